@@ -1,0 +1,110 @@
+//! How to invoke a capability: variables, interfaces and state.
+
+use std::collections::BTreeSet;
+
+use super::{Reader, RestInterface, Variable};
+use crate::rdf::Iri;
+use crate::store::TermId;
+use crate::vocabulary::{State, term};
+
+#[derive(Debug)]
+pub struct Skill {
+    pub iri: Iri,
+    pub class: Option<Iri>,
+    /// Made with SkillUp, which has its own ways of taking parameters.
+    pub is_java: bool,
+    pub state_machine: Option<Iri>,
+    pub parameters: Vec<Variable>,
+    pub outputs: Vec<Variable>,
+    pub interface_kind: Option<InterfaceKind>,
+    pub rest: Option<RestInterface>,
+    pub opc_ua_endpoints: BTreeSet<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum InterfaceKind {
+    Rest,
+    OpcUaMethod,
+    OpcUaVariable,
+}
+
+impl Skill {
+    pub fn has_rest_endpoint(&self) -> bool {
+        self.rest.as_ref().is_some_and(|rest| !rest.bases.is_empty())
+    }
+
+    pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Self {
+        let mut interfaces = reader.objects(node, term::ACCESSIBLE_THROUGH);
+        // A legacy skill of no particular class is its own interface too.
+        if interfaces.is_empty() {
+            interfaces.push(node);
+        }
+        let is_rest = |&interface: &TermId| {
+            reader.is_a(interface, term::REST_INTERFACE)
+                || !reader.texts(interface, term::HAS_BASE).is_empty()
+        };
+        let has = |class| interfaces.iter().any(|interface| reader.is_a(*interface, class));
+        let rest_interfaces = interfaces.iter().copied().filter(is_rest);
+        let rest_interfaces =
+            rest_interfaces.map(|interface| RestInterface::read(reader, interface));
+        // Of several, the first that can be called.
+        let rest = rest_interfaces.min_by_key(|interface| interface.bases.is_empty());
+        let interface_kind = [
+            (rest.is_some(), InterfaceKind::Rest),
+            (has(term::OPC_UA_METHOD_INTERFACE), InterfaceKind::OpcUaMethod),
+            (has(term::OPC_UA_VARIABLE_INTERFACE), InterfaceKind::OpcUaVariable),
+        ];
+        let (parameters, outputs) = read_variables(reader, node);
+        Self {
+            iri: reader.name(node),
+            class: reader.narrowest_class(node, &[term::SKILL]),
+            is_java: reader.is_a(node, term::JAVA_SKILL),
+            state_machine: reader.names(reader.objects(node, term::HAS_STATE_MACHINE)).pop(),
+            parameters,
+            outputs,
+            interface_kind: interface_kind.into_iter().find_map(|(is, kind)| is.then_some(kind)),
+            rest,
+            opc_ua_endpoints: read_opc_ua_endpoints(reader, &interfaces),
+        }
+    }
+}
+
+/// `None` if the description gives no state, or several.
+pub(super) fn read_state(reader: &Reader<'_>, skill: TermId) -> Option<State> {
+    let mut states = BTreeSet::new();
+    for current in reader.objects(skill, term::HAS_CURRENT_STATE) {
+        // People who write by hand name the class where its member belongs.
+        states.extend(State::from_iri(reader.name(current).as_str()));
+        states.extend(reader.texts(current, term::TYPE).into_iter().filter_map(State::from_iri));
+    }
+    states.first().copied().filter(|_| states.len() == 1)
+}
+
+/// The variables that carry commands and states are the driver's business, not the caller's.
+fn read_variables(reader: &Reader<'_>, skill: TermId) -> (Vec<Variable>, Vec<Variable>) {
+    let declared_outputs = reader.objects(skill, term::HAS_SKILL_OUTPUT);
+    let all =
+        reader.objects(skill, term::HAS_PARAMETER).into_iter().chain(declared_outputs.clone());
+    let (mut parameters, mut outputs) = (Vec::new(), Vec::new());
+    for node in reader.sorted(all) {
+        if reader.is_a(node, term::SKILL_COMMAND) || reader.is_a(node, term::CURRENT_STATE_OUTPUT) {
+            continue;
+        }
+        let is_output = declared_outputs.contains(&node) || reader.is_a(node, term::SKILL_OUTPUT);
+        if is_output { &mut outputs } else { &mut parameters }.push(Variable::read(reader, node));
+    }
+    for variables in [&mut parameters, &mut outputs] {
+        // The names of blank nodes are random, so those are in the order of their own names.
+        variables.sort_by_key(|v| v.name.clone().filter(|_| v.iri.as_str().starts_with("_:")));
+    }
+    (parameters, outputs)
+}
+
+fn read_opc_ua_endpoints(reader: &Reader<'_>, interfaces: &[TermId]) -> BTreeSet<String> {
+    let node_sets = interfaces.iter().flat_map(|node| reader.subjects(term::CONTAINS_NODE, *node));
+    let servers = node_sets.flat_map(|node_set| reader.subjects(term::HAS_NODE_SET, node_set));
+    let holders = servers.flat_map(|server| {
+        reader.objects(server, term::HAS_ENDPOINT_DESCRIPTION).into_iter().chain([server])
+    });
+    holders.flat_map(|node| reader.texts(node, term::HAS_ENDPOINT_URL)).map(str::to_owned).collect()
+}

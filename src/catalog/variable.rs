@@ -1,0 +1,61 @@
+//! A parameter or an output of a skill.
+
+use super::{Reader, Value, ValueType};
+use crate::rdf::Iri;
+use crate::store::TermId;
+use crate::vocabulary::term;
+
+#[derive(Debug)]
+pub struct Variable {
+    pub iri: Iri,
+    pub name: Option<String>,
+    /// As written: the IRI of a datatype, or a controller's name for a type.
+    pub type_name: Option<String>,
+    pub value_type: ValueType,
+    pub required: bool,
+    /// As written, like the options.
+    pub default: Option<String>,
+    pub options: Vec<String>,
+}
+
+impl Variable {
+    pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Self {
+        let type_name = reader.text(node, term::HAS_VARIABLE_TYPE);
+        let required = reader.text(node, term::IS_REQUIRED);
+        let required = required.and_then(|text| ValueType::Boolean.read_text(unquote(&text)));
+        let options = reader.objects(node, term::HAS_OPTION).into_iter();
+        let options = options.flat_map(|option| reader.texts(option, term::HAS_OPTION_VALUE));
+        // RDF has no order, and options are often blank nodes, whose names are random.
+        let mut options: Vec<_> = options.map(str::to_owned).collect();
+        let number = |text: &str| text.parse().unwrap_or(f64::INFINITY);
+        options.sort_by(|a, b| number(a).total_cmp(&number(b)).then_with(|| a.cmp(b)));
+        options.dedup();
+        Self {
+            iri: reader.name(node),
+            name: reader.text(node, term::HAS_VARIABLE_NAME).map(|name| unquote(&name).to_owned()),
+            value_type: type_name.as_deref().map_or(ValueType::Any, ValueType::named),
+            type_name,
+            required: required == Some(Value::Boolean(true)),
+            default: reader.text(node, term::HAS_DEFAULT_VALUE),
+            options,
+        }
+    }
+
+    /// `None` if there is none, or if it does not fit the type.
+    pub fn default_value(&self) -> Option<Value> {
+        self.value_type.read_text(unquote(self.default.as_deref()?))
+    }
+
+    pub fn option_values(&self) -> impl Iterator<Item = Value> {
+        self.options.iter().filter_map(|option| self.value_type.read_text(unquote(option)))
+    }
+
+    pub fn allows(&self, value: &Value) -> bool {
+        self.options.is_empty() || self.option_values().any(|option| option.is_same_as(value))
+    }
+}
+
+/// PLC2Skill keeps the quotes of a controller's string constants.
+pub fn unquote(text: &str) -> &str {
+    text.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(text)
+}

@@ -1,0 +1,78 @@
+//! The command line.
+
+mod demo;
+mod serve;
+mod settings;
+mod simulate;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+#[derive(Parser)]
+#[command(version, about)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the registry
+    Serve(serve::Arguments),
+    /// Run the registry with a simulated plant, in a throw-away data folder
+    Demo(demo::Arguments),
+    /// Bring descriptions of REST skills to life on loopback, and register them
+    Simulate(simulate::Arguments),
+}
+
+pub fn run() -> ExitCode {
+    let Arguments { command } = Arguments::parse();
+    let outcome = tokio::runtime::Runtime::new().map_err(Failure::from).and_then(|runtime| {
+        runtime.block_on(async {
+            match command {
+                Command::Serve(arguments) => serve::run(arguments).await,
+                Command::Demo(arguments) => demo::run(arguments).await,
+                Command::Simulate(arguments) => simulate::run(arguments).await,
+            }
+        })
+    });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = writeln!(std::io::stderr(), "skillgraph: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn start_log(level: tracing::Level) {
+    let log = tracing_subscriber::fmt().with_max_level(level).with_target(false);
+    log.log_internal_errors(false).with_writer(std::io::stderr).init();
+}
+
+/// Unlike `println!`, this does not end the process when the reader of the output has gone.
+fn say(text: &str) {
+    let _ = writeln!(std::io::stdout(), "{text}");
+}
+
+/// Starts to watch at once; the future ends on Ctrl-C or SIGTERM.
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    #[cfg(unix)]
+    {
+        use tokio::signal::unix::{SignalKind, signal};
+        let (mut interrupt, mut terminate) =
+            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        Ok(async move {
+            tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            }
+        })
+    }
+    #[cfg(not(unix))]
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}

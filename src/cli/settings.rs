@@ -1,0 +1,102 @@
+//! The settings of `serve`. A flag outranks a variable, and a variable outranks the file.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+use url::Url;
+
+use super::Failure;
+use crate::catalog::parse_base;
+
+/// One list serves as the flags, the variables and the keys of the file.
+#[derive(clap::Args, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Choices {
+    /// The data folder; it is created if need be [default: skillgraph-data]
+    #[arg(long, env = "SKILLGRAPH_DATA", value_name = "DIR")]
+    pub data: Option<PathBuf>,
+
+    /// The address of the HTTP API; port 0 takes a free one [default: 127.0.0.1:9090]
+    #[arg(long, env = "SKILLGRAPH_LISTEN", value_name = "ADDR")]
+    pub listen: Option<String>,
+
+    /// Let service executions call this host:port, or anything under this URL; may be repeated
+    #[arg(long, env = "SKILLGRAPH_ALLOW_TARGET", value_name = "URL", value_delimiter = ',')]
+    #[serde(alias = "allow_target")]
+    pub allow_target: Vec<String>,
+
+    /// How long a device may take to answer [default: 10]
+    #[arg(long, env = "SKILLGRAPH_DEVICE_TIMEOUT", value_name = "SECONDS")]
+    #[serde(alias = "device_timeout")]
+    pub device_timeout: Option<f64>,
+
+    /// How long a SPARQL query or update may run [default: 30]
+    #[arg(long, env = "SKILLGRAPH_QUERY_TIMEOUT", value_name = "SECONDS")]
+    #[serde(alias = "query_timeout")]
+    pub query_timeout: Option<f64>,
+
+    /// The size of the largest request body [default: 64]
+    #[arg(long, env = "SKILLGRAPH_MAX_BODY_MIB", value_name = "MIB")]
+    #[serde(alias = "max_body_mib")]
+    pub max_body_mib: Option<std::num::NonZeroU16>,
+}
+
+pub struct Settings {
+    pub data: PathBuf,
+    pub listen: SocketAddr,
+    pub allowed_targets: Vec<Url>,
+    pub device_timeout: Duration,
+    pub query_timeout: Duration,
+    pub max_body_bytes: usize,
+}
+
+impl Choices {
+    pub fn read(file: &Path) -> Result<Self, Failure> {
+        let unusable = |error: &dyn std::fmt::Display| format!("{}: {error}", file.display());
+        let bytes = std::fs::read(file).map_err(|error| unusable(&error))?;
+        let text = crate::rdf::decode(&bytes, None).map_err(|error| unusable(&error))?.text;
+        Ok(toml::from_str(&text).map_err(|error| unusable(&error))?)
+    }
+
+    pub fn settle(self, file: Self) -> Result<Settings, Failure> {
+        let listen = self.listen.or(file.listen);
+        let targets =
+            if self.allow_target.is_empty() { file.allow_target } else { self.allow_target };
+        let targets = targets.iter().map(|target| {
+            parse_base(target)
+                .map_err(|reason| format!("allow-target {target:?} is unusable: {reason}"))
+        });
+        let max_body_mib = self.max_body_mib.or(file.max_body_mib).map_or(64, |mib| mib.get());
+        Ok(Settings {
+            data: self.data.or(file.data).unwrap_or_else(|| "skillgraph-data".into()),
+            listen: address(listen.as_deref().unwrap_or("127.0.0.1:9090"))?,
+            allowed_targets: targets.collect::<Result<_, _>>()?,
+            device_timeout: seconds(
+                "device-timeout",
+                self.device_timeout.or(file.device_timeout),
+                10.0,
+            )?,
+            query_timeout: seconds(
+                "query-timeout",
+                self.query_timeout.or(file.query_timeout),
+                30.0,
+            )?,
+            max_body_bytes: usize::from(max_body_mib).saturating_mul(1 << 20),
+        })
+    }
+}
+
+pub fn address(text: &str) -> Result<SocketAddr, String> {
+    let numeric = text.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
+    let parsed = numeric.as_deref().unwrap_or(text).parse();
+    parsed.map_err(|_| format!("{text:?} is no address to listen on; write it like 127.0.0.1:9090"))
+}
+
+fn seconds(name: &str, chosen: Option<f64>, default: f64) -> Result<Duration, String> {
+    match chosen.unwrap_or(default) {
+        seconds @ 0.001..=86_400.0 => Ok(Duration::from_secs_f64(seconds)),
+        other => Err(format!("{name} must be from 0.001 to 86400 seconds, not {other}")),
+    }
+}

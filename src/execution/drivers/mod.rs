@@ -1,0 +1,3 @@
+//! One driver for each way to reach a device.
+
+pub mod rest;

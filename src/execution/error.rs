@@ -1,0 +1,39 @@
+//! Why a command was not sent, or not taken.
+
+use url::Url;
+
+use super::outbound::CallError;
+use crate::catalog::Skill;
+use crate::rdf::Iri;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ExecutionError {
+    #[error("the parameter {name:?} {problem}; nothing was sent")]
+    Parameter { name: String, problem: String },
+    #[error("{0}")]
+    BadCall(String),
+    #[error("the skill <{skill}> cannot do this: {reason}; nothing was sent")]
+    NotExecutable { skill: Iri, reason: String },
+    #[error("the skill <{0}> is reached over OPC UA, and only REST skills can be executed")]
+    NoDriver(Iri),
+    #[error(
+        "{0} is under no base URL of a registered description; register one that declares it \
+         with WADL:hasBase, or start the registry with --allow-target {origin}",
+        origin = .0.origin().ascii_serialization()
+    )]
+    TargetNotAllowed(Box<Url>),
+    #[error(transparent)]
+    Device(#[from] CallError),
+    #[error("internal error; the command may have arrived: {0}")]
+    Internal(String),
+}
+
+impl ExecutionError {
+    pub(super) fn not_executable(skill: &Skill, reason: impl Into<String>) -> Self {
+        Self::NotExecutable { skill: skill.iri.clone(), reason: reason.into() }
+    }
+
+    pub(super) fn parameter(name: &str, problem: impl Into<String>) -> Self {
+        Self::Parameter { name: name.to_owned(), problem: problem.into() }
+    }
+}

@@ -1,0 +1,38 @@
+//! The transitions of PackML (ISA-TR88.00.02).
+
+use crate::vocabulary::{Command, State};
+
+/// `None` if the state does not allow the command.
+pub fn after_command(state: State, command: Command) -> Option<State> {
+    use State::*;
+    match (command, state) {
+        (Command::Start, Idle) => Some(Starting),
+        (Command::Reset, Complete | Stopped) => Some(Resetting),
+        (Command::Hold, Execute) => Some(Holding),
+        (Command::Unhold, Held) => Some(Unholding),
+        (Command::Suspend, Execute) => Some(Suspending),
+        (Command::Unsuspend, Suspended) => Some(Unsuspending),
+        (Command::Clear, Aborted) => Some(Clearing),
+        (Command::Stop, Stopping | Stopped | Clearing | Aborting | Aborted) => None,
+        (Command::Stop, _) => Some(Stopping),
+        (Command::Abort, Aborting | Aborted) => None,
+        (Command::Abort, _) => Some(Aborting),
+        _ => None,
+    }
+}
+
+/// Where an acting state leads when its work is done. `None` for a state that waits.
+pub fn after_completion(state: State) -> Option<State> {
+    use State::*;
+    match state {
+        Starting | Unholding | Unsuspending => Some(Execute),
+        Execute => Some(Completing),
+        Completing => Some(Complete),
+        Resetting => Some(Idle),
+        Holding => Some(Held),
+        Suspending => Some(Suspended),
+        Stopping | Clearing => Some(Stopped),
+        Aborting => Some(Aborted),
+        Idle | Complete | Held | Suspended | Stopped | Aborted => None,
+    }
+}

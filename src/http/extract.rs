@@ -1,0 +1,138 @@
+//! Reads the parts of a request. Whatever is wrong with one becomes a [`Problem`].
+
+use std::sync::Arc;
+
+use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::request::Parts;
+use bytes::Bytes;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use utoipa::IntoParams;
+
+use super::App;
+use super::problem::{Code, Problem};
+use crate::rdf;
+use crate::registry::{Body, Snapshot};
+
+/// The selected repository as the request found it. All of the request acts on this one.
+pub struct Selected(pub Arc<Snapshot>);
+
+impl FromRequestParts<App> for Selected {
+    type Rejection = Problem;
+
+    async fn from_request_parts(_: &mut Parts, app: &App) -> Result<Self, Problem> {
+        Ok(Self(app.registry.selected()?))
+    }
+}
+
+/// Path segments, each percent-decoded exactly once.
+pub struct Path<T>(pub T);
+
+impl<T: DeserializeOwned + Send> FromRequestParts<App> for Path<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
+        let path = axum::extract::Path::from_request_parts(parts, app).await;
+        path.map(|path| Self(path.0))
+            .map_err(|error| Code::InvalidRequest.because(error.body_text()))
+    }
+}
+
+pub struct Query<T>(pub T);
+
+impl<T: DeserializeOwned> Query<T> {
+    pub fn of(uri: &axum::http::Uri) -> Result<T, Problem> {
+        let query = axum::extract::Query::try_from_uri(uri);
+        query.map(|query| query.0).map_err(|error| Code::InvalidRequest.because(error.body_text()))
+    }
+}
+
+impl<T: DeserializeOwned> FromRequestParts<App> for Query<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self, Problem> {
+        Self::of(&parts.uri).map(Self)
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct BaseOption {
+    /// The IRI that relative IRIs resolve against, unless the document declares its own.
+    base: Option<String>,
+}
+
+impl FromRequest<App> for Body {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
+        let base = Query::<BaseOption>::of(request.uri())?.base;
+        let content_type =
+            request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
+        let content_type = content_type.map(str::to_owned);
+        let bytes = read(request, app.max_body_bytes).await?;
+        let label = content_type.as_deref().unwrap_or_default();
+        if label.starts_with("multipart/") && bytes.starts_with(b"--") {
+            return Err(Code::InvalidRequest.because(
+                "the body is a multipart form; send the file itself, as curl --data-binary does",
+            ));
+        }
+        Ok(Self { bytes, content_type, base })
+    }
+}
+
+async fn read(request: Request, limit: usize) -> Result<Bytes, Problem> {
+    let too_large = || {
+        let limit = limit >> 20;
+        Code::BodyTooLarge
+            .because(format!("the body is larger than {limit} MiB; see --max-body-mib"))
+    };
+    let announced = request.headers().get(CONTENT_LENGTH).and_then(|value| value.to_str().ok());
+    let is_too_large =
+        announced.and_then(|text| text.parse().ok()).is_some_and(|n: usize| n > limit);
+    let mut body = request.into_body();
+    if is_too_large {
+        // Many clients read no reply until they have sent everything.
+        let mut rest = Limited::new(&mut body, limit.saturating_mul(8));
+        while let Some(Ok(_)) = rest.frame().await {}
+        return Err(too_large());
+    }
+    match Limited::new(body, limit).collect().await {
+        Ok(collected) => Ok(collected.to_bytes()),
+        Err(error) if error.is::<LengthLimitError>() => Err(too_large()),
+        Err(error) => Err(Code::InvalidRequest.because(format!("the body broke off: {error}"))),
+    }
+}
+
+/// The body as text, whatever it is labelled as and however it was saved.
+pub struct Text(pub String);
+
+impl FromRequest<App> for Text {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
+        let body = Body::from_request(request, app).await?;
+        Ok(Self(rdf::decode(&body.bytes, body.content_type.as_deref())?.text.into_owned()))
+    }
+}
+
+pub struct Json<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequest<App> for Json<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
+        let Text(text) = Text::from_request(request, app).await?;
+        let invalid = |error: &dyn std::fmt::Display| {
+            Code::InvalidJson
+                .because(format!("the body is not the JSON that this route takes: {error}"))
+        };
+        let mut reader = serde_json::Deserializer::from_str(&text);
+        let value =
+            serde_path_to_error::deserialize(&mut reader).map_err(|error| invalid(&error))?;
+        reader.end().map_err(|error| invalid(&error))?;
+        Ok(Self(value))
+    }
+}

@@ -1,0 +1,132 @@
+//! Replies to `GET`: an `ETag` on each, and lists cut into pages.
+
+use std::num::NonZeroUsize;
+
+use axum::extract::FromRequestParts;
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH, LINK};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use utoipa::IntoParams;
+
+use super::App;
+use super::extract::Query;
+use super::problem::{Code, Problem};
+
+pub type Reply = Result<Response, Problem>;
+
+/// A longer list is written off the async threads.
+const SHORT_LIST: usize = 16;
+
+/// The entity tags that the client holds already.
+pub struct Conditional(Vec<HeaderValue>);
+
+impl FromRequestParts<App> for Conditional {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self, Problem> {
+        Ok(Self(parts.headers.get_all(IF_NONE_MATCH).iter().cloned().collect()))
+    }
+}
+
+impl Conditional {
+    pub fn json(&self, value: &impl Serialize) -> Reply {
+        self.json_with(value, "")
+    }
+
+    fn json_with(&self, value: &impl Serialize, also_tagged: &str) -> Reply {
+        let body = serde_json::to_vec(value).map_err(|error| Code::Internal.because(error))?;
+        Ok(self.tagged("application/json", body.into(), also_tagged))
+    }
+
+    pub fn bytes(&self, content_type: &str, body: Bytes) -> Response {
+        self.tagged(content_type, body, "")
+    }
+
+    /// The tag comes from the content, so it holds across restarts and repositories.
+    fn tagged(&self, content_type: &str, body: Bytes, also_tagged: &str) -> Response {
+        let digest = Sha256::new().chain_update(&body).chain_update(also_tagged).finalize();
+        let hex: String = digest.iter().take(16).map(|byte| format!("{byte:02x}")).collect();
+        let tag = format!("\"{hex}\"");
+        let held = self.0.iter().filter_map(|value| value.to_str().ok());
+        let mut held = held.flat_map(|value| value.split(',')).map(str::trim);
+        let is_held = held.any(|other| other == "*" || other.trim_start_matches("W/") == tag);
+        let headers = [(ETAG, tag.as_str()), (CACHE_CONTROL, "no-cache")];
+        match is_held {
+            true => (StatusCode::NOT_MODIFIED, headers).into_response(),
+            false => (headers, [(CONTENT_TYPE, content_type)], body).into_response(),
+        }
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Paging {
+    /// At most this many items. The `Link` header leads to the other pages.
+    #[param(value_type = Option<usize>, minimum = 1)]
+    limit: Option<NonZeroUsize>,
+    /// How many items to skip.
+    offset: Option<usize>,
+}
+
+pub struct Page {
+    paging: Paging,
+    uri: Uri,
+    conditional: Conditional,
+}
+
+impl FromRequestParts<App> for Page {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
+        let conditional = Conditional::from_request_parts(parts, app).await?;
+        Ok(Self { paging: Query::of(&parts.uri)?, uri: parts.uri.clone(), conditional })
+    }
+}
+
+impl Page {
+    /// Only the items on the page are encoded.
+    pub fn reply<T, W: Serialize>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+        encode: impl Fn(T) -> W,
+    ) -> Reply {
+        let offset = self.paging.offset.unwrap_or(0);
+        let limit = self.paging.limit.map_or(usize::MAX, usize::from);
+        let mut total = 0;
+        let mut counted = items.into_iter().inspect(|_| total += 1);
+        let page: Vec<_> = counted.by_ref().skip(offset).take(limit).collect();
+        counted.for_each(drop);
+
+        let is_short = page.len() <= SHORT_LIST;
+        let write = || {
+            let encoded: Vec<_> = page.into_iter().map(encode).collect();
+            self.conditional.json_with(&encoded, &total.to_string())
+        };
+        let mut response = if is_short { write() } else { tokio::task::block_in_place(write) }?;
+        response.headers_mut().insert("x-total-count", total.into());
+        if let Some(links) = self.links(offset, total) {
+            response.headers_mut().insert(LINK, links);
+        }
+        Ok(response)
+    }
+
+    fn links(&self, offset: usize, total: usize) -> Option<HeaderValue> {
+        let limit = self.paging.limit?.get();
+        let pairs = self.uri.query()?.split('&').filter(|pair| !pair.starts_with("offset="));
+        let others = pairs.collect::<Vec<_>>().join("&");
+        let pages = [
+            ("next", offset.checked_add(limit).filter(|next| *next < total)),
+            ("prev", (offset > 0).then(|| offset.saturating_sub(limit))),
+            ("first", Some(0)),
+            ("last", Some(total.saturating_sub(1) / limit * limit)),
+        ];
+        let links = pages.into_iter().filter_map(|(relation, offset)| {
+            Some(format!("<{}?{others}&offset={}>; rel=\"{relation}\"", self.uri.path(), offset?))
+        });
+        links.collect::<Vec<_>>().join(", ").try_into().ok()
+    }
+}

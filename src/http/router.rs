@@ -1,0 +1,114 @@
+//! Lists the routes. The same list yields the OpenAPI document.
+
+use axum::Router;
+use axum::extract::Request;
+use axum::http::{Method, Uri};
+use axum::middleware::map_request;
+use utoipa::OpenApi;
+use utoipa::openapi::{Content, Ref, ResponseBuilder};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+use utoipa_swagger_ui::{Config, SwaggerUi};
+
+use super::App;
+use super::problem::{self, Code, Problem};
+use super::routes::{
+    capabilities, documents, executions, graph_operations, health, modules, properties,
+    repositories, skills,
+};
+
+const DOCS: &str = "/api/docs";
+
+#[derive(OpenApi)]
+#[openapi(
+    info(
+        title = "Skillgraph",
+        description = "A registry of machines (modules), what they can do (capabilities) and how \
+                       to invoke it (skills). An IRI in a path is one percent-encoded segment. \
+                       Everything acts on the selected repository."
+    ),
+    components(schemas(Problem))
+)]
+struct Api;
+
+pub fn router(app: App) -> Router {
+    let (router, mut description) = OpenApiRouter::with_openapi(Api::openapi())
+        .routes(routes!(health::check_health))
+        .routes(routes!(modules::list_modules, modules::register_module))
+        .routes(routes!(modules::find_module, modules::delete_module))
+        .routes(routes!(modules::list_module_capabilities, modules::register_module_capability))
+        .routes(routes!(modules::list_module_skills, modules::register_module_skill))
+        .routes(routes!(modules::delete_module_skill, modules::report_module_skill_state))
+        .routes(routes!(capabilities::list_capabilities, capabilities::register_capability))
+        .routes(routes!(capabilities::find_capability, capabilities::delete_capability))
+        .routes(routes!(capabilities::list_capability_skills))
+        .routes(routes!(skills::list_skills, skills::register_skill))
+        .routes(routes!(skills::find_skill, skills::delete_skill))
+        .routes(routes!(skills::report_skill_state))
+        .routes(routes!(properties::list_properties))
+        .routes(routes!(properties::find_property))
+        .routes(routes!(executions::execute_skill))
+        .routes(routes!(executions::set_parameters))
+        .routes(routes!(executions::execute_service))
+        .routes(routes!(documents::list_documents, documents::create_document))
+        .routes(routes!(
+            documents::find_document,
+            documents::replace_document,
+            documents::delete_document
+        ))
+        .routes(routes!(documents::list_revisions))
+        .routes(routes!(documents::find_revision))
+        .routes(routes!(graph_operations::query))
+        .routes(routes!(graph_operations::change_statements))
+        .routes(routes!(graph_operations::list_neighbors))
+        .routes(routes!(repositories::list_repositories, repositories::create_repository))
+        .routes(routes!(repositories::delete_repository))
+        .routes(routes!(
+            repositories::find_config,
+            repositories::replace_config,
+            repositories::change_config
+        ))
+        .split_for_parts();
+    describe_problems(&mut description);
+    // The validator's badge would be loaded from the internet.
+    let docs = SwaggerUi::new(DOCS)
+        .url("/api/openapi.json", description)
+        .config(Config::default().validator_url("none"));
+    let router = router.merge(docs).fallback(no_route).method_not_allowed_fallback(no_method);
+    Router::new().fallback_service(router.with_state(app)).layer(map_request(drop_closing_slash))
+}
+
+fn describe_problems(description: &mut utoipa::openapi::OpenApi) {
+    let content = Content::new(Some(Ref::from_schema_name("Problem")));
+    let response = ResponseBuilder::new().description("The request failed");
+    let response = response.content(problem::MEDIA_TYPE, content).build();
+    for path in description.paths.paths.values_mut() {
+        let all = [&mut path.get, &mut path.post, &mut path.put, &mut path.patch, &mut path.delete];
+        for operation in all.into_iter().flatten() {
+            operation.responses.responses.insert("default".to_owned(), response.clone().into());
+        }
+    }
+}
+
+/// SkillMEx takes `/api/modules/` for `/api/modules`, so its clients may write either.
+async fn drop_closing_slash(mut request: Request) -> Request {
+    let uri = request.uri();
+    if let Some(path) = uri.path().strip_suffix('/').filter(|path| !["", DOCS].contains(path)) {
+        let query = uri.query().map(|query| format!("?{query}")).unwrap_or_default();
+        if let Ok(shortened) = format!("{path}{query}").parse() {
+            *request.uri_mut() = shortened;
+        }
+    }
+    request
+}
+
+async fn no_route(uri: Uri) -> Problem {
+    Code::NotFound.because(format!(
+        "there is no route {}; {DOCS} lists the routes, and an IRI in a path must be percent-encoded",
+        uri.path()
+    ))
+}
+
+async fn no_method(method: Method, uri: Uri) -> Problem {
+    Code::MethodNotAllowed.because(format!("{} does not take {method}", uri.path()))
+}

@@ -1,0 +1,116 @@
+//! `/api/graph-operations`
+
+use axum::extract::{FromRequest, Request, State};
+use axum::http::header::{CONTENT_TYPE, VARY};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::IntoResponse;
+use serde::{Deserialize, Serialize};
+use sparesults::QueryResultsFormat;
+use utoipa::{IntoParams, ToSchema};
+
+use crate::http::extract::{BaseOption, Path, Query, Selected, Text};
+use crate::http::reply::{Page, Paging, Reply};
+use crate::http::{App, negotiate};
+use crate::rdf::{Iri, Syntax};
+use crate::registry::Body;
+use crate::sparql::ResultFormats;
+
+/// Ask a SPARQL query
+///
+/// SELECT and ASK answer SPARQL JSON, or XML, CSV or TSV by `Accept`. CONSTRUCT and DESCRIBE
+/// answer Turtle, or another RDF syntax by `Accept`.
+#[utoipa::path(post, path = "/api/graph-operations/queries", tag = "graph",
+    request_body(content = String, content_type = "text/plain"),
+    responses((status = OK, body = Object, content_type = "application/sparql-results+json")))]
+pub async fn query(
+    State(app): State<App>,
+    Selected(snapshot): Selected,
+    headers: HeaderMap,
+    Text(text): Text,
+) -> Reply {
+    use QueryResultsFormat::{Csv, Json, Tsv, Xml};
+
+    let solutions =
+        negotiate::choose(&headers, &[Json, Xml, Csv, Tsv], QueryResultsFormat::media_type);
+    let graph = negotiate::choose(&headers, &Syntax::ALL, Syntax::media_type);
+    let formats = ResultFormats {
+        solutions: solutions.unwrap_or(Json),
+        graph: graph.unwrap_or(Syntax::Turtle),
+    };
+    let answer = app.registry.query(snapshot, unwrap_form(text, "query"), formats).await?;
+    let media_type = answer.media_type;
+    let content_type = match media_type.starts_with("text/") && !media_type.contains(';') {
+        true => format!("{media_type}; charset=utf-8"),
+        false => media_type.to_owned(),
+    };
+    Ok(([(CONTENT_TYPE, content_type.as_str()), (VARY, "Accept")], answer.body).into_response())
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct StatementOptions {
+    #[param(inline)]
+    r#type: StatementType,
+}
+
+/// Whether the body is a SPARQL update or RDF.
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+enum StatementType {
+    UpdateString,
+    Document,
+}
+
+/// Run a SPARQL update, or add RDF
+#[utoipa::path(post, path = "/api/graph-operations/statements", tag = "graph",
+    params(StatementOptions, BaseOption), request_body(content = String, content_type = "text/plain"),
+    responses((status = NO_CONTENT)))]
+pub async fn change_statements(
+    State(app): State<App>,
+    Selected(snapshot): Selected,
+    Query(options): Query<StatementOptions>,
+    request: Request,
+) -> Reply {
+    match options.r#type {
+        StatementType::UpdateString => {
+            let Text(text) = Text::from_request(request, &app).await?;
+            app.registry.update(snapshot.id(), unwrap_form(text, "update")).await?;
+        }
+        StatementType::Document => {
+            app.registry
+                .add_statements(&snapshot, Body::from_request(request, &app).await?)
+                .await?;
+        }
+    }
+    Ok(StatusCode::NO_CONTENT.into_response())
+}
+
+/// curl labels plain text as a form too, so the content decides. No SPARQL starts this way.
+fn unwrap_form(text: String, field: &str) -> String {
+    if !text.starts_with(&format!("{field}=")) {
+        return text;
+    }
+    let value = url::form_urlencoded::parse(text.as_bytes()).next();
+    value.map(|(_, value)| value.into_owned()).unwrap_or_default()
+}
+
+#[derive(Serialize, ToSchema)]
+struct Link {
+    source: String,
+    relation: String,
+    target: String,
+}
+
+/// List the asserted links between a node and other IRIs, apart from its types
+#[utoipa::path(get, path = "/api/graph-operations/neighbors/{node}", tag = "graph",
+    params(("node" = String, Path), Paging), responses((status = OK, body = Vec<Link>)))]
+pub async fn list_neighbors(
+    Selected(snapshot): Selected,
+    Path(iri): Path<Iri>,
+    page: Page,
+) -> Reply {
+    page.reply(snapshot.neighbors(&iri), |link| {
+        let [source, relation, target] = link.map(|iri| iri.to_string());
+        Link { source, relation, target }
+    })
+}

@@ -1,0 +1,56 @@
+//! The handlers, one file for each area of the API, and what several of them share.
+
+pub mod capabilities;
+pub mod documents;
+pub mod executions;
+pub mod graph_operations;
+pub mod health;
+pub mod modules;
+pub mod properties;
+pub mod repositories;
+pub mod skills;
+
+use axum::http::StatusCode;
+use axum::http::header::LOCATION;
+use axum::response::IntoResponse;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::App;
+use super::extract::Selected;
+use super::reply::Reply;
+use crate::rdf::Iri;
+use crate::registry::{Body, Expectation};
+use crate::repository::Kind;
+
+/// Turtle, RDF/XML, JSON-LD, N-Triples, TriG or N-Quads. The content decides, not the label.
+#[derive(ToSchema)]
+#[schema(value_type = String)]
+struct Rdf(#[expect(dead_code, reason = "the type only documents a body")] String);
+
+#[derive(Serialize, ToSchema)]
+struct Message {
+    msg: String,
+}
+
+/// The published routes have fixed replies, so the document is named in `Location` only.
+async fn register(
+    app: &App,
+    Selected(snapshot): Selected,
+    body: Body,
+    expectation: Expectation,
+    reply: impl Serialize,
+) -> Reply {
+    let receipt = app.registry.register(snapshot.id(), body, expectation).await?;
+    let id = receipt.document.id;
+    for warning in &receipt.warnings {
+        tracing::warn!(document = %id, "{}", warning.message);
+    }
+    Ok((StatusCode::CREATED, [(LOCATION, documents::location(id))], axum::Json(reply))
+        .into_response())
+}
+
+async fn delete(app: &App, Selected(snapshot): Selected, kind: Kind, iri: Iri) -> Reply {
+    app.registry.delete_thing(snapshot.id(), kind, iri).await?;
+    Ok(StatusCode::NO_CONTENT.into_response())
+}

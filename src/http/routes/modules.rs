@@ -1,0 +1,141 @@
+//! `/api/modules`
+
+use axum::extract::State;
+
+use super::skills::{self, StateReport};
+use super::{Message, Rdf, capabilities, delete, register};
+use crate::http::App;
+use crate::http::extract::{BaseOption, Json, Path, Selected};
+use crate::http::problem::{Code, Problem};
+use crate::http::reply::{Conditional, Page, Paging, Reply};
+use crate::http::wire::{Capability, Module, Skill, View};
+use crate::rdf::Iri;
+use crate::registry::{Body, Expectation, Snapshot};
+use crate::repository::Kind;
+
+/// List the modules
+#[utoipa::path(get, path = "/api/modules", tag = "modules", params(Paging),
+    responses((status = OK, body = Vec<Module>)))]
+pub async fn list_modules(Selected(snapshot): Selected, page: Page) -> Reply {
+    let catalog = &snapshot.catalog;
+    page.reply(catalog.modules.values(), |module| View::new(catalog).module(module))
+}
+
+/// Register a module
+#[utoipa::path(post, path = "/api/modules", tag = "modules", params(BaseOption),
+    request_body(content = Rdf, content_type = "text/turtle"),
+    responses((status = CREATED, body = Message)))]
+pub async fn register_module(State(app): State<App>, selected: Selected, body: Body) -> Reply {
+    let reply = Message { msg: "Module successfully registered".to_owned() };
+    register(&app, selected, body, Expectation::AnyThing, reply).await
+}
+
+/// Fetch a module
+#[utoipa::path(get, path = "/api/modules/{module}", tag = "modules",
+    params(("module" = String, Path)), responses((status = OK, body = Module)))]
+pub async fn find_module(
+    Selected(snapshot): Selected,
+    Path(iri): Path<Iri>,
+    conditional: Conditional,
+) -> Reply {
+    conditional.json(&View::new(&snapshot.catalog).module(snapshot.module(&iri)?))
+}
+
+/// Delete a module, its skills, and the capabilities that no other module provides
+#[utoipa::path(delete, path = "/api/modules/{module}", tag = "modules",
+    params(("module" = String, Path)), responses((status = NO_CONTENT)))]
+pub async fn delete_module(
+    State(app): State<App>,
+    selected: Selected,
+    Path(iri): Path<Iri>,
+) -> Reply {
+    delete(&app, selected, Kind::Module, iri).await
+}
+
+/// List the capabilities of a module
+#[utoipa::path(get, path = "/api/modules/{module}/capabilities", tag = "modules",
+    params(("module" = String, Path), Paging), responses((status = OK, body = Vec<Capability>)))]
+pub async fn list_module_capabilities(
+    Selected(snapshot): Selected,
+    Path(iri): Path<Iri>,
+    page: Page,
+) -> Reply {
+    let view = View::new(&snapshot.catalog).within(&snapshot.module(&iri)?.iri);
+    page.reply(snapshot.catalog.capabilities_of(&iri), |capability| view.capability(capability))
+}
+
+/// Register a capability that the document links to this module
+#[utoipa::path(post, path = "/api/modules/{module}/capabilities", tag = "modules",
+    params(("module" = String, Path), BaseOption),
+    request_body(content = Rdf, content_type = "text/turtle"),
+    responses((status = CREATED, body = String, content_type = "application/json")))]
+pub async fn register_module_capability(
+    State(app): State<App>,
+    selected: Selected,
+    Path(iri): Path<Iri>,
+    body: Body,
+) -> Reply {
+    let expectation = Expectation::ProvidedBy(iri, Kind::Capability);
+    register(&app, selected, body, expectation, capabilities::REGISTERED).await
+}
+
+/// List the skills of a module
+#[utoipa::path(get, path = "/api/modules/{module}/skills", tag = "modules",
+    params(("module" = String, Path), Paging), responses((status = OK, body = Vec<Skill>)))]
+pub async fn list_module_skills(
+    Selected(snapshot): Selected,
+    Path(iri): Path<Iri>,
+    page: Page,
+) -> Reply {
+    let view = View::new(&snapshot.catalog).within(&snapshot.module(&iri)?.iri);
+    page.reply(snapshot.catalog.skills_of(&iri), |skill| view.skill(skill))
+}
+
+/// Register a skill that the document links to this module
+#[utoipa::path(post, path = "/api/modules/{module}/skills", tag = "modules",
+    params(("module" = String, Path), BaseOption),
+    request_body(content = Rdf, content_type = "text/turtle"),
+    responses((status = CREATED, body = String, content_type = "application/json")))]
+pub async fn register_module_skill(
+    State(app): State<App>,
+    selected: Selected,
+    Path(iri): Path<Iri>,
+    body: Body,
+) -> Reply {
+    register(&app, selected, body, Expectation::ProvidedBy(iri, Kind::Skill), skills::REGISTERED)
+        .await
+}
+
+/// Delete a skill of this module
+#[utoipa::path(delete, path = "/api/modules/{module}/skills/{skill}", tag = "modules",
+    params(("module" = String, Path), ("skill" = String, Path)), responses((status = NO_CONTENT)))]
+pub async fn delete_module_skill(
+    State(app): State<App>,
+    selected: Selected,
+    Path((module, skill)): Path<(Iri, Iri)>,
+) -> Reply {
+    check_provides(&selected.0, &module, &skill)?;
+    delete(&app, selected, Kind::Skill, skill).await
+}
+
+/// Report the state of a skill of this module
+#[utoipa::path(patch, path = "/api/modules/{module}/skills/{skill}", tag = "modules",
+    params(("module" = String, Path), ("skill" = String, Path)), request_body = StateReport,
+    responses((status = OK, body = Message)))]
+pub async fn report_module_skill_state(
+    app: State<App>,
+    selected: Selected,
+    Path((module, skill)): Path<(Iri, Iri)>,
+    report: Json<StateReport>,
+) -> Reply {
+    check_provides(&selected.0, &module, &skill)?;
+    skills::report_skill_state(app, selected, Path(skill), report).await
+}
+
+fn check_provides(snapshot: &Snapshot, module: &Iri, skill: &Iri) -> Result<(), Problem> {
+    snapshot.module(module)?;
+    if !snapshot.catalog.provides_skill.links(module, skill) {
+        return Err(Code::NotFound.because(format!("the module <{module}> has no skill <{skill}>")));
+    }
+    Ok(())
+}

@@ -1,0 +1,242 @@
+//! Modules, capabilities and skills as OPS and SkillMEx clients expect them.
+//!
+//! The two nest differently, so a skill holds its capabilities and a capability its skills, one
+//! level deep: within those, the lists that lead back are empty.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::catalog::{self, CapabilityKind, Catalog, InterfaceKind};
+use crate::rdf::Iri;
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Module<'a> {
+    iri: &'a str,
+    components: Vec<Reference<'a>>,
+    interfaces: Vec<Reference<'a>>,
+    skill_dtos: Vec<Skill<'a>>,
+    capability_dtos: Vec<Capability<'a>>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Reference<'a> {
+    iri: &'a str,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Skill<'a> {
+    skill_iri: &'a str,
+    skill_type: Option<&'a str>,
+    skill_interface_type: Option<&'static str>,
+    state_machine_iri: Option<&'a str>,
+    /// A state class of ISA-TR88, or null if the state is unknown.
+    current_state_type_iri: Option<String>,
+    skill_parameter_dtos: Vec<Variable<'a>>,
+    skill_outputs_dtos: Vec<Variable<'a>>,
+    capability_iris: Vec<&'a str>,
+    #[schema(no_recursion)]
+    capability_dtos: Vec<Capability<'a>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Capability<'a> {
+    iri: &'a str,
+    /// The first skill that realises it; absent if there is none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    skill: Option<&'a str>,
+    capability_type: Option<&'static str>,
+    process_type: Option<&'a str>,
+    inputs: Vec<Element<'a>>,
+    outputs: Vec<Element<'a>>,
+    #[schema(no_recursion)]
+    skill_dtos: Vec<Skill<'a>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Element<'a> {
+    iri: &'a str,
+    r#type: Option<&'a str>,
+    property_dtos: Vec<Property<'a>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Property<'a> {
+    property_instance_iri: &'a str,
+    described_element_iri: Option<&'a str>,
+    logic_interpretation: Option<&'a str>,
+    expression_goal: Option<&'a str>,
+    value: Option<&'a str>,
+    property_type_iri: Option<&'a str>,
+    code: Option<&'a str>,
+    unit: Option<&'a str>,
+    definition: Option<&'a str>,
+}
+
+#[derive(Default, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Variable<'a> {
+    iri: Option<&'a str>,
+    name: Option<&'a str>,
+    r#type: Option<&'a str>,
+    required: bool,
+    /// As the description writes it, like the options.
+    default: Option<&'a str>,
+    /// What the device gave, in the answer to GetOutputs; null elsewhere.
+    value: serde_json::Value,
+    option_values: Vec<&'a str>,
+}
+
+/// Encodes the things of a catalog, seen from the whole plant or from one module.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    catalog: &'a Catalog,
+    module: Option<&'a Iri>,
+}
+
+impl<'a> View<'a> {
+    pub fn new(catalog: &'a Catalog) -> Self {
+        Self { catalog, module: None }
+    }
+
+    /// Modules may share a capability, and a client must not start another module's skill for it.
+    pub fn within(self, module: &'a Iri) -> Self {
+        Self { module: Some(module), ..self }
+    }
+
+    pub fn module(self, module: &'a catalog::Module) -> Module<'a> {
+        let view = self.within(&module.iri);
+        let references = |iris: &'a [Iri]| iris.iter().map(|iri| Reference { iri: iri.as_str() });
+        let capabilities = self.catalog.capabilities_of(&module.iri);
+        Module {
+            iri: module.iri.as_str(),
+            components: references(&module.components).collect(),
+            interfaces: references(&module.interfaces).collect(),
+            skill_dtos: self
+                .catalog
+                .skills_of(&module.iri)
+                .map(|skill| view.skill(skill))
+                .collect(),
+            capability_dtos: capabilities.map(|capability| view.capability(capability)).collect(),
+        }
+    }
+
+    pub fn skill(self, skill: &'a catalog::Skill) -> Skill<'a> {
+        let capabilities = self.catalog.realised_by.sources(&skill.iri);
+        let capabilities = capabilities.filter_map(|iri| self.catalog.capabilities.get(iri));
+        let nested = capabilities.map(|capability| bare_capability(capability, Some(&skill.iri)));
+        Skill { capability_dtos: nested.collect(), ..self.bare_skill(skill) }
+    }
+
+    pub fn capability(self, capability: &'a catalog::Capability) -> Capability<'a> {
+        let skills = self.catalog.skills_for(&capability.iri, self.module);
+        Capability {
+            skill_dtos: skills.iter().map(|skill| self.bare_skill(skill)).collect(),
+            ..bare_capability(capability, skills.first().map(|skill| &skill.iri))
+        }
+    }
+
+    fn bare_skill(self, skill: &'a catalog::Skill) -> Skill<'a> {
+        Skill {
+            skill_iri: skill.iri.as_str(),
+            skill_type: text(&skill.class),
+            skill_interface_type: skill.interface_kind.map(|kind| match kind {
+                InterfaceKind::Rest => "http://www.w3id.org/hsu-aut/caskman#RestSkillInterface",
+                InterfaceKind::OpcUaMethod => {
+                    "http://www.w3id.org/hsu-aut/caskman#OpcUaMethodSkillInterface"
+                }
+                InterfaceKind::OpcUaVariable => {
+                    "http://www.w3id.org/hsu-aut/caskman#OpcUaVariableSkillInterface"
+                }
+            }),
+            state_machine_iri: text(&skill.state_machine),
+            current_state_type_iri: self.catalog.states.get(&skill.iri).map(|state| state.iri()),
+            skill_parameter_dtos: skill.parameters.iter().map(Variable::new).collect(),
+            skill_outputs_dtos: skill.outputs.iter().map(Variable::new).collect(),
+            capability_iris: self
+                .catalog
+                .realised_by
+                .sources(&skill.iri)
+                .map(Iri::as_str)
+                .collect(),
+            capability_dtos: Vec::new(),
+        }
+    }
+}
+
+fn bare_capability<'a>(
+    capability: &'a catalog::Capability,
+    skill: Option<&'a Iri>,
+) -> Capability<'a> {
+    let element = |element: &'a catalog::Element| Element {
+        iri: element.iri.as_str(),
+        r#type: text(&element.class),
+        property_dtos: element.properties.iter().map(Property::new).collect(),
+    };
+    Capability {
+        iri: capability.iri.as_str(),
+        skill: skill.map(Iri::as_str),
+        capability_type: capability.kind.map(|kind| match kind {
+            CapabilityKind::Provided => "http://www.w3id.org/hsu-aut/cask#ProvidedCapability",
+            CapabilityKind::Required => "http://www.w3id.org/hsu-aut/cask#RequiredCapability",
+        }),
+        process_type: text(&capability.process_type),
+        inputs: capability.inputs.iter().map(element).collect(),
+        outputs: capability.outputs.iter().map(element).collect(),
+        skill_dtos: Vec::new(),
+    }
+}
+
+impl<'a> Property<'a> {
+    pub fn new(property: &'a catalog::Property) -> Self {
+        Self {
+            property_instance_iri: property.iri.as_str(),
+            described_element_iri: text(&property.described_element),
+            logic_interpretation: property.logic_interpretation.as_deref(),
+            expression_goal: property.expression_goal.as_deref(),
+            value: property.value.as_deref(),
+            property_type_iri: text(&property.type_description),
+            code: property.code.as_deref(),
+            unit: property.unit.as_deref(),
+            definition: property.definition.as_deref(),
+        }
+    }
+}
+
+impl<'a> Variable<'a> {
+    fn new(variable: &'a catalog::Variable) -> Self {
+        Self {
+            iri: Some(variable.iri.as_str()),
+            name: variable.name.as_deref(),
+            r#type: variable.type_name.as_deref(),
+            required: variable.required,
+            default: variable.default.as_deref(),
+            value: serde_json::Value::Null,
+            option_values: variable.options.iter().map(String::as_str).collect(),
+        }
+    }
+
+    /// Every described output with its value, then any others that the device gave.
+    pub fn outputs(
+        skill: &'a catalog::Skill,
+        values: &'a [(String, serde_json::Value)],
+    ) -> Vec<Self> {
+        let mut outputs: Vec<_> = skill.outputs.iter().map(Self::new).collect();
+        for (name, value) in values {
+            let (name, value) = (Some(name.as_str()), value.clone());
+            match outputs[..skill.outputs.len()].iter_mut().find(|output| output.name == name) {
+                Some(output) => output.value = value,
+                None => outputs.push(Self { name, value, ..Self::default() }),
+            }
+        }
+        outputs
+    }
+}
+
+fn text(iri: &Option<Iri>) -> Option<&str> {
+    iri.as_ref().map(Iri::as_str)
+}

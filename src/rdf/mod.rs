@@ -1,0 +1,19 @@
+//! Bytes to triples and back: encoding, syntax detection and limits. No I/O.
+
+mod encoding;
+mod error;
+mod iri;
+mod read;
+mod syntax;
+mod write;
+mod xml;
+
+pub use encoding::decode;
+pub use error::{Position, RdfError};
+pub use iri::Iri;
+pub use read::{DEFAULT_BASE, Parsed, parse};
+pub use syntax::Syntax;
+pub use write::serialize;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,160 @@
+//! Reads a whole document, in whichever syntax it turns out to be.
+
+use encoding_rs::Encoding;
+use oxrdf::{Quad, Term};
+use oxrdfio::{RdfParser, RdfSyntaxError};
+use oxrdfxml::RdfXmlParser;
+
+use super::xml::PlainXml;
+use super::{Position, RdfError, Syntax, decode};
+
+/// Relative IRIs resolve against this, so that they mean the same in every upload.
+pub const DEFAULT_BASE: &str = "http://skillgraph.invalid/";
+
+const MAX_TRIPLES: usize = 5_000_000;
+/// One long prefix, used often, can make a small file fill the memory.
+const MAX_EXPANDED_BYTES: usize = 1 << 30;
+const MAX_JSON_DEPTH: usize = 100;
+
+pub struct Parsed {
+    /// Blank nodes have fresh names, so no two documents share one.
+    pub quads: Vec<Quad>,
+    pub syntax: Syntax,
+    pub encoding: &'static Encoding,
+    pub encoding_guessed: bool,
+}
+
+pub fn parse(bytes: &[u8], content_type: Option<&str>, base: &str) -> Result<Parsed, RdfError> {
+    let decoded = decode(bytes, content_type)?;
+    let label = content_type.and_then(Syntax::from_media_type);
+    let mut furthest: Option<RdfError> = None;
+    for syntax in Syntax::candidates(&decoded.text, label) {
+        match read(&decoded.text, syntax, base) {
+            Ok(quads) => {
+                return Ok(Parsed {
+                    quads,
+                    syntax,
+                    encoding: decoded.encoding,
+                    encoding_guessed: decoded.guessed,
+                });
+            }
+            // The syntax that reads furthest is the one the author meant.
+            Err(error @ RdfError::Syntax { .. }) => {
+                if furthest.as_ref().is_none_or(|f| f.position() < error.position()) {
+                    furthest = Some(error);
+                }
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    Err(furthest.unwrap_or_else(|| RdfError::Limit("the text fits no RDF syntax".to_owned())))
+}
+
+fn read(text: &str, syntax: Syntax, base: &str) -> Result<Vec<Quad>, RdfError> {
+    let bad_base = |error: oxiri::IriParseError| RdfError::Base {
+        base: base.to_owned(),
+        reason: error.to_string(),
+    };
+    let mut quads = Quads::default();
+    if syntax == Syntax::RdfXml {
+        let plain = PlainXml::new(text)?;
+        let parser = RdfXmlParser::new().with_base_iri(base).map_err(bad_base)?;
+        let mut parser = parser.for_slice(&plain.text);
+        while let Some(triple) = parser.next() {
+            let triple = triple.map_err(|error| RdfError::Syntax {
+                syntax,
+                message: error.to_string(),
+                position: Some(plain.position(parser.buffer_position() as usize)),
+            })?;
+            quads.push(triple.in_graph(oxrdf::GraphName::DefaultGraph))?;
+        }
+    } else {
+        if syntax == Syntax::JsonLd {
+            check_json_depth(text)?;
+        }
+        let parser = RdfParser::from_format(syntax.format());
+        for quad in parser.with_base_iri(base).map_err(bad_base)?.for_slice(text) {
+            quads.push(quad.map_err(|error| syntax_error(syntax, &error))?)?;
+        }
+    }
+    Ok(quads.list)
+}
+
+#[derive(Default)]
+struct Quads {
+    list: Vec<Quad>,
+    bytes: usize,
+    blank_nodes: std::collections::HashMap<oxrdf::BlankNode, oxrdf::BlankNode>,
+}
+
+impl Quads {
+    fn push(&mut self, mut quad: Quad) -> Result<(), RdfError> {
+        let mut rename = |node: &mut oxrdf::BlankNode| {
+            *node = self.blank_nodes.entry(node.clone()).or_default().clone();
+        };
+        self.bytes += quad.predicate.as_str().len();
+        match &mut quad.subject {
+            oxrdf::NamedOrBlankNode::NamedNode(node) => self.bytes += node.as_str().len(),
+            oxrdf::NamedOrBlankNode::BlankNode(node) => rename(node),
+        }
+        match &mut quad.object {
+            Term::NamedNode(node) => self.bytes += node.as_str().len(),
+            Term::BlankNode(node) => rename(node),
+            Term::Literal(text) => {
+                self.bytes += text.value().len() + text.datatype().as_str().len()
+            }
+        }
+        match &mut quad.graph_name {
+            oxrdf::GraphName::NamedNode(node) => self.bytes += node.as_str().len(),
+            oxrdf::GraphName::BlankNode(node) => rename(node),
+            oxrdf::GraphName::DefaultGraph => {}
+        }
+        if self.list.len() == MAX_TRIPLES || self.bytes > MAX_EXPANDED_BYTES {
+            return Err(RdfError::Limit(format!(
+                "the document expands to more than {MAX_TRIPLES} triples or 1 GiB; split it"
+            )));
+        }
+        self.list.push(quad);
+        Ok(())
+    }
+}
+
+fn syntax_error(syntax: Syntax, error: &RdfSyntaxError) -> RdfError {
+    let position = error
+        .location()
+        .map(|range| Position { line: range.start.line + 1, column: range.start.column + 1 });
+    let full = error.to_string();
+    // The library opens with its own account of the position.
+    let mut message = match full.split_once(": ") {
+        Some((_, cause)) if position.is_some() && full.starts_with("Parser error") => cause,
+        _ => &full,
+    }
+    .to_owned();
+    if message.contains("LoadDocumentCallback") {
+        message =
+            "a remote @context is never fetched; put the context into the document".to_owned();
+    }
+    RdfError::Syntax { syntax, message, position }
+}
+
+/// The JSON-LD reader recurses into contexts and buffers each level of objects again.
+fn check_json_depth(text: &str) -> Result<(), RdfError> {
+    let (mut depth, mut in_string, mut escaped) = (0_usize, false, false);
+    for (offset, byte) in text.bytes().enumerate() {
+        match byte {
+            _ if escaped => escaped = false,
+            b'\\' if in_string => escaped = true,
+            b'"' => in_string = !in_string,
+            b'{' | b'[' if !in_string => depth += 1,
+            b'}' | b']' if !in_string => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if depth > MAX_JSON_DEPTH {
+            return Err(RdfError::Limit(format!(
+                "the JSON nests more than {MAX_JSON_DEPTH} levels at {}",
+                Position::of_offset(text, offset)
+            )));
+        }
+    }
+    Ok(())
+}

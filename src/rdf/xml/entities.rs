@@ -1,0 +1,166 @@
+//! Expands XML references within a budget, and escapes the result again.
+
+use std::collections::HashMap;
+
+const MAX_NESTING: usize = 16;
+const MAX_ENTITY_BYTES: usize = 64 * 1024;
+/// Protégé's `&xsd;` grows about sevenfold, and long namespaces about twentyfold.
+const MAX_GROWTH: usize = 32;
+
+#[derive(Debug, thiserror::Error)]
+pub enum EntityError {
+    #[error("an & starts no reference; write &amp; for the character itself")]
+    BareAmpersand,
+    #[error("&{0}; is not a valid character reference")]
+    BadCharacter(String),
+    #[error("the entity &{0}; is not declared")]
+    Undeclared(String),
+    #[error("the entity &{0}; is external, and external entities are never fetched")]
+    External(String),
+    #[error("the entity &{0}; holds markup; only text is supported in entities")]
+    Markup(String),
+    #[error("the entity &{0}; refers to itself, or nests more than {MAX_NESTING} entities")]
+    TooDeep(String),
+    #[error("the entity &{0}; expands to more than {MAX_ENTITY_BYTES} bytes")]
+    TooLong(String),
+    #[error("entities expand the document to more than {MAX_GROWTH} times its size")]
+    TooMuch,
+}
+
+impl EntityError {
+    pub fn is_limit(&self) -> bool {
+        matches!(self, Self::TooDeep(_) | Self::TooLong(_) | Self::TooMuch)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Place {
+    Text,
+    Attribute,
+}
+
+pub struct Entities<'a> {
+    /// `None` stands for an external entity.
+    declared: HashMap<&'a str, Option<&'a str>>,
+    budget: usize,
+}
+
+impl<'a> Entities<'a> {
+    pub fn for_document(length: usize) -> Self {
+        Self {
+            declared: HashMap::new(),
+            budget: 4 * MAX_ENTITY_BYTES + length.saturating_mul(MAX_GROWTH),
+        }
+    }
+
+    /// As in XML, the first declaration of a name holds.
+    pub fn declare(&mut self, name: &'a str, value: Option<&'a str>) {
+        self.declared.entry(name).or_insert(value);
+    }
+
+    pub fn copy(&mut self, raw: &str, place: Place, out: &mut String) -> Result<(), EntityError> {
+        self.copy_nested(raw, place, 0, out)
+    }
+
+    fn copy_nested(
+        &mut self,
+        mut raw: &str,
+        place: Place,
+        depth: usize,
+        out: &mut String,
+    ) -> Result<(), EntityError> {
+        while let Some((before, after)) = raw.split_once('&') {
+            copy_verbatim(before, place, out);
+            let (name, rest) = after
+                .split_once(';')
+                .filter(|(name, _)| !name.is_empty() && !name.contains([' ', '\n', '=', '&']))
+                .ok_or(EntityError::BareAmpersand)?;
+            match character(name)? {
+                Some(character) => escape(character, place, out),
+                None => self.copy_entity(name, place, depth, out)?,
+            }
+            raw = rest;
+        }
+        copy_verbatim(raw, place, out);
+        Ok(())
+    }
+
+    fn copy_entity(
+        &mut self,
+        name: &str,
+        place: Place,
+        depth: usize,
+        out: &mut String,
+    ) -> Result<(), EntityError> {
+        let value = match self.declared.get(name) {
+            None => return Err(EntityError::Undeclared(name.to_owned())),
+            Some(None) => return Err(EntityError::External(name.to_owned())),
+            Some(Some(value)) => *value,
+        };
+        if value.contains('<') {
+            return Err(EntityError::Markup(name.to_owned()));
+        }
+        if depth == MAX_NESTING {
+            return Err(EntityError::TooDeep(name.to_owned()));
+        }
+        // Charging for what is read, not written, also stops a bomb of empty entities.
+        let remaining = self.budget.checked_sub(value.len());
+        self.budget = remaining.ok_or(EntityError::TooMuch)?;
+        let start = out.len();
+        self.copy_nested(value, place, depth + 1, out)?;
+        if out.len() - start > MAX_ENTITY_BYTES {
+            return Err(EntityError::TooLong(name.to_owned()));
+        }
+        Ok(())
+    }
+}
+
+/// Copies text without references, folding line ends as an XML processor must.
+pub fn copy_verbatim(raw: &str, place: Place, out: &mut String) {
+    let mut characters = raw.chars().peekable();
+    while let Some(character) = characters.next() {
+        if character == '\r' {
+            characters.next_if_eq(&'\n');
+        }
+        match (character, place) {
+            ('\r' | '\n' | '\t', Place::Attribute) => out.push(' '),
+            ('\r', Place::Text) => out.push('\n'),
+            _ => escape(character, place, out),
+        }
+    }
+}
+
+fn escape(character: char, place: Place, out: &mut String) {
+    match (character, place) {
+        ('&', _) => out.push_str("&amp;"),
+        ('<', _) => out.push_str("&lt;"),
+        ('>', _) => out.push_str("&gt;"),
+        ('\r', _) => out.push_str("&#13;"),
+        ('"', Place::Attribute) => out.push_str("&quot;"),
+        ('\n', Place::Attribute) => out.push_str("&#10;"),
+        ('\t', Place::Attribute) => out.push_str("&#9;"),
+        _ => out.push(character),
+    }
+}
+
+/// The character that a predefined or numeric reference stands for.
+fn character(name: &str) -> Result<Option<char>, EntityError> {
+    let Some(number) = name.strip_prefix('#') else {
+        return Ok(match name {
+            "amp" => Some('&'),
+            "lt" => Some('<'),
+            "gt" => Some('>'),
+            "quot" => Some('"'),
+            "apos" => Some('\''),
+            _ => None,
+        });
+    };
+    let code = match number.strip_prefix('x') {
+        Some(hexadecimal) => u32::from_str_radix(hexadecimal, 16),
+        None => number.parse(),
+    };
+    match code.ok().and_then(char::from_u32) {
+        None | Some('\0') => Err(EntityError::BadCharacter(name.to_owned())),
+        character => Ok(character),
+    }
+}

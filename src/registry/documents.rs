@@ -1,0 +1,198 @@
+//! Registers, checks, fetches and deletes documents.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::{Registry, RegistryError, Snapshot, blocking};
+use crate::catalog::warnings::{Warning, Warnings};
+use crate::rdf::{self, Iri, Syntax};
+use crate::repository::{
+    Document, DocumentId, Kind, RepositoryId, Revision, Survey, Transaction, Upload,
+};
+use crate::sparql::UpdateTarget;
+use crate::vocabulary::{Knowledge, namespace};
+
+/// RDF as it arrived.
+pub struct Body {
+    pub bytes: Bytes,
+    pub content_type: Option<String>,
+    pub base: Option<String>,
+}
+
+/// What a document must be, given the route that it came by.
+pub enum Expectation {
+    AnyRdf,
+    /// It takes the place of this document.
+    Replaces(DocumentId),
+    /// It defines a module, a capability or a skill.
+    AnyThing,
+    /// It links a thing of this kind to this module, and none to another module instead.
+    ProvidedBy(Iri, Kind),
+}
+
+pub struct Receipt {
+    pub document: Arc<Document>,
+    pub things: crate::repository::Things,
+    pub triples: usize,
+    pub replaced: Vec<DocumentId>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Body {
+    async fn read(self) -> Result<Upload, RegistryError> {
+        blocking(move || {
+            let base = self.base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
+            let upload = Upload::new(self.bytes, self.content_type.as_deref(), base)?;
+            if upload.parsed.quads.is_empty() { Err(RegistryError::NoTriples) } else { Ok(upload) }
+        })
+        .await
+    }
+}
+
+impl Registry {
+    pub async fn register(
+        &self,
+        repository: &RepositoryId,
+        body: Body,
+        expectation: Expectation,
+    ) -> Result<Receipt, RegistryError> {
+        let upload = body.read().await?;
+        self.write(repository, move |transaction| store(transaction, upload, &expectation)).await
+    }
+
+    /// Does all that [`Self::register`] does, to a copy that is then dropped.
+    pub async fn dry_run(
+        snapshot: Arc<Snapshot>,
+        body: Body,
+        expectation: Expectation,
+    ) -> Result<Receipt, RegistryError> {
+        let upload = body.read().await?;
+        let mut transaction = Transaction::new(snapshot.repository.clone());
+        blocking(move || store(&mut transaction, upload, &expectation)).await
+    }
+
+    /// Adds statements: as a document, or in a plain repository to the graphs that they name.
+    pub async fn add_statements(
+        &self,
+        snapshot: &Snapshot,
+        body: Body,
+    ) -> Result<(), RegistryError> {
+        if snapshot.repository.knowledge.infers() {
+            return self.register(snapshot.id(), body, Expectation::AnyRdf).await.map(drop);
+        }
+        let quads = body.read().await?.parsed.quads;
+        self.write(snapshot.id(), |transaction| Ok(transaction.change(Vec::new(), quads)?)).await
+    }
+
+    pub async fn delete_document(
+        &self,
+        repository: &RepositoryId,
+        id: DocumentId,
+    ) -> Result<(), RegistryError> {
+        self.write(repository, move |transaction| Ok(transaction.delete_document(id)?)).await
+    }
+
+    pub async fn revisions(
+        &self,
+        document: &Document,
+    ) -> Result<Vec<(u32, Revision)>, RegistryError> {
+        let (archive, id) = (Arc::clone(&self.archive), document.id);
+        blocking(move || Ok(archive.lock().revisions(id)?)).await
+    }
+
+    /// The bytes as they were sent.
+    pub async fn original(
+        &self,
+        document: &Document,
+        number: u32,
+    ) -> Result<(Revision, Bytes), RegistryError> {
+        let (archive, id) = (Arc::clone(&self.archive), document.id);
+        blocking(move || {
+            archive.lock().revision(id, number)?.ok_or(RegistryError::NoRevision(id, number))
+        })
+        .await
+    }
+
+    /// A revision's triples in another syntax.
+    pub async fn convert(
+        revision: Revision,
+        bytes: Bytes,
+        syntax: Syntax,
+    ) -> Result<Vec<u8>, RegistryError> {
+        blocking(move || {
+            let quads = rdf::parse(&bytes, Some(&revision.content_type()), &revision.base)?.quads;
+            let mut seen = std::collections::HashSet::new();
+            let mut triples: Vec<oxrdf::Triple> = quads.into_iter().map(Into::into).collect();
+            triples.retain(|triple| seen.insert(triple.clone()));
+            rdf::serialize(&triples, syntax, namespace::PREFIXES)
+                .map_err(|error| RegistryError::Unwritable(error.to_string()))
+        })
+        .await
+    }
+}
+
+fn store(
+    transaction: &mut Transaction,
+    mut upload: Upload,
+    expectation: &Expectation,
+) -> Result<Receipt, RegistryError> {
+    let mut warnings = Warnings::of_upload(&upload);
+    let survey = transaction.survey(std::mem::take(&mut upload.parsed.quads))?;
+    expectation.check(transaction.knowledge(), &survey)?;
+    let target = match expectation {
+        Expectation::Replaces(id) => Some(*id),
+        _ => None,
+    };
+    let stored = transaction.store(&upload, &survey, target)?;
+    warnings.check_document(transaction.knowledge(), &survey);
+    Ok(Receipt {
+        document: Arc::clone(transaction.repository().documents.get(stored.id)?),
+        things: survey.defines,
+        triples: survey.triples.len(),
+        replaced: stored.replaced,
+        warnings: warnings.finish(),
+    })
+}
+
+impl Expectation {
+    fn check(&self, knowledge: &Knowledge, survey: &Survey) -> Result<(), RegistryError> {
+        if matches!(self, Self::AnyRdf | Self::Replaces(_)) {
+            return Ok(());
+        }
+        if let Self::ProvidedBy(module, _) = self
+            && Kind::Module.find(&knowledge.store, module).is_none()
+            && !survey.describes.modules.contains(module)
+        {
+            return Err(Kind::Module.missing(module).into());
+        }
+        if survey.defines.most_specific_kind().is_none() {
+            return Err(RegistryError::NothingDefined(why_nothing(knowledge, survey)));
+        }
+        let Self::ProvidedBy(module, kind) = self else { return Ok(()) };
+        let (module, kind) = (module.clone(), *kind);
+        let links = || survey.provisions.iter().filter(|(_, other, _)| *other == kind);
+        let linked: BTreeSet<_> =
+            links().filter(|(from, ..)| *from == module).map(|(.., thing)| thing).collect();
+        match links().find(|(.., thing)| !linked.contains(thing)).cloned() {
+            Some((found, _, thing)) => {
+                Err(RegistryError::WrongModule { module, kind, thing, found })
+            }
+            None if linked.is_empty() => Err(RegistryError::NotLinked { module, kind }),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The likely cause, in brackets, if one shows.
+fn why_nothing(knowledge: &Knowledge, survey: &Survey) -> String {
+    if !knowledge.infers() {
+        return " (the selected repository is plain, and knows no vocabulary)".to_owned();
+    }
+    let mut warnings = Warnings::default();
+    warnings.check_document(knowledge, survey);
+    let mut causes = warnings.finish().into_iter();
+    let cause = causes.find(|warning| ["unknown-term", "no-iri"].contains(&warning.code));
+    cause.map(|warning| format!(" ({})", warning.message)).unwrap_or_default()
+}

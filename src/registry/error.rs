@@ -1,0 +1,55 @@
+//! Why the registry cannot do what it was asked.
+
+use std::sync::Arc;
+
+use crate::rdf::{Iri, RdfError};
+use crate::repository::record::RecordError;
+use crate::repository::{DocumentId, Kind, RepositoryError, RepositoryId};
+use crate::sparql::SparqlError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum RegistryError {
+    #[error(transparent)]
+    Rdf(#[from] RdfError),
+    #[error(transparent)]
+    Repository(#[from] RepositoryError),
+    #[error("the body holds no triples")]
+    NoTriples,
+    #[error(
+        "the document defines no module, capability or skill{0}; other RDF goes to /api/documents"
+    )]
+    NothingDefined(String),
+    #[error("the document links no {kind} to the module <{module}>")]
+    NotLinked { module: Iri, kind: Kind },
+    #[error("the document links the {kind} <{thing}> to <{found}>, not to the module <{module}>")]
+    WrongModule { module: Iri, kind: Kind, thing: Iri, found: Iri },
+    #[error("document {0} has no revision {1}")]
+    NoRevision(DocumentId, u32),
+    #[error("the triples cannot be written in that syntax: {0}")]
+    Unwritable(String),
+    #[error("there is no repository {0:?}")]
+    NoRepository(String),
+    #[error("the repository {0} exists already")]
+    RepositoryExists(RepositoryId),
+    #[error("the repository {0} is selected; select another one before deleting it")]
+    RepositorySelected(RepositoryId),
+    #[error("{0}")]
+    InvalidConfig(String),
+    /// Shared, because one failure fails every write of its batch.
+    #[error(transparent)]
+    Record(Arc<RecordError>),
+    #[error("internal error: {0}")]
+    Internal(String),
+}
+
+impl From<RecordError> for RegistryError {
+    fn from(error: RecordError) -> Self {
+        Self::Record(Arc::new(error))
+    }
+}
+
+impl From<SparqlError> for RegistryError {
+    fn from(error: SparqlError) -> Self {
+        Self::Repository(error.into())
+    }
+}

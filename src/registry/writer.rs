@@ -1,0 +1,125 @@
+//! Many enqueue, one writes. Writes that wait together share one sync to disk.
+//!
+//! Each works on a private copy, which readers see only after the record has it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, mpsc};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwap;
+use tokio::sync::oneshot;
+
+use super::{RegistryError, Snapshot, World};
+use crate::repository::record::{Entry, Record, RecordError};
+use crate::repository::{RepositoryId, Transaction};
+
+/// How long the first write of a batch may wait for those behind it.
+const BATCH_TIME: Duration = Duration::from_millis(10);
+
+pub struct Writer {
+    world: Arc<ArcSwap<World>>,
+    running: Option<(mpsc::Sender<Job>, JoinHandle<()>)>,
+}
+
+/// The next world, and what the record needs to hold it.
+pub struct Draft {
+    pub world: World,
+    pub entries: Vec<Entry>,
+}
+
+type Job = Box<dyn FnOnce(&mut Draft) -> Reply + Send>;
+type Reply = Box<dyn FnOnce(Result<(), Arc<RecordError>>)>;
+
+impl Writer {
+    pub fn start(record: Record, world: World) -> std::io::Result<Self> {
+        let world = Arc::new(ArcSwap::from_pointee(world));
+        let (sender, jobs) = mpsc::channel();
+        let published = Arc::clone(&world);
+        let thread = std::thread::Builder::new().name("writer".to_owned());
+        let thread = thread.spawn(move || run(record, &published, &jobs))?;
+        Ok(Self { world, running: Some((sender, thread)) })
+    }
+
+    pub fn world(&self) -> Arc<World> {
+        self.world.load_full()
+    }
+
+    /// The job runs to its end even if the caller stops waiting.
+    pub async fn submit<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&mut Draft) -> Result<T, RegistryError> + Send + 'static,
+    ) -> Result<T, RegistryError> {
+        let (sender, outcome) = oneshot::channel();
+        let job: Job = Box::new(move |batch| {
+            let mut own = Draft { world: batch.world.clone(), entries: Vec::new() };
+            let result = catch_unwind(AssertUnwindSafe(|| job(&mut own)))
+                .unwrap_or_else(|_| Err(RegistryError::Internal("the write broke off".to_owned())));
+            if result.is_ok() {
+                batch.world = own.world;
+                batch.entries.append(&mut own.entries);
+            }
+            Box::new(move |recorded| {
+                let _ = sender.send(recorded.map_err(RegistryError::Record).and(result));
+            })
+        });
+        if let Some((jobs, _)) = &self.running {
+            let _ = jobs.send(job);
+        }
+        outcome.await.map_err(|_| RegistryError::Internal("the writer has stopped".to_owned()))?
+    }
+}
+
+impl Drop for Writer {
+    /// Finishes the queued writes, and frees the data folder.
+    fn drop(&mut self) {
+        if let Some((jobs, thread)) = self.running.take() {
+            drop(jobs);
+            let _ = thread.join();
+        }
+    }
+}
+
+fn run(mut record: Record, published: &ArcSwap<World>, jobs: &mpsc::Receiver<Job>) {
+    while let Ok(first) = jobs.recv() {
+        let started = Instant::now();
+        let mut batch = Draft { world: World::clone(&published.load()), entries: Vec::new() };
+        let mut replies = vec![first(&mut batch)];
+        while started.elapsed() < BATCH_TIME
+            && let Ok(job) = jobs.try_recv()
+        {
+            replies.push(job(&mut batch));
+        }
+        let recorded = record.write(&batch.entries).map_err(Arc::new);
+        // Freeing the old world takes time, and comes after the replies.
+        let _earlier = match &recorded {
+            Ok(()) => Some(published.swap(Arc::new(batch.world))),
+            Err(error) => {
+                tracing::error!("a write was not recorded: {error}");
+                None
+            }
+        };
+        replies.into_iter().for_each(|reply| reply(recorded.clone()));
+    }
+}
+
+impl Draft {
+    pub fn transact<T>(
+        &mut self,
+        id: &RepositoryId,
+        change: impl FnOnce(&mut Transaction) -> Result<T, RegistryError>,
+    ) -> Result<T, RegistryError> {
+        let before = self.world.get(id)?;
+        let mut transaction = Transaction::new(before.repository.clone());
+        let value = change(&mut transaction)?;
+        let commit = transaction.finish()?;
+        if !commit.is_empty() {
+            let mut catalog = before.catalog.clone();
+            catalog.update(&commit.repository.knowledge, commit.changes.touched.iter().copied());
+            let after = Snapshot { repository: commit.tidy_repository(), catalog };
+            self.world.repositories.insert(id.clone(), Arc::new(after));
+            self.entries.push(Entry::Commit(Box::new(commit)));
+        }
+        Ok(value)
+    }
+}

@@ -1,0 +1,31 @@
+//! Why a repository refuses a change.
+
+use super::{DocumentId, Kind};
+use crate::rdf::Iri;
+use crate::sparql::SparqlError;
+use crate::vocabulary::InferenceLimit;
+
+#[derive(Debug, thiserror::Error)]
+pub enum RepositoryError {
+    #[error(
+        "{0:?} is no repository id: use 1 to 64 letters, digits, '-', '_' or '.', with no '.' \
+         first, and not the word config"
+    )]
+    BadId(String),
+    #[error("there is no document {0}")]
+    NoDocument(String),
+    #[error("there is no {0} <{1}>")]
+    NoThing(Kind, Iri),
+    #[error(
+        "document {other} also defines the {kind} <{shared}>{}; replace or delete that document \
+         first",
+        .unshared.as_ref().map_or(String::new(), |iri| format!(", and <{iri}>, which this one lacks"))
+    )]
+    Overlap { other: DocumentId, kind: Kind, shared: Iri, unshared: Option<Iri> },
+    #[error("the graph <{0}> is kept by the registry, and takes no triples from an update")]
+    ReservedGraph(String),
+    #[error(transparent)]
+    Inference(#[from] InferenceLimit),
+    #[error(transparent)]
+    Sparql(#[from] SparqlError),
+}

@@ -1,0 +1,85 @@
+//! A repository: its quads and documents, the transactions that change them, and their record.
+
+mod deletion;
+mod document;
+mod error;
+mod identity;
+pub mod record;
+mod states;
+mod things;
+mod transaction;
+mod upload;
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::vocabulary::Knowledge;
+pub use document::{Document, DocumentId, Documents, Revision};
+pub use error::RepositoryError;
+pub use things::{Kind, Things};
+pub use transaction::{Commit, Transaction};
+pub use upload::{Survey, Upload};
+
+/// A persistent value, like the store within it.
+#[derive(Clone)]
+pub struct Repository {
+    pub info: RepositoryInfo,
+    pub knowledge: Knowledge,
+    pub documents: Documents,
+}
+
+#[derive(Clone, Debug)]
+pub struct RepositoryInfo {
+    pub id: RepositoryId,
+    pub title: String,
+    pub kind: RepositoryKind,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RepositoryKind {
+    #[default]
+    Registry,
+    /// A bare SPARQL store: no ontology, no inference and no merged default graph.
+    Plain,
+}
+
+impl Repository {
+    pub fn new(info: RepositoryInfo) -> Self {
+        let knowledge = match info.kind {
+            RepositoryKind::Registry => Knowledge::with_ontology(),
+            RepositoryKind::Plain => Knowledge::plain(),
+        };
+        Self { info, knowledge, documents: Documents::default() }
+    }
+}
+
+/// Safe as one segment of a URL.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RepositoryId(String);
+
+impl RepositoryId {
+    pub fn first() -> Self {
+        Self("default".to_owned())
+    }
+
+    pub fn new(id: &str) -> Result<Self, RepositoryError> {
+        let is_allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.');
+        let is_valid = (1..=64).contains(&id.len())
+            && id.chars().all(is_allowed)
+            && !id.starts_with('.')
+            && id != "config";
+        is_valid.then(|| Self(id.to_owned())).ok_or_else(|| RepositoryError::BadId(id.to_owned()))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for RepositoryId {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}

@@ -1,0 +1,209 @@
+//! The durable record: one SQLite file, from which everything in memory can be rebuilt.
+
+mod chunk;
+mod graphs;
+mod schema;
+
+use std::fs::{File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::transaction::DocumentStep;
+use super::{Commit, DocumentId, Repository, RepositoryId, RepositoryInfo, Revision};
+
+const FILE_NAME: &str = "registry.sqlite";
+
+#[derive(Debug, thiserror::Error)]
+pub enum RecordError {
+    #[error("the data folder {} is in use by another skillgraph process", .0.display())]
+    Locked(PathBuf),
+    #[error("the data folder {} cannot be used: {source}", .folder.display())]
+    Folder { folder: PathBuf, source: io::Error },
+    #[error("the data has format {found}, but this build reads up to {known}; use a newer build")]
+    TooNew { found: u32, known: u32 },
+    #[error("the record is damaged: {0}")]
+    Damaged(String),
+    #[error("the record cannot be read or written: {0}")]
+    Sqlite(#[from] rusqlite::Error),
+}
+
+impl From<serde_json::Error> for RecordError {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Damaged(error.to_string())
+    }
+}
+
+pub enum Entry {
+    CreateRepository(RepositoryInfo),
+    DeleteRepository(RepositoryId),
+    Setting { name: &'static str, value: serde_json::Value },
+    Commit(Box<Commit>),
+}
+
+/// The one writer of a data folder.
+pub struct Record {
+    connection: Connection,
+    path: PathBuf,
+    /// The system releases the lock when the process ends, however it ends.
+    _lock: File,
+}
+
+impl Record {
+    pub fn open(folder: &Path) -> Result<Self, RecordError> {
+        let lock = lock(folder)?;
+        let path = folder.join(FILE_NAME);
+        let mut connection = Connection::open(&path)?;
+        schema::prepare(&mut connection)?;
+        Ok(Self { connection, path, _lock: lock })
+    }
+
+    /// Reads beside the writer, and never waits for it.
+    pub fn archive(&self) -> Result<Archive, RecordError> {
+        Ok(Archive(Connection::open_with_flags(&self.path, OpenFlags::SQLITE_OPEN_READ_ONLY)?))
+    }
+
+    pub fn setting<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, RecordError> {
+        let sql = "SELECT value FROM settings WHERE name = ?";
+        let text: Option<String> =
+            self.connection.query_row(sql, [name], |r| r.get(0)).optional()?;
+        Ok(text.map(|text| serde_json::from_str(&text)).transpose()?)
+    }
+
+    pub fn load(&self) -> Result<Vec<Repository>, RecordError> {
+        let mut statement = self.connection.prepare("SELECT id, title, kind FROM repositories")?;
+        let mut rows = statement.query([])?;
+        let mut repositories = Vec::new();
+        while let Some(row) = rows.next()? {
+            let id = RepositoryId::new(&row.get::<_, String>(0)?);
+            let mut repository = Repository::new(RepositoryInfo {
+                id: id.map_err(|error| RecordError::Damaged(error.to_string()))?,
+                title: row.get(1)?,
+                kind: serde_json::from_str(&row.get::<_, String>(2)?)?,
+            });
+            let sql = "SELECT description FROM documents WHERE repository = ?";
+            let mut documents = self.connection.prepare(sql)?;
+            for text in
+                documents.query_map([repository.info.id.as_str()], |r| r.get::<_, String>(0))?
+            {
+                repository.documents.insert(serde_json::from_str(&text?)?);
+            }
+            graphs::load(&self.connection, &mut repository)?;
+            repositories.push(repository);
+        }
+        Ok(repositories)
+    }
+
+    /// All or nothing, and on disk when it returns.
+    pub fn write(&mut self, entries: &[Entry]) -> Result<(), RecordError> {
+        let sql = self.connection.transaction()?;
+        for entry in entries {
+            match entry {
+                Entry::CreateRepository(RepositoryInfo { id, title, kind }) => {
+                    let values = params![id.as_str(), title, json(kind)?];
+                    execute(&sql, "INSERT INTO repositories VALUES (?, ?, ?)", values)?;
+                }
+                Entry::DeleteRepository(id) => {
+                    execute(&sql, "DELETE FROM repositories WHERE id = ?", [id.as_str()])?;
+                }
+                Entry::Setting { name, value } => {
+                    execute(
+                        &sql,
+                        "REPLACE INTO settings VALUES (?, ?)",
+                        params![name, json(value)?],
+                    )?;
+                }
+                Entry::Commit(commit) => {
+                    for step in &commit.steps {
+                        write_step(&sql, &commit.repository.info.id, step)?;
+                    }
+                    graphs::write(&sql, commit)?;
+                }
+            }
+        }
+        Ok(sql.commit()?)
+    }
+}
+
+fn write_step(
+    sql: &Connection,
+    repository: &RepositoryId,
+    step: &DocumentStep,
+) -> Result<(), RecordError> {
+    match step {
+        DocumentStep::Save(document) => execute(
+            sql,
+            "INSERT INTO documents VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET description = ?3",
+            params![document.id.to_string(), repository.as_str(), json(document)?],
+        ),
+        DocumentStep::AddRevision { document, number, revision, bytes } => execute(
+            sql,
+            "INSERT INTO revisions VALUES (?, ?, ?, ?)",
+            params![document.to_string(), number, json(revision)?, bytes.as_ref()],
+        ),
+        DocumentStep::MoveRevisions { from, to, after } => execute(
+            sql,
+            "UPDATE revisions SET document = ?, number = number + ? WHERE document = ?",
+            params![to.to_string(), after, from.to_string()],
+        ),
+        DocumentStep::Delete(id) => {
+            execute(sql, "DELETE FROM documents WHERE id = ?", [id.to_string()])
+        }
+    }
+}
+
+/// The uploaded bytes, which are kept on disk only.
+pub struct Archive(Connection);
+
+impl Archive {
+    pub fn revisions(&self, document: DocumentId) -> Result<Vec<(u32, Revision)>, RecordError> {
+        let sql = "SELECT number, description FROM revisions WHERE document = ? ORDER BY number";
+        let mut statement = self.0.prepare_cached(sql)?;
+        let rows = statement.query_map([document.to_string()], |row| row.try_into())?;
+        rows.map(|row| {
+            let (number, text): (u32, String) = row?;
+            Ok((number, serde_json::from_str(&text)?))
+        })
+        .collect()
+    }
+
+    pub fn revision(
+        &self,
+        document: DocumentId,
+        number: u32,
+    ) -> Result<Option<(Revision, Bytes)>, RecordError> {
+        let sql = "SELECT description, bytes FROM revisions WHERE document = ? AND number = ?";
+        let key = params![document.to_string(), number];
+        let row: Option<(String, Vec<u8>)> =
+            self.0.query_row(sql, key, |r| r.try_into()).optional()?;
+        row.map(|(text, bytes)| Ok((serde_json::from_str(&text)?, bytes.into()))).transpose()
+    }
+}
+
+fn lock(folder: &Path) -> Result<File, RecordError> {
+    let unusable = |source| RecordError::Folder { folder: folder.to_owned(), source };
+    let mut builder = std::fs::DirBuilder::new();
+    // Descriptions may hold the passwords of controllers.
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder).map_err(unusable)?;
+    let file = File::create(folder.join("lock")).map_err(unusable)?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(RecordError::Locked(folder.to_owned())),
+        Err(TryLockError::Error(error)) => Err(unusable(error)),
+    }
+}
+
+fn execute(sql: &Connection, text: &str, values: impl rusqlite::Params) -> Result<(), RecordError> {
+    sql.prepare_cached(text)?.execute(values)?;
+    Ok(())
+}
+
+fn json(value: &impl Serialize) -> Result<String, RecordError> {
+    Ok(serde_json::to_string(value)?)
+}

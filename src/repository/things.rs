@@ -1,0 +1,101 @@
+//! Modules, capabilities and skills: the three kinds of thing that a registry is about.
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::RepositoryError;
+use crate::rdf::Iri;
+use crate::store::{Store, TermId};
+use crate::vocabulary::term;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Module,
+    Capability,
+    Skill,
+}
+
+impl Kind {
+    pub const MOST_SPECIFIC_FIRST: [Self; 3] = [Self::Skill, Self::Capability, Self::Module];
+
+    pub fn class(self) -> TermId {
+        match self {
+            Self::Module => term::MODULE,
+            Self::Capability => term::CAPABILITY,
+            Self::Skill => term::SKILL,
+        }
+    }
+
+    pub fn of_class(class: TermId) -> Option<Self> {
+        Self::MOST_SPECIFIC_FIRST.into_iter().find(|kind| kind.class() == class)
+    }
+
+    pub fn includes(self, store: &Store, node: TermId) -> bool {
+        store.merge.contains([node, term::TYPE, self.class()])
+    }
+
+    pub fn missing(self, iri: &Iri) -> RepositoryError {
+        RepositoryError::NoThing(self, iri.clone())
+    }
+
+    /// The node, if the store holds a thing of this kind under that IRI.
+    pub fn find(self, store: &Store, iri: &Iri) -> Option<TermId> {
+        store.terms.find_iri(iri.as_str()).filter(|node| self.includes(store, *node))
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Module => "module",
+            Self::Capability => "capability",
+            Self::Skill => "skill",
+        })
+    }
+}
+
+/// The field names are part of the stored record.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Things {
+    pub modules: BTreeSet<Iri>,
+    pub capabilities: BTreeSet<Iri>,
+    pub skills: BTreeSet<Iri>,
+}
+
+impl Things {
+    pub fn of(&self, kind: Kind) -> &BTreeSet<Iri> {
+        match kind {
+            Kind::Module => &self.modules,
+            Kind::Capability => &self.capabilities,
+            Kind::Skill => &self.skills,
+        }
+    }
+
+    pub fn insert(&mut self, kind: Kind, iri: Iri) {
+        match kind {
+            Kind::Module => self.modules.insert(iri),
+            Kind::Capability => self.capabilities.insert(iri),
+            Kind::Skill => self.skills.insert(iri),
+        };
+    }
+
+    /// The most specific first.
+    pub fn iter(&self) -> impl Iterator<Item = (Kind, &Iri)> {
+        let kinds = Kind::MOST_SPECIFIC_FIRST.into_iter();
+        kinds.flat_map(|kind| self.of(kind).iter().map(move |iri| (kind, iri)))
+    }
+
+    pub fn most_specific_kind(&self) -> Option<Kind> {
+        self.iter().next().map(|(kind, _)| kind)
+    }
+
+    pub fn filter(&self, keep: impl Fn(Kind, &Iri) -> bool) -> Self {
+        let mut kept = Self::default();
+        for (kind, iri) in self.iter().filter(|(kind, iri)| keep(*kind, iri)) {
+            kept.insert(kind, iri.clone());
+        }
+        kept
+    }
+}

@@ -1,0 +1,152 @@
+//! Collects changes to a private copy of a repository. Dropping it undoes them all.
+
+use std::collections::BTreeSet;
+
+use bytes::Bytes;
+use oxrdf::GraphName;
+
+use super::{Document, DocumentId, Repository, RepositoryError, Revision};
+use crate::sparql::UpdateTarget;
+use crate::store::{Quad, TermId, Triple};
+use crate::vocabulary::{Changes, Knowledge, namespace, term};
+
+pub struct Transaction {
+    pub(super) repository: Repository,
+    pub(super) changes: Changes,
+    pub(super) steps: Vec<DocumentStep>,
+    /// Their names may be unused by the end.
+    shrunk_graphs: BTreeSet<TermId>,
+}
+
+/// What the record must do to its documents, in order.
+pub(super) enum DocumentStep {
+    Save(Document),
+    AddRevision {
+        document: DocumentId,
+        number: u32,
+        revision: Revision,
+        bytes: Bytes,
+    },
+    /// Renumbers the revisions of `from` to follow the first `after` of `to`.
+    MoveRevisions {
+        from: DocumentId,
+        to: DocumentId,
+        after: u32,
+    },
+    Delete(DocumentId),
+}
+
+/// A finished transaction, for the record to write and the catalog to follow.
+pub struct Commit {
+    /// Still knows the terms of what was removed.
+    pub repository: Repository,
+    pub changes: Changes,
+    pub(super) steps: Vec<DocumentStep>,
+    shrunk_graphs: BTreeSet<TermId>,
+}
+
+impl Transaction {
+    pub fn new(repository: Repository) -> Self {
+        let (changes, steps, shrunk_graphs) = Default::default();
+        Self { repository, changes, steps, shrunk_graphs }
+    }
+
+    pub fn repository(&self) -> &Repository {
+        &self.repository
+    }
+
+    pub fn finish(mut self) -> Result<Commit, RepositoryError> {
+        self.drop_outdated_reports()?;
+        let Self { repository, changes, steps, shrunk_graphs } = self;
+        Ok(Commit { repository, changes, steps, shrunk_graphs })
+    }
+
+    /// Every change to the quads comes through here.
+    pub(super) fn apply(&mut self, remove: &[Quad], add: &[Quad]) -> Result<(), RepositoryError> {
+        self.shrunk_graphs.extend(remove.iter().map(|quad| quad.graph));
+        Ok(self.repository.knowledge.apply(remove, add, &mut self.changes)?)
+    }
+
+    /// Like [`Self::apply`], but spares the ontology, and marks the documents that it changes.
+    pub(super) fn edit(
+        &mut self,
+        mut remove: Vec<Quad>,
+        mut add: Vec<Quad>,
+    ) -> Result<(), RepositoryError> {
+        let Repository { knowledge, documents, .. } = &self.repository;
+        let store = &knowledge.store;
+        let added: BTreeSet<_> = add.iter().copied().collect();
+        remove.retain(|quad| !knowledge.infers() || quad.graph != term::ONTOLOGY_GRAPH);
+        remove.retain(|quad| !added.contains(quad));
+        add.retain(|quad| !store.contains(*quad));
+        let graphs: BTreeSet<_> = remove.iter().chain(&add).map(|quad| quad.graph).collect();
+        let changed = graphs.into_iter().filter_map(|graph| documents.of_graph(store, graph));
+        let newly_changed: Vec<_> =
+            changed.filter(|document| !document.modified).cloned().collect();
+        for document in newly_changed {
+            self.save(Document { modified: true, ..Document::clone(&document) });
+        }
+        self.apply(&remove, &add)
+    }
+
+    pub(super) fn save(&mut self, document: Document) {
+        self.repository.documents.insert(document.clone());
+        self.steps.push(DocumentStep::Save(document));
+    }
+
+    /// Removes its triples and all its revisions.
+    pub fn delete_document(&mut self, id: DocumentId) -> Result<(), RepositoryError> {
+        self.repository.documents.get(id)?;
+        let store = &self.repository.knowledge.store;
+        let quads: Vec<_> = id.graph(store).into_iter().flat_map(|g| store.quads_in(g)).collect();
+        self.repository.documents.remove(id);
+        self.steps.push(DocumentStep::Delete(id));
+        self.apply(&quads, &[])
+    }
+
+    fn check_writable(&self, graph: &GraphName) -> Result<(), RepositoryError> {
+        let GraphName::NamedNode(name) = graph else { return Ok(()) };
+        let document = DocumentId::of_graph_iri(name.as_str());
+        let is_document = document.is_some_and(|id| self.repository.documents.get(id).is_ok());
+        let is_reserved = name.as_str().starts_with(namespace::GRAPHS) && !is_document;
+        if is_reserved && self.repository.knowledge.infers() {
+            return Err(RepositoryError::ReservedGraph(name.as_str().to_owned()));
+        }
+        Ok(())
+    }
+}
+
+impl UpdateTarget for Transaction {
+    type Error = RepositoryError;
+
+    fn knowledge(&self) -> &Knowledge {
+        &self.repository.knowledge
+    }
+
+    fn change(&mut self, remove: Vec<Quad>, add: Vec<oxrdf::Quad>) -> Result<(), RepositoryError> {
+        let mut interned = Vec::with_capacity(add.len());
+        for quad in add {
+            self.check_writable(&quad.graph_name)?;
+            let store = &mut self.repository.knowledge.store;
+            let graph = store.intern_graph(quad.graph_name.clone());
+            interned.push(Quad { graph, triple: store.intern_triple(quad.into()) });
+        }
+        self.edit(remove, interned)
+    }
+}
+
+impl Commit {
+    pub fn is_empty(&self) -> bool {
+        self.steps.is_empty() && self.changes.added.is_empty() && self.changes.removed.is_empty()
+    }
+
+    /// The repository to go on with: without the terms that are no longer used.
+    pub fn tidy_repository(&self) -> Repository {
+        let mut repository = self.repository.clone();
+        let merge = &self.repository.knowledge.store.merge;
+        let is_gone = |triple: &&Triple| !merge.contains(**triple);
+        let terms = self.changes.touched.iter().filter(is_gone).flatten();
+        repository.knowledge.release(terms.chain(&self.shrunk_graphs).copied());
+        repository
+    }
+}

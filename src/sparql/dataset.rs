@@ -1,0 +1,165 @@
+//! Presents a store to the evaluator.
+
+use std::convert::Infallible;
+use std::rc::Rc;
+
+use oxrdf::Term;
+use spareval::{InternalQuad, QueryableDataset};
+
+use super::guard;
+use crate::store::{Quad, Store, TermId, Triple};
+use crate::vocabulary::Knowledge;
+
+#[derive(Clone, Copy)]
+pub struct Dataset<'a> {
+    store: &'a Store,
+    /// Whether the default graph is the merge of everything, or a graph like any other.
+    is_merged: bool,
+}
+
+impl<'a> Dataset<'a> {
+    pub fn new(knowledge: &'a Knowledge) -> Self {
+        Self { store: &knowledge.store, is_merged: knowledge.infers() }
+    }
+
+    fn quads(
+        self,
+        pattern: [Option<TermId>; 3],
+        graph: Option<Option<TermId>>,
+    ) -> Box<dyn Iterator<Item = (Triple, Option<TermId>)> + 'a> {
+        let store = self.store;
+        match graph {
+            Some(None) if self.is_merged => {
+                Box::new(store.merge.matching(pattern).map(|t| (t, None)))
+            }
+            Some(graph) => {
+                let triples = store.matching_in(graph.unwrap_or(TermId::UNNAMED_GRAPH), pattern);
+                Box::new(triples.map(move |triple| (triple, graph)))
+            }
+            None => Box::new(
+                (store.merge.matching(pattern))
+                    .flat_map(move |triple| store.assertions(triple))
+                    .filter(|quad| quad.graph != TermId::UNNAMED_GRAPH)
+                    .map(|Quad { graph, triple }| (triple, Some(graph))),
+            ),
+        }
+    }
+}
+
+impl<'a> QueryableDataset<'a> for Dataset<'a> {
+    type InternalTerm = Value;
+    type Error = Infallible;
+
+    fn internal_quads_for_pattern(
+        &self,
+        subject: Option<&Value>,
+        predicate: Option<&Value>,
+        object: Option<&Value>,
+        graph: Option<Option<&Value>>,
+    ) -> impl Iterator<Item = Result<InternalQuad<Value>, Infallible>> + use<'a> {
+        let pattern = [subject, predicate, object].map(|place| place.map(Value::id));
+        let quads = self.quads(pattern, graph.map(|graph| graph.map(Value::id)));
+        quads.map(|([subject, predicate, object], graph)| {
+            Ok(InternalQuad {
+                subject: Value::stored(subject),
+                predicate: Value::stored(predicate),
+                object: Value::stored(object),
+                graph_name: graph.map(Value::stored),
+            })
+        })
+    }
+
+    fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Value, Infallible>> + use<'a> {
+        let named = self.store.graphs().filter(|graph| *graph != TermId::UNNAMED_GRAPH);
+        named.map(|graph| Ok(Value::stored(graph)))
+    }
+
+    fn contains_internal_graph_name(&self, graph: &Value) -> Result<bool, Infallible> {
+        Ok(self.store.graph_size(graph.id()) > 0)
+    }
+
+    fn internalize_term(&self, term: Term) -> Result<Value, Infallible> {
+        Ok(match self.store.terms.find(&term) {
+            Some(id) => Value::stored(id),
+            None => Value::new(Content::Computed(Rc::new(Computed::new(term)))),
+        })
+    }
+
+    fn externalize_term(&self, value: Value) -> Result<Term, Infallible> {
+        Ok(match &value.0 {
+            // A stored value comes from this very snapshot, so the fallback is never seen.
+            Content::Stored(id) => (self.store.terms.get(*id).cloned())
+                .unwrap_or_else(|| oxrdf::BlankNode::default().into()),
+            Content::Computed(computed) => computed.0.clone(),
+        })
+    }
+}
+
+/// A term during evaluation. Each copy is charged to the [`guard`].
+#[derive(PartialEq, Eq, Hash)]
+pub struct Value(Content);
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Content {
+    Stored(TermId),
+    Computed(Rc<Computed>),
+}
+
+/// The value itself, and its share of the row and the table around it.
+const VALUE_BYTES: usize = 32;
+
+impl Value {
+    fn new(content: Content) -> Self {
+        guard::hold(VALUE_BYTES);
+        Self(content)
+    }
+
+    fn stored(id: TermId) -> Self {
+        Self::new(Content::Stored(id))
+    }
+
+    /// A term that the store lacks gets a number that matches nothing.
+    fn id(&self) -> TermId {
+        match self.0 {
+            Content::Stored(id) => id,
+            Content::Computed(_) => TermId::MAX,
+        }
+    }
+}
+
+impl Clone for Value {
+    fn clone(&self) -> Self {
+        Self::new(self.0.clone())
+    }
+}
+
+impl Drop for Value {
+    fn drop(&mut self) {
+        guard::let_go(VALUE_BYTES);
+    }
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct Computed(Term);
+
+impl Computed {
+    fn new(term: Term) -> Self {
+        guard::hold(size_of_term(&term));
+        Self(term)
+    }
+}
+
+impl Drop for Computed {
+    fn drop(&mut self) {
+        guard::let_go(size_of_term(&self.0));
+    }
+}
+
+pub fn size_of_term(term: &Term) -> usize {
+    size_of::<Term>()
+        + match term {
+            Term::NamedNode(node) => node.as_str().len(),
+            Term::BlankNode(_) => 0,
+            Term::Literal(literal) => literal.value().len(),
+        }
+}

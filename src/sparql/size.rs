@@ -1,0 +1,130 @@
+//! Measures a SPARQL text before it is parsed.
+//!
+//! Parser and planner recurse over brackets and over chains such as `UNION` or `+`, and neither
+//! can be interrupted. Rows of data form no chain, so `VALUES` and `DATA` blocks may be any length.
+
+use super::SparqlError;
+
+const MAX_DEPTH: usize = 64;
+const MAX_TOKENS: usize = 5_000;
+
+pub fn check(text: &str) -> Result<(), SparqlError> {
+    let mut size = Size::default();
+    let mut rest = text;
+    while let Some(token) = next_token(&mut rest) {
+        let before = text[..text.len() - rest.len() - token.len()].chars().next_back();
+        size.read(token, before, rest.len());
+        if size.open.len() > MAX_DEPTH {
+            return Err(SparqlError::TooLarge(format!(
+                "the SPARQL text nests brackets more than {MAX_DEPTH} deep"
+            )));
+        }
+        if size.tokens > MAX_TOKENS {
+            return Err(SparqlError::TooLarge(format!(
+                "the SPARQL text has more than {MAX_TOKENS} terms and operators; \
+                 put long lists into VALUES, or into INSERT DATA"
+            )));
+        }
+    }
+    Ok(())
+}
+
+#[derive(Default)]
+struct Size<'a> {
+    open: Vec<&'a str>,
+    tokens: usize,
+    previous: &'a str,
+    expects_data: bool,
+    /// The depth just outside the block of data that we are in.
+    data_depth: Option<usize>,
+}
+
+impl<'a> Size<'a> {
+    fn read(&mut self, token: &'a str, before: Option<char>, bytes_after: usize) {
+        let is = |keyword: &str| token.eq_ignore_ascii_case(keyword);
+        // `ex:my-values` is one name.
+        let stands_alone = before.is_none_or(|c| c.is_whitespace() || "{})".contains(c));
+        match token {
+            "{" | "(" | "[" => {
+                if token == "{" && std::mem::take(&mut self.expects_data) {
+                    self.data_depth = Some(self.open.len());
+                }
+                self.open.push(token);
+            }
+            "}" | ")" | "]" => {
+                self.open.pop();
+                self.data_depth = self.data_depth.filter(|outside| self.open.len() > *outside);
+            }
+            // One operation of an update has ended.
+            ";" if self.open.is_empty() => self.tokens = 0,
+            _ if self.data_depth.is_some() => {}
+            _ if stands_alone && (is("VALUES") || is("DATA")) => self.expects_data = true,
+            _ if token.starts_with('<') && self.may_compare() => {
+                // The parser may read `<...>` as an expression, and then sees brackets, strings
+                // and comments where we do not. So every byte that follows may be a token.
+                let may_mislead = token.contains(['#', '\'', '(', ')']);
+                self.tokens += token.len() + if may_mislead { bytes_after } else { 0 };
+            }
+            _ => {}
+        }
+        self.tokens += usize::from(self.data_depth.is_none());
+        self.previous = token;
+    }
+
+    fn may_compare(&self) -> bool {
+        let awaits_operand = self.previous.len() == 1 && "(,=!&|+*/^<>".contains(self.previous);
+        self.open.last() == Some(&"(") && !awaits_operand
+    }
+}
+
+fn next_token<'a>(rest: &mut &'a str) -> Option<&'a str> {
+    *rest = rest.trim_start();
+    while rest.starts_with('#') {
+        *rest = rest.trim_start_matches(|c| c != '\n' && c != '\r').trim_start();
+    }
+    let first = rest.chars().next()?;
+    let length = match first {
+        '"' | '\'' => string_length(rest, first),
+        '<' => iri_length(rest).unwrap_or(1),
+        _ if is_word(first) || first == '?' || first == '$' => word_length(rest),
+        _ => first.len_utf8(),
+    };
+    let (token, after) = rest.split_at_checked(length).unwrap_or((rest, ""));
+    *rest = after;
+    Some(token)
+}
+
+fn is_word(character: char) -> bool {
+    character.is_alphanumeric() || matches!(character, '_' | ':' | '%' | '@')
+}
+
+fn word_length(text: &str) -> usize {
+    let mut characters = text.char_indices().skip(1);
+    while let Some((at, character)) = characters.next() {
+        if character == '\\' {
+            characters.next();
+        } else if !is_word(character) {
+            return at;
+        }
+    }
+    text.len()
+}
+
+fn iri_length(text: &str) -> Option<usize> {
+    let end = text[1..].find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c))? + 1;
+    text[end..].starts_with('>').then_some(end + 1)
+}
+
+fn string_length(text: &str, quote: char) -> usize {
+    let triple = quote.to_string().repeat(3);
+    let delimiter = if text.starts_with(&triple) { &triple } else { &triple[..1] };
+    let mut characters = text.char_indices().skip(delimiter.len());
+    while let Some((at, character)) = characters.next() {
+        if character == '\\' {
+            characters.next();
+        } else if text[at..].starts_with(delimiter) {
+            return at + delimiter.len();
+        }
+    }
+    text.len()
+}

@@ -1,0 +1,134 @@
+//! Turns each operation of an update into quads to remove and to add.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Term};
+use spareval::{DeleteInsertQuad, QueryEvaluator};
+use spargebra::GraphUpdateOperation as Operation;
+use spargebra::algebra::GraphTarget;
+
+use super::dataset::{Dataset, size_of_term};
+use super::{SparqlError, guard, size};
+use crate::store::{Quad, Store, TermId};
+use crate::vocabulary::Knowledge;
+
+pub trait UpdateTarget: Send {
+    type Error: From<SparqlError> + Send;
+
+    fn knowledge(&self) -> &Knowledge;
+
+    /// The next operation sees the result.
+    fn change(&mut self, remove: Vec<Quad>, add: Vec<oxrdf::Quad>) -> Result<(), Self::Error>;
+}
+
+/// After an error the target is half changed and must be dropped.
+pub fn update<T: UpdateTarget>(
+    target: &mut T,
+    text: &str,
+    timeout: Duration,
+) -> Result<(), T::Error> {
+    size::check(text)?;
+    guard::run(timeout, || {
+        let update = super::parser()?.parse_update(text).map_err(SparqlError::from)?;
+        for operation in update.operations {
+            let (remove, add) = evaluate(target.knowledge(), operation, update.base_iri.clone())?;
+            target.change(remove, add)?;
+        }
+        Ok(())
+    })
+}
+
+fn evaluate(
+    knowledge: &Knowledge,
+    operation: Operation,
+    base: Option<oxiri::Iri<String>>,
+) -> Result<(Vec<Quad>, Vec<oxrdf::Quad>), SparqlError> {
+    let store = &knowledge.store;
+    let (mut remove, mut add) = (Vec::new(), Vec::new());
+    match operation {
+        Operation::InsertData { data } => add = with_fresh_blank_nodes(data),
+        Operation::DeleteData { data } => {
+            for quad in data {
+                let graph = graph_name(quad.graph_name);
+                let quad = oxrdf::Quad::new(quad.subject, quad.predicate, quad.object, graph);
+                remove.extend(assertions(knowledge, quad));
+            }
+        }
+        Operation::DeleteInsert { delete, insert, using, pattern } => {
+            let evaluator = QueryEvaluator::new();
+            let prepared = evaluator.prepare_delete_insert(delete, insert, base, using, &pattern);
+            for change in prepared.execute(Dataset::new(knowledge))? {
+                match change? {
+                    DeleteInsertQuad::Delete(quad) => {
+                        guard::hold(size_of::<Quad>());
+                        remove.extend(assertions(knowledge, quad));
+                    }
+                    DeleteInsertQuad::Insert(quad) => {
+                        guard::hold(size_of_term(&quad.object) + 512);
+                        add.push(quad);
+                    }
+                }
+            }
+        }
+        // A graph exists while it holds a triple, so clearing and dropping are the same.
+        Operation::Clear { graph, .. } | Operation::Drop { graph, .. } => {
+            remove.extend(graphs(store, graph).into_iter().flat_map(|g| store.quads_in(g)));
+        }
+        Operation::Create { graph, silent } => {
+            let found = store.find_graph(graph.clone().into());
+            if !silent && found.is_some_and(|found| store.graph_size(found) > 0) {
+                return Err(SparqlError::Refused(format!("the graph {graph} exists already")));
+            }
+        }
+        Operation::Load { silent: true, .. } => {}
+        Operation::Load { source, .. } => {
+            return Err(SparqlError::Refused(format!(
+                "LOAD {source} is refused: the registry fetches nothing; upload the file instead"
+            )));
+        }
+    }
+    Ok((remove, add))
+}
+
+/// As in GraphDB, a delete that names no graph removes the triple wherever it is asserted.
+fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
+    let store = &knowledge.store;
+    let is_everywhere = knowledge.infers() && quad.graph_name.is_default_graph();
+    let graph = store.find_graph(quad.graph_name.clone());
+    let all = store.find_triple(quad.into()).into_iter().flat_map(|t| store.assertions(t));
+    all.filter(|quad| is_everywhere || Some(quad.graph) == graph).collect()
+}
+
+fn graphs(store: &Store, target: GraphTarget) -> Vec<TermId> {
+    match target {
+        GraphTarget::NamedNode(name) => Vec::from_iter(store.find_graph(name.into())),
+        GraphTarget::DefaultGraph => vec![TermId::UNNAMED_GRAPH],
+        GraphTarget::NamedGraphs => {
+            store.graphs().filter(|g| *g != TermId::UNNAMED_GRAPH).collect()
+        }
+        GraphTarget::AllGraphs => store.graphs().collect(),
+    }
+}
+
+fn with_fresh_blank_nodes(data: Vec<spargebra::term::Quad>) -> Vec<oxrdf::Quad> {
+    let mut names = HashMap::<BlankNode, BlankNode>::new();
+    let mut rename = |node: &mut BlankNode| *node = names.entry(node.clone()).or_default().clone();
+    let quads = data.into_iter().map(|mut quad| {
+        if let NamedOrBlankNode::BlankNode(node) = &mut quad.subject {
+            rename(node);
+        }
+        if let Term::BlankNode(node) = &mut quad.object {
+            rename(node);
+        }
+        oxrdf::Quad::new(quad.subject, quad.predicate, quad.object, graph_name(quad.graph_name))
+    });
+    quads.collect()
+}
+
+fn graph_name(name: spargebra::term::GraphName) -> GraphName {
+    match name {
+        spargebra::term::GraphName::NamedNode(node) => node.into(),
+        spargebra::term::GraphName::DefaultGraph => GraphName::DefaultGraph,
+    }
+}

@@ -1,0 +1,146 @@
+//! Quads in memory, as a persistent value: a clone is a snapshot and costs nothing.
+//!
+//! Beside its graphs the store keeps their merge, in which each triple counts how often it is
+//! asserted and how often inferred. It knows nothing of what is inferred, or why.
+
+mod dictionary;
+mod merge;
+
+use imbl::{OrdMap, OrdSet};
+use oxrdf::{GraphName, NamedOrBlankNode, Term};
+
+pub use dictionary::{Dictionary, TermId};
+pub use merge::Merge;
+
+/// Subject, predicate and object.
+pub type Triple = [TermId; 3];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Quad {
+    pub graph: TermId,
+    pub triple: Triple,
+}
+
+#[derive(Clone, Default)]
+pub struct Store {
+    pub terms: Dictionary,
+    pub merge: Merge,
+    graphs: OrdMap<TermId, OrdSet<Triple>>,
+    /// Which graphs hold a triple.
+    holders: OrdSet<(Triple, TermId)>,
+}
+
+impl Store {
+    /// Returns whether the quad is new.
+    pub fn insert(&mut self, Quad { graph, triple }: Quad) -> bool {
+        let is_new = self.graphs.entry(graph).or_default().insert(triple).is_none();
+        if is_new {
+            self.holders.insert((triple, graph));
+            self.merge.add_assertion(triple);
+        }
+        is_new
+    }
+
+    /// Returns whether the quad was there. A graph ends with its last triple.
+    pub fn remove(&mut self, Quad { graph, triple }: Quad) -> bool {
+        if self.holders.remove(&(triple, graph)).is_none() {
+            return false;
+        }
+        if let Some(triples) = self.graphs.get_mut(&graph) {
+            triples.remove(&triple);
+            if triples.is_empty() {
+                self.graphs.remove(&graph);
+            }
+        }
+        self.merge.remove_assertion(triple);
+        true
+    }
+
+    pub fn contains(&self, Quad { graph, triple }: Quad) -> bool {
+        self.holders.contains(&(triple, graph))
+    }
+
+    /// Includes [`TermId::UNNAMED_GRAPH`] when that holds a triple.
+    pub fn graphs(&self) -> impl Iterator<Item = TermId> {
+        self.graphs.keys().copied()
+    }
+
+    pub fn graph_size(&self, graph: TermId) -> usize {
+        self.graphs.get(&graph).map_or(0, OrdSet::len)
+    }
+
+    pub fn quads_in(&self, graph: TermId) -> impl Iterator<Item = Quad> {
+        let triples = self.graphs.get(&graph).into_iter().flatten();
+        triples.map(move |&triple| Quad { graph, triple })
+    }
+
+    /// The quads that assert a triple, one for each graph that holds it.
+    pub fn assertions(&self, triple: Triple) -> impl Iterator<Item = Quad> {
+        let holders = self.holders.range((triple, TermId::MIN)..=(triple, TermId::MAX));
+        holders.map(|&(triple, graph)| Quad { graph, triple })
+    }
+
+    pub fn matching_in(
+        &self,
+        graph: TermId,
+        pattern: [Option<TermId>; 3],
+    ) -> Box<dyn Iterator<Item = Triple> + '_> {
+        let Some(triples) = self.graphs.get(&graph) else {
+            return Box::new(std::iter::empty());
+        };
+        // A graph is sorted by subject only; in a large one, the merge's other orders are quicker.
+        if pattern[0].is_none() && triples.len() > 1_000 && pattern != [None; 3] {
+            return Box::new(self.merge.matching(pattern).filter(|t| triples.contains(t)));
+        }
+        let in_range = triples.range(merge::prefix_range(pattern)).copied();
+        Box::new(in_range.filter(move |triple| {
+            let mut places = pattern.iter().zip(triple);
+            places.all(|(wanted, found)| wanted.is_none_or(|wanted| wanted == *found))
+        }))
+    }
+
+    /// Frees those of the terms that nothing uses any more, so that churn leaves no trace.
+    pub fn release(&mut self, terms: impl IntoIterator<Item = TermId>) {
+        for term in terms {
+            if !self.merge.mentions(term) && !self.graphs.contains_key(&term) {
+                self.terms.remove(term);
+            }
+        }
+    }
+
+    pub fn intern_triple(&mut self, triple: oxrdf::Triple) -> Triple {
+        [triple.subject.into(), triple.predicate.into(), triple.object]
+            .map(|term| self.terms.intern(term))
+    }
+
+    pub fn intern_graph(&mut self, graph: GraphName) -> TermId {
+        graph_term(graph).map_or(TermId::UNNAMED_GRAPH, |term| self.terms.intern(term))
+    }
+
+    /// `None` if a term is unknown, in which case no graph holds the triple.
+    pub fn find_triple(&self, triple: oxrdf::Triple) -> Option<Triple> {
+        Some([
+            self.terms.find(&triple.subject.into())?,
+            self.terms.find(&triple.predicate.into())?,
+            self.terms.find(&triple.object)?,
+        ])
+    }
+
+    pub fn find_graph(&self, graph: GraphName) -> Option<TermId> {
+        graph_term(graph).map_or(Some(TermId::UNNAMED_GRAPH), |term| self.terms.find(&term))
+    }
+
+    pub fn resolve_triple(&self, [subject, predicate, object]: Triple) -> Option<oxrdf::Triple> {
+        let subject = NamedOrBlankNode::try_from(self.terms.get(subject)?.clone()).ok()?;
+        let predicate = oxrdf::NamedNode::try_from(self.terms.get(predicate)?.clone()).ok()?;
+        Some(oxrdf::Triple::new(subject, predicate, self.terms.get(object)?.clone()))
+    }
+}
+
+fn graph_term(graph: GraphName) -> Option<Term> {
+    match graph {
+        GraphName::NamedNode(node) => Some(node.into()),
+        GraphName::BlankNode(node) => Some(node.into()),
+        GraphName::DefaultGraph => None,
+    }
+}

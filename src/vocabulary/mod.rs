@@ -1,0 +1,18 @@
+//! The built-in terms, their spellings in each generation, and inference. No I/O.
+
+mod built_in;
+mod knowledge;
+pub mod namespace;
+mod ontology;
+mod packml;
+mod rules;
+mod spelling;
+pub mod term;
+
+pub use knowledge::{Changes, Knowledge};
+pub use packml::{Command, State};
+pub use rules::InferenceLimit;
+pub use spelling::misspelling;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,67 @@
+//! The states and commands of PackML.
+
+use std::fmt;
+
+use super::namespace::{self, ISA88};
+
+macro_rules! named_variants {
+    ($(#[$doc:meta])* $name:ident { $($variant:ident),* $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum $name { $($variant),* }
+
+        impl $name {
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => stringify!($variant)),* }
+            }
+
+            pub fn from_name(name: &str) -> Option<Self> {
+                Self::ALL.iter().copied().find(|known| known.name() == name)
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                formatter.write_str(self.name())
+            }
+        }
+    };
+}
+
+named_variants! {
+    State {
+        Idle, Starting, Execute, Completing, Complete, Resetting, Holding, Held, Unholding,
+        Suspending, Suspended, Unsuspending, Stopping, Stopped, Aborting, Aborted, Clearing,
+    }
+}
+
+named_variants! {
+    Command { Start, Reset, Hold, Unhold, Suspend, Unsuspend, Clear, Stop, Abort }
+}
+
+impl State {
+    /// The spelling that clients are given.
+    pub fn iri(self) -> String {
+        format!("{ISA88}{self}")
+    }
+
+    pub fn from_iri(iri: &str) -> Option<Self> {
+        Self::from_name(packml_name(iri)?)
+    }
+}
+
+impl Command {
+    /// Takes a command class of any generation.
+    pub fn from_iri(iri: &str) -> Option<Self> {
+        match packml_name(iri)?.strip_suffix("Command")?.trim_end_matches('_') {
+            "Un-Hold" => Some(Self::Unhold),
+            name => Self::from_name(name),
+        }
+    }
+}
+
+fn packml_name(iri: &str) -> Option<&str> {
+    iri.strip_prefix(ISA88).or_else(|| iri.strip_prefix(namespace::PACKML))
+}

@@ -1,0 +1,190 @@
+//! Every real description gives the listing that `expected.json` has for it.
+
+use std::collections::BTreeSet;
+
+use reqwest::Method;
+use serde_json::{Map, Value, json};
+
+use crate::read_shared;
+use crate::support::{MockDevice, TestApp, column, segment};
+
+fn files() -> Map<String, Value> {
+    let expected: Value = serde_json::from_slice(&read_shared("corpus/expected.json")).unwrap();
+    let files = expected["files"].as_object().unwrap().clone();
+    assert!(files.len() >= 27);
+    files
+}
+
+fn read(name: &str) -> Vec<u8> {
+    read_shared(&format!("corpus/{name}"))
+}
+
+fn list(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+fn set(value: &Value) -> BTreeSet<String> {
+    list(value).iter().map(|item| item.as_str().unwrap().to_owned()).collect()
+}
+
+fn set_of(items: &Value, field: &str) -> BTreeSet<String> {
+    column(items, field).into_iter().collect()
+}
+
+fn find<'a>(items: &'a Value, field: &str, expected: &Value) -> &'a Value {
+    list(items).iter().find(|item| item[field] == expected["iri"]).unwrap()
+}
+
+fn listings(app: &TestApp) -> [Value; 3] {
+    ["modules", "capabilities", "skills"].map(|kind| app.fetch(&format!("/api/{kind}")))
+}
+
+/// Calls `check` with a new repository that holds each accepted file.
+fn for_each_file(app: &TestApp, mut check: impl FnMut(&str, &Value)) {
+    for (number, (name, expected)) in files().iter().enumerate() {
+        eprintln!("checking {name}");
+        app.switch_to_new(&format!("r{number}"), "registry");
+        set(&expected["register_first"]).iter().for_each(|first| drop(app.upload(read(first))));
+        let reply = app.post("/api/documents", read(name));
+        if expected["accepted"] == true {
+            reply.expect(201);
+            check(name, expected);
+        } else {
+            reply.expect_problem(400, "invalid-rdf", &["line", "column"]);
+            assert_eq!(app.fetch("/api/documents"), json!([]));
+        }
+    }
+}
+
+#[test]
+fn every_file_is_listed_as_expected() {
+    let app = TestApp::start();
+    for_each_file(&app, |_, expected| check_listing(&app, expected));
+}
+
+#[test]
+fn the_published_ontologies_change_no_listing() {
+    let app = TestApp::start();
+    let accepted = files().into_iter().filter(|(_, expected)| expected["accepted"] == true);
+    for (name, _) in accepted {
+        assert!([201, 409].contains(&app.post("/api/documents", read(&name)).status), "{name}");
+    }
+    let before = listings(&app);
+    for name in [
+        "legacy/capability-model-3.0.2.owl",
+        "legacy/ISA88-1.4.2.owl",
+        "2023/css-1.0.1.ttl",
+        "2023/cask-2.4.0.ttl",
+        "2023/caskman-4.5.0.owl",
+        "2025/css-2.0.1.ttl",
+        "2025/cask-3.0.1.ttl",
+        "2025/caskman-5.0.1.ttl",
+        "2025/VDI3682-4.0.1.owl",
+        "2025/DINEN61360-2.0.3.ttl",
+    ] {
+        app.upload(read(&format!("ontologies/{name}")));
+        assert!(listings(&app) == before, "{name}");
+    }
+}
+
+#[test]
+fn deleting_everything_and_uploading_again_restores_the_listing() {
+    let app = TestApp::start();
+    for_each_file(&app, |name, expected| {
+        let documents = list(&app.fetch("/api/documents")).len();
+        for (kind, field) in [("modules", "iri"), ("skills", "skillIri"), ("capabilities", "iri")] {
+            while let Some(iri) = column(&app.fetch(&format!("/api/{kind}")), field).first() {
+                app.delete(&format!("/api/{kind}/{}", segment(iri))).expect(204);
+            }
+        }
+        assert_eq!(listings(&app), [json!([]), json!([]), json!([])]);
+        set(&expected["register_first"]).iter().for_each(|first| drop(app.upload(read(first))));
+        app.upload(read(name));
+        check_listing(&app, expected);
+        assert_eq!(list(&app.fetch("/api/documents")).len(), documents);
+    });
+}
+
+#[test]
+fn the_real_skillup_description_sends_each_command_to_its_own_path() {
+    let name = "current/rest-skill-example.ttl";
+    let (app, device) = (TestApp::start(), MockDevice::start());
+    let mut text = String::from_utf8(read(name)).unwrap();
+    for host in 1..=3 {
+        text = text.replace(&format!("127.0.0.{host}:8181"), &device.address);
+    }
+    assert_eq!(app.upload(text)["warnings"], json!([]));
+    let skill = &files()[name]["skills"][0];
+    for (command, paths) in skill["commands"].as_object().unwrap() {
+        let execution = json!({
+            "skillIri": skill["iri"],
+            "commandTypeIri": format!("http://www.hsu-ifa.de/ontologies/ISA-TR88#{command}Command"),
+            "parameters": [{ "name": "i", "value": 2 }, { "name": "j", "value": "3.5" }],
+        });
+        app.send(Method::POST, "/api/skill-executions", execution).expect(201);
+        let received = device.take_one();
+        let base =
+            skill["endpoints"][0].as_str().unwrap().trim_start_matches("http://127.0.0.1:8181");
+        assert_eq!(received.line, format!("POST {base}{}", paths[0].as_str().unwrap()));
+        let values: Vec<_> = list(&received.body).iter().map(|p| p["value"].clone()).collect();
+        assert_eq!(values, [2.0, 3.5, 0.0, 0.0]);
+    }
+}
+
+fn check_listing(app: &TestApp, expected: &Value) {
+    let [modules, capabilities, skills] = listings(app);
+    assert_eq!(set_of(&modules, "iri"), set_of(&expected["modules"], "iri"));
+    assert_eq!(set_of(&capabilities, "iri"), set_of(&expected["capabilities"], "iri"));
+    assert_eq!(set_of(&skills, "skillIri"), set_of(&expected["skills"], "iri"));
+    for expected in list(&expected["modules"]) {
+        let module = find(&modules, "iri", expected);
+        assert_eq!(set_of(&module["capabilityDtos"], "iri"), set(&expected["capabilities"]));
+        assert_eq!(set_of(&module["skillDtos"], "skillIri"), set(&expected["skills"]));
+        assert_eq!(set_of(&module["components"], "iri"), set(&expected["components"]));
+    }
+    for expected in list(&expected["capabilities"]) {
+        check_capability(find(&capabilities, "iri", expected), expected);
+    }
+    for expected in list(&expected["skills"]) {
+        check_skill(find(&skills, "skillIri", expected), expected);
+    }
+}
+
+fn local_name(iri: &Value) -> Option<&str> {
+    iri.as_str()?.rsplit('#').next()
+}
+
+fn check_capability(capability: &Value, expected: &Value) {
+    let kind = local_name(&capability["capabilityType"]);
+    let kind = kind.map(|name| name.trim_end_matches("Capability").to_lowercase());
+    assert_eq!(kind.as_deref(), expected["kind"].as_str(), "{}", expected["iri"]);
+    assert_eq!(capability["processType"], expected["process_types"][0]);
+    assert_eq!(set_of(&capability["inputs"], "iri"), set(&expected["inputs"]));
+    assert_eq!(set_of(&capability["outputs"], "iri"), set(&expected["outputs"]));
+    assert_eq!(set_of(&capability["skillDtos"], "skillIri"), set(&expected["skills"]));
+}
+
+fn check_skill(skill: &Value, expected: &Value) {
+    let interface = expected["interface_kind"].as_str().map(|kind| match kind {
+        "rest" => "RestSkillInterface",
+        "opcua-method" => "OpcUaMethodSkillInterface",
+        _ => "OpcUaVariableSkillInterface",
+    });
+    assert_eq!(local_name(&skill["skillInterfaceType"]), interface);
+    assert_eq!(local_name(&skill["currentStateTypeIri"]), expected["current_state"].as_str());
+    assert_eq!(set(&skill["capabilityIris"]), set(&expected["capabilities"]));
+    for (ours, theirs) in [("skillParameterDtos", "parameters"), ("skillOutputsDtos", "outputs")] {
+        assert_eq!(set_of(&skill[ours], "iri"), set_of(&expected[theirs], "iri"));
+        for expected in list(&expected[theirs]) {
+            let variable = find(&skill[ours], "iri", expected);
+            assert_eq!(
+                &variable["name"],
+                expected.get("name_unquoted").unwrap_or(&expected["name"])
+            );
+            assert_eq!(variable["type"], expected["type"]);
+            assert_eq!(variable["default"], expected["default"], "{expected}");
+            assert_eq!(variable["required"], expected["required"] == true);
+            assert_eq!(set(&variable["optionValues"]), set(&expected["options"]));
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! A registry of its own for each test.
+
+use std::path::Path;
+
+use reqwest::Method;
+use reqwest::blocking::{Client, RequestBuilder};
+use reqwest::header::HeaderMap;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::{PATIENCE, Process, skillgraph};
+
+pub struct TestApp {
+    pub origin: String,
+    process: Process,
+    folder: TempDir,
+    flags: Vec<String>,
+    client: Client,
+}
+
+pub struct Reply {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub bytes: Vec<u8>,
+}
+
+impl TestApp {
+    pub fn start() -> Self {
+        Self::with_flags(&[])
+    }
+
+    pub fn with_flags(flags: &[&str]) -> Self {
+        let folder = TempDir::new().unwrap();
+        let flags: Vec<_> = flags.iter().map(ToString::to_string).collect();
+        let process = serve(folder.path(), &flags);
+        let client = Client::builder().no_proxy().timeout(PATIENCE).build().unwrap();
+        Self { origin: process.origin(), process, folder, flags, client }
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Kills the process without warning, and starts another on the same data.
+    pub fn crash_and_restart(&mut self) {
+        self.process.kill();
+        self.process = serve(self.folder.path(), &self.flags);
+        self.origin = self.process.origin();
+    }
+
+    pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
+        self.client.request(method, format!("{}{path}", self.origin))
+    }
+
+    pub fn get(&self, path: &str) -> Reply {
+        self.request(Method::GET, path).into()
+    }
+
+    pub fn get_with(&self, path: &str, header: &str, value: &str) -> Reply {
+        self.request(Method::GET, path).header(header, value).into()
+    }
+
+    /// The JSON of a `GET` that must succeed.
+    #[track_caller]
+    pub fn fetch(&self, path: &str) -> Value {
+        self.get(path).expect(200).json()
+    }
+
+    pub fn post(&self, path: &str, body: impl AsRef<[u8]>) -> Reply {
+        self.request(Method::POST, path).body(body.as_ref().to_vec()).into()
+    }
+
+    pub fn send(&self, method: Method, path: &str, json: Value) -> Reply {
+        self.request(method, path).json(&json).into()
+    }
+
+    pub fn delete(&self, path: &str) -> Reply {
+        self.request(Method::DELETE, path).into()
+    }
+
+    #[track_caller]
+    pub fn upload(&self, body: impl AsRef<[u8]>) -> Value {
+        self.post("/api/documents", body).expect(201).json()
+    }
+
+    pub fn query(&self, text: &str) -> Reply {
+        self.post("/api/graph-operations/queries", text)
+    }
+
+    pub fn update(&self, text: &str) -> Reply {
+        self.post("/api/graph-operations/statements?type=updateString", text)
+    }
+
+    /// Creates a repository and selects it.
+    pub fn switch_to_new(&self, id: &str, kind: &str) {
+        let repository = json!({ "id": id, "title": id, "kind": kind });
+        self.send(Method::POST, "/api/graph-repositories", repository).expect(201);
+        self.select(id);
+    }
+
+    pub fn select(&self, id: &str) {
+        let change = json!({ "selectedRepo": id });
+        self.send(Method::PATCH, "/api/graph-repositories/config", change).expect(200);
+    }
+}
+
+fn serve(folder: &Path, flags: &[String]) -> Process {
+    let mut command = skillgraph();
+    Process::start(
+        command.args(["serve", "--listen", "127.0.0.1:0", "--data"]).arg(folder).args(flags),
+    )
+}
+
+impl From<RequestBuilder> for Reply {
+    fn from(request: RequestBuilder) -> Self {
+        let response = request.send().unwrap();
+        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        Self { status, headers, bytes: response.bytes().unwrap().to_vec() }
+    }
+}
+
+impl Reply {
+    #[track_caller]
+    pub fn expect(self, status: u16) -> Self {
+        assert_eq!(self.status, status, "{}", self.text());
+        self
+    }
+
+    /// Asserts a problem whose detail holds each of `mentions`, and returns it.
+    #[track_caller]
+    pub fn expect_problem(self, status: u16, code: &str, mentions: &[&str]) -> Value {
+        let reply = self.expect(status);
+        assert_eq!(reply.header("content-type"), "application/problem+json");
+        let problem = reply.json();
+        assert_eq!(problem["code"], code, "{problem}");
+        for mention in mentions {
+            assert!(
+                problem["detail"].as_str().unwrap().contains(mention),
+                "{mention:?} in {problem}"
+            );
+        }
+        problem
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.bytes).into_owned()
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_slice(&self.bytes).unwrap_or_else(|_| panic!("no JSON: {}", self.text()))
+    }
+
+    #[track_caller]
+    pub fn header(&self, name: &str) -> &str {
+        self.headers[name].to_str().unwrap()
+    }
+}

@@ -1,0 +1,120 @@
+//! A device that notes every request, and answers as a test tells it to.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use serde_json::Value;
+
+use super::PATIENCE;
+
+#[derive(Clone)]
+pub enum Answer {
+    Status(u16, &'static str),
+    Redirect(String),
+    /// Reads the request and says nothing.
+    Silence,
+    /// Reads the request and closes the connection.
+    HangUp,
+}
+
+#[derive(Clone, Debug)]
+pub struct Received {
+    /// The verb and the target, such as `POST /skill/start`.
+    pub line: String,
+    pub headers: Vec<String>,
+    pub body: Value,
+}
+
+pub struct MockDevice {
+    pub address: String,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    answer: Mutex<Answer>,
+    received: Mutex<Vec<Received>>,
+    is_stopped: AtomicBool,
+}
+
+impl MockDevice {
+    pub fn start() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap().to_string();
+        let (received, is_stopped) = Default::default();
+        let shared =
+            Arc::new(Shared { answer: Answer::Status(200, "").into(), received, is_stopped });
+        let device = Self { address, shared: Arc::clone(&shared) };
+        std::thread::spawn(move || {
+            let streams = listener.incoming().map_while(Result::ok);
+            for stream in streams.take_while(|_| !shared.is_stopped.load(Ordering::SeqCst)) {
+                let shared = Arc::clone(&shared);
+                std::thread::spawn(move || shared.serve(&stream));
+            }
+        });
+        device
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("http://{}{path}", self.address)
+    }
+
+    pub fn answer(&self, answer: Answer) {
+        *self.shared.answer.lock().unwrap() = answer;
+    }
+
+    /// The requests since this was last asked.
+    pub fn take(&self) -> Vec<Received> {
+        std::mem::take(&mut self.shared.received.lock().unwrap())
+    }
+
+    #[track_caller]
+    pub fn take_one(&self) -> Received {
+        let mut received = self.take();
+        assert_eq!(received.len(), 1, "{received:?}");
+        received.remove(0)
+    }
+}
+
+impl Drop for MockDevice {
+    fn drop(&mut self) {
+        self.shared.is_stopped.store(true, Ordering::SeqCst);
+        let _ = TcpStream::connect(&self.address);
+    }
+}
+
+impl Shared {
+    fn serve(&self, mut stream: &TcpStream) -> Option<()> {
+        stream.set_read_timeout(Some(PATIENCE)).ok()?;
+        let mut reader = BufReader::new(stream);
+        let head = reader.by_ref().lines().map_while(Result::ok);
+        let mut head = head.take_while(|line| !line.is_empty());
+        let line = head.next()?.trim_end_matches(" HTTP/1.1").to_owned();
+        let headers: Vec<_> = head.map(|header| header.to_lowercase()).collect();
+        let length = headers.iter().find_map(|h| h.strip_prefix("content-length: ")?.parse().ok());
+        let mut body = vec![0; length.unwrap_or(0)];
+        reader.read_exact(&mut body).ok()?;
+        let answer = self.answer.lock().unwrap().clone();
+        let body = serde_json::from_slice(&body).unwrap_or_default();
+        self.received.lock().unwrap().push(Received { line, headers, body });
+        let reply = match answer {
+            Answer::Status(status, body) => {
+                format!("HTTP/1.1 {status} X\r\ncontent-length: {}\r\n\r\n{body}", body.len())
+            }
+            Answer::Redirect(to) => {
+                format!("HTTP/1.1 307 X\r\nlocation: {to}\r\ncontent-length: 0\r\n\r\n")
+            }
+            Answer::Silence => return reader.read(&mut [0]).ok().map(drop),
+            Answer::HangUp => return Some(()),
+        };
+        stream.write_all(reply.as_bytes()).ok()
+    }
+}
+
+/// An address that refuses connections, and that no other test can take while the socket lives.
+pub fn closed_port() -> (String, tokio::net::TcpSocket) {
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    (socket.local_addr().unwrap().to_string(), socket)
+}

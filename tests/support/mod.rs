@@ -1,0 +1,39 @@
+//! What the black-box tests share: the binary as a process, and a device to be called by it.
+
+#![allow(dead_code, reason = "each test binary uses a part")]
+
+mod app;
+mod device;
+mod process;
+
+use std::time::{Duration, Instant};
+
+pub use app::{Reply, TestApp};
+pub use device::{Answer, MockDevice, closed_port};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+pub use process::{Process, skillgraph};
+use serde_json::Value;
+
+/// Only bounds a test that would otherwise hang.
+pub const PATIENCE: Duration = Duration::from_secs(120);
+
+#[track_caller]
+pub fn wait_for(what: &str, mut condition: impl FnMut() -> bool) {
+    let deadline = Instant::now() + PATIENCE;
+    while !condition() {
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// An IRI as one segment of a path.
+pub fn segment(iri: &str) -> String {
+    utf8_percent_encode(iri, NON_ALPHANUMERIC).to_string()
+}
+
+/// One string field of each item of an array.
+#[track_caller]
+pub fn column(items: &Value, field: &str) -> Vec<String> {
+    let items = items.as_array().unwrap_or_else(|| panic!("{items} is no array"));
+    items.iter().map(|item| item[field].as_str().unwrap().to_owned()).collect()
+}

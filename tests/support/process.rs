@@ -1,0 +1,74 @@
+//! Runs the binary.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::mpsc;
+
+use super::{PATIENCE, wait_for};
+
+pub fn skillgraph() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_skillgraph"));
+    for (name, _) in std::env::vars_os() {
+        if name.to_string_lossy().starts_with("SKILLGRAPH_") {
+            command.env_remove(name);
+        }
+    }
+    command
+}
+
+/// Killed when it is dropped.
+pub struct Process {
+    child: Child,
+    lines: std::sync::Mutex<mpsc::Receiver<String>>,
+}
+
+impl Process {
+    pub fn start(command: &mut Command) -> Self {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let (output, log) = (child.stdout.take().unwrap(), child.stderr.take().unwrap());
+        let (sender, lines) = mpsc::channel();
+        std::thread::spawn(move || {
+            BufReader::new(output).lines().map_while(Result::ok).try_for_each(|l| sender.send(l))
+        });
+        // The harness shows this for a test that fails.
+        std::thread::spawn(move || {
+            BufReader::new(log).lines().map_while(Result::ok).for_each(|line| eprintln!("{line}"));
+        });
+        Self { child, lines: lines.into() }
+    }
+
+    /// Its output up to and including the first line that holds `text`.
+    pub fn read_until(&self, text: &str) -> Vec<String> {
+        let mut lines: Vec<String> = Vec::new();
+        while !lines.last().is_some_and(|line| line.contains(text)) {
+            let line = self.lines.lock().unwrap().recv_timeout(PATIENCE);
+            lines.push(line.unwrap_or_else(|_| panic!("{text:?} was not printed: {lines:?}")));
+        }
+        lines
+    }
+
+    /// The URL that it says it listens on.
+    pub fn origin(&self) -> String {
+        let line = self.read_until("listening on").pop().unwrap();
+        line.rsplit(' ').next().unwrap().to_owned()
+    }
+
+    pub fn kill(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+
+    #[cfg(unix)]
+    pub fn terminate(&mut self) -> ExitStatus {
+        let kill = format!("kill {}", self.child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        wait_for("the process to end", || self.child.try_wait().unwrap().is_some());
+        self.child.wait().unwrap()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
