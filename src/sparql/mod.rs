@@ -3,6 +3,7 @@
 mod dataset;
 mod expression;
 mod guard;
+mod planning;
 mod query;
 mod size;
 mod update;

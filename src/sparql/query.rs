@@ -4,10 +4,11 @@ use std::io;
 use std::time::Duration;
 
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
-use spareval::{QueryEvaluator, QueryResults};
+use spareval::QueryResults;
+use spargebra::Query;
 
 use super::dataset::{Dataset, size_of_term};
-use super::{SparqlError, guard, size};
+use super::{SparqlError, guard, planning, size};
 use crate::rdf::{self, Syntax};
 use crate::vocabulary::{Knowledge, namespace};
 
@@ -34,7 +35,12 @@ pub fn query(
     size::check(text)?;
     guard::run(timeout, || {
         let query = super::parser()?.parse_query(text)?;
-        let results = QueryEvaluator::new().prepare(&query).execute(Dataset::new(knowledge))?;
+        let (Query::Select { pattern, .. }
+        | Query::Construct { pattern, .. }
+        | Query::Describe { pattern, .. }
+        | Query::Ask { pattern, .. }) = &query;
+        let evaluator = planning::evaluator_for(pattern)?;
+        let results = evaluator.prepare(&query).execute(Dataset::new(knowledge))?;
         write(results, formats)
     })
 }

@@ -7,6 +7,9 @@ use super::SparqlError;
 
 const MAX_DEPTH: usize = 64;
 const MAX_TOKENS: usize = 5_000;
+/// The parser reads the arguments of these, and what follows a `!`, twice. Nesting compounds that.
+const READ_TWICE: [&str; 4] = ["REGEX", "REPLACE", "SUBSTR", "GROUP_CONCAT"];
+const MAX_READINGS: usize = 200_000;
 
 pub fn check(text: &str) -> Result<(), SparqlError> {
     let mut size = Size::default();
@@ -17,6 +20,12 @@ pub fn check(text: &str) -> Result<(), SparqlError> {
         if size.open.len() > MAX_DEPTH {
             return Err(SparqlError::TooLarge(format!(
                 "the SPARQL text nests brackets more than {MAX_DEPTH} deep"
+            )));
+        }
+        if size.readings > MAX_READINGS {
+            return Err(SparqlError::TooLarge(format!(
+                "the SPARQL text nests too many of !, {}; take them apart with BIND",
+                READ_TWICE.join(", ")
             )));
         }
         if size.tokens > MAX_TOKENS {
@@ -31,8 +40,11 @@ pub fn check(text: &str) -> Result<(), SparqlError> {
 
 #[derive(Default)]
 struct Size<'a> {
-    open: Vec<&'a str>,
+    /// Each open bracket, with how often the parser may read what is in it.
+    open: Vec<(&'a str, usize)>,
     tokens: usize,
+    readings: usize,
+    is_negated: bool,
     previous: &'a str,
     expects_data: bool,
     /// The depth just outside the block of data that we are in.
@@ -49,14 +61,16 @@ impl<'a> Size<'a> {
                 if token == "{" && std::mem::take(&mut self.expects_data) {
                     self.data_depth = Some(self.open.len());
                 }
-                self.open.push(token);
+                let is_variadic = READ_TWICE.iter().any(|name| ends_with(self.previous, name));
+                let factor = (1 + usize::from(self.is_negated)) * (1 + usize::from(is_variadic));
+                self.open.push((token, self.repeats().saturating_mul(factor)));
             }
             "}" | ")" | "]" => {
                 self.open.pop();
                 self.data_depth = self.data_depth.filter(|outside| self.open.len() > *outside);
             }
             // One operation of an update has ended.
-            ";" if self.open.is_empty() => self.tokens = 0,
+            ";" if self.open.is_empty() => (self.tokens, self.readings) = (0, 0),
             _ if self.data_depth.is_some() => {}
             _ if stands_alone && (is("VALUES") || is("DATA")) => self.expects_data = true,
             _ if token.starts_with('<') && self.may_compare() => {
@@ -67,14 +81,28 @@ impl<'a> Size<'a> {
             }
             _ => {}
         }
-        self.tokens += usize::from(self.data_depth.is_none());
+        if self.data_depth.is_none() {
+            self.tokens += 1;
+            self.readings = self.readings.saturating_add(self.repeats());
+        }
+        self.is_negated = token == "!" || (self.is_negated && !"({)=&|,".contains(token));
         self.previous = token;
+    }
+
+    fn repeats(&self) -> usize {
+        self.open.last().map_or(1, |(_, repeats)| *repeats)
     }
 
     fn may_compare(&self) -> bool {
         let awaits_operand = self.previous.len() == 1 && "(,=!&|+*/^<>".contains(self.previous);
-        self.open.last() == Some(&"(") && !awaits_operand
+        matches!(self.open.last(), Some(("(", _))) && !awaits_operand
     }
+}
+
+/// Keywords need no space before them.
+fn ends_with(token: &str, keyword: &str) -> bool {
+    let tail = token.len().checked_sub(keyword.len()).and_then(|start| token.get(start..));
+    tail.is_some_and(|tail| tail.eq_ignore_ascii_case(keyword))
 }
 
 fn next_token<'a>(rest: &mut &'a str) -> Option<&'a str> {

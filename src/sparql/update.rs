@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Term};
-use spareval::{DeleteInsertQuad, QueryEvaluator};
+use spareval::DeleteInsertQuad;
 use spargebra::GraphUpdateOperation as Operation;
 use spargebra::algebra::GraphTarget;
 
 use super::dataset::{Dataset, size_of_term};
-use super::{SparqlError, guard, size};
+use super::{SparqlError, guard, planning, size};
 use crate::store::{Quad, Store, TermId};
 use crate::vocabulary::Knowledge;
 
@@ -56,7 +56,7 @@ fn evaluate(
             }
         }
         Operation::DeleteInsert { delete, insert, using, pattern } => {
-            let evaluator = QueryEvaluator::new();
+            let evaluator = planning::evaluator_for(&pattern)?;
             let prepared = evaluator.prepare_delete_insert(delete, insert, base, using, &pattern);
             for change in prepared.execute(Dataset::new(knowledge))? {
                 match change? {

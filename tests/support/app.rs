@@ -41,6 +41,10 @@ impl TestApp {
         self.folder.path()
     }
 
+    pub fn process_id(&self) -> u32 {
+        self.process.id()
+    }
+
     /// Kills the process without warning, and starts another on the same data.
     pub fn crash_and_restart(&mut self) {
         self.process.kill();

@@ -1,6 +1,6 @@
 //! What the black-box tests share: the binary as a process, and a device to be called by it.
 
-#![allow(dead_code, reason = "each test binary uses a part")]
+#![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
 mod app;
 mod device;

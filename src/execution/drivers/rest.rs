@@ -101,6 +101,9 @@ impl Driver<'_> {
                 None => body.push(json!({ "name": name, "value": self.body_value(binding) })),
             }
         }
+        if let Some((name, _)) = path.split_once('{').and_then(|(_, rest)| rest.split_once('}')) {
+            return Err(ExecutionError::parameter(name, "is part of the URL's path, but missing"));
+        }
         let url = Url::parse(&format!("{base}{path}")).ok().filter(|url| is_under(url, base));
         let escapes = || format!("the path {path:?} does not lie under the base {base}");
         let mut url = url.ok_or_else(|| ExecutionError::not_executable(self.skill, escapes()))?;

@@ -1,0 +1,18 @@
+//! Black-box tests through HTTP and the command line. The modules mirror the URLs.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod command_line;
+mod deletion;
+mod documents;
+mod graph_operations;
+mod modules;
+mod plant;
+mod repositories;
+mod service_executions;
+mod simulator;
+mod skill_executions;
+mod states;
+#[path = "../support/mod.rs"]
+mod support;
+mod surface;

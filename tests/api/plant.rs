@@ -1,0 +1,124 @@
+//! Small descriptions, and short ways to ask about them.
+
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use crate::support::{Reply, TestApp, column, segment};
+
+pub const PLANT: &str = "http://example.org/plant#";
+pub const ISA88: &str = "http://www.hsu-ifa.de/ontologies/ISA-TR88#";
+pub const DRILL: &str = include_str!("../../fixtures/demo/drill.ttl");
+
+/// Valid in Turtle and in SPARQL.
+const PREFIXES: &str = "PREFIX : <http://example.org/plant#>
+PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#> PREFIX owl: <http://www.w3.org/2002/07/owl#>
+PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> PREFIX CSS: <http://www.w3id.org/hsu-aut/css#>
+PREFIX CaSk: <http://www.w3id.org/hsu-aut/cask#> PREFIX CaSkMan: <http://www.w3id.org/hsu-aut/caskman#>
+PREFIX Cap: <http://www.hsu-ifa.de/ontologies/capability-model#>
+PREFIX VDI2206: <http://www.hsu-ifa.de/ontologies/VDI2206#>
+PREFIX VDI3682: <http://www.w3id.org/hsu-aut/VDI3682#> PREFIX OpcUa: <http://www.w3id.org/hsu-aut/OpcUa#>
+PREFIX DIN: <http://www.w3id.org/hsu-aut/DINEN61360#> PREFIX WADL: <http://www.hsu-ifa.de/ontologies/WADL#>
+PREFIX ISA88: <http://www.hsu-ifa.de/ontologies/ISA-TR88#>
+";
+
+pub fn prefixed(text: &str) -> String {
+    format!("{PREFIXES}{text}")
+}
+
+pub fn iri(name: &str) -> String {
+    format!("{PLANT}{name}")
+}
+
+/// The path of one thing, such as `path("modules", "Drill")`.
+pub fn path(kind: &str, name: &str) -> String {
+    format!("/api/{kind}/{}", segment(&iri(name)))
+}
+
+/// The skill `:Mix` of the module `:Mixer`, in the shape that SkillUp gives it.
+pub fn mix_skill(bases: &[String]) -> String {
+    let mut text = prefixed(
+        r#":Mixer CSS:providesSkill :Mix ; CSS:providesCapability :Mixing .
+        :Mixing a CaSk:ProvidedCapability ; CSS:isRealizedBy :Mix .
+        :Mix a CaSkMan:JavaSkill ; CaSkMan:accessibleThroughRestInterface :Rest ;
+            CSS:behaviorConformsTo :Machine ; CaSk:hasCurrentState :Idle ;
+            CSS:hasParameter :P1, :P2, :P3, :P4 ; CaSk:hasSkillOutput :Out .
+        :Machine ISA88:hasState :Idle, :Execute . :Idle a ISA88:Idle . :Execute a ISA88:Execute .
+        :P1 CaSk:hasVariableName "litres" ; CaSk:hasVariableType xsd:double ;
+            CaSk:isRequired true ; CaSk:hasDefaultValue 0.0 .
+        :P2 CaSk:hasVariableName "rpm" ; CaSk:hasVariableType xsd:int ; CaSk:hasDefaultValue 60 .
+        :P3 CaSk:hasVariableName "mode" ; CaSk:hasVariableType xsd:String ; CaSk:hasDefaultValue "soft" ;
+            CaSk:hasSkillVariableOption [ CaSk:hasOptionValue "soft" ], [ CaSk:hasOptionValue "hard" ] .
+        :P4 CaSk:hasVariableName "heat" ; CaSk:hasVariableType xsd:boolean .
+        :Out CaSk:hasVariableName "level" ; CaSk:hasVariableType xsd:double .
+        :Rest WADL:hasResource
+            [ WADL:hasPath "skillParameters" ; WADL:hasMethod [ a WADL:POST, CaSk:SetParameters ], [ a WADL:GET ] ],
+            [ WADL:hasPath "skillOutputs" ; WADL:hasMethod [ a WADL:GET, CaSk:GetOutputs ] ] .
+        "#,
+    );
+    for command in
+        ["Start", "Reset", "Hold", "Unhold", "Suspend", "Unsuspend", "Clear", "Stop", "Abort"]
+    {
+        let method = format!("[ a WADL:POST ; CaSk:invokes [ a ISA88:{command}Command ] ]");
+        let path = command.to_lowercase();
+        text += &format!(
+            ":Rest WADL:hasResource [ WADL:hasPath {path:?} ; WADL:hasMethod {method} ] .\n"
+        );
+    }
+    bases.iter().fold(text, |text, base| text + &format!(":Rest WADL:hasBase {base:?} .\n"))
+}
+
+impl TestApp {
+    #[track_caller]
+    pub fn add(&self, turtle: &str) -> Value {
+        self.upload(prefixed(turtle))
+    }
+
+    /// The local names of all modules, capabilities or skills.
+    pub fn names(&self, kind: &str) -> Vec<String> {
+        let iris = column(
+            &self.fetch(&format!("/api/{kind}")),
+            if kind == "skills" { "skillIri" } else { "iri" },
+        );
+        iris.iter().map(|iri| iri.trim_start_matches(PLANT).to_owned()).collect()
+    }
+
+    #[track_caller]
+    pub fn holds(&self, pattern: &str) -> bool {
+        self.query(&prefixed(&format!("ASK {{ {pattern} }}"))).expect(200).json()["boolean"] == true
+    }
+
+    #[track_caller]
+    pub fn count(&self, pattern: &str) -> usize {
+        let answer = self.query(&prefixed(&format!("SELECT * {{ {pattern} }}"))).expect(200).json();
+        answer["results"]["bindings"].as_array().unwrap().len()
+    }
+
+    pub fn documents(&self) -> Vec<Value> {
+        self.fetch("/api/documents").as_array().unwrap().clone()
+    }
+
+    pub fn state(&self, skill: &str) -> Option<String> {
+        let skill = self.fetch(&path("skills", skill));
+        Some(skill["currentStateTypeIri"].as_str()?.strip_prefix(ISA88).unwrap().to_owned())
+    }
+
+    pub fn report(&self, skill: &str, state: &str) -> Reply {
+        let report = json!({ "newState": format!("{ISA88}{state}") });
+        self.send(Method::PATCH, &format!("{}/states", path("skills", skill)), report)
+    }
+
+    /// `values` is an object from names to values.
+    pub fn command(&self, skill: &str, command: &str, values: Value) -> Reply {
+        let class = match command {
+            "GetOutputs" => "http://www.w3id.org/hsu-aut/cask#GetOutputs".to_owned(),
+            _ => format!("{ISA88}{command}Command"),
+        };
+        let execution = json!({ "skillIri": iri(skill), "commandTypeIri": class, "parameters": parameters(&values) });
+        self.send(Method::POST, "/api/skill-executions", execution)
+    }
+}
+
+pub fn parameters(values: &Value) -> Value {
+    let values = values.as_object().unwrap().iter();
+    values.map(|(name, value)| json!({ "name": name, "value": value })).collect()
+}
