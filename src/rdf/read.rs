@@ -26,6 +26,10 @@ pub struct Parsed {
 
 pub fn parse(bytes: &[u8], content_type: Option<&str>, base: &str) -> Result<Parsed, RdfError> {
     let decoded = decode(bytes, content_type)?;
+    if let Some(wrapping) = wrapping(decoded.text.trim_start()) {
+        let message = format!("the text starts with {wrapping}, which no RDF syntax allows");
+        return Err(RdfError::Encoding { message, position: None });
+    }
     let label = content_type.and_then(Syntax::from_media_type);
     let mut furthest: Option<RdfError> = None;
     for syntax in Syntax::candidates(&decoded.text, label) {
@@ -48,6 +52,16 @@ pub fn parse(bytes: &[u8], content_type: Option<&str>, base: &str) -> Result<Par
         }
     }
     Err(furthest.unwrap_or_else(|| RdfError::Limit("the text fits no RDF syntax".to_owned())))
+}
+
+/// What pasted text often starts with. It would be reported as broken Turtle, whatever follows.
+fn wrapping(text: &str) -> Option<&'static str> {
+    match text.as_bytes() {
+        [b'`', b'`', b'`', ..] => Some("a Markdown code fence"),
+        [b'/', b'/' | b'*', ..] => Some("a JavaScript comment"),
+        [0x1b, ..] => Some("a terminal's colour code"),
+        _ => None,
+    }
 }
 
 fn read(text: &str, syntax: Syntax, base: &str) -> Result<Vec<Quad>, RdfError> {

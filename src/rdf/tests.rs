@@ -116,6 +116,12 @@ fn nothing_is_fetched() {
 }
 
 #[test]
+fn pasted_wrapping_is_named() {
+    check_refused("```json\n{}\n```", "Markdown");
+    check_refused("// drill\n{}", "comment");
+}
+
+#[test]
 fn errors_name_syntax_line_and_column() {
     check_refused("<urn:s> <urn:p> 1 .\n  ex:s <urn:p> 2 .", "Turtle at line 2, column 3");
     check_refused("<urn:g> {\n<urn:s> <urn:p> ] }", "TriG at line 2, column 17");

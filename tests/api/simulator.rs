@@ -27,6 +27,17 @@ fn drive(app: &TestApp, skill: &str, command: &str, values: Value, state: &str) 
 }
 
 #[test]
+fn the_description_in_the_guide_registers_cleanly_and_runs() {
+    let guide = include_str!("../../docs/describing-a-module.md");
+    let description = guide.split("```").find_map(|block| block.strip_prefix("turtle")).unwrap();
+    let app = TestApp::start();
+    assert_eq!(app.upload(description)["warnings"], json!([]));
+    let _simulator = simulate(&app, &description.replace(":8181", ":0"), "1");
+    drive(&app, "PressPart", "Start", json!({ "forceKn": 40 }), "Complete");
+    assert_eq!(app.command("PressPart", "GetOutputs", json!({})).json()[0]["value"], 1);
+}
+
+#[test]
 fn a_simulated_skill_computes_its_outputs() {
     let app = TestApp::start();
     let _simulator = simulate(&app, &DRILL.replace(":8181", ":0"), "1");
