@@ -6,6 +6,7 @@ mod catalog;
 mod cli;
 mod execution;
 mod http;
+mod large_stack;
 mod rdf;
 mod registry;
 mod repository;

@@ -90,7 +90,7 @@ impl Catalog {
         }
         let store = &knowledge.store;
         let mut stale = BTreeSet::new();
-        for triple @ [subject, predicate, object] in touched {
+        for triple @ [subject, predicate, object] in touched.filter(|t| !Read::is_noise(*t)) {
             for read in Read::concerned_by(triple) {
                 let all =
                     (read, (Entry::Module, TermId::MIN))..=(read, (Entry::State, TermId::MAX));

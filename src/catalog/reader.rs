@@ -17,6 +17,12 @@ pub struct Read {
 }
 
 impl Read {
+    /// Protégé repeats these in every file, often about nodes that all entries read.
+    pub fn is_noise([_, predicate, object]: Triple) -> bool {
+        [term::TYPE, term::SUB_CLASS_OF].contains(&predicate)
+            && (object.is_blank() || object == term::NAMED_INDIVIDUAL)
+    }
+
     pub fn concerned_by([subject, predicate, object]: Triple) -> [Self; 2] {
         [
             Self { node: subject, predicate, is_incoming: false },
@@ -62,21 +68,23 @@ impl<'a> Reader<'a> {
     }
 
     pub fn is_a(&self, node: TermId, class: TermId) -> bool {
-        self.links(node, term::TYPE, class)
+        self.note(node, term::TYPE, false);
+        self.store.merge.contains([node, term::TYPE, class])
     }
 
-    pub fn links(&self, node: TermId, predicate: TermId, object: TermId) -> bool {
-        self.note(node, predicate, false);
-        self.store.merge.contains([node, predicate, object])
+    /// Every axiom that has an effect is also inferred; one that is overruled is only asserted.
+    fn is_subclass(&self, class: TermId, other: TermId) -> bool {
+        self.note(class, term::SUB_CLASS_OF, false);
+        self.store.merge.is_inferred([class, term::SUB_CLASS_OF, other])
     }
 
     /// Of the classes that the node is asserted to be in, the narrowest one below an ancestor.
     pub fn narrowest_class(&self, node: TermId, ancestors: &[TermId]) -> Option<Iri> {
-        let is_below =
-            |class, other| class == other || self.links(class, term::SUB_CLASS_OF, other);
+        let is_below = |class, other| class == other || self.is_subclass(class, other);
         let mut classes = self.objects(node, term::TYPE);
         classes.retain(|&class| {
-            self.store.merge.is_asserted([node, term::TYPE, class])
+            !Read::is_noise([node, term::TYPE, class])
+                && self.store.merge.is_asserted([node, term::TYPE, class])
                 && ancestors.iter().any(|&ancestor| is_below(class, ancestor))
         });
         let has_narrower =

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{Reader, RestInterface, Variable};
+use url::Url;
+
+use super::{Action, Reader, RestInterface, Variable};
 use crate::rdf::Iri;
 use crate::store::TermId;
 use crate::vocabulary::{State, term};
@@ -17,7 +19,7 @@ pub struct Skill {
     pub parameters: Vec<Variable>,
     pub outputs: Vec<Variable>,
     pub interface_kind: Option<InterfaceKind>,
-    pub rest: Option<RestInterface>,
+    pub rest: Vec<RestInterface>,
     pub opc_ua_endpoints: BTreeSet<String>,
 }
 
@@ -30,7 +32,17 @@ pub enum InterfaceKind {
 
 impl Skill {
     pub fn has_rest_endpoint(&self) -> bool {
-        self.rest.as_ref().is_some_and(|rest| !rest.bases.is_empty())
+        self.rest_bases().next().is_some()
+    }
+
+    pub fn rest_bases(&self) -> impl Iterator<Item = &Url> {
+        self.rest.iter().flat_map(|interface| &interface.bases)
+    }
+
+    /// The first interface that can be called for the action; failing that, one to explain why not.
+    pub fn rest_for(&self, action: Action) -> Option<&RestInterface> {
+        let lacks = |interface: &RestInterface| !interface.actions().any(|known| known == action);
+        self.rest.iter().min_by_key(|interface| (interface.bases.is_empty(), lacks(interface)))
     }
 
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Self {
@@ -44,13 +56,10 @@ impl Skill {
                 || !reader.texts(interface, term::HAS_BASE).is_empty()
         };
         let has = |class| interfaces.iter().any(|interface| reader.is_a(*interface, class));
-        let rest_interfaces = interfaces.iter().copied().filter(is_rest);
-        let rest_interfaces =
-            rest_interfaces.map(|interface| RestInterface::read(reader, interface));
-        // Of several, the first that can be called.
-        let rest = rest_interfaces.min_by_key(|interface| interface.bases.is_empty());
+        let rest = interfaces.iter().copied().filter(is_rest);
+        let rest: Vec<_> = rest.map(|interface| RestInterface::read(reader, interface)).collect();
         let interface_kind = [
-            (rest.is_some(), InterfaceKind::Rest),
+            (!rest.is_empty(), InterfaceKind::Rest),
             (has(term::OPC_UA_METHOD_INTERFACE), InterfaceKind::OpcUaMethod),
             (has(term::OPC_UA_VARIABLE_INTERFACE), InterfaceKind::OpcUaVariable),
         ];

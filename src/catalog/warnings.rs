@@ -149,9 +149,7 @@ impl Warnings {
                 format!("the skill <{iri}> has no endpoint, so it cannot be executed"),
             );
         }
-        if let Some(rest) = &skill.rest {
-            self.check_rest(iri, rest);
-        }
+        self.check_rest(&skill);
         for (role, variables) in [("parameter", &skill.parameters), ("output", &skill.outputs)] {
             let mut names = BTreeSet::new();
             for variable in variables {
@@ -178,19 +176,18 @@ impl Warnings {
         }
     }
 
-    fn check_rest(&mut self, skill: &Iri, rest: &RestInterface) {
-        for (base, reason) in &rest.bad_bases {
-            self.add(
-                "bad-endpoint",
-                format!("the base {base:?} of the skill <{skill}> is unusable: {reason}"),
-            );
+    fn check_rest(&mut self, skill: &Skill) {
+        let iri = &skill.iri;
+        for (base, reason) in skill.rest.iter().flat_map(|rest| &rest.bad_bases) {
+            let message = format!("the base {base:?} of the skill <{iri}> is unusable: {reason}");
+            self.add("bad-endpoint", message);
         }
-        let described: BTreeSet<_> = rest.actions().collect();
+        let described: BTreeSet<_> = skill.rest.iter().flat_map(RestInterface::actions).collect();
         for action in &described | &BTreeSet::from([Action::Command(Command::Start)]) {
-            if let Err(reason) = rest.method(action) {
+            if let Some(Err(reason)) = skill.rest_for(action).map(|rest| rest.method(action)) {
                 let code =
                     if described.contains(&action) { "ambiguous-command" } else { "no-start" };
-                self.add(code, format!("the skill <{skill}> will refuse {action}: {reason}"));
+                self.add(code, format!("the skill <{iri}> will refuse {action}: {reason}"));
             }
         }
     }

@@ -47,12 +47,17 @@ impl Server {
     /// The data is loaded before the port is opened.
     pub async fn start(settings: Settings) -> Result<Self, Failure> {
         let Settings { data, listen, query_timeout, device_timeout, .. } = settings;
-        let registry = tokio::task::spawn_blocking(move || Registry::open(&data, query_timeout));
-        let app = App {
-            registry: Arc::new(registry.await??),
-            executor: Arc::new(Executor::new(device_timeout, settings.allowed_targets)),
-            max_body_bytes: settings.max_body_bytes,
+        let load = move || {
+            let registry = Arc::new(Registry::open(&data, query_timeout)?);
+            let executor =
+                Executor::new(Arc::clone(&registry), device_timeout, settings.allowed_targets)?;
+            Ok::<_, Failure>(App {
+                registry,
+                executor: Arc::new(executor),
+                max_body_bytes: settings.max_body_bytes,
+            })
         };
+        let app = tokio::task::spawn_blocking(load).await??;
         let listener = TcpListener::bind(listen).await.map_err(|error| {
             format!("cannot listen on {listen}: {error}; --listen chooses another address")
         })?;

@@ -14,7 +14,9 @@ use std::time::Duration;
 use url::Url;
 
 use crate::catalog::{Action, InterfaceKind, Skill};
+use crate::registry::Registry;
 use crate::repository::RepositoryId;
+use crate::repository::record::RecordError;
 pub use error::ExecutionError;
 use memory::Memories;
 pub use parameters::Argument;
@@ -35,9 +37,15 @@ pub enum Outcome {
 }
 
 impl Executor {
-    pub fn new(device_timeout: Duration, allowed_targets: Vec<Url>) -> Self {
+    /// Blocks while it reads the record.
+    pub fn new(
+        registry: Arc<Registry>,
+        device_timeout: Duration,
+        allowed_targets: Vec<Url>,
+    ) -> Result<Self, RecordError> {
+        let recorded = registry.sent_values()?;
         let client = outbound::Client::new(device_timeout);
-        Self { client, memories: Memories::default(), allowed_targets }
+        Ok(Self { client, memories: Memories::new(registry, recorded), allowed_targets })
     }
 
     /// Takes no notice of the state that the skill is believed to be in.
@@ -51,7 +59,7 @@ impl Executor {
         let memory = self.memories.of(repository, &skill);
         let executor = Arc::clone(self);
         to_the_end(async move {
-            match (&skill.rest, skill.interface_kind) {
+            match (skill.rest_for(action), skill.interface_kind) {
                 (Some(interface), _) => {
                     let client = &executor.client;
                     let driver =

@@ -20,8 +20,20 @@ pub struct Binding<'a> {
     pub variable: &'a Variable,
     pub name: &'a str,
     pub value: Value,
-    pub is_given: bool,
+    pub origin: Origin,
 }
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    Given,
+    /// Remembered, or the default.
+    Known,
+    /// A zero, only there because SkillUp wants every parameter.
+    Invented,
+}
+
+/// Why a driver cannot send a value that fits its parameter, if it cannot.
+pub type Objection<'a> = &'a (dyn Fn(&Variable, &Value) -> Option<&'static str> + Sync);
 
 /// Never fails for Stop and Abort: there, a value that does not fit counts as not given.
 pub fn bind<'a>(
@@ -29,10 +41,11 @@ pub fn bind<'a>(
     action: Action,
     arguments: &[Argument],
     memory: &Memory,
+    objection: Objection<'_>,
 ) -> Result<Vec<Binding<'a>>, ExecutionError> {
     let mut given = BTreeMap::new();
     for argument in arguments {
-        match check(skill, argument, &given) {
+        match check(skill, argument, &given, objection) {
             Ok(checked) => given.extend(checked),
             Err(_) if action.is_halt() => {}
             Err(error) => return Err(error),
@@ -44,12 +57,11 @@ pub fn bind<'a>(
         let Some(name) = variable.name.as_deref().filter(|name| names.insert(*name)) else {
             continue;
         };
-        let is_given = given.contains_key(name);
         let value = match given.remove(name) {
-            Some(value) => Some(value),
+            Some(value) => Some((value, Origin::Given)),
             None => fill(skill, variable, name, action, memory)?,
         };
-        bindings.extend(value.map(|value| Binding { variable, name, value, is_given }));
+        bindings.extend(value.map(|(value, origin)| Binding { variable, name, value, origin }));
     }
     Ok(bindings)
 }
@@ -58,6 +70,7 @@ fn check<'a>(
     skill: &'a Skill,
     argument: &Argument,
     earlier: &BTreeMap<&str, Value>,
+    objection: Objection<'_>,
 ) -> Result<Option<(&'a str, Value)>, ExecutionError> {
     let named = skill.parameters.iter().filter_map(|v| Some((v.name.as_deref()?, v)));
     let is_meant = |(name, variable): &(&str, &Variable)| {
@@ -80,7 +93,10 @@ fn check<'a>(
         Some(value) if earlier.get(name).is_some_and(|other| *other != value) => {
             "is given twice, with different values".to_owned()
         }
-        Some(value) => return Ok(Some((name, value))),
+        Some(value) => match objection(variable, &value) {
+            Some(problem) => problem.to_owned(),
+            None => return Ok(Some((name, value))),
+        },
     };
     Err(ExecutionError::parameter(name, problem))
 }
@@ -94,39 +110,15 @@ fn fill(
     name: &str,
     action: Action,
     memory: &Memory,
-) -> Result<Option<Value>, ExecutionError> {
-    let recall = |values: &BTreeMap<String, Value>| {
-        let value = variable.value_type.read_json(&values.get(name)?.to_json())?;
-        variable.allows(&value).then_some(value)
-    };
-    let neutral = || variable.option_values().next().unwrap_or_else(|| variable.value_type.zero());
-    if !matches!(action, Action::Command(Command::Start) | Action::SetParameters) {
-        return Ok(recall(&memory.last)
-            .or_else(|| variable.default_value())
-            .or_else(|| Some(neutral())));
+) -> Result<Option<(Value, Origin)>, ExecutionError> {
+    let is_new_work = matches!(action, Action::Command(Command::Start) | Action::SetParameters);
+    let remembered = if is_new_work { &memory.prepared } else { &memory.last }.get(name);
+    let remembered = remembered.and_then(|json| variable.value_type.read_json(json));
+    let remembered = remembered.filter(|value| variable.allows(value));
+    if is_new_work && variable.required && remembered.is_none() {
+        return Err(ExecutionError::parameter(name, "is required, but missing"));
     }
-    match recall(&memory.prepared) {
-        Some(value) => Ok(Some(value)),
-        None if variable.required => {
-            Err(ExecutionError::parameter(name, "is required, but missing"))
-        }
-        None => Ok(variable.default_value().or_else(|| skill.is_java.then(neutral))),
-    }
-}
-
-impl Memory {
-    /// For the moment before the values leave, so that a Stop which overtakes the reply has them.
-    pub fn note_sent(&mut self, bindings: &[Binding<'_>]) {
-        for Binding { name, value, .. } in bindings {
-            self.last.insert((*name).to_owned(), value.clone());
-            if self.prepared.get(*name) != Some(value) {
-                self.prepared.remove(*name);
-            }
-        }
-    }
-
-    pub fn note_prepared(&mut self, bindings: &[Binding<'_>]) {
-        let given = bindings.iter().filter(|binding| binding.is_given);
-        self.prepared.extend(given.map(|binding| (binding.name.to_owned(), binding.value.clone())));
-    }
+    let known = remembered.or_else(|| variable.default_value()).map(|value| (value, Origin::Known));
+    let zero = || variable.option_values().next().unwrap_or_else(|| variable.value_type.zero());
+    Ok(known.or_else(|| (skill.is_java || !is_new_work).then(|| (zero(), Origin::Invented))))
 }

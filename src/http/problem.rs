@@ -141,7 +141,7 @@ impl From<RdfError> for Problem {
     fn from(error: RdfError) -> Self {
         let code = match error {
             RdfError::Encoding { .. } => Code::InvalidEncoding,
-            RdfError::Syntax { .. } => Code::InvalidRdf,
+            RdfError::Syntax { .. } | RdfError::NotRdf(_) => Code::InvalidRdf,
             RdfError::Limit(_) => Code::LimitExceeded,
             RdfError::Base { .. } => Code::InvalidRequest,
         };
@@ -156,7 +156,8 @@ impl From<RepositoryError> for Problem {
         let code = match &error {
             RepositoryError::BadId(_) => Code::InvalidRequest,
             RepositoryError::NoDocument(_) | RepositoryError::NoThing(..) => Code::NotFound,
-            RepositoryError::Overlap { other, .. } => {
+            RepositoryError::Overlap { other, .. }
+            | RepositoryError::SharedInterface { other, .. } => {
                 particulars.document = Some(other.to_string());
                 Code::DocumentOverlap
             }

@@ -8,6 +8,8 @@ pub enum RdfError {
     Encoding { message: String, position: Option<Position> },
     #[error("invalid {syntax}{}: {message}", suffix(*.position))]
     Syntax { syntax: super::Syntax, message: String, position: Option<Position> },
+    #[error("the text is not RDF: {0}")]
+    NotRdf(&'static str),
     #[error("{0}")]
     Limit(String),
     #[error("the base <{base}> is not an absolute IRI: {reason}")]
@@ -18,7 +20,7 @@ impl RdfError {
     pub fn position(&self) -> Option<Position> {
         match self {
             Self::Encoding { position, .. } | Self::Syntax { position, .. } => *position,
-            Self::Limit(_) | Self::Base { .. } => None,
+            Self::NotRdf(_) | Self::Limit(_) | Self::Base { .. } => None,
         }
     }
 }

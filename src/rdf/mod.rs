@@ -3,6 +3,7 @@
 mod encoding;
 mod error;
 mod iri;
+mod json;
 mod read;
 mod syntax;
 mod write;

@@ -14,7 +14,6 @@ pub const DEFAULT_BASE: &str = "http://skillgraph.invalid/";
 const MAX_TRIPLES: usize = 5_000_000;
 /// One long prefix, used often, can make a small file fill the memory.
 const MAX_EXPANDED_BYTES: usize = 1 << 30;
-const MAX_JSON_DEPTH: usize = 100;
 
 pub struct Parsed {
     /// Blank nodes have fresh names, so no two documents share one.
@@ -26,14 +25,17 @@ pub struct Parsed {
 
 pub fn parse(bytes: &[u8], content_type: Option<&str>, base: &str) -> Result<Parsed, RdfError> {
     let decoded = decode(bytes, content_type)?;
-    if let Some(wrapping) = wrapping(decoded.text.trim_start()) {
-        let message = format!("the text starts with {wrapping}, which no RDF syntax allows");
-        return Err(RdfError::Encoding { message, position: None });
+    if let Some(message) = other_format(decoded.text.trim_start()) {
+        return Err(RdfError::NotRdf(message));
     }
     let label = content_type.and_then(Syntax::from_media_type);
     let mut furthest: Option<RdfError> = None;
     for syntax in Syntax::candidates(&decoded.text, label) {
-        match read(&decoded.text, syntax, base) {
+        let outcome = match syntax {
+            Syntax::JsonLd => read_json(&decoded.text, base),
+            _ => read(&decoded.text, syntax, base),
+        };
+        match outcome {
             Ok(quads) => {
                 return Ok(Parsed {
                     quads,
@@ -54,14 +56,29 @@ pub fn parse(bytes: &[u8], content_type: Option<&str>, base: &str) -> Result<Par
     Err(furthest.unwrap_or_else(|| RdfError::Limit("the text fits no RDF syntax".to_owned())))
 }
 
-/// What pasted text often starts with. It would be reported as broken Turtle, whatever follows.
-fn wrapping(text: &str) -> Option<&'static str> {
-    match text.as_bytes() {
-        [b'`', b'`', b'`', ..] => Some("a Markdown code fence"),
-        [b'/', b'/' | b'*', ..] => Some("a JavaScript comment"),
-        [0x1b, ..] => Some("a terminal's colour code"),
-        _ => None,
-    }
+/// These would be reported as broken Turtle or RDF/XML, which helps nobody.
+fn other_format(text: &str) -> Option<&'static str> {
+    let is_owl_xml = || {
+        text.starts_with("<?xml")
+            && text.contains("<Prefix name=\"")
+            && text.contains("</Ontology>")
+    };
+    Some(match text.as_bytes() {
+        [b'`', b'`', b'`', ..] => "it starts with a Markdown code fence",
+        [b'/', b'/' | b'*', ..] => "it starts with a JavaScript comment",
+        [0x1b, ..] => "it starts with a terminal's colour code",
+        _ if text.starts_with("Prefix(") || text.starts_with("Prefix: ") || is_owl_xml() => {
+            "it is OWL/XML, or OWL's functional or Manchester syntax; save it as Turtle or RDF/XML"
+        }
+        _ => return None,
+    })
+}
+
+fn read_json(text: &str, base: &str) -> Result<Vec<Quad>, RdfError> {
+    super::json::check(text)?;
+    let outcome = crate::large_stack::run(|| read(text, Syntax::JsonLd, base));
+    let broke_off = || Err(RdfError::Limit("the JSON-LD reader could not finish".to_owned()));
+    outcome.ok().and_then(Result::ok).unwrap_or_else(broke_off)
 }
 
 fn read(text: &str, syntax: Syntax, base: &str) -> Result<Vec<Quad>, RdfError> {
@@ -83,9 +100,6 @@ fn read(text: &str, syntax: Syntax, base: &str) -> Result<Vec<Quad>, RdfError> {
             quads.push(triple.in_graph(oxrdf::GraphName::DefaultGraph))?;
         }
     } else {
-        if syntax == Syntax::JsonLd {
-            check_json_depth(text)?;
-        }
         let parser = RdfParser::from_format(syntax.format());
         for quad in parser.with_base_iri(base).map_err(bad_base)?.for_slice(text) {
             quads.push(quad.map_err(|error| syntax_error(syntax, &error))?)?;
@@ -149,26 +163,4 @@ fn syntax_error(syntax: Syntax, error: &RdfSyntaxError) -> RdfError {
             "a remote @context is never fetched; put the context into the document".to_owned();
     }
     RdfError::Syntax { syntax, message, position }
-}
-
-/// The JSON-LD reader recurses into contexts and buffers each level of objects again.
-fn check_json_depth(text: &str) -> Result<(), RdfError> {
-    let (mut depth, mut in_string, mut escaped) = (0_usize, false, false);
-    for (offset, byte) in text.bytes().enumerate() {
-        match byte {
-            _ if escaped => escaped = false,
-            b'\\' if in_string => escaped = true,
-            b'"' => in_string = !in_string,
-            b'{' | b'[' if !in_string => depth += 1,
-            b'}' | b']' if !in_string => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        if depth > MAX_JSON_DEPTH {
-            return Err(RdfError::Limit(format!(
-                "the JSON nests more than {MAX_JSON_DEPTH} levels at {}",
-                Position::of_offset(text, offset)
-            )));
-        }
-    }
-    Ok(())
 }

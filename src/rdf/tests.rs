@@ -116,7 +116,22 @@ fn nothing_is_fetched() {
 }
 
 #[test]
-fn pasted_wrapping_is_named() {
+fn a_context_cannot_overflow_the_stack() {
+    let chain = |length: usize| {
+        let terms: String = (0..length).map(|n| format!(r#""t{n}":"t{}:x","#, n + 1)).collect();
+        format!(r#"{{"@context":{{{terms}"t{length}":"urn:"}},"@id":"urn:s","t0":1}}"#)
+    };
+    assert_eq!(parse(chain(1).as_bytes(), None, DEFAULT_BASE).unwrap().quads.len(), 1);
+    check_refused(chain(3_000), "by way of more than");
+    let scoped = r#"{"t":{"@id":"urn:t","@context":"#.repeat(30) + "{}" + &"}}".repeat(30);
+    let nested = r#"{"t":"#.repeat(125) + "1" + &"}".repeat(125);
+    let text = format!(r#"{{"@context":{scoped},"t":{nested}}}"#);
+    assert_eq!(parse(text.as_bytes(), None, DEFAULT_BASE).unwrap().quads.len(), 126);
+}
+
+#[test]
+fn text_in_another_format_is_named() {
+    check_refused("<?xml version='1.0'?><Ontology><Prefix name=\"\"/></Ontology>", "OWL/XML");
     check_refused("```json\n{}\n```", "Markdown");
     check_refused("// drill\n{}", "comment");
 }

@@ -1,12 +1,15 @@
 //! Questions and changes put to a repository as a graph.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::{Registry, RegistryError, Snapshot, blocking};
 use crate::rdf::Iri;
-use crate::repository::RepositoryId;
-use crate::sparql::{self, Answer, ResultFormats};
+use crate::repository::{RepositoryError, RepositoryId, Transaction};
+use crate::sparql::{self, Answer, ResultFormats, SparqlError};
 use crate::vocabulary::term;
+
+const QUICK_UPDATE: Duration = Duration::from_millis(250);
 
 impl Registry {
     pub async fn query(
@@ -15,23 +18,44 @@ impl Registry {
         text: String,
         formats: ResultFormats,
     ) -> Result<Answer, RegistryError> {
-        let slot = Arc::clone(&self.query_slots).acquire_owned().await;
         let timeout = self.query_timeout;
-        blocking(move || {
-            let _slot = slot;
-            Ok(sparql::query(&snapshot.repository.knowledge, &text, formats, timeout)?)
-        })
-        .await
+        let answer =
+            move || Ok(sparql::query(&snapshot.repository.knowledge, &text, formats, timeout)?);
+        self.in_query_slot(answer).await
     }
 
+    /// Every other write waits for an update. So one that turns out slow is taken back, and
+    /// must show on a copy that it ends at all before it gets the writer again.
     pub async fn update(
         &self,
         repository: &RepositoryId,
         text: String,
     ) -> Result<(), RegistryError> {
-        let timeout = self.query_timeout;
-        self.write(repository, move |transaction| Ok(sparql::update(transaction, &text, timeout)?))
-            .await
+        let text: Arc<str> = text.into();
+        let attempt = |timeout| {
+            let text = Arc::clone(&text);
+            move |transaction: &mut Transaction| Ok(sparql::update(transaction, &text, timeout)?)
+        };
+        match self.write(repository, attempt(self.query_timeout.min(QUICK_UPDATE))).await {
+            Err(RegistryError::Repository(RepositoryError::Sparql(SparqlError::Timeout(_)))) => {}
+            ended => return ended,
+        }
+        let mut copy = Transaction::new(self.world().get(repository)?.repository.clone());
+        let trial = attempt(self.query_timeout);
+        self.in_query_slot(move || trial(&mut copy)).await?;
+        self.write(repository, attempt(self.query_timeout)).await
+    }
+
+    async fn in_query_slot<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, RegistryError> + Send + 'static,
+    ) -> Result<T, RegistryError> {
+        let slot = Arc::clone(&self.query_slots).acquire_owned().await;
+        blocking(move || {
+            let _slot = slot;
+            work()
+        })
+        .await
     }
 }
 

@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 
 use crate::catalog::{Capability, Catalog, Module, Skill};
 use crate::rdf::Iri;
-use crate::repository::record::{Archive, Record, RecordError};
+use crate::repository::record::{Archive, Entry, Record, RecordError, SentValues};
 use crate::repository::{Kind, Repository, RepositoryError, RepositoryId, Transaction};
 use crate::vocabulary::State;
 pub use config::{Config, ConfigChange};
@@ -68,6 +68,10 @@ impl Snapshot {
 }
 
 impl World {
+    pub fn has_skill(&self, repository: &RepositoryId, skill: &Iri) -> bool {
+        self.get(repository).is_ok_and(|snapshot| snapshot.catalog.skills.contains_key(skill))
+    }
+
     fn get(&self, id: &RepositoryId) -> Result<&Arc<Snapshot>, RegistryError> {
         self.repositories.get(id).ok_or_else(|| RegistryError::NoRepository(id.to_string()))
     }
@@ -112,6 +116,20 @@ impl Registry {
     ) -> Result<(), RegistryError> {
         self.write(repository, move |transaction| Ok(transaction.report_state(&skill, state)?))
             .await
+    }
+
+    /// Returns at once: no command waits for the disk.
+    pub fn note_sent(&self, sent: SentValues) {
+        drop(self.writer.submit(move |draft| {
+            draft.world.get(&sent.repository)?;
+            draft.entries.push(Entry::SentValues(sent));
+            Ok(())
+        }));
+    }
+
+    /// Blocks.
+    pub fn sent_values(&self) -> Result<Vec<SentValues>, RecordError> {
+        self.archive.lock().sent_values()
     }
 
     /// Returns once the change is on disk and visible. If `change` fails, nothing has happened.

@@ -202,6 +202,7 @@ fn catalog_and_inferences_equal_those_rebuilt_from_scratch() {
                 ),
                 Err(RegistryError::Repository(
                     RepositoryError::Overlap { .. }
+                    | RepositoryError::SharedInterface { .. }
                     | RepositoryError::NoThing(..)
                     | RepositoryError::NoDocument(_),
                 )) => prop_assert_eq!(&after, &before),

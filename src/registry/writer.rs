@@ -45,11 +45,12 @@ impl Writer {
         self.world.load_full()
     }
 
-    /// The job runs to its end even if the caller stops waiting.
-    pub async fn submit<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(&mut Draft) -> Result<T, RegistryError> + Send + 'static,
-    ) -> Result<T, RegistryError> {
+    /// The job is queued at once, and runs to its end even if nobody awaits its result.
+    pub fn submit<T, J>(&self, job: J) -> impl Future<Output = Result<T, RegistryError>> + use<T, J>
+    where
+        T: Send + 'static,
+        J: FnOnce(&mut Draft) -> Result<T, RegistryError> + Send + 'static,
+    {
         let (sender, outcome) = oneshot::channel();
         let job: Job = Box::new(move |batch| {
             let mut own = Draft { world: batch.world.clone(), entries: Vec::new() };
@@ -66,7 +67,11 @@ impl Writer {
         if let Some((jobs, _)) = &self.running {
             let _ = jobs.send(job);
         }
-        outcome.await.map_err(|_| RegistryError::Internal("the writer has stopped".to_owned()))?
+        async {
+            outcome
+                .await
+                .map_err(|_| RegistryError::Internal("the writer has stopped".to_owned()))?
+        }
     }
 }
 

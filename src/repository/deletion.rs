@@ -20,8 +20,9 @@ impl Transaction {
             graphs.iter().filter_map(|g| documents.of_graph(store, *g)).collect();
         let is_root =
             |iri: &Iri| store.terms.find_iri(iri.as_str()).is_some_and(|n| roots.contains(&n));
-        let skills_remain =
-            affected.iter().any(|document| !document.things(store).skills.iter().all(is_root));
+        let skills_remain = affected.iter().any(|document| {
+            !document.remaining(store, Kind::Skill, &document.defines).all(is_root)
+        });
         let affected: Vec<_> = affected.into_iter().map(|document| document.id).collect();
 
         let doomed = Parts { store, roots: &roots, graphs: &graphs, skills_remain }.doomed();

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{RepositoryError, Things};
+use super::{Kind, RepositoryError, Things};
 use crate::rdf::{Iri, Syntax};
 use crate::store::{Store, TermId};
 
@@ -59,8 +59,8 @@ pub struct Document {
     pub modified: bool,
     /// As uploaded.
     pub(super) defines: Things,
-    /// As uploaded: the most specific things that it describes, all of one kind.
-    pub(super) identity: Things,
+    /// As uploaded. It is known by the most specific kind among them.
+    pub(super) describes: Things,
 }
 
 /// The field names are part of the stored record.
@@ -83,24 +83,31 @@ impl Revision {
 impl Document {
     /// What it defines now.
     pub fn things(&self, store: &Store) -> Things {
-        self.remaining(&self.defines, store)
+        self.defines.filter(|kind, iri| self.still_defines(store, kind, iri))
     }
 
-    pub(super) fn remaining(&self, things: &Things, store: &Store) -> Things {
-        if !self.modified {
-            return things.clone();
-        }
-        let graph = self.id.graph(store).unwrap_or(TermId::MAX);
+    pub(super) fn remaining<'a>(
+        &self,
+        store: &Store,
+        kind: Kind,
+        things: &'a Things,
+    ) -> impl Iterator<Item = &'a Iri> {
+        things.of(kind).iter().filter(move |iri| self.still_defines(store, kind, iri))
+    }
+
+    fn still_defines(&self, store: &Store, kind: Kind, iri: &Iri) -> bool {
         let is_mentioned = |node| {
+            let graph = self.id.graph(store).unwrap_or(TermId::MAX);
             let patterns = [[Some(node), None, None], [None, None, Some(node)]];
             patterns.into_iter().any(|pattern| store.matching_in(graph, pattern).next().is_some())
         };
-        things.filter(|kind, iri| kind.find(store, iri).is_some_and(is_mentioned))
+        !self.modified || kind.find(store, iri).is_some_and(is_mentioned)
     }
 
     /// One that describes no module, capability or skill is known by its bytes alone.
     fn keys(&self) -> Vec<Iri> {
-        let mut keys: Vec<_> = self.identity.iter().map(|(_, iri)| iri.clone()).collect();
+        let identity = self.describes.most_specific_kind().map(|kind| self.describes.of(kind));
+        let mut keys: Vec<_> = identity.into_iter().flatten().cloned().collect();
         keys.push(content_key(&self.latest));
         keys
     }

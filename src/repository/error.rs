@@ -22,6 +22,11 @@ pub enum RepositoryError {
         .unshared.as_ref().map_or(String::new(), |iri| format!(", and <{iri}>, which this one lacks"))
     )]
     Overlap { other: DocumentId, kind: Kind, shared: Iri, unshared: Option<Iri> },
+    #[error(
+        "document {other} gives the interface <{interface}> another base URL, so a command could \
+         reach the wrong device; give each device's interface an IRI of its own"
+    )]
+    SharedInterface { other: DocumentId, interface: Iri },
     #[error("the graph <{0}> is kept by the registry, and takes no triples from an update")]
     ReservedGraph(String),
     #[error(transparent)]

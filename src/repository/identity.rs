@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::document::content_key;
-use super::{Document, DocumentId, Repository, RepositoryError, Revision, Survey};
+use super::{Document, DocumentId, Kind, Repository, RepositoryError, Revision, Survey};
+use crate::rdf::Iri;
 use crate::store::{TermId, Triple};
+use crate::vocabulary::term;
 
 /// The documents to replace, oldest first.
 pub fn superseded(
@@ -42,6 +44,30 @@ pub fn check_replacement(
     Ok(vec![target])
 }
 
+/// Two files that were copied from one template may give their interfaces one IRI. Both devices'
+/// addresses would then serve both skills, and a command could move the wrong machine.
+pub fn check_interfaces(
+    repository: &Repository,
+    survey: &Survey,
+    own: DocumentId,
+) -> Result<(), RepositoryError> {
+    let store = &repository.knowledge.store;
+    let interfaces = BTreeSet::from_iter(survey.bases.iter().map(|[interface, _, _]| *interface));
+    for interface in interfaces.into_iter().filter(|_| !survey.describes.skills.is_empty()) {
+        let bases = store.merge.matching([Some(interface), Some(term::HAS_BASE), None]);
+        let foreign = bases.filter(|base| !survey.bases.contains(base));
+        let stated = foreign
+            .flat_map(|[_, _, base]| store.merge.matching([Some(interface), None, Some(base)]));
+        let graphs = stated.flat_map(|triple| store.assertions(triple)).map(|quad| quad.graph);
+        let mut documents = graphs.filter_map(|graph| repository.documents.of_graph(store, graph));
+        if let Some(other) = documents.find(|d| d.id != own && !d.describes.skills.is_empty()) {
+            let interface = store.terms.text(interface).unwrap_or_default().into();
+            return Err(RepositoryError::SharedInterface { other: other.id, interface });
+        }
+    }
+    Ok(())
+}
+
 fn candidates(repository: &Repository, survey: &Survey) -> BTreeSet<DocumentId> {
     survey.describes.iter().flat_map(|(_, iri)| repository.documents.known_by(iri)).collect()
 }
@@ -53,14 +79,28 @@ fn overlap(
     earlier: &Document,
 ) -> Option<RepositoryError> {
     let kind = survey.describes.most_specific_kind()?;
-    let identity = earlier.remaining(&earlier.identity, &repository.knowledge.store);
-    let (old, new) = (identity.of(kind), survey.describes.of(kind));
-    Some(RepositoryError::Overlap {
-        other: earlier.id,
-        kind,
-        shared: old.intersection(new).next()?.clone(),
-        unshared: old.difference(new).next().cloned(),
-    })
+    if earlier.describes.most_specific_kind() != Some(kind) {
+        return None;
+    }
+    let store = &repository.knowledge.store;
+    let old = || earlier.remaining(store, kind, &earlier.describes);
+    let new = survey.describes.of(kind);
+    let shared = old().find(|iri| new.contains(*iri))?.clone();
+    let mut unshared = old().find(|iri| !new.contains(*iri));
+
+    let modules: Vec<&Iri> = earlier.remaining(store, Kind::Module, &earlier.defines).collect();
+    if !modules.is_empty() && !modules.iter().any(|iri| survey.defines.modules.contains(*iri)) {
+        // Modules may share a capability. A skill may move to another module, but the upload
+        // must not take the description of the first module with it.
+        if kind == Kind::Capability {
+            return None;
+        }
+        let is_lost = |iri: &&Iri| {
+            survey.defines.modules.is_empty() || earlier.describes.modules.contains(*iri)
+        };
+        unshared = unshared.or_else(|| modules.into_iter().find(is_lost));
+    }
+    Some(RepositoryError::Overlap { other: earlier.id, kind, shared, unshared: unshared.cloned() })
 }
 
 /// A literal may have a new value, and blank nodes are new in every upload.

@@ -36,7 +36,17 @@ impl Transaction {
         self.apply(&remove, &add.collect::<Vec<_>>())
     }
 
-    pub(super) fn drop_report(&mut self, skill: TermId) -> Result<(), RepositoryError> {
+    /// Leaves the skill with the state that documents give it.
+    pub(super) fn reset_state(&mut self, skill: TermId) -> Result<(), RepositoryError> {
+        let knowledge = &self.repository.knowledge;
+        let states = knowledge.store.merge.objects(skill, term::HAS_CURRENT_STATE);
+        let links = states.flat_map(|state| state_link(knowledge, skill, state));
+        let inserted: Vec<_> = links.filter(|quad| quad.graph == TermId::UNNAMED_GRAPH).collect();
+        self.apply(&inserted, &[])?;
+        self.drop_report(skill)
+    }
+
+    fn drop_report(&mut self, skill: TermId) -> Result<(), RepositoryError> {
         let remove = report(&self.repository.knowledge.store, skill);
         self.apply(&remove, &[])
     }

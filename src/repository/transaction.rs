@@ -1,6 +1,6 @@
 //! Collects changes to a private copy of a repository. Dropping it undoes them all.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use oxrdf::GraphName;
@@ -104,6 +104,25 @@ impl Transaction {
         self.apply(&quads, &[])
     }
 
+    /// A new value that names no graph goes into the document whose value the update has removed.
+    /// Otherwise an edited address would outlive the document, and stand beside the next one's.
+    fn keep_edits_in_place(&self, remove: &[Quad], add: &mut [Quad]) {
+        let Repository { knowledge, documents, .. } = &self.repository;
+        let mut emptied = BTreeMap::<TermId, Vec<Quad>>::new();
+        for quad in remove.iter().chain(&self.changes.removed).filter(|_| !add.is_empty()) {
+            if documents.of_graph(&knowledge.store, quad.graph).is_some() {
+                emptied.entry(quad.triple[0]).or_default().push(*quad);
+            }
+        }
+        for quad in add.iter_mut().filter(|quad| quad.graph == TermId::UNNAMED_GRAPH) {
+            let new @ [subject, _, object] = quad.triple;
+            let mut earlier = emptied.get(&subject).into_iter().flatten();
+            let place =
+                earlier.find(|old| knowledge.says_the_same([subject, old.triple[1], object], new));
+            quad.graph = place.map_or(quad.graph, |old| old.graph);
+        }
+    }
+
     fn check_writable(&self, graph: &GraphName) -> Result<(), RepositoryError> {
         let GraphName::NamedNode(name) = graph else { return Ok(()) };
         let document = DocumentId::of_graph_iri(name.as_str());
@@ -130,6 +149,9 @@ impl UpdateTarget for Transaction {
             let store = &mut self.repository.knowledge.store;
             let graph = store.intern_graph(quad.graph_name.clone());
             interned.push(Quad { graph, triple: store.intern_triple(quad.into()) });
+        }
+        if self.repository.knowledge.infers() {
+            self.keep_edits_in_place(&remove, &mut interned);
         }
         self.edit(remove, interned)
     }

@@ -46,6 +46,7 @@ pub struct Survey {
     pub provisions: Vec<(Iri, Kind, Iri)>,
     /// The kinds of which it has members without an IRI.
     pub unnamed: Vec<Kind>,
+    pub(super) bases: BTreeSet<Triple>,
     pub(super) skills_with_state: Vec<TermId>,
 }
 
@@ -80,7 +81,6 @@ impl Transaction {
             Some(id) => identity::check_replacement(&self.repository, survey, id)?,
             None => identity::superseded(&self.repository, survey, &upload.revision)?,
         };
-        let kind = survey.describes.most_specific_kind();
         let mut document = Document {
             id: DocumentId::generate(),
             created: upload.revision.uploaded,
@@ -88,7 +88,7 @@ impl Transaction {
             latest: upload.revision.clone(),
             modified: false,
             defines: survey.defines.clone(),
-            identity: survey.describes.filter(|other, _| Some(other) == kind),
+            describes: survey.describes.clone(),
         };
         let is_repeat = self.inherit_revisions(&mut document, &replaced)?;
         let (id, number) = (document.id, document.revisions + u32::from(!is_repeat));
@@ -103,7 +103,8 @@ impl Transaction {
         self.set_graph(id, &survey.triples)?;
         // These go last, so that what the upload repeats from them never leaves the merge.
         replaced.iter().skip(1).try_for_each(|&absorbed| self.delete_document(absorbed))?;
-        survey.skills_with_state.iter().try_for_each(|&skill| self.drop_report(skill))?;
+        identity::check_interfaces(&self.repository, survey, id)?;
+        survey.skills_with_state.iter().try_for_each(|&skill| self.reset_state(skill))?;
         Ok(Stored { id, replaced })
     }
 
@@ -170,6 +171,7 @@ impl Survey {
             term::PROVIDES_SKILL => Kind::Skill,
             term::PROVIDES_CAPABILITY => Kind::Capability,
             term::HAS_CURRENT_STATE => return self.skills_with_state.push(subject),
+            term::HAS_BASE => return self.bases.extend([[subject, predicate, object]]),
             term::TYPE => {
                 match Kind::of_class(object).map(|kind| (kind, iri(subject))) {
                     Some((kind, Some(iri))) => self.defines.insert(kind, iri),

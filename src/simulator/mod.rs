@@ -90,9 +90,9 @@ impl Simulator {
                 reporter,
             ));
         }
-        let skills = plant.rest_skills().filter_map(|skill| {
-            Some((skill.iri.clone(), skill.rest.as_ref()?.bases.first()?.clone()))
-        });
+        let skills = plant
+            .rest_skills()
+            .filter_map(|skill| Some((skill.iri.clone(), skill.rest_bases().next()?.clone())));
         let skills: Vec<_> = skills.collect();
         if skills.is_empty() {
             return Err(SimulatorError::NoSkills);

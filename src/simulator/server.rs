@@ -38,8 +38,7 @@ async fn answer(
     let host = headers.get("host").and_then(|host| host.to_str().ok()).unwrap_or_default();
     let mut candidates = Vec::new();
     for device in devices.iter() {
-        let bases = device.skill.rest.iter().flat_map(|rest| &rest.bases);
-        for base in bases.filter(|base| base.port() == Some(port)) {
+        for base in device.skill.rest_bases().filter(|base| base.port() == Some(port)) {
             let rest = path.strip_prefix(base.path()).map(|rest| rest.trim_end_matches('/'));
             candidates.extend(rest.map(|rest| (base.authority() != host, device, rest)));
         }
@@ -63,8 +62,9 @@ async fn answer(
 
 /// Also returns the values of the path's `{template}` segments.
 fn find_action(device: &Device, verb: &Method, path: &str) -> Option<(Action, Values)> {
-    let rest = device.skill.rest.as_ref()?;
-    rest.actions().find_map(|action| {
+    let interfaces = device.skill.rest.iter();
+    let mut actions = interfaces.flat_map(|rest| rest.actions().map(move |action| (rest, action)));
+    actions.find_map(|(rest, action)| {
         let method = rest.method(action).ok().filter(|method| method.verb == verb)?;
         let pattern = method.path.split('?').next()?.trim_end_matches('/').split('/');
         let mut values = Values::new();

@@ -6,13 +6,10 @@
 
 use std::cell::Cell;
 use std::panic::resume_unwind;
-use std::thread;
 use std::time::{Duration, Instant};
 
 use super::SparqlError;
 
-/// Address space only: pages are touched as deep as a query nests.
-const STACK_BYTES: usize = 256 << 20;
 const MAX_HELD_BYTES: usize = 1 << 30;
 const STEPS_PER_CHECK: u32 = 4_096;
 
@@ -31,13 +28,9 @@ pub fn run<T: Send, E: From<SparqlError> + Send>(
     timeout: Duration,
     work: impl FnOnce() -> Result<T, E> + Send,
 ) -> Result<T, E> {
-    let outcome = thread::scope(|scope| {
-        let builder = thread::Builder::new().name("sparql".to_owned()).stack_size(STACK_BYTES);
-        let thread = builder.spawn_scoped(scope, || {
-            DEADLINE.set(Instant::now().checked_add(timeout));
-            work()
-        });
-        thread.map(thread::ScopedJoinHandle::join)
+    let outcome = crate::large_stack::run(|| {
+        DEADLINE.set(Instant::now().checked_add(timeout));
+        work()
     });
     let error = match outcome {
         Ok(Ok(result)) => return result,

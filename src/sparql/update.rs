@@ -11,7 +11,7 @@ use spargebra::algebra::GraphTarget;
 use super::dataset::{Dataset, size_of_term};
 use super::{SparqlError, guard, planning, size};
 use crate::store::{Quad, Store, TermId};
-use crate::vocabulary::Knowledge;
+use crate::vocabulary::{Knowledge, term};
 
 pub trait UpdateTarget: Send {
     type Error: From<SparqlError> + Send;
@@ -92,12 +92,24 @@ fn evaluate(
 }
 
 /// As in GraphDB, a delete that names no graph removes the triple wherever it is asserted.
+/// It also removes the same fact in another generation's spelling, since a query finds that too.
 fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
     let store = &knowledge.store;
     let is_everywhere = knowledge.infers() && quad.graph_name.is_default_graph();
     let graph = store.find_graph(quad.graph_name.clone());
-    let all = store.find_triple(quad.into()).into_iter().flat_map(|t| store.assertions(t));
-    all.filter(|quad| is_everywhere || Some(quad.graph) == graph).collect()
+    let Some(triple @ [subject, predicate, object]) = store.find_triple(quad.into()) else {
+        return Vec::new();
+    };
+    if !is_everywhere {
+        return store.assertions(triple).filter(|quad| Some(quad.graph) == graph).collect();
+    }
+    let similar = store.merge.matching(match predicate {
+        term::TYPE => [Some(subject), Some(predicate), None],
+        _ => [Some(subject), None, Some(object)],
+    });
+    let asserted = similar.filter(|other| store.merge.is_asserted(*other));
+    let same = asserted.filter(|other| knowledge.says_the_same(triple, *other));
+    same.flat_map(|other| store.assertions(other)).collect()
 }
 
 fn graphs(store: &Store, target: GraphTarget) -> Vec<TermId> {

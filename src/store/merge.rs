@@ -37,6 +37,10 @@ impl Merge {
         self.assertion_count(triple) > 0
     }
 
+    pub fn is_inferred(&self, triple: Triple) -> bool {
+        self.by_subject.get(&triple).is_some_and(|support| support.inferences > 0)
+    }
+
     pub fn objects(&self, subject: TermId, predicate: TermId) -> impl Iterator<Item = TermId> {
         let range = prefix_range([Some(subject), Some(predicate), None]);
         self.by_subject.range(range).map(|(triple, _)| triple[2])

@@ -89,6 +89,12 @@ impl Knowledge {
         all
     }
 
+    /// Whether each triple implies the other, as two generations' spellings of one fact do.
+    pub fn says_the_same(&self, first: Triple, second: Triple) -> bool {
+        let implies = |premise, other| self.with_consequences(premise).contains(&other);
+        first == second || (implies(first, second) && implies(second, first))
+    }
+
     pub fn is_axiom([_, predicate, _]: Triple) -> bool {
         Hierarchy::of_axiom(predicate).is_some()
     }

@@ -239,3 +239,54 @@ fn simultaneous_uploads_all_survive_a_crash() {
     assert_eq!((app.names("modules").len(), app.count("?m :by ?n")), (12, 12));
     assert_eq!(app.documents(), before);
 }
+
+#[test]
+fn modules_that_share_a_capability_do_not_replace_each_other() {
+    let app = TestApp::start();
+    for module in ["A", "B", "A"] {
+        app.add(&format!(
+            ":{module} a VDI2206:Module ; CSS:providesCapability :C . :C a CSS:Capability ."
+        ));
+    }
+    assert_eq!((app.names("modules").len(), app.documents().len()), (2, 2));
+}
+
+#[test]
+fn a_skill_moves_to_another_module_only_if_no_module_is_lost_with_it() {
+    let app = TestApp::start();
+    let skill = mix_skill(&[]);
+    app.upload(&skill);
+    app.post("/api/documents", prefixed(":Mix a CSS:Skill .")).expect_problem(
+        409,
+        "document-overlap",
+        &["#Mixer>"],
+    );
+    app.upload(skill.replace(":Mixer", ":Other") + ":Other a VDI2206:Module .");
+    assert_eq!(app.names("modules"), ["Other"]);
+    app.post("/api/documents", &skill).expect_problem(409, "document-overlap", &["#Other>"]);
+}
+
+#[test]
+fn two_devices_cannot_share_the_iri_of_an_interface() {
+    let app = TestApp::start();
+    let device = |skill: &str, port: u16| {
+        prefixed(&format!(
+            ":{skill} CSS:accessibleThrough :I . :I WADL:hasBase 'http://127.0.0.1:{port}/' ."
+        ))
+    };
+    app.upload(device("Saw", 1));
+    app.post("/api/documents", device("Drill", 2)).expect_problem(
+        409,
+        "document-overlap",
+        &["#I>"],
+    );
+    app.upload(device("Saw", 2));
+    app.upload(device("Drill", 2));
+}
+
+#[test]
+fn an_overruled_axiom_changes_no_process_type() {
+    let app = TestApp::start();
+    app.add(":C a CSS:Capability . CSS:Capability rdfs:subClassOf <http://www.w3id.org/hsu-aut/VDI2860#Handhaben> .");
+    assert_eq!(app.fetch("/api/capabilities")[0]["processType"], Value::Null);
+}

@@ -172,3 +172,21 @@ fn neighbors_are_the_asserted_links_in_both_directions() {
         json!([link("L", "M"), link("M", "N")])
     );
 }
+
+#[test]
+fn an_edit_in_any_generation_stays_with_the_document_that_it_changes() {
+    let app = TestApp::start();
+    app.upload(DRILL);
+    let edit = "DELETE { ?i WADL:hasBase ?old } INSERT { ?i WADL:hasBase 'http://127.0.0.1:2/' ; :note 'moved' }
+                WHERE { ?i WADL:hasBase ?old }";
+    app.update(&prefixed(edit)).expect(204);
+    assert!(
+        app.count("?i WADL:hasBase ?base") == 1
+            && app.holds("?i WADL:hasBase 'http://127.0.0.1:2/'")
+    );
+    app.upload(DRILL);
+    assert!(!app.holds("?i WADL:hasBase 'http://127.0.0.1:2/'") && app.holds("?i :note 'moved'"));
+
+    app.update(&prefixed("DELETE DATA { :Drill a CSS:Resource }")).expect(204);
+    assert!(app.holds(":Drill a VDI2206:Module"));
+}

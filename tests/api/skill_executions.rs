@@ -98,6 +98,7 @@ fn parameters_set_ahead_serve_the_next_start() {
     assert_eq!(device.take_one().line, "POST /skills/a%23b/skillParameters");
     app.command("Mix", "Start", json!({})).expect(201);
     assert_eq!(device.take_one().body, all(4.0, "60", "hard", false));
+    app.command("Mix", "Start", json!({})).expect_problem(400, "invalid-parameter", &["litres"]);
 }
 
 #[test]
@@ -219,4 +220,31 @@ fn a_legacy_skill_places_parameters_where_its_wadl_says() {
         &["axis"],
     );
     assert!(device.take().is_empty());
+}
+
+#[test]
+fn work_resumes_with_its_own_values_after_a_restart() {
+    let (mut app, device) = start();
+    app.command("Mix", "Start", json!({ "litres": 5, "rpm": 9 })).expect(201);
+    app.report("Mix", "Held").expect(200);
+    app.crash_and_restart();
+    app.command("Mix", "Unhold", json!({})).expect(201);
+    assert_eq!(device.take()[1].body, all(5.0, "9", "soft", false));
+}
+
+#[test]
+fn stop_finds_its_interface_and_its_path_but_invents_no_path() {
+    let (app, device) = (TestApp::start(), MockDevice::start());
+    app.add(&format!(
+        ":S CSS:accessibleThrough :I, :J ; CSS:hasParameter :T .
+         :T a WADL:TemplateParameter ; CaSk:hasVariableName 'axis' .
+         :I WADL:hasBase '{0}' ; WADL:hasResource [ WADL:hasPath 'go' ; WADL:hasMethod [ a WADL:POST, CaSk:Start ] ] .
+         :J WADL:hasBase '{0}' ; WADL:hasResource
+             [ WADL:hasPath '{{axis}}/stop' ; WADL:hasParameter :T ; WADL:hasMethod [ a WADL:POST, CaSk:Stop ] ] .",
+        device.address
+    ));
+    app.command("S", "Stop", json!({})).expect_problem(400, "invalid-parameter", &["axis"]);
+    app.command("S", "Start", json!({ "axis": "x" })).expect(201);
+    app.command("S", "Stop", json!({ "axis": "" })).expect(201);
+    assert_eq!(device.take()[1].line, "POST /x/stop");
 }

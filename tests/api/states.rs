@@ -50,6 +50,8 @@ fn a_state_set_by_sparql_takes_the_place_of_a_report() {
     app.report("Mix", "Held").expect(200);
     app.update(&prefixed("INSERT DATA { :Mix CaSk:hasCurrentState :Execute }")).expect(204);
     assert_eq!(app.state("Mix").unwrap(), "Execute");
+    app.upload(mix_skill(&[]));
+    assert_eq!(app.state("Mix").unwrap(), "Idle");
 }
 
 #[test]

@@ -6,10 +6,12 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value as Json, json};
 use url::Url;
 
-use crate::catalog::{Action, Placement, RestInterface, RestMethod, Skill, Value, ValueType};
+use crate::catalog::{
+    Action, Placement, RestInterface, RestMethod, Skill, Value, ValueType, Variable,
+};
 use crate::execution::memory::Memory;
 use crate::execution::outbound::{CallError, Client, Reply, Request, is_under};
-use crate::execution::parameters::{Binding, bind};
+use crate::execution::parameters::{Binding, Origin, bind};
 use crate::execution::{Argument, ExecutionError, Outcome};
 
 pub struct Driver<'a> {
@@ -34,7 +36,8 @@ impl Driver<'_> {
             Err(reason) => return Err(ExecutionError::not_executable(self.skill, reason)),
         };
         let arguments = if is_reading { &[] } else { arguments };
-        let bindings = bind(self.skill, action, arguments, &self.memory.lock())?;
+        let objection = |variable: &Variable, value: &Value| objection(method, variable, value);
+        let bindings = bind(self.skill, action, arguments, &self.memory.lock(), &objection)?;
 
         let mut bases = self.bases();
         let requests = bases.iter().map(|base| self.request(base, method, action, &bindings));
@@ -46,15 +49,15 @@ impl Driver<'_> {
         let base = bases.remove(call.choice);
         {
             let mut memory = self.memory.lock();
-            memory.bases = [base.clone()].into_iter().chain(bases.iter().cloned()).collect();
+            memory.prefer(&base, &bases);
             if !is_reading {
-                memory.note_sent(&bindings);
+                memory.note_sent(action, &bindings);
             }
         }
         let reply = call.send().await?;
         if reply.status == StatusCode::NOT_FOUND {
             // Some other server has that address. The next command tries the other bases first.
-            self.memory.lock().bases = bases.into_iter().chain([base]).collect();
+            self.memory.lock().avoid(&base);
         }
         let reply = reply.into_success()?;
         tracing::info!(skill = %self.skill.iri, endpoint = %reply.endpoint, "{action} was accepted");
@@ -84,21 +87,21 @@ impl Driver<'_> {
         let mut path = method.path.clone();
         let (mut query, mut headers, mut body) = (Vec::new(), Vec::new(), Vec::new());
         for binding @ Binding { name, value, .. } in bindings {
-            let has_no_body = method.verb == Method::GET;
+            let is_get = method.verb == Method::GET;
             match method.placements.get(&binding.variable.iri) {
-                Some(Placement::Query) => query.push((*name, value.to_string())),
+                None if !is_get => {
+                    body.push(json!({ "name": name, "value": self.body_value(binding) }))
+                }
+                None if action == Action::GetOutputs => {}
+                // In a URL, an invented zero could address another axis or another job.
+                _ if binding.origin == Origin::Invented => {}
+                None | Some(Placement::Query) => query.push((*name, value.to_string())),
                 Some(Placement::Path) => {
                     let segment =
                         utf8_percent_encode(&value.to_string(), NON_ALPHANUMERIC).to_string();
-                    if segment.replace("%2E", "").is_empty() {
-                        return Err(ExecutionError::parameter(name, "would change the URL's path"));
-                    }
                     path = path.replace(&format!("{{{name}}}"), &segment);
                 }
-                Some(Placement::Header) => headers.push(header(name, value)?),
-                None if action == Action::GetOutputs => {}
-                None if has_no_body => query.push((*name, value.to_string())),
-                None => body.push(json!({ "name": name, "value": self.body_value(binding) })),
+                Some(Placement::Header) => headers.extend(header(name, value)),
             }
         }
         if let Some((name, _)) = path.split_once('{').and_then(|(_, rest)| rest.split_once('}')) {
@@ -124,9 +127,20 @@ impl Driver<'_> {
     }
 }
 
-fn header(name: &str, value: &Value) -> Result<(HeaderName, HeaderValue), ExecutionError> {
-    let parts = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value.to_string()).ok());
-    parts.ok_or_else(|| ExecutionError::parameter(name, "cannot be sent as a header"))
+fn objection(method: &RestMethod, variable: &Variable, value: &Value) -> Option<&'static str> {
+    match method.placements.get(&variable.iri)? {
+        Placement::Path if value.to_string().chars().all(|c| c == '.') => {
+            Some("would change the URL's path")
+        }
+        Placement::Header if header(variable.name.as_ref()?, value).is_none() => {
+            Some("cannot be sent as a header")
+        }
+        _ => None,
+    }
+}
+
+fn header(name: &str, value: &Value) -> Option<(HeaderName, HeaderValue)> {
+    HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value.to_string()).ok())
 }
 
 /// Takes SkillUp's array of `{"name", "value"}`, or an object from names to values.

@@ -15,6 +15,7 @@ use serde::de::DeserializeOwned;
 
 use super::transaction::DocumentStep;
 use super::{Commit, DocumentId, Repository, RepositoryId, RepositoryInfo, Revision};
+use crate::rdf::Iri;
 
 const FILE_NAME: &str = "registry.sqlite";
 
@@ -43,6 +44,16 @@ pub enum Entry {
     DeleteRepository(RepositoryId),
     Setting { name: &'static str, value: serde_json::Value },
     Commit(Box<Commit>),
+    SentValues(SentValues),
+}
+
+/// Parameter values by name.
+pub type Values = std::collections::BTreeMap<String, serde_json::Value>;
+
+pub struct SentValues {
+    pub repository: RepositoryId,
+    pub skill: Iri,
+    pub values: Values,
 }
 
 /// The one writer of a data folder.
@@ -117,6 +128,10 @@ impl Record {
                         params![name, json(value)?],
                     )?;
                 }
+                Entry::SentValues(SentValues { repository, skill, values }) => {
+                    let row = params![repository.as_str(), skill.as_str(), json(values)?];
+                    execute(&sql, "REPLACE INTO sent_values VALUES (?, ?, ?)", row)?;
+                }
                 Entry::Commit(commit) => {
                     for step in &commit.steps {
                         write_step(&sql, &commit.repository.info.id, step)?;
@@ -156,10 +171,21 @@ fn write_step(
     }
 }
 
-/// The uploaded bytes, which are kept on disk only.
+/// What is read from the record after the start, such as the uploaded bytes.
 pub struct Archive(Connection);
 
 impl Archive {
+    pub fn sent_values(&self) -> Result<Vec<SentValues>, RecordError> {
+        let mut statement = self.0.prepare("SELECT repository, skill, content FROM sent_values")?;
+        let rows = statement.query_map([], |row| row.try_into())?;
+        rows.map(|row| {
+            let (repository, skill, text): (String, String, String) = row?;
+            let (repository, skill) = (RepositoryId(repository), skill.as_str().into());
+            Ok(SentValues { repository, skill, values: serde_json::from_str(&text)? })
+        })
+        .collect()
+    }
+
     pub fn revisions(&self, document: DocumentId) -> Result<Vec<(u32, Revision)>, RecordError> {
         let sql = "SELECT number, description FROM revisions WHERE document = ? ORDER BY number";
         let mut statement = self.0.prepare_cached(sql)?;

@@ -36,3 +36,11 @@ CREATE TABLE chunks (
     content    TEXT NOT NULL
 ) STRICT;
 CREATE INDEX chunks_by_graph ON chunks (repository, graph, id);
+
+-- The parameter values last sent to a skill, as a JSON object from names to values.
+CREATE TABLE sent_values (
+    repository TEXT NOT NULL REFERENCES repositories ON DELETE CASCADE,
+    skill      TEXT NOT NULL,
+    content    TEXT NOT NULL,
+    PRIMARY KEY (repository, skill)
+) STRICT;

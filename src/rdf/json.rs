@@ -1,0 +1,119 @@
+//! Refuses JSON-LD that would overflow the stack of its reader, which recurses into nested
+//! objects, and from each term of a context into the terms that it is defined by.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+
+use super::{Position, RdfError, Syntax};
+
+const MAX_CHAIN: usize = 32;
+
+/// `serde_json` itself stops at 128 levels.
+pub fn check(text: &str) -> Result<(), RdfError> {
+    let root: Node = serde_json::from_str(text).map_err(|error| {
+        let position = Position { line: error.line() as u64, column: error.column() as u64 };
+        let message = error.to_string();
+        match message.split(" at line ").next().unwrap_or_default() {
+            "recursion limit exceeded" => {
+                RdfError::Limit(format!("the JSON nests more than 127 levels at {position}"))
+            }
+            cause => RdfError::Syntax {
+                syntax: Syntax::JsonLd,
+                message: cause.to_owned(),
+                position: Some(position),
+            },
+        }
+    })?;
+    if longest_chain(&root, false) > MAX_CHAIN {
+        return Err(RdfError::Limit(format!(
+            "a @context defines a term by way of more than {MAX_CHAIN} others"
+        )));
+    }
+    Ok(())
+}
+
+/// Unlike `serde_json::Value`, it keeps repeated keys, as the reader does.
+enum Node {
+    Text(String),
+    Array(Vec<Node>),
+    Object(Vec<(String, Node)>),
+    Other,
+}
+
+fn longest_chain(node: &Node, is_context: bool) -> usize {
+    match node {
+        Node::Array(items) => items.iter().map(|item| longest_chain(item, is_context)).max(),
+        Node::Object(entries) => {
+            let inner = entries.iter().map(|(key, value)| longest_chain(value, key == "@context"));
+            Some(inner.max().unwrap_or(0) + if is_context { chain_within(entries) } else { 0 })
+        }
+        Node::Text(_) | Node::Other => None,
+    }
+    .unwrap_or(0)
+}
+
+/// Counts the rounds in which terms that depend on no remaining term can be taken away.
+/// A loop never goes, and so counts as too long.
+fn chain_within(context: &[(String, Node)]) -> usize {
+    let mut remaining = HashMap::<&str, Vec<&str>>::new();
+    for (term, definition) in context.iter().filter(|(term, _)| !term.starts_with('@')) {
+        let values = match definition {
+            Node::Object(entries) => entries.iter().map(|(_, value)| value).collect(),
+            other => vec![other],
+        };
+        let texts = values.into_iter().filter_map(|value| match value {
+            Node::Text(text) => Some(text.as_str()),
+            _ => None,
+        });
+        let used = texts.chain([term.as_str()]).filter(|text| !text.contains("://"));
+        let used = used.flat_map(|text| [text, text.split(':').next().unwrap_or(text)]);
+        remaining.entry(term).or_default().extend(used.filter(|used| used != term));
+    }
+    let mut rounds = 0;
+    while !remaining.is_empty() && rounds <= MAX_CHAIN {
+        let before = remaining.clone();
+        remaining.retain(|_, used| used.iter().any(|term| before.contains_key(term)));
+        rounds += 1;
+    }
+    rounds
+}
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(NodeVisitor)
+    }
+}
+
+struct NodeVisitor;
+
+macro_rules! visit_others {
+    ($($method:ident($($kind:ty)?)),*) => {
+        $(fn $method<E>(self $(, _: $kind)?) -> Result<Node, E> { Ok(Node::Other) })*
+    };
+}
+
+impl<'de> Visitor<'de> for NodeVisitor {
+    type Value = Node;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("JSON")
+    }
+
+    visit_others!(visit_unit(), visit_bool(bool), visit_i64(i64), visit_u64(u64), visit_f64(f64));
+
+    fn visit_str<E>(self, text: &str) -> Result<Node, E> {
+        Ok(Node::Text(text.to_owned()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
+        let items = std::iter::from_fn(|| items.next_element().transpose());
+        items.collect::<Result<_, _>>().map(Node::Array)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
+        let entries = std::iter::from_fn(|| entries.next_entry().transpose());
+        entries.collect::<Result<_, _>>().map(Node::Object)
+    }
+}
