@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Action, Reader, RestInterface, Skill};
-use crate::rdf::{DEFAULT_BASE, Iri};
+use crate::rdf::DEFAULT_BASE;
 use crate::repository::{Kind, Survey, Upload};
 use crate::store::{Store, TermId, Triple};
 use crate::vocabulary::{Command, Knowledge, misspelling, namespace, term};
