@@ -4,6 +4,8 @@
 
 mod catalog;
 mod cli;
+mod database;
+mod events;
 mod execution;
 mod http;
 mod large_stack;

@@ -5,6 +5,7 @@
 //! skills is not rebuilt for the next one.
 
 mod capability;
+mod changes;
 mod lookup;
 mod module;
 mod property;
@@ -26,6 +27,7 @@ use crate::repository::Kind;
 use crate::store::{Store, TermId, Triple};
 use crate::vocabulary::{Knowledge, State, term};
 pub use capability::{Capability, CapabilityKind, Element};
+pub use changes::Change;
 pub use module::Module;
 pub use property::Property;
 use reader::{Read, Reader};
@@ -84,9 +86,13 @@ impl Catalog {
     }
 
     /// Follows the store, given every triple that has changed in it.
-    pub fn update(&mut self, knowledge: &Knowledge, touched: impl Iterator<Item = Triple>) {
+    pub fn update(
+        &mut self,
+        knowledge: &Knowledge,
+        touched: impl Iterator<Item = Triple>,
+    ) -> Vec<Change> {
         if !knowledge.infers() {
-            return;
+            return Vec::new();
         }
         let store = &knowledge.store;
         let mut stale = BTreeSet::new();
@@ -109,7 +115,11 @@ impl Catalog {
                 _ => self.follow_link(store, triple),
             }
         }
-        stale.into_iter().for_each(|key| self.rebuild(store, key));
+        let before = self.clone();
+        stale.iter().for_each(|key| self.rebuild(store, *key));
+        let named =
+            stale.into_iter().filter_map(|(entry, node)| Some((entry, store.terms.iri(node)?)));
+        named.filter_map(|(entry, iri)| self.change_since(&before, entry, iri)).collect()
     }
 
     fn rebuild(&mut self, store: &Store, key @ (entry, node): Key) {

@@ -104,6 +104,16 @@ impl RestInterface {
         }
     }
 
+    /// Whether a bare `GET` of the base is described as doing something.
+    pub fn acts_on_base(&self) -> bool {
+        let is_on_base =
+            |method: &RestMethod| method.path.is_empty() || method.path.starts_with('?');
+        self.methods
+            .values()
+            .flatten()
+            .any(|method| method.verb == Method::GET && is_on_base(method))
+    }
+
     pub fn actions(&self) -> impl Iterator<Item = Action> {
         self.methods.keys().copied()
     }
@@ -163,6 +173,18 @@ impl Action {
             "GetOutputs" => Some(Self::GetOutputs),
             _ => Command::from_name(name).map(Self::Command),
         }
+    }
+
+    pub fn iri(self) -> String {
+        match self {
+            Self::Command(command) => format!("{}{command}Command", namespace::ISA88),
+            _ => format!("{}{self}", namespace::CASK),
+        }
+    }
+
+    /// These give a skill new work, or the values for it.
+    pub fn sets_up_work(self) -> bool {
+        matches!(self, Self::Command(Command::Start) | Self::SetParameters)
     }
 
     /// Nothing may hold these back.

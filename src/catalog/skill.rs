@@ -35,6 +35,11 @@ impl Skill {
         self.rest_bases().next().is_some()
     }
 
+    /// Whether the description gives one certain way to do this.
+    pub fn can(&self, action: Action) -> bool {
+        self.rest_for(action).is_some_and(|interface| interface.method(action).is_ok())
+    }
+
     pub fn rest_bases(&self) -> impl Iterator<Item = &Url> {
         self.rest.iter().flat_map(|interface| &interface.bases)
     }

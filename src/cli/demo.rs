@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::serve::Server;
 use super::settings::Choices;
 use super::{Failure, say};
-use crate::simulator::{Description, Options, Simulator, Timing};
+use crate::simulator::{Behaviour, Description, Options, Simulator};
 
 const PLANT: [(&str, &str); 4] = [
     ("saw.ttl", include_str!("../../fixtures/demo/saw.ttl")),
@@ -34,7 +34,11 @@ pub async fn run(Arguments { listen }: Arguments) -> Result<(), Failure> {
     let options = Options {
         registry: origin.parse()?,
         listen: Some((Ipv4Addr::LOCALHOST, 0).into()),
-        timing: Timing { execute: Duration::from_millis(300), step: Duration::from_millis(50) },
+        behaviour: Behaviour {
+            faults: Vec::new(),
+            execute: Duration::from_millis(300),
+            step: Duration::from_millis(50),
+        },
     };
     let simulator = Simulator::start(plant.into(), options).await?;
     say(&tour(&origin));
@@ -70,6 +74,8 @@ fn tour(origin: &str) -> String {
     };
     let outputs = execute("GetOutputs", "");
     let values = r#","parameters":[{"name":"depthMm","value":12},{"name":"holes","value":3}]"#;
+    let run =
+        r#"{"capabilityIri":"http://example.org/plant#Sawing","parameters":{"lengthMm":250}}"#;
     let (start, reset) = (execute("Start", values), execute("Reset", ""));
     format!(
         "Skillgraph is listening on {origin}
@@ -89,6 +95,9 @@ sleep 1
 
 # Make the drill ready for the next Start
 {reset}
+
+# Or do all of that in one call, here with the saw, and get a record of it
+{curl} '{origin}/api/runs?wait=true' -H 'Content-Type: application/json' -d '{run}'
 
 Browse the API at {origin}/api/docs/
 Press Ctrl-C to stop; the demo's data is then deleted."

@@ -6,14 +6,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::serve::ListenerExt;
-use tokio::net::TcpListener;
-use tokio::task::JoinHandle;
+use tokio::net::{TcpListener, UdpSocket};
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::settings::{Choices, Settings};
 use super::{Failure, say};
-use crate::execution::Executor;
-use crate::http::{self, App};
+use crate::execution::journal::Journal;
+use crate::execution::runs::Runs;
+use crate::execution::{Executor, probes};
+use crate::http::{self, App, compat};
 use crate::registry::Registry;
 
 #[derive(clap::Args)]
@@ -31,6 +33,12 @@ pub async fn run(arguments: Arguments) -> Result<(), Failure> {
     super::start_log(tracing::Level::INFO);
     let server = Server::start(settings).await?;
     let stop = super::stop_signal()?;
+    if let Some(address) = server.socket_address {
+        say(&format!("WebSockets are at ws://{address}"));
+    }
+    if let Some(address) = server.discovery_address {
+        say(&format!("Discovery is at udp://{address}"));
+    }
     say(&format!("Skillgraph is listening on http://{}", server.address));
     stop.await;
     server.stop().await
@@ -38,52 +46,96 @@ pub async fn run(arguments: Arguments) -> Result<(), Failure> {
 
 pub struct Server {
     pub address: SocketAddr,
+    socket_address: Option<SocketAddr>,
+    discovery_address: Option<SocketAddr>,
     stopping: CancellationToken,
-    task: JoinHandle<std::io::Result<()>>,
+    listeners: JoinSet<std::io::Result<()>>,
+    _background: JoinSet<()>,
     grace: Duration,
 }
 
 impl Server {
-    /// The data is loaded before the port is opened.
+    /// The data is loaded before any port is opened, and every port is open before a run goes on.
     pub async fn start(settings: Settings) -> Result<Self, Failure> {
-        let Settings { data, listen, query_timeout, device_timeout, .. } = settings;
+        let Settings { data, query_timeout, device_timeout, allowed_targets, .. } = settings;
         let load = move || {
             let registry = Arc::new(Registry::open(&data, query_timeout)?);
+            let journal = Journal::open(&data)?;
             let executor =
-                Executor::new(Arc::clone(&registry), device_timeout, settings.allowed_targets)?;
-            Ok::<_, Failure>(App {
-                registry,
-                executor: Arc::new(executor),
-                max_body_bytes: settings.max_body_bytes,
-            })
+                Executor::new(Arc::clone(&registry), journal, device_timeout, allowed_targets)?;
+            Ok::<_, Failure>((registry, Arc::new(executor)))
         };
-        let app = tokio::task::spawn_blocking(load).await??;
-        let listener = TcpListener::bind(listen).await.map_err(|error| {
-            format!("cannot listen on {listen}: {error}; --listen chooses another address")
-        })?;
-        let address = listener.local_addr()?;
+        let (registry, executor) = tokio::task::spawn_blocking(load).await??;
+
+        let api = bind("--listen", settings.listen, TcpListener::bind).await?;
+        let (mut sockets, mut discovery) = (None, None);
+        if let Some(address) = settings.socket_listen {
+            sockets = Some(bind("--socket-listen", address, TcpListener::bind).await?);
+        }
+        if let Some(address) = settings.discovery_listen {
+            discovery = Some(bind("--discovery-listen", address, UdpSocket::bind).await?);
+        }
+        let address = api.local_addr()?;
+        let socket_address = sockets.as_ref().map(TcpListener::local_addr).transpose()?;
+        let discovery_address = discovery.as_ref().map(UdpSocket::local_addr).transpose()?;
         if !address.ip().is_loopback() {
             tracing::warn!("there is no login: whoever can reach {address} can move machines");
+        } else if discovery_address.is_some_and(|other| !other.ip().is_loopback()) {
+            tracing::warn!("devices can discover the registry, but cannot reach it on {address}");
         }
-        let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
+
+        let mut background = JoinSet::new();
+        background.spawn(probes::watch_forever(Arc::clone(&executor), settings.probe_interval));
+        if let Some(retention) = settings.retention {
+            background.spawn(Arc::clone(&executor.journal).sweep_forever(retention));
+        }
+        if let Some(socket) = discovery {
+            background.spawn(compat::discovery::answer_forever(socket, address.port()));
+        }
         let stopping = CancellationToken::new();
-        let serving = axum::serve(listener, http::router(app));
-        let serving = serving.with_graceful_shutdown(stopping.clone().cancelled_owned());
+        let runs = Runs::resume(Arc::clone(&executor), stopping.clone()).await?;
+        let max_body_bytes = settings.max_body_bytes;
+        let app = App { registry, executor, runs, max_body_bytes, stopping: stopping.clone() };
+        let sockets = sockets.map(|listener| (listener, compat::sockets::router(app.clone())));
+        let mut listeners = JoinSet::new();
+        for (listener, router) in [(api, http::router(app))].into_iter().chain(sockets) {
+            let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
+            let serving = axum::serve(listener, router);
+            listeners.spawn(
+                serving.with_graceful_shutdown(stopping.clone().cancelled_owned()).into_future(),
+            );
+        }
+        let grace = device_timeout;
         Ok(Self {
             address,
+            socket_address,
+            discovery_address,
             stopping,
-            task: tokio::spawn(serving.into_future()),
-            grace: device_timeout,
+            listeners,
+            _background: background,
+            grace,
         })
     }
 
-    /// A command that is under way gets the time to hear its device's answer.
+    /// A command that is under way gets the time to hear its device's answer. Runs are not
+    /// waited for: the next start takes them up.
     pub async fn stop(self) -> Result<(), Failure> {
         self.stopping.cancel();
-        match tokio::time::timeout(self.grace, self.task).await {
-            Ok(ended) => ended??,
+        match tokio::time::timeout(self.grace, self.listeners.join_all()).await {
+            Ok(ended) => ended.into_iter().collect::<Result<(), _>>()?,
             Err(_) => tracing::warn!("stopping although requests are still open"),
         }
         Ok(())
     }
+}
+
+async fn bind<T>(
+    flag: &str,
+    address: SocketAddr,
+    open: impl AsyncFnOnce(SocketAddr) -> std::io::Result<T>,
+) -> Result<T, String> {
+    let bound = open(address).await;
+    bound.map_err(|error| {
+        format!("cannot listen on {address}: {error}; {flag} chooses another address")
+    })
 }

@@ -22,6 +22,26 @@ pub struct Choices {
     #[arg(long, env = "SKILLGRAPH_LISTEN", value_name = "ADDR")]
     pub listen: Option<String>,
 
+    /// Serve SkillMEx's WebSockets here; its clients expect port 9091 [default: off]
+    #[arg(long, env = "SKILLGRAPH_SOCKET_LISTEN", value_name = "ADDR")]
+    #[serde(alias = "socket_listen")]
+    pub socket_listen: Option<String>,
+
+    /// Answer SkillUp's UDP discovery here; its devices ask on port 15000 [default: off]
+    #[arg(long, env = "SKILLGRAPH_DISCOVERY_LISTEN", value_name = "ADDR")]
+    #[serde(alias = "discovery_listen")]
+    pub discovery_listen: Option<String>,
+
+    /// The pause between two rounds of reachability probes; 0 switches them off [default: 10]
+    #[arg(long, env = "SKILLGRAPH_PROBE_INTERVAL", value_name = "SECONDS")]
+    #[serde(alias = "probe_interval")]
+    pub probe_interval: Option<f64>,
+
+    /// How long ended runs and logged commands are kept; 0 keeps them forever [default: 90]
+    #[arg(long, env = "SKILLGRAPH_RETENTION_DAYS", value_name = "DAYS")]
+    #[serde(alias = "retention_days")]
+    pub retention_days: Option<f64>,
+
     /// Let service executions call this host:port, or anything under this URL; may be repeated
     #[arg(long, env = "SKILLGRAPH_ALLOW_TARGET", value_name = "URL", value_delimiter = ',')]
     #[serde(alias = "allow_target")]
@@ -46,6 +66,10 @@ pub struct Choices {
 pub struct Settings {
     pub data: PathBuf,
     pub listen: SocketAddr,
+    pub socket_listen: Option<SocketAddr>,
+    pub discovery_listen: Option<SocketAddr>,
+    pub probe_interval: Option<Duration>,
+    pub retention: Option<Duration>,
     pub allowed_targets: Vec<Url>,
     pub device_timeout: Duration,
     pub query_timeout: Duration,
@@ -72,6 +96,31 @@ impl Choices {
         Ok(Settings {
             data: self.data.or(file.data).unwrap_or_else(|| "skillgraph-data".into()),
             listen: address(listen.as_deref().unwrap_or("127.0.0.1:9090"))?,
+            socket_listen: self
+                .socket_listen
+                .or(file.socket_listen)
+                .as_deref()
+                .map(address)
+                .transpose()?,
+            discovery_listen: self
+                .discovery_listen
+                .or(file.discovery_listen)
+                .as_deref()
+                .map(address)
+                .transpose()?,
+            probe_interval: match self.probe_interval.or(file.probe_interval) {
+                Some(0.0) => None,
+                chosen => Some(seconds("probe-interval", chosen, 10.0)?),
+            },
+            retention: match self.retention_days.or(file.retention_days).unwrap_or(90.0) {
+                0.0 => None,
+                days @ 0.0..=36_500.0 => Some(Duration::from_secs_f64(days * 86_400.0)),
+                days => {
+                    return Err(
+                        format!("retention-days must be from 0 to 36500, not {days}").into()
+                    );
+                }
+            },
             allowed_targets: targets.collect::<Result<_, _>>()?,
             device_timeout: seconds(
                 "device-timeout",

@@ -8,7 +8,7 @@ use url::Url;
 
 use super::{Failure, say, settings};
 use crate::catalog::parse_base;
-use crate::simulator::{Description, Options, Simulator, Timing};
+use crate::simulator::{Behaviour, Description, Fault, Options, Simulator};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -33,6 +33,10 @@ pub struct Arguments {
     /// How long each other acting state lasts
     #[arg(long, value_name = "MS", default_value_t = 100)]
     step_ms: u32,
+
+    /// Make every skill misbehave in this way; may be repeated
+    #[arg(long = "fault", value_name = "FAULT", value_delimiter = ',')]
+    faults: Vec<Fault>,
 }
 
 pub async fn run(arguments: Arguments) -> Result<(), Failure> {
@@ -45,8 +49,8 @@ pub async fn run(arguments: Arguments) -> Result<(), Failure> {
     }
     let [execute, step] =
         [arguments.execute_ms, arguments.step_ms].map(|ms| Duration::from_millis(ms.into()));
-    let Arguments { registry, listen, .. } = arguments;
-    let options = Options { registry, listen, timing: Timing { execute, step } };
+    let Arguments { registry, listen, faults, .. } = arguments;
+    let options = Options { registry, listen, behaviour: Behaviour { faults, execute, step } };
     let simulator = Simulator::start(descriptions, options).await?;
     let stop = super::stop_signal()?;
     for (skill, base) in &simulator.skills {

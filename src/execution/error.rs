@@ -2,7 +2,8 @@
 
 use url::Url;
 
-use super::outbound::CallError;
+use super::outbound::{CallError, Delivery};
+use super::runs::RunId;
 use crate::catalog::Skill;
 use crate::rdf::Iri;
 
@@ -22,6 +23,10 @@ pub enum ExecutionError {
         origin = .0.origin().ascii_serialization()
     )]
     TargetNotAllowed(Box<Url>),
+    #[error("run {run} holds the skill <{skill}>; cancel it, or queue behind it at /api/runs")]
+    Held { skill: Iri, run: RunId },
+    #[error("the run was cancelled before the command left")]
+    Withdrawn,
     #[error(transparent)]
     Device(#[from] CallError),
     #[error("internal error; the command may have arrived: {0}")]
@@ -29,6 +34,14 @@ pub enum ExecutionError {
 }
 
 impl ExecutionError {
+    pub fn delivery(&self) -> Delivery {
+        match self {
+            Self::Device(failure) => failure.delivery,
+            Self::Internal(_) => Delivery::Unknown,
+            _ => Delivery::NotSent,
+        }
+    }
+
     pub(super) fn not_executable(skill: &Skill, reason: impl Into<String>) -> Self {
         Self::NotExecutable { skill: skill.iri.clone(), reason: reason.into() }
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 use url::Url;
 
-use super::parameters::{Binding, Origin};
+use super::parameters::{Binding, Origin, values};
 use crate::catalog::{Action, Skill};
 use crate::rdf::Iri;
 use crate::registry::Registry;
@@ -71,7 +71,7 @@ impl Memories {
 impl Memory {
     /// For the moment before the values leave, so that a Stop which overtakes the reply has them.
     pub fn note_sent(&mut self, action: Action, bindings: &[Binding<'_>]) {
-        let last = values(bindings.iter().filter(|binding| binding.origin != Origin::Invented));
+        let last = values(bindings);
         if last != self.last {
             let (repository, skill) = self.key.clone();
             self.registry.note_sent(SentValues { repository, skill, values: last.clone() });
@@ -99,7 +99,3 @@ impl Memory {
 
 /// Those of the skill's other interfaces, and those that it no longer declares.
 const MAX_OTHER_BASES: usize = 32;
-
-fn values<'a>(bindings: impl Iterator<Item = &'a Binding<'a>>) -> Values {
-    bindings.map(|binding| (binding.name.to_owned(), binding.value.to_json())).collect()
-}

@@ -1,10 +1,17 @@
-//! Sends commands to devices. Nothing here ever sends a request a second time.
+//! Commands, runs and reachability. Nothing here ever sends a command a second time.
 
 mod drivers;
 mod error;
+mod invocation;
+pub mod journal;
+mod lanes;
 mod memory;
 pub mod outbound;
 mod parameters;
+pub mod probes;
+mod reachability;
+mod reports;
+pub mod runs;
 mod service;
 pub mod state_machine;
 
@@ -13,42 +20,54 @@ use std::time::Duration;
 
 use url::Url;
 
-use crate::catalog::{Action, InterfaceKind, Skill};
+use crate::catalog::{Action, Skill};
 use crate::registry::Registry;
 use crate::repository::RepositoryId;
 use crate::repository::record::RecordError;
 pub use error::ExecutionError;
+use invocation::Invocation;
+pub use invocation::Outcome;
+use journal::{Journal, Target};
+use lanes::Lanes;
 use memory::Memories;
 pub use parameters::Argument;
+pub use reachability::Contacts;
+use reachability::Reachability;
 pub use service::{ServiceCall, ServiceParameter};
 
 pub struct Executor {
+    pub journal: Arc<Journal>,
+    pub reachability: Reachability,
+    registry: Arc<Registry>,
     client: outbound::Client,
+    device_timeout: Duration,
     memories: Memories,
+    lanes: Lanes,
     /// Bases that service executions may call although no description declares them.
     allowed_targets: Vec<Url>,
-}
-
-pub enum Outcome {
-    /// The device has taken the request. That is not to say that it has finished, or obeyed.
-    Accepted { endpoint: Url },
-    /// Names and values, as the device gave them.
-    Outputs(Vec<(String, serde_json::Value)>),
 }
 
 impl Executor {
     /// Blocks while it reads the record.
     pub fn new(
         registry: Arc<Registry>,
+        journal: Journal,
         device_timeout: Duration,
         allowed_targets: Vec<Url>,
     ) -> Result<Self, RecordError> {
-        let recorded = registry.sent_values()?;
-        let client = outbound::Client::new(device_timeout);
-        Ok(Self { client, memories: Memories::new(registry, recorded), allowed_targets })
+        Ok(Self {
+            journal: Arc::new(journal),
+            reachability: Reachability::new(registry.events.clone()),
+            client: outbound::Client::new(device_timeout),
+            memories: Memories::new(Arc::clone(&registry), registry.sent_values()?),
+            lanes: Lanes::default(),
+            registry,
+            device_timeout,
+            allowed_targets,
+        })
     }
 
-    /// Takes no notice of the state that the skill is believed to be in.
+    /// Sends one raw command, whatever state the skill is believed to be in.
     pub async fn execute(
         self: &Arc<Self>,
         repository: &RepositoryId,
@@ -56,31 +75,34 @@ impl Executor {
         action: Action,
         arguments: Vec<Argument>,
     ) -> Result<Outcome, ExecutionError> {
-        let memory = self.memories.of(repository, &skill);
-        let executor = Arc::clone(self);
-        to_the_end(async move {
-            match (skill.rest_for(action), skill.interface_kind) {
-                (Some(interface), _) => {
-                    let client = &executor.client;
-                    let driver =
-                        drivers::rest::Driver { client, skill: &skill, interface, memory: &memory };
-                    driver.execute(action, &arguments).await
-                }
-                (None, Some(InterfaceKind::OpcUaMethod | InterfaceKind::OpcUaVariable)) => {
-                    Err(ExecutionError::NoDriver(skill.iri.clone()))
-                }
-                (None, _) => {
-                    Err(ExecutionError::not_executable(&skill, "it has no REST interface"))
-                }
+        let (executor, repository) = (Arc::clone(self), repository.clone());
+        let target = Target::Skill { iri: skill.iri.clone(), action: action.to_string() };
+        let values = arguments.iter().map(|given| (given.name.clone(), given.value.clone()));
+        let entry = (repository.clone(), target, values.collect());
+        let work = async move {
+            let lane = executor.lanes.of(&skill.iri);
+            // A run that comes now waits for this command, and so finds the skill at work.
+            let _place = match action.sets_up_work() {
+                true => Some(lane.join_unless_held(&skill.iri)?),
+                false => None,
+            };
+            if action != Action::GetOutputs {
+                lane.note_raw_command();
             }
-        })
-        .await
+            let (repository, skill, arguments) = (&repository, &skill, &arguments);
+            executor.invoke(Invocation { repository, skill, action, arguments, gate: None }).await
+        };
+        self.logged(entry, work).await
     }
-}
 
-/// A caller that hangs up must not cut a command off half sent.
-async fn to_the_end<T: Send + 'static>(
-    work: impl Future<Output = Result<T, ExecutionError>> + Send + 'static,
-) -> Result<T, ExecutionError> {
-    tokio::spawn(work).await.map_err(|error| ExecutionError::Internal(error.to_string()))?
+    /// A caller that hangs up must not cut a command off half sent, so the work has its own task.
+    async fn logged<T: Send + 'static>(
+        &self,
+        entry: (RepositoryId, Target, crate::repository::record::Values),
+        work: impl Future<Output = Result<T, ExecutionError>> + Send + 'static,
+    ) -> Result<T, ExecutionError> {
+        let journal = Arc::clone(&self.journal);
+        let task = tokio::spawn(async move { journal.log(entry, work).await });
+        task.await.map_err(|error| ExecutionError::Internal(error.to_string()))?
+    }
 }

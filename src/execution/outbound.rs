@@ -93,6 +93,10 @@ impl Client {
         Self { reply_timeout }
     }
 
+    pub fn no_slower_than(&self, limit: Duration) -> Self {
+        Self { reply_timeout: self.reply_timeout.min(limit) }
+    }
+
     pub async fn call(&self, request: Request) -> Result<Reply, CallError> {
         self.connect(vec![request]).await?.send().await
     }
@@ -176,9 +180,13 @@ pub fn is_under(url: &Url, base: &Url) -> bool {
     })
 }
 
+pub fn address(url: &Url) -> Option<(String, u16)> {
+    Some((url.host_str()?.trim_matches(['[', ']']).to_owned(), url.port_or_known_default()?))
+}
+
 async fn open(url: &Url) -> io::Result<Box<dyn Stream>> {
-    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-    let stream = TcpStream::connect((host, url.port_or_known_default().unwrap_or(80))).await?;
+    let (host, port) = address(url).ok_or(io::ErrorKind::InvalidInput)?;
+    let stream = TcpStream::connect((host.as_str(), port)).await?;
     stream.set_nodelay(true)?;
     if url.scheme() != "https" {
         return Ok(Box::new(stream));
@@ -193,7 +201,7 @@ async fn open(url: &Url) -> io::Result<Box<dyn Stream>> {
         Ok(Arc::new(builder.with_root_certificates(roots).with_no_client_auth()).into())
     });
     let connector = TLS.clone().map_err(io::Error::other)?;
-    let name = host.to_owned().try_into().map_err(io::Error::other)?;
+    let name = host.try_into().map_err(io::Error::other)?;
     Ok(Box::new(connector.connect(name, stream).await?))
 }
 

@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::Value as Json;
 
 use super::ExecutionError;
+use super::invocation::Invocation;
 use super::memory::Memory;
 use crate::catalog::{Action, Skill, Value, Variable, unquote};
-use crate::vocabulary::Command;
+use crate::repository::record::Values;
 
 pub struct Argument {
     /// The parameter's name, or its IRI.
@@ -37,12 +38,18 @@ pub type Objection<'a> = &'a (dyn Fn(&Variable, &Value) -> Option<&'static str> 
 
 /// Never fails for Stop and Abort: there, a value that does not fit counts as not given.
 pub fn bind<'a>(
-    skill: &'a Skill,
-    action: Action,
-    arguments: &[Argument],
+    invocation: Invocation<'a>,
     memory: &Memory,
     objection: Objection<'_>,
 ) -> Result<Vec<Binding<'a>>, ExecutionError> {
+    let Invocation { skill, action, arguments, gate, .. } = invocation;
+    let remembered = match (action.sets_up_work(), gate) {
+        (false, _) => Some(&memory.last),
+        (true, None) => Some(&memory.prepared),
+        // A run's record must hold all its values.
+        (true, Some(_)) => None,
+    };
+    let arguments = if action == Action::GetOutputs { &[] } else { arguments };
     let mut given = BTreeMap::new();
     for argument in arguments {
         match check(skill, argument, &given, objection) {
@@ -59,7 +66,7 @@ pub fn bind<'a>(
         };
         let value = match given.remove(name) {
             Some(value) => Some((value, Origin::Given)),
-            None => fill(skill, variable, name, action, memory)?,
+            None => fill(skill, variable, name, action, remembered)?,
         };
         bindings.extend(value.map(|(value, origin)| Binding { variable, name, value, origin }));
     }
@@ -109,10 +116,10 @@ fn fill(
     variable: &Variable,
     name: &str,
     action: Action,
-    memory: &Memory,
+    remembered: Option<&Values>,
 ) -> Result<Option<(Value, Origin)>, ExecutionError> {
-    let is_new_work = matches!(action, Action::Command(Command::Start) | Action::SetParameters);
-    let remembered = if is_new_work { &memory.prepared } else { &memory.last }.get(name);
+    let is_new_work = action.sets_up_work();
+    let remembered = remembered.and_then(|values| values.get(name));
     let remembered = remembered.and_then(|json| variable.value_type.read_json(json));
     let remembered = remembered.filter(|value| variable.allows(value));
     if is_new_work && variable.required && remembered.is_none() {
@@ -121,4 +128,10 @@ fn fill(
     let known = remembered.or_else(|| variable.default_value()).map(|value| (value, Origin::Known));
     let zero = || variable.option_values().next().unwrap_or_else(|| variable.value_type.zero());
     Ok(known.or_else(|| (skill.is_java || !is_new_work).then(|| (zero(), Origin::Invented))))
+}
+
+/// Without those that were only invented.
+pub fn values<'a>(bindings: impl IntoIterator<Item = &'a Binding<'a>>) -> Values {
+    let real = bindings.into_iter().filter(|binding| binding.origin != Origin::Invented);
+    real.map(|binding| (binding.name.to_owned(), binding.value.to_json())).collect()
 }

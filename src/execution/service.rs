@@ -6,9 +6,11 @@ use http::{HeaderName, HeaderValue, Method};
 use serde_json::{Map, Value as Json};
 use url::{Position, Url};
 
+use super::journal::Target;
 use super::outbound::{Reply, Request, is_under};
-use super::{ExecutionError, Executor, to_the_end};
+use super::{ExecutionError, Executor};
 use crate::catalog::{Catalog, parse_url};
+use crate::registry::Snapshot;
 
 pub struct ServiceCall {
     pub full_path: String,
@@ -27,15 +29,26 @@ pub struct ServiceParameter {
 impl Executor {
     pub async fn call_service(
         self: &Arc<Self>,
-        catalog: &Catalog,
+        snapshot: Arc<Snapshot>,
         call: ServiceCall,
     ) -> Result<Reply, ExecutionError> {
-        let request = call.into_request()?;
-        if !self.may_call(catalog, &request.url) {
-            return Err(ExecutionError::TargetNotAllowed(Box::new(request.url)));
-        }
-        let client = self.client.clone();
-        to_the_end(async move { Ok(client.call(request).await?.into_success()?) }).await
+        let target =
+            Target::Service { full_path: call.full_path.clone(), method: call.method.clone() };
+        // Headers may hold credentials, and stay out of the log.
+        let shown = call
+            .parameters
+            .iter()
+            .filter(|given| given.class.as_deref().map(last_part) != Some("HeaderParameter"));
+        let values = shown.map(|given| (given.name.clone(), given.value.clone())).collect();
+        let (executor, entry) = (Arc::clone(self), (snapshot.id().clone(), target, values));
+        let work = async move {
+            let request = call.into_request()?;
+            if !executor.may_call(&snapshot.catalog, &request.url) {
+                return Err(ExecutionError::TargetNotAllowed(Box::new(request.url)));
+            }
+            Ok(executor.client.call(request).await?.into_success()?)
+        };
+        self.logged(entry, work).await
     }
 
     fn may_call(&self, catalog: &Catalog, url: &Url) -> bool {

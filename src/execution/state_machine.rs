@@ -36,3 +36,20 @@ pub fn after_completion(state: State) -> Option<State> {
         Idle | Complete | Held | Suspended | Stopped | Aborted => None,
     }
 }
+
+/// Somebody halted or paused the machine, or it did so itself. Only a person ends that.
+pub fn needs_an_operator(state: State) -> bool {
+    use State::*;
+    matches!(
+        state,
+        Holding
+            | Held
+            | Suspending
+            | Suspended
+            | Stopping
+            | Stopped
+            | Aborting
+            | Aborted
+            | Clearing
+    )
+}

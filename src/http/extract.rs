@@ -13,6 +13,8 @@ use utoipa::IntoParams;
 
 use super::App;
 use super::problem::{Code, Problem};
+use super::wire::View;
+use crate::execution::Contacts;
 use crate::rdf;
 use crate::registry::{Body, Snapshot};
 
@@ -24,6 +26,31 @@ impl FromRequestParts<App> for Selected {
 
     async fn from_request_parts(_: &mut Parts, app: &App) -> Result<Self, Problem> {
         Ok(Self(app.registry.selected()?))
+    }
+}
+
+/// The selected repository, with what is known of its devices.
+pub struct Plant {
+    pub snapshot: Arc<Snapshot>,
+    contacts: Contacts,
+}
+
+impl Plant {
+    pub fn selected(app: &App) -> Result<Self, Problem> {
+        let snapshot = app.registry.selected()?;
+        Ok(Self { contacts: app.executor.reachability.of(snapshot.id()), snapshot })
+    }
+
+    pub fn view(&self) -> View<'_> {
+        View::new(&self.snapshot.catalog, &self.contacts)
+    }
+}
+
+impl FromRequestParts<App> for Plant {
+    type Rejection = Problem;
+
+    async fn from_request_parts(_: &mut Parts, app: &App) -> Result<Self, Problem> {
+        Self::selected(app)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The HTTP API. A handler decodes, calls one function of the core, and encodes.
 
+pub mod compat;
 mod extract;
 mod negotiate;
 mod problem;
@@ -10,7 +11,10 @@ mod wire;
 
 use std::sync::Arc;
 
+use tokio_util::sync::CancellationToken;
+
 use crate::execution::Executor;
+use crate::execution::runs::Runs;
 use crate::registry::Registry;
 pub use router::router;
 
@@ -18,5 +22,8 @@ pub use router::router;
 pub struct App {
     pub registry: Arc<Registry>,
     pub executor: Arc<Executor>,
+    pub runs: Arc<Runs>,
     pub max_body_bytes: usize,
+    /// Ends the requests that would otherwise never end.
+    pub stopping: CancellationToken,
 }

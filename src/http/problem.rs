@@ -7,7 +7,9 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::execution::ExecutionError;
+use crate::execution::journal::JournalError;
 use crate::execution::outbound::Delivery;
+use crate::execution::runs::RunError;
 use crate::rdf::RdfError;
 use crate::registry::RegistryError;
 use crate::repository::RepositoryError;
@@ -37,6 +39,10 @@ pub enum Code {
     DocumentOverlap,
     RepositoryExists,
     RepositorySelected,
+    SkillHeld,
+    NoSkillAvailable,
+    RunEnded,
+    IdempotencyKeyReused,
     NotExecutable,
     BodyTooLarge,
     Internal,
@@ -67,9 +73,13 @@ impl Code {
             Self::NotFound => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             Self::NotAcceptable => StatusCode::NOT_ACCEPTABLE,
-            Self::DocumentOverlap | Self::RepositoryExists | Self::RepositorySelected => {
-                StatusCode::CONFLICT
-            }
+            Self::DocumentOverlap
+            | Self::RepositoryExists
+            | Self::RepositorySelected
+            | Self::SkillHeld
+            | Self::NoSkillAvailable
+            | Self::RunEnded => StatusCode::CONFLICT,
+            Self::IdempotencyKeyReused => StatusCode::UNPROCESSABLE_ENTITY,
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Internal | Self::StorageFailed => StatusCode::INTERNAL_SERVER_ERROR,
             Self::NoDriver => StatusCode::NOT_IMPLEMENTED,
@@ -114,6 +124,9 @@ struct Particulars {
     document: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     parameter: Option<String>,
+    /// The run that holds the skill or the key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    run: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     endpoint: Option<String>,
     /// If true, find out what the machine did before sending the command again.
@@ -207,7 +220,11 @@ impl From<ExecutionError> for Problem {
             ExecutionError::NotExecutable { .. } => Code::NotExecutable,
             ExecutionError::NoDriver(_) => Code::NoDriver,
             ExecutionError::TargetNotAllowed(_) => Code::TargetNotAllowed,
-            ExecutionError::Internal(_) => Code::Internal,
+            ExecutionError::Held { run, .. } => {
+                particulars.run = Some(run.to_string());
+                Code::SkillHeld
+            }
+            ExecutionError::Internal(_) | ExecutionError::Withdrawn => Code::Internal,
             ExecutionError::Device(failure) => {
                 particulars.endpoint = Some(failure.endpoint.clone());
                 particulars.may_have_arrived = Some(failure.delivery != Delivery::NotSent);
@@ -219,5 +236,29 @@ impl From<ExecutionError> for Problem {
             }
         };
         code.because(error).with(particulars)
+    }
+}
+
+impl From<JournalError> for Problem {
+    fn from(error: JournalError) -> Self {
+        Code::StorageFailed.because(error)
+    }
+}
+
+impl From<RunError> for Problem {
+    fn from(error: RunError) -> Self {
+        match error {
+            RunError::Unknown(error) => error.into(),
+            RunError::Execution(error) => error.into(),
+            RunError::Journal(error) => error.into(),
+            RunError::NotFound(_) | RunError::NoRepository(_) => Code::NotFound.because(error),
+            RunError::Ended(..) => Code::RunEnded.because(error),
+            RunError::NoSkill { .. } => Code::NoSkillAvailable.because(error),
+            RunError::KeyReused(run) => {
+                let particulars =
+                    Particulars { run: Some(run.to_string()), ..Particulars::default() };
+                Code::IdempotencyKeyReused.because(error).with(particulars)
+            }
+        }
     }
 }

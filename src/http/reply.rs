@@ -94,13 +94,31 @@ impl Page {
         items: impl IntoIterator<Item = T>,
         encode: impl Fn(T) -> W,
     ) -> Reply {
-        let offset = self.paging.offset.unwrap_or(0);
-        let limit = self.paging.limit.map_or(usize::MAX, usize::from);
+        let (offset, limit) = self.window();
         let mut total = 0;
         let mut counted = items.into_iter().inspect(|_| total += 1);
         let page: Vec<_> = counted.by_ref().skip(offset).take(limit).collect();
         counted.for_each(drop);
+        self.reply_with(page, total, encode)
+    }
 
+    pub fn at_most(mut self, limit: usize) -> Self {
+        self.paging.limit = NonZeroUsize::new(self.window().1.min(limit));
+        self
+    }
+
+    /// The offset and the limit.
+    pub fn window(&self) -> (usize, usize) {
+        (self.paging.offset.unwrap_or(0), self.paging.limit.map_or(usize::MAX, usize::from))
+    }
+
+    /// For items that are already cut to the [`Self::window`].
+    pub fn reply_with<T, W: Serialize>(
+        &self,
+        page: Vec<T>,
+        total: usize,
+        encode: impl Fn(T) -> W,
+    ) -> Reply {
         let is_short = page.len() <= SHORT_LIST;
         let write = || {
             let encoded: Vec<_> = page.into_iter().map(encode).collect();
@@ -108,7 +126,7 @@ impl Page {
         };
         let mut response = if is_short { write() } else { tokio::task::block_in_place(write) }?;
         response.headers_mut().insert("x-total-count", total.into());
-        if let Some(links) = self.links(offset, total) {
+        if let Some(links) = self.links(self.window().0, total) {
             response.headers_mut().insert(LINK, links);
         }
         Ok(response)
@@ -116,8 +134,10 @@ impl Page {
 
     fn links(&self, offset: usize, total: usize) -> Option<HeaderValue> {
         let limit = self.paging.limit?.get();
-        let pairs = self.uri.query()?.split('&').filter(|pair| !pair.starts_with("offset="));
-        let others = pairs.collect::<Vec<_>>().join("&");
+        let is_other =
+            |pair: &&str| !["", "offset", "limit"].contains(&pair.split('=').next().unwrap_or(""));
+        let pairs = self.uri.query().unwrap_or_default().split('&').filter(is_other);
+        let others: String = pairs.flat_map(|pair| [pair, "&"]).collect();
         let pages = [
             ("next", offset.checked_add(limit).filter(|next| *next < total)),
             ("prev", (offset > 0).then(|| offset.saturating_sub(limit))),
@@ -125,7 +145,11 @@ impl Page {
             ("last", Some(total.saturating_sub(1) / limit * limit)),
         ];
         let links = pages.into_iter().filter_map(|(relation, offset)| {
-            Some(format!("<{}?{others}&offset={}>; rel=\"{relation}\"", self.uri.path(), offset?))
+            Some(format!(
+                "<{}?{others}limit={limit}&offset={}>; rel=\"{relation}\"",
+                self.uri.path(),
+                offset?
+            ))
         });
         links.collect::<Vec<_>>().join(", ").try_into().ok()
     }

@@ -1,8 +1,8 @@
 //! Lists the routes. The same list yields the OpenAPI document.
 
 use axum::Router;
-use axum::extract::Request;
-use axum::http::{Method, Uri};
+use axum::extract::{OriginalUri, Request};
+use axum::http::Method;
 use axum::middleware::map_request;
 use utoipa::OpenApi;
 use utoipa::openapi::{Content, Ref, ResponseBuilder};
@@ -11,10 +11,11 @@ use utoipa_axum::routes;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::App;
+use super::compat::skillup;
 use super::problem::{self, Code, Problem};
 use super::routes::{
-    capabilities, documents, executions, graph_operations, health, modules, properties,
-    repositories, skills,
+    capabilities, documents, events, executions, graph_operations, health, history, modules,
+    properties, repositories, runs, skills,
 };
 
 const DOCS: &str = "/api/docs";
@@ -47,9 +48,14 @@ pub fn router(app: App) -> Router {
         .routes(routes!(skills::report_skill_state))
         .routes(routes!(properties::list_properties))
         .routes(routes!(properties::find_property))
-        .routes(routes!(executions::execute_skill))
+        .routes(routes!(history::list_skill_executions, executions::execute_skill))
         .routes(routes!(executions::set_parameters))
-        .routes(routes!(executions::execute_service))
+        .routes(routes!(history::list_service_executions, executions::execute_service))
+        .routes(routes!(runs::list_runs, runs::create_run))
+        .routes(routes!(runs::find_run))
+        .routes(routes!(runs::cancel_run))
+        .routes(routes!(runs::cancel_all_runs))
+        .routes(routes!(events::follow_events))
         .routes(routes!(documents::list_documents, documents::create_document))
         .routes(routes!(
             documents::find_document,
@@ -69,13 +75,18 @@ pub fn router(app: App) -> Router {
             repositories::change_config
         ))
         .split_for_parts();
+    let skillup =
+        skillup::router(&mut description).fallback(no_route).method_not_allowed_fallback(no_method);
     describe_problems(&mut description);
     // The validator's badge would be loaded from the internet.
     let docs = SwaggerUi::new(DOCS)
         .url("/api/openapi.json", description)
         .config(Config::default().validator_url("none"));
     let router = router.merge(docs).fallback(no_route).method_not_allowed_fallback(no_method);
-    Router::new().fallback_service(router.with_state(app)).layer(map_request(drop_closing_slash))
+    let skillup = Router::new().fallback_service(skillup.with_state(app.clone()));
+    let all = Router::new()
+        .nest_service(skillup::BASE_PATH, skillup.layer(map_request(skillup::to_api_path)));
+    all.fallback_service(router.with_state(app)).layer(map_request(drop_closing_slash))
 }
 
 fn describe_problems(description: &mut utoipa::openapi::OpenApi) {
@@ -102,13 +113,13 @@ async fn drop_closing_slash(mut request: Request) -> Request {
     request
 }
 
-async fn no_route(uri: Uri) -> Problem {
+async fn no_route(OriginalUri(uri): OriginalUri) -> Problem {
     Code::NotFound.because(format!(
         "there is no route {}; {DOCS} lists the routes, and an IRI in a path must be percent-encoded",
         uri.path()
     ))
 }
 
-async fn no_method(method: Method, uri: Uri) -> Problem {
+async fn no_method(method: Method, OriginalUri(uri): OriginalUri) -> Problem {
     Code::MethodNotAllowed.because(format!("{} does not take {method}", uri.path()))
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::writer::Draft;
 use super::{Registry, RegistryError, Snapshot, World};
+use crate::events::Happening;
 use crate::repository::record::{Entry, Record, RecordError};
 use crate::repository::{Repository, RepositoryId, RepositoryInfo, RepositoryKind};
 
@@ -89,7 +90,9 @@ impl Registry {
                 let unknown =
                     || RegistryError::InvalidConfig(format!("there is no repository {id:?}"));
                 world.selected = world.find(&id).ok_or_else(unknown)?;
-                world.config.selected = id;
+                if std::mem::replace(&mut world.config.selected, id) != world.config.selected {
+                    draft.happenings.push((world.selected.clone(), Happening::Selected));
+                }
             }
             if let Some(user) = change.user {
                 world.config.user = user;

@@ -1,5 +1,6 @@
 //! The core that every front end calls: all repositories, their catalogs, and the one write path.
 
+mod announce;
 mod config;
 mod documents;
 mod error;
@@ -14,6 +15,7 @@ use imbl::OrdMap;
 use parking_lot::Mutex;
 
 use crate::catalog::{Capability, Catalog, Module, Skill};
+use crate::events::Events;
 use crate::rdf::Iri;
 use crate::repository::record::{Archive, Entry, Record, RecordError, SentValues};
 use crate::repository::{Kind, Repository, RepositoryError, RepositoryId, Transaction};
@@ -24,6 +26,7 @@ pub use error::RegistryError;
 use writer::Writer;
 
 pub struct Registry {
+    pub events: Events,
     writer: Writer,
     archive: Arc<Mutex<Archive>>,
     query_timeout: Duration,
@@ -68,8 +71,20 @@ impl Snapshot {
 }
 
 impl World {
+    pub fn skill(&self, repository: &RepositoryId, iri: &Iri) -> Option<&Arc<Skill>> {
+        self.repositories.get(repository)?.catalog.skills.get(iri)
+    }
+
     pub fn has_skill(&self, repository: &RepositoryId, skill: &Iri) -> bool {
-        self.get(repository).is_ok_and(|snapshot| snapshot.catalog.skills.contains_key(skill))
+        self.skill(repository, skill).is_some()
+    }
+
+    pub fn state(&self, repository: &RepositoryId, skill: &Iri) -> Option<State> {
+        self.repositories.get(repository)?.catalog.states.get(skill).copied()
+    }
+
+    pub fn has_report(&self, repository: &RepositoryId, skill: &Iri) -> bool {
+        self.repositories.get(repository).is_some_and(|found| found.repository.has_report(skill))
     }
 
     fn get(&self, id: &RepositoryId) -> Result<&Arc<Snapshot>, RegistryError> {
@@ -85,9 +100,10 @@ impl Registry {
         let archive = Arc::new(Mutex::new(record.archive()?));
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let query_slots = Arc::new(tokio::sync::Semaphore::new(2 * cores + 2));
-        let writer = Writer::start(record, world)
+        let events = Events::default();
+        let writer = Writer::start(record, world, events.clone())
             .map_err(|source| RecordError::Folder { folder: folder.to_owned(), source })?;
-        Ok(Self { writer, archive, query_timeout, query_slots })
+        Ok(Self { events, writer, archive, query_timeout, query_slots })
     }
 
     pub fn world(&self) -> Arc<World> {

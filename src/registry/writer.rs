@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 use arc_swap::ArcSwap;
 use tokio::sync::oneshot;
 
-use super::{RegistryError, Snapshot, World};
+use super::{RegistryError, Snapshot, World, announce};
+use crate::events::{Events, Happening};
 use crate::repository::record::{Entry, Record, RecordError};
 use crate::repository::{RepositoryId, Transaction};
 
@@ -26,18 +27,19 @@ pub struct Writer {
 pub struct Draft {
     pub world: World,
     pub entries: Vec<Entry>,
+    pub happenings: Vec<(RepositoryId, Happening)>,
 }
 
 type Job = Box<dyn FnOnce(&mut Draft) -> Reply + Send>;
 type Reply = Box<dyn FnOnce(Result<(), Arc<RecordError>>)>;
 
 impl Writer {
-    pub fn start(record: Record, world: World) -> std::io::Result<Self> {
+    pub fn start(record: Record, world: World, events: Events) -> std::io::Result<Self> {
         let world = Arc::new(ArcSwap::from_pointee(world));
         let (sender, jobs) = mpsc::channel();
         let published = Arc::clone(&world);
         let thread = std::thread::Builder::new().name("writer".to_owned());
-        let thread = thread.spawn(move || run(record, &published, &jobs))?;
+        let thread = thread.spawn(move || run(record, &published, &jobs, &events))?;
         Ok(Self { world, running: Some((sender, thread)) })
     }
 
@@ -53,12 +55,13 @@ impl Writer {
     {
         let (sender, outcome) = oneshot::channel();
         let job: Job = Box::new(move |batch| {
-            let mut own = Draft { world: batch.world.clone(), entries: Vec::new() };
+            let mut own = Draft::new(batch.world.clone());
             let result = catch_unwind(AssertUnwindSafe(|| job(&mut own)))
                 .unwrap_or_else(|_| Err(RegistryError::Internal("the write broke off".to_owned())));
             if result.is_ok() {
                 batch.world = own.world;
                 batch.entries.append(&mut own.entries);
+                batch.happenings.append(&mut own.happenings);
             }
             Box::new(move |recorded| {
                 let _ = sender.send(recorded.map_err(RegistryError::Record).and(result));
@@ -85,10 +88,15 @@ impl Drop for Writer {
     }
 }
 
-fn run(mut record: Record, published: &ArcSwap<World>, jobs: &mpsc::Receiver<Job>) {
+fn run(
+    mut record: Record,
+    published: &ArcSwap<World>,
+    jobs: &mpsc::Receiver<Job>,
+    events: &Events,
+) {
     while let Ok(first) = jobs.recv() {
         let started = Instant::now();
-        let mut batch = Draft { world: World::clone(&published.load()), entries: Vec::new() };
+        let mut batch = Draft::new(World::clone(&published.load()));
         let mut replies = vec![first(&mut batch)];
         while started.elapsed() < BATCH_TIME
             && let Ok(job) = jobs.try_recv()
@@ -98,7 +106,11 @@ fn run(mut record: Record, published: &ArcSwap<World>, jobs: &mpsc::Receiver<Job
         let recorded = record.write(&batch.entries).map_err(Arc::new);
         // Freeing the old world takes time, and comes after the replies.
         let _earlier = match &recorded {
-            Ok(()) => Some(published.swap(Arc::new(batch.world))),
+            Ok(()) => {
+                let earlier = published.swap(Arc::new(batch.world));
+                events.publish(batch.happenings);
+                Some(earlier)
+            }
             Err(error) => {
                 tracing::error!("a write was not recorded: {error}");
                 None
@@ -109,6 +121,10 @@ fn run(mut record: Record, published: &ArcSwap<World>, jobs: &mpsc::Receiver<Job
 }
 
 impl Draft {
+    fn new(world: World) -> Self {
+        Self { world, entries: Vec::new(), happenings: Vec::new() }
+    }
+
     pub fn transact<T>(
         &mut self,
         id: &RepositoryId,
@@ -118,9 +134,12 @@ impl Draft {
         let mut transaction = Transaction::new(before.repository.clone());
         let value = change(&mut transaction)?;
         let commit = transaction.finish()?;
-        if !commit.is_empty() {
-            let mut catalog = before.catalog.clone();
+        let mut catalog = before.catalog.clone();
+        let changes =
             catalog.update(&commit.repository.knowledge, commit.changes.touched.iter().copied());
+        let happenings = announce::happenings(&commit, changes).into_iter();
+        self.happenings.extend(happenings.map(|happening| (id.clone(), happening)));
+        if !commit.is_empty() {
             let after = Snapshot { repository: commit.tidy_repository(), catalog };
             self.world.repositories.insert(id.clone(), Arc::new(after));
             self.entries.push(Entry::Commit(Box::new(commit)));

@@ -95,7 +95,7 @@ impl Document {
         things.of(kind).iter().filter(move |iri| self.still_defines(store, kind, iri))
     }
 
-    fn still_defines(&self, store: &Store, kind: Kind, iri: &Iri) -> bool {
+    pub(super) fn still_defines(&self, store: &Store, kind: Kind, iri: &Iri) -> bool {
         let is_mentioned = |node| {
             let graph = self.id.graph(store).unwrap_or(TermId::MAX);
             let patterns = [[Some(node), None, None], [None, None, Some(node)]];

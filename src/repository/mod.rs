@@ -14,6 +14,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::rdf::Iri;
 use crate::vocabulary::Knowledge;
 pub use document::{Document, DocumentId, Documents, Revision};
 pub use error::RepositoryError;
@@ -53,10 +54,17 @@ impl Repository {
         };
         Self { info, knowledge, documents: Documents::default() }
     }
+
+    /// The document that is known by this skill.
+    pub fn document_of_skill(&self, skill: &Iri) -> Option<&Document> {
+        let known = self.documents.known_by(skill).filter_map(|id| self.documents.get(id).ok());
+        let store = &self.knowledge.store;
+        known.filter(|d| d.still_defines(store, Kind::Skill, skill)).last().map(AsRef::as_ref)
+    }
 }
 
 /// Safe as one segment of a URL.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RepositoryId(String);
 
 impl RepositoryId {

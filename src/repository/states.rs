@@ -2,7 +2,7 @@
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{Kind, RepositoryError, Transaction};
+use super::{Kind, Repository, RepositoryError, Transaction};
 use crate::rdf::Iri;
 use crate::store::{Quad, Store, TermId, Triple};
 use crate::vocabulary::{Knowledge, State, namespace, term};
@@ -33,6 +33,7 @@ impl Transaction {
         });
         triples.push([node, term::HAS_CURRENT_STATE, individual]);
         let add = triples.into_iter().map(|triple| Quad { graph: term::STATES_GRAPH, triple });
+        self.notes.report = Some((skill.clone(), state));
         self.apply(&remove, &add.collect::<Vec<_>>())
     }
 
@@ -66,6 +67,14 @@ impl Transaction {
         let outdated = self.changes.touched.iter().filter(is_outdated);
         let skills: Vec<_> = outdated.map(|[skill, _, _]| *skill).collect();
         skills.into_iter().try_for_each(|skill| self.drop_report(skill))
+    }
+}
+
+impl Repository {
+    /// Whether the skill's state is one that its device has given.
+    pub fn has_report(&self, skill: &Iri) -> bool {
+        let store = &self.knowledge.store;
+        Kind::Skill.find(store, skill).is_some_and(|node| !report(store, node).is_empty())
     }
 }
 

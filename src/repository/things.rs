@@ -10,7 +10,7 @@ use crate::rdf::Iri;
 use crate::store::{Store, TermId};
 use crate::vocabulary::term;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     Module,
     Capability,

@@ -5,17 +5,26 @@ use std::collections::{BTreeMap, BTreeSet};
 use bytes::Bytes;
 use oxrdf::GraphName;
 
-use super::{Document, DocumentId, Repository, RepositoryError, Revision};
+use super::{Document, DocumentId, Repository, RepositoryError, Revision, Things};
+use crate::rdf::Iri;
 use crate::sparql::UpdateTarget;
 use crate::store::{Quad, TermId, Triple};
-use crate::vocabulary::{Changes, Knowledge, namespace, term};
+use crate::vocabulary::{Changes, Knowledge, State, namespace, term};
 
 pub struct Transaction {
     pub(super) repository: Repository,
     pub(super) changes: Changes,
     pub(super) steps: Vec<DocumentStep>,
+    pub(super) notes: Notes,
     /// Their names may be unused by the end.
     shrunk_graphs: BTreeSet<TermId>,
+}
+
+/// What was said, whether or not it changed anything.
+#[derive(Default)]
+pub struct Notes {
+    pub described: Things,
+    pub report: Option<(Iri, State)>,
 }
 
 /// What the record must do to its documents, in order.
@@ -41,14 +50,15 @@ pub struct Commit {
     /// Still knows the terms of what was removed.
     pub repository: Repository,
     pub changes: Changes,
+    pub notes: Notes,
     pub(super) steps: Vec<DocumentStep>,
     shrunk_graphs: BTreeSet<TermId>,
 }
 
 impl Transaction {
     pub fn new(repository: Repository) -> Self {
-        let (changes, steps, shrunk_graphs) = Default::default();
-        Self { repository, changes, steps, shrunk_graphs }
+        let (changes, steps, notes, shrunk_graphs) = Default::default();
+        Self { repository, changes, steps, notes, shrunk_graphs }
     }
 
     pub fn repository(&self) -> &Repository {
@@ -57,8 +67,8 @@ impl Transaction {
 
     pub fn finish(mut self) -> Result<Commit, RepositoryError> {
         self.drop_outdated_reports()?;
-        let Self { repository, changes, steps, shrunk_graphs } = self;
-        Ok(Commit { repository, changes, steps, shrunk_graphs })
+        let Self { repository, changes, steps, notes, shrunk_graphs } = self;
+        Ok(Commit { repository, changes, steps, notes, shrunk_graphs })
     }
 
     /// Every change to the quads comes through here.

@@ -105,6 +105,7 @@ impl Transaction {
         replaced.iter().skip(1).try_for_each(|&absorbed| self.delete_document(absorbed))?;
         identity::check_interfaces(&self.repository, survey, id)?;
         survey.skills_with_state.iter().try_for_each(|&skill| self.reset_state(skill))?;
+        self.notes.described = survey.describes.clone();
         Ok(Stored { id, replaced })
     }
 

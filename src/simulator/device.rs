@@ -7,8 +7,9 @@ use oxrdf::Literal;
 use parking_lot::Mutex;
 use serde_json::Value as Json;
 use tokio::sync::mpsc::UnboundedSender;
+use tokio_util::sync::CancellationToken;
 
-use super::Timing;
+use super::{Behaviour, Fault};
 use crate::catalog::{Skill, Value, ValueType, Variable};
 use crate::execution::state_machine::{after_command, after_completion};
 use crate::sparql::Expression;
@@ -17,8 +18,9 @@ use crate::vocabulary::{Command, State};
 pub struct Device {
     pub skill: Arc<Skill>,
     formulas: Vec<Option<Expression>>,
-    timing: Timing,
+    behaviour: Behaviour,
     reporter: UnboundedSender<State>,
+    vanished: CancellationToken,
     status: Mutex<Status>,
 }
 
@@ -27,6 +29,8 @@ struct Status {
     /// Counts changes of state, so that a timer knows when its state has been left.
     changes: u64,
     executions: u32,
+    /// How often each command has arrived, obeyed or not.
+    received: BTreeMap<&'static str, u64>,
     parameters: Vec<Value>,
     outputs: Vec<Option<Value>>,
 }
@@ -35,18 +39,28 @@ impl Device {
     pub fn new(
         skill: Arc<Skill>,
         formulas: Vec<Option<Expression>>,
-        timing: Timing,
+        behaviour: Behaviour,
         reporter: UnboundedSender<State>,
+        vanished: CancellationToken,
     ) -> Arc<Self> {
         let initial = |v: &Variable| v.default_value().unwrap_or_else(|| v.value_type.zero());
         let status = Mutex::new(Status {
             state: State::Idle,
             changes: 0,
             executions: 0,
+            received: BTreeMap::new(),
             parameters: skill.parameters.iter().map(initial).collect(),
             outputs: skill.outputs.iter().map(|output| Some(initial(output))).collect(),
         });
-        Arc::new(Self { skill, formulas, timing, reporter, status })
+        Arc::new(Self { skill, formulas, behaviour, reporter, vanished, status })
+    }
+
+    pub fn has(&self, fault: Fault) -> bool {
+        self.behaviour.faults.contains(&fault)
+    }
+
+    pub fn received(&self) -> BTreeMap<&'static str, u64> {
+        self.status.lock().received.clone()
     }
 
     pub fn state(&self) -> State {
@@ -68,6 +82,9 @@ impl Device {
         values: &BTreeMap<String, Json>,
     ) -> Result<(), String> {
         let mut status = self.status.lock();
+        if let Some(command) = command {
+            *status.received.entry(command.name()).or_default() += 1;
+        }
         let mut parameters = status.parameters.clone();
         for (variable, slot) in self.skill.parameters.iter().zip(&mut parameters) {
             let Some((name, json)) = variable.name.as_ref().and_then(|n| values.get_key_value(n))
@@ -101,13 +118,19 @@ impl Device {
         // Nobody listens once the simulator is ending.
         let _ = self.reporter.send(state);
         let Some(next) = after_completion(state) else { return };
-        let duration = if state == State::Execute { self.timing.execute } else { self.timing.step };
+        let duration =
+            if state == State::Execute { self.behaviour.execute } else { self.behaviour.step };
         let (device, changes) = (Arc::clone(self), status.changes);
         tokio::spawn(async move {
             tokio::time::sleep(duration).await;
             let mut status = device.status.lock();
-            if status.changes == changes {
-                device.enter(&mut status, next);
+            match state {
+                _ if status.changes != changes => {}
+                State::Execute if device.has(Fault::Vanish) => device.vanished.cancel(),
+                State::Execute if device.has(Fault::Abort) => {
+                    device.enter(&mut status, State::Aborting)
+                }
+                _ => device.enter(&mut status, next),
             }
         });
     }

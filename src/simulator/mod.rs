@@ -12,6 +12,7 @@ use std::time::Duration;
 
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use crate::execution::outbound::CallError;
@@ -39,14 +40,34 @@ pub struct Options {
     pub registry: Url,
     /// Without one, the declared addresses are used if they all are loopback and free.
     pub listen: Option<SocketAddr>,
-    pub timing: Timing,
+    pub behaviour: Behaviour,
 }
 
-#[derive(Clone, Copy)]
-pub struct Timing {
+#[derive(Clone)]
+pub struct Behaviour {
+    pub faults: Vec<Fault>,
     pub execute: Duration,
     /// Each other acting state.
     pub step: Duration,
+}
+
+/// Ways to misbehave, for trying out a client or the registry itself.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Fault {
+    /// Obey each command at once, but answer it two seconds later
+    Slow,
+    /// Abort at the end of Execute
+    Abort,
+    /// Report no states
+    Silent,
+    /// Report states out of order
+    Unordered,
+    /// Answer 404 when asked for the state
+    Unaskable,
+    /// Obey Start, but close the connection without an answer
+    Drop,
+    /// Stop listening and reporting at the end of Execute
+    Vanish,
 }
 
 /// Runs until it is dropped.
@@ -79,15 +100,19 @@ impl Simulator {
 
         let mut tasks = JoinSet::new();
         let registrar = Registrar::new(options.registry);
+        let vanished = CancellationToken::new();
         let mut devices = Vec::new();
         for skill in plant.rest_skills() {
-            let (reporter, reports) = registrar.reporter(skill.iri.clone());
+            let (reporter, reports) =
+                registrar.reporter(skill.iri.clone(), &options.behaviour.faults);
             tasks.spawn(reports);
+            let (formulas, behaviour) = (plant.formulas(skill)?, options.behaviour.clone());
             devices.push(Device::new(
                 Arc::clone(skill),
-                plant.formulas(skill)?,
-                options.timing,
+                formulas,
+                behaviour,
                 reporter,
+                vanished.clone(),
             ));
         }
         let skills = plant
@@ -99,12 +124,17 @@ impl Simulator {
         }
         let devices: Arc<[_]> = devices.into();
         for listener in listeners {
-            tasks.spawn(server::serve(listener, Arc::clone(&devices)));
+            let serving = vanished
+                .clone()
+                .run_until_cancelled_owned(server::serve(listener, Arc::clone(&devices)));
+            tasks.spawn(async { serving.await.unwrap_or_default() });
         }
         for description in plant.descriptions() {
             registrar.register(description).await?;
         }
-        for (skill, _) in &skills {
+        for (skill, _) in
+            skills.iter().filter(|_| !options.behaviour.faults.contains(&Fault::Silent))
+        {
             registrar.report(skill, crate::vocabulary::State::Idle).await;
         }
         Ok(Self { skills, left_out: plant.other_skills(), _tasks: tasks })

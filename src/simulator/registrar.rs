@@ -7,10 +7,13 @@ use serde_json::{Value as Json, json};
 use tokio::sync::mpsc;
 use url::Url;
 
-use super::{Description, SimulatorError};
+use super::{Description, Fault, SimulatorError};
 use crate::execution::outbound::{Client, Reply, Request};
 use crate::rdf::Iri;
 use crate::vocabulary::State;
+
+/// An unordered device reports the states of this span in reverse.
+const GATHERING_TIME: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
 pub struct Registrar {
@@ -42,16 +45,26 @@ impl Registrar {
         Ok(())
     }
 
-    /// A queue for one skill's states, and the task that reports them in order.
+    /// A queue for one skill's states, and the task that reports them.
     pub fn reporter(
         &self,
         skill: Iri,
+        faults: &[Fault],
     ) -> (mpsc::UnboundedSender<State>, impl Future<Output = ()> + use<>) {
         let (sender, mut states) = mpsc::unbounded_channel();
+        let (is_silent, is_unordered) =
+            (faults.contains(&Fault::Silent), faults.contains(&Fault::Unordered));
         let registrar = self.clone();
         let task = async move {
-            while let Some(state) = states.recv().await {
-                registrar.report(&skill, state).await;
+            while let Some(first) = states.recv().await {
+                let mut batch = vec![first];
+                if is_unordered {
+                    tokio::time::sleep(GATHERING_TIME).await;
+                    batch.extend(std::iter::from_fn(|| states.try_recv().ok()));
+                }
+                for state in batch.into_iter().rev().filter(|_| !is_silent) {
+                    registrar.report(&skill, state).await;
+                }
             }
         };
         (sender, task)

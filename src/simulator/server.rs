@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
+use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
@@ -13,8 +15,10 @@ use serde::Deserialize;
 use serde_json::{Value as JsonValue, json};
 use tokio::net::TcpListener;
 
+use super::Fault;
 use super::device::Device;
 use crate::catalog::{Action, Value, Variable};
+use crate::vocabulary::Command;
 
 type Devices = Arc<[Arc<Device>]>;
 type Values = BTreeMap<String, JsonValue>;
@@ -47,7 +51,7 @@ async fn answer(
     candidates.sort_by_key(|(is_other_host, _, rest)| (*is_other_host, rest.len()));
     let mut replies = candidates.into_iter().filter_map(|(_, device, path)| {
         let Some((action, mut values)) = find_action(device, &verb, path) else {
-            return show(device, path).filter(|_| verb == Method::GET);
+            return show(device, path).filter(|_| verb == Method::GET).map(|reply| (reply, false));
         };
         let query = url::form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
         values.extend(query.map(|(name, value)| (name.into_owned(), value.into())));
@@ -55,9 +59,15 @@ async fn answer(
             let header = headers.get(name).and_then(|value| value.to_str().ok());
             values.extend(header.map(|value| (name.clone(), value.into())));
         }
-        Some(perform(device, action, values, &body))
+        Some((perform(device, action, values, &body), device.has(Fault::Slow)))
     });
-    replies.next().unwrap_or_else(|| (StatusCode::NOT_FOUND, "no such method").into_response())
+    let Some((reply, is_slow)) = replies.next() else {
+        return (StatusCode::NOT_FOUND, "no such method").into_response();
+    };
+    if is_slow {
+        tokio::time::sleep(Duration::from_secs(2)).await;
+    }
+    reply
 }
 
 /// Also returns the values of the path's `{template}` segments.
@@ -86,7 +96,8 @@ fn show(device: &Device, path: &str) -> Option<Response> {
     let state =
         json!({ device.skill.iri.as_str(): { "state": format!("{}State", device.state()) } });
     match path {
-        "" => Some(Json(state).into_response()),
+        "" if !device.has(Fault::Unaskable) => Some(Json(state).into_response()),
+        "receivedCommands" => Some(Json(device.received()).into_response()),
         "skillParameters" => Some(list(&device.skill.parameters, device.parameters())),
         _ => None,
     }
@@ -110,6 +121,11 @@ fn perform(device: &Arc<Device>, action: Action, mut values: Values, body: &[u8]
         Err(error) => return (StatusCode::BAD_REQUEST, error.to_string()).into_response(),
     }
     match device.receive(command, &values) {
+        Ok(()) if command == Some(Command::Start) && device.has(Fault::Drop) => {
+            // A body that fails makes the server cut the connection.
+            let failure = std::future::ready(Err::<Bytes, _>(std::io::Error::other("dropped")));
+            Body::from_stream(futures_util::stream::once(failure)).into_response()
+        }
         Ok(()) => StatusCode::OK.into_response(),
         Err(reason) => (StatusCode::CONFLICT, reason).into_response(),
     }

@@ -18,14 +18,14 @@ fn the_lines_that_the_demo_prints_work() {
     let lines = demo.read_until("Ctrl-C");
     let client = reqwest::blocking::Client::builder().no_proxy().build().unwrap();
     let run = |line: &str| {
-        let url = line.split(' ').find(|word| word.starts_with("http://127.")).unwrap();
+        let url = line.split([' ', '\'']).find(|word| word.starts_with("http://127.")).unwrap();
         let body = line.split_once(" -d '").map(|(_, body)| body.trim_end_matches('\'').to_owned());
         let request = client.request(if body.is_some() { Method::POST } else { Method::GET }, url);
         let response = request.body(body.unwrap_or_default()).send().unwrap();
         response.error_for_status().unwrap().json::<Value>().unwrap()
     };
     let curls: Vec<_> = lines.iter().filter(|line| line.starts_with("curl ")).collect();
-    let [modules, query, outputs, start, outputs_again, reset] = curls[..] else {
+    let [modules, query, outputs, start, outputs_again, reset, saw] = curls[..] else {
         panic!("{curls:?}")
     };
     assert_eq!(run(modules).as_array().unwrap().len(), 4);
@@ -35,6 +35,7 @@ fn the_lines_that_the_demo_prints_work() {
     wait_for("the outputs to change", || run(outputs_again) != before);
     wait_for("the drill to complete", || run(modules).to_string().contains("#Complete\""));
     run(reset);
+    assert_eq!(run(saw)["outputs"]["offcutMm"], 2747.0);
 }
 
 #[test]

@@ -5,10 +5,16 @@
 mod command_line;
 mod deletion;
 mod documents;
+mod events;
+mod existing_clients;
 mod graph_operations;
+mod history;
 mod modules;
 mod plant;
+mod reachability;
 mod repositories;
+mod runs;
+mod runs_under_faults;
 mod service_executions;
 mod simulator;
 mod skill_executions;

@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::{Reply, TestApp, column, segment};
+use crate::support::{Reply, TestApp, column, segment, wait_for};
 
 pub const PLANT: &str = "http://example.org/plant#";
 pub const ISA88: &str = "http://www.hsu-ifa.de/ontologies/ISA-TR88#";
@@ -121,4 +121,65 @@ impl TestApp {
 pub fn parameters(values: &Value) -> Value {
     let values = values.as_object().unwrap().iter();
     values.map(|(name, value)| json!({ "name": name, "value": value })).collect()
+}
+
+/// Longer than any test.
+pub const FOREVER_MS: u32 = 3_600_000;
+
+/// A module with the skill `:Double<number>` of the capability `:Doubling`: `y` becomes `2 * x`.
+pub fn doubler(number: usize) -> String {
+    let methods = ["Start", "Reset", "Hold", "Unhold", "Stop", "Abort", "Clear"].map(|name| {
+        format!("[ WADL:hasPath '{name}' ; WADL:hasMethod [ a WADL:POST, CaSk:{name} ] ],")
+    });
+    prefixed(&format!(
+        ":Doubler{number} CSS:providesSkill :Double{number} . :Doubling CSS:isRealizedBySkill :Double{number} .
+         :Double{number} CaSk:hasCurrentState [ a ISA88:Idle ] ;
+             CSS:hasParameter [ CaSk:hasVariableName 'x' ; CaSk:hasVariableType xsd:int ; CaSk:isRequired true ] ;
+             CaSk:hasSkillOutput [ CaSk:hasVariableName 'y' ; CaSk:hasVariableType xsd:int ;
+                 <urn:skillgraph:simulator:formula> '2 * ?x' ] ;
+             CSS:accessibleThrough [ WADL:hasBase 'http://127.0.0.1:8181/{number}/' ; WADL:hasResource {}
+                 [ WADL:hasPath 'y' ; WADL:hasMethod [ a WADL:GET, CaSk:GetOutputs ] ] ] .",
+        methods.concat()
+    ))
+}
+
+pub fn doubling(number: usize, x: usize) -> Value {
+    json!({ "skillIri": iri(&format!("Double{number}")), "parameters": { "x": x } })
+}
+
+impl TestApp {
+    #[track_caller]
+    pub fn submit(&self, request: Value) -> Value {
+        self.send(Method::POST, "/api/runs", request).expect(202).json()
+    }
+
+    #[track_caller]
+    pub fn run(&self, request: Value) -> Value {
+        self.send(Method::POST, "/api/runs?wait=true", request).expect(200).json()
+    }
+
+    pub fn reread(&self, run: &Value) -> Value {
+        self.fetch(&format!("/api/runs/{}", run["id"].as_str().unwrap()))
+    }
+
+    pub fn await_end(&self, run: &Value) -> Value {
+        wait_for("the run to end", || !self.reread(run)["finishedAt"].is_null());
+        self.reread(run)
+    }
+
+    pub fn await_state(&self, skill: &str, state: &str) {
+        wait_for(state, || self.state(skill).as_deref() == Some(state));
+    }
+
+    pub fn cancel(&self, run: &Value) -> Reply {
+        self.post(&format!("/api/runs/{}/cancel", run["id"].as_str().unwrap()), "")
+    }
+}
+
+#[track_caller]
+pub fn check_end(run: &Value, status: &str, mentions: &[&str]) {
+    assert_eq!(run["status"], status, "{run:#}");
+    for mention in mentions {
+        assert!(run["error"].as_str().unwrap().contains(mention), "{mention:?} in {run:#}");
+    }
 }

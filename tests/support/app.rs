@@ -12,6 +12,8 @@ use super::{PATIENCE, Process, skillgraph};
 
 pub struct TestApp {
     pub origin: String,
+    /// What it printed at its start.
+    banner: Vec<String>,
     process: Process,
     folder: TempDir,
     flags: Vec<String>,
@@ -25,8 +27,9 @@ pub struct Reply {
 }
 
 impl TestApp {
+    /// Without probes, so that a listing stays as it is between two requests.
     pub fn start() -> Self {
-        Self::with_flags(&[])
+        Self::with_flags(&["--probe-interval", "0"])
     }
 
     pub fn with_flags(flags: &[&str]) -> Self {
@@ -34,7 +37,8 @@ impl TestApp {
         let flags: Vec<_> = flags.iter().map(ToString::to_string).collect();
         let process = serve(folder.path(), &flags);
         let client = Client::builder().no_proxy().timeout(PATIENCE).build().unwrap();
-        Self { origin: process.origin(), process, folder, flags, client }
+        let banner = process.read_until("listening on");
+        Self { origin: address(&banner, "http://"), banner, process, folder, flags, client }
     }
 
     pub fn folder(&self) -> &Path {
@@ -49,7 +53,13 @@ impl TestApp {
     pub fn crash_and_restart(&mut self) {
         self.process.kill();
         self.process = serve(self.folder.path(), &self.flags);
-        self.origin = self.process.origin();
+        self.banner = self.process.read_until("listening on");
+        self.origin = self.url("http://");
+    }
+
+    /// The printed URL with this scheme.
+    pub fn url(&self, scheme: &str) -> String {
+        address(&self.banner, scheme)
     }
 
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
@@ -106,6 +116,15 @@ impl TestApp {
         let change = json!({ "selectedRepo": id });
         self.send(Method::PATCH, "/api/graph-repositories/config", change).expect(200);
     }
+}
+
+fn address(banner: &[String], scheme: &str) -> String {
+    banner
+        .iter()
+        .flat_map(|line| line.split(' '))
+        .find(|word| word.starts_with(scheme))
+        .unwrap()
+        .to_owned()
 }
 
 fn serve(folder: &Path, flags: &[String]) -> Process {

@@ -1,5 +1,7 @@
 //! Calls a skill as its WADL description says, and as SkillUp needs.
 
+use std::time::Duration;
+
 use http::{HeaderName, HeaderValue, Method, StatusCode};
 use parking_lot::Mutex;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
@@ -9,50 +11,54 @@ use url::Url;
 use crate::catalog::{
     Action, Placement, RestInterface, RestMethod, Skill, Value, ValueType, Variable,
 };
+use crate::execution::ExecutionError;
+use crate::execution::invocation::{Answer, Invocation, Outcome};
 use crate::execution::memory::Memory;
-use crate::execution::outbound::{CallError, Client, Reply, Request, is_under};
-use crate::execution::parameters::{Binding, Origin, bind};
-use crate::execution::{Argument, ExecutionError, Outcome};
+use crate::execution::outbound::{Call, CallError, Client, Delivery, Reply, Request, is_under};
+use crate::execution::parameters::{Binding, Origin, bind, values};
+use crate::vocabulary::State;
+
+/// Reports wait while the device is being asked.
+const QUESTION_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub struct Driver<'a> {
-    pub client: &'a Client,
-    pub skill: &'a Skill,
-    pub interface: &'a RestInterface,
-    pub memory: &'a Mutex<Memory>,
+    client: &'a Client,
+    skill: &'a Skill,
+    interface: &'a RestInterface,
+    memory: &'a Mutex<Memory>,
 }
 
-impl Driver<'_> {
-    pub async fn execute(
-        &self,
-        action: Action,
-        arguments: &[Argument],
-    ) -> Result<Outcome, ExecutionError> {
-        let is_reading = action == Action::GetOutputs;
-        let method = match self.interface.method(action) {
-            Ok(method) => method,
-            Err(_) if is_reading && self.skill.outputs.is_empty() => {
-                return Ok(Outcome::Outputs(Vec::new()));
-            }
-            Err(reason) => return Err(ExecutionError::not_executable(self.skill, reason)),
-        };
-        let arguments = if is_reading { &[] } else { arguments };
-        let objection = |variable: &Variable, value: &Value| objection(method, variable, value);
-        let bindings = bind(self.skill, action, arguments, &self.memory.lock(), &objection)?;
+/// One request for each base, all saying the same.
+type Alternatives = Vec<(Url, Request)>;
 
-        let mut bases = self.bases();
-        let requests = bases.iter().map(|base| self.request(base, method, action, &bindings));
-        let requests = requests.collect::<Result<Vec<_>, _>>()?;
-        if requests.is_empty() {
-            return Err(ExecutionError::not_executable(self.skill, "it has no usable base URL"));
+impl<'a> Driver<'a> {
+    /// `None` if the skill has no REST interface.
+    pub fn new(
+        skill: &'a Skill,
+        action: Action,
+        client: &'a Client,
+        memory: &'a Mutex<Memory>,
+    ) -> Option<Self> {
+        Some(Self { client, skill, interface: skill.rest_for(action)?, memory })
+    }
+
+    pub fn check(&self, invocation: Invocation<'_>) -> Result<(), ExecutionError> {
+        self.prepare(invocation).map(drop)
+    }
+
+    pub async fn execute(&self, invocation: Invocation<'_>) -> Result<Outcome, ExecutionError> {
+        let action = invocation.action;
+        let is_reading = action == Action::GetOutputs;
+        if is_reading && self.skill.outputs.is_empty() && !self.skill.can(action) {
+            return Ok(Outcome::Outputs(Vec::new()));
         }
-        let call = self.client.connect(requests).await?;
-        let base = bases.remove(call.choice);
-        {
-            let mut memory = self.memory.lock();
-            memory.prefer(&base, &bases);
-            if !is_reading {
-                memory.note_sent(action, &bindings);
-            }
+        let (bindings, alternatives) = self.prepare(invocation)?;
+        let (base, call) = self.connect(self.client, alternatives).await?;
+        if let Some(gate) = invocation.gate {
+            gate.pass(values(&bindings))?;
+        }
+        if !is_reading {
+            self.memory.lock().note_sent(action, &bindings);
         }
         let reply = call.send().await?;
         if reply.status == StatusCode::NOT_FOUND {
@@ -60,13 +66,72 @@ impl Driver<'_> {
             self.memory.lock().avoid(&base);
         }
         let reply = reply.into_success()?;
-        tracing::info!(skill = %self.skill.iri, endpoint = %reply.endpoint, "{action} was accepted");
         match action {
             Action::GetOutputs => return Ok(Outcome::Outputs(read_outputs(&reply)?)),
             Action::SetParameters => self.memory.lock().note_prepared(&bindings),
             Action::Command(_) => {}
         }
-        Ok(Outcome::Accepted { endpoint: reply.endpoint })
+        Ok(Outcome::Accepted {
+            outputs: read_outputs(&reply).unwrap_or_default(),
+            endpoint: reply.endpoint,
+        })
+    }
+
+    /// The question for the state must not be something that the description calls a command.
+    pub fn can_ask(&self) -> bool {
+        !self.interface.bases.is_empty() && !self.skill.rest.iter().any(RestInterface::acts_on_base)
+    }
+
+    /// SkillUp answers `GET <base>` with `{"<skill IRI>": {"state": "IdleState"}}`.
+    pub async fn ask_state(&self) -> Answer {
+        let requests =
+            self.bases().into_iter().map(|base| (base.clone(), Request::new(Method::GET, base)));
+        let client = self.client.no_slower_than(QUESTION_TIMEOUT);
+        let asking = async { self.connect(&client, requests.collect()).await?.1.send().await };
+        match asking.await.and_then(Reply::into_success) {
+            Ok(reply) => self.read_state(&reply).map_or(Answer::CannotTell, Answer::State),
+            Err(failure) if failure.is_timeout || failure.delivery == Delivery::NotSent => {
+                Answer::Silence(failure)
+            }
+            Err(_) => Answer::CannotTell,
+        }
+    }
+
+    fn read_state(&self, reply: &Reply) -> Option<State> {
+        let json: Json = serde_json::from_slice(&reply.body).ok()?;
+        let name = json.get(self.skill.iri.as_str()).unwrap_or(&json).get("state")?.as_str()?;
+        State::from_iri(name).or_else(|| State::from_name(name.trim_end_matches("State")))
+    }
+
+    fn prepare<'b>(
+        &self,
+        invocation: Invocation<'b>,
+    ) -> Result<(Vec<Binding<'b>>, Alternatives), ExecutionError> {
+        let action = invocation.action;
+        let refuse = |reason: String| ExecutionError::not_executable(self.skill, reason);
+        let method = self.interface.method(action).map_err(refuse)?;
+        let objection = |variable: &Variable, value: &Value| objection(method, variable, value);
+        let bindings = bind(invocation, &self.memory.lock(), &objection)?;
+        let request = |base: Url| {
+            self.request(&base, method, action, &bindings).map(|request| (base, request))
+        };
+        let alternatives = self.bases().into_iter().map(request).collect::<Result<Vec<_>, _>>()?;
+        if alternatives.is_empty() {
+            return Err(refuse("it has no usable base URL".to_owned()));
+        }
+        Ok((bindings, alternatives))
+    }
+
+    async fn connect(
+        &self,
+        client: &Client,
+        alternatives: Alternatives,
+    ) -> Result<(Url, Call), CallError> {
+        let (mut bases, requests): (Vec<_>, _) = alternatives.into_iter().unzip();
+        let call = client.connect(requests).await?;
+        let base = bases.remove(call.choice);
+        self.memory.lock().prefer(&base, &bases);
+        Ok((base, call))
     }
 
     /// The declared bases, in the remembered order.

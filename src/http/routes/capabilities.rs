@@ -6,9 +6,9 @@ use utoipa::IntoParams;
 
 use super::{Rdf, delete, register};
 use crate::http::App;
-use crate::http::extract::{BaseOption, Path, Query, Selected};
+use crate::http::extract::{BaseOption, Path, Plant, Query, Selected};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
-use crate::http::wire::{Capability, Skill, View};
+use crate::http::wire::{Capability, Skill};
 use crate::rdf::Iri;
 use crate::registry::{Body, Expectation};
 use crate::repository::Kind;
@@ -25,16 +25,12 @@ pub struct Filter {
 /// List the capabilities
 #[utoipa::path(get, path = "/api/capabilities", tag = "capabilities", params(Filter, Paging),
     responses((status = OK, body = Vec<Capability>)))]
-pub async fn list_capabilities(
-    Selected(snapshot): Selected,
-    Query(filter): Query<Filter>,
-    page: Page,
-) -> Reply {
+pub async fn list_capabilities(plant: Plant, Query(filter): Query<Filter>, page: Page) -> Reply {
     let class = filter.r#type.filter(|class| !class.is_empty());
-    let capabilities = snapshot.catalog.capabilities.values();
-    let chosen =
-        capabilities.filter(|c| class.as_ref().is_none_or(|class| snapshot.is_a(&c.iri, class)));
-    page.reply(chosen, |capability| View::new(&snapshot.catalog).capability(capability))
+    let capabilities = plant.snapshot.catalog.capabilities.values();
+    let chosen = capabilities
+        .filter(|c| class.as_ref().is_none_or(|class| plant.snapshot.is_a(&c.iri, class)));
+    page.reply(chosen, |capability| plant.view().capability(capability))
 }
 
 /// Register a capability
@@ -49,11 +45,11 @@ pub async fn register_capability(State(app): State<App>, selected: Selected, bod
 #[utoipa::path(get, path = "/api/capabilities/{capability}", tag = "capabilities",
     params(("capability" = String, Path)), responses((status = OK, body = Capability)))]
 pub async fn find_capability(
-    Selected(snapshot): Selected,
+    plant: Plant,
     Path(iri): Path<Iri>,
     conditional: Conditional,
 ) -> Reply {
-    conditional.json(&View::new(&snapshot.catalog).capability(snapshot.capability(&iri)?))
+    conditional.json(&plant.view().capability(plant.snapshot.capability(&iri)?))
 }
 
 /// Delete a capability; its skills stay
@@ -70,11 +66,7 @@ pub async fn delete_capability(
 /// List the skills that realise a capability
 #[utoipa::path(get, path = "/api/capabilities/{capability}/skills", tag = "capabilities",
     params(("capability" = String, Path), Paging), responses((status = OK, body = Vec<Skill>)))]
-pub async fn list_capability_skills(
-    Selected(snapshot): Selected,
-    Path(iri): Path<Iri>,
-    page: Page,
-) -> Reply {
-    let skills = snapshot.catalog.skills_for(&snapshot.capability(&iri)?.iri, None);
-    page.reply(skills, |skill| View::new(&snapshot.catalog).skill(skill))
+pub async fn list_capability_skills(plant: Plant, Path(iri): Path<Iri>, page: Page) -> Reply {
+    let skills = plant.snapshot.catalog.skills_for(&plant.snapshot.capability(&iri)?.iri, None);
+    page.reply(skills, |skill| plant.view().skill(skill))
 }

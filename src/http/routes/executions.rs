@@ -117,7 +117,7 @@ async fn execute(
     let outcome = outcome.await?;
     let reply = match &outcome {
         Outcome::Outputs(values) => ExecutionReply::Outputs(Variable::outputs(skill, values)),
-        Outcome::Accepted { endpoint } => ExecutionReply::Accepted(Accepted {
+        Outcome::Accepted { endpoint, .. } => ExecutionReply::Accepted(Accepted {
             msg: format!("The device accepted {action}"),
             endpoint: endpoint.to_string(),
         }),
@@ -179,7 +179,7 @@ pub async fn execute_service(
         method: execution.method_type,
         parameters: parameters.collect(),
     };
-    let reply = app.executor.call_service(&snapshot.catalog, call).await?;
+    let reply = app.executor.call_service(snapshot, call).await?;
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     let res = ServiceReply {
         status_code: reply.status.as_u16(),

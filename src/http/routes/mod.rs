@@ -2,12 +2,15 @@
 
 pub mod capabilities;
 pub mod documents;
+pub mod events;
 pub mod executions;
 pub mod graph_operations;
 pub mod health;
+pub mod history;
 pub mod modules;
 pub mod properties;
 pub mod repositories;
+pub mod runs;
 pub mod skills;
 
 use axum::http::StatusCode;

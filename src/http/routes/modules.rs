@@ -5,10 +5,10 @@ use axum::extract::State;
 use super::skills::{self, StateReport};
 use super::{Message, Rdf, capabilities, delete, register};
 use crate::http::App;
-use crate::http::extract::{BaseOption, Json, Path, Selected};
+use crate::http::extract::{BaseOption, Json, Path, Plant, Selected};
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
-use crate::http::wire::{Capability, Module, Skill, View};
+use crate::http::wire::{Capability, Module, Skill};
 use crate::rdf::Iri;
 use crate::registry::{Body, Expectation, Snapshot};
 use crate::repository::Kind;
@@ -16,9 +16,8 @@ use crate::repository::Kind;
 /// List the modules
 #[utoipa::path(get, path = "/api/modules", tag = "modules", params(Paging),
     responses((status = OK, body = Vec<Module>)))]
-pub async fn list_modules(Selected(snapshot): Selected, page: Page) -> Reply {
-    let catalog = &snapshot.catalog;
-    page.reply(catalog.modules.values(), |module| View::new(catalog).module(module))
+pub async fn list_modules(plant: Plant, page: Page) -> Reply {
+    page.reply(plant.snapshot.catalog.modules.values(), |module| plant.view().module(module))
 }
 
 /// Register a module
@@ -33,12 +32,8 @@ pub async fn register_module(State(app): State<App>, selected: Selected, body: B
 /// Fetch a module
 #[utoipa::path(get, path = "/api/modules/{module}", tag = "modules",
     params(("module" = String, Path)), responses((status = OK, body = Module)))]
-pub async fn find_module(
-    Selected(snapshot): Selected,
-    Path(iri): Path<Iri>,
-    conditional: Conditional,
-) -> Reply {
-    conditional.json(&View::new(&snapshot.catalog).module(snapshot.module(&iri)?))
+pub async fn find_module(plant: Plant, Path(iri): Path<Iri>, conditional: Conditional) -> Reply {
+    conditional.json(&plant.view().module(plant.snapshot.module(&iri)?))
 }
 
 /// Delete a module, its skills, and the capabilities that no other module provides
@@ -55,13 +50,11 @@ pub async fn delete_module(
 /// List the capabilities of a module
 #[utoipa::path(get, path = "/api/modules/{module}/capabilities", tag = "modules",
     params(("module" = String, Path), Paging), responses((status = OK, body = Vec<Capability>)))]
-pub async fn list_module_capabilities(
-    Selected(snapshot): Selected,
-    Path(iri): Path<Iri>,
-    page: Page,
-) -> Reply {
-    let view = View::new(&snapshot.catalog).within(&snapshot.module(&iri)?.iri);
-    page.reply(snapshot.catalog.capabilities_of(&iri), |capability| view.capability(capability))
+pub async fn list_module_capabilities(plant: Plant, Path(iri): Path<Iri>, page: Page) -> Reply {
+    let view = plant.view().within(&plant.snapshot.module(&iri)?.iri);
+    page.reply(plant.snapshot.catalog.capabilities_of(&iri), |capability| {
+        view.capability(capability)
+    })
 }
 
 /// Register a capability that the document links to this module
@@ -82,13 +75,9 @@ pub async fn register_module_capability(
 /// List the skills of a module
 #[utoipa::path(get, path = "/api/modules/{module}/skills", tag = "modules",
     params(("module" = String, Path), Paging), responses((status = OK, body = Vec<Skill>)))]
-pub async fn list_module_skills(
-    Selected(snapshot): Selected,
-    Path(iri): Path<Iri>,
-    page: Page,
-) -> Reply {
-    let view = View::new(&snapshot.catalog).within(&snapshot.module(&iri)?.iri);
-    page.reply(snapshot.catalog.skills_of(&iri), |skill| view.skill(skill))
+pub async fn list_module_skills(plant: Plant, Path(iri): Path<Iri>, page: Page) -> Reply {
+    let view = plant.view().within(&plant.snapshot.module(&iri)?.iri);
+    page.reply(plant.snapshot.catalog.skills_of(&iri), |skill| view.skill(skill))
 }
 
 /// Register a skill that the document links to this module
@@ -128,7 +117,9 @@ pub async fn report_module_skill_state(
     Path((module, skill)): Path<(Iri, Iri)>,
     report: Json<StateReport>,
 ) -> Reply {
-    check_provides(&selected.0, &module, &skill)?;
+    if !app.executor.awaits_reports(&skill) {
+        check_provides(&selected.0, &module, &skill)?;
+    }
     skills::report_skill_state(app, selected, Path(skill), report).await
 }
 

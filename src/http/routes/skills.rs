@@ -7,10 +7,10 @@ use utoipa::ToSchema;
 
 use super::{Message, Rdf, delete, register};
 use crate::http::App;
-use crate::http::extract::{BaseOption, Json, Path, Selected};
+use crate::http::extract::{BaseOption, Json, Path, Plant, Selected};
 use crate::http::problem::Code;
 use crate::http::reply::{Conditional, Page, Paging, Reply};
-use crate::http::wire::{Skill, View};
+use crate::http::wire::Skill;
 use crate::rdf::Iri;
 use crate::registry::{Body, Expectation};
 use crate::repository::Kind;
@@ -21,8 +21,8 @@ pub(super) const REGISTERED: &str = "New skill successfully added";
 /// List the skills
 #[utoipa::path(get, path = "/api/skills", tag = "skills", params(Paging),
     responses((status = OK, body = Vec<Skill>)))]
-pub async fn list_skills(Selected(snapshot): Selected, page: Page) -> Reply {
-    page.reply(snapshot.catalog.skills.values(), |skill| View::new(&snapshot.catalog).skill(skill))
+pub async fn list_skills(plant: Plant, page: Page) -> Reply {
+    page.reply(plant.snapshot.catalog.skills.values(), |skill| plant.view().skill(skill))
 }
 
 /// Register a skill
@@ -36,12 +36,8 @@ pub async fn register_skill(State(app): State<App>, selected: Selected, body: Bo
 /// Fetch a skill
 #[utoipa::path(get, path = "/api/skills/{skill}", tag = "skills",
     params(("skill" = String, Path)), responses((status = OK, body = Skill)))]
-pub async fn find_skill(
-    Selected(snapshot): Selected,
-    Path(iri): Path<Iri>,
-    conditional: Conditional,
-) -> Reply {
-    conditional.json(&View::new(&snapshot.catalog).skill(snapshot.skill(&iri)?))
+pub async fn find_skill(plant: Plant, Path(iri): Path<Iri>, conditional: Conditional) -> Reply {
+    conditional.json(&plant.view().skill(plant.snapshot.skill(&iri)?))
 }
 
 /// Delete a skill; its capabilities stay
@@ -81,6 +77,6 @@ pub async fn report_skill_state(
         Code::InvalidRequest.because(format!("{new_state:?} is no PackML state, such as {example}"))
     })?;
     let msg = format!("The skill {iri} is now {state}");
-    app.registry.report_state(snapshot.id(), iri, state).await?;
+    app.executor.report_state(snapshot.id(), &iri, state).await?;
     Ok(axum::Json(Message { msg }).into_response())
 }

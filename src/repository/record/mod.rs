@@ -2,7 +2,6 @@
 
 mod chunk;
 mod graphs;
-mod schema;
 
 use std::fs::{File, TryLockError};
 use std::io;
@@ -15,8 +14,10 @@ use serde::de::DeserializeOwned;
 
 use super::transaction::DocumentStep;
 use super::{Commit, DocumentId, Repository, RepositoryId, RepositoryInfo, Revision};
+use crate::database;
 use crate::rdf::Iri;
 
+const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
 const FILE_NAME: &str = "registry.sqlite";
 
 #[derive(Debug, thiserror::Error)]
@@ -25,8 +26,8 @@ pub enum RecordError {
     Locked(PathBuf),
     #[error("the data folder {} cannot be used: {source}", .folder.display())]
     Folder { folder: PathBuf, source: io::Error },
-    #[error("the data has format {found}, but this build reads up to {known}; use a newer build")]
-    TooNew { found: u32, known: u32 },
+    #[error(transparent)]
+    Open(#[from] database::OpenError),
     #[error("the record is damaged: {0}")]
     Damaged(String),
     #[error("the record cannot be read or written: {0}")]
@@ -68,8 +69,7 @@ impl Record {
     pub fn open(folder: &Path) -> Result<Self, RecordError> {
         let lock = lock(folder)?;
         let path = folder.join(FILE_NAME);
-        let mut connection = Connection::open(&path)?;
-        schema::prepare(&mut connection)?;
+        let connection = database::open(&path, MIGRATIONS)?;
         Ok(Self { connection, path, _lock: lock })
     }
 

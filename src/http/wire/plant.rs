@@ -7,6 +7,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::catalog::{self, CapabilityKind, Catalog, InterfaceKind};
+use crate::execution::Contacts;
 use crate::rdf::Iri;
 
 #[derive(Serialize, ToSchema)]
@@ -33,6 +34,10 @@ pub struct Skill<'a> {
     state_machine_iri: Option<&'a str>,
     /// A state class of ISA-TR88, or null if the state is unknown.
     current_state_type_iri: Option<String>,
+    /// Whether its endpoint answered the latest probe or command; null before the first.
+    reachable: Option<bool>,
+    /// When it last answered or reported.
+    last_seen: Option<String>,
     skill_parameter_dtos: Vec<Variable<'a>>,
     skill_outputs_dtos: Vec<Variable<'a>>,
     capability_iris: Vec<&'a str>,
@@ -95,12 +100,13 @@ pub struct Variable<'a> {
 #[derive(Clone, Copy)]
 pub struct View<'a> {
     catalog: &'a Catalog,
+    contacts: &'a Contacts,
     module: Option<&'a Iri>,
 }
 
 impl<'a> View<'a> {
-    pub fn new(catalog: &'a Catalog) -> Self {
-        Self { catalog, module: None }
+    pub fn new(catalog: &'a Catalog, contacts: &'a Contacts) -> Self {
+        Self { catalog, contacts, module: None }
     }
 
     /// Modules may share a capability, and a client must not start another module's skill for it.
@@ -141,7 +147,10 @@ impl<'a> View<'a> {
     }
 
     fn bare_skill(self, skill: &'a catalog::Skill) -> Skill<'a> {
+        let contact = self.contacts.get(&skill.iri).copied().unwrap_or_default();
         Skill {
+            reachable: contact.reachable,
+            last_seen: contact.last_heard.map(|time| format!("{time:.3}")),
             skill_iri: skill.iri.as_str(),
             skill_type: text(&skill.class),
             skill_interface_type: skill.interface_kind.map(|kind| match kind {

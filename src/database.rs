@@ -1,0 +1,39 @@
+//! Opens an SQLite file for durable writes, and brings it up to date.
+
+use std::path::Path;
+
+use rusqlite::Connection;
+
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error("the data has format {found}, but this build reads up to {known}; use a newer build")]
+    TooNew { found: u32, known: u32 },
+    #[error("{file} cannot be opened: {source}")]
+    Sqlite { file: String, source: rusqlite::Error },
+}
+
+/// Migrations are numbered from 1. A released one never changes; a new one follows it.
+pub fn open(path: &Path, migrations: &[&str]) -> Result<Connection, OpenError> {
+    let failed = |source| OpenError::Sqlite { file: path.display().to_string(), source };
+    let mut connection = Connection::open(path).map_err(failed)?;
+    let found = connection.pragma_query_value(None, "user_version", |row| row.get(0));
+    let (found, known): (u32, _) = (found.map_err(failed)?, migrations.len() as u32);
+    if found > known {
+        return Err(OpenError::TooNew { found, known });
+    }
+    migrate(&mut connection, found, migrations).map_err(failed)?;
+    Ok(connection)
+}
+
+fn migrate(connection: &mut Connection, found: u32, migrations: &[&str]) -> rusqlite::Result<()> {
+    connection.pragma_update(None, "journal_mode", "WAL")?;
+    connection.pragma_update(None, "synchronous", "FULL")?;
+    connection.pragma_update(None, "foreign_keys", true)?;
+    for (version, migration) in (1_u32..).zip(migrations).skip(found as usize) {
+        let transaction = connection.transaction()?;
+        transaction.execute_batch(migration)?;
+        transaction.pragma_update(None, "user_version", version)?;
+        transaction.commit()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,139 @@
+//! Hands one action, or the question for the state, to the driver of a skill.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde_json::Value as Json;
+use url::Url;
+
+use super::drivers::rest;
+use super::outbound::{CallError, Delivery};
+use super::{Argument, ExecutionError, Executor};
+use crate::catalog::{Action, InterfaceKind, Skill};
+use crate::repository::RepositoryId;
+use crate::repository::record::Values;
+use crate::vocabulary::{Command, State};
+
+#[derive(Clone, Copy)]
+pub struct Invocation<'a> {
+    pub repository: &'a RepositoryId,
+    pub skill: &'a Arc<Skill>,
+    pub action: Action,
+    pub arguments: &'a [Argument],
+    /// Only the Start of a run has one.
+    pub gate: Option<&'a Gate>,
+}
+
+pub enum Outcome {
+    /// The device has taken the request. That is not to say that it has finished, or obeyed.
+    /// A device without states may give its outputs in the same answer.
+    Accepted { endpoint: Url, outputs: Vec<(String, Json)> },
+    /// Names and values, as the device gave them.
+    Outputs(Vec<(String, Json)>),
+}
+
+/// What a device says when it is asked for its state.
+pub enum Answer {
+    State(State),
+    /// It answers, but not with a state.
+    CannotTell,
+    Silence(CallError),
+}
+
+/// Decides the race between a Start and a cancellation: the Start leaves before it, or never.
+#[derive(Default)]
+pub struct Gate(Mutex<GateState>);
+
+#[derive(Default)]
+struct GateState {
+    is_closed: bool,
+    passed: Option<Values>,
+}
+
+impl Gate {
+    /// For the last moment before the request is written.
+    pub fn pass(&self, values: Values) -> Result<(), ExecutionError> {
+        let mut state = self.0.lock();
+        if state.is_closed {
+            return Err(ExecutionError::Withdrawn);
+        }
+        state.passed = Some(values);
+        Ok(())
+    }
+
+    /// Returns the values of the Start, if it has left.
+    pub fn close(&self) -> Option<Values> {
+        let mut state = self.0.lock();
+        state.is_closed = true;
+        state.passed.clone()
+    }
+}
+
+impl Executor {
+    pub(super) async fn invoke(
+        &self,
+        invocation: Invocation<'_>,
+    ) -> Result<Outcome, ExecutionError> {
+        let Invocation { repository, skill, action, .. } = invocation;
+        let memory = self.memories.of(repository, skill);
+        let driver = rest::Driver::new(skill, action, &self.client, &memory);
+        let outcome = driver.ok_or_else(|| no_driver(skill))?.execute(invocation).await;
+        match &outcome {
+            Ok(_) => self.reachability.note(repository, &skill.iri, true),
+            Err(ExecutionError::Device(failure)) => self.note_failure(repository, skill, failure),
+            Err(_) => {}
+        }
+        outcome
+    }
+
+    /// Makes every check that a run's Start with these arguments would, and sends nothing.
+    pub(super) fn check_start(
+        &self,
+        repository: &RepositoryId,
+        skill: &Arc<Skill>,
+        arguments: &[Argument],
+    ) -> Result<(), ExecutionError> {
+        let (action, memory) =
+            (Action::Command(Command::Start), self.memories.of(repository, skill));
+        let driver = rest::Driver::new(skill, action, &self.client, &memory);
+        let gate = Some(&Gate::default());
+        driver.ok_or_else(|| no_driver(skill))?.check(Invocation {
+            repository,
+            skill,
+            action,
+            arguments,
+            gate,
+        })
+    }
+
+    pub(super) async fn ask_state(&self, repository: &RepositoryId, skill: &Arc<Skill>) -> Answer {
+        let memory = self.memories.of(repository, skill);
+        let driver =
+            rest::Driver::new(skill, Action::Command(Command::Start), &self.client, &memory);
+        let Some(driver) = driver.filter(rest::Driver::can_ask) else { return Answer::CannotTell };
+        let answer = driver.ask_state().await;
+        match &answer {
+            Answer::Silence(failure) => self.note_failure(repository, skill, failure),
+            _ => self.reachability.note(repository, &skill.iri, true),
+        }
+        answer
+    }
+
+    fn note_failure(&self, repository: &RepositoryId, skill: &Skill, failure: &CallError) {
+        match failure.delivery {
+            Delivery::Unknown if !failure.is_timeout => {}
+            delivery => {
+                self.reachability.note(repository, &skill.iri, delivery == Delivery::Arrived)
+            }
+        }
+    }
+}
+
+fn no_driver(skill: &Skill) -> ExecutionError {
+    match skill.interface_kind {
+        Some(InterfaceKind::OpcUaMethod | InterfaceKind::OpcUaVariable) => {
+            ExecutionError::NoDriver(skill.iri.clone())
+        }
+        _ => ExecutionError::not_executable(skill, "it has no REST interface"),
+    }
+}

@@ -1,0 +1,28 @@
+-- content holds the whole entry as JSON. Times are microseconds since 1970.
+
+CREATE TABLE runs (
+    number          INTEGER PRIMARY KEY,
+    id              TEXT NOT NULL UNIQUE,
+    idempotency_key TEXT UNIQUE,
+    repository      TEXT NOT NULL,
+    skill           TEXT,
+    status          TEXT NOT NULL,
+    created         INTEGER NOT NULL,
+    finished        INTEGER,
+    content         TEXT NOT NULL
+) STRICT;
+CREATE INDEX runs_by_skill ON runs (skill);
+CREATE INDEX runs_by_status ON runs (status);
+CREATE INDEX runs_by_end ON runs (finished);
+
+-- skill is null for a service execution.
+CREATE TABLE commands (
+    number     INTEGER PRIMARY KEY,
+    id         TEXT NOT NULL UNIQUE,
+    repository TEXT NOT NULL,
+    skill      TEXT,
+    created    INTEGER NOT NULL,
+    content    TEXT NOT NULL
+) STRICT;
+CREATE INDEX commands_by_skill ON commands (skill);
+CREATE INDEX commands_by_time ON commands (created);

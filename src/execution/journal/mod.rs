@@ -1,0 +1,176 @@
+//! The durable record of runs and commands: a file of its own, so that no upload delays a run.
+//!
+//! One thread does all the work in order, so a read sees every write that was asked for before it.
+
+mod commands;
+mod runs;
+
+use std::path::Path;
+use std::sync::{Arc, mpsc};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use rusqlite::types::Value as Sql;
+use rusqlite::{Connection, params_from_iter};
+use serde::de::DeserializeOwned;
+use tokio::sync::oneshot;
+
+use crate::database;
+use crate::rdf::Iri;
+pub use commands::{CommandOutcome, LoggedCommand, Target};
+
+const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
+const MAX_BATCH: usize = 256;
+/// Deleting in portions keeps the thread free for runs.
+const SWEEP_PORTION: u32 = 1_000;
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("the journal of runs and commands cannot be read or written: {0}")]
+pub struct JournalError(String);
+
+impl<E: Cause> From<E> for JournalError {
+    fn from(error: E) -> Self {
+        Self(error.to_string())
+    }
+}
+
+pub trait Cause: ToString {}
+impl Cause for rusqlite::Error {}
+impl Cause for serde_json::Error {}
+impl Cause for std::io::Error {}
+impl Cause for database::OpenError {}
+
+pub struct Journal(Option<(mpsc::Sender<Job>, JoinHandle<()>)>);
+
+type Job = Box<dyn FnOnce(&Connection) -> Reply + Send>;
+type Reply = Box<dyn FnOnce(Result<(), JournalError>)>;
+
+/// What is `None` or empty lets everything through.
+#[derive(Default)]
+pub struct Filter {
+    pub repository: Option<String>,
+    pub skill: Option<Iri>,
+    pub since: Option<Timestamp>,
+    pub until: Option<Timestamp>,
+    pub offset: usize,
+    pub limit: usize,
+}
+
+/// One page, newest first, and how many there are in all.
+pub struct Found<T> {
+    pub items: Vec<T>,
+    pub total: usize,
+}
+
+impl Journal {
+    /// The caller holds the lock of the folder.
+    pub fn open(folder: &Path) -> Result<Self, JournalError> {
+        let connection = database::open(&folder.join("journal.sqlite"), MIGRATIONS)?;
+        let (sender, jobs) = mpsc::channel();
+        let thread = std::thread::Builder::new().name("journal".to_owned());
+        Ok(Self(Some((sender, thread.spawn(move || work(&connection, &jobs))?))))
+    }
+
+    /// Forgets commands, and runs that have ended, once they are older than `retention`.
+    pub async fn sweep_forever(self: Arc<Self>, retention: Duration) {
+        let statements = [
+            "DELETE FROM runs WHERE number IN (SELECT number FROM runs WHERE finished < ? LIMIT ?)",
+            "DELETE FROM commands WHERE number IN (SELECT number FROM commands WHERE created < ? LIMIT ?)",
+        ];
+        while let Ok(limit) = Timestamp::now().checked_sub(retention) {
+            for statement in statements {
+                let values = (limit.as_microsecond(), SWEEP_PORTION);
+                while let Ok(1..) =
+                    self.submit(move |sql| Ok(sql.execute(statement, values)?)).await
+                {
+                }
+            }
+            tokio::time::sleep(retention.clamp(Duration::from_secs(1), Duration::from_secs(3_600)))
+                .await;
+        }
+    }
+
+    /// The job is queued at once. Its result comes when its changes are on disk.
+    /// A job that writes has one statement, so a failure leaves nothing behind.
+    fn submit<T, J>(&self, job: J) -> impl Future<Output = Result<T, JournalError>> + use<T, J>
+    where
+        T: Send + 'static,
+        J: FnOnce(&Connection) -> Result<T, JournalError> + Send + 'static,
+    {
+        let (sender, outcome) = oneshot::channel();
+        let job: Job = Box::new(move |sql| {
+            let result = job(sql);
+            Box::new(move |committed| {
+                let result = committed.and(result).inspect_err(|error| tracing::error!("{error}"));
+                let _ = sender.send(result);
+            })
+        });
+        if let Some((jobs, _)) = &self.0 {
+            let _ = jobs.send(job);
+        }
+        async { outcome.await.map_err(|_| JournalError("it has stopped".to_owned()))? }
+    }
+
+    /// `selection` is a table and a `WHERE` clause, whose parameters are `values`.
+    async fn find<T: DeserializeOwned + Send + 'static>(
+        &self,
+        mut selection: String,
+        mut values: Vec<Sql>,
+        filter: Filter,
+    ) -> Result<Found<T>, JournalError> {
+        let time = |time: Option<Timestamp>| time.map(|time| Sql::from(time.as_microsecond()));
+        let conditions = [
+            (" AND repository = ?", filter.repository.map(Sql::from)),
+            (" AND skill = ?", filter.skill.map(|skill| skill.to_string().into())),
+            (" AND created >= ?", time(filter.since)),
+            (" AND created < ?", time(filter.until)),
+        ];
+        for (condition, value) in conditions.into_iter().filter(|(_, value)| value.is_some()) {
+            selection.push_str(condition);
+            values.extend(value);
+        }
+        self.submit(move |sql| {
+            let count = format!("SELECT count(*) FROM {selection}");
+            let total: u32 = sql.query_row(&count, params_from_iter(&values), |row| row.get(0))?;
+            let page =
+                format!("SELECT content FROM {selection} ORDER BY number DESC LIMIT ? OFFSET ?");
+            let bounds =
+                [filter.limit, filter.offset].map(|n| i64::try_from(n).unwrap_or(i64::MAX));
+            values.extend(bounds.map(Sql::from));
+            Ok(Found { items: read(sql, &page, params_from_iter(values))?, total: total as usize })
+        })
+        .await
+    }
+}
+
+impl Drop for Journal {
+    /// Finishes the queued writes.
+    fn drop(&mut self) {
+        if let Some((jobs, thread)) = self.0.take() {
+            drop(jobs);
+            let _ = thread.join();
+        }
+    }
+}
+
+fn work(connection: &Connection, jobs: &mpsc::Receiver<Job>) {
+    while let Ok(first) = jobs.recv() {
+        let transaction = connection.unchecked_transaction();
+        let batch = [first].into_iter().chain(jobs.try_iter().take(MAX_BATCH));
+        let replies: Vec<_> = batch.map(|job| job(connection)).collect();
+        let committed =
+            transaction.and_then(rusqlite::Transaction::commit).map_err(JournalError::from);
+        replies.into_iter().for_each(|reply| reply(committed.clone()));
+    }
+}
+
+fn read<T: DeserializeOwned>(
+    sql: &Connection,
+    query: &str,
+    values: impl rusqlite::Params,
+) -> Result<Vec<T>, JournalError> {
+    let mut statement = sql.prepare_cached(query)?;
+    let rows = statement.query_map(values, |row| row.get::<_, String>(0))?;
+    rows.map(|text| Ok(serde_json::from_str(&text?)?)).collect()
+}

@@ -1,0 +1,54 @@
+//! Runs in the journal.
+
+use rusqlite::params;
+
+use super::{Filter, Found, Journal, JournalError, read};
+use crate::execution::runs::{Run, RunId, Status};
+
+impl Journal {
+    pub fn save_run(&self, run: Run) -> impl Future<Output = Result<(), JournalError>> + use<> {
+        self.submit(move |sql| {
+            let statement = "INSERT INTO runs VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8) \
+                ON CONFLICT (id) DO UPDATE SET skill = ?4, status = ?5, finished = ?7, content = ?8";
+            sql.prepare_cached(statement)?.execute(params![
+                run.id.to_string(),
+                run.idempotency_key,
+                run.repository.as_str(),
+                run.skill.as_ref().map(|skill| skill.as_str()),
+                run.status.name(),
+                run.created.as_microsecond(),
+                run.finished.map(|time| time.as_microsecond()),
+                serde_json::to_string(&run)?,
+            ])?;
+            Ok(())
+        })
+    }
+
+    pub async fn run(&self, id: RunId) -> Result<Option<Run>, JournalError> {
+        let query = "SELECT content FROM runs WHERE id = ?";
+        self.submit(move |sql| Ok(read(sql, query, [id.to_string()])?.pop())).await
+    }
+
+    pub async fn run_with_key(&self, key: String) -> Result<Option<Run>, JournalError> {
+        let query = "SELECT content FROM runs WHERE idempotency_key = ?";
+        self.submit(move |sql| Ok(read(sql, query, [key])?.pop())).await
+    }
+
+    /// The oldest first.
+    pub async fn open_runs(&self) -> Result<Vec<Run>, JournalError> {
+        let query = "SELECT content FROM runs WHERE finished IS NULL ORDER BY number";
+        self.submit(move |sql| read(sql, query, [])).await
+    }
+
+    /// With no statuses, runs of any.
+    pub async fn runs(
+        &self,
+        statuses: &[Status],
+        filter: Filter,
+    ) -> Result<Found<Run>, JournalError> {
+        let statuses = if statuses.is_empty() { &Status::ALL } else { statuses };
+        let selection = format!("runs WHERE status IN ({})", vec!["?"; statuses.len()].join(", "));
+        let names = statuses.iter().map(|status| status.name().to_owned().into());
+        self.find(selection, names.collect(), filter).await
+    }
+}

@@ -1,0 +1,5 @@
+//! What the clients that are already in the plant rely on.
+
+pub mod discovery;
+pub mod skillup;
+pub mod sockets;

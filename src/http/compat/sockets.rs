@@ -1,0 +1,130 @@
+//! SkillMEx's WebSockets: `/modules`, `/capabilities` and `/skills`, for the selected repository.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::State;
+use axum::extract::ws::{CloseFrame, Message, WebSocket, WebSocketUpgrade, close_code};
+use axum::routing::get;
+use serde_json::{Value, json};
+use tokio::time::timeout;
+
+use crate::events::{Delivery, Event, Happening, Subscription};
+use crate::http::App;
+use crate::http::extract::Plant;
+use crate::rdf::Iri;
+use crate::repository::Kind;
+
+/// A client that reads nothing for this long is cut off.
+const SEND_TIMEOUT: Duration = Duration::from_secs(30);
+/// Clients have nothing to say on these sockets.
+const MAX_INCOMING_BYTES: usize = 64 * 1024;
+
+pub fn router(app: App) -> Router {
+    let socket = |kind| {
+        get(move |State(app): State<App>, upgrade: WebSocketUpgrade| async move {
+            // The Camunda plug-in sends Start as soon as the handshake ends, and must miss nothing.
+            let subscription = app.registry.events.subscribe(None);
+            let upgrade =
+                upgrade.max_message_size(MAX_INCOMING_BYTES).max_frame_size(MAX_INCOMING_BYTES);
+            upgrade.on_upgrade(move |socket| serve(app, kind, subscription, socket))
+        })
+    };
+    Router::new()
+        .route("/modules", socket(Kind::Module))
+        .route("/capabilities", socket(Kind::Capability))
+        .route("/skills", socket(Kind::Skill))
+        .with_state(app)
+}
+
+async fn serve(app: App, kind: Kind, mut subscription: Subscription, mut socket: WebSocket) {
+    let (code, reason) = loop {
+        let events = tokio::select! {
+            () = app.stopping.cancelled() => break (close_code::AWAY, "the registry is stopping"),
+            incoming = socket.recv() => match incoming {
+                Some(Ok(_)) => continue,
+                _ => return,
+            },
+            delivery = subscription.next() => match delivery {
+                Some(Delivery::Events(events)) => events,
+                _ => break (close_code::AGAIN, "this client read too slowly, and has missed events"),
+            },
+        };
+        for message in messages(&app, kind, &events) {
+            let sending = socket.send(Message::text(message.to_string()));
+            if !matches!(timeout(SEND_TIMEOUT, sending).await, Ok(Ok(()))) {
+                return;
+            }
+        }
+    };
+    let farewell = Message::Close(Some(CloseFrame { code, reason: reason.into() }));
+    let _ = timeout(Duration::from_secs(1), socket.send(farewell)).await;
+}
+
+enum News<'a> {
+    Added(BTreeSet<&'a Iri>),
+    Deleted,
+    Other(Value),
+}
+
+/// The things of one registration come in one message, and so do those of one deletion.
+fn messages(app: &App, kind: Kind, events: &[Arc<Event>]) -> Vec<Value> {
+    let Ok(plant) = Plant::selected(app) else { return Vec::new() };
+    let mut news = Vec::new();
+    for event in events {
+        let is_selected = event.repository == *plant.snapshot.id();
+        match (&event.happening, news.last_mut()) {
+            (Happening::Registered { kind: own, iri, is_new: true }, last)
+                if is_selected && *own == kind =>
+            {
+                match last {
+                    Some(News::Added(iris)) => drop(iris.insert(iri)),
+                    _ => news.push(News::Added(BTreeSet::from([iri]))),
+                }
+            }
+            (Happening::Deleted { .. } | Happening::Selected, Some(News::Deleted)) => {}
+            (Happening::Deleted { kind: own, .. }, _) if is_selected && *own == kind => {
+                news.push(News::Deleted)
+            }
+            // A client replaces its list by the one in `deleted`, which is what a switch needs.
+            (Happening::Selected, _) => news.push(News::Deleted),
+            (Happening::State { skill, state }, _) if is_selected && kind == Kind::Skill => {
+                let body = json!({ "skillIri": skill, "newStateTypeIri": state.iri() });
+                news.push(News::Other(json!({ "type": "StateChanged", "body": body })));
+            }
+            _ => {}
+        }
+    }
+    let encode = |news| match news {
+        News::Added(iris) => json!({ "type": "added", "body": items(&plant, kind, Some(iris)) }),
+        News::Deleted => {
+            let all = tokio::task::block_in_place(|| items(&plant, kind, None));
+            json!({ "type": "deleted", "body": all })
+        }
+        News::Other(message) => message,
+    };
+    news.into_iter().map(encode).collect()
+}
+
+/// Those of `iris` that are still listed, or all.
+fn items(plant: &Plant, kind: Kind, iris: Option<BTreeSet<&Iri>>) -> Value {
+    fn choose<'a, T>(
+        all: &'a imbl::OrdMap<Iri, T>,
+        iris: Option<BTreeSet<&Iri>>,
+    ) -> impl Iterator<Item = &'a T> {
+        let chosen: Option<Vec<_>> =
+            iris.map(|iris| iris.into_iter().filter_map(|iri| all.get(iri)).collect());
+        chosen.unwrap_or_else(|| all.values().collect()).into_iter()
+    }
+
+    let (catalog, view) = (&plant.snapshot.catalog, plant.view());
+    match kind {
+        Kind::Module => choose(&catalog.modules, iris).map(|one| json!(view.module(one))).collect(),
+        Kind::Capability => {
+            choose(&catalog.capabilities, iris).map(|one| json!(view.capability(one))).collect()
+        }
+        Kind::Skill => choose(&catalog.skills, iris).map(|one| json!(view.skill(one))).collect(),
+    }
+}

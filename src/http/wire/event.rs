@@ -1,0 +1,81 @@
+//! The data of a server-sent event.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::events::{self, Happening};
+use crate::rdf::Iri;
+use crate::repository::Kind;
+
+/// Those that a filter can choose.
+pub const TYPES: [&str; 6] =
+    ["registration", "deletion", "state", "run", "reachability", "selection"];
+
+/// Each type has only the fields that it needs.
+#[derive(Default, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Event {
+    pub id: u64,
+    pub r#type: &'static str,
+    time: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub repository: Option<String>,
+    /// module, capability or skill.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    kind: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    iri: Option<String>,
+    /// False where a listed thing was registered again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    is_new: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skill_iri: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    state: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reachable: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub run_id: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    status: Option<&'static str>,
+}
+
+impl Event {
+    pub fn new(event: &events::Event) -> Self {
+        let of_type = |r#type, skill: Option<&Iri>| Self {
+            id: event.id,
+            r#type,
+            time: event.time.to_string(),
+            repository: Some(event.repository.to_string()),
+            skill_iri: skill.map(Iri::to_string),
+            ..Self::default()
+        };
+        let of_thing = |r#type, kind: Kind, iri: &Iri| Self {
+            kind: Some(kind.to_string()),
+            iri: Some(iri.to_string()),
+            ..of_type(r#type, (kind == Kind::Skill).then_some(iri))
+        };
+        match &event.happening {
+            Happening::Registered { kind, iri, is_new } => {
+                Self { is_new: Some(*is_new), ..of_thing("registration", *kind, iri) }
+            }
+            Happening::Deleted { kind, iri } => of_thing("deletion", *kind, iri),
+            Happening::State { skill, state } => {
+                Self { state: Some(state.iri()), ..of_type("state", Some(skill)) }
+            }
+            Happening::Reachability { skill, reachable } => {
+                Self { reachable: Some(*reachable), ..of_type("reachability", Some(skill)) }
+            }
+            Happening::Run { id, skill, status } => Self {
+                run_id: Some(id.clone()),
+                status: Some(status),
+                ..of_type("run", skill.as_ref())
+            },
+            Happening::Selected => of_type("selection", None),
+        }
+    }
+
+    pub fn missed(id: u64) -> Self {
+        Self { id, r#type: "missed", time: jiff::Timestamp::now().to_string(), ..Self::default() }
+    }
+}

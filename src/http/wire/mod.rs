@@ -1,0 +1,7 @@
+//! The shapes that several routes, or a route and a socket, send.
+
+pub mod event;
+mod plant;
+pub mod run;
+
+pub use plant::{Capability, Module, Property, Skill, Variable, View};

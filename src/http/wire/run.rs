@@ -1,0 +1,102 @@
+//! The record of a run.
+
+use jiff::Timestamp;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::execution::runs::{self, Source, Subject};
+use crate::repository::record::Values;
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Run {
+    id: String,
+    /// scheduled, queued, running, succeeded, failed, cancelled or interrupted.
+    status: &'static str,
+    /// Why it did not succeed, and what the device was last seen to do.
+    error: Option<String>,
+    repository: String,
+    /// Null while a scheduled run by capability has no skill yet.
+    skill_iri: Option<String>,
+    capability_iri: Option<String>,
+    /// As asked for.
+    #[schema(value_type = Object)]
+    parameters: Values,
+    /// As sent with Start, defaults included. Null if no Start is known to have left.
+    #[schema(value_type = Option<Object>)]
+    sent_parameters: Option<Values>,
+    /// Empty until the work is done.
+    #[schema(value_type = Object)]
+    outputs: Values,
+    states: Vec<RunState>,
+    commands: Vec<RunCommand>,
+    /// The document that described the skill when the run started, and its revision.
+    document_id: Option<String>,
+    revision: Option<u32>,
+    /// Whether an update had changed that document since its upload.
+    document_modified: Option<bool>,
+    start_at: Option<String>,
+    timeout_seconds: Option<f64>,
+    created_at: String,
+    started_at: Option<String>,
+    finished_at: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct RunState {
+    /// A state class of ISA-TR88.
+    state: String,
+    /// When the registry heard of it.
+    time: String,
+    /// `report`, or `poll` if the device was asked.
+    #[schema(value_type = String)]
+    source: Source,
+}
+
+#[derive(Serialize, ToSchema)]
+struct RunCommand {
+    command: String,
+    time: String,
+    /// Null if the device accepted it.
+    error: Option<String>,
+}
+
+impl Run {
+    pub fn new(run: runs::Run) -> Self {
+        let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
+        let states = run.states.iter().map(|seen| RunState {
+            state: seen.state.iri(),
+            time: seen.time.to_string(),
+            source: seen.source,
+        });
+        let commands = run.commands.into_iter().map(|sent| RunCommand {
+            command: sent.action,
+            time: sent.time.to_string(),
+            error: sent.error,
+        });
+        Self {
+            id: run.id.to_string(),
+            status: run.status.name(),
+            error: run.error,
+            repository: run.repository.to_string(),
+            skill_iri: run.skill.map(|iri| iri.to_string()),
+            capability_iri: match run.request.subject {
+                Subject::Capability(iri) => Some(iri.to_string()),
+                Subject::Skill(_) => None,
+            },
+            parameters: run.request.parameters,
+            sent_parameters: run.sent,
+            outputs: run.outputs.unwrap_or_default(),
+            states: states.collect(),
+            commands: commands.collect(),
+            document_id: run.description.as_ref().map(|used| used.document.to_string()),
+            revision: run.description.as_ref().map(|used| used.revision),
+            document_modified: run.description.map(|used| used.modified),
+            start_at: time(run.request.start_at),
+            timeout_seconds: run.request.timeout_seconds,
+            created_at: run.created.to_string(),
+            started_at: time(run.started),
+            finished_at: time(run.finished),
+        }
+    }
+}
