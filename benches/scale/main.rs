@@ -8,16 +8,16 @@ mod plant;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use oxigraph::io::RdfFormat;
 use oxigraph::store::Store;
 use reqwest::Method;
 use serde_json::json;
+use support::measure::{SAMPLES, show, time};
 use support::{MockDevice, TestApp, segment};
 
 const SKILLS_PER_MODULE: usize = 3;
-const SAMPLES: usize = 101;
 
 fn main() {
     let mut sizes: Vec<usize> = std::env::args().filter_map(|text| text.parse().ok()).collect();
@@ -66,21 +66,6 @@ fn measure(modules: usize) {
     documents.for_each(|text| store.load_from_slice(RdfFormat::Turtle, &text).unwrap());
     show("Oxigraph in memory: load", started.elapsed());
     show_memory("Oxigraph in memory: memory", std::process::id());
-}
-
-fn time<T>(name: &str, work: impl Fn(usize) -> T) {
-    let timed = |sample| {
-        let started = Instant::now();
-        work(sample);
-        started.elapsed()
-    };
-    let mut times: Vec<_> = (0..SAMPLES).map(timed).collect();
-    times.sort();
-    show(name, times[SAMPLES / 2]);
-}
-
-fn show(name: &str, time: Duration) {
-    println!("  {name:<28}{:>10.2} ms", time.as_secs_f64() * 1e3);
 }
 
 /// Linux only.

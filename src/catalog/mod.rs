@@ -4,10 +4,12 @@
 //! concerns. Links between things are kept apart from the entries: a module with a thousand
 //! skills is not rebuilt for the next one.
 
+mod action;
 mod capability;
 mod changes;
 mod lookup;
 mod module;
+pub mod opcua;
 mod property;
 mod reader;
 mod relation;
@@ -26,13 +28,14 @@ use crate::rdf::Iri;
 use crate::repository::Kind;
 use crate::store::{Store, TermId, Triple};
 use crate::vocabulary::{Knowledge, State, term};
+pub use action::Action;
 pub use capability::{Capability, CapabilityKind, Element};
 pub use changes::Change;
 pub use module::Module;
 pub use property::Property;
 use reader::{Read, Reader};
 pub use relation::Relation;
-pub use rest::{Action, Placement, RestInterface, RestMethod, parse_base, parse_url};
+pub use rest::{Placement, RestInterface, RestMethod, parse_base, parse_url};
 pub use skill::{InterfaceKind, Skill};
 pub use value::{Value, ValueType};
 pub use variable::{Variable, unquote};

@@ -67,6 +67,12 @@ impl<'a> Reader<'a> {
         self.texts(node, predicate).first().map(|text| (*text).to_owned())
     }
 
+    /// What the built-in ontology says, whatever uploads add to it.
+    pub fn built_in_text(&self, node: TermId, predicate: TermId) -> Option<&'a str> {
+        let pattern = [Some(node), Some(predicate), None];
+        self.store.terms.text(self.store.matching_in(term::ONTOLOGY_GRAPH, pattern).next()?[2])
+    }
+
     pub fn is_a(&self, node: TermId, class: TermId) -> bool {
         self.note(node, term::TYPE, false);
         self.store.merge.contains([node, term::TYPE, class])

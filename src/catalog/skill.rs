@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use url::Url;
 
+use super::opcua::OpcUaInterface;
 use super::{Action, Reader, RestInterface, Variable};
 use crate::rdf::Iri;
 use crate::store::TermId;
@@ -20,7 +21,7 @@ pub struct Skill {
     pub outputs: Vec<Variable>,
     pub interface_kind: Option<InterfaceKind>,
     pub rest: Vec<RestInterface>,
-    pub opc_ua_endpoints: BTreeSet<String>,
+    pub opc_ua: Option<OpcUaInterface>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,7 +38,21 @@ impl Skill {
 
     /// Whether the description gives one certain way to do this.
     pub fn can(&self, action: Action) -> bool {
-        self.rest_for(action).is_some_and(|interface| interface.method(action).is_ok())
+        match self.driven_opc_ua() {
+            Some(_)
+                if action == Action::GetOutputs
+                    && self.outputs.iter().any(|o| o.node.is_some()) =>
+            {
+                true
+            }
+            Some(interface) => interface.way(action).is_ok(),
+            None => self.rest_for(action).is_some_and(|rest| rest.method(action).is_ok()),
+        }
+    }
+
+    /// A skill that has both kinds of interface is driven over REST.
+    pub fn driven_opc_ua(&self) -> Option<&OpcUaInterface> {
+        self.opc_ua.as_ref().filter(|_| !self.has_rest_endpoint())
     }
 
     pub fn rest_bases(&self) -> impl Iterator<Item = &Url> {
@@ -78,7 +93,7 @@ impl Skill {
             outputs,
             interface_kind: interface_kind.into_iter().find_map(|(is, kind)| is.then_some(kind)),
             rest,
-            opc_ua_endpoints: read_opc_ua_endpoints(reader, &interfaces),
+            opc_ua: OpcUaInterface::read(reader, node, &interfaces),
         }
     }
 }
@@ -112,13 +127,4 @@ fn read_variables(reader: &Reader<'_>, skill: TermId) -> (Vec<Variable>, Vec<Var
         variables.sort_by_key(|v| v.name.clone().filter(|_| v.iri.as_str().starts_with("_:")));
     }
     (parameters, outputs)
-}
-
-fn read_opc_ua_endpoints(reader: &Reader<'_>, interfaces: &[TermId]) -> BTreeSet<String> {
-    let node_sets = interfaces.iter().flat_map(|node| reader.subjects(term::CONTAINS_NODE, *node));
-    let servers = node_sets.flat_map(|node_set| reader.subjects(term::HAS_NODE_SET, node_set));
-    let holders = servers.flat_map(|server| {
-        reader.objects(server, term::HAS_ENDPOINT_DESCRIPTION).into_iter().chain([server])
-    });
-    holders.flat_map(|node| reader.texts(node, term::HAS_ENDPOINT_URL)).map(str::to_owned).collect()
 }

@@ -1,5 +1,6 @@
 //! A parameter or an output of a skill.
 
+use super::opcua::Node;
 use super::{Reader, Value, ValueType};
 use crate::rdf::Iri;
 use crate::store::TermId;
@@ -16,11 +17,14 @@ pub struct Variable {
     /// As written, like the options.
     pub default: Option<String>,
     pub options: Vec<String>,
+    /// Where it lives on an OPC UA server.
+    pub node: Option<Node>,
 }
 
 impl Variable {
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Self {
         let type_name = reader.text(node, term::HAS_VARIABLE_TYPE);
+        let opc_ua_node = Node::read(reader, node);
         let required = reader.text(node, term::IS_REQUIRED);
         let required = required.and_then(|text| ValueType::Boolean.read_text(unquote(&text)));
         let options = reader.objects(node, term::HAS_OPTION).into_iter();
@@ -33,7 +37,12 @@ impl Variable {
         Self {
             iri: reader.name(node),
             name: reader.text(node, term::HAS_VARIABLE_NAME).map(|name| unquote(&name).to_owned()),
-            value_type: type_name.as_deref().map_or(ValueType::Any, ValueType::named),
+            value_type: match type_name.as_deref().map_or(ValueType::Any, ValueType::named) {
+                // The server knows the real width; a controller's `int` may be any of them.
+                ValueType::Integer { .. } if opc_ua_node.is_some() => ValueType::named("integer"),
+                declared => declared,
+            },
+            node: opc_ua_node,
             type_name,
             required: required == Some(Value::Boolean(true)),
             default: reader.text(node, term::HAS_DEFAULT_VALUE),

@@ -143,13 +143,14 @@ impl Warnings {
         if store.merge.subjects(term::PROVIDES_SKILL, node).next().is_none() {
             self.add("no-module", format!("no module provides the skill <{iri}>"));
         }
-        if !skill.has_rest_endpoint() && skill.opc_ua_endpoints.is_empty() {
+        if !skill.has_rest_endpoint() && skill.opc_ua.is_none() {
             self.add(
                 "no-endpoint",
                 format!("the skill <{iri}> has no endpoint, so it cannot be executed"),
             );
         }
         self.check_rest(&skill);
+        self.check_opc_ua(&skill);
         for (role, variables) in [("parameter", &skill.parameters), ("output", &skill.outputs)] {
             let mut names = BTreeSet::new();
             for variable in variables {
@@ -176,18 +177,44 @@ impl Warnings {
         }
     }
 
+    fn check_opc_ua(&mut self, skill: &Skill) {
+        let (iri, Some(interface)) = (&skill.iri, skill.driven_opc_ua()) else { return };
+        for problem in &interface.problems {
+            self.add("bad-endpoint", format!("an OPC UA endpoint of the skill <{iri}> {problem}"));
+        }
+        self.check_actions(skill, interface.actions().collect(), |action| {
+            interface.way(action).err()
+        });
+        for parameter in skill.parameters.iter().filter(|parameter| parameter.node.is_none()) {
+            let message = format!(
+                "the parameter <{}> has no single OpcUa:nodeId, so it cannot be written",
+                parameter.iri
+            );
+            self.add("no-node", message);
+        }
+    }
+
     fn check_rest(&mut self, skill: &Skill) {
         let iri = &skill.iri;
         for (base, reason) in skill.rest.iter().flat_map(|rest| &rest.bad_bases) {
             let message = format!("the base {base:?} of the skill <{iri}> is unusable: {reason}");
             self.add("bad-endpoint", message);
         }
-        let described: BTreeSet<_> = skill.rest.iter().flat_map(RestInterface::actions).collect();
+        let described = skill.rest.iter().flat_map(RestInterface::actions).collect();
+        self.check_actions(skill, described, |action| skill.rest_for(action)?.method(action).err());
+    }
+
+    fn check_actions(
+        &mut self,
+        skill: &Skill,
+        described: BTreeSet<Action>,
+        refusal: impl Fn(Action) -> Option<String>,
+    ) {
         for action in &described | &BTreeSet::from([Action::Command(Command::Start)]) {
-            if let Some(Err(reason)) = skill.rest_for(action).map(|rest| rest.method(action)) {
+            if let Some(reason) = refusal(action) {
                 let code =
                     if described.contains(&action) { "ambiguous-command" } else { "no-start" };
-                self.add(code, format!("the skill <{iri}> will refuse {action}: {reason}"));
+                self.add(code, format!("the skill <{}> will refuse {action}: {reason}", skill.iri));
             }
         }
     }

@@ -9,6 +9,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use tracing_subscriber::prelude::*;
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
@@ -50,8 +51,11 @@ pub fn run() -> ExitCode {
 }
 
 fn start_log(level: tracing::Level) {
-    let log = tracing_subscriber::fmt().with_max_level(level).with_target(false);
-    log.log_internal_errors(false).with_writer(std::io::stderr).init();
+    // Libraries log each retry, and we cannot vouch for what else they write.
+    let own =
+        tracing_subscriber::filter::Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
+    let log = tracing_subscriber::fmt().with_target(false).log_internal_errors(false);
+    log.with_writer(std::io::stderr).finish().with(own).init();
 }
 
 /// Unlike `println!`, this does not end the process when the reader of the output has gone.

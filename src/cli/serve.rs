@@ -14,7 +14,7 @@ use super::settings::{Choices, Settings};
 use super::{Failure, say};
 use crate::execution::journal::Journal;
 use crate::execution::runs::Runs;
-use crate::execution::{Executor, probes};
+use crate::execution::{Executor, opcua, probes};
 use crate::http::{self, App, compat};
 use crate::registry::Registry;
 
@@ -61,8 +61,13 @@ impl Server {
         let load = move || {
             let registry = Arc::new(Registry::open(&data, query_timeout)?);
             let journal = Journal::open(&data)?;
-            let executor =
-                Executor::new(Arc::clone(&registry), journal, device_timeout, allowed_targets)?;
+            let executor = Executor::new(
+                Arc::clone(&registry),
+                journal,
+                opcua::Trust::open(&data)?,
+                device_timeout,
+                allowed_targets,
+            )?;
             Ok::<_, Failure>((registry, Arc::new(executor)))
         };
         let (registry, executor) = tokio::task::spawn_blocking(load).await??;
@@ -86,6 +91,7 @@ impl Server {
 
         let mut background = JoinSet::new();
         background.spawn(probes::watch_forever(Arc::clone(&executor), settings.probe_interval));
+        background.spawn(opcua::watch_forever(Arc::clone(&executor)));
         if let Some(retention) = settings.retention {
             background.spawn(Arc::clone(&executor.journal).sweep_forever(retention));
         }

@@ -15,8 +15,9 @@ pub enum ExecutionError {
     BadCall(String),
     #[error("the skill <{skill}> cannot do this: {reason}; nothing was sent")]
     NotExecutable { skill: Iri, reason: String },
-    #[error("the skill <{0}> is reached over OPC UA, and only REST skills can be executed")]
-    NoDriver(Iri),
+    /// The device was reached, but a step before the command failed.
+    #[error("{cause}; the command was not sent")]
+    Preparation { endpoint: String, cause: String },
     #[error(
         "{0} is under no base URL of a registered description; register one that declares it \
          with WADL:hasBase, or start the registry with --allow-target {origin}",

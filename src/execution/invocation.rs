@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use serde_json::Value as Json;
-use url::Url;
 
-use super::drivers::rest;
+use super::drivers::{Driver, opcua, rest};
+use super::memory::Memory;
 use super::outbound::{CallError, Delivery};
 use super::{Argument, ExecutionError, Executor};
-use crate::catalog::{Action, InterfaceKind, Skill};
+use crate::catalog::{Action, Skill};
 use crate::repository::RepositoryId;
 use crate::repository::record::Values;
 use crate::vocabulary::{Command, State};
@@ -27,7 +27,7 @@ pub struct Invocation<'a> {
 pub enum Outcome {
     /// The device has taken the request. That is not to say that it has finished, or obeyed.
     /// A device without states may give its outputs in the same answer.
-    Accepted { endpoint: Url, outputs: Vec<(String, Json)> },
+    Accepted { endpoint: String, outputs: Vec<(String, Json)> },
     /// Names and values, as the device gave them.
     Outputs(Vec<(String, Json)>),
 }
@@ -76,8 +76,10 @@ impl Executor {
     ) -> Result<Outcome, ExecutionError> {
         let Invocation { repository, skill, action, .. } = invocation;
         let memory = self.memories.of(repository, skill);
-        let driver = rest::Driver::new(skill, action, &self.client, &memory);
-        let outcome = driver.ok_or_else(|| no_driver(skill))?.execute(invocation).await;
+        let outcome = match self.driver(skill, action, &memory)? {
+            Driver::Rest(driver) => driver.execute(invocation).await,
+            Driver::OpcUa(driver) => driver.execute(invocation).await,
+        };
         match &outcome {
             Ok(_) => self.reachability.note(repository, &skill.iri, true),
             Err(ExecutionError::Device(failure)) => self.note_failure(repository, skill, failure),
@@ -95,23 +97,21 @@ impl Executor {
     ) -> Result<(), ExecutionError> {
         let (action, memory) =
             (Action::Command(Command::Start), self.memories.of(repository, skill));
-        let driver = rest::Driver::new(skill, action, &self.client, &memory);
-        let gate = Some(&Gate::default());
-        driver.ok_or_else(|| no_driver(skill))?.check(Invocation {
-            repository,
-            skill,
-            action,
-            arguments,
-            gate,
-        })
+        let invocation =
+            Invocation { repository, skill, action, arguments, gate: Some(&Gate::default()) };
+        match self.driver(skill, action, &memory)? {
+            Driver::Rest(driver) => driver.check(invocation),
+            Driver::OpcUa(driver) => driver.check(invocation),
+        }
     }
 
     pub(super) async fn ask_state(&self, repository: &RepositoryId, skill: &Arc<Skill>) -> Answer {
         let memory = self.memories.of(repository, skill);
-        let driver =
-            rest::Driver::new(skill, Action::Command(Command::Start), &self.client, &memory);
-        let Some(driver) = driver.filter(rest::Driver::can_ask) else { return Answer::CannotTell };
-        let answer = driver.ask_state().await;
+        let answer = match self.driver(skill, Action::Command(Command::Start), &memory) {
+            Ok(Driver::Rest(driver)) if driver.can_ask() => driver.ask_state().await,
+            Ok(Driver::OpcUa(driver)) => driver.ask_state().await,
+            _ => return Answer::CannotTell,
+        };
         match &answer {
             Answer::Silence(failure) => self.note_failure(repository, skill, failure),
             _ => self.reachability.note(repository, &skill.iri, true),
@@ -119,21 +119,34 @@ impl Executor {
         answer
     }
 
+    fn driver<'a>(
+        &'a self,
+        skill: &'a Skill,
+        action: Action,
+        memory: &'a Mutex<Memory>,
+    ) -> Result<Driver<'a>, ExecutionError> {
+        if let Some(interface) = skill.driven_opc_ua() {
+            return Ok(Driver::OpcUa(opcua::Driver {
+                servers: &self.opc_ua,
+                skill,
+                interface,
+                memory,
+            }));
+        }
+        let rest = rest::Driver::new(skill, action, &self.client, memory).map(Driver::Rest);
+        rest.ok_or_else(|| {
+            ExecutionError::not_executable(skill, "it has no interface with an endpoint")
+        })
+    }
+
     fn note_failure(&self, repository: &RepositoryId, skill: &Skill, failure: &CallError) {
         match failure.delivery {
             Delivery::Unknown if !failure.is_timeout => {}
-            delivery => {
-                self.reachability.note(repository, &skill.iri, delivery == Delivery::Arrived)
-            }
+            delivery => self.reachability.note(
+                repository,
+                &skill.iri,
+                matches!(delivery, Delivery::Refused | Delivery::Arrived),
+            ),
         }
-    }
-}
-
-fn no_driver(skill: &Skill) -> ExecutionError {
-    match skill.interface_kind {
-        Some(InterfaceKind::OpcUaMethod | InterfaceKind::OpcUaVariable) => {
-            ExecutionError::NoDriver(skill.iri.clone())
-        }
-        _ => ExecutionError::not_executable(skill, "it has no REST interface"),
     }
 }

@@ -34,7 +34,9 @@ impl Lanes {
     pub fn of(&self, skill: &Iri) -> Arc<Lane> {
         let mut lanes = self.0.lock();
         if lanes.len() == lanes.capacity() {
-            lanes.retain(|_, lane| Arc::strong_count(lane) > 1 || lane.listener.lock().is_active());
+            lanes.retain(|_, lane| {
+                Arc::strong_count(lane) > 1 || lane.listener.lock().is_worth_keeping()
+            });
         }
         Arc::clone(lanes.entry(skill.clone()).or_default())
     }

@@ -24,6 +24,7 @@ use crate::catalog::{Action, Skill};
 use crate::registry::Registry;
 use crate::repository::RepositoryId;
 use crate::repository::record::RecordError;
+pub use drivers::opcua;
 pub use error::ExecutionError;
 use invocation::Invocation;
 pub use invocation::Outcome;
@@ -38,6 +39,7 @@ pub use service::{ServiceCall, ServiceParameter};
 pub struct Executor {
     pub journal: Arc<Journal>,
     pub reachability: Reachability,
+    pub opc_ua: opcua::Servers,
     registry: Arc<Registry>,
     client: outbound::Client,
     device_timeout: Duration,
@@ -52,6 +54,7 @@ impl Executor {
     pub fn new(
         registry: Arc<Registry>,
         journal: Journal,
+        trust: opcua::Trust,
         device_timeout: Duration,
         allowed_targets: Vec<Url>,
     ) -> Result<Self, RecordError> {
@@ -60,6 +63,7 @@ impl Executor {
             reachability: Reachability::new(registry.events.clone()),
             client: outbound::Client::new(device_timeout),
             memories: Memories::new(Arc::clone(&registry), registry.sent_values()?),
+            opc_ua: opcua::Servers::new(trust, device_timeout),
             lanes: Lanes::default(),
             registry,
             device_timeout,
@@ -86,7 +90,7 @@ impl Executor {
                 true => Some(lane.join_unless_held(&skill.iri)?),
                 false => None,
             };
-            if action != Action::GetOutputs {
+            if action != Action::GetOutputs && !action.is_halt() {
                 lane.note_raw_command();
             }
             let (repository, skill, arguments) = (&repository, &skill, &arguments);

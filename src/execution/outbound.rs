@@ -58,6 +58,7 @@ pub struct Reply {
 #[error("{cause}; the command {}", match .delivery {
     Delivery::NotSent => "was not sent, so it has not arrived",
     Delivery::Unknown => "may have arrived, and is not sent again",
+    Delivery::Refused => "has arrived and was refused, and is not sent again",
     Delivery::Arrived => "has arrived, may have taken effect, and is not sent again",
 })]
 pub struct CallError {
@@ -71,6 +72,8 @@ pub struct CallError {
 pub enum Delivery {
     NotSent,
     Unknown,
+    /// The device says that it has not obeyed.
+    Refused,
     Arrived,
 }
 
@@ -164,7 +167,7 @@ impl Reply {
         let start = String::from_utf8_lossy(&body[..body.len().min(300)]);
         CallError {
             endpoint: endpoint.to_string(),
-            delivery: Delivery::Arrived,
+            delivery: if status.is_client_error() { Delivery::Refused } else { Delivery::Arrived },
             is_timeout: false,
             cause: format!("the answer of {endpoint} {why}: {status} {:?}", start.trim()),
         }

@@ -61,7 +61,7 @@ pub fn bind<'a>(
     let mut names = BTreeSet::new();
     let mut bindings = Vec::new();
     for variable in &skill.parameters {
-        let Some(name) = variable.name.as_deref().filter(|name| names.insert(*name)) else {
+        let Some(name) = key(skill, variable).filter(|name| names.insert(*name)) else {
             continue;
         };
         let value = match given.remove(name) {
@@ -73,19 +73,35 @@ pub fn bind<'a>(
     Ok(bindings)
 }
 
+/// Its name. Nodes that share a name are still two nodes, and go by their IRIs.
+fn key<'a>(skill: &Skill, variable: &'a Variable) -> Option<&'a str> {
+    let namesakes = || skill.parameters.iter().filter(|other| other.name == variable.name).count();
+    match variable.node {
+        Some(_) if variable.name.is_none() || namesakes() > 1 => Some(variable.iri.as_str()),
+        _ => variable.name.as_deref(),
+    }
+}
+
 fn check<'a>(
     skill: &'a Skill,
     argument: &Argument,
     earlier: &BTreeMap<&str, Value>,
     objection: Objection<'_>,
 ) -> Result<Option<(&'a str, Value)>, ExecutionError> {
-    let named = skill.parameters.iter().filter_map(|v| Some((v.name.as_deref()?, v)));
+    let named = skill.parameters.iter().filter_map(|v| Some((key(skill, v)?, v)));
     let is_meant = |(name, variable): &(&str, &Variable)| {
         *name == unquote(&argument.name) || variable.iri.as_str() == argument.name
     };
     let Some((name, variable)) = named.clone().find(is_meant) else {
         let known: Vec<_> = named.map(|(name, _)| name).collect();
-        let problem = format!("is unknown; the skill has {known:?}");
+        let is_shared =
+            skill.parameters.iter().any(|v| v.name.as_deref() == Some(unquote(&argument.name)));
+        let problem = if is_shared {
+            "is the name of several, so give each by its IRI"
+        } else {
+            "is unknown"
+        };
+        let problem = format!("{problem}; the skill has {known:?}");
         return Err(ExecutionError::parameter(&argument.name, problem));
     };
     let json = &argument.value;

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 
 use super::Executor;
+use super::invocation::Answer;
 use super::lanes::Lane;
 use super::runs::{LiveRun, Source};
 use crate::rdf::Iri;
@@ -25,6 +26,21 @@ pub struct Listener {
     /// The states reported since a run sent Start.
     cycle: Option<BTreeSet<State>>,
     run_ended: Option<Instant>,
+    /// A run has learnt of Complete by asking, so the report of it may still be on its way.
+    is_owed_complete: bool,
+    /// The latest run has seen its work complete, on a device that can be asked.
+    is_confirmable: bool,
+    /// Reported to any repository, and not ended since by a state that can follow it.
+    halt: Option<State>,
+}
+
+#[derive(Default)]
+struct Heard {
+    run: Option<(Arc<LiveRun>, mpsc::Sender<State>)>,
+    /// A newer state has been reported already.
+    is_late: bool,
+    /// It may belong to work that is over.
+    is_suspect: bool,
 }
 
 impl Executor {
@@ -35,29 +51,39 @@ impl Executor {
         skill: &Iri,
         state: State,
     ) -> Result<(), RegistryError> {
-        let lane = self.lanes.find(skill);
-        let (run, is_late) = lane.map_or((None, false), |lane| lane.listener.lock().hear(state));
+        let is_listed = self.registry.world().has_skill(selected, skill);
+        let lane = if is_listed { Some(self.lanes.of(skill)) } else { self.lanes.find(skill) };
+        let heard = lane.map(|lane| lane.listener.lock().hear(state));
+        let Heard { run, is_late, is_suspect } = heard.unwrap_or_default();
+        let repository = run.as_ref().map_or_else(|| selected.clone(), |(run, _)| run.repository());
+        if is_suspect && self.contradicts(&repository, skill, state).await {
+            return Ok(());
+        }
         let mut repositories = BTreeSet::from([selected.clone()]);
         if let Some((run, _)) = &run {
             run.note_state(state, Source::Report);
-            repositories.insert(run.repository());
+            repositories.insert(repository);
             let world = self.registry.world();
             repositories.retain(|repository| world.has_skill(repository, skill));
         }
-        if is_late {
-            return Ok(());
-        }
         let mut outcome = Ok(());
-        for repository in &repositories {
+        for repository in repositories.iter().filter(|_| !is_late) {
             let written = self.registry.report_state(repository, skill.clone(), state).await;
             outcome =
                 outcome.and(written.inspect(|()| self.reachability.note_heard(repository, skill)));
         }
         // Only now, so that the next run finds the listing as new as this one's knowledge.
-        if let Some((_, reports)) = run {
+        if let Some((_, reports)) = run.filter(|_| !is_late || state == State::Complete) {
             let _ = reports.try_send(state);
         }
         outcome
+    }
+
+    async fn contradicts(&self, repository: &RepositoryId, skill: &Iri, state: State) -> bool {
+        let Some(skill) = self.registry.world().skill(repository, skill).cloned() else {
+            return false;
+        };
+        !matches!(self.ask_state(repository, &skill).await, Answer::State(actual) if actual == state)
     }
 
     /// Whether a run is waiting for this skill's reports.
@@ -76,11 +102,23 @@ impl Lane {
     pub(super) fn note_start(&self) {
         let mut listener = self.listener.lock();
         (listener.cycle, listener.run_ended) = (Some(BTreeSet::new()), None);
+        listener.is_confirmable = false;
     }
 
     pub(super) fn stop_listening(&self) {
         let mut listener = self.listener.lock();
         (listener.run, listener.run_ended) = (None, Some(Instant::now()));
+    }
+
+    pub(super) fn note_complete(&self) {
+        let mut listener = self.listener.lock();
+        listener.is_confirmable = true;
+        listener.is_owed_complete =
+            !listener.cycle.as_ref().is_some_and(|seen| seen.contains(&State::Complete));
+    }
+
+    pub(super) fn halt(&self) -> Option<State> {
+        self.listener.lock().halt
     }
 
     /// After a command from outside, any state may rightly follow.
@@ -90,20 +128,45 @@ impl Lane {
 }
 
 impl Listener {
-    pub(super) fn is_active(&self) -> bool {
+    pub(super) fn is_worth_keeping(&self) -> bool {
+        self.is_active() || self.is_owed_complete || self.halt.is_some()
+    }
+
+    fn is_active(&self) -> bool {
         self.run.is_some() || self.run_ended.is_some_and(|ended| ended.elapsed() < STRAGGLE_TIME)
     }
 
-    fn hear(&mut self, state: State) -> (Option<(Arc<LiveRun>, mpsc::Sender<State>)>, bool) {
+    /// Whether the run has brought the skill back to Idle, or has ended.
+    fn has_been_idle(&self) -> bool {
+        self.run.as_ref().is_none_or(|(run, _)| run.last_state() == Some(State::Idle))
+    }
+
+    fn hear(&mut self, state: State) -> Heard {
         if !self.is_active() {
             self.cycle = None;
         }
-        let is_late = self.cycle.as_mut().is_some_and(|seen| is_overtaken(state, seen));
-        (self.run.clone(), is_late)
+        let is_of_work = matches!(
+            state,
+            State::Starting
+                | State::Execute
+                | State::Completing
+                | State::Complete
+                | State::Resetting
+        );
+        let is_suspect = (state == State::Complete && std::mem::take(&mut self.is_owed_complete))
+            || (is_of_work && self.is_confirmable && self.cycle.is_some() && self.has_been_idle());
+        let cycle = self.cycle.as_mut().filter(|_| !is_suspect);
+        let is_late = cycle.is_some_and(|seen| is_overtaken(state, seen));
+        match state {
+            State::Stopped | State::Aborted => self.halt = Some(state),
+            State::Resetting | State::Idle => self.halt = None,
+            _ => {}
+        }
+        Heard { run: self.run.clone(), is_late, is_suspect }
     }
 }
 
-/// SkillUp sends each report on a connection of its own, so one can overtake another. A passing
+/// SkillUp sends each report on a connection of its own, so one can overtake another. A
 /// state that comes for the first time after a state that follows it is old news.
 fn is_overtaken(state: State, seen: &mut BTreeSet<State>) -> bool {
     use State::*;
@@ -116,12 +179,12 @@ fn is_overtaken(state: State, seen: &mut BTreeSet<State>) -> bool {
         Suspending => &[Suspended],
         Stopping => &[Stopped],
         Aborting => &[Aborted],
+        Complete => &[Resetting, Idle, Stopped, Aborted],
         Resetting => &[Idle],
-        // Before Complete, these two are stragglers from the run before.
-        Idle if !seen.contains(&Complete) => return false,
         _ => &[],
     };
-    if state == Resetting && !seen.contains(&Complete) {
+    // Before any work, these two are stragglers from the run before.
+    if matches!(state, Resetting | Idle) && seen.is_empty() {
         return false;
     }
     seen.insert(state) && successors.iter().any(|later| seen.contains(later))
@@ -141,11 +204,13 @@ mod tests {
     }
 
     #[test]
-    fn only_a_passing_state_behind_its_successor_is_late() {
+    fn only_a_state_behind_its_successor_is_late() {
         check(&[Starting, Execute, Holding, Held, Unholding, Execute, Holding, Held], &[]);
         check(&[Idle, Resetting, Starting, Execute, Completing, Complete, Resetting, Idle], &[]);
         check(&[Execute, Stopping, Stopped, Resetting, Idle], &[]);
         check(&[Complete, Starting, Execute, Idle, Resetting], &[Starting, Execute, Resetting]);
+        check(&[Execute, Stopped, Complete], &[Complete]);
+        check(&[Execute, Idle, Complete], &[Complete]);
         check(&[Aborted, Execute, Aborting, Clearing, Stopped], &[Execute, Aborting]);
     }
 }

@@ -47,7 +47,6 @@ pub enum Code {
     BodyTooLarge,
     Internal,
     StorageFailed,
-    NoDriver,
     DeviceUnreachable,
     DeviceFailed,
     QueryTimeout,
@@ -82,7 +81,6 @@ impl Code {
             Self::IdempotencyKeyReused => StatusCode::UNPROCESSABLE_ENTITY,
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Internal | Self::StorageFailed => StatusCode::INTERNAL_SERVER_ERROR,
-            Self::NoDriver => StatusCode::NOT_IMPLEMENTED,
             Self::DeviceUnreachable | Self::DeviceFailed => StatusCode::BAD_GATEWAY,
             Self::QueryTimeout => StatusCode::SERVICE_UNAVAILABLE,
             Self::DeviceTimeout => StatusCode::GATEWAY_TIMEOUT,
@@ -218,7 +216,11 @@ impl From<ExecutionError> for Problem {
             }
             ExecutionError::BadCall(_) => Code::InvalidRequest,
             ExecutionError::NotExecutable { .. } => Code::NotExecutable,
-            ExecutionError::NoDriver(_) => Code::NoDriver,
+            ExecutionError::Preparation { endpoint, .. } => {
+                (particulars.endpoint, particulars.may_have_arrived) =
+                    (Some(endpoint.clone()), Some(false));
+                Code::DeviceFailed
+            }
             ExecutionError::TargetNotAllowed(_) => Code::TargetNotAllowed,
             ExecutionError::Held { run, .. } => {
                 particulars.run = Some(run.to_string());
@@ -231,7 +233,7 @@ impl From<ExecutionError> for Problem {
                 match failure.delivery {
                     _ if failure.is_timeout => Code::DeviceTimeout,
                     Delivery::NotSent => Code::DeviceUnreachable,
-                    Delivery::Unknown | Delivery::Arrived => Code::DeviceFailed,
+                    Delivery::Unknown | Delivery::Refused | Delivery::Arrived => Code::DeviceFailed,
                 }
             }
         };

@@ -14,7 +14,7 @@ use super::App;
 use super::compat::skillup;
 use super::problem::{self, Code, Problem};
 use super::routes::{
-    capabilities, documents, events, executions, graph_operations, health, history, modules,
+    capabilities, documents, events, executions, graph_operations, health, history, modules, opcua,
     properties, repositories, runs, skills,
 };
 
@@ -56,6 +56,9 @@ pub fn router(app: App) -> Router {
         .routes(routes!(runs::cancel_run))
         .routes(routes!(runs::cancel_all_runs))
         .routes(routes!(events::follow_events))
+        .routes(routes!(opcua::list_servers))
+        .routes(routes!(opcua::accept_certificate))
+        .routes(routes!(opcua::find_client_certificate))
         .routes(routes!(documents::list_documents, documents::create_document))
         .routes(routes!(
             documents::find_document,

@@ -12,7 +12,7 @@ use crate::repository::{
     Document, DocumentId, Kind, RepositoryId, Revision, Survey, Transaction, Upload,
 };
 use crate::sparql::UpdateTarget;
-use crate::vocabulary::{Knowledge, namespace};
+use crate::vocabulary::{Knowledge, Secrets, namespace};
 
 /// RDF as it arrived.
 pub struct Body {
@@ -115,8 +115,9 @@ impl Registry {
         .await
     }
 
-    /// A revision's triples in another syntax.
+    /// A revision's triples in another syntax, without its passwords.
     pub async fn convert(
+        snapshot: Arc<Snapshot>,
         revision: Revision,
         bytes: Bytes,
         syntax: Syntax,
@@ -125,6 +126,7 @@ impl Registry {
             let quads = rdf::parse(&bytes, Some(&revision.content_type()), &revision.base)?.quads;
             let mut seen = std::collections::HashSet::new();
             let mut triples: Vec<oxrdf::Triple> = quads.into_iter().map(Into::into).collect();
+            Secrets::of(&snapshot.repository.knowledge.store).mask_all(&mut triples);
             triples.retain(|triple| seen.insert(triple.clone()));
             rdf::serialize(&triples, syntax, namespace::PREFIXES)
                 .map_err(|error| RegistryError::Unwritable(error.to_string()))

@@ -23,8 +23,8 @@ pub enum RepositoryError {
     )]
     Overlap { other: DocumentId, kind: Kind, shared: Iri, unshared: Option<Iri> },
     #[error(
-        "document {other} gives the interface <{interface}> another base URL, so a command could \
-         reach the wrong device; give each device's interface an IRI of its own"
+        "document {other} gives <{interface}> another address, so a command could \
+         reach the wrong device; give each device's interface or server an IRI of its own"
     )]
     SharedInterface { other: DocumentId, interface: Iri },
     #[error("the graph <{0}> is kept by the registry, and takes no triples from an update")]

@@ -6,7 +6,6 @@ use super::document::content_key;
 use super::{Document, DocumentId, Kind, Repository, RepositoryError, Revision, Survey};
 use crate::rdf::Iri;
 use crate::store::{TermId, Triple};
-use crate::vocabulary::term;
 
 /// The documents to replace, oldest first.
 pub fn superseded(
@@ -44,7 +43,7 @@ pub fn check_replacement(
     Ok(vec![target])
 }
 
-/// Two files that were copied from one template may give their interfaces one IRI. Both devices'
+/// Two files that were copied from one template may give their interfaces or servers one IRI. Both devices'
 /// addresses would then serve both skills, and a command could move the wrong machine.
 pub fn check_interfaces(
     repository: &Repository,
@@ -52,9 +51,13 @@ pub fn check_interfaces(
     own: DocumentId,
 ) -> Result<(), RepositoryError> {
     let store = &repository.knowledge.store;
-    let interfaces = BTreeSet::from_iter(survey.bases.iter().map(|[interface, _, _]| *interface));
-    for interface in interfaces.into_iter().filter(|_| !survey.describes.skills.is_empty()) {
-        let bases = store.merge.matching([Some(interface), Some(term::HAS_BASE), None]);
+    let interfaces = BTreeSet::from_iter(
+        survey.bases.iter().map(|&[interface, address, _]| (interface, address)),
+    );
+    for (interface, address) in
+        interfaces.into_iter().filter(|_| !survey.describes.skills.is_empty())
+    {
+        let bases = store.merge.matching([Some(interface), Some(address), None]);
         let foreign = bases.filter(|base| !survey.bases.contains(base));
         let stated = foreign
             .flat_map(|[_, _, base]| store.merge.matching([Some(interface), None, Some(base)]));

@@ -172,7 +172,9 @@ impl Survey {
             term::PROVIDES_SKILL => Kind::Skill,
             term::PROVIDES_CAPABILITY => Kind::Capability,
             term::HAS_CURRENT_STATE => return self.skills_with_state.push(subject),
-            term::HAS_BASE => return self.bases.extend([[subject, predicate, object]]),
+            term::HAS_BASE | term::HAS_ENDPOINT_URL => {
+                return self.bases.extend([[subject, predicate, object]]);
+            }
             term::TYPE => {
                 match Kind::of_class(object).map(|kind| (kind, iri(subject))) {
                     Some((kind, Some(iri))) => self.defines.insert(kind, iri),

@@ -8,10 +8,10 @@ use spareval::{InternalQuad, QueryableDataset};
 
 use super::guard;
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::Knowledge;
+use crate::vocabulary::{Knowledge, Secrets, term};
 
-#[derive(Clone, Copy)]
 pub struct Dataset<'a> {
+    secrets: Rc<Secrets<'a>>,
     store: &'a Store,
     /// Whether the default graph is the merge of everything, or a graph like any other.
     is_merged: bool,
@@ -19,11 +19,15 @@ pub struct Dataset<'a> {
 
 impl<'a> Dataset<'a> {
     pub fn new(knowledge: &'a Knowledge) -> Self {
-        Self { store: &knowledge.store, is_merged: knowledge.infers() }
+        Self {
+            secrets: Rc::new(Secrets::of(&knowledge.store)),
+            store: &knowledge.store,
+            is_merged: knowledge.infers(),
+        }
     }
 
     fn quads(
-        self,
+        &self,
         pattern: [Option<TermId>; 3],
         graph: Option<Option<TermId>>,
     ) -> Box<dyn Iterator<Item = (Triple, Option<TermId>)> + 'a> {
@@ -58,7 +62,14 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
         graph: Option<Option<&Value>>,
     ) -> impl Iterator<Item = Result<InternalQuad<Value>, Infallible>> + use<'a> {
         let pattern = [subject, predicate, object].map(|place| place.map(Value::id));
-        let quads = self.quads(pattern, graph.map(|graph| graph.map(Value::id)));
+        let [subject, predicate, wanted] = pattern;
+        let stored = [subject, predicate, wanted.filter(|object| *object != term::HIDDEN)];
+        let secrets = Rc::clone(&self.secrets);
+        let quads = self.quads(stored, graph.map(|graph| graph.map(Value::id)));
+        let quads = quads.map(move |(triple, graph)| (secrets.mask(triple), graph));
+        // Guessing a password matches nothing.
+        let quads =
+            quads.filter(move |(triple, _)| wanted.is_none_or(|object| object == triple[2]));
         quads.map(|([subject, predicate, object], graph)| {
             Ok(InternalQuad {
                 subject: Value::stored(subject),

@@ -10,8 +10,8 @@ use spargebra::algebra::GraphTarget;
 
 use super::dataset::{Dataset, size_of_term};
 use super::{SparqlError, guard, planning, size};
-use crate::store::{Quad, Store, TermId};
-use crate::vocabulary::{Knowledge, term};
+use crate::store::{Quad, Store, TermId, Triple};
+use crate::vocabulary::{Knowledge, Secrets, term};
 
 pub trait UpdateTarget: Send {
     type Error: From<SparqlError> + Send;
@@ -100,6 +100,16 @@ fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
     let Some(triple @ [subject, predicate, object]) = store.find_triple(quad.into()) else {
         return Vec::new();
     };
+    if object == term::HIDDEN {
+        // A password is deleted by what queries show in its place.
+        let secrets = Secrets::of(store);
+        let all = store.merge.matching([Some(subject), None, None]);
+        let is_meant = |t: &Triple| {
+            secrets.mask(*t)[2] == object && knowledge.says_the_same(*t, [subject, predicate, t[2]])
+        };
+        let quads = all.filter(is_meant).flat_map(|triple| store.assertions(triple));
+        return quads.filter(|quad| is_everywhere || Some(quad.graph) == graph).collect();
+    }
     if !is_everywhere {
         return store.assertions(triple).filter(|quad| Some(quad.graph) == graph).collect();
     }

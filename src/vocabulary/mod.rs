@@ -6,12 +6,14 @@ pub mod namespace;
 mod ontology;
 mod packml;
 mod rules;
+mod secrets;
 mod spelling;
 pub mod term;
 
 pub use knowledge::{Changes, Knowledge};
 pub use packml::{Command, State};
 pub use rules::InferenceLimit;
+pub use secrets::Secrets;
 pub use spelling::misspelling;
 
 #[cfg(test)]

@@ -88,7 +88,7 @@ fn a_failure_to_start_names_its_cause() {
     check_fails(&mut run(&["serve", "--data", "."]), "format 999");
 
     let (registry, _reserved) = closed_port();
-    std::fs::write(folder.path().join("drill.ttl"), crate::plant::DRILL).unwrap();
+    std::fs::write(folder.path().join("drill.ttl"), crate::support::plant::DRILL).unwrap();
     let simulate =
         |file| run(&["simulate", "--listen", "127.0.0.1:0", "--registry", &registry, file]);
     check_fails(&mut simulate("drill.ttl"), "is the registry running?");

@@ -1,4 +1,4 @@
-use crate::plant::{DRILL, mix_skill, path};
+use crate::support::plant::{DRILL, mix_skill, path};
 use crate::support::{TestApp, segment};
 
 const UPLOADED: &str = "GRAPH ?g { ?s ?p ?o } FILTER(?g != <urn:skillgraph:ontology>)";
@@ -47,7 +47,11 @@ fn a_deleted_skill_leaves_its_capability_and_can_register_again() {
     let skill = mix_skill(&["http://127.0.0.1:1/".into()]);
     app.upload(&skill);
     let under = |module| {
-        format!("{}/skills/{}", path("modules", module), segment(&crate::plant::iri("Mix")))
+        format!(
+            "{}/skills/{}",
+            path("modules", module),
+            segment(&crate::support::plant::iri("Mix"))
+        )
     };
     app.delete(&under("Other")).expect_problem(404, "not-found", &["has no skill"]);
     app.delete(&under("Mixer")).expect(204);

@@ -2,7 +2,7 @@ use reqwest::Method;
 use rio_api::parser::TriplesParser;
 use serde_json::{Value, json};
 
-use crate::plant::{DRILL, iri, mix_skill, prefixed};
+use crate::support::plant::{DRILL, iri, mix_skill, prefixed};
 use crate::support::{Reply, TestApp, column};
 
 fn route(document: &Value) -> String {

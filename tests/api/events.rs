@@ -4,8 +4,8 @@ use reqwest::Method;
 use reqwest::blocking::Response;
 use serde_json::Value;
 
-use crate::plant::{DRILL, PLANT, doubler, doubling, iri, path, prefixed};
 use crate::simulator::Simulation;
+use crate::support::plant::{DRILL, PLANT, doubler, doubling, iri, path, prefixed};
 use crate::support::{TestApp, segment};
 
 pub struct Stream(Lines<BufReader<Response>>);

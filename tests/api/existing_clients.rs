@@ -6,8 +6,8 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use tungstenite::WebSocket;
 
-use crate::plant::{DRILL, ISA88, doubler, iri, mix_skill, path, prefixed};
 use crate::simulator::Simulation;
+use crate::support::plant::{DRILL, ISA88, doubler, iri, mix_skill, path, prefixed};
 use crate::support::{PATIENCE, Reply, TestApp, column, segment};
 
 struct Socket(WebSocket<TcpStream>);

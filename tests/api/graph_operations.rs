@@ -1,7 +1,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use crate::plant::{DRILL, iri, path, prefixed};
+use crate::support::plant::{DRILL, iri, path, prefixed};
 use crate::support::{MockDevice, Reply, TestApp};
 
 #[test]

@@ -2,8 +2,8 @@ use reqwest::Method;
 use rio_api::parser::TriplesParser;
 use serde_json::json;
 
-use crate::plant::{ISA88, doubler, doubling, iri, mix_skill};
 use crate::simulator::Simulation;
+use crate::support::plant::{ISA88, doubler, doubling, iri, mix_skill};
 use crate::support::{Answer, MockDevice, TestApp, column, segment, wait_for};
 
 #[test]
@@ -48,7 +48,7 @@ fn a_run_is_also_prov_o() {
     let pattern = "?run a P:Activity ; P:wasAssociatedWith :Double0 ; P:startedAtTime ?a ; P:endedAtTime ?b ;
         P:used [ rdfs:label 'x' ; P:value 21 ], [ a P:Plan ] ; P:generated [ rdfs:label 'y' ; P:value 42 ] FILTER(?a <= ?b)";
     let query = format!("PREFIX P: <http://www.w3.org/ns/prov#> ASK {{ {pattern} }}");
-    assert_eq!(app.query(&crate::plant::prefixed(&query)).json()["boolean"], true);
+    assert_eq!(app.query(&crate::support::plant::prefixed(&query)).json()["boolean"], true);
 }
 
 #[test]

@@ -10,7 +10,7 @@ mod existing_clients;
 mod graph_operations;
 mod history;
 mod modules;
-mod plant;
+mod opcua_descriptions;
 mod reachability;
 mod repositories;
 mod runs;

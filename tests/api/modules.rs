@@ -1,7 +1,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use crate::plant::{DRILL, iri, mix_skill, path, prefixed};
+use crate::support::plant::{DRILL, iri, mix_skill, path, prefixed};
 use crate::support::{Reply, TestApp, column, segment};
 
 #[test]

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use crate::events::Stream;
-use crate::plant::{mix_skill, path};
+use crate::support::plant::{mix_skill, path};
 use crate::support::{MockDevice, TestApp, closed_port, wait_for};
 
 fn skill(app: &TestApp) -> Value {

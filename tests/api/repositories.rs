@@ -1,7 +1,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use crate::plant::{DRILL, prefixed};
+use crate::support::plant::{DRILL, prefixed};
 use crate::support::{TestApp, column};
 
 const ALL: &str = "/api/graph-repositories";

@@ -3,8 +3,10 @@ use std::collections::BTreeSet;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::plant::{FOREVER_MS, ISA88, check_end, doubler, doubling, iri, mix_skill, path};
 use crate::simulator::Simulation;
+use crate::support::plant::{
+    FOREVER_MS, ISA88, check_end, doubler, doubling, iri, mix_skill, path,
+};
 use crate::support::{Reply, TestApp, closed_port, column};
 
 fn start(skills: usize, execute_ms: u32) -> (TestApp, Simulation) {
@@ -251,4 +253,15 @@ fn deleting_the_skill_ends_its_runs_and_keeps_their_records() {
     check_end(&app.await_end(&running), "interrupted", &["deleted", "may still be moving"]);
     check_end(&app.await_end(&queued), "failed", &["deleted", "Start was not sent"]);
     assert_eq!(simulation.received("Start"), 1);
+}
+
+#[test]
+fn runs_that_fall_due_together_start_in_the_order_asked() {
+    let (app, _simulation) = start(1, 1);
+    let due = (jiff::Timestamp::now() + std::time::Duration::from_secs(1)).to_string();
+    let runs: Vec<_> =
+        (0..8).map(|x| app.submit(with(doubling(0, x), "startAt", due.as_str()))).collect();
+    let start =
+        |run| app.await_end(run)["startedAt"].as_str().unwrap().parse::<jiff::Timestamp>().unwrap();
+    assert!(runs.iter().map(start).is_sorted());
 }

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
-use crate::plant::{FOREVER_MS, check_end, doubler, doubling, iri, mix_skill};
 use crate::simulator::Simulation;
+use crate::support::plant::{FOREVER_MS, check_end, doubler, doubling, iri, mix_skill};
 use crate::support::{Answer, MockDevice, TestApp, closed_port, column, wait_for};
 
 fn start(faults: &[&str], execute_ms: u32) -> (TestApp, Simulation) {
@@ -197,4 +197,45 @@ fn killed_again_and_again_it_sends_each_start_at_most_once() {
         }
     }
     assert_eq!((simulation.received("Start"), succeeded + interrupted), (succeeded, 60));
+}
+
+#[test]
+fn a_complete_that_trails_behind_a_halt_clears_nothing() {
+    let (app, device) = (TestApp::start(), MockDevice::start());
+    app.upload(mix_skill(&[device.url("/")]));
+    for state in ["Execute", "Stopped", "Complete"] {
+        app.report("Mix", state).expect(200);
+    }
+    check_end(&app.run(mixing()), "failed", &["Stopped", "never cleared"]);
+    assert!(posts(&device).is_empty());
+}
+
+#[test]
+fn a_complete_that_trails_behind_its_run_is_dropped() {
+    let (app, _simulation) = start(&["silent"], 1);
+    check_end(&app.run(doubling(0, 1)), "succeeded", &[]);
+    app.report("Double0", "Complete").expect(200);
+    assert_eq!(app.state("Double0").unwrap(), "Idle");
+}
+
+#[test]
+fn a_device_that_is_too_busy_to_tell_its_state_is_not_started_blindly() {
+    let (app, device) = (TestApp::start(), MockDevice::start());
+    app.upload(mix_skill(&[device.url("/")]));
+    device.answer(Answer::Status(503, ""));
+    check_end(&app.run(mixing()), "failed", &["503", "Start was not sent"]);
+    assert!(posts(&device).is_empty());
+}
+
+#[test]
+fn a_device_that_has_moved_is_stopped_at_its_new_address() {
+    let (app, old, new) = (TestApp::start(), MockDevice::start(), MockDevice::start());
+    app.upload(mix_skill(&[old.url("/")]));
+    app.report("Mix", "Idle").expect(200);
+    let run = app.submit(mixing());
+    wait_for("the answer to Start", || !app.reread(&run)["sentParameters"].is_null());
+    old.answer(Answer::Status(404, ""));
+    app.upload(mix_skill(&[new.url("/")]));
+    app.cancel(&run).expect(200);
+    assert_eq!(posts(&new), ["POST /stop"]);
 }

@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 
-use crate::plant::{DRILL, mix_skill};
+use crate::support::plant::{DRILL, mix_skill};
 use crate::support::{MockDevice, Process, TestApp, skillgraph};
 
 /// A simulator process.
@@ -98,5 +98,5 @@ fn a_simulated_skill_follows_packml_and_never_borrows_a_taken_address() {
     assert!(real.take().is_empty());
 
     let shown = simulation.ask(&simulation.bases[0], "");
-    assert_eq!(shown, json!({ crate::plant::iri("Mix"): { "state": "IdleState" } }));
+    assert_eq!(shown, json!({ crate::support::plant::iri("Mix"): { "state": "IdleState" } }));
 }

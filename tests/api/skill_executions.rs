@@ -1,7 +1,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::plant::{iri, mix_skill, parameters, path};
+use crate::support::plant::{iri, mix_skill, parameters, path};
 use crate::support::{Answer, MockDevice, TestApp, closed_port};
 
 fn start() -> (TestApp, MockDevice) {

@@ -1,7 +1,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use crate::plant::{ISA88, iri, mix_skill, path, prefixed};
+use crate::support::plant::{ISA88, iri, mix_skill, path, prefixed};
 use crate::support::{TestApp, segment};
 
 fn start() -> TestApp {

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod corpus;
+mod opcua;
 #[path = "../support/mod.rs"]
 mod support;
 mod w3c;

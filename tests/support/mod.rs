@@ -4,6 +4,9 @@
 
 mod app;
 mod device;
+pub mod measure;
+pub mod plant;
+pub mod plc;
 mod process;
 
 use std::time::{Duration, Instant};

@@ -1,3 +1,9 @@
 //! One driver for each way to reach a device.
 
+pub mod opcua;
 pub mod rest;
+
+pub enum Driver<'a> {
+    Rest(rest::Driver<'a>),
+    OpcUa(opcua::Driver<'a>),
+}

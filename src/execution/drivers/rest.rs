@@ -73,7 +73,7 @@ impl<'a> Driver<'a> {
         }
         Ok(Outcome::Accepted {
             outputs: read_outputs(&reply).unwrap_or_default(),
-            endpoint: reply.endpoint,
+            endpoint: reply.endpoint.into(),
         })
     }
 
@@ -88,7 +88,12 @@ impl<'a> Driver<'a> {
             self.bases().into_iter().map(|base| (base.clone(), Request::new(Method::GET, base)));
         let client = self.client.no_slower_than(QUESTION_TIMEOUT);
         let asking = async { self.connect(&client, requests.collect()).await?.1.send().await };
-        match asking.await.and_then(Reply::into_success) {
+        match asking.await {
+            // These say "not now", where the others say "not here".
+            Ok(reply) if [429, 502, 503, 504].contains(&reply.status.as_u16()) => {
+                Answer::Silence(reply.unusable("gives no state"))
+            }
+            Ok(reply) if !reply.status.is_success() => Answer::CannotTell,
             Ok(reply) => self.read_state(&reply).map_or(Answer::CannotTell, Answer::State),
             Err(failure) if failure.is_timeout || failure.delivery == Delivery::NotSent => {
                 Answer::Silence(failure)

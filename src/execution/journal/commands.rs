@@ -58,7 +58,7 @@ impl Journal {
             Ok(_) => CommandOutcome::Accepted,
             Err(Delivery::NotSent) => CommandOutcome::NotSent,
             Err(Delivery::Unknown) => CommandOutcome::Unknown,
-            Err(Delivery::Arrived) => CommandOutcome::Failed,
+            Err(Delivery::Refused | Delivery::Arrived) => CommandOutcome::Failed,
         };
         let error = result.as_ref().err().map(ToString::to_string);
         self.save_command(LoggedCommand { outcome, error, ..entry });

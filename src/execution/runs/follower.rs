@@ -17,6 +17,7 @@ use crate::vocabulary::State;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+const TIME_TO_LEAVE_IDLE: Duration = Duration::from_secs(2);
 
 pub struct Follower<'a> {
     executor: &'a Executor,
@@ -33,6 +34,8 @@ pub struct Follower<'a> {
     /// Why the last question went unanswered, if it did.
     silence: Option<CallError>,
     pause: Duration,
+    /// When Start was answered, until the device has said that it left Idle.
+    started: Option<Instant>,
 }
 
 /// Why the device can be followed no further.
@@ -63,6 +66,7 @@ impl<'a> Follower<'a> {
             last_contact: Instant::now(),
             silence: None,
             pause: FIRST_PAUSE,
+            started: None,
         }
     }
 
@@ -71,8 +75,10 @@ impl<'a> Follower<'a> {
     }
 
     /// The state now: from the device if it can be asked, else as it was last reported.
-    pub async fn current(&mut self) -> Result<Option<State>, Lost> {
+    pub async fn current(&mut self, patience: Duration) -> Result<Option<State>, Lost> {
+        let begun = Instant::now();
         loop {
+            self.check_listed()?;
             while self.reports.try_recv().is_ok() {
                 self.has_reported = true;
             }
@@ -80,13 +86,25 @@ impl<'a> Follower<'a> {
                 return Ok(Some(self.adopt(state).await));
             }
             match &self.silence {
-                Some(failure) if failure.delivery == Delivery::NotSent => {
+                None => return Ok(self.listed()),
+                Some(failure) if begun.elapsed() > patience => {
                     return Err(Lost::Silent(failure.cause.clone()));
                 }
-                Some(_) => self.check_contact()?,
-                None => return Ok(self.listed()),
+                Some(_) => tokio::time::sleep(2 * FIRST_PAUSE).await,
             }
         }
+    }
+
+    pub fn check_listed(&self) -> Result<(), Lost> {
+        let is_listed = self.executor.registry.world().has_skill(self.repository, &self.skill.iri);
+        if is_listed { Ok(()) } else { Err(Lost::Deleted) }
+    }
+
+    /// Whether the device says at once that its work is done.
+    pub async fn has_just_completed(&mut self) -> bool {
+        let answer = tokio::time::timeout(4 * FIRST_PAUSE, self.ask()).await;
+        matches!(answer, Ok(Some(State::Complete)))
+            && self.adopt(State::Complete).await == State::Complete
     }
 
     /// A command has just been answered, so a change is near.
@@ -94,13 +112,20 @@ impl<'a> Follower<'a> {
         (self.pause, self.last_contact) = (FIRST_PAUSE, Instant::now());
     }
 
+    pub fn expect_work(&mut self) {
+        self.expect_change();
+        self.started = Some(Instant::now());
+    }
+
+    fn start_is_pending(&self) -> bool {
+        self.started.is_some_and(|started| started.elapsed() < TIME_TO_LEAVE_IDLE)
+    }
+
     /// The next word on the state, or `None` after a short time without one.
     pub async fn next(&mut self) -> Result<Option<State>, Lost> {
         let Ok(Some(reported)) = timeout_at(Instant::now() + self.pause, self.reports.recv()).await
         else {
-            if !self.executor.registry.world().has_skill(self.repository, &self.skill.iri) {
-                return Err(Lost::Deleted);
-            }
+            self.check_listed()?;
             self.pause = (self.pause * 2).min(LONGEST_PAUSE);
             return match self.ask().await {
                 // The reports that came meanwhile are older, and lead up to the answer.
@@ -116,7 +141,14 @@ impl<'a> Follower<'a> {
         }
         // A state that decides the run may be a straggler from the run before. The device knows,
         // unless it has already reset itself.
-        Ok(Some(match self.ask().await {
+        let mut actual = self.ask().await;
+        // Idle may also mean that a controller has not yet looked at the Start.
+        while actual == Some(State::Idle) && self.start_is_pending() {
+            tokio::time::sleep(FIRST_PAUSE).await;
+            actual = self.ask().await;
+        }
+        Ok(Some(match actual {
+            None if reported == State::Complete => return Ok(None),
             None => reported,
             Some(State::Idle | State::Resetting) if reported != State::Idle => reported,
             Some(actual) => self.adopt(actual).await,
@@ -128,6 +160,7 @@ impl<'a> Follower<'a> {
         match self.executor.ask_state(self.repository, self.skill).await {
             Answer::State(state) => {
                 (self.can_be_asked, self.last_contact) = (true, Instant::now());
+                self.started = self.started.filter(|_| state == State::Idle);
                 return Some(state);
             }
             // A device that used to know the skill, and no longer does, counts as gone.
@@ -155,7 +188,13 @@ impl<'a> Follower<'a> {
     }
 
     fn check_contact(&self) -> Result<(), Lost> {
-        if self.last_contact.elapsed() < self.executor.device_timeout {
+        // While the device can still be sent a Stop, a time-out is the better end.
+        let is_connectable =
+            self.silence.as_ref().is_none_or(|failure| failure.delivery != Delivery::NotSent);
+        let has_time_out = self.live.read(|run| run.request.timeout_seconds.is_some());
+        if self.last_contact.elapsed() < self.executor.device_timeout
+            || (is_connectable && has_time_out)
+        {
             return Ok(());
         }
         let cause = self.silence.as_ref().map(|failure| failure.cause.clone());

@@ -18,6 +18,8 @@ const MAX_STATES: usize = 500;
 
 pub struct LiveRun {
     pub(super) cancelled: CancellationToken,
+    /// Set when a scheduled run has its place in a lane, or has ended.
+    pub(super) has_left_schedule: CancellationToken,
     record: Mutex<Run>,
     has_ended: watch::Sender<bool>,
     journal: Arc<Journal>,
@@ -46,8 +48,15 @@ impl Ending {
 
 impl LiveRun {
     pub(super) fn new(run: Run, journal: Arc<Journal>, events: Events) -> Arc<Self> {
-        let (cancelled, has_ended) = Default::default();
-        Arc::new(Self { cancelled, record: Mutex::new(run), has_ended, journal, events })
+        let (cancelled, has_left_schedule, has_ended) = Default::default();
+        Arc::new(Self {
+            cancelled,
+            has_left_schedule,
+            record: Mutex::new(run),
+            has_ended,
+            journal,
+            events,
+        })
     }
 
     pub(super) fn read<T>(&self, read: impl FnOnce(&Run) -> T) -> T {
@@ -56,6 +65,10 @@ impl LiveRun {
 
     pub(in crate::execution) fn repository(&self) -> RepositoryId {
         self.read(|run| run.repository.clone())
+    }
+
+    pub(in crate::execution) fn last_state(&self) -> Option<State> {
+        self.read(|run| Some(run.states.last()?.state))
     }
 
     /// The write is queued at once; the future says when it is on disk.

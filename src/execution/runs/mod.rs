@@ -69,10 +69,12 @@ impl Runs {
         let (live, key_locks, choosing) = Default::default();
         let runs = Arc::new(Self { executor, live, key_locks, choosing, stopping });
         open.sort_by_key(|run| (run.status != Status::Running, run.queued));
-        for run in open {
+        let adopt = |run: Run| {
             let skill = run.skill.as_ref().filter(|_| run.status != Status::Scheduled);
-            let place = skill.map(|skill| runs.executor.lanes.of(skill).join(run.id));
-            tokio::spawn(Arc::clone(&runs).see_through(runs.adopt(run), place));
+            (skill.map(|skill| runs.executor.lanes.of(skill).join(run.id)), runs.adopt(run))
+        };
+        for (place, live) in Vec::from_iter(open.into_iter().map(adopt)) {
+            tokio::spawn(Arc::clone(&runs).see_through(live, place));
         }
         Ok(runs)
     }
@@ -166,7 +168,18 @@ impl Runs {
         live
     }
 
+    /// Runs that fall due together queue by their times, and then in the order asked.
+    fn scheduled_before(&self, run: &Run) -> Vec<Arc<LiveRun>> {
+        let is_earlier = |other: &Run| {
+            other.status == Status::Scheduled
+                && other.request.subject == run.request.subject
+                && (other.request.start_at, other.id) < (run.request.start_at, run.id)
+        };
+        self.live.lock().values().filter(|other| other.read(is_earlier)).cloned().collect()
+    }
+
     fn retire(&self, live: &LiveRun) {
+        live.has_left_schedule.cancel();
         self.live.lock().remove(&live.read(|run| run.id));
         live.release_waiters();
     }
@@ -198,8 +211,12 @@ impl Runs {
             while let Some(left) = run.request.start_at.and_then(time_until) {
                 tokio::time::sleep(left.min(LONGEST_SLEEP)).await;
             }
+            for earlier in self.scheduled_before(&run) {
+                earlier.has_left_schedule.cancelled().await;
+            }
             let (skill, joined) = self.take_place(&run).await?;
             *place = Some(joined);
+            live.has_left_schedule.cancel();
             let queued = (Some(skill), Status::Queued, Some(Timestamp::now()));
             live.change(|run| (run.skill, run.status, run.queued) = queued).await?;
             live.announce();

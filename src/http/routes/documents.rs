@@ -191,7 +191,7 @@ pub async fn find_revision(
     let response = if syntax == revision.syntax {
         conditional.bytes(&revision.content_type(), bytes)
     } else {
-        let converted = Registry::convert(revision, bytes, syntax).await?;
+        let converted = Registry::convert(snapshot, revision, bytes, syntax).await?;
         conditional.bytes(&format!("{}; charset=UTF-8", syntax.media_type()), converted.into())
     };
     // A browser would run the scripts in uploaded XML with this origin's rights.

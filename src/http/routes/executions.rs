@@ -119,7 +119,7 @@ async fn execute(
         Outcome::Outputs(values) => ExecutionReply::Outputs(Variable::outputs(skill, values)),
         Outcome::Accepted { endpoint, .. } => ExecutionReply::Accepted(Accepted {
             msg: format!("The device accepted {action}"),
-            endpoint: endpoint.to_string(),
+            endpoint: endpoint.clone(),
         }),
     };
     Ok(axum::Json(reply).into_response())

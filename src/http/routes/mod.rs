@@ -8,6 +8,7 @@ pub mod graph_operations;
 pub mod health;
 pub mod history;
 pub mod modules;
+pub mod opcua;
 pub mod properties;
 pub mod repositories;
 pub mod runs;

@@ -1,6 +1,8 @@
 //! Takes a skill through its state machine for one run: reset if complete, start, wait, read the
 //! outputs, reset. A cancellation or a time-out may cut in until the work is done.
 
+mod halt;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -24,6 +26,10 @@ use crate::vocabulary::{Command, State};
 const SETTLE_TIME: Duration = Duration::from_secs(5);
 /// How long a state that only reports can end may keep a run from starting.
 const STALE_TIME: Duration = Duration::from_secs(60);
+/// How long a device may be unreachable before Start.
+const CONNECT_TIME: Duration = Duration::from_secs(3);
+/// How long the caller of a raw Start has to read its outputs, when a run is waiting behind it.
+const COLLECTION_TIME: Duration = Duration::from_secs(2);
 
 pub async fn conduct(runs: &Runs, live: &Arc<LiveRun>, lane: &Lane) -> Result<(), Ending> {
     let run = live.read(Run::clone);
@@ -71,8 +77,6 @@ struct Conductor<'a> {
 /// How the work was seen to end.
 enum Done {
     Complete,
-    /// The device has gone on to Idle by itself.
-    Reset,
     /// The device tells no state. These outputs came with its answer to Start.
     Answered(Values),
 }
@@ -97,7 +101,7 @@ impl Conductor<'_> {
         };
         match done {
             Ok(done) => self.finish(follower, done?).await,
-            Err(ending) => Err(self.halt(follower, ending).await),
+            Err(ending) => self.halt(follower, ending).await,
         }
     }
 
@@ -109,9 +113,7 @@ impl Conductor<'_> {
         else {
             return std::future::pending().await;
         };
-        // After a restart the device may have finished in time, so it is asked first.
-        let least = if self.run.may_have_started { SETTLE_TIME } else { Duration::ZERO };
-        tokio::time::sleep(time_until(deadline).unwrap_or_default().max(least)).await;
+        tokio::time::sleep(time_until(deadline).unwrap_or_default()).await;
         seconds.unwrap_or_default()
     }
 
@@ -121,18 +123,21 @@ impl Conductor<'_> {
             return std::future::pending().await;
         }
         self.live.change(|run| run.may_have_started = true).await.map_err(Ending::failed)?;
+        follower.check_listed().map_err(|lost| lose(lost, false))?;
         self.lane.note_start();
         let answer =
             self.send(Action::Command(Command::Start), &self.run.request.arguments()).await;
         let sent = self.gate.close();
         drop(self.live.change(|run| run.sent = sent));
-        follower.expect_change();
+        follower.expect_work();
         match answer {
             Ok(Outcome::Accepted { outputs, .. } | Outcome::Outputs(outputs)) => {
                 let done = self.await_end(follower, None).await?;
                 Ok(done.unwrap_or_else(|| Done::Answered(outputs.into_iter().collect())))
             }
-            Err(error) if error.delivery() == Delivery::NotSent => Err(Ending::failed(error)),
+            Err(error) if matches!(error.delivery(), Delivery::NotSent | Delivery::Refused) => {
+                Err(Ending::failed(error))
+            }
             // Only the state can tell whether the machine is moving.
             Err(error) => {
                 let done = self.await_end(follower, Some(&error)).await?;
@@ -149,7 +154,14 @@ impl Conductor<'_> {
         let unsent = |reason: String| Ending::failed(format!("{reason}; Start was not sent"));
         let (mut previous, mut since, mut has_reset) = (None, Instant::now(), false);
         loop {
-            let state = follower.current().await.map_err(|lost| lose(lost, false))?;
+            let mut state =
+                follower.current(CONNECT_TIME).await.map_err(|lost| lose(lost, false))?;
+            // Nothing leads from a halt to Complete, so that report is stale, and Reset would clear the halt.
+            if state == Some(State::Complete) && !follower.can_be_asked {
+                state = self.lane.halt().or(state);
+            }
+            let has_just_finished =
+                state == Some(State::Complete) && previous.is_some() && previous != state;
             if previous != state {
                 (previous, since) = (state, Instant::now());
             }
@@ -160,6 +172,9 @@ impl Conductor<'_> {
                         "the skill is {state}, and somebody may have a reason for that, so it is \
                          never cleared automatically"
                     )));
+                }
+                Some(State::Complete) if has_just_finished => {
+                    tokio::time::sleep(COLLECTION_TIME).await
                 }
                 Some(State::Complete) if !has_reset => {
                     has_reset = true;
@@ -191,7 +206,7 @@ impl Conductor<'_> {
                 "the registry restarted after Start may have been sent, and {finding}; Start is not sent again"
             ))
         };
-        let state = match follower.current().await {
+        let state = match follower.current(self.runs.executor.device_timeout).await {
             Ok(Some(state)) if follower.can_be_asked => state,
             Ok(_) => return Err(unknown("the device cannot be asked for its state")),
             Err(Lost::Silent(cause)) => {
@@ -238,7 +253,6 @@ impl Conductor<'_> {
             // The report of Complete may trail behind that of Idle, so Idle alone decides late.
             if idle_since.is_some_and(|since| since.elapsed() > patience) && follower.can_tell() {
                 return match (furthest, doubt) {
-                    (Some(State::Completing), _) => Ok(Some(Done::Reset)),
                     (None, _) if was_refused => Ok(None),
                     (None, Some(error)) => {
                         Err(Ending::interrupted(format!("{error}; no work was seen")))
@@ -253,10 +267,13 @@ impl Conductor<'_> {
     }
 
     async fn finish(&self, follower: &mut Follower<'_>, done: Done) -> Result<(), Ending> {
+        if matches!(done, Done::Complete) && follower.can_be_asked {
+            self.lane.note_complete();
+        }
         let outputs = match &done {
             _ if self.skill.can(Action::GetOutputs) => self.read_outputs().await?,
             Done::Answered(outputs) => outputs.clone(),
-            Done::Complete | Done::Reset => Values::new(),
+            Done::Complete => Values::new(),
         };
         // Reset may wipe the outputs, so they are on disk first.
         self.live.change(|run| run.outputs = Some(outputs)).await.map_err(Ending::failed)?;
@@ -264,7 +281,7 @@ impl Conductor<'_> {
         // The skill may have been reset, stopped or started again since it completed.
         let is_complete = matches!(done, Done::Complete)
             && self.skill.can(reset)
-            && matches!(follower.current().await, Ok(Some(State::Complete)));
+            && matches!(follower.current(Duration::ZERO).await, Ok(Some(State::Complete)));
         if is_complete && self.send(reset, &[]).await.is_ok() {
             self.await_state(follower, &[State::Idle]).await;
         }
@@ -280,39 +297,6 @@ impl Conductor<'_> {
                 "the work is done, but its outputs could not be read, so the skill was not reset: {error}"
             ))),
         }
-    }
-
-    /// Stops only work that this run has started.
-    async fn halt(&self, follower: &mut Follower<'_>, ending: Ending) -> Ending {
-        let Ending { status, reason } = ending;
-        let sent = self.gate.close();
-        if sent.is_none() && !self.run.may_have_started {
-            return Ending { status, reason: format!("{reason} before Start was sent") };
-        }
-        drop(self.live.change(|run| {
-            run.sent = sent.or(run.sent.take());
-            run.is_cancelling = status == Status::Cancelled;
-        }));
-        let result = match self.send(Action::Command(Command::Stop), &[]).await {
-            Err(error) if error.delivery() == Delivery::NotSent => {
-                format!("Stop failed, and the machine may still be moving: {error}")
-            }
-            answer => {
-                let ends = [State::Stopped, State::Aborted, State::Complete];
-                let stop = answer.map_or_else(
-                    |error| format!("Stop failed ({error})"),
-                    |_| "Stop was accepted".into(),
-                );
-                match self.await_state(follower, &ends).await {
-                    Some(state) if ends.contains(&state) => {
-                        format!("{stop}, and the skill is {state}")
-                    }
-                    Some(state) => format!("{stop}, but the skill is still {state}"),
-                    None => format!("{stop}, but the device has not told what it did"),
-                }
-            }
-        };
-        Ending { status, reason: format!("{reason}; {result}") }
     }
 
     /// The last state seen: one of `wanted`, unless the time ran out.
@@ -337,10 +321,19 @@ impl Conductor<'_> {
         action: Action,
         arguments: &[Argument],
     ) -> Result<Outcome, ExecutionError> {
+        self.send_to(self.skill, action, arguments).await
+    }
+
+    async fn send_to(
+        &self,
+        skill: &Arc<Skill>,
+        action: Action,
+        arguments: &[Argument],
+    ) -> Result<Outcome, ExecutionError> {
         let error = Some("no answer has come".to_owned());
         let command = SentCommand { action: action.to_string(), time: Timestamp::now(), error };
         drop(self.live.change(|run| run.commands.push(command)));
-        let (repository, skill) = (&self.run.repository, self.skill);
+        let repository = &self.run.repository;
         let gate = Some(&self.gate).filter(|_| action == Action::Command(Command::Start));
         let answer = self
             .runs

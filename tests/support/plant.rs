@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::{Reply, TestApp, column, segment, wait_for};
+use super::{Reply, TestApp, column, segment, wait_for};
 
 pub const PLANT: &str = "http://example.org/plant#";
 pub const ISA88: &str = "http://www.hsu-ifa.de/ontologies/ISA-TR88#";
@@ -182,4 +182,32 @@ pub fn check_end(run: &Value, status: &str, mentions: &[&str]) {
     for mention in mentions {
         assert!(run["error"].as_str().unwrap().contains(mention), "{mention:?} in {run:#}");
     }
+}
+
+/// The skill `:Fill` on this OPC UA server.
+pub fn fill_skill(url: &str, policy: &str, mode: &str) -> String {
+    include_str!("../../fixtures/plc-skill.ttl")
+        .replace("opc.tcp://127.0.0.1:4840", url)
+        .replace("Basic256Sha256", policy)
+        .replace("SignAndEncrypt", mode)
+}
+
+/// What a [`Plc`](super::plc::Plc) needs to be that skill's controller.
+pub fn filler(execute_seconds: f64) -> Value {
+    json!({
+        "login": ["operator", "change-me"],
+        "variables": {
+            "ns=4;s=Fill.command": ["Int16", 0], "ns=4;s=Fill.state": ["Int32", 1, "read-only"],
+            "ns=4;s=Fill.volume": ["Float", 1.0], "ns=4;s=Fill.filled": ["Float", 0.0, "read-only"],
+        },
+        "machines": [{
+            "command": "ns=4;s=Fill.command", "state": "ns=4;s=Fill.state", "seconds": execute_seconds,
+            "copies": [["ns=4;s=Fill.volume", "ns=4;s=Fill.filled"]],
+            "commands": { "Start": 1, "Reset": 2, "Stop": 8 },
+            "states": {
+                "Idle": 1, "Starting": 2, "Execute": 3, "Completing": 4, "Complete": 5,
+                "Resetting": 6, "Stopping": 13, "Stopped": 14,
+            },
+        }],
+    })
 }

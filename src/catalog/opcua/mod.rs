@@ -1,0 +1,135 @@
+//! The OPC UA interface of a skill: methods to call, or variables to write and to watch.
+
+mod constants;
+mod endpoint;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use super::action::read_actions;
+use super::{Action, Reader};
+use crate::store::TermId;
+use crate::vocabulary::{State, term};
+pub use endpoint::{Access, Mode, Policy};
+
+#[derive(Debug)]
+pub struct OpcUaInterface {
+    /// `None` if no described endpoint is usable.
+    pub access: Option<Access>,
+    /// What is wrong with the described endpoints.
+    pub problems: BTreeSet<String>,
+    pub state: Option<StateVariable>,
+    ways: BTreeMap<Action, BTreeSet<Way>>,
+}
+
+/// A node as the description names it. Only its server can resolve a namespace URI.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Node {
+    pub id: String,
+    pub namespace: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Way {
+    Call { object: Node, method: Node },
+    Write { variable: Node, value: i64 },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct StateVariable {
+    pub node: Node,
+    pub states: BTreeMap<i64, State>,
+}
+
+impl OpcUaInterface {
+    /// `None` if no server with an endpoint holds the skill.
+    pub(super) fn read(reader: &Reader<'_>, skill: TermId, interfaces: &[TermId]) -> Option<Self> {
+        let nodes = interfaces.iter().chain([&skill]);
+        let node_sets = nodes.flat_map(|node| reader.subjects(term::CONTAINS_NODE, *node));
+        let servers =
+            reader.sorted(node_sets.flat_map(|set| reader.subjects(term::HAS_NODE_SET, set)));
+        let (access, problems) = endpoint::read(reader, &servers);
+        if access.is_none() && problems.is_empty() {
+            return None;
+        }
+        let mut ways = BTreeMap::<_, BTreeSet<_>>::new();
+        for (action, way) in constants::read_commands(reader, skill) {
+            ways.entry(action).or_default().insert(way);
+        }
+        for (action, way) in read_methods(reader, skill, interfaces) {
+            ways.entry(action).or_default().insert(way);
+        }
+        Some(Self { access, problems, state: constants::read_state_variable(reader, skill), ways })
+    }
+
+    /// The one way to do an action, or why there is no such thing. Guessing could move a machine.
+    pub fn way(&self, action: Action) -> Result<&Way, String> {
+        let ways = Vec::from_iter(self.ways.get(&action).into_iter().flatten());
+        let way = match ways[..] {
+            [] => {
+                return Err(format!("no OPC UA method or command value is described for {action}"));
+            }
+            [way] => way,
+            _ => {
+                let names: Vec<_> = ways.iter().map(ToString::to_string).collect();
+                return Err(format!("{action} is described as {}", names.join(" and as ")));
+            }
+        };
+        match self.ways.iter().find(|(other, ways)| **other != action && ways.contains(way)) {
+            Some((other, _)) => Err(format!("{way} is described as {action} and as {other} too")),
+            None => Ok(way),
+        }
+    }
+
+    pub fn actions(&self) -> impl Iterator<Item = Action> {
+        self.ways.keys().copied()
+    }
+}
+
+impl Node {
+    /// `None` unless the description gives exactly one id.
+    pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Option<Self> {
+        let ids = reader.texts(node, term::NODE_ID);
+        let id = ids.first().filter(|_| ids.len() == 1)?;
+        Some(Self { id: (*id).to_owned(), namespace: reader.text(node, term::NODE_NAMESPACE) })
+    }
+}
+
+fn read_methods(reader: &Reader<'_>, skill: TermId, interfaces: &[TermId]) -> Vec<(Action, Way)> {
+    let components = interfaces.iter().flat_map(|node| reader.objects(*node, term::HAS_COMPONENT));
+    let mut found = Vec::new();
+    for node in reader.sorted(components.chain(reader.objects(skill, term::HAS_SKILL_METHOD))) {
+        let Some(method) = Node::read(reader, node) else { continue };
+        let mut parents = reader.subjects(term::HAS_COMPONENT, node);
+        parents.extend(interfaces.iter().chain([&skill]));
+        let Some(object) = parents.into_iter().find_map(|parent| Node::read(reader, parent)) else {
+            continue;
+        };
+        let name = reader.text(node, term::BROWSE_NAME).unwrap_or_else(|| method.id.clone());
+        let way = Way::Call { object, method };
+        found.extend(
+            read_actions(reader, node, &name).into_iter().map(|action| (action, way.clone())),
+        );
+    }
+    found
+}
+
+impl fmt::Display for Node {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.namespace {
+            Some(namespace) if !self.id.starts_with("ns") => {
+                write!(formatter, "{} in the namespace {namespace}", self.id)
+            }
+            _ => formatter.write_str(&self.id),
+        }
+    }
+}
+
+impl fmt::Display for Way {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Call { method, .. } => write!(formatter, "calling {method}"),
+            Self::Write { variable, value } => write!(formatter, "writing {value} to {variable}"),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Node ids and values, between a description's words and a server's types.
+
+use std::str::FromStr;
+
+use opcua::types::{Identifier, NodeId, Variant, VariantScalarTypeId as Kind};
+use serde_json::Value as Json;
+
+use crate::catalog::opcua::{Node, StateVariable};
+use crate::catalog::{Value, ValueType};
+use crate::vocabulary::State;
+
+/// `ns=4;s=x` and `nsu=<URI>;s=x` are complete. `s=x`, `i=7`, `x` and `7` take the node's namespace,
+/// which is an index or a URI. The error is a URI that `namespaces` lacks, or an id that is none.
+pub fn node_id(node: &Node, namespaces: &[String]) -> Result<NodeId, String> {
+    let complete =
+        ["ns=", "nsu="].iter().find_map(|key| node.id.strip_prefix(key)?.split_once(';'));
+    let (namespace, id) = complete.unwrap_or((node.namespace.as_deref().unwrap_or("0"), &node.id));
+    let by_uri = || namespaces.iter().position(|uri| uri == namespace)?.try_into().ok();
+    let index = namespace.trim().parse::<u16>().ok().or_else(by_uri);
+    let index = index.ok_or_else(|| format!("the server has no namespace {namespace}"))?;
+    let identifier = match id.split_at_checked(2) {
+        Some(("s=", text)) => Identifier::String(text.into()),
+        Some(("i=" | "g=" | "b=", _)) => {
+            Identifier::from_str(id).map_err(|()| format!("{id} is no node id"))?
+        }
+        _ => id.parse().map_or_else(|_| Identifier::String(id.into()), Identifier::Numeric),
+    };
+    Ok(NodeId { namespace: index, identifier })
+}
+
+/// The error says what the type takes. Nothing is rounded to an integer, wrapped or clamped.
+pub fn to_variant(value: &Value, kind: Kind) -> Result<Variant, String> {
+    let wanted = match kind {
+        Kind::Byte => ValueType::named("unsignedByte"),
+        Kind::LocalizedText => ValueType::Text,
+        _ => ValueType::named(&format!("{kind:?}")),
+    };
+    let variant = wanted.read_text(&value.to_string()).and_then(|value| match (value, kind) {
+        (Value::Boolean(value), _) => Some(value.into()),
+        (Value::Integer(value), Kind::SByte) => i8::try_from(value).ok().map(Variant::from),
+        (Value::Integer(value), Kind::Byte) => u8::try_from(value).ok().map(Variant::from),
+        (Value::Integer(value), Kind::Int16) => i16::try_from(value).ok().map(Variant::from),
+        (Value::Integer(value), Kind::UInt16) => u16::try_from(value).ok().map(Variant::from),
+        (Value::Integer(value), Kind::Int32) => i32::try_from(value).ok().map(Variant::from),
+        (Value::Integer(value), Kind::UInt32) => u32::try_from(value).ok().map(Variant::from),
+        (Value::Integer(value), Kind::Int64) => i64::try_from(value).ok().map(Variant::from),
+        (Value::Integer(value), _) => u64::try_from(value).ok().map(Variant::from),
+        (Value::Real(value), Kind::Float) => Some((value as f32).into()),
+        (Value::Real(value), _) => Some(value.into()),
+        (Value::Text(text), Kind::LocalizedText) => {
+            Some(opcua::types::LocalizedText::from(text).into())
+        }
+        (Value::Text(text), _) => Some(text.into()),
+        (Value::Json(_), _) => None,
+    });
+    variant.ok_or_else(|| match wanted {
+        ValueType::Any => format!("a {kind:?}, which cannot be written"),
+        _ => wanted.to_string(),
+    })
+}
+
+pub fn to_json(variant: &Variant) -> Json {
+    match variant {
+        Variant::Empty => Json::Null,
+        Variant::Boolean(value) => (*value).into(),
+        Variant::UInt64(value) => (*value).into(),
+        Variant::Double(value) => (*value).into(),
+        // By way of its text, so that 0.1 does not become 0.10000000149.
+        Variant::Float(value) => value.to_string().parse::<f64>().map_or(Json::Null, Json::from),
+        Variant::String(text) => text.value().clone().into(),
+        Variant::LocalizedText(text) => text.text.as_ref().into(),
+        Variant::Variant(inner) => to_json(inner),
+        Variant::Array(array) => array.values.iter().map(to_json).collect(),
+        other => integer(other).map_or_else(|| other.to_string().into(), Json::from),
+    }
+}
+
+/// Some MTP controllers give the number as a string.
+pub fn state(variable: &StateVariable, value: &Variant) -> Option<State> {
+    let number = integer(value).or_else(|| value.to_string().trim().parse().ok())?;
+    variable.states.get(&number).copied()
+}
+
+fn integer(variant: &Variant) -> Option<i64> {
+    Some(match *variant {
+        Variant::SByte(value) => value.into(),
+        Variant::Byte(value) => value.into(),
+        Variant::Int16(value) => value.into(),
+        Variant::UInt16(value) => value.into(),
+        Variant::Int32(value) => value.into(),
+        Variant::UInt32(value) => value.into(),
+        Variant::Int64(value) => value,
+        _ => return None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn node_ids_may_be_complete_or_bare() {
+        let namespaces = ["ua".to_owned(), "urn:plc".to_owned()];
+        for (id, namespace, expected) in [
+            ("ns=4;s=|var|a;b=c", Some("9"), "ns=4;s=|var|a;b=c"),
+            ("nsu=urn:plc;i=7", None, "ns=1;i=7"),
+            ("s=12", Some("3"), "ns=3;s=12"),
+            ("12", Some("urn:plc"), "ns=1;i=12"),
+            ("|var|Größe", Some("urn:plc"), "ns=1;s=|var|Größe"),
+        ] {
+            let node = Node { id: id.to_owned(), namespace: namespace.map(str::to_owned) };
+            assert_eq!(node_id(&node, &namespaces).unwrap().to_string(), expected);
+        }
+        assert!(
+            node_id(&Node { id: "x".into(), namespace: Some("urn:other".into()) }, &namespaces)
+                .is_err()
+        );
+    }
+
+    #[test]
+    fn a_value_that_does_not_fit_is_refused_rather_than_changed() {
+        assert_eq!(to_variant(&Value::Real(255.0), Kind::Byte), Ok(Variant::Byte(255)));
+        assert_eq!(to_variant(&Value::Integer(0), Kind::Boolean), Ok(Variant::Boolean(false)));
+        assert_eq!(to_variant(&Value::Integer(8), Kind::String), Ok("8".into()));
+        for (value, kind) in [
+            (Value::Integer(256), Kind::Byte),
+            (Value::Integer(-1), Kind::UInt64),
+            (Value::Integer(32_768), Kind::Int16),
+            (Value::Real(1.5), Kind::Int32),
+            (Value::Real(1e39), Kind::Float),
+            (Value::Integer(2), Kind::Boolean),
+            (Value::Integer(2), Kind::Guid),
+        ] {
+            assert!(to_variant(&value, kind).is_err(), "{value} as {kind:?}");
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! One connection for each server, kept open by a task of its own.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use opcua::types::StatusCode;
+use parking_lot::Mutex;
+use tokio::sync::{Notify, watch};
+use tokio::time::timeout;
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use super::connect::{Connection, Refusal, connect};
+use super::link::Link;
+use super::trust::{Trust, TrustError};
+use crate::catalog::opcua::Access;
+use crate::execution::outbound::{CallError, Delivery};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_secs(3);
+/// Servers lock an account after a few wrong passwords.
+const PAUSE_AFTER_BAD_LOGIN: Duration = Duration::from_secs(300);
+/// How long a connection that no listed skill needs is kept for a run in another repository.
+const IDLE_TIME: Duration = Duration::from_secs(5);
+
+pub struct Servers {
+    pub trust: Arc<Trust>,
+    patience: Duration,
+    all: Mutex<BTreeMap<Access, Arc<Server>>>,
+}
+
+/// Its connection closes when it is dropped.
+pub struct Server {
+    pub(super) status: watch::Receiver<Status>,
+    try_now: Arc<Notify>,
+    last_used: Mutex<Instant>,
+    _closing: DropGuard,
+}
+
+#[derive(Clone)]
+pub(super) enum Status {
+    Connecting,
+    Up(Arc<Link>),
+    /// It changes, to this or to `Up`, at the end of each attempt.
+    Down(Refusal),
+}
+
+/// For operators.
+pub struct ServerReport {
+    pub access: Access,
+    pub is_connected: bool,
+    pub error: Option<String>,
+}
+
+impl Servers {
+    pub fn new(trust: Trust, patience: Duration) -> Self {
+        Self { trust: Arc::new(trust), patience, all: Mutex::default() }
+    }
+
+    /// If the server is down, tries at once instead of waiting for the next attempt.
+    pub(super) async fn link(&self, access: &Access) -> Result<Arc<Link>, CallError> {
+        let server = self.get(access);
+        *server.last_used.lock() = Instant::now();
+        let mut status = server.status.clone();
+        let mut found = status.borrow_and_update().clone();
+        if matches!(found, Status::Down(_)) {
+            server.try_now.notify_one();
+        }
+        if !matches!(found, Status::Up(_)) && timeout(self.patience, status.changed()).await.is_ok()
+        {
+            found = status.borrow().clone();
+        }
+        let endpoint = access.urls.first().cloned().unwrap_or_default();
+        let Refusal { status, cause } = match found {
+            Status::Up(link) => return Ok(link),
+            Status::Down(refusal) => refusal,
+            Status::Connecting => Refusal {
+                status: StatusCode::BadTimeout,
+                cause: format!("connecting to {endpoint} failed with BadTimeout"),
+            },
+        };
+        Err(CallError {
+            endpoint,
+            delivery: Delivery::NotSent,
+            is_timeout: status == StatusCode::BadTimeout,
+            cause,
+        })
+    }
+
+    pub(super) fn get(&self, access: &Access) -> Arc<Server> {
+        let mut all = self.all.lock();
+        if let Some(server) = all.get(access) {
+            return Arc::clone(server);
+        }
+        let (sender, status) = watch::channel(Status::Connecting);
+        let (try_now, closing) = (Arc::new(Notify::new()), CancellationToken::new());
+        let keeper = Keeper {
+            access: access.clone(),
+            trust: Arc::clone(&self.trust),
+            patience: self.patience,
+            status: sender,
+            try_now: Arc::clone(&try_now),
+            closing: closing.clone(),
+        };
+        tokio::spawn(keeper.keep_connected());
+        let last_used = Mutex::new(Instant::now());
+        let server =
+            Arc::new(Server { status, try_now, last_used, _closing: closing.drop_guard() });
+        all.insert(access.clone(), Arc::clone(&server));
+        server
+    }
+
+    pub(super) fn close_unused(&self) {
+        let is_in_use = |server: &Arc<Server>| match &*server.status.borrow() {
+            Status::Up(link) if Arc::strong_count(link) > 1 => true,
+            _ => Arc::strong_count(server) > 1 || server.last_used.lock().elapsed() < IDLE_TIME,
+        };
+        self.all.lock().retain(|_, server| is_in_use(server));
+    }
+
+    pub fn report(&self) -> Vec<ServerReport> {
+        let all = self.all.lock();
+        let reports = all.iter().map(|(access, server)| {
+            let status = server.status.borrow();
+            let error = if let Status::Down(refusal) = &*status {
+                Some(refusal.cause.clone())
+            } else {
+                None
+            };
+            ServerReport {
+                access: access.clone(),
+                is_connected: matches!(*status, Status::Up(_)),
+                error,
+            }
+        });
+        reports.collect()
+    }
+
+    pub async fn accept_certificate(&self, url: &str, sha256: &str) -> Result<(), TrustError> {
+        self.trust.accept(url, sha256).await?;
+        let all = self.all.lock();
+        all.iter()
+            .filter(|(access, _)| access.urls.contains(url))
+            .for_each(|(_, s)| s.try_now.notify_one());
+        Ok(())
+    }
+}
+
+struct Keeper {
+    access: Access,
+    trust: Arc<Trust>,
+    patience: Duration,
+    status: watch::Sender<Status>,
+    try_now: Arc<Notify>,
+    closing: CancellationToken,
+}
+
+impl Keeper {
+    async fn keep_connected(self) {
+        let mut pause = FIRST_PAUSE;
+        let connecting = || connect(&self.access, &self.trust, self.patience);
+        while let Some(outcome) = self.closing.run_until_cancelled(connecting()).await {
+            let begun = Instant::now();
+            let refusal = match outcome {
+                Ok(connection) => self.hold(connection).await,
+                Err(refusal) => refusal,
+            };
+            pause = match refusal.status {
+                StatusCode::BadUserAccessDenied
+                | StatusCode::BadIdentityTokenRejected
+                | StatusCode::BadIdentityTokenInvalid => PAUSE_AFTER_BAD_LOGIN,
+                _ if begun.elapsed() > LONGEST_PAUSE => FIRST_PAUSE,
+                _ => (pause * 2).min(LONGEST_PAUSE),
+            };
+            let is_news = !matches!(&*self.status.borrow(), Status::Down(last) if last.cause == refusal.cause);
+            if is_news && !self.closing.is_cancelled() {
+                tracing::warn!("{}", refusal.cause);
+            }
+            self.status.send_replace(Status::Down(refusal));
+            self.closing.run_until_cancelled(timeout(pause, self.try_now.notified())).await;
+        }
+    }
+
+    async fn hold(&self, Connection { url, session, mut activity }: Connection) -> Refusal {
+        self.status
+            .send_replace(Status::Up(Arc::new(Link::new(url.clone(), Arc::clone(&session)))));
+        let closing = async {
+            self.closing.cancelled().await;
+            let _ = timeout(self.patience, session.disconnect()).await;
+        };
+        let status = tokio::select! {
+            status = activity.until_lost() => status,
+            () = closing => StatusCode::BadSessionClosed,
+        };
+        Refusal { status, cause: format!("the connection to {url} was lost with {status}") }
+    }
+}

@@ -1,0 +1,21 @@
+//! Timing, for the benchmarks only.
+
+use std::time::{Duration, Instant};
+
+pub const SAMPLES: usize = 101;
+
+/// Prints the median.
+pub fn time<T>(name: &str, work: impl Fn(usize) -> T) {
+    let timed = |sample| {
+        let started = Instant::now();
+        work(sample);
+        started.elapsed()
+    };
+    let mut times: Vec<_> = (0..SAMPLES).map(timed).collect();
+    times.sort();
+    show(name, times[SAMPLES / 2]);
+}
+
+pub fn show(name: &str, time: Duration) {
+    println!("  {name:<28}{:>10.2} ms", time.as_secs_f64() * 1e3);
+}
