@@ -179,6 +179,12 @@ impl Warnings {
 
     fn check_opc_ua(&mut self, skill: &Skill) {
         let (iri, Some(interface)) = (&skill.iri, skill.driven_opc_ua()) else { return };
+        if let Some(problem) = interface.state_problem {
+            self.add(
+                "bad-state-variable",
+                format!("the skill <{iri}> will refuse runs: {problem}"),
+            );
+        }
         for problem in &interface.problems {
             self.add("bad-endpoint", format!("an OPC UA endpoint of the skill <{iri}> {problem}"));
         }

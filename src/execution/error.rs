@@ -28,6 +28,8 @@ pub enum ExecutionError {
     Held { skill: Iri, run: RunId },
     #[error("the run was cancelled before the command left")]
     Withdrawn,
+    #[error("a Stop or Abort came while this command was being prepared, so it was not sent")]
+    Overtaken,
     #[error(transparent)]
     Device(#[from] CallError),
     #[error("internal error; the command may have arrived: {0}")]

@@ -1,11 +1,13 @@
 //! Hands one action, or the question for the state, to the driver of a skill.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
 use serde_json::Value as Json;
 
 use super::drivers::{Driver, opcua, rest};
+use super::lanes::Lane;
 use super::memory::Memory;
 use super::outbound::{CallError, Delivery};
 use super::{Argument, ExecutionError, Executor};
@@ -22,6 +24,24 @@ pub struct Invocation<'a> {
     pub arguments: &'a [Argument],
     /// Only the Start of a run has one.
     pub gate: Option<&'a Gate>,
+}
+
+/// The last check before a command leaves.
+pub struct Clearance<'a> {
+    lane: Arc<Lane>,
+    /// How many Stops and Aborts there had been when the command began. `None` for those two.
+    halts: Option<u64>,
+    gate: Option<&'a Gate>,
+}
+
+impl Clearance<'_> {
+    /// A command that was still being prepared when a Stop came must not arrive behind it.
+    pub fn obtain(&self, values: Values) -> Result<(), ExecutionError> {
+        if self.halts.is_some_and(|halts| halts != self.lane.halts.load(Ordering::SeqCst)) {
+            return Err(ExecutionError::Overtaken);
+        }
+        self.gate.map_or(Ok(()), |gate| gate.pass(values))
+    }
 }
 
 pub enum Outcome {
@@ -51,8 +71,7 @@ struct GateState {
 }
 
 impl Gate {
-    /// For the last moment before the request is written.
-    pub fn pass(&self, values: Values) -> Result<(), ExecutionError> {
+    fn pass(&self, values: Values) -> Result<(), ExecutionError> {
         let mut state = self.0.lock();
         if state.is_closed {
             return Err(ExecutionError::Withdrawn);
@@ -76,9 +95,13 @@ impl Executor {
     ) -> Result<Outcome, ExecutionError> {
         let Invocation { repository, skill, action, .. } = invocation;
         let memory = self.memories.of(repository, skill);
+        let lane = self.lanes.queue_of(skill);
+        let halts = lane.halts.fetch_add(action.is_halt().into(), Ordering::SeqCst);
+        let halts = Some(halts).filter(|_| !action.is_halt() && action != Action::GetOutputs);
+        let clearance = Clearance { lane, halts, gate: invocation.gate };
         let outcome = match self.driver(skill, action, &memory)? {
-            Driver::Rest(driver) => driver.execute(invocation).await,
-            Driver::OpcUa(driver) => driver.execute(invocation).await,
+            Driver::Rest(driver) => driver.execute(invocation, &clearance).await,
+            Driver::OpcUa(driver) => driver.execute(invocation, &clearance).await,
         };
         match &outcome {
             Ok(_) => self.reachability.note(repository, &skill.iri, true),

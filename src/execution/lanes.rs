@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
 use tokio::sync::watch;
@@ -12,6 +13,7 @@ use tokio::sync::watch;
 use super::ExecutionError;
 use super::reports::Listener;
 use super::runs::RunId;
+use crate::catalog::Skill;
 use crate::rdf::Iri;
 
 #[derive(Default)]
@@ -21,12 +23,14 @@ pub struct Lanes(Mutex<HashMap<Iri, Arc<Lane>>>);
 pub struct Lane {
     /// By ticket. A place without a run is a raw command that is under way.
     places: watch::Sender<BTreeMap<u64, Option<RunId>>>,
+    /// Counts the Stops and Aborts that were asked for.
+    pub(super) halts: AtomicU64,
     pub(super) listener: Mutex<Listener>,
 }
 
 /// Is given up when it is dropped.
 pub struct Place {
-    pub lane: Arc<Lane>,
+    lane: Arc<Lane>,
     ticket: u64,
 }
 
@@ -39,6 +43,13 @@ impl Lanes {
             });
         }
         Arc::clone(lanes.entry(skill.clone()).or_default())
+    }
+
+    /// Skills that write one command variable are one machine, like the procedures of an MTP
+    /// service, and so they wait in one lane. Each still hears its reports in its own.
+    pub fn queue_of(&self, skill: &Skill) -> Arc<Lane> {
+        let variable = skill.driven_opc_ua().and_then(|interface| interface.command_variable());
+        self.of(&variable.map_or_else(|| skill.iri.clone(), |name| name.as_str().into()))
     }
 
     pub fn find(&self, skill: &Iri) -> Option<Arc<Lane>> {

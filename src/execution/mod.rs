@@ -87,7 +87,7 @@ impl Executor {
             let lane = executor.lanes.of(&skill.iri);
             // A run that comes now waits for this command, and so finds the skill at work.
             let _place = match action.sets_up_work() {
-                true => Some(lane.join_unless_held(&skill.iri)?),
+                true => Some(executor.lanes.queue_of(&skill).join_unless_held(&skill.iri)?),
                 false => None,
             };
             if action != Action::GetOutputs && !action.is_halt() {

@@ -40,6 +40,7 @@ pub enum Code {
     RepositoryExists,
     RepositorySelected,
     SkillHeld,
+    OvertakenByStop,
     NoSkillAvailable,
     RunEnded,
     IdempotencyKeyReused,
@@ -76,6 +77,7 @@ impl Code {
             | Self::RepositoryExists
             | Self::RepositorySelected
             | Self::SkillHeld
+            | Self::OvertakenByStop
             | Self::NoSkillAvailable
             | Self::RunEnded => StatusCode::CONFLICT,
             Self::IdempotencyKeyReused => StatusCode::UNPROCESSABLE_ENTITY,
@@ -214,6 +216,7 @@ impl From<ExecutionError> for Problem {
                 particulars.parameter = Some(name.clone());
                 Code::InvalidParameter
             }
+            ExecutionError::Overtaken => Code::OvertakenByStop,
             ExecutionError::BadCall(_) => Code::InvalidRequest,
             ExecutionError::NotExecutable { .. } => Code::NotExecutable,
             ExecutionError::Preparation { endpoint, .. } => {

@@ -11,24 +11,32 @@ pub struct Secrets<'a> {
     certain: Vec<TermId>,
     /// Inference may copy a password to these, where other values stand too.
     possible: Vec<TermId>,
+    /// The objects of these are URLs, which may hold a login.
+    urls: Vec<TermId>,
 }
 
 impl<'a> Secrets<'a> {
     pub fn of(store: &'a Store) -> Self {
         let merge = &store.merge;
-        // A plain store infers nothing, so each spelling is looked up.
-        let spellings = namespace::twins(namespace::OPC_UA).into_iter().flatten();
-        let spellings =
-            spellings.filter_map(|twin| store.terms.find_iri(&format!("{twin}requiresPassword")));
-        let mut certain: Vec<_> = spellings.collect();
+        // A plain store infers nothing, and a mistyped prefix still names a password.
+        let spellings = |name: &str| {
+            let twins = namespace::twins(namespace::OPC_UA).into_iter().flatten();
+            let iris = twins.flat_map(|twin| {
+                [format!("{twin}{name}"), format!("{twin}{name}").replacen("http:", "https:", 1)]
+            });
+            Vec::from_iter(iris.filter_map(|iri| store.terms.find_iri(&iri)))
+        };
+        let mut certain = spellings("requiresPassword");
         certain.extend(merge.subjects(term::SUB_PROPERTY_OF, term::REQUIRES_PASSWORD));
         let possible =
             certain.iter().flat_map(|below| merge.objects(*below, term::SUB_PROPERTY_OF));
-        Self { store, possible: possible.collect(), certain }
+        Self { store, possible: possible.collect(), certain, urls: spellings("hasEndpointUrl") }
     }
 
     pub fn mask(&self, triple @ [subject, predicate, object]: Triple) -> Triple {
         let is_password = self.certain.contains(&predicate)
+            || (self.urls.contains(&predicate)
+                && self.store.terms.text(object).is_some_and(|url| url.contains('@')))
             || (self.possible.contains(&predicate)
                 && self.store.merge.contains([subject, term::REQUIRES_PASSWORD, object]));
         if is_password { [subject, predicate, term::HIDDEN] } else { triple }
@@ -41,6 +49,8 @@ impl<'a> Secrets<'a> {
         for triple in triples {
             let predicate = triple.predicate.as_str();
             if predicate.ends_with("#requiresPassword")
+                || (predicate.ends_with("#hasEndpointUrl")
+                    && triple.object.to_string().contains('@'))
                 || self.certain.iter().any(|p| terms.iri(*p) == Some(predicate))
             {
                 triple.object = hidden.clone().into();

@@ -77,3 +77,24 @@ fn two_controllers_cannot_share_the_iri_of_a_server() {
         &["#FillerEndpoint>"],
     );
 }
+
+#[test]
+fn no_run_starts_on_a_state_variable_that_cannot_be_understood() {
+    let app = TestApp::start();
+    let receipt = app.upload(description().replace("CaSkMan:PLC2Skill_CurrentState_", ":Unknown"));
+    assert_eq!(column(&receipt["warnings"], "code"), ["bad-state-variable"]);
+    let run =
+        json!({ "skillIri": crate::support::plant::iri("Fill"), "parameters": { "volume": 1 } });
+    app.send(reqwest::Method::POST, "/api/runs", run).expect_problem(
+        400,
+        "not-executable",
+        &["state variable"],
+    );
+}
+
+#[test]
+fn a_login_in_a_url_is_masked_too() {
+    let app = TestApp::start();
+    app.upload(fill_skill("opc.tcp://user:change-me@127.0.0.1:1", "None", "None"));
+    assert!(!app.query("SELECT * { ?s ?p ?o }").expect(200).text().contains(PASSWORD));
+}

@@ -36,7 +36,11 @@ fn find<'a>(items: &'a Value, field: &str, expected: &Value) -> &'a Value {
 }
 
 fn listings(app: &TestApp) -> [Value; 3] {
-    ["modules", "capabilities", "skills"].map(|kind| app.fetch(&format!("/api/{kind}")))
+    ["modules", "capabilities", "skills"].map(|kind| {
+        // The first attempt to connect to an OPC UA server ends at any moment.
+        let text = app.get(&format!("/api/{kind}")).expect(200).text();
+        serde_json::from_str(&text.replace(r#""reachable":false"#, r#""reachable":null"#)).unwrap()
+    })
 }
 
 /// Calls `check` with a new repository that holds each accepted file.

@@ -372,3 +372,33 @@ fn a_controller_that_hangs_delays_nobody_and_one_that_starts_late_is_found() {
         &[&mute_url, "BadTimeout"],
     );
 }
+
+#[test]
+fn a_start_that_a_stop_has_overtaken_is_not_sent() {
+    let (app, plc) = start(with(filler(FOREVER), "/slowParameters", 3.into()));
+    std::thread::scope(|scope| {
+        let start = scope.spawn(|| app.command("Fill", "Start", json!({ "volume": 1 })));
+        plc.log_until("waiting");
+        app.command("Fill", "Stop", json!({})).expect(201);
+        start.join().unwrap().expect_problem(409, "overtaken-by-stop", &[]);
+    });
+    app.command("Fill", "Reset", json!({})).expect(201);
+    assert!(!plc.acts_until("Int16 2").iter().any(|act| act.ends_with("Int16 1")));
+}
+
+#[test]
+fn skills_that_share_a_command_variable_take_turns() {
+    let (app, plc) = start(filler(0.2));
+    app.upload(fill_skill(&plc.url, "None", "None").replace(":Fill", ":Twin"));
+    let twin = json!({ "skillIri": iri("Twin"), "parameters": { "volume": 2 } });
+    let runs = [filling(1.0), twin].map(|request| app.submit(request));
+    assert_eq!(runs.map(|run| app.await_end(&run)["outputs"]["filled"].take()), [1.0, 2.0]);
+}
+
+#[test]
+fn a_run_does_not_try_a_wrong_password_again_and_again() {
+    let (app, plc) = start(with(filler(0.01), "/login", json!(["operator", "another"])));
+    check_end(&app.run(filling(1.0)), "failed", &["BadUserAccessDenied"]);
+    app.upload(fill_skill(&plc.url, "None", "None").replace("change-me", "another"));
+    assert_eq!(plc.log_until("session"), ["refused operator", "session operator"]);
+}

@@ -120,7 +120,14 @@ async def main(description):
                 if write.NodeId in machines:
                     machines[write.NodeId].obey(value.Value)
 
+    async def before_write(event, _dispatcher):
+        if event.is_external and event.request_params.NodesToWrite[0].NodeId not in machines:
+            say("waiting")
+            await asyncio.sleep(description["slowParameters"])
+
     server.subscribe_server_callback(CallbackType.PostWrite, on_write)
+    if "slowParameters" in description:
+        server.subscribe_server_callback(CallbackType.PreWrite, before_write)
     async with server:
         say("ready")
         # Bounds the life of a server whose test was killed.

@@ -27,7 +27,10 @@ pub fn read_commands(reader: &Reader<'_>, skill: TermId) -> Vec<(Action, Way)> {
     ways
 }
 
-pub fn read_state_variable(reader: &Reader<'_>, skill: TermId) -> Option<StateVariable> {
+pub fn read_state_variable(
+    reader: &Reader<'_>,
+    skill: TermId,
+) -> Result<Option<StateVariable>, &'static str> {
     let by_name = |name: &str| match name {
         "Completed" => Some(State::Complete),
         "Pausing" => Some(State::Suspending),
@@ -37,12 +40,20 @@ pub fn read_state_variable(reader: &Reader<'_>, skill: TermId) -> Option<StateVa
     };
     let found =
         variables(reader, skill, term::HAS_CURRENT_STATE_OUTPUT, term::CURRENT_STATE_OUTPUT);
-    let [(variable, node)] = <[_; 1]>::try_from(found).ok()?;
+    if found.is_empty() && reader.objects(skill, term::HAS_CURRENT_STATE_OUTPUT).is_empty() {
+        return Ok(None);
+    }
+    let only = <[_; 1]>::try_from(found);
+    let [(variable, node)] =
+        only.map_err(|_| "it has not exactly one state variable with one node id")?;
     let all = meanings(reader, variable, "_CurrentState_", by_name, State::from_iri);
     let is_certain =
         |(value, _): &&(i64, State)| all.iter().filter(|(other, _)| other == value).count() == 1;
     let states: BTreeMap<_, _> = all.iter().filter(is_certain).copied().collect();
-    (!states.is_empty()).then_some(StateVariable { node, states })
+    if states.is_empty() {
+        return Err("no value of its state variable is described as a state");
+    }
+    Ok(Some(StateVariable { node, states }))
 }
 
 /// Older files link these variables as parameters and outputs, and only type them.

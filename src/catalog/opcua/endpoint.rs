@@ -96,7 +96,9 @@ fn check_url(text: &str) -> Result<String, String> {
         _ if text.contains('@') => {
             Err("has a login in its URL; use OpcUa:requiresUserName".to_owned())
         }
-        Ok(url) if url.scheme() == "opc.tcp" && url.has_host() => Ok(text.to_owned()),
+        Ok(url) if url.scheme() == "opc.tcp" && url.has_host() => {
+            Ok(if url.path() == "/" { text.trim_end_matches('/') } else { text }.to_owned())
+        }
         _ => Err(format!("is {text:?}, which is no URL like opc.tcp://127.0.0.1:4840")),
     }
 }
@@ -158,12 +160,12 @@ fn read_login(
         else {
             continue;
         };
-        let passwords = Vec::from_iter(reader.texts(holder, term::REQUIRES_PASSWORD));
+        let texts = reader.texts(holder, term::REQUIRES_PASSWORD).into_iter();
+        let (masks, passwords): (Vec<_>, Vec<_>) =
+            texts.partition(|text| text.starts_with(namespace::OWN));
         return match passwords[..] {
-            [] => Ok(Some(Login { user, password: String::new() })),
-            [hidden] if hidden.starts_with(namespace::OWN) => {
-                Err("has the mask of an export in place of its password".to_owned())
-            }
+            [] if masks.is_empty() => Ok(Some(Login { user, password: String::new() })),
+            [] => Err("has the mask of an export in place of its password".to_owned()),
             [password] => Ok(Some(Login { user, password: password.to_owned() })),
             _ => Err("has several passwords".to_owned()),
         };

@@ -9,7 +9,7 @@ use std::fmt;
 use super::action::read_actions;
 use super::{Action, Reader};
 use crate::store::TermId;
-use crate::vocabulary::{State, term};
+use crate::vocabulary::{Command, State, term};
 pub use endpoint::{Access, Mode, Policy};
 
 #[derive(Debug)]
@@ -19,6 +19,8 @@ pub struct OpcUaInterface {
     /// What is wrong with the described endpoints.
     pub problems: BTreeSet<String>,
     pub state: Option<StateVariable>,
+    /// Why a state variable that is described cannot be used.
+    pub state_problem: Option<&'static str>,
     ways: BTreeMap<Action, BTreeSet<Way>>,
 }
 
@@ -59,7 +61,11 @@ impl OpcUaInterface {
         for (action, way) in read_methods(reader, skill, interfaces) {
             ways.entry(action).or_default().insert(way);
         }
-        Some(Self { access, problems, state: constants::read_state_variable(reader, skill), ways })
+        let (state, state_problem) = match constants::read_state_variable(reader, skill) {
+            Ok(state) => (state, None),
+            Err(problem) => (None, Some(problem)),
+        };
+        Some(Self { access, problems, state, state_problem, ways })
     }
 
     /// The one way to do an action, or why there is no such thing. Guessing could move a machine.
@@ -78,6 +84,16 @@ impl OpcUaInterface {
         match self.ways.iter().find(|(other, ways)| **other != action && ways.contains(way)) {
             Some((other, _)) => Err(format!("{way} is described as {action} and as {other} too")),
             None => Ok(way),
+        }
+    }
+
+    /// Names the variable that takes Start, with its server.
+    pub fn command_variable(&self) -> Option<String> {
+        match self.way(Action::Command(Command::Start)).ok()? {
+            Way::Write { variable, .. } => {
+                Some(format!("{variable} at {}", self.access.as_ref()?.urls.first()?))
+            }
+            Way::Call { .. } => None,
         }
     }
 

@@ -12,7 +12,7 @@ use crate::catalog::{
     Action, Placement, RestInterface, RestMethod, Skill, Value, ValueType, Variable,
 };
 use crate::execution::ExecutionError;
-use crate::execution::invocation::{Answer, Invocation, Outcome};
+use crate::execution::invocation::{Answer, Clearance, Invocation, Outcome};
 use crate::execution::memory::Memory;
 use crate::execution::outbound::{Call, CallError, Client, Delivery, Reply, Request, is_under};
 use crate::execution::parameters::{Binding, Origin, bind, values};
@@ -46,7 +46,11 @@ impl<'a> Driver<'a> {
         self.prepare(invocation).map(drop)
     }
 
-    pub async fn execute(&self, invocation: Invocation<'_>) -> Result<Outcome, ExecutionError> {
+    pub async fn execute(
+        &self,
+        invocation: Invocation<'_>,
+        clearance: &Clearance<'_>,
+    ) -> Result<Outcome, ExecutionError> {
         let action = invocation.action;
         let is_reading = action == Action::GetOutputs;
         if is_reading && self.skill.outputs.is_empty() && !self.skill.can(action) {
@@ -54,9 +58,7 @@ impl<'a> Driver<'a> {
         }
         let (bindings, alternatives) = self.prepare(invocation)?;
         let (base, call) = self.connect(self.client, alternatives).await?;
-        if let Some(gate) = invocation.gate {
-            gate.pass(values(&bindings))?;
-        }
+        clearance.obtain(values(&bindings))?;
         if !is_reading {
             self.memory.lock().note_sent(action, &bindings);
         }

@@ -55,23 +55,26 @@ impl Runs {
     pub(super) async fn take_place(&self, run: &Run) -> Result<(Iri, Place), RunError> {
         let candidates = self.candidates(run)?;
         let lanes = &self.executor.lanes;
-        if let Subject::Skill(iri) = &run.request.subject {
-            return Ok((iri.clone(), lanes.of(iri).join(run.id)));
+        if let (Subject::Skill(iri), [skill]) = (&run.request.subject, &candidates[..]) {
+            return Ok((iri.clone(), lanes.queue_of(skill).join(run.id)));
         }
-        let questions =
-            candidates.iter().map(|skill| async { (&skill.iri, self.readiness(run, skill).await) });
+        let questions = candidates.iter().map(|skill| async {
+            (&skill.iri, lanes.queue_of(skill), self.readiness(run, skill).await)
+        });
         let mut answers =
             stream::iter(Vec::from_iter(questions)).buffer_unordered(MAX_QUESTIONS_AT_ONCE);
         let (mut usable, mut reasons) = (Vec::new(), Vec::new());
-        while let Some((iri, answer)) = answers.next().await {
+        while let Some((iri, lane, answer)) = answers.next().await {
             match answer {
-                Ok(readiness) => usable.push((readiness, iri)),
+                Ok(readiness) => usable.push((readiness, iri, Arc::clone(&lane))),
                 Err(reason) => reasons.push(format!("<{iri}> {reason}")),
             }
             // No later answer can be better, and a dead device is slow to give one.
-            if usable.last() == Some(&(Readiness::Idle, iri)) {
+            if usable
+                .last()
+                .is_some_and(|(readiness, last, _)| (*readiness, *last) == (Readiness::Idle, iri))
+            {
                 let _choosing = self.choosing.lock();
-                let lane = lanes.of(iri);
                 if lane.length() == 0 {
                     return Ok((iri.clone(), lane.join(run.id)));
                 }
@@ -80,11 +83,11 @@ impl Runs {
         let _choosing = self.choosing.lock();
         let best = usable
             .into_iter()
-            .min_by_key(|(readiness, iri)| (lanes.of(iri).length(), *readiness, *iri));
+            .min_by_key(|(readiness, iri, lane)| (lane.length(), *readiness, *iri));
         reasons.sort();
         reasons.truncate(10);
-        let (_, iri) = best.ok_or_else(|| no_skill(run, reasons.join("; ")))?;
-        Ok((iri.clone(), lanes.of(iri).join(run.id)))
+        let (_, iri, lane) = best.ok_or_else(|| no_skill(run, reasons.join("; ")))?;
+        Ok((iri.clone(), lane.join(run.id)))
     }
 
     async fn readiness(&self, run: &Run, skill: &Arc<Skill>) -> Result<Readiness, String> {

@@ -71,7 +71,13 @@ impl Runs {
         open.sort_by_key(|run| (run.status != Status::Running, run.queued));
         let adopt = |run: Run| {
             let skill = run.skill.as_ref().filter(|_| run.status != Status::Scheduled);
-            (skill.map(|skill| runs.executor.lanes.of(skill).join(run.id)), runs.adopt(run))
+            let (lanes, world) = (&runs.executor.lanes, runs.executor.registry.world());
+            let lane = |iri| {
+                world
+                    .skill(&run.repository, iri)
+                    .map_or_else(|| lanes.of(iri), |s| lanes.queue_of(s))
+            };
+            (skill.map(|iri| lane(iri).join(run.id)), runs.adopt(run))
         };
         for (place, live) in Vec::from_iter(open.into_iter().map(adopt)) {
             tokio::spawn(Arc::clone(&runs).see_through(live, place));
@@ -194,10 +200,10 @@ impl Runs {
             true => Some(Ok(())),
             false => live.cancelled.run_until_cancelled(self.await_turn(&live, &mut place)).await,
         };
-        let outcome = match (turn, &place) {
-            (Some(Ok(())), Some(place)) => conduct::conduct(&self, &live, &place.lane).await,
-            (Some(Err(error)), _) => Err(Ending::failed(error)),
-            _ => Err(Ending::cancelled("the run was cancelled before Start was sent")),
+        let outcome = match turn {
+            Some(Ok(())) => conduct::conduct(&self, &live).await,
+            Some(Err(error)) => Err(Ending::failed(error)),
+            None => Err(Ending::cancelled("the run was cancelled before Start was sent")),
         };
         live.end(outcome).await;
         // Whoever hears of the end must find the skill free.

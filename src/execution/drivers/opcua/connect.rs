@@ -188,13 +188,18 @@ fn choose(
     })
 }
 
+pub fn is_bad_login(status: StatusCode) -> bool {
+    [
+        StatusCode::BadUserAccessDenied,
+        StatusCode::BadIdentityTokenRejected,
+        StatusCode::BadIdentityTokenInvalid,
+    ]
+    .contains(&status)
+}
+
 fn hint(status: StatusCode) -> &'static str {
     match status {
-        StatusCode::BadUserAccessDenied
-        | StatusCode::BadIdentityTokenRejected
-        | StatusCode::BadIdentityTokenInvalid => {
-            "; check the user name and password in the description"
-        }
+        _ if is_bad_login(status) => "; check the user name and password in the description",
         StatusCode::BadSecurityChecksFailed | StatusCode::BadCertificateUntrusted => {
             "; the server may first have to trust the certificate at /api/opcua/client-certificate"
         }

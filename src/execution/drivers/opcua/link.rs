@@ -81,6 +81,13 @@ impl Link {
             [AttributeId::DataType, AttributeId::Value].map(|a| ReadValueId::new(id.clone(), a));
         let found = self.session.read(&attributes, TimestampsToReturn::Neither, 0.0).await;
         let found = found.map_err(|error| self.broken("reading the type of", node, &error))?;
+        if matches!(found.get(1), Some(DataValue { value: Some(Variant::Array(_)), .. })) {
+            return Err(self.refused(
+                "writing one value to the array",
+                node,
+                StatusCode::BadTypeMismatch,
+            ));
+        }
         let declared = match found.first().and_then(|declared| declared.value.as_ref()) {
             Some(Variant::NodeId(id)) => VariantScalarTypeId::try_from(&**id).ok(),
             _ => None,

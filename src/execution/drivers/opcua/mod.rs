@@ -17,7 +17,7 @@ use serde_json::Value as Json;
 use crate::catalog::opcua::{Access, Node, OpcUaInterface, Way};
 use crate::catalog::{Action, Skill, Value};
 use crate::execution::ExecutionError;
-use crate::execution::invocation::{Answer, Invocation, Outcome};
+use crate::execution::invocation::{Answer, Clearance, Invocation, Outcome};
 use crate::execution::memory::Memory;
 use crate::execution::outbound::{CallError, Delivery};
 use crate::execution::parameters::{Binding, Origin, bind, values};
@@ -37,16 +37,26 @@ pub struct Driver<'a> {
 
 impl Driver<'_> {
     pub fn check(&self, invocation: Invocation<'_>) -> Result<(), ExecutionError> {
+        if let Some(problem) = self.interface.state_problem {
+            return Err(ExecutionError::not_executable(self.skill, problem));
+        }
         self.prepare(invocation).map(drop)
     }
 
-    pub async fn execute(&self, invocation: Invocation<'_>) -> Result<Outcome, ExecutionError> {
+    pub async fn execute(
+        &self,
+        invocation: Invocation<'_>,
+        clearance: &Clearance<'_>,
+    ) -> Result<Outcome, ExecutionError> {
         let action = invocation.action;
         if action == Action::GetOutputs {
             return self.read_outputs().await.map(Outcome::Outputs);
         }
         let (way, bindings) = self.prepare(invocation)?;
-        let link = self.link().await?;
+        let first_node = bindings.first().and_then(|binding| binding.variable.node.as_ref());
+        let purpose =
+            way.map(ToString::to_string).or_else(|| Some(format!("writing {}", first_node?)));
+        let link = self.link(purpose.unwrap_or_else(|| action.to_string())).await?;
         // The constant is converted first, so that nothing is written for a command that cannot be.
         let constant = match way {
             Some(Way::Write { variable, value }) => {
@@ -55,9 +65,7 @@ impl Driver<'_> {
             _ => None,
         };
         write_parameters(&link, &bindings).await?;
-        if let Some(gate) = invocation.gate {
-            gate.pass(values(&bindings))?;
-        }
+        clearance.obtain(values(&bindings))?;
         if action.sets_up_work() {
             self.memory.lock().note_sent(action, &bindings);
         }
@@ -80,14 +88,18 @@ impl Driver<'_> {
 
     pub async fn ask_state(&self) -> Answer {
         let Ok(access) = self.access() else { return Answer::CannotTell };
-        let link = match self.servers.link(access).await {
+        let link = match self.servers.link(access, false).await {
             Ok(link) => link,
             Err(failure) => return Answer::Silence(failure),
         };
-        let Some(variable) = &self.interface.state else { return Answer::CannotTell };
         // A variable that is described but cannot be read is no licence to start blindly.
         let silence = |cause, delivery, is_timeout| {
             Answer::Silence(CallError { endpoint: link.url.clone(), delivery, is_timeout, cause })
+        };
+        let variable = match (&self.interface.state, self.interface.state_problem) {
+            (Some(variable), _) => variable,
+            (None, Some(problem)) => return silence(problem.to_owned(), Delivery::Arrived, false),
+            (None, None) => return Answer::CannotTell,
         };
         let at = format!("the state variable {} at {}", variable.node, link.url);
         match tokio::time::timeout(QUESTION_TIMEOUT, link.read(&[&variable.node])).await {
@@ -158,7 +170,7 @@ impl Driver<'_> {
     /// By the method, whose output arguments have names; without one, from the variables.
     async fn read_outputs(&self) -> Result<Vec<(String, Json)>, ExecutionError> {
         if let Ok(Way::Call { object, method }) = self.interface.way(Action::GetOutputs) {
-            let link = self.link().await?;
+            let link = self.link(format!("calling {method}")).await?;
             let names = link.output_names(method).await.map_err(Failure::of_preparation)?;
             let found = link.call(object, method).await.map_err(Failure::of_command)?;
             return Ok(names.into_iter().zip(found.iter().map(convert::to_json)).collect());
@@ -171,10 +183,13 @@ impl Driver<'_> {
             ))
         });
         let (names, nodes): (Vec<_>, Vec<_>) = outputs.unzip();
-        if nodes.is_empty() {
-            return Ok(Vec::new());
-        }
-        let found = self.link().await?.read(&nodes).await.map_err(Failure::of_command)?;
+        let Some(first) = nodes.first() else { return Ok(Vec::new()) };
+        let found = self
+            .link(format!("reading {first}"))
+            .await?
+            .read(&nodes)
+            .await
+            .map_err(Failure::of_command)?;
         Ok(names.into_iter().zip(found.iter().map(convert::to_json)).collect())
     }
 
@@ -188,8 +203,12 @@ impl Driver<'_> {
         })
     }
 
-    async fn link(&self) -> Result<Arc<Link>, ExecutionError> {
-        Ok(self.servers.link(self.access()?).await?)
+    async fn link(&self, purpose: impl std::fmt::Display) -> Result<Arc<Link>, ExecutionError> {
+        let link = self.servers.link(self.access()?, true).await;
+        Ok(link.map_err(|failure| CallError {
+            cause: format!("{purpose}: {}", failure.cause),
+            ..failure
+        })?)
     }
 }
 

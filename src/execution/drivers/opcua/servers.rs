@@ -10,7 +10,7 @@ use tokio::sync::{Notify, watch};
 use tokio::time::timeout;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::connect::{Connection, Refusal, connect};
+use super::connect::{Connection, Refusal, connect, is_bad_login};
 use super::link::Link;
 use super::trust::{Trust, TrustError};
 use crate::catalog::opcua::Access;
@@ -57,17 +57,27 @@ impl Servers {
         Self { trust: Arc::new(trust), patience, all: Mutex::default() }
     }
 
-    /// If the server is down, tries at once instead of waiting for the next attempt.
-    pub(super) async fn link(&self, access: &Access) -> Result<Arc<Link>, CallError> {
+    /// If the server is down, tries at once instead of waiting for the next attempt. A refused
+    /// login is tried again only for a command, never for a mere question.
+    pub(super) async fn link(
+        &self,
+        access: &Access,
+        is_command: bool,
+    ) -> Result<Arc<Link>, CallError> {
         let server = self.get(access);
         *server.last_used.lock() = Instant::now();
         let mut status = server.status.clone();
         let mut found = status.borrow_and_update().clone();
-        if matches!(found, Status::Down(_)) {
-            server.try_now.notify_one();
-        }
-        if !matches!(found, Status::Up(_)) && timeout(self.patience, status.changed()).await.is_ok()
-        {
+        let may_change = match &found {
+            Status::Up(_) => false,
+            Status::Connecting => true,
+            Status::Down(refusal) if is_bad_login(refusal.status) && !is_command => false,
+            Status::Down(_) => {
+                server.try_now.notify_one();
+                true
+            }
+        };
+        if may_change && timeout(self.patience, status.changed()).await.is_ok() {
             found = status.borrow().clone();
         }
         let endpoint = access.urls.first().cloned().unwrap_or_default();
@@ -166,9 +176,7 @@ impl Keeper {
                 Err(refusal) => refusal,
             };
             pause = match refusal.status {
-                StatusCode::BadUserAccessDenied
-                | StatusCode::BadIdentityTokenRejected
-                | StatusCode::BadIdentityTokenInvalid => PAUSE_AFTER_BAD_LOGIN,
+                status if is_bad_login(status) => PAUSE_AFTER_BAD_LOGIN,
                 _ if begun.elapsed() > LONGEST_PAUSE => FIRST_PAUSE,
                 _ => (pause * 2).min(LONGEST_PAUSE),
             };

@@ -112,7 +112,7 @@ async fn follow(executor: Arc<Executor>, server: Arc<Server>, mut skills: watch:
                     _ => true,
                 };
                 // A controller that has just started may not have all its nodes yet.
-                let again = tokio::time::sleep(if is_whole { 10 * LOOK_AGAIN } else { LOOK_AGAIN });
+                let again = tokio::time::sleep(if is_whole { 5 * LOOK_AGAIN } else { LOOK_AGAIN });
                 tokio::pin!(again);
                 loop {
                     let change = async {
@@ -129,7 +129,12 @@ async fn follow(executor: Arc<Executor>, server: Arc<Server>, mut skills: watch:
                             }
                         }
                         Ok(()) = skills.changed() => break,
-                        () = &mut again => break,
+                        () = &mut again => {
+                            if let Status::Up(link) = &current {
+                                Subscription::drop_if_deaf(&mut subscription, link, &executor).await;
+                            }
+                            break;
+                        }
                     }
                 }
             }
@@ -185,6 +190,33 @@ impl Subscription {
             }
         }
         is_whole
+    }
+
+    /// A server can end a subscription, or replace a node, without ending the session.
+    async fn drop_if_deaf(slot: &mut Option<Self>, link: &Link, executor: &Executor) {
+        let Some(this) = slot else { return };
+        let watched = this
+            .items
+            .values()
+            .filter_map(|item| Some((&item.key, item.watched.variable.as_ref()?)));
+        let watched = Vec::from_iter(watched);
+        let nodes = Vec::from_iter(watched.iter().map(|(_, variable)| &variable.node));
+        let values = if nodes.is_empty() { Ok(Vec::new()) } else { link.read(&nodes).await };
+        let is_behind = || {
+            let (Ok(values), world) = (&values, executor.registry.world()) else { return true };
+            watched.iter().zip(values).any(|(((repository, skill), variable), value)| {
+                convert::state(variable, value)
+                    .is_some_and(|state| Some(state) != world.state(repository, skill))
+            })
+        };
+        if is_behind() {
+            // A change may merely be on its way.
+            tokio::time::sleep(LOOK_AGAIN / 2).await;
+            if this.changes.is_empty() && is_behind() {
+                let _ = link.session.delete_subscription(this.id).await;
+                *slot = None;
+            }
+        }
     }
 
     async fn open(link: &Link) -> Option<Self> {

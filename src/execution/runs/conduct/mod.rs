@@ -31,9 +31,10 @@ const CONNECT_TIME: Duration = Duration::from_secs(3);
 /// How long the caller of a raw Start has to read its outputs, when a run is waiting behind it.
 const COLLECTION_TIME: Duration = Duration::from_secs(2);
 
-pub async fn conduct(runs: &Runs, live: &Arc<LiveRun>, lane: &Lane) -> Result<(), Ending> {
+pub async fn conduct(runs: &Runs, live: &Arc<LiveRun>) -> Result<(), Ending> {
     let run = live.read(Run::clone);
     let skill = begin(runs, live, &run).await?;
+    let lane = &runs.executor.lanes.of(&skill.iri);
     let reports = lane.listen(Arc::clone(live));
     let mut follower = Follower::new(&runs.executor, live, &run.repository, &skill, reports);
     let conductor = Conductor { runs, live, lane, run: &run, skill: &skill, gate: Gate::default() };
