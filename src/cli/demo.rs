@@ -7,6 +7,7 @@ use super::serve::Server;
 use super::settings::Choices;
 use super::{Failure, say};
 use crate::simulator::{Behaviour, Description, Options, Simulator};
+use crate::sparql::NamedQuery;
 
 const PLANT: [(&str, &str); 4] = [
     ("saw.ttl", include_str!("../../fixtures/demo/saw.ttl")),
@@ -62,7 +63,7 @@ fn reachable(mut address: SocketAddr) -> SocketAddr {
 
 /// Can be pasted into a shell as a whole.
 fn tour(origin: &str) -> String {
-    let query = include_str!("../../queries/idle-skills.rq");
+    let query = NamedQuery::find("idle-skills").map(NamedQuery::text).unwrap_or_default();
     let query = query.split_whitespace().collect::<Vec<_>>().join(" ");
     let curl = r"curl -sS -w '\n'";
     let execute = |command: &str, parameters: &str| {

@@ -29,6 +29,23 @@ impl FromRequestParts<App> for Selected {
     }
 }
 
+/// The repository that the path's `{id}` names.
+pub struct Named(pub Arc<Snapshot>);
+
+impl FromRequestParts<App> for Named {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
+        #[derive(Deserialize)]
+        struct Segments {
+            id: String,
+        }
+
+        let Path(Segments { id }) = Path::from_request_parts(parts, app).await?;
+        Ok(Self(app.registry.named(&id)?))
+    }
+}
+
 /// The selected repository, with what is known of its devices.
 pub struct Plant {
     pub snapshot: Arc<Snapshot>,

@@ -4,6 +4,7 @@ pub mod compat;
 mod extract;
 mod negotiate;
 mod problem;
+mod protocol;
 mod reply;
 mod router;
 mod routes;

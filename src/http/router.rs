@@ -1,7 +1,7 @@
 //! Lists the routes. The same list yields the OpenAPI document.
 
 use axum::Router;
-use axum::extract::{OriginalUri, Request};
+use axum::extract::{DefaultBodyLimit, OriginalUri, Request};
 use axum::http::Method;
 use axum::middleware::map_request;
 use utoipa::OpenApi;
@@ -11,11 +11,11 @@ use utoipa_axum::routes;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::App;
-use super::compat::skillup;
+use super::compat::{rdf4j, skillup};
 use super::problem::{self, Code, Problem};
 use super::routes::{
-    capabilities, documents, events, executions, graph_operations, health, history, modules, opcua,
-    properties, repositories, runs, skills,
+    capabilities, documents, events, executions, graph_operations, graph_store, health, history,
+    modules, opcua, properties, repositories, runs, skills, sparql,
 };
 
 const DOCS: &str = "/api/docs";
@@ -56,6 +56,20 @@ pub fn router(app: App) -> Router {
         .routes(routes!(runs::cancel_run))
         .routes(routes!(runs::cancel_all_runs))
         .routes(routes!(events::follow_events))
+        .routes(routes!(sparql::get_sparql, sparql::post_sparql))
+        .routes(routes!(sparql::list_questions))
+        .routes(routes!(sparql::ask_question))
+        .routes(routes!(graph_store::graph_store))
+        .routes(routes!(graph_store::direct_graph))
+        .routes(routes!(graph_store::repository_graph))
+        .routes(routes!(rdf4j::find_protocol_version))
+        .routes(routes!(rdf4j::list_repositories))
+        .routes(routes!(rdf4j::query_repository))
+        .routes(routes!(rdf4j::statements))
+        .routes(routes!(rdf4j::count_statements))
+        .routes(routes!(rdf4j::list_contexts))
+        .routes(routes!(rdf4j::namespaces))
+        .routes(routes!(rdf4j::namespace))
         .routes(routes!(opcua::list_servers))
         .routes(routes!(opcua::accept_certificate))
         .routes(routes!(opcua::find_client_certificate))
@@ -80,34 +94,55 @@ pub fn router(app: App) -> Router {
         .split_for_parts();
     let skillup =
         skillup::router(&mut description).fallback(no_route).method_not_allowed_fallback(no_method);
-    describe_problems(&mut description);
+    complete(&mut description);
     // The validator's badge would be loaded from the internet.
     let docs = SwaggerUi::new(DOCS)
         .url("/api/openapi.json", description)
         .config(Config::default().validator_url("none"));
     let router = router.merge(docs).fallback(no_route).method_not_allowed_fallback(no_method);
+    let router = router.layer(DefaultBodyLimit::max(app.max_body_bytes));
     let skillup = Router::new().fallback_service(skillup.with_state(app.clone()));
     let all = Router::new()
         .nest_service(skillup::BASE_PATH, skillup.layer(map_request(skillup::to_api_path)));
     all.fallback_service(router.with_state(app)).layer(map_request(drop_closing_slash))
 }
 
-fn describe_problems(description: &mut utoipa::openapi::OpenApi) {
+/// Adds the error reply everywhere, and mends what is axum's way but not OpenAPI's.
+fn complete(description: &mut utoipa::openapi::OpenApi) {
     let content = Content::new(Some(Ref::from_schema_name("Problem")));
     let response = ResponseBuilder::new().description("The request failed");
     let response = response.content(problem::MEDIA_TYPE, content).build();
-    for path in description.paths.paths.values_mut() {
-        let all = [&mut path.get, &mut path.post, &mut path.put, &mut path.patch, &mut path.delete];
-        for operation in all.into_iter().flatten() {
+    for (path, mut item) in std::mem::take(&mut description.paths.paths) {
+        let all = [
+            ("get", &mut item.get),
+            ("post", &mut item.post),
+            ("put", &mut item.put),
+            ("patch", &mut item.patch),
+            ("delete", &mut item.delete),
+        ];
+        let mut all: Vec<_> =
+            all.into_iter().filter_map(|(verb, found)| Some((verb, found.as_mut()?))).collect();
+        let shares_a_handler =
+            all.windows(2).any(|pair| pair[0].1.operation_id == pair[1].1.operation_id);
+        for (verb, operation) in &mut all {
             operation.responses.responses.insert("default".to_owned(), response.clone().into());
+            if shares_a_handler {
+                operation.operation_id =
+                    operation.operation_id.take().map(|id| format!("{verb}_{id}"));
+            }
         }
+        description.paths.paths.insert(path.replace("{*", "{"), item);
     }
 }
 
 /// SkillMEx takes `/api/modules/` for `/api/modules`, so its clients may write either.
 async fn drop_closing_slash(mut request: Request) -> Request {
     let uri = request.uri();
-    if let Some(path) = uri.path().strip_suffix('/').filter(|path| !["", DOCS].contains(path)) {
+    if let Some(path) = uri.path().strip_suffix('/').filter(|path| !["", DOCS].contains(path))
+        // There, the URL is the name of a graph.
+        && !path.starts_with("/store/")
+        && !path.contains("/rdf-graphs/")
+    {
         let query = uri.query().map(|query| format!("?{query}")).unwrap_or_default();
         if let Ok(shortened) = format!("{path}{query}").parse() {
             *request.uri_mut() = shortened;

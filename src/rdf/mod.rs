@@ -14,7 +14,7 @@ pub use error::{Position, RdfError};
 pub use iri::Iri;
 pub use read::{DEFAULT_BASE, Parsed, parse};
 pub use syntax::Syntax;
-pub use write::serialize;
+pub use write::{serialize, serialize_quads};
 
 #[cfg(test)]
 mod tests;

@@ -32,6 +32,10 @@ impl Syntax {
         }
     }
 
+    pub fn has_graphs(self) -> bool {
+        self.format().supports_datasets()
+    }
+
     /// Parameters and case are ignored, and the older `x-` names are understood.
     pub fn from_media_type(media_type: &str) -> Option<Self> {
         let essence = media_type.split(';').next()?.trim().to_ascii_lowercase();

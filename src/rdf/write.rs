@@ -2,7 +2,7 @@
 
 use std::io;
 
-use oxrdf::Triple;
+use oxrdf::{GraphName, Quad, Triple};
 use oxrdfio::RdfSerializer;
 
 use super::Syntax;
@@ -13,18 +13,29 @@ pub fn serialize(
     syntax: Syntax,
     prefixes: &[(&str, &str)],
 ) -> io::Result<Vec<u8>> {
+    let quads = triples.iter().map(|triple| triple.clone().in_graph(GraphName::DefaultGraph));
+    let used = prefixes
+        .iter()
+        .filter(|(_, namespace)| triples.iter().any(|triple| uses(triple, namespace)));
+    serialize_quads(quads, syntax, &Vec::from_iter(used.copied()))
+}
+
+/// Declares all the prefixes. A syntax without graphs takes only quads in the default graph.
+pub fn serialize_quads(
+    quads: impl Iterator<Item = Quad>,
+    syntax: Syntax,
+    prefixes: &[(&str, &str)],
+) -> io::Result<Vec<u8>> {
     let mut serializer = RdfSerializer::from_format(syntax.format());
     for (name, namespace) in prefixes {
-        if triples.iter().any(|triple| uses(triple, namespace)) {
-            serializer = serializer.with_prefix(*name, *namespace).map_err(io::Error::other)?;
-        }
+        serializer = serializer.with_prefix(*name, *namespace).map_err(io::Error::other)?;
     }
     let mut writer = serializer.for_writer(Vec::new());
-    for triple in triples {
+    for quad in quads {
         if syntax == Syntax::RdfXml {
-            check_fits_xml(triple)?;
+            check_fits_xml(&quad)?;
         }
-        writer.serialize_triple(triple)?;
+        writer.serialize_quad(&quad)?;
     }
     writer.finish()
 }
@@ -39,7 +50,7 @@ fn uses(triple: &Triple, namespace: &str) -> bool {
 }
 
 /// The writer would emit these as XML that no reader accepts.
-fn check_fits_xml(triple: &Triple) -> io::Result<()> {
+fn check_fits_xml(triple: &Quad) -> io::Result<()> {
     use xmlparser::XmlCharExt;
 
     let tail = triple.predicate.as_str().chars().rev();

@@ -82,8 +82,7 @@ impl Registry {
         if snapshot.repository.knowledge.infers() {
             return self.register(snapshot.id(), body, Expectation::AnyRdf).await.map(drop);
         }
-        let quads = body.read().await?.parsed.quads;
-        self.write(snapshot.id(), |transaction| Ok(transaction.change(Vec::new(), quads)?)).await
+        self.change_statements(snapshot.id(), None, vec![body], Vec::new()).await
     }
 
     pub async fn delete_document(

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{Registry, RegistryError, Snapshot, blocking};
 use crate::rdf::Iri;
 use crate::repository::{RepositoryError, RepositoryId, Transaction};
-use crate::sparql::{self, Answer, ResultFormats, SparqlError};
+use crate::sparql::{self, Answer, Operation, ResultFormats, SparqlError};
 use crate::vocabulary::term;
 
 const QUICK_UPDATE: Duration = Duration::from_millis(250);
@@ -15,12 +15,13 @@ impl Registry {
     pub async fn query(
         &self,
         snapshot: Arc<Snapshot>,
-        text: String,
+        mut query: Operation,
         formats: ResultFormats,
     ) -> Result<Answer, RegistryError> {
         let timeout = self.query_timeout;
+        query.namespaces = snapshot.repository.namespaces.clone();
         let answer =
-            move || Ok(sparql::query(&snapshot.repository.knowledge, &text, formats, timeout)?);
+            move || Ok(sparql::query(&snapshot.repository.knowledge, &query, formats, timeout)?);
         self.in_query_slot(answer).await
     }
 
@@ -29,12 +30,13 @@ impl Registry {
     pub async fn update(
         &self,
         repository: &RepositoryId,
-        text: String,
+        mut update: Operation,
     ) -> Result<(), RegistryError> {
-        let text: Arc<str> = text.into();
+        update.namespaces = self.world().get(repository)?.repository.namespaces.clone();
+        let update = Arc::new(update);
         let attempt = |timeout| {
-            let text = Arc::clone(&text);
-            move |transaction: &mut Transaction| Ok(sparql::update(transaction, &text, timeout)?)
+            let update = Arc::clone(&update);
+            move |transaction: &mut Transaction| Ok(sparql::update(transaction, &update, timeout)?)
         };
         match self.write(repository, attempt(self.query_timeout.min(QUICK_UPDATE))).await {
             Err(RegistryError::Repository(RepositoryError::Sparql(SparqlError::Timeout(_)))) => {}
@@ -46,7 +48,7 @@ impl Registry {
         self.write(repository, attempt(self.query_timeout)).await
     }
 
-    async fn in_query_slot<T: Send + 'static>(
+    pub(super) async fn in_query_slot<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> Result<T, RegistryError> + Send + 'static,
     ) -> Result<T, RegistryError> {

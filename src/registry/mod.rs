@@ -5,6 +5,7 @@ mod config;
 mod documents;
 mod error;
 mod graph;
+mod statements;
 mod writer;
 
 use std::path::Path;
@@ -23,6 +24,7 @@ use crate::vocabulary::State;
 pub use config::{Config, ConfigChange};
 pub use documents::{Body, Expectation, Receipt};
 pub use error::RegistryError;
+pub use statements::Selection;
 use writer::Writer;
 
 pub struct Registry {
@@ -113,6 +115,11 @@ impl Registry {
     pub fn selected(&self) -> Result<Arc<Snapshot>, RegistryError> {
         let world = self.world();
         world.get(&world.selected).cloned()
+    }
+
+    pub fn named(&self, id: &str) -> Result<Arc<Snapshot>, RegistryError> {
+        let id = RepositoryId::new(id).map_err(|_| RegistryError::NoRepository(id.to_owned()))?;
+        self.world().get(&id).cloned()
     }
 
     pub async fn delete_thing(

@@ -129,7 +129,9 @@ async fn take(registry: &Registry, step: Step) -> Result<(), RegistryError> {
             .map(drop),
         Step::DeleteDocument(place) => registry.delete_document(&id, document(place)?).await,
         Step::DeleteThing(kind, node) => registry.delete_thing(&id, kind, iri(node)).await,
-        Step::Update(text) => registry.update(&id, prefixed(&text)).await,
+        Step::Update(text) => {
+            registry.update(&id, crate::sparql::Operation::new(prefixed(&text))).await
+        }
         Step::Report(node, state) => registry.report_state(&id, iri(node), state).await,
     }
 }

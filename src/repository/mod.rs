@@ -28,6 +28,8 @@ pub struct Repository {
     pub info: RepositoryInfo,
     pub knowledge: Knowledge,
     pub documents: Documents,
+    /// By prefix. RDF4J's clients keep these, and queries may use them undeclared.
+    pub namespaces: imbl::OrdMap<String, String>,
 }
 
 #[derive(Clone, Debug)]
@@ -52,7 +54,7 @@ impl Repository {
             RepositoryKind::Registry => Knowledge::with_ontology(),
             RepositoryKind::Plain => Knowledge::plain(),
         };
-        Self { info, knowledge, documents: Documents::default() }
+        Self { info, knowledge, documents: Documents::default(), namespaces: imbl::OrdMap::new() }
     }
 
     /// The document that is known by this skill.

@@ -14,7 +14,7 @@ use crate::vocabulary::{Changes, Knowledge, State, namespace, term};
 pub struct Transaction {
     pub(super) repository: Repository,
     pub(super) changes: Changes,
-    pub(super) steps: Vec<DocumentStep>,
+    pub(super) steps: Vec<Step>,
     pub(super) notes: Notes,
     /// Their names may be unused by the end.
     shrunk_graphs: BTreeSet<TermId>,
@@ -27,8 +27,8 @@ pub struct Notes {
     pub report: Option<(Iri, State)>,
 }
 
-/// What the record must do to its documents, in order.
-pub(super) enum DocumentStep {
+/// What the record must do beside writing the quads, in order.
+pub(super) enum Step {
     Save(Document),
     AddRevision {
         document: DocumentId,
@@ -43,6 +43,7 @@ pub(super) enum DocumentStep {
         after: u32,
     },
     Delete(DocumentId),
+    SaveNamespaces(BTreeMap<String, String>),
 }
 
 /// A finished transaction, for the record to write and the catalog to follow.
@@ -51,7 +52,7 @@ pub struct Commit {
     pub repository: Repository,
     pub changes: Changes,
     pub notes: Notes,
-    pub(super) steps: Vec<DocumentStep>,
+    pub(super) steps: Vec<Step>,
     shrunk_graphs: BTreeSet<TermId>,
 }
 
@@ -101,7 +102,12 @@ impl Transaction {
 
     pub(super) fn save(&mut self, document: Document) {
         self.repository.documents.insert(document.clone());
-        self.steps.push(DocumentStep::Save(document));
+        self.steps.push(Step::Save(document));
+    }
+
+    pub fn set_namespaces(&mut self, namespaces: imbl::OrdMap<String, String>) {
+        self.steps.push(Step::SaveNamespaces(namespaces.clone().into_iter().collect()));
+        self.repository.namespaces = namespaces;
     }
 
     /// Removes its triples and all its revisions.
@@ -110,7 +116,7 @@ impl Transaction {
         let store = &self.repository.knowledge.store;
         let quads: Vec<_> = id.graph(store).into_iter().flat_map(|g| store.quads_in(g)).collect();
         self.repository.documents.remove(id);
-        self.steps.push(DocumentStep::Delete(id));
+        self.steps.push(Step::Delete(id));
         self.apply(&quads, &[])
     }
 

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use jiff::Timestamp;
 use sha2::{Digest, Sha256};
 
-use super::transaction::DocumentStep;
+use super::transaction::Step;
 use super::{Document, DocumentId, Kind, RepositoryError, Revision, Things, Transaction, identity};
 use crate::rdf::{self, Iri, Parsed, RdfError};
 use crate::store::{Quad, Store, TermId, Triple};
@@ -98,7 +98,7 @@ impl Transaction {
         }
         if !is_repeat {
             let (revision, bytes) = (upload.revision.clone(), upload.bytes.clone());
-            self.steps.push(DocumentStep::AddRevision { document: id, number, revision, bytes });
+            self.steps.push(Step::AddRevision { document: id, number, revision, bytes });
         }
         self.set_graph(id, &survey.triples)?;
         // These go last, so that what the upload repeats from them never leaves the merge.
@@ -127,7 +127,7 @@ impl Transaction {
         }
         for &from in others {
             let after = document.revisions;
-            self.steps.push(DocumentStep::MoveRevisions { from, to: first, after });
+            self.steps.push(Step::MoveRevisions { from, to: first, after });
             document.revisions += self.repository.documents.get(from)?.revisions;
         }
         Ok(false)

@@ -6,23 +6,25 @@ use std::rc::Rc;
 use oxrdf::Term;
 use spareval::{InternalQuad, QueryableDataset};
 
-use super::guard;
+use super::{direct, guard};
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Knowledge, Secrets, term};
+use crate::vocabulary::{Knowledge, Secrets};
 
 pub struct Dataset<'a> {
     secrets: Rc<Secrets<'a>>,
     store: &'a Store,
     /// Whether the default graph is the merge of everything, or a graph like any other.
     is_merged: bool,
+    infer: bool,
 }
 
 impl<'a> Dataset<'a> {
-    pub fn new(knowledge: &'a Knowledge) -> Self {
+    pub fn new(knowledge: &'a Knowledge, infer: bool) -> Self {
         Self {
             secrets: Rc::new(Secrets::of(&knowledge.store)),
             store: &knowledge.store,
             is_merged: knowledge.infers(),
+            infer,
         }
     }
 
@@ -34,7 +36,15 @@ impl<'a> Dataset<'a> {
         let store = self.store;
         match graph {
             Some(None) if self.is_merged => {
-                Box::new(store.merge.matching(pattern).map(|t| (t, None)))
+                if let Some(triples) = direct::matching(&store.merge, pattern) {
+                    return Box::new(triples.map(|triple| (triple, None)));
+                }
+                let (triples, infer) = (store.merge.matching(pattern), self.infer);
+                Box::new(
+                    triples
+                        .filter(move |t| infer || store.merge.is_asserted(*t))
+                        .map(|t| (t, None)),
+                )
             }
             Some(graph) => {
                 let triples = store.matching_in(graph.unwrap_or(TermId::UNNAMED_GRAPH), pattern);
@@ -62,14 +72,10 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
         graph: Option<Option<&Value>>,
     ) -> impl Iterator<Item = Result<InternalQuad<Value>, Infallible>> + use<'a> {
         let pattern = [subject, predicate, object].map(|place| place.map(Value::id));
-        let [subject, predicate, wanted] = pattern;
-        let stored = [subject, predicate, wanted.filter(|object| *object != term::HIDDEN)];
         let secrets = Rc::clone(&self.secrets);
-        let quads = self.quads(stored, graph.map(|graph| graph.map(Value::id)));
-        let quads = quads.map(move |(triple, graph)| (secrets.mask(triple), graph));
-        // Guessing a password matches nothing.
+        let quads = self.quads(Secrets::widen(pattern), graph.map(|graph| graph.map(Value::id)));
         let quads =
-            quads.filter(move |(triple, _)| wanted.is_none_or(|object| object == triple[2]));
+            quads.filter_map(move |(triple, graph)| Some((secrets.show(triple, pattern)?, graph)));
         quads.map(|([subject, predicate, object], graph)| {
             Ok(InternalQuad {
                 subject: Value::stored(subject),

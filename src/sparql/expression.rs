@@ -5,7 +5,7 @@ use spareval::{QueryEvaluator, QueryResults};
 use spargebra::Query;
 use spargebra::algebra::{self, GraphPattern};
 
-use super::{SparqlError, size};
+use super::{Operation, SparqlError, size};
 
 pub struct Expression(algebra::Expression);
 
@@ -13,11 +13,13 @@ impl Expression {
     pub fn parse(text: &str) -> Result<Self, SparqlError> {
         size::check(text)?;
         // The parser reads whole queries only. This one is never run, and must hold nothing else.
-        let mut pattern =
-            match super::parser()?.parse_query(&format!("ASK {{ FILTER({text}\n) }}"))? {
-                Query::Ask { pattern, .. } => Some(pattern),
-                _ => None,
-            };
+        let mut pattern = match Operation::new(String::new())
+            .parser()?
+            .parse_query(&format!("ASK {{ FILTER({text}\n) }}"))?
+        {
+            Query::Ask { pattern, .. } => Some(pattern),
+            _ => None,
+        };
         if let Some(GraphPattern::Project { inner, .. }) = pattern {
             pattern = Some(*inner);
         }

@@ -1,20 +1,28 @@
 //! SPARQL over a store: limits, evaluation, and the quads that an update changes.
 
 mod dataset;
+mod direct;
 mod expression;
 mod guard;
+mod named;
 mod planning;
 mod query;
+mod rewrite;
 mod size;
 mod update;
 
-use spareval::QueryEvaluationError;
+use oxrdf::{Term, Variable};
+use spareval::{QueryEvaluationError, QueryEvaluator};
 use spargebra::SparqlParser;
+use spargebra::algebra::{GraphPattern, QueryDataset};
 
 use crate::vocabulary::namespace;
 pub use expression::Expression;
+pub use named::{NAMED_QUERIES, NamedQuery};
 pub use query::{Answer, ResultFormats, query};
 pub use update::{UpdateTarget, update};
+
+const MAX_BINDINGS: usize = 32;
 
 #[derive(Debug, thiserror::Error)]
 pub enum SparqlError {
@@ -58,20 +66,59 @@ impl From<spargebra::SparqlSyntaxError> for SparqlError {
     }
 }
 
-/// Declares the prefixes that RDF4J, and so GraphDB, lets a query use undeclared.
-fn parser() -> Result<SparqlParser, SparqlError> {
-    let prefixes = [
-        ("rdf", namespace::RDF),
-        ("rdfs", namespace::RDFS),
-        ("owl", namespace::OWL),
-        ("xsd", namespace::XSD),
-        ("sesame", "http://www.openrdf.org/schema/sesame#"),
-        ("rdf4j", "http://rdf4j.org/schema/rdf4j#"),
-        ("fn", "http://www.w3.org/2005/xpath-functions#"),
-    ];
-    let parser = SparqlParser::new().with_base_iri(crate::rdf::DEFAULT_BASE);
-    prefixes
-        .into_iter()
-        .fold(parser, |parser, (name, iri)| parser?.with_prefix(name, iri))
-        .map_err(|error| SparqlError::Internal(error.to_string()))
+/// A query or an update, with what the protocol says beside its text.
+#[derive(Clone)]
+pub struct Operation {
+    pub text: String,
+    pub base: Option<String>,
+    /// Takes the place of a query's `FROM`, and of an update's `USING`.
+    pub dataset: Option<QueryDataset>,
+    pub infer: bool,
+    pub bindings: Vec<(Variable, Term)>,
+    /// Prefixes and namespaces that the text need not declare.
+    pub namespaces: imbl::OrdMap<String, String>,
+}
+
+impl Operation {
+    pub fn new(text: String) -> Self {
+        let (base, dataset, bindings, namespaces) = Default::default();
+        Self { text, base, dataset, infer: true, bindings, namespaces }
+    }
+
+    /// Declares the prefixes that RDF4J, and so GraphDB, lets a query use undeclared.
+    fn parser(&self) -> Result<SparqlParser, SparqlError> {
+        let usual = [
+            ("rdf", namespace::RDF),
+            ("rdfs", namespace::RDFS),
+            ("owl", namespace::OWL),
+            ("xsd", namespace::XSD),
+            ("sesame", namespace::SESAME),
+            ("rdf4j", "http://rdf4j.org/schema/rdf4j#"),
+            ("fn", "http://www.w3.org/2005/xpath-functions#"),
+        ];
+        let own = self.namespaces.iter().map(|(name, iri)| (name.as_str(), iri.as_str()));
+        let base = self.base.as_deref().unwrap_or(crate::rdf::DEFAULT_BASE);
+        (usual.into_iter().chain(own))
+            .fold(SparqlParser::new().with_base_iri(base), |parser, (name, iri)| {
+                parser?.with_prefix(name, iri)
+            })
+            .map_err(|error| {
+                SparqlError::Refused(format!("the base <{base}> is unusable: {error}"))
+            })
+    }
+
+    /// Rewrites the pattern, and returns the evaluator for it.
+    fn prepare(&self, pattern: &mut GraphPattern) -> Result<QueryEvaluator, SparqlError> {
+        if self.bindings.len() > MAX_BINDINGS {
+            return Err(SparqlError::TooLarge(format!(
+                "more than {MAX_BINDINGS} variables are bound"
+            )));
+        }
+        let evaluator = planning::evaluator_for(pattern)?;
+        rewrite::inline_equalities(pattern);
+        self.bindings
+            .iter()
+            .for_each(|(variable, value)| rewrite::bind(pattern, variable, value, false));
+        Ok(evaluator)
+    }
 }

@@ -6,9 +6,10 @@ use std::time::Duration;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use spareval::QueryResults;
 use spargebra::Query;
+use spargebra::algebra::GraphPattern;
 
 use super::dataset::{Dataset, size_of_term};
-use super::{SparqlError, guard, planning, size};
+use super::{Operation, SparqlError, guard, size};
 use crate::rdf::{self, Syntax};
 use crate::vocabulary::{Knowledge, namespace};
 
@@ -28,21 +29,48 @@ pub struct Answer {
 
 pub fn query(
     knowledge: &Knowledge,
-    text: &str,
+    operation: &Operation,
     formats: ResultFormats,
     timeout: Duration,
 ) -> Result<Answer, SparqlError> {
-    size::check(text)?;
+    size::check(&operation.text)?;
     guard::run(timeout, || {
-        let query = super::parser()?.parse_query(text)?;
-        let (Query::Select { pattern, .. }
-        | Query::Construct { pattern, .. }
-        | Query::Describe { pattern, .. }
-        | Query::Ask { pattern, .. }) = &query;
-        let evaluator = planning::evaluator_for(pattern)?;
-        let results = evaluator.prepare(&query).execute(Dataset::new(knowledge))?;
+        let mut query = operation.parser()?.parse_query(&operation.text)?;
+        let (Query::Select { pattern, dataset, .. }
+        | Query::Construct { pattern, dataset, .. }
+        | Query::Describe { pattern, dataset, .. }
+        | Query::Ask { pattern, dataset, .. }) = &mut query;
+        *dataset = operation.dataset.clone().or(dataset.take());
+        order_columns(&operation.text, pattern);
+        let evaluator = operation.prepare(pattern)?;
+        let results =
+            evaluator.prepare(&query).execute(Dataset::new(knowledge, operation.infer))?;
         write(results, formats)
     })
+}
+
+/// The parser sorts the columns of `SELECT *` by name. People expect them in the order written.
+fn order_columns(mut text: &str, mut pattern: &mut GraphPattern) {
+    let tokens = std::iter::from_fn(|| size::next_token(&mut text));
+    let is_modifier = |token: &&str| {
+        ["SELECT", "DISTINCT", "REDUCED"].iter().any(|word| token.eq_ignore_ascii_case(word))
+    };
+    let mut tokens = tokens.skip_while(|token| !is_modifier(token)).skip_while(is_modifier);
+    if tokens.next() != Some("*") {
+        return;
+    }
+    while let GraphPattern::Slice { inner, .. }
+    | GraphPattern::Distinct { inner }
+    | GraphPattern::Reduced { inner } = pattern
+    {
+        pattern = inner;
+    }
+    if let GraphPattern::Project { variables, .. } = pattern {
+        let names: Vec<_> = tokens.filter_map(|token| token.strip_prefix(['?', '$'])).collect();
+        variables.sort_by_cached_key(|variable| {
+            names.iter().position(|name| *name == variable.as_str())
+        });
+    }
 }
 
 fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, SparqlError> {

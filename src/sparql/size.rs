@@ -105,7 +105,7 @@ fn ends_with(token: &str, keyword: &str) -> bool {
     tail.is_some_and(|tail| tail.eq_ignore_ascii_case(keyword))
 }
 
-fn next_token<'a>(rest: &mut &'a str) -> Option<&'a str> {
+pub(super) fn next_token<'a>(rest: &mut &'a str) -> Option<&'a str> {
     *rest = rest.trim_start();
     while rest.starts_with('#') {
         *rest = rest.trim_start_matches(|c| c != '\n' && c != '\r').trim_start();

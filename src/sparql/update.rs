@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Term};
 use spareval::DeleteInsertQuad;
-use spargebra::GraphUpdateOperation as Operation;
+use spargebra::GraphUpdateOperation as Step;
 use spargebra::algebra::GraphTarget;
 
 use super::dataset::{Dataset, size_of_term};
-use super::{SparqlError, guard, planning, size};
+use super::{Operation, SparqlError, guard, size};
 use crate::store::{Quad, Store, TermId, Triple};
 use crate::vocabulary::{Knowledge, Secrets, term};
 
@@ -25,14 +25,15 @@ pub trait UpdateTarget: Send {
 /// After an error the target is half changed and must be dropped.
 pub fn update<T: UpdateTarget>(
     target: &mut T,
-    text: &str,
+    request: &Operation,
     timeout: Duration,
 ) -> Result<(), T::Error> {
-    size::check(text)?;
+    size::check(&request.text)?;
     guard::run(timeout, || {
-        let update = super::parser()?.parse_update(text).map_err(SparqlError::from)?;
-        for operation in update.operations {
-            let (remove, add) = evaluate(target.knowledge(), operation, update.base_iri.clone())?;
+        let update = request.parser()?.parse_update(&request.text).map_err(SparqlError::from)?;
+        for step in update.operations {
+            let (remove, add) =
+                evaluate(target.knowledge(), request, step, update.base_iri.clone())?;
             target.change(remove, add)?;
         }
         Ok(())
@@ -41,24 +42,30 @@ pub fn update<T: UpdateTarget>(
 
 fn evaluate(
     knowledge: &Knowledge,
-    operation: Operation,
+    request: &Operation,
+    step: Step,
     base: Option<oxiri::Iri<String>>,
 ) -> Result<(Vec<Quad>, Vec<oxrdf::Quad>), SparqlError> {
     let store = &knowledge.store;
     let (mut remove, mut add) = (Vec::new(), Vec::new());
-    match operation {
-        Operation::InsertData { data } => add = with_fresh_blank_nodes(data),
-        Operation::DeleteData { data } => {
+    match step {
+        Step::InsertData { data } => add = with_fresh_blank_nodes(data),
+        Step::DeleteData { data } => {
             for quad in data {
                 let graph = graph_name(quad.graph_name);
                 let quad = oxrdf::Quad::new(quad.subject, quad.predicate, quad.object, graph);
                 remove.extend(assertions(knowledge, quad));
             }
         }
-        Operation::DeleteInsert { delete, insert, using, pattern } => {
-            let evaluator = planning::evaluator_for(&pattern)?;
+        Step::DeleteInsert { delete, insert, using, mut pattern } => {
+            if using.is_some() && request.dataset.is_some() {
+                let conflict = "the update has USING or WITH, and the request names graphs too";
+                return Err(SparqlError::Refused(conflict.to_owned()));
+            }
+            let using = using.or_else(|| request.dataset.clone());
+            let evaluator = request.prepare(&mut pattern)?;
             let prepared = evaluator.prepare_delete_insert(delete, insert, base, using, &pattern);
-            for change in prepared.execute(Dataset::new(knowledge))? {
+            for change in prepared.execute(Dataset::new(knowledge, request.infer))? {
                 match change? {
                     DeleteInsertQuad::Delete(quad) => {
                         guard::hold(size_of::<Quad>());
@@ -72,17 +79,17 @@ fn evaluate(
             }
         }
         // A graph exists while it holds a triple, so clearing and dropping are the same.
-        Operation::Clear { graph, .. } | Operation::Drop { graph, .. } => {
+        Step::Clear { graph, .. } | Step::Drop { graph, .. } => {
             remove.extend(graphs(store, graph).into_iter().flat_map(|g| store.quads_in(g)));
         }
-        Operation::Create { graph, silent } => {
+        Step::Create { graph, silent } => {
             let found = store.find_graph(graph.clone().into());
             if !silent && found.is_some_and(|found| store.graph_size(found) > 0) {
                 return Err(SparqlError::Refused(format!("the graph {graph} exists already")));
             }
         }
-        Operation::Load { silent: true, .. } => {}
-        Operation::Load { source, .. } => {
+        Step::Load { silent: true, .. } => {}
+        Step::Load { source, .. } => {
             return Err(SparqlError::Refused(format!(
                 "LOAD {source} is refused: the registry fetches nothing; upload the file instead"
             )));

@@ -130,6 +130,14 @@ impl Store {
         graph_term(graph).map_or(Some(TermId::UNNAMED_GRAPH), |term| self.terms.find(&term))
     }
 
+    pub fn resolve_quad(&self, Quad { graph, triple }: Quad) -> Option<oxrdf::Quad> {
+        let name =
+            self.terms.get(graph).cloned().and_then(|name| NamedOrBlankNode::try_from(name).ok());
+        Some(
+            self.resolve_triple(triple)?.in_graph(name.map_or(GraphName::DefaultGraph, Into::into)),
+        )
+    }
+
     pub fn resolve_triple(&self, [subject, predicate, object]: Triple) -> Option<oxrdf::Triple> {
         let subject = NamedOrBlankNode::try_from(self.terms.get(subject)?.clone()).ok()?;
         let predicate = oxrdf::NamedNode::try_from(self.terms.get(predicate)?.clone()).ok()?;

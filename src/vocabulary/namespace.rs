@@ -4,6 +4,7 @@ pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 pub const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
 pub const OWL: &str = "http://www.w3.org/2002/07/owl#";
 pub const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+pub const SESAME: &str = "http://www.openrdf.org/schema/sesame#";
 pub const PROV: &str = "http://www.w3.org/ns/prov#";
 
 /// Graphs and states that the registry names itself.

@@ -42,6 +42,16 @@ impl<'a> Secrets<'a> {
         if is_password { [subject, predicate, term::HIDDEN] } else { triple }
     }
 
+    /// The pattern to look up, so that asking for the mask finds the passwords.
+    pub fn widen([subject, predicate, object]: [Option<TermId>; 3]) -> [Option<TermId>; 3] {
+        [subject, predicate, object.filter(|object| *object != term::HIDDEN)]
+    }
+
+    /// The triple as a reader sees it, if that fits the pattern. Guessing a password matches nothing.
+    pub fn show(&self, triple: Triple, [_, _, object]: [Option<TermId>; 3]) -> Option<Triple> {
+        Some(self.mask(triple)).filter(|shown| object.is_none_or(|object| object == shown[2]))
+    }
+
     /// For triples as a document states them, which need not be in the store.
     pub fn mask_all(&self, triples: &mut [oxrdf::Triple]) {
         let terms = &self.store.terms;

@@ -18,6 +18,7 @@ mod runs_under_faults;
 mod service_executions;
 mod simulator;
 mod skill_executions;
+mod standard_sparql;
 mod states;
 #[path = "../support/mod.rs"]
 mod support;

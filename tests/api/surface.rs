@@ -24,7 +24,11 @@ fn every_route_answers_nonsense_with_a_problem() {
             route.split('/').map(|part| if part.starts_with('{') { "%FF%00" } else { part });
         let path = segments.collect::<Vec<_>>().join("/");
         for verb in operations.as_object().unwrap().keys() {
-            if route == "/api/events" || route == "/api/runs/cancel-all" {
+            let takes_anything = ["/api/events", "/api/runs/cancel-all"].contains(&route.as_str());
+            // There, any path is the name of a graph.
+            if takes_anything
+                || (route == "/store/{name}" && ["get", "delete"].contains(&verb.as_str()))
+            {
                 continue;
             }
             let method = Method::from_bytes(verb.to_uppercase().as_bytes()).unwrap();

@@ -4,6 +4,7 @@
 
 mod corpus;
 mod opcua;
+mod sparql_clients;
 #[path = "../support/mod.rs"]
 mod support;
 mod w3c;

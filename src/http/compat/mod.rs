@@ -1,5 +1,6 @@
 //! What the clients that are already in the plant rely on.
 
 pub mod discovery;
+pub mod rdf4j;
 pub mod skillup;
 pub mod sockets;

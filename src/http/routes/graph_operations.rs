@@ -1,19 +1,17 @@
 //! `/api/graph-operations`
 
 use axum::extract::{FromRequest, Request, State};
-use axum::http::header::{CONTENT_TYPE, VARY};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
-use sparesults::QueryResultsFormat;
 use utoipa::{IntoParams, ToSchema};
 
 use crate::http::extract::{BaseOption, Path, Query, Selected, Text};
 use crate::http::reply::{Page, Paging, Reply};
-use crate::http::{App, negotiate};
-use crate::rdf::{Iri, Syntax};
+use crate::http::{App, protocol};
+use crate::rdf::Iri;
 use crate::registry::Body;
-use crate::sparql::ResultFormats;
+use crate::sparql::Operation;
 
 /// Ask a SPARQL query
 ///
@@ -28,22 +26,7 @@ pub async fn query(
     headers: HeaderMap,
     Text(text): Text,
 ) -> Reply {
-    use QueryResultsFormat::{Csv, Json, Tsv, Xml};
-
-    let solutions =
-        negotiate::choose(&headers, &[Json, Xml, Csv, Tsv], QueryResultsFormat::media_type);
-    let graph = negotiate::choose(&headers, &Syntax::ALL, Syntax::media_type);
-    let formats = ResultFormats {
-        solutions: solutions.unwrap_or(Json),
-        graph: graph.unwrap_or(Syntax::Turtle),
-    };
-    let answer = app.registry.query(snapshot, unwrap_form(text, "query"), formats).await?;
-    let media_type = answer.media_type;
-    let content_type = match media_type.starts_with("text/") && !media_type.contains(';') {
-        true => format!("{media_type}; charset=utf-8"),
-        false => media_type.to_owned(),
-    };
-    Ok(([(CONTENT_TYPE, content_type.as_str()), (VARY, "Accept")], answer.body).into_response())
+    protocol::answer(&app, snapshot, unwrap_form(text, "query"), &headers).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -86,12 +69,12 @@ pub async fn change_statements(
 }
 
 /// curl labels plain text as a form too, so the content decides. No SPARQL starts this way.
-fn unwrap_form(text: String, field: &str) -> String {
+fn unwrap_form(text: String, field: &str) -> Operation {
     if !text.starts_with(&format!("{field}=")) {
-        return text;
+        return Operation::new(text);
     }
     let value = url::form_urlencoded::parse(text.as_bytes()).next();
-    value.map(|(_, value)| value.into_owned()).unwrap_or_default()
+    Operation::new(value.map(|(_, value)| value.into_owned()).unwrap_or_default())
 }
 
 #[derive(Serialize, ToSchema)]

@@ -5,6 +5,7 @@ pub mod documents;
 pub mod events;
 pub mod executions;
 pub mod graph_operations;
+pub mod graph_store;
 pub mod health;
 pub mod history;
 pub mod modules;
@@ -13,6 +14,7 @@ pub mod properties;
 pub mod repositories;
 pub mod runs;
 pub mod skills;
+pub mod sparql;
 
 use axum::http::StatusCode;
 use axum::http::header::LOCATION;

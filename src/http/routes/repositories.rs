@@ -1,15 +1,14 @@
 //! `/api/graph-repositories`
 
 use axum::extract::State;
-use axum::http::header::HOST;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::http::App;
 use crate::http::extract::{Json, Path};
 use crate::http::reply::{Page, Paging, Reply};
+use crate::http::{App, protocol};
 use crate::registry::{self, RegistryError};
 use crate::repository::{RepositoryId, RepositoryInfo, RepositoryKind};
 
@@ -25,9 +24,8 @@ struct Repository {
 
 impl Repository {
     fn new(info: &RepositoryInfo, headers: &HeaderMap) -> Self {
-        let host = headers.get(HOST).and_then(|host| host.to_str().ok()).unwrap_or("localhost");
         Self {
-            uri: format!("http://{host}/repositories/{}", info.id),
+            uri: format!("{}/repositories/{}", protocol::origin(headers), info.id),
             readable: "true",
             writable: "true",
             id: info.id.to_string(),

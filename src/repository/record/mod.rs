@@ -3,6 +3,7 @@
 mod chunk;
 mod graphs;
 
+use std::collections::BTreeMap;
 use std::fs::{File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -12,12 +13,12 @@ use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::transaction::DocumentStep;
+use super::transaction::Step;
 use super::{Commit, DocumentId, Repository, RepositoryId, RepositoryInfo, Revision};
 use crate::database;
 use crate::rdf::Iri;
 
-const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql")];
 const FILE_NAME: &str = "registry.sqlite";
 
 #[derive(Debug, thiserror::Error)]
@@ -49,7 +50,7 @@ pub enum Entry {
 }
 
 /// Parameter values by name.
-pub type Values = std::collections::BTreeMap<String, serde_json::Value>;
+pub type Values = BTreeMap<String, serde_json::Value>;
 
 pub struct SentValues {
     pub repository: RepositoryId,
@@ -86,7 +87,8 @@ impl Record {
     }
 
     pub fn load(&self) -> Result<Vec<Repository>, RecordError> {
-        let mut statement = self.connection.prepare("SELECT id, title, kind FROM repositories")?;
+        let mut statement =
+            self.connection.prepare("SELECT id, title, kind, namespaces FROM repositories")?;
         let mut rows = statement.query([])?;
         let mut repositories = Vec::new();
         while let Some(row) = rows.next()? {
@@ -96,6 +98,9 @@ impl Record {
                 title: row.get(1)?,
                 kind: serde_json::from_str(&row.get::<_, String>(2)?)?,
             });
+            let namespaces: BTreeMap<String, String> =
+                serde_json::from_str(&row.get::<_, String>(3)?)?;
+            repository.namespaces = namespaces.into();
             let sql = "SELECT description FROM documents WHERE repository = ?";
             let mut documents = self.connection.prepare(sql)?;
             for text in
@@ -116,7 +121,11 @@ impl Record {
             match entry {
                 Entry::CreateRepository(RepositoryInfo { id, title, kind }) => {
                     let values = params![id.as_str(), title, json(kind)?];
-                    execute(&sql, "INSERT INTO repositories VALUES (?, ?, ?)", values)?;
+                    execute(
+                        &sql,
+                        "INSERT INTO repositories (id, title, kind) VALUES (?, ?, ?)",
+                        values,
+                    )?;
                 }
                 Entry::DeleteRepository(id) => {
                     execute(&sql, "DELETE FROM repositories WHERE id = ?", [id.as_str()])?;
@@ -144,30 +153,28 @@ impl Record {
     }
 }
 
-fn write_step(
-    sql: &Connection,
-    repository: &RepositoryId,
-    step: &DocumentStep,
-) -> Result<(), RecordError> {
+fn write_step(sql: &Connection, repository: &RepositoryId, step: &Step) -> Result<(), RecordError> {
     match step {
-        DocumentStep::Save(document) => execute(
+        Step::Save(document) => execute(
             sql,
             "INSERT INTO documents VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET description = ?3",
             params![document.id.to_string(), repository.as_str(), json(document)?],
         ),
-        DocumentStep::AddRevision { document, number, revision, bytes } => execute(
+        Step::AddRevision { document, number, revision, bytes } => execute(
             sql,
             "INSERT INTO revisions VALUES (?, ?, ?, ?)",
             params![document.to_string(), number, json(revision)?, bytes.as_ref()],
         ),
-        DocumentStep::MoveRevisions { from, to, after } => execute(
+        Step::MoveRevisions { from, to, after } => execute(
             sql,
             "UPDATE revisions SET document = ?, number = number + ? WHERE document = ?",
             params![to.to_string(), after, from.to_string()],
         ),
-        DocumentStep::Delete(id) => {
-            execute(sql, "DELETE FROM documents WHERE id = ?", [id.to_string()])
+        Step::SaveNamespaces(namespaces) => {
+            let values = params![json(namespaces)?, repository.as_str()];
+            execute(sql, "UPDATE repositories SET namespaces = ? WHERE id = ?", values)
         }
+        Step::Delete(id) => execute(sql, "DELETE FROM documents WHERE id = ?", [id.to_string()]),
     }
 }
 

@@ -1,0 +1,189 @@
+//! Reads and changes quads by pattern, for the graph store and RDF4J protocols.
+
+use std::sync::Arc;
+
+use oxrdf::{GraphName, Term};
+
+use super::{Body, Registry, RegistryError, Snapshot, blocking};
+use crate::rdf::{self, Syntax};
+use crate::repository::RepositoryId;
+use crate::sparql::UpdateTarget;
+use crate::store::{Quad, Store, TermId};
+use crate::vocabulary::{Knowledge, Secrets, namespace, term};
+
+/// What is `None` or empty matches anything.
+#[derive(Clone, Default)]
+pub struct Selection {
+    pub pattern: [Option<Term>; 3],
+    pub graphs: Vec<GraphName>,
+}
+
+impl Selection {
+    pub fn of_graph(graph: GraphName) -> Self {
+        Self { graphs: vec![graph], ..Self::default() }
+    }
+
+    /// A term that the store lacks gets a number that matches nothing.
+    fn numbers(&self, store: &Store) -> [Option<TermId>; 3] {
+        self.pattern
+            .each_ref()
+            .map(|term| Some(store.terms.find(term.as_ref()?).unwrap_or(TermId::MAX)))
+    }
+
+    /// The built-in ontology is nobody's data, and matches only where its graph is named.
+    fn asserted(&self, knowledge: &Knowledge) -> Vec<Quad> {
+        let (store, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
+        let pattern = self.numbers(store);
+        let quads: Box<dyn Iterator<Item = Quad>> = if self.graphs.is_empty() {
+            let all = store
+                .merge
+                .matching(Secrets::widen(pattern))
+                .flat_map(|triple| store.assertions(triple));
+            Box::new(all.filter(|quad| !knowledge.infers() || quad.graph != term::ONTOLOGY_GRAPH))
+        } else {
+            let graphs = self.graphs.iter().filter_map(|graph| store.find_graph(graph.clone()));
+            Box::new(std::collections::BTreeSet::from_iter(graphs).into_iter().flat_map(|graph| {
+                store
+                    .matching_in(graph, Secrets::widen(pattern))
+                    .map(move |triple| Quad { graph, triple })
+            }))
+        };
+        quads.filter(|quad| secrets.show(quad.triple, pattern).is_some()).collect()
+    }
+
+    /// Inferences are in no graph of their own. Those about the vocabulary come only when asked for.
+    fn inferred(&self, knowledge: &Knowledge) -> Vec<Quad> {
+        let (store, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
+        if !knowledge.infers()
+            || !(self.graphs.is_empty() || self.graphs.contains(&GraphName::DefaultGraph))
+        {
+            return Vec::new();
+        }
+        let (pattern, base) = (self.numbers(store), Knowledge::with_ontology().store);
+        let triples = store.merge.matching(Secrets::widen(pattern)).filter(|triple| {
+            let is_vocabulary = base.merge.contains(*triple);
+            let is_listed =
+                store.merge.assertion_count(*triple) > u32::from(base.merge.is_asserted(*triple));
+            !is_listed
+                && (!is_vocabulary || pattern != [None; 3])
+                && secrets.show(*triple, pattern).is_some()
+        });
+        triples.map(|triple| Quad { graph: TermId::UNNAMED_GRAPH, triple }).collect()
+    }
+}
+
+impl Snapshot {
+    pub fn has_graph(&self, graph: &GraphName) -> bool {
+        let store = &self.repository.knowledge.store;
+        graph.is_default_graph()
+            || store.find_graph(graph.clone()).is_some_and(|g| store.graph_size(g) > 0)
+    }
+
+    /// Sorted, and without the built-in ontology.
+    pub fn graph_names(&self) -> Vec<Term> {
+        let knowledge = &self.repository.knowledge;
+        let graphs =
+            knowledge.store.graphs().filter(|g| !knowledge.infers() || *g != term::ONTOLOGY_GRAPH);
+        let mut names: Vec<_> =
+            graphs.filter_map(|graph| knowledge.store.terms.get(graph).cloned()).collect();
+        names.sort_by_cached_key(ToString::to_string);
+        names
+    }
+}
+
+impl Registry {
+    pub async fn count_statements(
+        &self,
+        snapshot: Arc<Snapshot>,
+        selection: Selection,
+    ) -> Result<usize, RegistryError> {
+        self.in_query_slot(move || Ok(selection.asserted(&snapshot.repository.knowledge).len()))
+            .await
+    }
+
+    /// With `keep_graphs`, in a syntax that has graphs, each triple is in its own.
+    pub async fn export_statements(
+        &self,
+        snapshot: Arc<Snapshot>,
+        selection: Selection,
+        (infer, keep_graphs): (bool, bool),
+        syntax: Syntax,
+    ) -> Result<Vec<u8>, RegistryError> {
+        let export = move || {
+            let knowledge = &snapshot.repository.knowledge;
+            let (store, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
+            let mut quads = selection.asserted(knowledge);
+            if infer {
+                quads.extend(selection.inferred(knowledge));
+            }
+            for quad in &mut quads {
+                quad.triple = secrets.mask(quad.triple);
+                if !(keep_graphs && syntax.has_graphs()) {
+                    quad.graph = TermId::UNNAMED_GRAPH;
+                }
+            }
+            quads.sort_unstable();
+            quads.dedup();
+            let resolved = quads.into_iter().filter_map(|quad| store.resolve_quad(quad));
+            rdf::serialize_quads(resolved, syntax, namespace::PREFIXES)
+                .map_err(|error| RegistryError::Unwritable(error.to_string()))
+        };
+        self.in_query_slot(export).await
+    }
+
+    /// Removes what `remove` selects and adds the bodies' quads, as one write. With `graphs`, each
+    /// triple goes into each of those; otherwise into the graph that its body names.
+    pub async fn change_statements(
+        &self,
+        repository: &RepositoryId,
+        remove: Option<Selection>,
+        bodies: Vec<Body>,
+        graphs: Vec<GraphName>,
+    ) -> Result<(), RegistryError> {
+        let add = blocking(move || {
+            let mut quads = Vec::new();
+            for Body { bytes, content_type, base } in bodies {
+                let base = base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
+                quads.extend(rdf::parse(&bytes, content_type.as_deref(), base)?.quads);
+            }
+            if graphs.is_empty() {
+                return Ok(quads);
+            }
+            let in_graph = |graph: &GraphName| {
+                let graph = graph.clone();
+                quads
+                    .iter()
+                    .map(move |quad| oxrdf::Quad { graph_name: graph.clone(), ..quad.clone() })
+            };
+            Ok(graphs.iter().flat_map(in_graph).collect())
+        });
+        let add = add.await?;
+        self.write(repository, move |transaction| {
+            let remove = remove.map(|selection| selection.asserted(transaction.knowledge()));
+            Ok(transaction.change(remove.unwrap_or_default(), add)?)
+        })
+        .await
+    }
+
+    /// Without a prefix, removes all; without a namespace, removes that prefix.
+    pub async fn set_namespace(
+        &self,
+        repository: &RepositoryId,
+        prefix: Option<String>,
+        namespace: Option<oxrdf::NamedNode>,
+    ) -> Result<(), RegistryError> {
+        self.write(repository, move |transaction| {
+            let mut namespaces = transaction.repository().namespaces.clone();
+            match (prefix, namespace) {
+                (Some(prefix), Some(namespace)) => {
+                    drop(namespaces.insert(prefix, namespace.into_string()))
+                }
+                (Some(prefix), None) => drop(namespaces.remove(&prefix)),
+                (None, _) => namespaces.clear(),
+            }
+            transaction.set_namespaces(namespaces);
+            Ok(())
+        })
+        .await
+    }
+}

@@ -1,0 +1,14 @@
+//! The W3C's suites, each sent through HTTP to a plain repository.
+
+mod manifest;
+mod protocols;
+mod sparql;
+mod syntaxes;
+
+use crate::support::TestApp;
+
+fn start() -> TestApp {
+    let app = TestApp::start();
+    app.switch_to_new("plain", "plain");
+    app
+}
