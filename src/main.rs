@@ -9,6 +9,7 @@ mod events;
 mod execution;
 mod http;
 mod large_stack;
+mod outbound;
 mod rdf;
 mod registry;
 mod repository;

@@ -4,6 +4,8 @@ mod demo;
 mod serve;
 mod settings;
 mod simulate;
+mod target;
+mod transfer;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -28,6 +30,10 @@ enum Command {
     Demo(demo::Arguments),
     /// Bring descriptions of REST skills to life on loopback, and register them
     Simulate(simulate::Arguments),
+    /// Write a repository, with its documents, to a file
+    Export(transfer::Arguments),
+    /// Read such a file into an empty repository
+    Import(transfer::Arguments),
 }
 
 pub fn run() -> ExitCode {
@@ -38,6 +44,8 @@ pub fn run() -> ExitCode {
                 Command::Serve(arguments) => serve::run(arguments).await,
                 Command::Demo(arguments) => demo::run(arguments).await,
                 Command::Simulate(arguments) => simulate::run(arguments).await,
+                Command::Export(arguments) => transfer::export(arguments).await,
+                Command::Import(arguments) => transfer::import(arguments).await,
             }
         })
     });
@@ -56,6 +64,10 @@ fn start_log(level: tracing::Level) {
         tracing_subscriber::filter::Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
     let log = tracing_subscriber::fmt().with_target(false).log_internal_errors(false);
     log.with_writer(std::io::stderr).finish().with(own).init();
+}
+
+fn folder_of(file: &std::path::Path) -> &std::path::Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref())
 }
 
 /// Unlike `println!`, this does not end the process when the reader of the output has gone.

@@ -57,9 +57,9 @@ pub struct Server {
 impl Server {
     /// The data is loaded before any port is opened, and every port is open before a run goes on.
     pub async fn start(settings: Settings) -> Result<Self, Failure> {
-        let Settings { data, query_timeout, device_timeout, allowed_targets, .. } = settings;
+        let registry = Registry::start(settings.data.clone(), settings.registry_options()).await?;
+        let Settings { data, device_timeout, allowed_targets, .. } = settings;
         let load = move || {
-            let registry = Arc::new(Registry::open(&data, query_timeout)?);
             let journal = Journal::open(&data)?;
             let executor = Executor::new(
                 Arc::clone(&registry),
@@ -90,6 +90,7 @@ impl Server {
         }
 
         let mut background = JoinSet::new();
+        background.spawn(Arc::clone(&registry).follow_forever());
         background.spawn(probes::watch_forever(Arc::clone(&executor), settings.probe_interval));
         background.spawn(opcua::watch_forever(Arc::clone(&executor)));
         if let Some(retention) = settings.retention {

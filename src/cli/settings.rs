@@ -9,6 +9,7 @@ use url::Url;
 
 use super::Failure;
 use crate::catalog::parse_base;
+use crate::{outbound, registry};
 
 /// One list serves as the flags, the variables and the keys of the file.
 #[derive(clap::Args, Default, Deserialize)]
@@ -57,6 +58,11 @@ pub struct Choices {
     #[serde(alias = "query_timeout")]
     pub query_timeout: Option<f64>,
 
+    /// How long an outside store may be silent before it counts as down [default: 2]
+    #[arg(long, env = "SKILLGRAPH_STORE_TIMEOUT", value_name = "SECONDS")]
+    #[serde(alias = "store_timeout")]
+    pub store_timeout: Option<f64>,
+
     /// The size of the largest request body [default: 64]
     #[arg(long, env = "SKILLGRAPH_MAX_BODY_MIB", value_name = "MIB")]
     #[serde(alias = "max_body_mib")]
@@ -73,7 +79,19 @@ pub struct Settings {
     pub allowed_targets: Vec<Url>,
     pub device_timeout: Duration,
     pub query_timeout: Duration,
+    pub store_timeout: Duration,
     pub max_body_bytes: usize,
+}
+
+impl Settings {
+    pub fn registry_options(&self) -> registry::Options {
+        let Self { query_timeout, store_timeout, .. } = *self;
+        registry::Options {
+            query_timeout,
+            store_timeout,
+            http: outbound::Client::new(store_timeout),
+        }
+    }
 }
 
 impl Choices {
@@ -131,6 +149,11 @@ impl Choices {
                 "query-timeout",
                 self.query_timeout.or(file.query_timeout),
                 30.0,
+            )?,
+            store_timeout: seconds(
+                "store-timeout",
+                self.store_timeout.or(file.store_timeout),
+                2.0,
             )?,
             max_body_bytes: usize::from(max_body_mib).saturating_mul(1 << 20),
         })

@@ -2,9 +2,9 @@
 
 use url::Url;
 
-use super::outbound::{CallError, Delivery};
 use super::runs::RunId;
 use crate::catalog::Skill;
+use crate::outbound::{CallError, Delivery};
 use crate::rdf::Iri;
 
 #[derive(Debug, thiserror::Error)]

@@ -6,7 +6,6 @@ mod invocation;
 pub mod journal;
 mod lanes;
 mod memory;
-pub mod outbound;
 mod parameters;
 pub mod probes;
 mod reachability;
@@ -21,6 +20,7 @@ use std::time::Duration;
 use url::Url;
 
 use crate::catalog::{Action, Skill};
+use crate::outbound;
 use crate::registry::Registry;
 use crate::repository::RepositoryId;
 use crate::repository::record::RecordError;

@@ -84,7 +84,7 @@ impl Prober<'_> {
         let mut untried = BTreeMap::new();
         for skill in skills {
             let addresses: BTreeSet<_> =
-                skill.rest_bases().filter_map(super::outbound::address).collect();
+                skill.rest_bases().filter_map(crate::outbound::address).collect();
             untried.insert(skill.iri.clone(), addresses.len());
             for address in addresses {
                 users.entry(address).or_default().push(skill.iri.clone());

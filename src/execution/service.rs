@@ -7,9 +7,9 @@ use serde_json::{Map, Value as Json};
 use url::{Position, Url};
 
 use super::journal::Target;
-use super::outbound::{Reply, Request, is_under};
 use super::{ExecutionError, Executor};
 use crate::catalog::{Catalog, parse_url};
+use crate::outbound::{Reply, Request, is_under};
 use crate::registry::Snapshot;
 
 pub struct ServiceCall {

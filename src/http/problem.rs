@@ -8,11 +8,12 @@ use utoipa::ToSchema;
 
 use crate::execution::ExecutionError;
 use crate::execution::journal::JournalError;
-use crate::execution::outbound::Delivery;
 use crate::execution::runs::RunError;
+use crate::outbound::Delivery;
 use crate::rdf::RdfError;
 use crate::registry::RegistryError;
 use crate::repository::RepositoryError;
+use crate::repository::remote::RemoteError;
 use crate::sparql::SparqlError;
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
@@ -39,6 +40,8 @@ pub enum Code {
     DocumentOverlap,
     RepositoryExists,
     RepositorySelected,
+    RepositoryNotEmpty,
+    NoRepositorySelected,
     SkillHeld,
     OvertakenByStop,
     NoSkillAvailable,
@@ -51,6 +54,8 @@ pub enum Code {
     DeviceUnreachable,
     DeviceFailed,
     QueryTimeout,
+    StoreRefused,
+    StoreUnavailable,
     DeviceTimeout,
 }
 
@@ -68,6 +73,7 @@ impl Code {
             | Self::NothingDefined
             | Self::ModuleMismatch
             | Self::SparqlRefused
+            | Self::StoreRefused
             | Self::NotExecutable => StatusCode::BAD_REQUEST,
             Self::TargetNotAllowed => StatusCode::FORBIDDEN,
             Self::NotFound => StatusCode::NOT_FOUND,
@@ -76,6 +82,8 @@ impl Code {
             Self::DocumentOverlap
             | Self::RepositoryExists
             | Self::RepositorySelected
+            | Self::RepositoryNotEmpty
+            | Self::NoRepositorySelected
             | Self::SkillHeld
             | Self::OvertakenByStop
             | Self::NoSkillAvailable
@@ -84,7 +92,7 @@ impl Code {
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Internal | Self::StorageFailed => StatusCode::INTERNAL_SERVER_ERROR,
             Self::DeviceUnreachable | Self::DeviceFailed => StatusCode::BAD_GATEWAY,
-            Self::QueryTimeout => StatusCode::SERVICE_UNAVAILABLE,
+            Self::QueryTimeout | Self::StoreUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             Self::DeviceTimeout => StatusCode::GATEWAY_TIMEOUT,
         }
     }
@@ -174,6 +182,8 @@ impl From<RepositoryError> for Problem {
                 particulars.document = Some(other.to_string());
                 Code::DocumentOverlap
             }
+            RepositoryError::BadExport(_) => Code::InvalidJson,
+            RepositoryError::NotEmpty(_) => Code::RepositoryNotEmpty,
             RepositoryError::ReservedGraph(_) => Code::SparqlRefused,
             RepositoryError::Inference(_) => Code::LimitExceeded,
             RepositoryError::Sparql(SparqlError::Syntax(_)) => Code::InvalidSparql,
@@ -200,7 +210,10 @@ impl From<RegistryError> for Problem {
             RegistryError::Unwritable(_) => Code::NotAcceptable,
             RegistryError::RepositoryExists(_) => Code::RepositoryExists,
             RegistryError::RepositorySelected(_) => Code::RepositorySelected,
-            RegistryError::InvalidConfig(_) => Code::InvalidRequest,
+            RegistryError::InvalidConfig(_) | RegistryError::NotEmbedded => Code::InvalidRequest,
+            RegistryError::NoSelection => Code::NoRepositorySelected,
+            RegistryError::Store(RemoteError::Refused(_)) => Code::StoreRefused,
+            RegistryError::Store(_) => Code::StoreUnavailable,
             RegistryError::Record(_) => Code::StorageFailed,
             RegistryError::Internal(_) => Code::Internal,
         };

@@ -15,6 +15,7 @@ use super::reply::Reply;
 use super::{App, negotiate};
 use crate::rdf::Syntax;
 use crate::registry::{Body, Snapshot};
+use crate::repository::remote::Listed;
 use crate::sparql::{Operation, ResultFormats};
 
 /// The pairs of a query string or a form, where a name may repeat.
@@ -178,6 +179,13 @@ pub fn negotiated(media_type: &str, body: Vec<u8>) -> Reply {
         false => media_type.to_owned(),
     };
     Ok(([(CONTENT_TYPE, content_type.as_str()), (VARY, "Accept")], body).into_response())
+}
+
+pub fn repository_url(listed: &Listed, headers: &HeaderMap) -> String {
+    match listed.uri.as_str() {
+        "" => format!("{}/repositories/{}", origin(headers), listed.id),
+        uri => uri.to_owned(),
+    }
 }
 
 /// As the client has called us.

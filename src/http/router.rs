@@ -15,7 +15,7 @@ use super::compat::{rdf4j, skillup};
 use super::problem::{self, Code, Problem};
 use super::routes::{
     capabilities, documents, events, executions, graph_operations, graph_store, health, history,
-    modules, opcua, properties, repositories, runs, skills, sparql,
+    modules, opcua, properties, repositories, runs, skills, sparql, transfer,
 };
 
 const DOCS: &str = "/api/docs";
@@ -91,6 +91,8 @@ pub fn router(app: App) -> Router {
             repositories::replace_config,
             repositories::change_config
         ))
+        .routes(routes!(transfer::export_repository))
+        .routes(routes!(transfer::import_repository))
         .split_for_parts();
     let skillup =
         skillup::router(&mut description).fallback(no_route).method_not_allowed_fallback(no_method);

@@ -15,6 +15,7 @@ const MAX_TRIPLES: usize = 5_000_000;
 /// One long prefix, used often, can make a small file fill the memory.
 const MAX_EXPANDED_BYTES: usize = 1 << 30;
 
+#[derive(Clone)]
 pub struct Parsed {
     /// Blank nodes have fresh names, so no two documents share one.
     pub quads: Vec<Quad>,

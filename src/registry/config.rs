@@ -1,46 +1,22 @@
 //! Which repositories there are, and which of them is selected.
 
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
+use tokio::runtime::Handle;
+
+use super::link::Link;
+use super::place::{Config, ConfigChange, Place};
 use super::writer::Draft;
-use super::{Registry, RegistryError, Snapshot, World};
+use super::{Registry, RegistryError, Snapshot, World, blocking};
 use crate::events::Happening;
 use crate::repository::record::{Entry, Record, RecordError};
+use crate::repository::remote::{Client, Listed, Remote};
 use crate::repository::{Repository, RepositoryId, RepositoryInfo, RepositoryKind};
 
 const SETTING: &str = "config";
-const EMBEDDED: &str = "embedded";
 
-/// All of the config that may be shown: never the password.
-pub struct Config {
-    pub host: String,
-    pub user: String,
-    pub selected: RepositoryId,
-}
-
-/// What is `None` stays as it is.
-#[derive(Default)]
-pub struct ConfigChange {
-    pub host: Option<String>,
-    pub user: Option<String>,
-    /// The empty password is what clients are shown, so sending it back keeps the real one.
-    pub password: Option<String>,
-    pub selected: Option<String>,
-}
-
-/// The field names are part of the stored record.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Stored {
-    host: String,
-    user: String,
-    pub(super) password: String,
-    selected: String,
-}
-
-impl Stored {
-    fn entry(&self) -> Result<Entry, RecordError> {
-        Ok(Entry::Setting { name: SETTING, value: serde_json::to_value(self)? })
-    }
+fn entry(config: &Config) -> Result<Entry, RecordError> {
+    Ok(Entry::Setting { name: SETTING, value: serde_json::to_value(config)? })
 }
 
 /// A new data folder gets its first repository here.
@@ -48,66 +24,123 @@ pub(super) fn load(record: &mut Record) -> Result<World, RecordError> {
     let config = match record.setting(SETTING)? {
         Some(config) => config,
         None => {
-            let id = RepositoryId::first();
-            let (user, password) = Default::default();
-            let config =
-                Stored { host: EMBEDDED.to_owned(), user, password, selected: id.to_string() };
-            let title = "Default repository".to_owned();
+            let (id, title) = (RepositoryId::first(), "Default repository".to_owned());
             let first = RepositoryInfo { id, title, kind: RepositoryKind::Registry };
-            record.write(&[Entry::CreateRepository(first), config.entry()?])?;
-            config
+            record.write(&[Entry::CreateRepository(first), entry(&Config::default())?])?;
+            Config::default()
         }
     };
     let snapshots = record.load()?.into_iter().map(Snapshot::new);
-    let repositories: imbl::OrdMap<RepositoryId, _> =
-        snapshots.map(|snapshot| (snapshot.id().clone(), snapshot)).collect();
-    let selected = repositories.keys().find(|id| id.as_str() == config.selected).cloned();
-    let lost =
-        || RecordError::Damaged(format!("the selected repository {} is gone", config.selected));
-    Ok(World { selected: selected.ok_or_else(lost)?, repositories, config })
+    let repositories = snapshots.map(|snapshot| (snapshot.id().clone(), snapshot)).collect();
+    Ok(World { selected: config.selected_id(), repositories, config, links: imbl::OrdMap::new() })
 }
 
 impl World {
-    pub fn config(&self) -> Config {
-        let Stored { host, user, .. } = self.config.clone();
-        Config { host, user, selected: self.selected.clone() }
+    pub fn is_embedded(&self) -> bool {
+        matches!(self.config.place(), Ok(Place::Embedded))
     }
 
-    fn find(&self, id: &str) -> Option<RepositoryId> {
-        RepositoryId::new(id).ok().filter(|id| self.repositories.contains_key(id))
+    /// The repository that goes by this name. Of a store's repositories, only the selected one is served.
+    pub(super) fn find(&self, name: &str) -> Result<RepositoryId, RegistryError> {
+        let embedded = RepositoryId::new(name)
+            .ok()
+            .filter(|id| self.is_embedded() && self.repositories.contains_key(id));
+        let selected = (name == self.config.selected).then(|| self.selected.clone());
+        embedded.or(selected).ok_or_else(|| RegistryError::NoRepository(name.to_owned()))
+    }
+
+    fn check_embedded(&self) -> Result<(), RegistryError> {
+        self.is_embedded().then_some(()).ok_or(RegistryError::NotEmbedded)
+    }
+
+    /// The embedded repositories, or the selected one of a store. `uri` is empty.
+    pub fn served(&self) -> Vec<Listed> {
+        if !self.is_embedded() {
+            let selected = self.links.get(&self.selected).into_iter();
+            return selected
+                .map(|link| Listed::served(&self.config.selected, link.id().as_str()))
+                .collect();
+        }
+        let embedded = self.repositories.values().filter(|one| !self.links.contains_key(one.id()));
+        embedded.map(|one| Listed::served(one.id().as_str(), &one.repository.info.title)).collect()
     }
 }
 
 impl Registry {
-    pub async fn configure(&self, change: ConfigChange) -> Result<Config, RegistryError> {
-        let job = move |draft: &mut Draft| {
-            let world = &mut draft.world;
-            if let Some(host) = change.host.filter(|host| host != EMBEDDED) {
-                let reason = format!("the host must be {EMBEDDED:?}, not {host:?}");
-                return Err(RegistryError::InvalidConfig(reason));
+    /// A store is tried first. If that fails, nothing has changed.
+    pub async fn configure(
+        self: &Arc<Self>,
+        change: ConfigChange,
+    ) -> Result<Config, RegistryError> {
+        let registry = Arc::clone(self);
+        // A caller that hangs up must not let the next change begin while this one goes on.
+        let task = tokio::spawn(async move {
+            let _turn = registry.configuring.lock().await;
+            let is_chosen = change.selected.as_ref().is_some_and(|name| !name.trim().is_empty());
+            let next =
+                registry.world().config.with(change).map_err(RegistryError::InvalidConfig)?;
+            let prober = Arc::clone(&registry);
+            let probed = blocking(move || prober.probe(next, is_chosen)).await;
+            let (next, link) =
+                probed.map_err(|error| RegistryError::InvalidConfig(error.to_string()))?;
+            let snapshot = link.as_ref().and_then(|link| link.snapshot());
+            registry.writer.submit(move |draft| adopt(draft, next, link.zip(snapshot))).await
+        });
+        task.await.map_err(|error| RegistryError::Internal(error.to_string()))?
+    }
+
+    fn probe(
+        &self,
+        mut config: Config,
+        is_chosen: bool,
+    ) -> Result<(Config, Option<Arc<Link>>), RegistryError> {
+        if let Ok(Place::Rdf4j(host)) = config.place()
+            && !self
+                .client(&config)
+                .repositories(&host)?
+                .iter()
+                .any(|one| one.id == config.selected)
+        {
+            if is_chosen {
+                return Err(RegistryError::NoRepository(config.selected));
             }
-            if let Some(id) = change.selected.filter(|id| !id.is_empty()) {
-                let unknown =
-                    || RegistryError::InvalidConfig(format!("there is no repository {id:?}"));
-                world.selected = world.find(&id).ok_or_else(unknown)?;
-                if std::mem::replace(&mut world.config.selected, id) != world.config.selected {
-                    draft.happenings.push((world.selected.clone(), Happening::Selected));
-                }
-            }
-            if let Some(user) = change.user {
-                world.config.user = user;
-            }
-            if let Some(password) = change.password.filter(|password| !password.is_empty()) {
-                world.config.password = password;
-            }
-            draft.entries.push(world.config.entry()?);
-            Ok(world.config())
-        };
-        self.writer.submit(job).await
+            config.selected.clear();
+        }
+        let link = self.link(&config);
+        if let Some(link) = &link {
+            link.connect(self.world().selected == *link.id())?;
+        }
+        Ok((config, link))
+    }
+
+    pub(super) fn link(&self, config: &Config) -> Option<Arc<Link>> {
+        let remote = Remote::new(self.client(config), config.address()?);
+        let (id, title) = (config.selected_id(), config.selected.clone());
+        let snapshot = self.world().repositories.get(&id).cloned();
+        let info = RepositoryInfo { id, title, kind: RepositoryKind::Registry };
+        Some(Link::new(info, remote, snapshot, (self.writer.queue(), Handle::current())))
+    }
+
+    fn client(&self, config: &Config) -> Client {
+        Client::new(
+            &self.options.http,
+            Handle::current(),
+            config.login(),
+            self.options.store_timeout,
+        )
+    }
+
+    /// Those at the config's host. `uri` is empty for one that is served here.
+    pub async fn repositories(&self) -> Result<Vec<Listed>, RegistryError> {
+        let world = self.world();
+        let Ok(Place::Rdf4j(host)) = world.config.place() else { return Ok(world.served()) };
+        let client = self.client(&world.config);
+        blocking(move || Ok(client.repositories(&host)?)).await
     }
 
     pub async fn create_repository(&self, info: RepositoryInfo) -> Result<(), RegistryError> {
         let job = move |draft: &mut Draft| {
+            draft.world.check_embedded()?;
             if draft.world.repositories.contains_key(&info.id) {
                 return Err(RegistryError::RepositoryExists(info.id));
             }
@@ -121,7 +154,8 @@ impl Registry {
 
     pub async fn delete_repository(&self, id: String) -> Result<(), RegistryError> {
         let job = move |draft: &mut Draft| {
-            let id = draft.world.find(&id).ok_or(RegistryError::NoRepository(id))?;
+            draft.world.check_embedded()?;
+            let id = draft.world.find(&id)?;
             if id == draft.world.selected {
                 return Err(RegistryError::RepositorySelected(id));
             }
@@ -131,4 +165,30 @@ impl Registry {
         };
         self.writer.submit(job).await
     }
+}
+
+fn adopt(
+    draft: &mut Draft,
+    config: Config,
+    remote: Option<(Arc<Link>, Arc<Snapshot>)>,
+) -> Result<Config, RegistryError> {
+    let (world, id) = (&mut draft.world, config.selected_id());
+    world.config = config.clone();
+    if world.is_embedded()
+        && (!world.repositories.contains_key(&id) || world.links.contains_key(&id))
+    {
+        return Err(RegistryError::InvalidConfig(
+            RegistryError::NoRepository(config.selected).to_string(),
+        ));
+    }
+    // A store that is connected again may have changed in any way.
+    if std::mem::replace(&mut world.selected, id.clone()) != id || remote.is_some() {
+        draft.happenings.push((id.clone(), Happening::Selected));
+    }
+    if let Some((link, snapshot)) = remote {
+        world.repositories.insert(id.clone(), snapshot);
+        world.links.insert(id, link);
+    }
+    draft.entries.push(entry(&config)?);
+    Ok(config)
 }

@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 
-use super::{Registry, RegistryError, Snapshot, blocking};
+use super::{Link, Registry, RegistryError, Snapshot, blocking};
 use crate::catalog::warnings::{Warning, Warnings};
 use crate::rdf::{self, Iri, Syntax};
+use crate::repository::record::Archive;
 use crate::repository::{
     Document, DocumentId, Kind, RepositoryId, Revision, Survey, Transaction, Upload,
 };
@@ -22,6 +24,7 @@ pub struct Body {
 }
 
 /// What a document must be, given the route that it came by.
+#[derive(Clone)]
 pub enum Expectation {
     AnyRdf,
     /// It takes the place of this document.
@@ -38,6 +41,28 @@ pub struct Receipt {
     pub triples: usize,
     pub replaced: Vec<DocumentId>,
     pub warnings: Vec<Warning>,
+}
+
+/// Where the revisions of a repository's documents are.
+pub(super) enum Shelf {
+    Embedded(Arc<Mutex<Archive>>, RepositoryId),
+    Remote(Arc<Link>),
+}
+
+impl Shelf {
+    pub fn revision(
+        &self,
+        document: DocumentId,
+        number: u32,
+    ) -> Result<(Revision, Bytes), RegistryError> {
+        let found = match self {
+            Self::Embedded(archive, repository) => {
+                archive.lock().revision(repository, document, number)?
+            }
+            Self::Remote(link) => link.remote.revision(document, number)?,
+        };
+        found.ok_or(RegistryError::NoRevision(document, number))
+    }
 }
 
 impl Body {
@@ -64,13 +89,16 @@ impl Registry {
 
     /// Does all that [`Self::register`] does, to a copy that is then dropped.
     pub async fn dry_run(
+        &self,
         snapshot: Arc<Snapshot>,
         body: Body,
         expectation: Expectation,
     ) -> Result<Receipt, RegistryError> {
         let upload = body.read().await?;
-        let mut transaction = Transaction::new(snapshot.repository.clone());
-        blocking(move || store(&mut transaction, upload, &expectation)).await
+        self.read(snapshot, move |copy| {
+            store(&mut Transaction::new(copy.clone()), upload.clone(), &expectation)
+        })
+        .await
     }
 
     /// Adds statements: as a document, or in a plain repository to the graphs that they name.
@@ -95,23 +123,33 @@ impl Registry {
 
     pub async fn revisions(
         &self,
-        document: &Document,
+        repository: &RepositoryId,
+        document: DocumentId,
     ) -> Result<Vec<(u32, Revision)>, RegistryError> {
-        let (archive, id) = (Arc::clone(&self.archive), document.id);
-        blocking(move || Ok(archive.lock().revisions(id)?)).await
+        let shelf = self.shelf(repository);
+        blocking(move || match shelf {
+            Shelf::Embedded(archive, repository) => {
+                Ok(archive.lock().revisions(&repository, document)?)
+            }
+            Shelf::Remote(link) => Ok(link.remote.revisions(document)?),
+        })
+        .await
     }
 
     /// The bytes as they were sent.
     pub async fn original(
         &self,
-        document: &Document,
+        repository: &RepositoryId,
+        document: DocumentId,
         number: u32,
     ) -> Result<(Revision, Bytes), RegistryError> {
-        let (archive, id) = (Arc::clone(&self.archive), document.id);
-        blocking(move || {
-            archive.lock().revision(id, number)?.ok_or(RegistryError::NoRevision(id, number))
-        })
-        .await
+        let shelf = self.shelf(repository);
+        blocking(move || shelf.revision(document, number)).await
+    }
+
+    pub(super) fn shelf(&self, repository: &RepositoryId) -> Shelf {
+        let embedded = || Shelf::Embedded(Arc::clone(&self.archive), repository.clone());
+        self.link_of(repository).map_or_else(embedded, Shelf::Remote)
     }
 
     /// A revision's triples in another syntax, without its passwords.

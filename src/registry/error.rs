@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::rdf::{Iri, RdfError};
 use crate::repository::record::RecordError;
+use crate::repository::remote::RemoteError;
 use crate::repository::{DocumentId, Kind, RepositoryError, RepositoryId};
 use crate::sparql::SparqlError;
 
@@ -33,6 +34,14 @@ pub enum RegistryError {
     RepositoryExists(RepositoryId),
     #[error("the repository {0} is selected; select another one before deleting it")]
     RepositorySelected(RepositoryId),
+    #[error("no repository is selected; set selectedRepo in /api/graph-repositories/config")]
+    NoSelection,
+    #[error(
+        "the repositories of an outside store are made and deleted with that store's own tools"
+    )]
+    NotEmbedded,
+    #[error(transparent)]
+    Store(#[from] RemoteError),
     #[error("{0}")]
     InvalidConfig(String),
     /// Shared, because one failure fails every write of its batch.

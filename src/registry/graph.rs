@@ -18,10 +18,13 @@ impl Registry {
         mut query: Operation,
         formats: ResultFormats,
     ) -> Result<Answer, RegistryError> {
-        let timeout = self.query_timeout;
+        let timeout = self.options.query_timeout;
         query.namespaces = snapshot.repository.namespaces.clone();
-        let answer =
-            move || Ok(sparql::query(&snapshot.repository.knowledge, &query, formats, timeout)?);
+        let link = self.link_of(snapshot.id());
+        let answer = move || match link {
+            Some(link) => link.remote.query(&query, formats, timeout),
+            None => Ok(sparql::query(&snapshot.repository.knowledge, &query, formats, timeout)?),
+        };
         self.in_query_slot(answer).await
     }
 
@@ -38,14 +41,14 @@ impl Registry {
             let update = Arc::clone(&update);
             move |transaction: &mut Transaction| Ok(sparql::update(transaction, &update, timeout)?)
         };
-        match self.write(repository, attempt(self.query_timeout.min(QUICK_UPDATE))).await {
+        match self.write(repository, attempt(self.options.query_timeout.min(QUICK_UPDATE))).await {
             Err(RegistryError::Repository(RepositoryError::Sparql(SparqlError::Timeout(_)))) => {}
             ended => return ended,
         }
-        let mut copy = Transaction::new(self.world().get(repository)?.repository.clone());
-        let trial = attempt(self.query_timeout);
-        self.in_query_slot(move || trial(&mut copy)).await?;
-        self.write(repository, attempt(self.query_timeout)).await
+        let (snapshot, trial) =
+            (Arc::clone(self.world().get(repository)?), attempt(self.options.query_timeout));
+        self.read(snapshot, move |copy| trial(&mut Transaction::new(copy.clone()))).await?;
+        self.write(repository, attempt(self.options.query_timeout)).await
     }
 
     pub(super) async fn in_query_slot<T: Send + 'static>(
@@ -59,24 +62,34 @@ impl Registry {
         })
         .await
     }
+
+    /// The links between a node and other IRIs, sorted. Inferred links would repeat each of them
+    /// in every generation, so only the asserted ones are given.
+    pub async fn neighbors(
+        &self,
+        snapshot: Arc<Snapshot>,
+        iri: Iri,
+    ) -> Result<Vec<[Iri; 3]>, RegistryError> {
+        let Ok(node) = oxrdf::NamedNode::new(iri.as_str()).map(oxrdf::Term::from) else {
+            return Ok(Vec::new());
+        };
+        let read = self.read(snapshot, move |repository| {
+            repository.knowledge.need_matching([Some(&node), None, None], None);
+            let store = &repository.knowledge.store;
+            let triples = store.terms.find(&node).into_iter().flat_map(|n| store.merge.around(n));
+            let links = triples
+                .filter(|triple| triple[1] != term::TYPE && store.merge.is_asserted(*triple));
+            let name = |node| store.terms.iri(node).map(Iri::from);
+            let mut links: Vec<_> =
+                links.filter_map(|[s, p, o]| Some([name(s)?, name(p)?, name(o)?])).collect();
+            links.sort();
+            Ok(links)
+        });
+        read.await
+    }
 }
 
 impl Snapshot {
-    /// The links between a node and other IRIs, sorted. Inferred links would repeat each of them
-    /// in every generation, so only the asserted ones are given.
-    pub fn neighbors(&self, iri: &Iri) -> Vec<[Iri; 3]> {
-        let store = &self.repository.knowledge.store;
-        let triples =
-            store.terms.find_iri(iri.as_str()).into_iter().flat_map(|n| store.merge.around(n));
-        let links =
-            triples.filter(|triple| triple[1] != term::TYPE && store.merge.is_asserted(*triple));
-        let name = |node| store.terms.iri(node).map(Iri::from);
-        let mut links: Vec<_> =
-            links.filter_map(|[s, p, o]| Some([name(s)?, name(p)?, name(o)?])).collect();
-        links.sort();
-        links
-    }
-
     /// Whether the thing is in the class, by assertion or by inference.
     pub fn is_a(&self, thing: &Iri, class: &str) -> bool {
         let store = &self.repository.knowledge.store;

@@ -4,11 +4,15 @@ mod announce;
 mod config;
 mod documents;
 mod error;
+mod following;
 mod graph;
+mod link;
+mod place;
 mod statements;
+mod transfer;
 mod writer;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,14 +20,17 @@ use imbl::OrdMap;
 use parking_lot::Mutex;
 
 use crate::catalog::{Capability, Catalog, Module, Skill};
-use crate::events::Events;
+use crate::events::{Events, Happening};
+use crate::outbound;
 use crate::rdf::Iri;
 use crate::repository::record::{Archive, Entry, Record, RecordError, SentValues};
-use crate::repository::{Kind, Repository, RepositoryError, RepositoryId, Transaction};
+use crate::repository::remote::RemoteError;
+use crate::repository::{Commit, Kind, Repository, RepositoryError, RepositoryId, Transaction};
 use crate::vocabulary::State;
-pub use config::{Config, ConfigChange};
 pub use documents::{Body, Expectation, Receipt};
 pub use error::RegistryError;
+use link::Link;
+pub use place::{Config, ConfigChange};
 pub use statements::Selection;
 use writer::Writer;
 
@@ -31,9 +38,18 @@ pub struct Registry {
     pub events: Events,
     writer: Writer,
     archive: Arc<Mutex<Archive>>,
-    query_timeout: Duration,
+    options: Options,
+    holds: Mutex<following::Holds>,
+    configuring: tokio::sync::Mutex<()>,
     /// Bounds the threads, and so the memory, that queries take at once.
     query_slots: Arc<tokio::sync::Semaphore>,
+}
+
+pub struct Options {
+    pub query_timeout: Duration,
+    /// How long an outside store may be silent before it counts as down.
+    pub store_timeout: Duration,
+    pub http: outbound::Client,
 }
 
 /// Everything at one moment. It never changes; a write publishes a new one.
@@ -41,7 +57,9 @@ pub struct Registry {
 pub struct World {
     pub repositories: OrdMap<RepositoryId, Arc<Snapshot>>,
     pub selected: RepositoryId,
-    config: config::Stored,
+    pub config: Config,
+    /// The remote repositories. One whose store has not been reached yet has no snapshot.
+    links: OrdMap<RepositoryId, Arc<Link>>,
 }
 
 /// A repository at one moment, with the catalog of that same moment.
@@ -53,6 +71,16 @@ pub struct Snapshot {
 impl Snapshot {
     fn new(repository: Repository) -> Arc<Self> {
         Arc::new(Self { catalog: Catalog::build(&repository.knowledge), repository })
+    }
+
+    fn after(&self, commit: &Commit) -> (Arc<Self>, Vec<Happening>) {
+        let mut catalog = self.catalog.clone();
+        let changes =
+            catalog.update(&commit.repository.knowledge, commit.changes.touched.iter().copied());
+        (
+            Arc::new(Self { repository: commit.tidy_repository(), catalog }),
+            announce::happenings(commit, changes),
+        )
     }
 
     pub fn id(&self) -> &RepositoryId {
@@ -81,8 +109,10 @@ impl World {
         self.skill(repository, skill).is_some()
     }
 
+    /// As last reported, even if a store that is down has not taken the report.
     pub fn state(&self, repository: &RepositoryId, skill: &Iri) -> Option<State> {
-        self.repositories.get(repository)?.catalog.states.get(skill).copied()
+        let unrecorded = self.links.get(repository).and_then(|link| link.unrecorded(skill));
+        unrecorded.or_else(|| self.repositories.get(repository)?.catalog.states.get(skill).copied())
     }
 
     pub fn has_report(&self, repository: &RepositoryId, skill: &Iri) -> bool {
@@ -90,13 +120,36 @@ impl World {
     }
 
     fn get(&self, id: &RepositoryId) -> Result<&Arc<Snapshot>, RegistryError> {
-        self.repositories.get(id).ok_or_else(|| RegistryError::NoRepository(id.to_string()))
+        self.repositories.get(id).ok_or_else(|| match self.links.get(id) {
+            Some(link) => {
+                let cause = link.failure().unwrap_or_else(|| "it is being read".to_owned());
+                RemoteError::Unavailable(format!(
+                    "{id} has not been loaded since the start: {cause}"
+                ))
+                .into()
+            }
+            None if id.as_str().is_empty() => RegistryError::NoSelection,
+            None => RegistryError::NoRepository(id.to_string()),
+        })
     }
 }
 
 impl Registry {
-    /// Blocks until everything is loaded.
-    pub fn open(folder: &Path, query_timeout: Duration) -> Result<Self, RecordError> {
+    /// Returns once everything is loaded, apart from a remote repository whose store is down.
+    pub async fn start(folder: PathBuf, options: Options) -> Result<Arc<Self>, RegistryError> {
+        let registry = Arc::new(blocking(move || Ok(Self::open(&folder, options)?)).await?);
+        if let Some(link) = registry.link(&registry.world().config) {
+            let added = Arc::clone(&link);
+            let job = move |draft: &mut writer::Draft| {
+                Ok(draft.world.links.insert(added.id().clone(), added))
+            };
+            registry.writer.submit(job).await?;
+            let _ = blocking(move || link.poll()).await;
+        }
+        Ok(registry)
+    }
+
+    fn open(folder: &Path, options: Options) -> Result<Self, RecordError> {
         let mut record = Record::open(folder)?;
         let world = config::load(&mut record)?;
         let archive = Arc::new(Mutex::new(record.archive()?));
@@ -105,7 +158,8 @@ impl Registry {
         let events = Events::default();
         let writer = Writer::start(record, world, events.clone())
             .map_err(|source| RecordError::Folder { folder: folder.to_owned(), source })?;
-        Ok(Self { events, writer, archive, query_timeout, query_slots })
+        let (holds, configuring) = Default::default();
+        Ok(Self { events, writer, archive, options, holds, configuring, query_slots })
     }
 
     pub fn world(&self) -> Arc<World> {
@@ -118,8 +172,12 @@ impl Registry {
     }
 
     pub fn named(&self, id: &str) -> Result<Arc<Snapshot>, RegistryError> {
-        let id = RepositoryId::new(id).map_err(|_| RegistryError::NoRepository(id.to_owned()))?;
-        self.world().get(&id).cloned()
+        let world = self.world();
+        world.get(&world.find(id)?).cloned()
+    }
+
+    pub fn named_or_selected(&self, id: Option<&str>) -> Result<Arc<Snapshot>, RegistryError> {
+        id.map_or_else(|| self.selected(), |id| self.named(id))
     }
 
     pub async fn delete_thing(
@@ -137,6 +195,9 @@ impl Registry {
         skill: Iri,
         state: State,
     ) -> Result<(), RegistryError> {
+        if let Some(link) = self.link_of(repository) {
+            return in_turn(link, move |link| link.report(skill, state)).await;
+        }
         self.write(repository, move |transaction| Ok(transaction.report_state(&skill, state)?))
             .await
     }
@@ -155,15 +216,52 @@ impl Registry {
         self.archive.lock().sent_values()
     }
 
-    /// Returns once the change is on disk and visible. If `change` fails, nothing has happened.
+    /// Returns once the change is durable and visible. If `change` fails, nothing has happened.
+    /// For a remote repository it may be run several times.
     async fn write<T: Send + 'static>(
         &self,
         repository: &RepositoryId,
-        change: impl FnOnce(&mut Transaction) -> Result<T, RegistryError> + Send + 'static,
+        change: impl FnOnce(&mut Transaction) -> Result<T, RegistryError> + Clone + Send + 'static,
     ) -> Result<T, RegistryError> {
+        if let Some(link) = self.link_of(repository) {
+            return in_turn(link, move |link| {
+                link.write(|transaction| change.clone()(transaction))
+            })
+            .await;
+        }
         let id = repository.clone();
         self.writer.submit(move |draft| draft.transact(&id, change)).await
     }
+
+    /// For work that looks at more than the catalog does. It may be run several times.
+    async fn read<T: Send + 'static>(
+        &self,
+        snapshot: Arc<Snapshot>,
+        work: impl Fn(&Repository) -> Result<T, RegistryError> + Send + 'static,
+    ) -> Result<T, RegistryError> {
+        let link = self.link_of(snapshot.id());
+        self.in_query_slot(move || match link {
+            Some(link) => link.remote.settle(&snapshot.repository, work),
+            None => work(&snapshot.repository),
+        })
+        .await
+    }
+
+    fn link_of(&self, repository: &RepositoryId) -> Option<Arc<Link>> {
+        self.world().links.get(repository).cloned()
+    }
+}
+
+/// One at a time, and to the end even if nobody awaits the result.
+async fn in_turn<T: Send + 'static>(
+    link: Arc<Link>,
+    work: impl FnOnce(&Arc<Link>) -> Result<T, RegistryError> + Send + 'static,
+) -> Result<T, RegistryError> {
+    let task = tokio::spawn(async move {
+        let _turn = Arc::clone(&link.turn).lock_owned().await;
+        blocking(move || work(&link)).await
+    });
+    task.await.map_err(|error| RegistryError::Internal(error.to_string()))?
 }
 
 /// Runs work that would hold up the async threads.

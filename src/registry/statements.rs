@@ -6,9 +6,9 @@ use oxrdf::{GraphName, Term};
 
 use super::{Body, Registry, RegistryError, Snapshot, blocking};
 use crate::rdf::{self, Syntax};
-use crate::repository::RepositoryId;
+use crate::repository::{Repository, RepositoryId};
 use crate::sparql::UpdateTarget;
-use crate::store::{Quad, Store, TermId};
+use crate::store::{Quad, Store, TermId, graph_term};
 use crate::vocabulary::{Knowledge, Secrets, namespace, term};
 
 /// What is `None` or empty matches anything.
@@ -33,6 +33,13 @@ impl Selection {
     /// The built-in ontology is nobody's data, and matches only where its graph is named.
     fn asserted(&self, knowledge: &Knowledge) -> Vec<Quad> {
         let (store, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
+        let terms = self.pattern.each_ref().map(Option::as_ref);
+        for graph in self.graphs.iter().map(|graph| graph_term(graph.clone())) {
+            knowledge.need_matching(terms, Some(graph.as_ref()));
+        }
+        if self.graphs.is_empty() {
+            knowledge.need_matching(terms, None);
+        }
         let pattern = self.numbers(store);
         let quads: Box<dyn Iterator<Item = Quad>> = if self.graphs.is_empty() {
             let all = store
@@ -59,6 +66,7 @@ impl Selection {
         {
             return Vec::new();
         }
+        knowledge.need_matching(self.pattern.each_ref().map(Option::as_ref), None);
         let (pattern, base) = (self.numbers(store), Knowledge::with_ontology().store);
         let triples = store.merge.matching(Secrets::widen(pattern)).filter(|triple| {
             let is_vocabulary = base.merge.contains(*triple);
@@ -72,33 +80,54 @@ impl Selection {
     }
 }
 
-impl Snapshot {
-    pub fn has_graph(&self, graph: &GraphName) -> bool {
-        let store = &self.repository.knowledge.store;
-        graph.is_default_graph()
-            || store.find_graph(graph.clone()).is_some_and(|g| store.graph_size(g) > 0)
+impl Registry {
+    pub async fn has_graph(
+        &self,
+        snapshot: &Snapshot,
+        graph: &GraphName,
+    ) -> Result<bool, RegistryError> {
+        let Some(name) = graph_term(graph.clone()) else { return Ok(true) };
+        let store = &snapshot.repository.knowledge.store;
+        match self.link_of(snapshot.id()) {
+            _ if store.terms.find(&name).is_some_and(|graph| store.graph_size(graph) > 0) => {
+                Ok(true)
+            }
+            Some(link) => blocking(move || Ok(link.remote.has_graph(&name)?)).await,
+            None => Ok(false),
+        }
     }
 
     /// Sorted, and without the built-in ontology.
-    pub fn graph_names(&self) -> Vec<Term> {
-        let knowledge = &self.repository.knowledge;
-        let graphs =
-            knowledge.store.graphs().filter(|g| !knowledge.infers() || *g != term::ONTOLOGY_GRAPH);
-        let mut names: Vec<_> =
-            graphs.filter_map(|graph| knowledge.store.terms.get(graph).cloned()).collect();
+    pub async fn graph_names(&self, snapshot: &Snapshot) -> Result<Vec<Term>, RegistryError> {
+        let knowledge = &snapshot.repository.knowledge;
+        let mut names = match self.link_of(snapshot.id()) {
+            Some(link) => self.in_query_slot(move || Ok(link.remote.graphs()?)).await?,
+            None => {
+                let graphs = knowledge
+                    .store
+                    .graphs()
+                    .filter(|g| !knowledge.infers() || *g != term::ONTOLOGY_GRAPH);
+                graphs.filter_map(|graph| knowledge.store.terms.get(graph).cloned()).collect()
+            }
+        };
         names.sort_by_cached_key(ToString::to_string);
-        names
+        Ok(names)
     }
-}
 
-impl Registry {
+    /// In these graphs, or in all.
     pub async fn count_statements(
         &self,
         snapshot: Arc<Snapshot>,
-        selection: Selection,
-    ) -> Result<usize, RegistryError> {
-        self.in_query_slot(move || Ok(selection.asserted(&snapshot.repository.knowledge).len()))
-            .await
+        graphs: Vec<GraphName>,
+    ) -> Result<i64, RegistryError> {
+        if let Some(link) = self.link_of(snapshot.id()).filter(|_| graphs.is_empty()) {
+            return self.in_query_slot(move || Ok(link.remote.count(&[])?)).await;
+        }
+        let selection = Selection { graphs, ..Selection::default() };
+        self.read(snapshot, move |repository| {
+            Ok(selection.asserted(&repository.knowledge).len() as i64)
+        })
+        .await
     }
 
     /// With `keep_graphs`, in a syntax that has graphs, each triple is in its own.
@@ -109,8 +138,8 @@ impl Registry {
         (infer, keep_graphs): (bool, bool),
         syntax: Syntax,
     ) -> Result<Vec<u8>, RegistryError> {
-        let export = move || {
-            let knowledge = &snapshot.repository.knowledge;
+        let export = move |repository: &Repository| {
+            let knowledge = &repository.knowledge;
             let (store, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
             let mut quads = selection.asserted(knowledge);
             if infer {
@@ -128,7 +157,7 @@ impl Registry {
             rdf::serialize_quads(resolved, syntax, namespace::PREFIXES)
                 .map_err(|error| RegistryError::Unwritable(error.to_string()))
         };
-        self.in_query_slot(export).await
+        self.read(snapshot, export).await
     }
 
     /// Removes what `remove` selects and adds the bodies' quads, as one write. With `graphs`, each

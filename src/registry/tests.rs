@@ -107,7 +107,10 @@ fn prefixed(text: &str) -> String {
 }
 
 fn open(folder: &Path) -> Registry {
-    Registry::open(folder, Duration::from_secs(600)).unwrap()
+    let patience = Duration::from_secs(600);
+    let http = outbound::Client::new(patience);
+    Registry::open(folder, Options { query_timeout: patience, store_timeout: patience, http })
+        .unwrap()
 }
 
 async fn take(registry: &Registry, step: Step) -> Result<(), RegistryError> {
@@ -260,7 +263,7 @@ async fn a_write_that_the_record_refuses_is_not_seen() {
 #[tokio::test]
 async fn sending_back_the_shown_config_keeps_the_password() {
     let folder = tempfile::tempdir().unwrap();
-    let registry = open(folder.path());
+    let registry = Arc::new(open(folder.path()));
     for password in ["opensesame", ""] {
         let change =
             ConfigChange { password: Some(password.to_owned()), ..ConfigChange::default() };

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use arc_swap::ArcSwap;
 use tokio::sync::oneshot;
 
-use super::{RegistryError, Snapshot, World, announce};
+use super::{RegistryError, World};
 use crate::events::{Events, Happening};
 use crate::repository::record::{Entry, Record, RecordError};
 use crate::repository::{RepositoryId, Transaction};
@@ -20,8 +20,13 @@ const BATCH_TIME: Duration = Duration::from_millis(10);
 
 pub struct Writer {
     world: Arc<ArcSwap<World>>,
-    running: Option<(mpsc::Sender<Job>, JoinHandle<()>)>,
+    queue: Queue,
+    thread: Option<JoinHandle<()>>,
 }
+
+/// `None` tells the writer to end.
+#[derive(Clone)]
+pub struct Queue(mpsc::Sender<Option<Job>>);
 
 /// The next world, and what the record needs to hold it.
 pub struct Draft {
@@ -40,13 +45,27 @@ impl Writer {
         let published = Arc::clone(&world);
         let thread = std::thread::Builder::new().name("writer".to_owned());
         let thread = thread.spawn(move || run(record, &published, &jobs, &events))?;
-        Ok(Self { world, running: Some((sender, thread)) })
+        Ok(Self { world, queue: Queue(sender), thread: Some(thread) })
     }
 
     pub fn world(&self) -> Arc<World> {
         self.world.load_full()
     }
 
+    pub fn queue(&self) -> Queue {
+        self.queue.clone()
+    }
+}
+
+impl std::ops::Deref for Writer {
+    type Target = Queue;
+
+    fn deref(&self) -> &Queue {
+        &self.queue
+    }
+}
+
+impl Queue {
     /// The job is queued at once, and runs to its end even if nobody awaits its result.
     pub fn submit<T, J>(&self, job: J) -> impl Future<Output = Result<T, RegistryError>> + use<T, J>
     where
@@ -67,9 +86,7 @@ impl Writer {
                 let _ = sender.send(recorded.map_err(RegistryError::Record).and(result));
             })
         });
-        if let Some((jobs, _)) = &self.running {
-            let _ = jobs.send(job);
-        }
+        let _ = self.0.send(Some(job));
         async {
             outcome
                 .await
@@ -81,8 +98,8 @@ impl Writer {
 impl Drop for Writer {
     /// Finishes the queued writes, and frees the data folder.
     fn drop(&mut self) {
-        if let Some((jobs, thread)) = self.running.take() {
-            drop(jobs);
+        let _ = self.queue.0.send(None);
+        if let Some(thread) = self.thread.take() {
             let _ = thread.join();
         }
     }
@@ -91,17 +108,19 @@ impl Drop for Writer {
 fn run(
     mut record: Record,
     published: &ArcSwap<World>,
-    jobs: &mpsc::Receiver<Job>,
+    jobs: &mpsc::Receiver<Option<Job>>,
     events: &Events,
 ) {
-    while let Ok(first) = jobs.recv() {
+    let mut is_ending = false;
+    while !is_ending && let Ok(Some(first)) = jobs.recv() {
         let started = Instant::now();
         let mut batch = Draft::new(World::clone(&published.load()));
         let mut replies = vec![first(&mut batch)];
         while started.elapsed() < BATCH_TIME
             && let Ok(job) = jobs.try_recv()
         {
-            replies.push(job(&mut batch));
+            is_ending |= job.is_none();
+            replies.extend(job.map(|job| job(&mut batch)));
         }
         let recorded = record.write(&batch.entries).map_err(Arc::new);
         // Freeing the old world takes time, and comes after the replies.
@@ -131,17 +150,16 @@ impl Draft {
         change: impl FnOnce(&mut Transaction) -> Result<T, RegistryError>,
     ) -> Result<T, RegistryError> {
         let before = self.world.get(id)?;
+        if self.world.links.contains_key(id) {
+            return Err(RegistryError::NoRepository(id.to_string()));
+        }
         let mut transaction = Transaction::new(before.repository.clone());
         let value = change(&mut transaction)?;
         let commit = transaction.finish()?;
-        let mut catalog = before.catalog.clone();
-        let changes =
-            catalog.update(&commit.repository.knowledge, commit.changes.touched.iter().copied());
-        let happenings = announce::happenings(&commit, changes).into_iter();
-        self.happenings.extend(happenings.map(|happening| (id.clone(), happening)));
+        let (after, happenings) = before.after(&commit);
+        self.happenings.extend(happenings.into_iter().map(|happening| (id.clone(), happening)));
         if !commit.is_empty() {
-            let after = Snapshot { repository: commit.tidy_repository(), catalog };
-            self.world.repositories.insert(id.clone(), Arc::new(after));
+            self.world.repositories.insert(id.clone(), after);
             self.entries.push(Entry::Commit(Box::new(commit)));
         }
         Ok(value)

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{DocumentId, Kind, Repository, RepositoryError, Transaction};
 use crate::rdf::Iri;
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{namespace, term};
+use crate::vocabulary::{Knowledge, namespace, term};
 
 impl Transaction {
     pub fn delete_thing(&mut self, kind: Kind, iri: &Iri) -> Result<(), RepositoryError> {
@@ -25,10 +25,11 @@ impl Transaction {
         });
         let affected: Vec<_> = affected.into_iter().map(|document| document.id).collect();
 
-        let doomed = Parts { store, roots: &roots, graphs: &graphs, skills_remain }.doomed();
+        let doomed =
+            Parts { knowledge, store, roots: &roots, graphs: &graphs, skills_remain }.doomed();
         self.edit(mentions(store, &doomed).collect(), Vec::new())?;
         for id in affected {
-            if holds_only_a_header(&self.repository.knowledge.store, id) {
+            if holds_only_a_header(&self.repository.knowledge, id) {
                 self.delete_document(id)?;
             }
         }
@@ -56,16 +57,17 @@ fn mentions<'a>(store: &'a Store, nodes: &'a BTreeSet<TermId>) -> impl Iterator<
 }
 
 /// An ontology header and bare declarations say nothing that is worth a document.
-fn holds_only_a_header(store: &Store, id: DocumentId) -> bool {
+fn holds_only_a_header(knowledge: &Knowledge, id: DocumentId) -> bool {
+    let store = &knowledge.store;
     let is_built_in = |node| store.terms.iri(node).is_some_and(namespace::is_built_in);
-    let mut quads = id.graph(store).into_iter().flat_map(|graph| store.quads_in(graph));
-    quads.all(|Quad { triple: [subject, _, _], .. }| {
+    id.quads(knowledge).all(|Quad { triple: [subject, _, _], .. }| {
         is_built_in(subject) || store.merge.contains([subject, term::TYPE, term::ONTOLOGY])
     })
 }
 
 /// Finds what hangs on the roots: interfaces, parameters, state machines, inputs and the like.
 struct Parts<'a> {
+    knowledge: &'a Knowledge,
     store: &'a Store,
     roots: &'a BTreeSet<TermId>,
     /// The graphs that mention a root. A node that any other graph mentions is shared.
@@ -95,6 +97,7 @@ impl Parts<'_> {
         let mut roles: BTreeMap<_, _> = self.roots.iter().map(|root| (*root, Role::Part)).collect();
         let connected = self.reach(&mut roles, true);
         let owned = self.reach(&mut roles, false);
+        connected.iter().for_each(|node| self.knowledge.need_around(*node));
 
         let mut pending = Vec::new();
         for &part in connected.difference(self.roots) {

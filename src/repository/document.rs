@@ -10,7 +10,8 @@ use uuid::Uuid;
 
 use super::{Kind, RepositoryError, Things};
 use crate::rdf::{Iri, Syntax};
-use crate::store::{Store, TermId};
+use crate::store::{Quad, Store, TermId};
+use crate::vocabulary::{Knowledge, Need};
 
 const GRAPH_PREFIX: &str = "urn:skillgraph:document:";
 
@@ -35,8 +36,16 @@ impl DocumentId {
         Self::parse(iri.strip_prefix(GRAPH_PREFIX)?).ok().filter(|id| id.graph_iri() == iri)
     }
 
+    /// All that its graph holds.
+    pub fn quads(self, knowledge: &Knowledge) -> impl Iterator<Item = Quad> {
+        knowledge.need(|| {
+            Some(Need::Graph(Some(oxrdf::NamedNode::new_unchecked(self.graph_iri()).into())))
+        });
+        self.graph(&knowledge.store).into_iter().flat_map(|graph| knowledge.store.quads_in(graph))
+    }
+
     /// `None` while the graph is empty.
-    pub fn graph(self, store: &Store) -> Option<TermId> {
+    fn graph(self, store: &Store) -> Option<TermId> {
         store.terms.find_iri(&self.graph_iri())
     }
 }

@@ -1,6 +1,6 @@
 //! Why a repository refuses a change.
 
-use super::{DocumentId, Kind};
+use super::{DocumentId, Kind, RepositoryId};
 use crate::rdf::Iri;
 use crate::sparql::SparqlError;
 use crate::vocabulary::InferenceLimit;
@@ -29,6 +29,12 @@ pub enum RepositoryError {
     SharedInterface { other: DocumentId, interface: Iri },
     #[error("the graph <{0}> is kept by the registry, and takes no triples from an update")]
     ReservedGraph(String),
+    #[error("this is no export that can be read: {0}")]
+    BadExport(String),
+    #[error(
+        "the repository {0} has documents, modules, capabilities or skills; import into an empty one"
+    )]
+    NotEmpty(RepositoryId),
     #[error(transparent)]
     Inference(#[from] InferenceLimit),
     #[error(transparent)]

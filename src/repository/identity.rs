@@ -108,7 +108,6 @@ fn overlap(
 
 /// A literal may have a new value, and blank nodes are new in every upload.
 fn restates(repository: &Repository, survey: &Survey, earlier: &Document) -> bool {
-    let store = &repository.knowledge.store;
     let is_restated = |triple @ [subject, predicate, object]: Triple| {
         let same_place = [subject, predicate, TermId::MIN]..=[subject, predicate, TermId::MAX];
         let has_like_object = || {
@@ -119,6 +118,5 @@ fn restates(repository: &Repository, survey: &Survey, earlier: &Document) -> boo
             || survey.triples.contains(&triple)
             || (!object.is_iri() && has_like_object())
     };
-    let mut quads = earlier.id.graph(store).into_iter().flat_map(|graph| store.quads_in(graph));
-    quads.all(|quad| is_restated(quad.triple))
+    earlier.id.quads(&repository.knowledge).all(|quad| is_restated(quad.triple))
 }

@@ -5,9 +5,11 @@ mod document;
 mod error;
 mod identity;
 pub mod record;
+pub mod remote;
 mod states;
 mod things;
 mod transaction;
+mod transfer;
 mod upload;
 
 use std::fmt;
@@ -20,6 +22,7 @@ pub use document::{Document, DocumentId, Documents, Revision};
 pub use error::RepositoryError;
 pub use things::{Kind, Things};
 pub use transaction::{Commit, Transaction};
+pub use transfer::{Export, Import};
 pub use upload::{Survey, Upload};
 
 /// A persistent value, like the store within it.
@@ -65,7 +68,7 @@ impl Repository {
     }
 }
 
-/// Safe as one segment of a URL.
+/// Of an embedded repository, its name, which is safe as one segment of a URL. Of a remote one, its URL.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RepositoryId(String);
 
@@ -81,6 +84,15 @@ impl RepositoryId {
             && !id.starts_with('.')
             && id != "config";
         is_valid.then(|| Self(id.to_owned())).ok_or_else(|| RepositoryError::BadId(id.to_owned()))
+    }
+
+    pub fn remote(url: &url::Url) -> Self {
+        Self::unchecked(url.as_str())
+    }
+
+    /// Only to look for a repository, never to make one.
+    pub fn unchecked(id: &str) -> Self {
+        Self(id.to_owned())
     }
 
     pub fn as_str(&self) -> &str {

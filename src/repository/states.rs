@@ -95,6 +95,9 @@ fn state_link(knowledge: &Knowledge, skill: TermId, state: TermId) -> Vec<Quad> 
     let asserted = || store.merge.around(state).filter(|triple| store.merge.is_asserted(*triple));
     let is_thing = Kind::MOST_SPECIFIC_FIRST.iter().any(|kind| kind.includes(store, state));
     let is_bare = !is_thing && asserted().all(|triple| is_typing(&triple) || is_link(&triple));
+    if is_bare && !store.terms.iri(state).is_some_and(|iri| iri.starts_with(namespace::GRAPHS)) {
+        knowledge.need_around(state);
+    }
     let between = [[Some(skill), None, Some(state)], [Some(state), None, Some(skill)]];
     let links =
         between.into_iter().flat_map(|pattern| store.merge.matching(pattern)).filter(is_link);

@@ -20,14 +20,15 @@ pub struct Transaction {
     shrunk_graphs: BTreeSet<TermId>,
 }
 
-/// What was said, whether or not it changed anything.
-#[derive(Default)]
+/// What was said, whether or not it changed anything. The field names are part of a store's log.
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Notes {
     pub described: Things,
     pub report: Option<(Iri, State)>,
 }
 
 /// What the record must do beside writing the quads, in order.
+#[derive(Clone)]
 pub(super) enum Step {
     Save(Document),
     AddRevision {
@@ -53,7 +54,7 @@ pub struct Commit {
     pub changes: Changes,
     pub notes: Notes,
     pub(super) steps: Vec<Step>,
-    shrunk_graphs: BTreeSet<TermId>,
+    pub(super) shrunk_graphs: BTreeSet<TermId>,
 }
 
 impl Transaction {
@@ -70,6 +71,15 @@ impl Transaction {
         self.drop_outdated_reports()?;
         let Self { repository, changes, steps, notes, shrunk_graphs } = self;
         Ok(Commit { repository, changes, steps, notes, shrunk_graphs })
+    }
+
+    /// For changes that the node which made them has finished.
+    pub(super) fn replayed(
+        repository: Repository,
+        changes: Changes,
+        shrunk_graphs: BTreeSet<TermId>,
+    ) -> Commit {
+        Commit { repository, changes, steps: Vec::new(), notes: Notes::default(), shrunk_graphs }
     }
 
     /// Every change to the quads comes through here.
@@ -113,8 +123,7 @@ impl Transaction {
     /// Removes its triples and all its revisions.
     pub fn delete_document(&mut self, id: DocumentId) -> Result<(), RepositoryError> {
         self.repository.documents.get(id)?;
-        let store = &self.repository.knowledge.store;
-        let quads: Vec<_> = id.graph(store).into_iter().flat_map(|g| store.quads_in(g)).collect();
+        let quads: Vec<_> = id.quads(&self.repository.knowledge).collect();
         self.repository.documents.remove(id);
         self.steps.push(Step::Delete(id));
         self.apply(&quads, &[])
@@ -139,15 +148,33 @@ impl Transaction {
         }
     }
 
-    fn check_writable(&self, graph: &GraphName) -> Result<(), RepositoryError> {
+    /// A repository in which other nodes keep their log takes their graphs too.
+    pub(super) fn check_writable(&self, graph: &GraphName) -> Result<(), RepositoryError> {
         let GraphName::NamedNode(name) = graph else { return Ok(()) };
-        let document = DocumentId::of_graph_iri(name.as_str());
-        let is_document = document.is_some_and(|id| self.repository.documents.get(id).is_ok());
-        let is_reserved = name.as_str().starts_with(namespace::GRAPHS) && !is_document;
-        if is_reserved && self.repository.knowledge.infers() {
-            return Err(RepositoryError::ReservedGraph(name.as_str().to_owned()));
+        let (name, Repository { knowledge, documents, .. }) = (name.as_str(), &self.repository);
+        let store = &knowledge.store;
+        let is_document =
+            || DocumentId::of_graph_iri(name).is_some_and(|id| documents.get(id).is_ok());
+        let is_for_a_guest = || {
+            let has_log =
+                store.terms.find_iri(namespace::RECORD).is_some_and(|g| store.graph_size(g) > 0);
+            knowledge.needs.is_none()
+                && (name == namespace::RECORD || has_log)
+                && store.terms.find_iri(name) != Some(term::ONTOLOGY_GRAPH)
+        };
+        let is_reserved = match knowledge.needs {
+            Some(_) if super::remote::is_internal(name) => true,
+            _ => {
+                knowledge.infers()
+                    && name.starts_with(namespace::GRAPHS)
+                    && !is_document()
+                    && !is_for_a_guest()
+            }
+        };
+        match is_reserved || store.terms.iri(term::NIL) == Some(name) {
+            true => Err(RepositoryError::ReservedGraph(name.to_owned())),
+            false => Ok(()),
         }
-        Ok(())
     }
 }
 
@@ -162,9 +189,7 @@ impl UpdateTarget for Transaction {
         let mut interned = Vec::with_capacity(add.len());
         for quad in add {
             self.check_writable(&quad.graph_name)?;
-            let store = &mut self.repository.knowledge.store;
-            let graph = store.intern_graph(quad.graph_name.clone());
-            interned.push(Quad { graph, triple: store.intern_triple(quad.into()) });
+            interned.push(self.repository.knowledge.store.intern_quad(quad));
         }
         if self.repository.knowledge.infers() {
             self.keep_edits_in_place(&remove, &mut interned);

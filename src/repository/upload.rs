@@ -13,6 +13,7 @@ use crate::store::{Quad, Store, TermId, Triple};
 use crate::vocabulary::{Changes, Knowledge, term};
 
 /// Bytes that have been read as RDF. Making one is the slow part, and needs no repository.
+#[derive(Clone)]
 pub struct Upload {
     pub parsed: Parsed,
     pub revision: Revision,
@@ -138,10 +139,10 @@ impl Transaction {
         id: DocumentId,
         triples: &BTreeSet<Triple>,
     ) -> Result<(), RepositoryError> {
+        let earlier = id.quads(&self.repository.knowledge);
+        let remove: Vec<_> = earlier.filter(|quad| !triples.contains(&quad.triple)).collect();
         let store = &mut self.repository.knowledge.store;
         let graph = store.terms.intern_iri(&id.graph_iri());
-        let remove: Vec<_> =
-            store.quads_in(graph).filter(|quad| !triples.contains(&quad.triple)).collect();
         let add = triples.iter().map(|&triple| Quad { graph, triple });
         let add: Vec<_> = add.filter(|quad| !store.contains(*quad)).collect();
         self.apply(&remove, &add)

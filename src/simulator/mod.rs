@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
-use crate::execution::outbound::CallError;
+use crate::outbound::CallError;
 use crate::rdf::Iri;
 use device::Device;
 pub use plant::Description;

@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 use url::Url;
 
 use super::{Description, Fault, SimulatorError};
-use crate::execution::outbound::{Client, Reply, Request};
+use crate::outbound::{Client, Reply, Request};
 use crate::rdf::Iri;
 use crate::vocabulary::State;
 

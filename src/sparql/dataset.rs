@@ -8,10 +8,11 @@ use spareval::{InternalQuad, QueryableDataset};
 
 use super::{direct, guard};
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Knowledge, Secrets};
+use crate::vocabulary::{Knowledge, Need, Secrets, term};
 
 pub struct Dataset<'a> {
     secrets: Rc<Secrets<'a>>,
+    knowledge: &'a Knowledge,
     store: &'a Store,
     /// Whether the default graph is the merge of everything, or a graph like any other.
     is_merged: bool,
@@ -22,9 +23,17 @@ impl<'a> Dataset<'a> {
     pub fn new(knowledge: &'a Knowledge, infer: bool) -> Self {
         Self {
             secrets: Rc::new(Secrets::of(&knowledge.store)),
+            knowledge,
             store: &knowledge.store,
             is_merged: knowledge.infers(),
             infer,
+        }
+    }
+
+    fn term<'v>(&'v self, value: &'v Value) -> Option<&'v Term> {
+        match &value.0 {
+            Content::Stored(id) => self.store.terms.get(*id),
+            Content::Computed(computed) => Some(&computed.0),
         }
     }
 
@@ -47,7 +56,9 @@ impl<'a> Dataset<'a> {
                 )
             }
             Some(graph) => {
-                let triples = store.matching_in(graph.unwrap_or(TermId::UNNAMED_GRAPH), pattern);
+                // RDF4J's name for the graph that has none.
+                let name = graph.filter(|graph| *graph != term::NIL);
+                let triples = store.matching_in(name.unwrap_or(TermId::UNNAMED_GRAPH), pattern);
                 Box::new(triples.map(move |triple| (triple, graph)))
             }
             None => Box::new(
@@ -71,6 +82,10 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
         object: Option<&Value>,
         graph: Option<Option<&Value>>,
     ) -> impl Iterator<Item = Result<InternalQuad<Value>, Infallible>> + use<'a> {
+        if self.knowledge.needs.is_some() {
+            let terms = [subject, predicate, object].map(|place| self.term(place?));
+            self.knowledge.need_matching(terms, graph.flatten().map(|graph| self.term(graph)));
+        }
         let pattern = [subject, predicate, object].map(|place| place.map(Value::id));
         let secrets = Rc::clone(&self.secrets);
         let quads = self.quads(Secrets::widen(pattern), graph.map(|graph| graph.map(Value::id)));
@@ -87,12 +102,14 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
     }
 
     fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Value, Infallible>> + use<'a> {
+        self.knowledge.need(|| Some(Need::Everything));
         let named = self.store.graphs().filter(|graph| *graph != TermId::UNNAMED_GRAPH);
         named.map(|graph| Ok(Value::stored(graph)))
     }
 
     fn contains_internal_graph_name(&self, graph: &Value) -> Result<bool, Infallible> {
-        Ok(self.store.graph_size(graph.id()) > 0)
+        self.knowledge.need(|| Some(Need::Graph(self.term(graph).cloned())));
+        Ok(graph.id() == term::NIL || self.store.graph_size(graph.id()) > 0)
     }
 
     fn internalize_term(&self, term: Term) -> Result<Value, Infallible> {
@@ -103,12 +120,8 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
     }
 
     fn externalize_term(&self, value: Value) -> Result<Term, Infallible> {
-        Ok(match &value.0 {
-            // A stored value comes from this very snapshot, so the fallback is never seen.
-            Content::Stored(id) => (self.store.terms.get(*id).cloned())
-                .unwrap_or_else(|| oxrdf::BlankNode::default().into()),
-            Content::Computed(computed) => computed.0.clone(),
-        })
+        // A stored value comes from this very snapshot, so the fallback is never seen.
+        Ok(self.term(&value).cloned().unwrap_or_else(|| oxrdf::BlankNode::default().into()))
     }
 }
 

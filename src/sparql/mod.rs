@@ -3,13 +3,16 @@
 mod dataset;
 mod direct;
 mod expression;
+mod forward;
 mod guard;
 mod named;
 mod planning;
 mod query;
 mod rewrite;
 mod size;
+mod template;
 mod update;
+mod walk;
 
 use oxrdf::{Term, Variable};
 use spareval::{QueryEvaluationError, QueryEvaluator};
@@ -18,8 +21,11 @@ use spargebra::algebra::{GraphPattern, QueryDataset};
 
 use crate::vocabulary::namespace;
 pub use expression::Expression;
+pub use forward::{Form, Forwarded, forward};
 pub use named::{NAMED_QUERIES, NamedQuery};
-pub use query::{Answer, ResultFormats, query};
+pub use query::{Answer, ResultFormats, query, write_apart};
+pub use template::fill;
+pub(crate) use template::template;
 pub use update::{UpdateTarget, update};
 
 const MAX_BINDINGS: usize = 32;
@@ -41,12 +47,14 @@ pub enum SparqlError {
 impl From<QueryEvaluationError> for SparqlError {
     fn from(error: QueryEvaluationError) -> Self {
         Self::Refused(match error {
-            QueryEvaluationError::UnsupportedService(target) => {
-                format!("SERVICE {target} is refused: the registry calls no other SPARQL endpoint")
-            }
+            QueryEvaluationError::UnsupportedService(target) => service_refusal(target),
             other => other.to_string(),
         })
     }
+}
+
+fn service_refusal(target: impl std::fmt::Display) -> String {
+    format!("SERVICE {target} is refused: the registry calls no other SPARQL endpoint")
 }
 
 impl From<spargebra::SparqlSyntaxError> for SparqlError {
@@ -85,8 +93,8 @@ impl Operation {
         Self { text, base, dataset, infer: true, bindings, namespaces }
     }
 
-    /// Declares the prefixes that RDF4J, and so GraphDB, lets a query use undeclared.
-    fn parser(&self) -> Result<SparqlParser, SparqlError> {
+    /// Those that RDF4J, and so GraphDB, lets a query use undeclared, then the repository's own.
+    fn prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
         let usual = [
             ("rdf", namespace::RDF),
             ("rdfs", namespace::RDFS),
@@ -97,8 +105,20 @@ impl Operation {
             ("fn", "http://www.w3.org/2005/xpath-functions#"),
         ];
         let own = self.namespaces.iter().map(|(name, iri)| (name.as_str(), iri.as_str()));
-        let base = self.base.as_deref().unwrap_or(crate::rdf::DEFAULT_BASE);
-        (usual.into_iter().chain(own))
+        usual.into_iter().chain(own)
+    }
+
+    fn base_iri(&self) -> &str {
+        self.base.as_deref().unwrap_or(crate::rdf::DEFAULT_BASE)
+    }
+
+    fn parse_query(&self) -> Result<spargebra::Query, SparqlError> {
+        Ok(self.parser()?.parse_query(&self.text)?)
+    }
+
+    fn parser(&self) -> Result<SparqlParser, SparqlError> {
+        let base = self.base_iri();
+        self.prefixes()
             .fold(SparqlParser::new().with_base_iri(base), |parser, (name, iri)| {
                 parser?.with_prefix(name, iri)
             })
@@ -107,14 +127,19 @@ impl Operation {
             })
     }
 
-    /// Rewrites the pattern, and returns the evaluator for it.
-    fn prepare(&self, pattern: &mut GraphPattern) -> Result<QueryEvaluator, SparqlError> {
+    /// Applies the limits, and returns the evaluator for the pattern.
+    fn check(&self, pattern: &GraphPattern) -> Result<QueryEvaluator, SparqlError> {
         if self.bindings.len() > MAX_BINDINGS {
             return Err(SparqlError::TooLarge(format!(
                 "more than {MAX_BINDINGS} variables are bound"
             )));
         }
-        let evaluator = planning::evaluator_for(pattern)?;
+        planning::evaluator_for(pattern)
+    }
+
+    /// Also rewrites the pattern.
+    fn prepare(&self, pattern: &mut GraphPattern) -> Result<QueryEvaluator, SparqlError> {
+        let evaluator = self.check(pattern)?;
         rewrite::inline_equalities(pattern);
         self.bindings
             .iter()

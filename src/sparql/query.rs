@@ -35,7 +35,7 @@ pub fn query(
 ) -> Result<Answer, SparqlError> {
     size::check(&operation.text)?;
     guard::run(timeout, || {
-        let mut query = operation.parser()?.parse_query(&operation.text)?;
+        let mut query = operation.parse_query()?;
         let (Query::Select { pattern, dataset, .. }
         | Query::Construct { pattern, dataset, .. }
         | Query::Describe { pattern, dataset, .. }
@@ -71,6 +71,14 @@ fn order_columns(mut text: &str, mut pattern: &mut GraphPattern) {
             names.iter().position(|name| *name == variable.as_str())
         });
     }
+}
+
+/// Writes results that an outside store has given.
+pub fn write_apart(
+    results: impl FnOnce() -> QueryResults<'static> + Send,
+    formats: ResultFormats,
+) -> Result<Answer, SparqlError> {
+    guard::run(Duration::MAX, || write(results(), formats))
 }
 
 fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, SparqlError> {

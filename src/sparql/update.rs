@@ -11,7 +11,7 @@ use spargebra::algebra::GraphTarget;
 use super::dataset::{Dataset, size_of_term};
 use super::{Operation, SparqlError, guard, size};
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Knowledge, Secrets, term};
+use crate::vocabulary::{Knowledge, Need, Secrets, term};
 
 pub trait UpdateTarget: Send {
     type Error: From<SparqlError> + Send;
@@ -80,9 +80,17 @@ fn evaluate(
         }
         // A graph exists while it holds a triple, so clearing and dropping are the same.
         Step::Clear { graph, .. } | Step::Drop { graph, .. } => {
+            knowledge.need(|| {
+                Some(match &graph {
+                    GraphTarget::NamedNode(name) => Need::Graph(Some(name.clone().into())),
+                    GraphTarget::DefaultGraph => Need::Graph(None),
+                    GraphTarget::NamedGraphs | GraphTarget::AllGraphs => Need::Everything,
+                })
+            });
             remove.extend(graphs(store, graph).into_iter().flat_map(|g| store.quads_in(g)));
         }
         Step::Create { graph, silent } => {
+            knowledge.need(|| Some(Need::Graph(Some(graph.clone().into()))));
             let found = store.find_graph(graph.clone().into());
             if !silent && found.is_some_and(|found| store.graph_size(found) > 0) {
                 return Err(SparqlError::Refused(format!("the graph {graph} exists already")));
@@ -104,6 +112,8 @@ fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
     let store = &knowledge.store;
     let is_everywhere = knowledge.infers() && quad.graph_name.is_default_graph();
     let graph = store.find_graph(quad.graph_name.clone());
+    let graph = graph.map(|graph| if graph == term::NIL { TermId::UNNAMED_GRAPH } else { graph });
+    knowledge.need(|| Some(Need::Subject(quad.subject.clone().into())));
     let Some(triple @ [subject, predicate, object]) = store.find_triple(quad.into()) else {
         return Vec::new();
     };

@@ -113,7 +113,14 @@ impl Store {
             .map(|term| self.terms.intern(term))
     }
 
-    pub fn intern_graph(&mut self, graph: GraphName) -> TermId {
+    pub fn intern_quad(&mut self, quad: oxrdf::Quad) -> Quad {
+        Quad {
+            graph: self.intern_graph(quad.graph_name.clone()),
+            triple: self.intern_triple(quad.into()),
+        }
+    }
+
+    fn intern_graph(&mut self, graph: GraphName) -> TermId {
         graph_term(graph).map_or(TermId::UNNAMED_GRAPH, |term| self.terms.intern(term))
     }
 
@@ -145,7 +152,7 @@ impl Store {
     }
 }
 
-fn graph_term(graph: GraphName) -> Option<Term> {
+pub fn graph_term(graph: GraphName) -> Option<Term> {
     match graph {
         GraphName::NamedNode(node) => Some(node.into()),
         GraphName::BlankNode(node) => Some(node.into()),

@@ -1,10 +1,12 @@
 //! The built-in terms, their spellings in each generation, and inference. No I/O.
 
 mod built_in;
+mod editor;
 mod knowledge;
 pub mod namespace;
 mod ontology;
 mod packml;
+mod partial;
 mod rules;
 mod secrets;
 mod spelling;
@@ -12,6 +14,7 @@ pub mod term;
 
 pub use knowledge::{Changes, Knowledge};
 pub use packml::{Command, State};
+pub use partial::{Need, Needs};
 pub use rules::InferenceLimit;
 pub use secrets::Secrets;
 pub use spelling::misspelling;

@@ -9,6 +9,10 @@ pub const PROV: &str = "http://www.w3.org/ns/prov#";
 
 /// Graphs and states that the registry names itself.
 pub const GRAPHS: &str = "urn:skillgraph:";
+/// The graph in which nodes on an outside store keep their log.
+pub const RECORD: &str = "urn:skillgraph:record";
+/// In an outside store, these IRIs stand in for blank nodes.
+pub const NODES: &str = "urn:skillgraph:node:";
 pub const OWN: &str = "urn:skillgraph:term:";
 
 pub const CAP: &str = "http://www.hsu-ifa.de/ontologies/capability-model#";

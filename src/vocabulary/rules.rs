@@ -59,6 +59,10 @@ impl Rules {
         self.rules.get(&key).map(Arc::as_ref)
     }
 
+    pub fn terms(&self) -> impl Iterator<Item = TermId> {
+        self.rules.keys().map(|(_, term)| *term)
+    }
+
     pub fn set(&mut self, key: (Hierarchy, TermId), rule: Option<Rule>) {
         match rule {
             Some(rule) => self.rules.insert(key, Arc::new(rule)),
@@ -104,6 +108,14 @@ impl Hierarchy {
         [Self::Classes, Self::Properties]
             .into_iter()
             .find(|hierarchy| hierarchy.axioms().contains(&predicate))
+    }
+
+    /// The pattern of the triples that use the term.
+    pub fn uses(self, term: TermId) -> [Option<TermId>; 3] {
+        match self {
+            Self::Classes => [None, Some(term::TYPE), Some(term)],
+            Self::Properties => [None, Some(term), None],
+        }
     }
 
     /// The first leads upwards only; the others lead both ways.

@@ -33,6 +33,10 @@ impl<'a> Secrets<'a> {
         Self { store, possible: possible.collect(), certain, urls: spellings("hasEndpointUrl") }
     }
 
+    pub fn is_named_like_one(predicate: &str) -> bool {
+        predicate.ends_with("#requiresPassword") || predicate.ends_with("#hasEndpointUrl")
+    }
+
     pub fn mask(&self, triple @ [subject, predicate, object]: Triple) -> Triple {
         let is_password = self.certain.contains(&predicate)
             || (self.urls.contains(&predicate)

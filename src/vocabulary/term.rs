@@ -39,6 +39,7 @@ terms! {
     DIRECT_TYPE = SESAME "directType",
     DIRECT_SUB_CLASS_OF = SESAME "directSubClassOf",
     DIRECT_SUB_PROPERTY_OF = SESAME "directSubPropertyOf",
+    NIL = SESAME "nil",
     ONTOLOGY_GRAPH = GRAPHS "ontology",
     STATES_GRAPH = GRAPHS "states",
     IS_OWN_INTERFACE_BY = OWN "isOwnInterfaceBy",

@@ -7,6 +7,7 @@ mod deletion;
 mod documents;
 mod events;
 mod existing_clients;
+mod external_store;
 mod graph_operations;
 mod history;
 mod modules;

@@ -8,14 +8,14 @@ use serde_json::{Map, Value, json};
 use crate::read_shared;
 use crate::support::{MockDevice, TestApp, column, segment};
 
-fn files() -> Map<String, Value> {
+pub fn files() -> Map<String, Value> {
     let expected: Value = serde_json::from_slice(&read_shared("corpus/expected.json")).unwrap();
     let files = expected["files"].as_object().unwrap().clone();
     assert!(files.len() >= 27);
     files
 }
 
-fn read(name: &str) -> Vec<u8> {
+pub fn read(name: &str) -> Vec<u8> {
     read_shared(&format!("corpus/{name}"))
 }
 
@@ -35,7 +35,7 @@ fn find<'a>(items: &'a Value, field: &str, expected: &Value) -> &'a Value {
     list(items).iter().find(|item| item[field] == expected["iri"]).unwrap()
 }
 
-fn listings(app: &TestApp) -> [Value; 3] {
+pub fn listings(app: &TestApp) -> [Value; 3] {
     ["modules", "capabilities", "skills"].map(|kind| {
         // The first attempt to connect to an OPC UA server ends at any moment.
         let text = app.get(&format!("/api/{kind}")).expect(200).text();
@@ -135,7 +135,7 @@ fn the_real_skillup_description_sends_each_command_to_its_own_path() {
     }
 }
 
-fn check_listing(app: &TestApp, expected: &Value) {
+pub fn check_listing(app: &TestApp, expected: &Value) {
     let [modules, capabilities, skills] = listings(app);
     assert_eq!(set_of(&modules, "iri"), set_of(&expected["modules"], "iri"));
     assert_eq!(set_of(&capabilities, "iri"), set_of(&expected["capabilities"], "iri"));

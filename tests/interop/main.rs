@@ -5,6 +5,7 @@
 mod corpus;
 mod opcua;
 mod sparql_clients;
+mod stores;
 #[path = "../support/mod.rs"]
 mod support;
 mod w3c;

@@ -8,6 +8,7 @@ use reqwest::header::HeaderMap;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use super::store::{Product, Store};
 use super::{PATIENCE, Process, skillgraph};
 
 pub struct TestApp {
@@ -18,6 +19,7 @@ pub struct TestApp {
     folder: TempDir,
     flags: Vec<String>,
     client: Client,
+    pub(super) store: Option<Store>,
 }
 
 pub struct Reply {
@@ -32,13 +34,31 @@ impl TestApp {
         Self::with_flags(&["--probe-interval", "0"])
     }
 
+    /// On the embedded store, or on a new one of the product that `SKILLGRAPH_TEST_STORE` names.
     pub fn with_flags(flags: &[&str]) -> Self {
+        match std::env::var("SKILLGRAPH_TEST_STORE").as_deref() {
+            Ok("oxigraph") => Store::with_node(Product::Oxigraph, flags),
+            Ok("virtuoso") => Store::with_node(Product::Virtuoso, flags),
+            Ok("skillgraph") => Store::with_node(Product::Skillgraph, flags),
+            Ok(other) => panic!("there is no store {other:?}"),
+            Err(_) => Self::embedded(flags),
+        }
+    }
+
+    pub fn embedded(flags: &[&str]) -> Self {
         let folder = TempDir::new().unwrap();
         let flags: Vec<_> = flags.iter().map(ToString::to_string).collect();
         let process = serve(folder.path(), &flags);
-        let client = Client::builder().no_proxy().timeout(PATIENCE).build().unwrap();
         let banner = process.read_until("listening on");
-        Self { origin: address(&banner, "http://"), banner, process, folder, flags, client }
+        Self {
+            origin: address(&banner, "http://"),
+            banner,
+            process,
+            folder,
+            flags,
+            client: client(),
+            store: None,
+        }
     }
 
     pub fn folder(&self) -> &Path {
@@ -116,6 +136,10 @@ impl TestApp {
         let change = json!({ "selectedRepo": id });
         self.send(Method::PATCH, "/api/graph-repositories/config", change).expect(200);
     }
+}
+
+pub fn client() -> Client {
+    Client::builder().no_proxy().timeout(PATIENCE).build().unwrap()
 }
 
 fn address(banner: &[String], scheme: &str) -> String {

@@ -118,3 +118,11 @@ pub fn closed_port() -> (String, tokio::net::TcpSocket) {
     socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
     (socket.local_addr().unwrap().to_string(), socket)
 }
+
+/// A port that a peer can listen on, and that no other test can take while the peer is down.
+pub fn reserved_port() -> tokio::net::TcpSocket {
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.set_reuseaddr(true).unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    socket
+}

@@ -4,15 +4,17 @@
 
 mod app;
 mod device;
+pub mod gate;
 pub mod measure;
 pub mod plant;
 pub mod plc;
 mod process;
+pub mod store;
 
 use std::time::{Duration, Instant};
 
 pub use app::{Reply, TestApp};
-pub use device::{Answer, MockDevice, closed_port};
+pub use device::{Answer, MockDevice, closed_port, reserved_port};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 pub use process::{Process, skillgraph};
 use serde_json::Value;

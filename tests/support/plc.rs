@@ -26,7 +26,12 @@ static PYTHON: LazyLock<PathBuf> = LazyLock::new(|| {
 });
 
 pub fn python() -> Command {
-    Command::new(&*PYTHON)
+    peer("python")
+}
+
+/// A program that `requirements.txt` installs.
+pub fn peer(name: &str) -> Command {
+    Command::new(PYTHON.with_file_name(name))
 }
 
 pub struct Plc {
@@ -42,9 +47,7 @@ pub struct Plc {
 impl Plc {
     /// It has an address, but does not listen yet.
     pub fn stopped(mut description: Value) -> Self {
-        let port = tokio::net::TcpSocket::new_v4().unwrap();
-        port.set_reuseaddr(true).unwrap();
-        port.bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let port = super::reserved_port();
         let (url, keys) =
             (format!("opc.tcp://{}", port.local_addr().unwrap()), TempDir::new().unwrap());
         (description["url"], description["keys"]) = (json!(url), json!(keys.path()));

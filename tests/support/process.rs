@@ -62,10 +62,13 @@ impl Process {
         let _ = self.child.wait();
     }
 
-    #[cfg(unix)]
-    pub fn terminate(&mut self) -> ExitStatus {
-        let kill = format!("kill {}", self.child.id());
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.child.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
+    pub fn terminate(&mut self) -> ExitStatus {
+        self.signal("TERM");
         wait_for("the process to end", || self.child.try_wait().unwrap().is_some());
         self.child.wait().unwrap()
     }

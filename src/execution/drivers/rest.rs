@@ -14,8 +14,8 @@ use crate::catalog::{
 use crate::execution::ExecutionError;
 use crate::execution::invocation::{Answer, Clearance, Invocation, Outcome};
 use crate::execution::memory::Memory;
-use crate::execution::outbound::{Call, CallError, Client, Delivery, Reply, Request, is_under};
 use crate::execution::parameters::{Binding, Origin, bind, values};
+use crate::outbound::{Call, CallError, Client, Delivery, Reply, Request, is_under};
 use crate::vocabulary::State;
 
 /// Reports wait while the device is being asked.

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::{Filter, Found, Journal, JournalError};
 use crate::execution::ExecutionError;
-use crate::execution::outbound::Delivery;
+use crate::outbound::Delivery;
 use crate::rdf::Iri;
 use crate::repository::RepositoryId;
 use crate::repository::record::Values;

@@ -10,8 +10,8 @@ use super::{LiveRun, Source};
 use crate::catalog::Skill;
 use crate::execution::Executor;
 use crate::execution::invocation::Answer;
-use crate::execution::outbound::{CallError, Delivery};
 use crate::execution::state_machine::after_completion;
+use crate::outbound::{CallError, Delivery};
 use crate::repository::RepositoryId;
 use crate::vocabulary::State;
 

@@ -196,6 +196,9 @@ impl Runs {
         if was_cancelling {
             live.cancelled.cancel();
         }
+        let (registry, repository) = (&self.executor.registry, live.repository());
+        let _hold = registry.hold(&repository);
+        live.cancelled.run_until_cancelled(registry.loaded(&repository)).await;
         let turn = match was_started {
             true => Some(Ok(())),
             false => live.cancelled.run_until_cancelled(self.await_turn(&live, &mut place)).await,

@@ -24,13 +24,9 @@ pub async fn find_protocol_version() -> &'static str {
     responses((status = OK, body = Object, content_type = "application/sparql-results+json")))]
 pub async fn list_repositories(State(app): State<App>, headers: HeaderMap) -> Reply {
     let mut rows = Vec::new();
-    for snapshot in app.registry.world().repositories.values() {
-        let info = &snapshot.repository.info;
-        let uri = protocol::iri(
-            "Host",
-            &format!("{}/repositories/{}", protocol::origin(&headers), info.id),
-        )?;
-        let [id, title] = [info.id.as_str(), &info.title].map(|text| Literal::from(text).into());
+    for listed in app.registry.world().served() {
+        let uri = protocol::iri("Host", &protocol::repository_url(&listed, &headers))?;
+        let [id, title] = [listed.id, listed.title].map(|text| Literal::from(text).into());
         rows.push([uri.into(), id, title, Literal::from(true).into(), Literal::from(true).into()]);
     }
     table(&headers, ["uri", "id", "title", "readable", "writable"], rows)
@@ -90,15 +86,23 @@ pub async fn statements(
 #[utoipa::path(get, path = "/repositories/{id}/size", tag = "rdf4j",
     params(("id" = String, Path), ("context" = Option<Vec<String>>, Query)), responses((status = OK, body = String)))]
 pub async fn count_statements(State(app): State<App>, Named(snapshot): Named, uri: Uri) -> Reply {
-    let selection = Selection { graphs: contexts(&Parameters::of(&uri))?, ..Selection::default() };
-    Ok(app.registry.count_statements(snapshot, selection).await?.to_string().into_response())
+    let graphs = contexts(&Parameters::of(&uri))?;
+    Ok(app.registry.count_statements(snapshot, graphs).await?.to_string().into_response())
 }
 
 /// List the named graphs, as a SPARQL result
 #[utoipa::path(get, path = "/repositories/{id}/contexts", tag = "rdf4j", params(("id" = String, Path)),
     responses((status = OK, body = Object, content_type = "application/sparql-results+json")))]
-pub async fn list_contexts(Named(snapshot): Named, headers: HeaderMap) -> Reply {
-    table(&headers, ["contextID"], snapshot.graph_names().into_iter().map(|name| [name]).collect())
+pub async fn list_contexts(
+    State(app): State<App>,
+    Named(snapshot): Named,
+    headers: HeaderMap,
+) -> Reply {
+    table(
+        &headers,
+        ["contextID"],
+        app.registry.graph_names(&snapshot).await?.into_iter().map(|name| [name]).collect(),
+    )
 }
 
 /// List the prefixes, as a SPARQL result, or delete them all

@@ -119,7 +119,7 @@ async fn upload(
     status: StatusCode,
 ) -> Reply {
     if options.dry_run == Some(true) {
-        let mut receipt = Receipt::new(Registry::dry_run(snapshot, body, expectation).await?);
+        let mut receipt = Receipt::new(app.registry.dry_run(snapshot, body, expectation).await?);
         if receipt.replaces.is_empty() {
             (receipt.document.id, receipt.document.graph) = (None, None);
         }
@@ -166,7 +166,7 @@ pub async fn list_revisions(
     page: Page,
 ) -> Reply {
     let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
-    let revisions = app.registry.revisions(document).await?;
+    let revisions = app.registry.revisions(snapshot.id(), document.id).await?;
     page.reply(revisions, |(number, revision)| Revision::new(number, &revision))
 }
 
@@ -182,7 +182,7 @@ pub async fn find_revision(
     headers: HeaderMap,
 ) -> Reply {
     let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
-    let (revision, bytes) = app.registry.original(document, number).await?;
+    let (revision, bytes) = app.registry.original(snapshot.id(), document.id, number).await?;
     let offers: Vec<_> = [revision.syntax].into_iter().chain(Syntax::ALL).collect();
     let syntax = negotiate::choose(&headers, &offers, Syntax::media_type).ok_or_else(|| {
         let offered = Syntax::ALL.map(Syntax::media_type).join(", ");

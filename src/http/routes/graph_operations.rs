@@ -88,11 +88,12 @@ struct Link {
 #[utoipa::path(get, path = "/api/graph-operations/neighbors/{node}", tag = "graph",
     params(("node" = String, Path), Paging), responses((status = OK, body = Vec<Link>)))]
 pub async fn list_neighbors(
+    State(app): State<App>,
     Selected(snapshot): Selected,
     Path(iri): Path<Iri>,
     page: Page,
 ) -> Reply {
-    page.reply(snapshot.neighbors(&iri), |link| {
+    page.reply(app.registry.neighbors(snapshot, iri).await?, |link| {
         let [source, relation, target] = link.map(|iri| iri.to_string());
         Link { source, relation, target }
     })

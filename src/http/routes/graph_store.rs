@@ -78,7 +78,11 @@ async fn serve(
     request: Request,
 ) -> Reply {
     let method = request.method().clone();
-    if let Some(graph) = graph.as_ref().filter(|graph| !snapshot.has_graph(graph))
+    let exists = match &graph {
+        Some(graph) => app.registry.has_graph(&snapshot, graph).await?,
+        None => false,
+    };
+    if let Some(graph) = graph.as_ref().filter(|_| !exists)
         && ![Method::PUT, Method::POST].contains(&method)
     {
         return Err(Code::NotFound.because(format!("there is no graph {graph}")));
@@ -98,8 +102,7 @@ async fn serve(
             return Err(Code::InvalidRequest.because(format!("{method} needs ?graph= or ?default")));
         }
     };
-    let status =
-        if snapshot.has_graph(&graph) { StatusCode::NO_CONTENT } else { StatusCode::CREATED };
+    let status = if exists { StatusCode::NO_CONTENT } else { StatusCode::CREATED };
     let remove = (method != Method::POST).then(|| Selection::of_graph(graph.clone()));
     let mut bodies =
         if method == Method::DELETE { Vec::new() } else { bodies(app, request).await? };

@@ -15,6 +15,7 @@ pub mod repositories;
 pub mod runs;
 pub mod skills;
 pub mod sparql;
+pub mod transfer;
 
 use axum::http::StatusCode;
 use axum::http::header::LOCATION;

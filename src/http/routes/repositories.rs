@@ -10,26 +10,28 @@ use crate::http::extract::{Json, Path};
 use crate::http::reply::{Page, Paging, Reply};
 use crate::http::{App, protocol};
 use crate::registry::{self, RegistryError};
+use crate::repository::remote::Listed;
 use crate::repository::{RepositoryId, RepositoryInfo, RepositoryKind};
 
 #[derive(Serialize, ToSchema)]
 struct Repository {
     uri: String,
-    /// The string "true", as in the published API.
-    readable: &'static str,
-    writable: &'static str,
+    /// The string "true" or "false", as in the published API.
+    readable: String,
+    writable: String,
     id: String,
     title: String,
 }
 
 impl Repository {
-    fn new(info: &RepositoryInfo, headers: &HeaderMap) -> Self {
+    fn new(listed: Listed, headers: &HeaderMap) -> Self {
+        let [readable, writable] = [listed.readable, listed.writable].map(|can| can.to_string());
         Self {
-            uri: format!("{}/repositories/{}", protocol::origin(headers), info.id),
-            readable: "true",
-            writable: "true",
-            id: info.id.to_string(),
-            title: info.title.clone(),
+            uri: protocol::repository_url(&listed, headers),
+            readable,
+            writable,
+            id: listed.id,
+            title: listed.title,
         }
     }
 }
@@ -38,8 +40,7 @@ impl Repository {
 #[utoipa::path(get, path = "/api/graph-repositories", tag = "repositories", params(Paging),
     responses((status = OK, body = Vec<Repository>)))]
 pub async fn list_repositories(State(app): State<App>, headers: HeaderMap, page: Page) -> Reply {
-    let world = app.registry.world();
-    page.reply(world.repositories.values(), |one| Repository::new(&one.repository.info, &headers))
+    page.reply(app.registry.repositories().await?, |listed| Repository::new(listed, &headers))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -62,7 +63,7 @@ pub async fn create_repository(
 ) -> Reply {
     let (title, kind) = (title.unwrap_or_default(), kind.unwrap_or_default());
     let info = RepositoryInfo { id: RepositoryId::new(&id)?, title, kind };
-    let reply = Repository::new(&info, &headers);
+    let reply = Repository::new(Listed::served(&id, &info.title), &headers);
     app.registry.create_repository(info).await?;
     Ok((StatusCode::CREATED, axum::Json(reply)).into_response())
 }
@@ -78,21 +79,29 @@ pub async fn delete_repository(State(app): State<App>, Path(id): Path<String>) -
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Config {
-    /// `embedded`.
+    /// `embedded`, or the URL of a server that speaks RDF4J's protocol, such as GraphDB.
     host: Option<String>,
+    /// With `updateUrl`, in place of `host`, for a store that speaks only SPARQL 1.1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    query_url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    update_url: Option<String>,
     user: Option<String>,
-    /// Always empty in a reply. An empty one in a request keeps the stored password.
+    /// Always empty in a reply. An empty one in a request keeps the stored password, unless the host changes.
     password: Option<String>,
     selected_repo: Option<String>,
 }
 
 impl From<registry::Config> for Config {
     fn from(config: registry::Config) -> Self {
+        let [query_url, update_url] = config.endpoints.map_or([None, None], |urls| urls.map(Some));
         Self {
             host: Some(config.host),
+            query_url,
+            update_url,
             user: Some(config.user),
             password: Some(String::new()),
-            selected_repo: Some(config.selected.to_string()),
+            selected_repo: Some(config.selected),
         }
     }
 }
@@ -101,15 +110,17 @@ impl From<registry::Config> for Config {
 #[utoipa::path(get, path = "/api/graph-repositories/config", tag = "repositories",
     responses((status = OK, body = Config)))]
 pub async fn find_config(State(app): State<App>) -> axum::Json<Config> {
-    axum::Json(app.registry.world().config().into())
+    axum::Json(app.registry.world().config.clone().into())
 }
 
-/// Replace the config; `host` is required
+/// Replace the config; `host` is required, or else `queryUrl` and `updateUrl`
 #[utoipa::path(put, path = "/api/graph-repositories/config", tag = "repositories",
     request_body = Config,
     responses((status = OK, body = String), (status = BAD_REQUEST, description = "`Invalid config`", body = String)))]
 pub async fn replace_config(State(app): State<App>, Json(config): Json<Config>) -> Reply {
-    let config = Config { host: Some(config.host.unwrap_or_default()), ..config };
+    let [host, query_url, update_url] = [config.host, config.query_url, config.update_url]
+        .map(|text| Some(text.unwrap_or_default()));
+    let config = Config { host, query_url, update_url, ..config };
     configure(&app, config, |_| "Config successfully changed").await
 }
 
@@ -127,8 +138,12 @@ async fn configure<R: IntoResponse>(
     config: Config,
     reply: fn(registry::Config) -> R,
 ) -> Reply {
-    let Config { host, user, password, selected_repo: selected } = config;
-    match app.registry.configure(registry::ConfigChange { host, user, password, selected }).await {
+    let Config { host, query_url, update_url, user, password, selected_repo: selected } = config;
+    match app
+        .registry
+        .configure(registry::ConfigChange { host, query_url, update_url, user, password, selected })
+        .await
+    {
         Ok(config) => Ok(reply(config).into_response()),
         Err(RegistryError::InvalidConfig(cause)) => {
             tracing::warn!("a config was refused: {cause}");

@@ -18,7 +18,7 @@ use super::{Commit, DocumentId, Repository, RepositoryId, RepositoryInfo, Revisi
 use crate::database;
 use crate::rdf::Iri;
 
-const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
 const FILE_NAME: &str = "registry.sqlite";
 
 #[derive(Debug, thiserror::Error)]
@@ -129,6 +129,7 @@ impl Record {
                 }
                 Entry::DeleteRepository(id) => {
                     execute(&sql, "DELETE FROM repositories WHERE id = ?", [id.as_str()])?;
+                    execute(&sql, "DELETE FROM sent_values WHERE repository = ?", [id.as_str()])?;
                 }
                 Entry::Setting { name, value } => {
                     execute(
@@ -158,23 +159,33 @@ fn write_step(sql: &Connection, repository: &RepositoryId, step: &Step) -> Resul
         Step::Save(document) => execute(
             sql,
             "INSERT INTO documents VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET description = ?3",
-            params![document.id.to_string(), repository.as_str(), json(document)?],
+            params![repository.as_str(), document.id.to_string(), json(document)?],
         ),
         Step::AddRevision { document, number, revision, bytes } => execute(
             sql,
-            "INSERT INTO revisions VALUES (?, ?, ?, ?)",
-            params![document.to_string(), number, json(revision)?, bytes.as_ref()],
+            "INSERT INTO revisions VALUES (?, ?, ?, ?, ?)",
+            params![
+                repository.as_str(),
+                document.to_string(),
+                number,
+                json(revision)?,
+                bytes.as_ref()
+            ],
         ),
         Step::MoveRevisions { from, to, after } => execute(
             sql,
-            "UPDATE revisions SET document = ?, number = number + ? WHERE document = ?",
-            params![to.to_string(), after, from.to_string()],
+            "UPDATE revisions SET document = ?, number = number + ? WHERE repository = ? AND document = ?",
+            params![to.to_string(), after, repository.as_str(), from.to_string()],
         ),
         Step::SaveNamespaces(namespaces) => {
             let values = params![json(namespaces)?, repository.as_str()];
             execute(sql, "UPDATE repositories SET namespaces = ? WHERE id = ?", values)
         }
-        Step::Delete(id) => execute(sql, "DELETE FROM documents WHERE id = ?", [id.to_string()]),
+        Step::Delete(id) => execute(
+            sql,
+            "DELETE FROM documents WHERE repository = ? AND id = ?",
+            [repository.as_str(), &id.to_string()],
+        ),
     }
 }
 
@@ -193,10 +204,15 @@ impl Archive {
         .collect()
     }
 
-    pub fn revisions(&self, document: DocumentId) -> Result<Vec<(u32, Revision)>, RecordError> {
-        let sql = "SELECT number, description FROM revisions WHERE document = ? ORDER BY number";
+    pub fn revisions(
+        &self,
+        repository: &RepositoryId,
+        document: DocumentId,
+    ) -> Result<Vec<(u32, Revision)>, RecordError> {
+        let sql = "SELECT number, description FROM revisions WHERE repository = ? AND document = ? ORDER BY number";
         let mut statement = self.0.prepare_cached(sql)?;
-        let rows = statement.query_map([document.to_string()], |row| row.try_into())?;
+        let rows = statement
+            .query_map([repository.as_str(), &document.to_string()], |row| row.try_into())?;
         rows.map(|row| {
             let (number, text): (u32, String) = row?;
             Ok((number, serde_json::from_str(&text)?))
@@ -206,11 +222,12 @@ impl Archive {
 
     pub fn revision(
         &self,
+        repository: &RepositoryId,
         document: DocumentId,
         number: u32,
     ) -> Result<Option<(Revision, Bytes)>, RecordError> {
-        let sql = "SELECT description, bytes FROM revisions WHERE document = ? AND number = ?";
-        let key = params![document.to_string(), number];
+        let sql = "SELECT description, bytes FROM revisions WHERE repository = ? AND document = ? AND number = ?";
+        let key = params![repository.as_str(), document.to_string(), number];
         let row: Option<(String, Vec<u8>)> =
             self.0.query_row(sql, key, |r| r.try_into()).optional()?;
         row.map(|(text, bytes)| Ok((serde_json::from_str(&text)?, bytes.into()))).transpose()

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use super::convert;
 use crate::catalog::opcua::Node;
 use crate::execution::ExecutionError;
-use crate::execution::outbound::{CallError, Delivery};
+use crate::outbound::{CallError, Delivery};
 
 pub struct Link {
     pub url: String,

@@ -14,7 +14,7 @@ use super::connect::{Connection, Refusal, connect, is_bad_login};
 use super::link::Link;
 use super::trust::{Trust, TrustError};
 use crate::catalog::opcua::Access;
-use crate::execution::outbound::{CallError, Delivery};
+use crate::outbound::{CallError, Delivery};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);

@@ -43,8 +43,14 @@ pub async fn watch_forever(executor: Arc<Executor>) {
     let mut followers = HashMap::<Access, (watch::Sender<Skills>, AbortOnDropHandle<()>)>::new();
     let mut registrations = HashMap::<Iri, u64>::new();
     let (mut seen, mut is_stale) = (imbl::OrdMap::new(), true);
-    while let Ok(snapshot) = executor.registry.selected() {
-        if is_stale || !seen.ptr_eq(&snapshot.catalog.skills) {
+    loop {
+        let snapshot = executor.registry.selected().ok();
+        if snapshot.is_none() {
+            followers.clear();
+        }
+        if let Some(snapshot) = &snapshot
+            && (is_stale || !seen.ptr_eq(&snapshot.catalog.skills))
+        {
             seen = snapshot.catalog.skills.clone();
             registrations.retain(|iri, _| seen.contains_key(iri));
             let mut wanted = HashMap::<&Access, Skills>::new();

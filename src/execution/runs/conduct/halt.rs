@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use super::{Conductor, Done};
 use crate::catalog::Action;
-use crate::execution::outbound::Delivery;
 use crate::execution::runs::Status;
 use crate::execution::runs::follower::Follower;
 use crate::execution::runs::live::Ending;
 use crate::execution::{ExecutionError, Outcome};
+use crate::outbound::Delivery;
 use crate::vocabulary::{Command, State};
 
 impl Conductor<'_> {

@@ -16,9 +16,9 @@ use super::{LiveRun, Run, Runs, Status, time_until};
 use crate::catalog::{Action, Skill};
 use crate::execution::invocation::{Gate, Invocation, Outcome};
 use crate::execution::lanes::Lane;
-use crate::execution::outbound::Delivery;
 use crate::execution::state_machine::needs_an_operator;
 use crate::execution::{Argument, ExecutionError};
+use crate::outbound::Delivery;
 use crate::repository::record::Values;
 use crate::vocabulary::{Command, State};
 

@@ -8,22 +8,26 @@ CREATE TABLE settings (
 CREATE TABLE repositories (
     id    TEXT PRIMARY KEY,
     title TEXT NOT NULL,
-    kind  TEXT NOT NULL
+    kind  TEXT NOT NULL,
+    -- A JSON object from prefixes to namespaces.
+    namespaces TEXT NOT NULL DEFAULT '{}'
 ) STRICT;
 
 CREATE TABLE documents (
-    id          TEXT PRIMARY KEY,
     repository  TEXT NOT NULL REFERENCES repositories ON DELETE CASCADE,
-    description TEXT NOT NULL
+    id          TEXT NOT NULL,
+    description TEXT NOT NULL,
+    PRIMARY KEY (repository, id)
 ) STRICT;
-CREATE INDEX documents_by_repository ON documents (repository);
 
 CREATE TABLE revisions (
-    document    TEXT NOT NULL REFERENCES documents ON DELETE CASCADE,
+    repository  TEXT NOT NULL,
+    document    TEXT NOT NULL,
     number      INTEGER NOT NULL,
     description TEXT NOT NULL,
     bytes       BLOB NOT NULL,
-    PRIMARY KEY (document, number)
+    PRIMARY KEY (repository, document, number),
+    FOREIGN KEY (repository, document) REFERENCES documents ON DELETE CASCADE
 ) STRICT;
 
 -- A graph is its chunks, applied in the order of their ids. The unnamed graph is ''.
@@ -38,8 +42,9 @@ CREATE TABLE chunks (
 CREATE INDEX chunks_by_graph ON chunks (repository, graph, id);
 
 -- The parameter values last sent to a skill, as a JSON object from names to values.
+-- The repository may be a remote one.
 CREATE TABLE sent_values (
-    repository TEXT NOT NULL REFERENCES repositories ON DELETE CASCADE,
+    repository TEXT NOT NULL,
     skill      TEXT NOT NULL,
     content    TEXT NOT NULL,
     PRIMARY KEY (repository, skill)

@@ -29,8 +29,10 @@ const MAX_REPLY_BYTES: usize = 16 << 20;
 #[derive(Clone)]
 pub struct Client {
     reply_timeout: Duration,
+    max_reply_bytes: usize,
 }
 
+#[derive(Clone)]
 pub struct Request {
     pub method: Method,
     pub url: Url,
@@ -44,7 +46,7 @@ pub struct Call {
     pub choice: usize,
     request: Request,
     stream: Box<dyn Stream>,
-    reply_timeout: Duration,
+    client: Client,
 }
 
 pub struct Reply {
@@ -93,11 +95,15 @@ impl Request {
 
 impl Client {
     pub fn new(reply_timeout: Duration) -> Self {
-        Self { reply_timeout }
+        Self { reply_timeout, max_reply_bytes: MAX_REPLY_BYTES }
+    }
+
+    pub fn for_large_replies(&self, reply_timeout: Duration, max_reply_bytes: usize) -> Self {
+        Self { reply_timeout, max_reply_bytes }
     }
 
     pub fn no_slower_than(&self, limit: Duration) -> Self {
-        Self { reply_timeout: self.reply_timeout.min(limit) }
+        Self { reply_timeout: self.reply_timeout.min(limit), ..self.clone() }
     }
 
     pub async fn call(&self, request: Request) -> Result<Reply, CallError> {
@@ -118,9 +124,8 @@ impl Client {
             }));
             match timeout(HEAD_START, attempts.next()).await {
                 Ok(Some((choice, _, Ok(stream)))) => {
-                    let (request, reply_timeout) =
-                        (requests.swap_remove(choice), self.reply_timeout);
-                    return Ok(Call { choice, request, stream, reply_timeout });
+                    let (request, client) = (requests.swap_remove(choice), self.clone());
+                    return Ok(Call { choice, request, stream, client });
                 }
                 Ok(Some((_, url, Err(error)))) => failures.push((url, error)),
                 Ok(None) => break,
@@ -140,8 +145,9 @@ impl Client {
 
 impl Call {
     pub async fn send(self) -> Result<Reply, CallError> {
-        let (endpoint, limit) = (self.request.url.clone(), self.reply_timeout);
-        let outcome = timeout(limit, exchange(self.stream, self.request)).await;
+        let (endpoint, limit) = (self.request.url.clone(), self.client.reply_timeout);
+        let outcome =
+            timeout(limit, exchange(self.stream, self.request, self.client.max_reply_bytes)).await;
         let (is_timeout, cause) = match outcome {
             Ok(Ok(reply)) => return Ok(reply),
             Ok(Err(error)) => (false, format!("{endpoint} gave no usable answer ({error})")),
@@ -210,7 +216,11 @@ async fn open(url: &Url) -> io::Result<Box<dyn Stream>> {
 
 type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
-async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply, AnyError> {
+async fn exchange(
+    stream: Box<dyn Stream>,
+    request: Request,
+    max_reply_bytes: usize,
+) -> Result<Reply, AnyError> {
     let Request { method, url, mut headers, body } = request;
     headers.insert(HOST, url[Position::BeforeHost..Position::AfterPort].try_into()?);
     headers.insert(USER_AGENT, HeaderValue::from_static("skillgraph"));
@@ -231,6 +241,6 @@ async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply, An
         builder.title_case_headers(true).handshake(TokioIo::new(stream)).await?;
     let _connection = tokio_util::task::AbortOnDropHandle::new(tokio::spawn(connection));
     let (head, body) = sender.send_request(message).await?.into_parts();
-    let body = Limited::new(body, MAX_REPLY_BYTES).collect().await?.to_bytes();
+    let body = Limited::new(body, max_reply_bytes).collect().await?.to_bytes();
     Ok(Reply { endpoint: url, status: head.status, headers: head.headers, body })
 }

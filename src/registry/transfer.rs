@@ -1,0 +1,34 @@
+//! Exports and imports whole repositories.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::{Registry, RegistryError, Snapshot, blocking};
+use crate::repository::{Export, Import, RepositoryId};
+
+impl Registry {
+    /// As JSON, with every revision of every document, and so with their passwords.
+    pub async fn export(&self, snapshot: Arc<Snapshot>) -> Result<Vec<u8>, RegistryError> {
+        let quads =
+            self.read(Arc::clone(&snapshot), |repository| Ok(repository.all_quads())).await?;
+        let shelf = self.shelf(snapshot.id());
+        blocking(move || {
+            let export = Export::new(&snapshot.repository, quads, |document, number| {
+                shelf.revision(document.id, number)
+            })?;
+            serde_json::to_vec(&export).map_err(|error| RegistryError::Internal(error.to_string()))
+        })
+        .await
+    }
+
+    /// All of it or nothing.
+    pub async fn import(
+        &self,
+        repository: &RepositoryId,
+        json: Bytes,
+    ) -> Result<(), RegistryError> {
+        let import = blocking(move || Ok(Import::read(&json)?)).await?;
+        self.write(repository, move |transaction| Ok(transaction.import(import)?)).await
+    }
+}

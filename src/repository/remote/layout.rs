@@ -1,0 +1,83 @@
+//! What things are called in the store. These names are part of the stored record.
+
+use std::fmt::Display;
+
+use oxrdf::{BlankNode, NamedNode, NamedNodeRef, Term};
+
+use crate::vocabulary::namespace::{self, NODES};
+
+const fn iri(text: &'static str) -> NamedNodeRef<'static> {
+    NamedNodeRef::new_unchecked(text)
+}
+
+/// Each triple that some graph asserts, once.
+pub const EXPLICIT: NamedNodeRef<'_> = iri("urn:skillgraph:explicit");
+/// Each triple that is only inferred. With [`EXPLICIT`], it is the default graph of a query.
+pub const IMPLICIT: NamedNodeRef<'_> = iri("urn:skillgraph:implicit");
+/// The log, the documents' bytes, and what the store would not keep as it is.
+pub const RECORD: NamedNodeRef<'_> = iri(namespace::RECORD);
+/// Not every store has a graph without a name.
+pub const UNNAMED: NamedNodeRef<'_> = iri("urn:skillgraph:unnamed");
+pub const STATES: NamedNodeRef<'_> = iri("urn:skillgraph:states");
+/// Always empty.
+pub const NOTHING: NamedNodeRef<'_> = iri("urn:skillgraph:nothing");
+pub const NIL: NamedNodeRef<'_> = iri("http://www.openrdf.org/schema/sesame#nil");
+pub const HIDDEN: NamedNodeRef<'_> = iri("urn:skillgraph:term:hidden");
+
+pub const HEAD: NamedNodeRef<'_> = iri("urn:skillgraph:term:head");
+pub const ENTRY: NamedNodeRef<'_> = iri("urn:skillgraph:term:entry");
+pub const DOCUMENT: NamedNodeRef<'_> = iri("urn:skillgraph:term:document");
+pub const NAMESPACES: NamedNodeRef<'_> = iri("urn:skillgraph:term:namespaces");
+pub const REVISION: NamedNodeRef<'_> = iri("urn:skillgraph:term:revision");
+pub const REVISION_OF: NamedNodeRef<'_> = iri("urn:skillgraph:term:revisionOf");
+pub const REVISION_NUMBER: NamedNodeRef<'_> = iri("urn:skillgraph:term:revisionNumber");
+pub const BYTES: NamedNodeRef<'_> = iri("urn:skillgraph:term:bytes");
+pub const EXACT: NamedNodeRef<'_> = iri("urn:skillgraph:term:exact");
+
+/// The graphs that are nobody's data: ours, a Skillgraph host's own ontology, and Virtuoso's.
+pub const NOT_DATA: [NamedNodeRef<'_>; 9] = [
+    EXPLICIT,
+    IMPLICIT,
+    RECORD,
+    iri("urn:skillgraph:ontology"),
+    iri("http://www.openlinksw.com/schemas/virtrdf#"),
+    iri("http://www.w3.org/ns/ldp#"),
+    iri("http://localuriqaserver/sparql"),
+    iri("http://localhost:8890/sparql"),
+    iri("http://localhost:8890/DAV/"),
+];
+
+const FOREIGN: &str = "store-";
+
+/// A term as the store is told it. SPARQL cannot name a blank node, so an IRI stands in for it.
+pub fn stored(term: &Term) -> String {
+    match term {
+        Term::BlankNode(node) => format!("<{NODES}{}>", node.as_str()),
+        other => other.to_string(),
+    }
+}
+
+pub fn from_stored(iri: String) -> Term {
+    let blank = iri.strip_prefix(NODES).and_then(|label| BlankNode::new(label).ok());
+    blank.map_or_else(|| NamedNode::new_unchecked(iri).into(), Into::into)
+}
+
+/// A blank node that other software has stored. The store must always give it the same label.
+pub fn foreign_blank(label: &str) -> Term {
+    let digits: String = label.bytes().map(|byte| format!("{byte:02x}")).collect();
+    BlankNode::new_unchecked(format!("{FOREIGN}{digits}")).into()
+}
+
+pub fn is_foreign_blank(term: &Term) -> bool {
+    matches!(term, Term::BlankNode(node) if node.as_str().starts_with(FOREIGN))
+}
+
+pub fn list(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
+    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(separator)
+}
+
+/// Clauses that bind the variables to each row in turn, in sizes that every store takes.
+pub fn choices(variables: &str, rows: &[String]) -> Vec<String> {
+    let clause = |rows| format!("VALUES ({variables}) {{ ({}) }}", list(rows, ") ("));
+    rows.chunks(250).map(clause).collect()
+}

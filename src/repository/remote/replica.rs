@@ -1,0 +1,193 @@
+//! The part of a remote repository that a node holds, and how it follows the store.
+
+use std::collections::{BTreeSet, HashSet};
+
+use oxrdf::vocab::rdf;
+
+use super::log::{Entry, News};
+use super::read::Scope;
+use super::{Position, Prepared, Remote, RemoteError, damaged, layout};
+use crate::repository::{Commit, Repository, RepositoryInfo, Transaction};
+use crate::store::Quad;
+use crate::vocabulary::{Changes, Knowledge, Need, Needs, Secrets, term};
+
+/// Each round follows the links one step further.
+const MAX_ROUNDS: usize = 100;
+
+/// The essential quads and the list of documents, as of one place in the log.
+#[derive(Clone)]
+pub struct Replica {
+    pub repository: Repository,
+    pub position: Position,
+}
+
+impl Remote {
+    /// Does the work on a copy that has all that the work turns out to need.
+    pub fn settle<T, E: From<RemoteError>>(
+        &self,
+        held: &Repository,
+        work: impl Fn(&Repository) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let (mut copy, needs) = (held.clone(), Needs::default());
+        copy.knowledge.needs = Some(Needs::clone(&needs));
+        let mut met = HashSet::new();
+        for _ in 0..MAX_ROUNDS {
+            let outcome = work(&copy);
+            let has_everything = met.contains(&Need::Everything);
+            let unmet = std::mem::take(&mut *needs.lock()).into_iter();
+            let unmet: Vec<_> =
+                unmet.filter(|need| !has_everything && met.insert(need.clone())).collect();
+            let mut quads = intern(&mut copy.knowledge, self.fetch(&unmet)?);
+            quads.retain(|quad| {
+                !held.knowledge.is_essential(quad.triple) && !copy.knowledge.store.contains(*quad)
+            });
+            if quads.is_empty() {
+                return outcome;
+            }
+            copy.knowledge.restore(&quads);
+        }
+        Err(RemoteError::Refused(format!(
+            "the work needs more than {MAX_ROUNDS} rounds of reading"
+        ))
+        .into())
+    }
+
+    /// Reads the part afresh.
+    pub fn load(&self, info: &RepositoryInfo, earlier: &Position) -> Result<Replica, RemoteError> {
+        if self.dialect.get().is_none() || self.heads()?.is_empty() {
+            self.open()?;
+        }
+        // What is written meanwhile comes again through the log, which does no harm.
+        let position = self.position(earlier)?;
+        let mut repository = Repository::new(info.clone());
+        let knowledge = &mut repository.knowledge;
+        self.add_axioms(knowledge)?;
+        let [properties, classes] = knowledge.essential_terms();
+        let mut scopes = Scope::each("?p", &Vec::from_iter(properties.iter().map(layout::stored)));
+        let typings = classes.iter().map(|class| format!("{} {class}", rdf::TYPE));
+        scopes.extend(Scope::each("?p ?o", &Vec::from_iter(typings)));
+        let mut exposing = HashSet::new();
+        for scope in scopes {
+            let stored = self.asserted(&[scope])?;
+            let mut shown = Vec::from_iter(stored.iter().cloned().map(oxrdf::Triple::from));
+            Secrets::of(&knowledge.store).mask_all(&mut shown);
+            let exposed =
+                stored.iter().zip(&shown).filter(|(quad, shown)| quad.object != shown.object);
+            exposing.extend(
+                exposed.filter_map(|(quad, _)| crate::store::graph_term(quad.graph_name.clone())),
+            );
+            let quads = intern(knowledge, self.as_written(stored)?);
+            knowledge.restore(&quads);
+        }
+        let things =
+            knowledge.things().filter_map(|thing| knowledge.store.terms.get(thing).cloned());
+        let quads = self.fetch(&Vec::from_iter(things.map(Need::Subject)))?;
+        let quads = intern(knowledge, quads);
+        knowledge.restore(&quads);
+        self.documents()?.into_iter().for_each(|document| repository.documents.insert(document));
+        repository.namespaces = self.namespaces()?.into();
+        *self.exposing.lock() = exposing.into_iter().collect();
+        Ok(Replica { repository, position })
+    }
+
+    pub(super) fn add_axioms(&self, knowledge: &mut Knowledge) -> Result<(), RemoteError> {
+        let names =
+            Knowledge::axiom_properties().filter_map(|axiom| knowledge.store.terms.get(axiom));
+        let scopes = Scope::each("?p", &Vec::from_iter(names.map(layout::stored)));
+        let axioms = intern(knowledge, self.asserted(&scopes)?);
+        knowledge.restore(&axioms);
+        Ok(())
+    }
+
+    /// Brings the replica to the end of the log, and shows each step on the way. `own` is a write
+    /// that has just been sent.
+    pub fn follow(
+        &self,
+        replica: &mut Replica,
+        own: Option<&Prepared>,
+        mut show: impl FnMut(&Commit) -> Repository,
+    ) -> Result<(), RemoteError> {
+        let entries = self.entries_after(&replica.position, own.map(|own| &own.entry))?;
+        match entries {
+            Some(entries) if !entries.iter().any(|entry| entry.news.needs_reload) => {
+                for entry in entries {
+                    replica.repository = show(&after(&replica.repository, &entry)?);
+                    replica.position.pass(&entry);
+                }
+                Ok(())
+            }
+            entries => {
+                let mut passed = replica.position.clone();
+                entries.iter().flatten().for_each(|entry| passed.pass(entry));
+                let fresh = self.load(&replica.repository.info, &passed)?;
+                replica.repository = show(&difference(&replica.repository, &fresh.repository));
+                replica.position = fresh.position;
+                Ok(())
+            }
+        }
+    }
+
+    pub fn listen_again(&self) -> Result<(), RemoteError> {
+        self.client.listen_again(&self.address)
+    }
+
+    pub fn check_silence(&self) -> Result<(), RemoteError> {
+        self.client.check_silence()
+    }
+}
+
+pub fn intern(knowledge: &mut Knowledge, quads: Vec<oxrdf::Quad>) -> Vec<Quad> {
+    quads.into_iter().map(|quad| knowledge.store.intern_quad(quad)).collect()
+}
+
+fn after(held: &Repository, entry: &Entry) -> Result<Commit, RemoteError> {
+    let News { removed, added, saved, deleted, namespaces, notes, .. } = entry.news.clone();
+    let parse =
+        |lines: Vec<String>| lines.iter().map(|line| line.parse()).collect::<Result<Vec<_>, _>>();
+    let mut repository = held.clone();
+    saved.into_iter().for_each(|document| repository.documents.insert(document));
+    deleted.into_iter().for_each(|id| repository.documents.remove(id));
+    if let Some(namespaces) = namespaces {
+        repository.namespaces = namespaces.into();
+    }
+    Ok(Commit {
+        notes,
+        ..changed(repository, parse(removed).map_err(damaged)?, parse(added).map_err(damaged)?)
+    })
+}
+
+/// What does not differ stays the same value, so that nothing is announced or forgotten for it.
+fn difference(held: &Repository, fresh: &Repository) -> Commit {
+    let [old, new] = [held, fresh].map(|repository| {
+        let store = &repository.knowledge.store;
+        let quads =
+            store.graphs().filter(|g| *g != term::ONTOLOGY_GRAPH).flat_map(|g| store.quads_in(g));
+        HashSet::<_>::from_iter(quads.filter_map(|quad| store.resolve_quad(quad)))
+    });
+    let repository = Repository { knowledge: held.knowledge.clone(), ..fresh.clone() };
+    changed(
+        repository,
+        old.difference(&new).cloned().collect(),
+        new.difference(&old).cloned().collect(),
+    )
+}
+
+fn changed(
+    mut repository: Repository,
+    removed: Vec<oxrdf::Quad>,
+    added: Vec<oxrdf::Quad>,
+) -> Commit {
+    let knowledge = &mut repository.knowledge;
+    let (mut removed, added) = (intern(knowledge, removed), intern(knowledge, added));
+    let mut changes = Changes::default();
+    knowledge.replay(&removed, &added, &mut changes);
+    let mut needless = Vec::from_iter(knowledge.on_the_edge(&changes));
+    needless.retain(|quad| !knowledge.is_essential(quad.triple));
+    knowledge.replay(&needless, &[], &mut changes);
+    removed.extend(needless);
+    Transaction::replayed(
+        repository,
+        changes,
+        BTreeSet::from_iter(removed.iter().map(|quad| quad.graph)),
+    )
+}

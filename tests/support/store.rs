@@ -1,0 +1,196 @@
+//! Outside stores on loopback: Oxigraph's server, Virtuoso, and a second Skillgraph.
+
+use std::path::Path;
+use std::process::Command;
+use std::sync::LazyLock;
+
+use reqwest::Method;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::plc::peer;
+use super::{Process, TestApp, reserved_port, wait_for};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Product {
+    Oxigraph,
+    Virtuoso,
+    Skillgraph,
+}
+
+pub struct Store {
+    pub product: Product,
+    pub origin: String,
+    process: Option<Process>,
+    folder: TempDir,
+    /// Keep the ports from other tests while the store is down.
+    ports: [tokio::net::TcpSocket; 2],
+}
+
+/// A new database takes Virtuoso ten seconds, and a copy of one far less.
+static EMPTY_VIRTUOSO: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    if Command::new("virtuoso-t").arg("-?").output().is_err() {
+        for arguments in
+            [&["update"][..], &["install", "--no-install-recommends", "virtuoso-opensource-7-bin"]]
+        {
+            let status = Command::new("apt-get").args(["-qq", "--yes"]).args(arguments).status();
+            assert!(
+                status.is_ok_and(|status| status.success()),
+                "virtuoso-t is not on the PATH, and cannot be installed"
+            );
+        }
+    }
+    let mut store = Store::stopped(Product::Virtuoso);
+    store.start();
+    store.stop();
+    std::fs::read(store.folder.path().join("virtuoso.db")).unwrap()
+});
+
+impl Store {
+    pub fn running(product: Product) -> Self {
+        let mut store = Self::stopped(product);
+        if product == Product::Virtuoso {
+            std::fs::write(store.folder.path().join("virtuoso.db"), &*EMPTY_VIRTUOSO).unwrap();
+        }
+        store.start();
+        store
+    }
+
+    fn stopped(product: Product) -> Self {
+        let ports = [reserved_port(), reserved_port()];
+        let origin = format!("http://{}", ports[0].local_addr().unwrap());
+        Self { product, origin, process: None, folder: TempDir::new().unwrap(), ports }
+    }
+
+    pub fn start(&mut self) {
+        let ([http, sql], folder) = (
+            self.ports.each_ref().map(|port| port.local_addr().unwrap().to_string()),
+            self.folder.path(),
+        );
+        self.process = Some(Process::start(&mut match self.product {
+            Product::Oxigraph => {
+                with(peer("oxigraph"), &["serve", "--bind", &http, "--location"], folder)
+            }
+            Product::Skillgraph => with(
+                super::skillgraph(),
+                &["serve", "--probe-interval", "0", "--listen", &http, "--data"],
+                folder,
+            ),
+            Product::Virtuoso => {
+                let settings = format!(
+                    "[Database]\nDatabaseFile=virtuoso.db\n[Parameters]\nServerPort={sql}\nDisableUnixSocket=1\n\
+                     [HTTPServer]\nServerPort={http}\nServerThreads=20\n[SPARQL]\nResultSetMaxRows=10000\n"
+                );
+                std::fs::write(folder.join("virtuoso.ini"), settings).unwrap();
+                let _ = std::fs::remove_file(folder.join("virtuoso.lck"));
+                let mut command = Command::new("virtuoso-t");
+                command.arg("+foreground").current_dir(folder);
+                command
+            }
+        }));
+        let client = super::app::client();
+        let url = format!("{}?query=ASK%7B%7D", self.urls()[0]);
+        wait_for("the store to answer", || {
+            client.get(&url).send().is_ok_and(|reply| reply.status() == 200)
+        });
+    }
+
+    pub fn stop(&mut self) {
+        self.process.take().unwrap().terminate();
+    }
+
+    /// `STOP` makes it keep its port and answer nothing; `CONT` ends that.
+    pub fn signal(&self, name: &str) {
+        self.process.as_ref().unwrap().signal(name);
+    }
+
+    /// For queries and for updates.
+    pub fn urls(&self) -> [String; 2] {
+        let paths = match self.product {
+            Product::Oxigraph => ["query", "update"],
+            Product::Virtuoso => ["sparql", "sparql-auth"],
+            Product::Skillgraph => ["repositories/default", "repositories/default/statements"],
+        };
+        paths.map(|path| format!("{}/{path}", self.origin))
+    }
+
+    pub fn config(&self) -> Value {
+        let [query, update] = self.urls();
+        match self.product {
+            Product::Oxigraph => json!({ "queryUrl": query, "updateUrl": update }),
+            Product::Virtuoso => {
+                json!({ "queryUrl": query, "updateUrl": update, "user": "dba", "password": "dba" })
+            }
+            Product::Skillgraph => {
+                json!({ "host": self.origin.trim_start_matches("http://"), "selectedRepo": "default" })
+            }
+        }
+    }
+
+    /// Writes as other software would.
+    pub fn update(&self, text: &str) {
+        let (client, [_, url]) = (super::app::client(), self.urls());
+        let body = url::form_urlencoded::Serializer::new(String::new())
+            .append_pair("update", text)
+            .finish();
+        let request = || {
+            client
+                .post(&url)
+                .header("content-type", "application/x-www-form-urlencoded")
+                .body(body.clone())
+        };
+        let mut reply = request().send().unwrap();
+        if let Some(challenge) = reply.headers().get("www-authenticate") {
+            let login = http_auth::PasswordParams {
+                username: "dba",
+                password: "dba",
+                uri: "/sparql-auth",
+                method: "POST",
+                body: None,
+            };
+            let answer = http_auth::PasswordClient::try_from(challenge.to_str().unwrap())
+                .unwrap()
+                .respond(&login);
+            reply = request().header("authorization", answer.unwrap()).send().unwrap();
+        }
+        assert!(reply.status().is_success(), "{}", reply.text().unwrap());
+    }
+
+    /// Asks the store itself for the number of rows that a pattern gives.
+    pub fn count(&self, pattern: &str) -> usize {
+        let query = super::plant::prefixed(&format!("SELECT * {{ {pattern} }}"));
+        let request = super::app::client().get(&self.urls()[0]).query(&[("query", query)]);
+        let reply = super::Reply::from(request.header("accept", "application/sparql-results+json"));
+        reply.expect(200).json()["results"]["bindings"].as_array().unwrap().len()
+    }
+
+    /// A new node on this store. On a busy machine, a store is slow long before it is dead.
+    pub fn node(&self, flags: &[&str]) -> TestApp {
+        let patience =
+            ["--store-timeout", "100"].into_iter().filter(|_| !flags.contains(&"--store-timeout"));
+        let app = TestApp::embedded(&Vec::from_iter(flags.iter().copied().chain(patience)));
+        app.connect(self.config());
+        app
+    }
+
+    /// A node that the store ends with.
+    pub fn with_node(product: Product, flags: &[&str]) -> TestApp {
+        let store = Self::running(product);
+        let mut app = store.node(flags);
+        app.store = Some(store);
+        app
+    }
+}
+
+fn with(mut command: Command, arguments: &[&str], folder: &Path) -> Command {
+    command.args(arguments).arg(folder);
+    command
+}
+
+impl TestApp {
+    #[track_caller]
+    pub fn connect(&self, config: Value) {
+        let reply = self.send(Method::PUT, "/api/graph-repositories/config", config);
+        assert_eq!(reply.status, 200, "{:?}", reply.headers.get("x-cause"));
+    }
+}
