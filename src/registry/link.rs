@@ -178,7 +178,8 @@ impl Link {
             let Some(prepared) = prepared else { return Ok(value) };
             let sent = self.remote.send(&prepared);
             let before = replica.position;
-            replica = self.catch_up(held, Some(&prepared)).map_err(|error| match error {
+            let own = sent.is_ok().then_some(&prepared);
+            replica = self.catch_up(held, own).map_err(|error| match error {
                 RegistryError::Store(RemoteError::Unavailable(cause)) => RemoteError::Unavailable(
                     format!("{cause}; the write may or may not have been stored"),
                 )
@@ -186,7 +187,15 @@ impl Link {
                 other => other,
             })?;
             if replica.position.has_seen(prepared.id()) {
-                return Ok(value);
+                return match sent {
+                    Err(error) if !self.remote.is_whole(&prepared)? => {
+                        let cause = format!(
+                            "it has kept only a part of the write, which should be repeated: {error}"
+                        );
+                        Err(RemoteError::Unavailable(cause).into())
+                    }
+                    _ => Ok(value),
+                };
             }
             // Once the log has moved on, this write can have no effect any more, however late.
             if replica.position.is_at(&before) || begun.elapsed() > CONTENTION_TIME {

@@ -57,6 +57,8 @@ fn triples(app: &TestApp, pattern: &str) -> Vec<String> {
     let mut rows: Vec<_> =
         rows.map(|row| ["s", "p", "o"].map(|place| show(&row[place])).join(" ")).collect();
     rows.sort();
+    // To some stores, 1.5 and 1.50 are one term.
+    rows.dedup_by(|row, before| row == before && row.ends_with("\"literal\""));
     rows
 }
 
@@ -96,7 +98,8 @@ fn real_files_list_and_infer_as_on_the_embedded_store(store: Store) {
         let first =
             expected["register_first"].as_array().into_iter().flatten().filter_map(Value::as_str);
         for name in first.chain([name.as_str()]) {
-            [&node, &twin].map(|app| app.upload(corpus::read(name)));
+            node.upload(corpus::read(name));
+            twin.upload(corpus::read(name));
         }
         corpus::check_listing(&node, expected);
         assert_eq!(size(&node), size(&twin), "{name}");
@@ -124,6 +127,8 @@ fn edits_have_the_effect_that_they_have_on_the_embedded_store(store: Store) {
     let steps = [
         ":A a :Press ; :offers :S . :x :p :y ; :q 1.50, [ :r 'deep' ] . :y :back :x .",
         ":x :p :y ; :q 1.5 . :S :note 'kept' .",
+        ":x :odd 'TRUE'^^xsd:boolean ; :lasts 'PT1S'^^xsd:duration ; :void ''^^xsd:double .",
+        "DELETE WHERE { :x :odd ?o }",
         ":Press rdfs:subClassOf VDI2206:Module . :offers rdfs:subPropertyOf CSS:providesSkill . :p owl:inverseOf :back .",
         "DELETE DATA { :x :p :y }",
         "DELETE DATA { :x :q 1.50 }",

@@ -2,9 +2,9 @@
 
 use std::fmt::Display;
 
-use oxrdf::{BlankNode, NamedNode, NamedNodeRef, Term};
+use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, Term};
 
-use crate::vocabulary::namespace::{self, NODES};
+use crate::vocabulary::namespace::{self, NODES, XSD};
 
 const fn iri(text: &'static str) -> NamedNodeRef<'static> {
     NamedNodeRef::new_unchecked(text)
@@ -48,6 +48,7 @@ pub const NOT_DATA: [NamedNodeRef<'_>; 9] = [
 ];
 
 const FOREIGN: &str = "store-";
+const DATATYPES: &str = "urn:skillgraph:datatype:";
 
 /// A term as the store is told it. SPARQL cannot name a blank node, so an IRI stands in for it.
 pub fn stored(term: &Term) -> String {
@@ -60,6 +61,33 @@ pub fn stored(term: &Term) -> String {
 pub fn from_stored(iri: String) -> Term {
     let blank = iri.strip_prefix(NODES).and_then(|label| BlankNode::new(label).ok());
     blank.map_or_else(|| NamedNode::new_unchecked(iri).into(), Into::into)
+}
+
+/// Takes a term, or a triple, as text. Virtuoso refuses an ill-formed number or truth value, and
+/// refuses or alters a duration, so such a literal gets a datatype that means nothing to it.
+pub fn for_virtuoso(text: String) -> String {
+    let typed = text.strip_suffix('>').and_then(|text| text.rsplit_once(&format!("\"^^<{XSD}")));
+    let Some((before, name)) = typed else { return text };
+    let value = before.split_once('"').map_or("", |(_, value)| value);
+    let is_number = |signs: &str| {
+        value.len() <= 40
+            && value.chars().all(|sign| sign.is_ascii_digit() || signs.contains(sign))
+            && value.parse::<f64>().is_ok()
+    };
+    let is_taken = match name {
+        "boolean" => ["true", "false", "1", "0"].contains(&value),
+        "integer" => value.parse::<i64>().is_ok(),
+        "decimal" => is_number("+-."),
+        "double" | "float" => is_number("+-.eE") || ["INF", "-INF", "NaN"].contains(&value),
+        _ => !name.ends_with("uration"),
+    };
+    if is_taken { text } else { format!("{before}\"^^<{DATATYPES}{name}>") }
+}
+
+pub fn typed(value: &str, datatype: &str) -> Term {
+    let own = datatype.strip_prefix(DATATYPES).map(|name| format!("{XSD}{name}"));
+    let datatype = NamedNode::new_unchecked(own.unwrap_or_else(|| datatype.to_owned()));
+    Literal::new_typed_literal(value, datatype).into()
 }
 
 /// A blank node that other software has stored. The store must always give it the same label.

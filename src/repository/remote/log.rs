@@ -112,7 +112,9 @@ impl Position {
 impl Remote {
     pub(super) fn begin_log(&self) -> Result<(), RemoteError> {
         self.update(
-            &Request::new(self.dialect(), &Position::default().next(News::default()))?.finish(),
+            &Request::new(self.dialect(), &Position::default().next(News::default()))?
+                .finish()
+                .operations,
         )
     }
 
@@ -138,7 +140,9 @@ impl Remote {
             position.heads.extend(record.map(|_| id));
         }
         let last = self.entries(&position.heads)?.into_iter().max_by_key(|entry| entry.number);
-        let Entry { quads, vocabulary, .. } = last.ok_or_else(|| damaged("its log has no end"))?;
+        // Without its text, the last write has broken off, and a repair is due.
+        let (quads, vocabulary) =
+            last.map(|last| (last.quads, last.vocabulary)).unwrap_or_default();
         Ok(Position { quads, vocabulary, ..position })
     }
 
@@ -181,7 +185,7 @@ impl Remote {
         Ok((goes_on && position.heads.iter().all(is_reached)).then_some(entries))
     }
 
-    fn entries(&self, ids: &BTreeSet<Uuid>) -> Result<Vec<Entry>, RemoteError> {
+    pub(super) fn entries(&self, ids: &BTreeSet<Uuid>) -> Result<Vec<Entry>, RemoteError> {
         let names = Vec::from_iter(ids.iter().map(|id| entry_name(*id)));
         parse(self.recorded(layout::ENTRY, Some(&names))?)
     }

@@ -61,6 +61,12 @@ enum Dialect {
     Virtuoso,
 }
 
+impl Dialect {
+    fn spell(self, text: String) -> String {
+        if self == Self::Virtuoso { layout::for_virtuoso(text) } else { text }
+    }
+}
+
 impl Remote {
     pub fn new(client: Client, address: Address) -> Self {
         Self { client, address, dialect: OnceLock::new(), exposing: Mutex::default() }

@@ -154,16 +154,19 @@ fn solutions(table: Table) -> QueryResults<'static> {
 }
 
 fn triples(reply: &Reply) -> Result<Vec<Triple>, RemoteError> {
-    let blank_again = |term: Term| match term {
+    let restored = |term: Term| match term {
         Term::NamedNode(node) => layout::from_stored(node.into_string()),
+        Term::Literal(literal) if literal.language().is_none() => {
+            layout::typed(literal.value(), literal.datatype().as_str())
+        }
         other => other,
     };
     let quads = RdfParser::from_format(RdfFormat::Turtle).for_slice(&reply.body).map(|quad| {
         let quad = quad.map_err(|error| {
             RemoteError::Unavailable(format!("the answer of {} is no RDF: {error}", reply.endpoint))
         })?;
-        let subject = NamedOrBlankNode::try_from(blank_again(quad.subject.clone().into()));
-        Ok(Triple::new(subject.unwrap_or(quad.subject), quad.predicate, blank_again(quad.object)))
+        let subject = NamedOrBlankNode::try_from(restored(quad.subject.clone().into()));
+        Ok(Triple::new(subject.unwrap_or(quad.subject), quad.predicate, restored(quad.object)))
     });
     quads.collect()
 }

@@ -49,7 +49,7 @@ impl Remote {
                 Need::Predicate(term) if term.is_named_node() => {
                     predicates.push(layout::stored(term))
                 }
-                Need::Object(term) => objects.push(layout::stored(term)),
+                Need::Object(term) => objects.push(self.dialect().spell(layout::stored(term))),
                 _ => {}
             }
         }

@@ -180,7 +180,7 @@ impl Remote {
             let text = triple_text(&repair.terms, triple);
             if is_missing { request.add(graph, text) } else { request.remove(graph, text) }
         }
-        Ok(Some(Prepared { entry, operations: request.finish() }))
+        Ok(Some(Prepared { entry, update: request.finish() }))
     }
 
     fn predicates(&self) -> Result<Vec<Term>, RemoteError> {

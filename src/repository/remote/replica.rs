@@ -13,6 +13,7 @@ use crate::vocabulary::{Changes, Knowledge, Need, Needs, Secrets, term};
 
 /// Each round follows the links one step further.
 const MAX_ROUNDS: usize = 100;
+const SECOND_LOOK: std::time::Duration = std::time::Duration::from_millis(200);
 
 /// The essential quads and the list of documents, as of one place in the log.
 #[derive(Clone)]
@@ -107,7 +108,15 @@ impl Remote {
         own: Option<&Prepared>,
         mut show: impl FnMut(&Commit) -> Repository,
     ) -> Result<(), RemoteError> {
-        let entries = self.entries_after(&replica.position, own.map(|own| &own.entry))?;
+        let read = || self.entries_after(&replica.position, own.map(|own| &own.entry));
+        let entries = read().or_else(|error| match error {
+            // Virtuoso has given a malformed entry while another node was writing it.
+            RemoteError::Damaged(_) => {
+                std::thread::sleep(SECOND_LOOK);
+                read()
+            }
+            other => Err(other),
+        })?;
         match entries {
             Some(entries) if !entries.iter().any(|entry| entry.news.needs_reload) => {
                 for entry in entries {

@@ -19,10 +19,16 @@ const WORTH_STAGING: usize = 20;
 /// Triples as text, by the name of their graph. `None` is the store's own default graph.
 type Triples = BTreeMap<Option<String>, BTreeSet<String>>;
 
+pub struct Update {
+    pub operations: Vec<String>,
+    /// To be sent if the store has given up halfway.
+    pub tidying: Vec<String>,
+}
+
 pub struct Request {
     dialect: Dialect,
     guard: String,
-    stage: String,
+    id: Uuid,
     operations: Vec<String>,
     /// All of these go before any of `added` comes.
     removed: Triples,
@@ -49,11 +55,10 @@ impl Request {
         if number > KEPT_ENTRIES && number.is_multiple_of(100) {
             operations.push(template!("log-trim", guard = guard, number = number - KEPT_ENTRIES));
         }
-        let stage = format!("<urn:skillgraph:stage:{}>", entry.id);
         let mut request = Self {
             dialect,
             guard,
-            stage,
+            id: entry.id,
             operations,
             removed: Triples::new(),
             added: Triples::new(),
@@ -137,31 +142,35 @@ impl Request {
         Ok(())
     }
 
-    pub fn finish(mut self) -> Vec<String> {
+    /// Virtuoso keeps what a request has done before an error. So whatever it might refuse is put
+    /// aside before the log is touched, and the entry's text comes last, to show that all is done.
+    pub fn finish(mut self) -> Update {
         let (removed, added) = (std::mem::take(&mut self.removed), std::mem::take(&mut self.added));
+        let (mut staging, mut tidying) = (Vec::new(), Vec::new());
         for (verb, all) in [("DELETE", removed), ("INSERT", added)] {
+            let mut all = Vec::from_iter(all);
+            all.sort_by_key(|(graph, _)| *graph == Some(layout::RECORD.to_string()));
             for (graph, triples) in all {
-                self.change_all(verb, &pattern_in(graph.as_deref()), &Vec::from_iter(triples));
+                let (target, triples) = (
+                    pattern_in(graph.as_deref()),
+                    Vec::from_iter(triples.into_iter().map(|text| self.dialect.spell(text))),
+                );
+                let is_plain =
+                    triples.len() < WORTH_STAGING && triples.iter().all(|t| !t.contains('"'));
+                if self.dialect != Dialect::Virtuoso || is_plain {
+                    let choices = layout::choices(PATTERN, &triples);
+                    choices.iter().for_each(|choice| self.change(verb, &target, choice));
+                    continue;
+                }
+                let stage = format!("<urn:skillgraph:stage:{}:{}>", self.id, tidying.len());
+                for some in triples.chunks(500) {
+                    staging.push(template!("stage", stage = stage, triples = some.join(" .\n")));
+                }
+                self.change(verb, &target, &pattern_in(Some(&stage)));
+                tidying.push(template!("clear", graph = stage));
             }
         }
-        self.operations
-    }
-
-    fn change_all(&mut self, verb: &str, target: &str, triples: &[String]) {
-        if self.dialect != Dialect::Virtuoso || triples.len() < WORTH_STAGING {
-            return layout::choices(PATTERN, triples)
-                .iter()
-                .for_each(|choice| self.change(verb, target, choice));
-        }
-        for some in triples.chunks(500) {
-            self.operations.push(template!(
-                "stage",
-                stage = self.stage,
-                triples = some.join(" .\n")
-            ));
-        }
-        self.change(verb, target, &pattern_in(Some(&self.stage)));
-        self.operations.push(template!("clear", graph = self.stage));
+        Update { operations: [staging, self.operations, tidying.clone()].concat(), tidying }
     }
 
     fn change(&mut self, verb: &str, target: &str, source: &str) {

@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use oxrdf::{Literal, NamedNode, Term};
+use oxrdf::{Literal, Term};
 use serde::Deserialize;
 use url::Url;
 
@@ -84,9 +84,7 @@ impl Row {
                 Literal::new_language_tagged_literal_unchecked(value, language.to_lowercase())
                     .into()
             }
-            (_, _, Some(datatype)) => {
-                Literal::new_typed_literal(value, NamedNode::new_unchecked(datatype)).into()
-            }
+            (_, _, Some(datatype)) => layout::typed(&value, &datatype),
             _ => Literal::from(value).into(),
         })
     }

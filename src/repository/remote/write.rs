@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use oxrdf::{NamedNodeRef, Term};
 
 use super::log::{Entry, News};
-use super::request::Request;
+use super::request::{Request, Update};
 use super::{Position, Remote, RemoteError, Replica, exact, layout};
 use crate::repository::transaction::Step;
 use crate::repository::{Commit, RepositoryError, Transaction};
@@ -18,7 +18,7 @@ const MAX_LISTED_QUADS: usize = 50_000;
 /// A write that has not been sent.
 pub struct Prepared {
     pub(super) entry: Entry,
-    pub(super) operations: Vec<String>,
+    pub(super) update: Update,
 }
 
 impl Prepared {
@@ -47,7 +47,17 @@ impl Remote {
 
     /// Whether it has had an effect shows only in the log.
     pub fn send(&self, prepared: &Prepared) -> Result<(), RemoteError> {
-        self.update(&prepared.operations)
+        let Update { operations, tidying } = &prepared.update;
+        self.update(operations).inspect_err(|_| {
+            if !tidying.is_empty() {
+                let _ = self.update(tidying);
+            }
+        })
+    }
+
+    /// Of a write that is in the log although the store has not said so.
+    pub fn is_whole(&self, prepared: &Prepared) -> Result<bool, RemoteError> {
+        Ok(!self.entries(&BTreeSet::from([prepared.id()]))?.is_empty())
     }
 
     fn word(
@@ -115,7 +125,7 @@ impl Remote {
                 .into_iter()
                 .for_each(|graph| request.add(graph, wording.shown(triple)));
         }
-        Ok(Prepared { entry, operations: request.finish() })
+        Ok(Prepared { entry, update: request.finish() })
     }
 }
 
