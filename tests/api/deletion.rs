@@ -6,7 +6,8 @@ const UPLOADED: &str = "GRAPH ?g { ?s ?p ?o } FILTER(?g != <urn:skillgraph:ontol
 #[test]
 fn deleting_a_module_leaves_no_trace_of_it() {
     let app = TestApp::start();
-    let before = app.count("?s ?p ?o");
+    let total = || app.query("SELECT (COUNT(*) AS ?n) { ?s ?p ?o }").expect(200).json();
+    let before = total();
     app.upload(DRILL);
     app.add(":Mixer a VDI2206:Module .");
     app.upload(mix_skill(&["http://127.0.0.1:1/".into()]));
@@ -15,7 +16,7 @@ fn deleting_a_module_leaves_no_trace_of_it() {
         assert!(app.delete(&path("modules", module)).expect(204).bytes.is_empty());
     }
     assert_eq!((app.count(UPLOADED), app.documents().len()), (0, 0));
-    assert_eq!(app.count("?s ?p ?o"), before);
+    assert_eq!(total(), before);
 }
 
 #[test]
