@@ -2,23 +2,56 @@
 
 use std::path::Path;
 
-use rusqlite::Connection;
+use rusqlite::config::DbConfig;
+use rusqlite::{Connection, ffi};
 
 #[derive(Debug, thiserror::Error)]
 pub enum OpenError {
     #[error("the data has format {found}, but this build reads up to {known}; use a newer build")]
     TooNew { found: u32, known: u32 },
     #[error("{file} cannot be opened: {source}")]
-    Sqlite { file: String, source: rusqlite::Error },
+    Sqlite { file: String, source: Fault },
+}
+
+/// An error of SQLite, in an operator's words.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct Fault {
+    pub is_disk_full: bool,
+    cause: String,
+}
+
+impl Fault {
+    pub fn other(cause: impl ToString) -> Self {
+        Self { is_disk_full: false, cause: cause.to_string() }
+    }
+}
+
+impl From<rusqlite::Error> for Fault {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error().map(|error| error.extended_code.get()) {
+            Some(ffi::SQLITE_FULL | ffi::SQLITE_IOERR_SHMSIZE) => {
+                Self { is_disk_full: true, cause: "the disk of the data folder is full".to_owned() }
+            }
+            Some(ffi::SQLITE_IOERR_WRITE) => Self::other(
+                "the disk of the data folder takes no more: it is failing, or a quota or size limit is full",
+            ),
+            _ => Self::other(error),
+        }
+    }
 }
 
 /// Migrations are numbered from 1. A released one never changes; a new one follows it.
 pub fn open(path: &Path, migrations: &[&str]) -> Result<Connection, OpenError> {
-    let failed = |source| OpenError::Sqlite { file: path.display().to_string(), source };
+    let failed = |error: rusqlite::Error| OpenError::Sqlite {
+        file: path.display().to_string(),
+        source: error.into(),
+    };
     let mut connection = Connection::open(path).map_err(failed)?;
     let found = connection.pragma_query_value(None, "user_version", |row| row.get(0));
     let (found, known): (u32, _) = (found.map_err(failed)?, migrations.len() as u32);
     if found > known {
+        let _ = connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true);
         return Err(OpenError::TooNew { found, known });
     }
     migrate(&mut connection, found, migrations).map_err(failed)?;

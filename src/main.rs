@@ -2,13 +2,17 @@
 //!
 //! `docs/architecture.md` has the code map.
 
+mod auth;
 mod catalog;
 mod cli;
+mod client;
+mod data_folder;
 mod database;
 mod events;
 mod execution;
 mod http;
 mod large_stack;
+mod limits;
 mod outbound;
 mod rdf;
 mod registry;
@@ -21,3 +25,10 @@ mod vocabulary;
 fn main() -> std::process::ExitCode {
     cli::run()
 }
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+#[cfg(test)]
+mod fuzz;

@@ -14,7 +14,7 @@ use oxigraph::io::RdfFormat;
 use oxigraph::store::Store;
 use reqwest::Method;
 use serde_json::json;
-use support::measure::{SAMPLES, show, time};
+use support::measure::{SAMPLES, show, show_memory, time};
 use support::{MockDevice, TestApp, segment};
 
 const SKILLS_PER_MODULE: usize = 3;
@@ -66,15 +66,4 @@ fn measure(modules: usize) {
     documents.for_each(|text| store.load_from_slice(RdfFormat::Turtle, &text).unwrap());
     show("Oxigraph in memory: load", started.elapsed());
     show_memory("Oxigraph in memory: memory", std::process::id());
-}
-
-/// Linux only.
-fn show_memory(name: &str, process: u32) {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
-    let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
-    if let Some(kib) =
-        resident.and_then(|text| text.trim_end_matches("kB").trim().parse::<u64>().ok())
-    {
-        println!("  {name:<28}{:>10} MiB", kib / 1024);
-    }
 }

@@ -4,8 +4,10 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
 use super::serve::Server;
-use super::settings::Choices;
-use super::{Failure, say};
+use super::settings::Settings;
+use super::{Failure, log, say};
+use crate::auth::Role;
+use crate::client::Client;
 use crate::simulator::{Behaviour, Description, Options, Simulator};
 use crate::sparql::NamedQuery;
 
@@ -16,24 +18,22 @@ const PLANT: [(&str, &str); 4] = [
     ("scale.ttl", include_str!("../../fixtures/demo/scale.ttl")),
 ];
 
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// The address of the HTTP API; port 0 takes a free one [default: 127.0.0.1:9090]
-    #[arg(long, env = "SKILLGRAPH_LISTEN", value_name = "ADDR")]
-    listen: Option<String>,
-}
-
-pub async fn run(Arguments { listen }: Arguments) -> Result<(), Failure> {
-    super::start_log(tracing::Level::WARN);
+pub async fn run(mut settings: Settings) -> Result<(), Failure> {
+    let level = Some(settings.log_level).filter(|level| *level != tracing::Level::INFO);
+    let _log = log::start(level.unwrap_or(tracing::Level::WARN), settings.log_format);
     let stop = super::stop_signal()?;
     let folder = tempfile::Builder::new().prefix("skillgraph-demo-").tempdir()?;
-    let choices = Choices { data: Some(folder.path().to_owned()), listen, ..Choices::default() };
-    let server = Server::start(choices.settle(Choices::default())?).await?;
+    if settings.tls_cert.is_some() {
+        return Err("the demo's simulated devices speak no TLS".into());
+    }
+    // The simulated devices go on when a visitor adds a user.
+    settings.trust.push((reachable(settings.listen).ip().into(), Role::Device));
+    let server = Server::start(folder.path().to_owned(), settings).await?;
     let origin = format!("http://{}", reachable(server.address));
 
     let plant = PLANT.map(|(name, text)| Description { name: name.to_owned(), bytes: text.into() });
     let options = Options {
-        registry: origin.parse()?,
+        registry: Client { url: origin.parse()?, token: None },
         listen: Some((Ipv4Addr::LOCALHOST, 0).into()),
         behaviour: Behaviour {
             faults: Vec::new(),
@@ -42,10 +42,12 @@ pub async fn run(Arguments { listen }: Arguments) -> Result<(), Failure> {
         },
     };
     let simulator = Simulator::start(plant.into(), options).await?;
+    server.others.iter().for_each(|line| say(line));
     say(&tour(&origin));
     stop.await;
     drop(simulator);
-    server.stop().await
+    server.stop().await;
+    Ok(())
 }
 
 fn reachable(mut address: SocketAddr) -> SocketAddr {

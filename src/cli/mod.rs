@@ -1,17 +1,18 @@
 //! The command line.
 
+mod backup;
 mod demo;
+mod log;
 mod serve;
 mod settings;
 mod simulate;
-mod target;
 mod transfer;
+mod users;
 
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
-use tracing_subscriber::prelude::*;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
@@ -27,29 +28,25 @@ enum Command {
     /// Run the registry
     Serve(serve::Arguments),
     /// Run the registry with a simulated plant, in a throw-away data folder
-    Demo(demo::Arguments),
+    Demo(settings::Settings),
     /// Bring descriptions of REST skills to life on loopback, and register them
     Simulate(simulate::Arguments),
     /// Write a repository, with its documents, to a file
     Export(transfer::Arguments),
     /// Read such a file into an empty repository
     Import(transfer::Arguments),
+    /// Add, list, change or remove users
+    User(users::Arguments<users::UserCommand>),
+    /// Make, list or revoke API tokens
+    Token(users::Arguments<users::TokenCommand>),
+    /// Copy a data folder to one file, even while it is served
+    Backup(backup::Arguments),
+    /// Make a data folder from such a file
+    Restore(backup::Arguments),
 }
 
 pub fn run() -> ExitCode {
-    let Arguments { command } = Arguments::parse();
-    let outcome = tokio::runtime::Runtime::new().map_err(Failure::from).and_then(|runtime| {
-        runtime.block_on(async {
-            match command {
-                Command::Serve(arguments) => serve::run(arguments).await,
-                Command::Demo(arguments) => demo::run(arguments).await,
-                Command::Simulate(arguments) => simulate::run(arguments).await,
-                Command::Export(arguments) => transfer::export(arguments).await,
-                Command::Import(arguments) => transfer::import(arguments).await,
-            }
-        })
-    });
-    match outcome {
+    match parse().and_then(|command| tokio::runtime::Runtime::new()?.block_on(perform(command))) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(std::io::stderr(), "skillgraph: {error}");
@@ -58,16 +55,33 @@ pub fn run() -> ExitCode {
     }
 }
 
-fn start_log(level: tracing::Level) {
-    // Libraries log each retry, and we cannot vouch for what else they write.
-    let own =
-        tracing_subscriber::filter::Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
-    let log = tracing_subscriber::fmt().with_target(false).log_internal_errors(false);
-    log.with_writer(std::io::stderr).finish().with(own).init();
+fn parse() -> Result<Command, Failure> {
+    let flags = Arguments::command()
+        .mut_subcommand("serve", settings::with_variables)
+        .mut_subcommand("demo", settings::with_variables);
+    let mut matches = flags.clone().get_matches();
+    if let Some(("serve", given)) = matches.subcommand()
+        && let Some(file) = given.get_one::<std::path::PathBuf>("config")
+        && let Some(serve) = flags.find_subcommand("serve")
+    {
+        let serve = settings::with_file(serve.clone(), file)?;
+        matches = flags.mut_subcommand("serve", |_| serve).get_matches();
+    }
+    Ok(Arguments::from_arg_matches(&matches)?.command)
 }
 
-fn folder_of(file: &std::path::Path) -> &std::path::Path {
-    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref())
+async fn perform(command: Command) -> Result<(), Failure> {
+    match command {
+        Command::Serve(arguments) => serve::run(arguments).await,
+        Command::Demo(settings) => demo::run(settings).await,
+        Command::Simulate(arguments) => simulate::run(arguments).await,
+        Command::Export(arguments) => transfer::export(arguments).await,
+        Command::Import(arguments) => transfer::import(arguments).await,
+        Command::User(arguments) => users::user(arguments),
+        Command::Token(arguments) => users::token(arguments),
+        Command::Backup(arguments) => backup::backup(arguments).await,
+        Command::Restore(arguments) => backup::restore(arguments),
+    }
 }
 
 /// Unlike `println!`, this does not end the process when the reader of the output has gone.

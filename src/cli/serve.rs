@@ -5,134 +5,182 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::serve::ListenerExt;
 use tokio::net::{TcpListener, UdpSocket};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use super::settings::{Choices, Settings};
-use super::{Failure, say};
+use super::settings::{Folder, Settings};
+use super::{Failure, log, say};
+use crate::auth::{Access, Accounts, Grants};
 use crate::execution::journal::Journal;
 use crate::execution::runs::Runs;
 use crate::execution::{Executor, opcua, probes};
-use crate::http::{self, App, compat};
+use crate::http::{self, App, Listening, Metrics, Sites, compat};
 use crate::registry::Registry;
+use crate::{data_folder, outbound};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A TOML file whose keys are the names of the flags below
-    #[arg(long, env = "SKILLGRAPH_CONFIG", value_name = "FILE")]
-    config: Option<PathBuf>,
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
     #[command(flatten)]
-    choices: Choices,
+    folder: Folder,
+    #[command(flatten)]
+    settings: Settings,
 }
 
-pub async fn run(arguments: Arguments) -> Result<(), Failure> {
-    let file = arguments.config.as_deref().map(Choices::read).transpose()?;
-    let settings = arguments.choices.settle(file.unwrap_or_default())?;
-    super::start_log(tracing::Level::INFO);
-    let server = Server::start(settings).await?;
+pub async fn run(Arguments { folder, settings, .. }: Arguments) -> Result<(), Failure> {
+    let _log = log::start(settings.log_level, settings.log_format);
+    let server = Server::start(folder.data, settings).await?;
     let stop = super::stop_signal()?;
-    if let Some(address) = server.socket_address {
-        say(&format!("WebSockets are at ws://{address}"));
-    }
-    if let Some(address) = server.discovery_address {
-        say(&format!("Discovery is at udp://{address}"));
-    }
-    say(&format!("Skillgraph is listening on http://{}", server.address));
+    server.others.iter().for_each(|line| say(line));
+    say(&format!("Skillgraph is listening on {}://{}", server.scheme, server.address));
     stop.await;
-    server.stop().await
+    server.stop().await;
+    Ok(())
 }
 
 pub struct Server {
     pub address: SocketAddr,
-    socket_address: Option<SocketAddr>,
-    discovery_address: Option<SocketAddr>,
+    pub scheme: &'static str,
+    /// A line on each further listener.
+    pub others: Vec<String>,
     stopping: CancellationToken,
-    listeners: JoinSet<std::io::Result<()>>,
+    listeners: JoinSet<()>,
     _background: JoinSet<()>,
     grace: Duration,
 }
 
 impl Server {
     /// The data is loaded before any port is opened, and every port is open before a run goes on.
-    pub async fn start(settings: Settings) -> Result<Self, Failure> {
-        let registry = Registry::start(settings.data.clone(), settings.registry_options()).await?;
-        let Settings { data, device_timeout, allowed_targets, .. } = settings;
-        let load = move || {
-            let journal = Journal::open(&data)?;
-            let executor = Executor::new(
-                Arc::clone(&registry),
-                journal,
-                opcua::Trust::open(&data)?,
-                device_timeout,
-                allowed_targets,
-            )?;
-            Ok::<_, Failure>((registry, Arc::new(executor)))
+    pub async fn start(data: PathBuf, settings: Settings) -> Result<Self, Failure> {
+        settings.limits.apply();
+        allow_many_connections();
+        let tls = match (&settings.tls_cert, &settings.tls_key) {
+            (Some(certificate), Some(key)) => Some(http::tls(certificate, key)?),
+            (None, None) => None,
+            _ => return Err("--tls-cert and --tls-key are given together, or not at all".into()),
         };
-        let (registry, executor) = tokio::task::spawn_blocking(load).await??;
+        data_folder::prepare(&data)?;
+        let access = Arc::new(access(&data, &settings)?);
+        let options = settings.registry_options();
+        let devices =
+            outbound::Client { reply_timeout: settings.device_timeout, ..options.http.clone() };
+        let policy = Arc::clone(&devices.policy);
+        let registry = Registry::start(data.clone(), options).await?;
+        let executor = tokio::task::block_in_place(|| {
+            let (journal, trust) = (Journal::open(&data)?, opcua::Trust::open(&data)?);
+            let (registry, targets) = (Arc::clone(&registry), settings.allow_target.clone());
+            Ok::<_, Failure>(Arc::new(Executor::new(registry, journal, trust, devices, targets)?))
+        })?;
 
+        let secure = if tls.is_some() { "s" } else { "" };
         let api = bind("--listen", settings.listen, TcpListener::bind).await?;
-        let (mut sockets, mut discovery) = (None, None);
+        let (address, mut others) = (api.local_addr()?, Vec::new());
+        let mut served = vec![(api, http::router as fn(App) -> axum::Router)];
         if let Some(address) = settings.socket_listen {
-            sockets = Some(bind("--socket-listen", address, TcpListener::bind).await?);
+            let listener = bind("--socket-listen", address, TcpListener::bind).await?;
+            others.push(format!("WebSockets are at ws{secure}://{}", listener.local_addr()?));
+            served.push((listener, compat::sockets::router));
         }
-        if let Some(address) = settings.discovery_listen {
-            discovery = Some(bind("--discovery-listen", address, UdpSocket::bind).await?);
-        }
-        let address = api.local_addr()?;
-        let socket_address = sockets.as_ref().map(TcpListener::local_addr).transpose()?;
-        let discovery_address = discovery.as_ref().map(UdpSocket::local_addr).transpose()?;
-        if !address.ip().is_loopback() {
-            tracing::warn!("there is no login: whoever can reach {address} can move machines");
-        } else if discovery_address.is_some_and(|other| !other.ip().is_loopback()) {
-            tracing::warn!("devices can discover the registry, but cannot reach it on {address}");
-        }
+        let own = served.iter().map(|(listener, _)| listener.local_addr());
+        let _ = policy.own_listeners.set(own.collect::<Result<_, _>>()?);
 
         let mut background = JoinSet::new();
+        if let Some(discovery) = settings.discovery_listen {
+            let socket = bind("--discovery-listen", discovery, UdpSocket::bind).await?;
+            others.push(format!("Discovery is at udp://{}", socket.local_addr()?));
+            if address.ip().is_loopback() && !discovery.ip().is_loopback() {
+                tracing::warn!(
+                    "devices can discover the registry, but cannot reach it on {address}"
+                );
+            }
+            let access = Arc::clone(&access);
+            background.spawn(compat::discovery::answer_forever(socket, address.port(), access));
+        }
+        let metrics = Arc::new(Metrics::new()?);
+        let unless_zero = |time: Duration| Some(time).filter(|time| !time.is_zero());
+        background.spawn(Arc::clone(&metrics).count_runs_forever(registry.events.subscribe(None)));
         background.spawn(Arc::clone(&registry).follow_forever());
-        background.spawn(probes::watch_forever(Arc::clone(&executor), settings.probe_interval));
+        background.spawn(probes::watch_forever(
+            Arc::clone(&executor),
+            unless_zero(settings.probe_interval),
+        ));
         background.spawn(opcua::watch_forever(Arc::clone(&executor)));
-        if let Some(retention) = settings.retention {
+        if let Some(retention) = unless_zero(settings.retention_days) {
             background.spawn(Arc::clone(&executor.journal).sweep_forever(retention));
         }
-        if let Some(socket) = discovery {
-            background.spawn(compat::discovery::answer_forever(socket, address.port()));
-        }
-        let stopping = CancellationToken::new();
+
+        let (stopping, client_timeout) = (CancellationToken::new(), settings.client_timeout);
         let runs = Runs::resume(Arc::clone(&executor), stopping.clone()).await?;
-        let max_body_bytes = settings.max_body_bytes;
-        let app = App { registry, executor, runs, max_body_bytes, stopping: stopping.clone() };
-        let sockets = sockets.map(|listener| (listener, compat::sockets::router(app.clone())));
+        let sites = Arc::new(Sites { origins: settings.cors_origin, hosts: settings.allow_host });
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let listening = Listening { tls, client_timeout, stopping: stopping.clone() };
+        let app = App {
+            registry,
+            executor,
+            runs,
+            access,
+            sites,
+            metrics,
+            client_timeout,
+            stopping: stopping.clone(),
+        };
         let mut listeners = JoinSet::new();
-        for (listener, router) in [(api, http::router(app))].into_iter().chain(sockets) {
-            let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-            let serving = axum::serve(listener, router);
-            listeners.spawn(
-                serving.with_graceful_shutdown(stopping.clone().cancelled_owned()).into_future(),
-            );
+        for (listener, router) in served {
+            listeners.spawn(listening.clone().serve(listener, router(app.clone())));
         }
-        let grace = device_timeout;
-        Ok(Self {
-            address,
-            socket_address,
-            discovery_address,
-            stopping,
-            listeners,
-            _background: background,
-            grace,
-        })
+        let grace = settings.device_timeout;
+        Ok(Self { address, scheme, others, stopping, listeners, _background: background, grace })
     }
 
     /// A command that is under way gets the time to hear its device's answer. Runs are not
     /// waited for: the next start takes them up.
-    pub async fn stop(self) -> Result<(), Failure> {
+    pub async fn stop(self) {
+        tracing::info!("stopping");
         self.stopping.cancel();
-        match tokio::time::timeout(self.grace, self.listeners.join_all()).await {
-            Ok(ended) => ended.into_iter().collect::<Result<(), _>>()?,
-            Err(_) => tracing::warn!("stopping although requests are still open"),
+        if tokio::time::timeout(self.grace, self.listeners.join_all()).await.is_err() {
+            tracing::warn!("stopping although requests are still open");
         }
-        Ok(())
+    }
+}
+
+fn access(data: &std::path::Path, settings: &Settings) -> Result<Access, Failure> {
+    let addresses = [Some(settings.listen), settings.socket_listen, settings.discovery_listen];
+    let exposed =
+        addresses.into_iter().flatten().find(|own| !own.ip().to_canonical().is_loopback());
+    let (anonymous, trusted) = (settings.anonymous, settings.trust.clone());
+    let grants = Grants { anonymous, trusted, is_loopback_only: exposed.is_none() };
+    let access = Access::new(Accounts::open(data)?, grants)?;
+    match exposed {
+        Some(address) if anonymous.is_none() && !access.has_users() => Err(format!(
+            "there is no user, so whoever can reach {address} could move machines. Add one with\n    \
+             skillgraph user add NAME --role admin --data {}\n\
+             or say what everybody may do, such as --anonymous viewer",
+            data.display()
+        ))?,
+        Some(_) if settings.tls_cert.is_none() && access.has_users() => {
+            tracing::warn!("passwords cross the network in clear; see --tls-cert");
+        }
+        None if access.is_open() => {
+            tracing::info!("there is no user, so this machine has every right")
+        }
+        _ => {}
+    }
+    Ok(access)
+}
+
+/// With the usual 1,024 files, idle clients could leave none for a Stop.
+fn allow_many_connections() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let limit = getrlimit(Resource::Nofile);
+        let _ = setrlimit(
+            Resource::Nofile,
+            Rlimit { current: limit.maximum.or(Some(10_240)), ..limit },
+        );
     }
 }
 

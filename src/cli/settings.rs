@@ -1,163 +1,167 @@
-//! The settings of `serve`. A flag outranks a variable, and a variable outranks the file.
+//! The settings of `serve`. One list serves as the flags, the variables and the keys of the file.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde::Deserialize;
+use clap::{Args, FromArgMatches};
+use http::HeaderValue;
+use ipnet::IpNet;
 use url::Url;
 
-use super::Failure;
+use super::{Failure, log};
+use crate::auth::Role;
 use crate::catalog::parse_base;
+use crate::limits::Limits;
 use crate::{outbound, registry};
 
-/// One list serves as the flags, the variables and the keys of the file.
-#[derive(clap::Args, Default, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Choices {
-    /// The data folder; it is created if need be [default: skillgraph-data]
-    #[arg(long, env = "SKILLGRAPH_DATA", value_name = "DIR")]
-    pub data: Option<PathBuf>,
-
-    /// The address of the HTTP API; port 0 takes a free one [default: 127.0.0.1:9090]
-    #[arg(long, env = "SKILLGRAPH_LISTEN", value_name = "ADDR")]
-    pub listen: Option<String>,
-
-    /// Serve SkillMEx's WebSockets here; its clients expect port 9091 [default: off]
-    #[arg(long, env = "SKILLGRAPH_SOCKET_LISTEN", value_name = "ADDR")]
-    #[serde(alias = "socket_listen")]
-    pub socket_listen: Option<String>,
-
-    /// Answer SkillUp's UDP discovery here; its devices ask on port 15000 [default: off]
-    #[arg(long, env = "SKILLGRAPH_DISCOVERY_LISTEN", value_name = "ADDR")]
-    #[serde(alias = "discovery_listen")]
-    pub discovery_listen: Option<String>,
-
-    /// The pause between two rounds of reachability probes; 0 switches them off [default: 10]
-    #[arg(long, env = "SKILLGRAPH_PROBE_INTERVAL", value_name = "SECONDS")]
-    #[serde(alias = "probe_interval")]
-    pub probe_interval: Option<f64>,
-
-    /// How long ended runs and logged commands are kept; 0 keeps them forever [default: 90]
-    #[arg(long, env = "SKILLGRAPH_RETENTION_DAYS", value_name = "DAYS")]
-    #[serde(alias = "retention_days")]
-    pub retention_days: Option<f64>,
-
-    /// Let service executions call this host:port, or anything under this URL; may be repeated
-    #[arg(long, env = "SKILLGRAPH_ALLOW_TARGET", value_name = "URL", value_delimiter = ',')]
-    #[serde(alias = "allow_target")]
-    pub allow_target: Vec<String>,
-
-    /// How long a device may take to answer [default: 10]
-    #[arg(long, env = "SKILLGRAPH_DEVICE_TIMEOUT", value_name = "SECONDS")]
-    #[serde(alias = "device_timeout")]
-    pub device_timeout: Option<f64>,
-
-    /// How long a SPARQL query or update may run [default: 30]
-    #[arg(long, env = "SKILLGRAPH_QUERY_TIMEOUT", value_name = "SECONDS")]
-    #[serde(alias = "query_timeout")]
-    pub query_timeout: Option<f64>,
-
-    /// How long an outside store may be silent before it counts as down [default: 2]
-    #[arg(long, env = "SKILLGRAPH_STORE_TIMEOUT", value_name = "SECONDS")]
-    #[serde(alias = "store_timeout")]
-    pub store_timeout: Option<f64>,
-
-    /// The size of the largest request body [default: 64]
-    #[arg(long, env = "SKILLGRAPH_MAX_BODY_MIB", value_name = "MIB")]
-    #[serde(alias = "max_body_mib")]
-    pub max_body_mib: Option<std::num::NonZeroU16>,
+#[derive(Args)]
+pub struct Folder {
+    /// The data folder
+    #[arg(
+        long,
+        env = "SKILLGRAPH_DATA",
+        value_name = "DIR",
+        default_value = "skillgraph-data",
+        global = true
+    )]
+    pub data: PathBuf,
 }
 
+#[derive(Args)]
 pub struct Settings {
-    pub data: PathBuf,
+    /// The address of the HTTP API; port 0 takes a free one
+    #[arg(long, value_name = "ADDR", value_parser = address, default_value = "127.0.0.1:9090")]
     pub listen: SocketAddr,
+
+    /// Serve SkillMEx's WebSockets here; its clients expect port 9091
+    #[arg(long, value_name = "ADDR", value_parser = address)]
     pub socket_listen: Option<SocketAddr>,
+
+    /// Answer SkillUp's UDP discovery here; its devices ask on port 15000
+    #[arg(long, value_name = "ADDR", value_parser = address)]
     pub discovery_listen: Option<SocketAddr>,
-    pub probe_interval: Option<Duration>,
-    pub retention: Option<Duration>,
-    pub allowed_targets: Vec<Url>,
+
+    /// The pause between two rounds of reachability probes; 0 switches them off
+    #[arg(long, value_name = "SECONDS", value_parser = seconds_or_zero, default_value = "10")]
+    pub probe_interval: Duration,
+
+    /// How long ended runs, logged commands and the audit are kept; 0 keeps them for good
+    #[arg(long, value_name = "DAYS", value_parser = days, default_value = "90")]
+    pub retention_days: Duration,
+
+    /// error, warn, info or debug
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    pub log_level: tracing::Level,
+
+    /// How each line of the log is written
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    pub log_format: log::Format,
+
+    /// Give this role to everybody, without a login
+    #[arg(long, value_name = "ROLE", help_heading = "Access")]
+    pub anonymous: Option<Role>,
+
+    /// Give a role to callers in a range of addresses, without a login; may be repeated
+    #[arg(long, value_name = "CIDR=ROLE", value_parser = trust, value_delimiter = ',', help_heading = "Access")]
+    pub trust: Vec<(IpNet, Role)>,
+
+    /// Let web pages of this origin call the registry; may be repeated
+    #[arg(long, value_name = "ORIGIN", value_parser = crate::http::parse_origin, value_delimiter = ',', help_heading = "Access")]
+    pub cors_origin: Vec<HeaderValue>,
+
+    /// A DNS name by which callers without a login reach the registry; may be repeated
+    #[arg(long, value_name = "NAME", value_delimiter = ',', help_heading = "Access")]
+    pub allow_host: Vec<String>,
+
+    /// Serve HTTPS with this PEM certificate chain
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub tls_cert: Option<PathBuf>,
+
+    /// The PEM key of that certificate
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub tls_key: Option<PathBuf>,
+
+    /// Let service executions call this host:port, or anything under this URL; may be repeated
+    #[arg(long, value_name = "URL", value_parser = parse_base, value_delimiter = ',', help_heading = "Access")]
+    pub allow_target: Vec<Url>,
+
+    /// Connect to addresses in these ranges only; may be repeated
+    #[arg(long, value_name = "CIDR", value_parser = range, value_delimiter = ',', help_heading = "Access")]
+    pub outbound_allow: Vec<IpNet>,
+
+    /// Never connect to addresses in this range; may be repeated
+    #[arg(long, value_name = "CIDR", value_parser = range, value_delimiter = ',', help_heading = "Access")]
+    pub outbound_deny: Vec<IpNet>,
+
+    /// How long a device may take to answer
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "10", help_heading = "Limits")]
     pub device_timeout: Duration,
+
+    /// How long a SPARQL query or update may run
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "30", help_heading = "Limits")]
     pub query_timeout: Duration,
+
+    /// How long an external store may be silent before it counts as down
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "2", help_heading = "Limits")]
     pub store_timeout: Duration,
-    pub max_body_bytes: usize,
+
+    /// How long a client may send or read nothing
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "30", help_heading = "Limits")]
+    pub client_timeout: Duration,
+
+    #[command(flatten)]
+    pub limits: Limits,
 }
 
 impl Settings {
+    /// The defaults, and what the variables say.
+    pub fn usual() -> Result<Self, clap::Error> {
+        let command = with_variables(Self::augment_args(clap::Command::new("skillgraph")));
+        Self::from_arg_matches(&command.try_get_matches_from([""])?)
+    }
+
     pub fn registry_options(&self) -> registry::Options {
         let Self { query_timeout, store_timeout, .. } = *self;
-        registry::Options {
-            query_timeout,
-            store_timeout,
-            http: outbound::Client::new(store_timeout),
-        }
+        let (allowed, denied) = (self.outbound_allow.clone(), self.outbound_deny.clone());
+        let policy = outbound::Policy { allowed, denied, ..Default::default() }.into();
+        let http = outbound::Client { policy, reply_timeout: store_timeout };
+        registry::Options { query_timeout, store_timeout, http }
     }
 }
 
-impl Choices {
-    pub fn read(file: &Path) -> Result<Self, Failure> {
-        let unusable = |error: &dyn std::fmt::Display| format!("{}: {error}", file.display());
-        let bytes = std::fs::read(file).map_err(|error| unusable(&error))?;
-        let text = crate::rdf::decode(&bytes, None).map_err(|error| unusable(&error))?.text;
-        Ok(toml::from_str(&text).map_err(|error| unusable(&error))?)
-    }
+pub fn with_variables(command: clap::Command) -> clap::Command {
+    command.mut_args(|flag| {
+        let name = format!("SKILLGRAPH_{}", flag.get_id().as_str().to_uppercase());
+        flag.env(name)
+    })
+}
 
-    pub fn settle(self, file: Self) -> Result<Settings, Failure> {
-        let listen = self.listen.or(file.listen);
-        let targets =
-            if self.allow_target.is_empty() { file.allow_target } else { self.allow_target };
-        let targets = targets.iter().map(|target| {
-            parse_base(target)
-                .map_err(|reason| format!("allow-target {target:?} is unusable: {reason}"))
+/// Makes the file's values the defaults, so that a variable outranks them, and a flag both.
+pub fn with_file(mut command: clap::Command, file: &Path) -> Result<clap::Command, Failure> {
+    let unusable = |error: &dyn std::fmt::Display| format!("{}: {error}", file.display());
+    let bytes = std::fs::read(file).map_err(|error| unusable(&error))?;
+    let text = crate::rdf::decode(&bytes, None).map_err(|error| unusable(&error))?.text;
+    for (key, value) in toml::from_str::<toml::Table>(&text).map_err(|error| unusable(&error))? {
+        let id = key.replace('-', "_");
+        let flag =
+            command.get_arguments().find(|flag| flag.get_id() == id.as_str() && id != "config");
+        let flag = flag.ok_or_else(|| unusable(&format!("there is no setting {key:?}")))?;
+        let values = match value {
+            toml::Value::Array(values) if flag.get_value_delimiter().is_some() => values,
+            value => vec![value],
+        };
+        let texts = values.into_iter().map(|value| match value {
+            toml::Value::String(text) => Ok(text),
+            toml::Value::Integer(number) => Ok(number.to_string()),
+            toml::Value::Float(number) => Ok(number.to_string()),
+            toml::Value::Boolean(truth) => Ok(truth.to_string()),
+            other => Err(unusable(&format!("{key} takes no {}", other.type_str()))),
         });
-        let max_body_mib = self.max_body_mib.or(file.max_body_mib).map_or(64, |mib| mib.get());
-        Ok(Settings {
-            data: self.data.or(file.data).unwrap_or_else(|| "skillgraph-data".into()),
-            listen: address(listen.as_deref().unwrap_or("127.0.0.1:9090"))?,
-            socket_listen: self
-                .socket_listen
-                .or(file.socket_listen)
-                .as_deref()
-                .map(address)
-                .transpose()?,
-            discovery_listen: self
-                .discovery_listen
-                .or(file.discovery_listen)
-                .as_deref()
-                .map(address)
-                .transpose()?,
-            probe_interval: match self.probe_interval.or(file.probe_interval) {
-                Some(0.0) => None,
-                chosen => Some(seconds("probe-interval", chosen, 10.0)?),
-            },
-            retention: match self.retention_days.or(file.retention_days).unwrap_or(90.0) {
-                0.0 => None,
-                days @ 0.0..=36_500.0 => Some(Duration::from_secs_f64(days * 86_400.0)),
-                days => {
-                    return Err(
-                        format!("retention-days must be from 0 to 36500, not {days}").into()
-                    );
-                }
-            },
-            allowed_targets: targets.collect::<Result<_, _>>()?,
-            device_timeout: seconds(
-                "device-timeout",
-                self.device_timeout.or(file.device_timeout),
-                10.0,
-            )?,
-            query_timeout: seconds(
-                "query-timeout",
-                self.query_timeout.or(file.query_timeout),
-                30.0,
-            )?,
-            store_timeout: seconds(
-                "store-timeout",
-                self.store_timeout.or(file.store_timeout),
-                2.0,
-            )?,
-            max_body_bytes: usize::from(max_body_mib).saturating_mul(1 << 20),
-        })
+        let texts = texts.collect::<Result<Vec<_>, _>>()?;
+        command = command.mut_arg(id, |flag| flag.default_values(texts));
     }
+    Ok(command)
 }
 
 pub fn address(text: &str) -> Result<SocketAddr, String> {
@@ -166,9 +170,32 @@ pub fn address(text: &str) -> Result<SocketAddr, String> {
     parsed.map_err(|_| format!("{text:?} is no address to listen on; write it like 127.0.0.1:9090"))
 }
 
-fn seconds(name: &str, chosen: Option<f64>, default: f64) -> Result<Duration, String> {
-    match chosen.unwrap_or(default) {
-        seconds @ 0.001..=86_400.0 => Ok(Duration::from_secs_f64(seconds)),
-        other => Err(format!("{name} must be from 0.001 to 86400 seconds, not {other}")),
+fn range(text: &str) -> Result<IpNet, String> {
+    let range = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+    range.map_err(|_| format!("{text:?} is no address or range; write it like 127.0.0.0/8"))
+}
+
+fn trust(text: &str) -> Result<(IpNet, Role), String> {
+    let (addresses, role) = text.split_once('=').ok_or("write it like 127.0.0.0/8=device")?;
+    let known = Role::ALL.map(|role| role.to_string()).join(", ");
+    let role = Role::named(role).ok_or(format!("{role:?} is no role; there are {known}"))?;
+    Ok((range(addresses)?, role))
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    match text.parse() {
+        Ok(seconds @ 0.001..=86_400.0) => Ok(Duration::from_secs_f64(seconds)),
+        _ => Err("give from 0.001 to 86400 seconds"),
+    }
+}
+
+fn seconds_or_zero(text: &str) -> Result<Duration, &'static str> {
+    if text.parse() == Ok(0.0) { Ok(Duration::ZERO) } else { seconds(text) }
+}
+
+fn days(text: &str) -> Result<Duration, &'static str> {
+    match text.parse::<f64>() {
+        Ok(days @ 0.0..=36_500.0) => Ok(Duration::from_secs_f64(days.abs() * 86_400.0)),
+        _ => Err("give from 0 to 36500 days"),
     }
 }

@@ -4,10 +4,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use url::Url;
-
-use super::{Failure, say, settings};
-use crate::catalog::parse_base;
+use super::{Failure, log, say, settings};
+use crate::client::Client;
 use crate::simulator::{Behaviour, Description, Fault, Options, Simulator};
 
 #[derive(clap::Args)]
@@ -16,10 +14,8 @@ pub struct Arguments {
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
 
-    /// The registry to register with
-    #[arg(long, env = "SKILLGRAPH_REGISTRY", value_name = "URL", value_parser = parse_base)]
-    #[arg(default_value = "http://127.0.0.1:9090")]
-    registry: Url,
+    #[command(flatten)]
+    registry: Client,
 
     /// Serve every skill on this loopback address [default: the declared addresses if they are
     /// loopback and free, else a free port]
@@ -40,7 +36,7 @@ pub struct Arguments {
 }
 
 pub async fn run(arguments: Arguments) -> Result<(), Failure> {
-    super::start_log(tracing::Level::WARN);
+    let _log = log::start(tracing::Level::WARN, log::Format::Text);
     let mut descriptions = Vec::new();
     for file in &arguments.files {
         let name = file.display().to_string();

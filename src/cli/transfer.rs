@@ -2,12 +2,17 @@
 
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use bytes::Bytes;
 use http::Method;
 
 use super::Failure;
-use super::target::{Opened, Target};
+use super::settings::Settings;
+use crate::client::Client;
+use crate::data_folder::{self, FolderError};
+use crate::outbound::Request;
+use crate::registry::{Registry, RegistryError};
+use crate::repository::record::RecordError;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -19,53 +24,68 @@ pub struct Arguments {
     #[arg(long, value_name = "ID")]
     repository: Option<String>,
 
+    /// A data folder that nobody serves, in place of a running registry
+    #[arg(long, value_name = "DIR", conflicts_with = "url")]
+    data: Option<PathBuf>,
+
     #[command(flatten)]
-    target: Target,
+    client: Client,
 }
 
-pub async fn export(Arguments { file, repository, target }: Arguments) -> Result<(), Failure> {
-    let json = match target.open(false).await? {
-        Opened::Folder(registry) => {
-            registry.export(registry.named_or_selected(repository.as_deref())?).await?.into()
+pub async fn export(arguments: Arguments) -> Result<(), Failure> {
+    let json = match &arguments.data {
+        Some(data) => {
+            data_folder::check(data)?;
+            let registry = open(data).await?;
+            let snapshot = registry.named_or_selected(arguments.repository.as_deref())?;
+            registry.export(snapshot).await?.into()
         }
-        Opened::Server(server) => {
-            server.call(Method::GET, &path("export", repository), Bytes::new()).await?
-        }
+        None => arguments.client.call(arguments.request(Method::GET, "export")).await?.body,
     };
-    write(&file, &json).map_err(|error| format!("{}: {error}", file.display()).into())
+    let written = match arguments.file == Path::new("-") {
+        true => std::io::stdout().write_all(&json),
+        false => data_folder::write(&arguments.file, |file| file.write_all(&json)),
+    };
+    written.map_err(|error| format!("{}: {error}", arguments.file.display()).into())
 }
 
-pub async fn import(Arguments { file, repository, target }: Arguments) -> Result<(), Failure> {
-    let mut json = Vec::new();
+pub async fn import(arguments: Arguments) -> Result<(), Failure> {
+    let (file, mut json) = (&arguments.file, Vec::new());
     let read = match file == Path::new("-") {
         true => std::io::stdin().read_to_end(&mut json),
-        false => std::fs::File::open(&file).and_then(|mut file| file.read_to_end(&mut json)),
+        false => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut json)),
     };
     read.map_err(|error| format!("{}: {error}", file.display()))?;
-    match target.open(true).await? {
-        Opened::Folder(registry) => {
-            let snapshot = registry.named_or_selected(repository.as_deref())?;
-            registry.import(snapshot.id(), json.into()).await?;
-        }
-        Opened::Server(server) => {
-            drop(server.call(Method::POST, &path("import", repository), json.into()).await?)
-        }
-    }
-    Ok(())
+    let Some(data) = &arguments.data else {
+        let request = Request { body: json.into(), ..arguments.request(Method::POST, "import") };
+        return Ok(arguments.client.call(request).await.map(drop)?);
+    };
+    let registry = open(data).await?;
+    let snapshot = registry.named_or_selected(arguments.repository.as_deref())?;
+    Ok(registry.import(snapshot.id(), json.into()).await?)
 }
 
-fn path(route: &str, repository: Option<String>) -> String {
-    let mut query = url::form_urlencoded::Serializer::new(String::new());
-    format!("api/{route}?{}", query.extend_pairs(repository.map(|id| ("repository", id))).finish())
+impl Arguments {
+    fn request(&self, method: Method, route: &str) -> Request {
+        let mut request = self.client.request(method, &["api", route]);
+        request
+            .url
+            .query_pairs_mut()
+            .extend_pairs(self.repository.iter().map(|id| ("repository", id)));
+        request
+    }
 }
 
-/// A file appears whole or not at all, and only its owner can read it.
-fn write(file: &Path, bytes: &[u8]) -> std::io::Result<()> {
-    if file == Path::new("-") {
-        return std::io::stdout().write_all(bytes);
+/// Its config says which store is used.
+async fn open(data: &Path) -> Result<Arc<Registry>, Failure> {
+    let settings = Settings::usual()?;
+    settings.limits.apply();
+    match Registry::start(data.to_owned(), settings.registry_options()).await {
+        Err(RegistryError::Record(error))
+            if matches!(*error, RecordError::Folder(FolderError::Locked(_))) =>
+        {
+            Err(format!("{error}; --url URL asks that process instead").into())
+        }
+        opened => Ok(opened?),
     }
-    let mut partial = tempfile::NamedTempFile::new_in(super::folder_of(file))?;
-    partial.write_all(bytes)?;
-    partial.as_file().sync_all()?;
-    Ok(partial.persist(file).map(drop)?)
 }

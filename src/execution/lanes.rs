@@ -86,6 +86,10 @@ fn append(places: &mut BTreeMap<u64, Option<RunId>>, run: Option<RunId>) -> u64 
 }
 
 impl Place {
+    pub fn places_before(&self) -> usize {
+        self.lane.places.borrow().range(..self.ticket).count()
+    }
+
     pub async fn turn(&self) {
         let mut places = self.lane.places.subscribe();
         // The sender lives in the lane that we hold, so this cannot fail.

@@ -55,18 +55,18 @@ impl Executor {
         registry: Arc<Registry>,
         journal: Journal,
         trust: opcua::Trust,
-        device_timeout: Duration,
+        client: outbound::Client,
         allowed_targets: Vec<Url>,
     ) -> Result<Self, RecordError> {
         Ok(Self {
             journal: Arc::new(journal),
             reachability: Reachability::new(registry.events.clone()),
-            client: outbound::Client::new(device_timeout),
+            device_timeout: client.reply_timeout,
             memories: Memories::new(Arc::clone(&registry), registry.sent_values()?),
-            opc_ua: opcua::Servers::new(trust, device_timeout),
+            opc_ua: opcua::Servers::new(trust, &client),
             lanes: Lanes::default(),
             registry,
-            device_timeout,
+            client,
             allowed_targets,
         })
     }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
-use tokio::net::TcpStream;
 use tokio::sync::{Notify, Semaphore};
 use tokio::time::timeout;
 
@@ -92,7 +91,13 @@ impl Prober<'_> {
         }
         let probes = users.into_iter().map(|(address, skills)| async move {
             let _slot = self.slots.acquire().await;
-            (matches!(timeout(PROBE_TIMEOUT, TcpStream::connect(address)).await, Ok(Ok(_))), skills)
+            (
+                matches!(
+                    timeout(PROBE_TIMEOUT, self.executor.client.policy.connect(address)).await,
+                    Ok(Ok(_))
+                ),
+                skills,
+            )
         });
         let mut probes =
             stream::iter(Vec::from_iter(probes)).buffer_unordered(MAX_PROBES_AT_ONCE / 2);

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use axum::extract::{FromRequest, FromRequestParts, Request};
-use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
-use bytes::Bytes;
-use http_body_util::{BodyExt, LengthLimitError, Limited};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
@@ -116,7 +114,7 @@ impl FromRequest<App> for Body {
         let content_type =
             request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
         let content_type = content_type.map(str::to_owned);
-        let bytes = read(request, app.max_body_bytes).await?;
+        let bytes = super::body::read(request, app.client_timeout).await?;
         let label = content_type.as_deref().unwrap_or_default();
         if label.starts_with("multipart/") && bytes.starts_with(b"--") {
             return Err(Code::InvalidRequest.because(
@@ -124,29 +122,6 @@ impl FromRequest<App> for Body {
             ));
         }
         Ok(Self { bytes, content_type, base })
-    }
-}
-
-async fn read(request: Request, limit: usize) -> Result<Bytes, Problem> {
-    let too_large = || {
-        let limit = limit >> 20;
-        Code::BodyTooLarge
-            .because(format!("the body is larger than {limit} MiB; see --max-body-mib"))
-    };
-    let announced = request.headers().get(CONTENT_LENGTH).and_then(|value| value.to_str().ok());
-    let is_too_large =
-        announced.and_then(|text| text.parse().ok()).is_some_and(|n: usize| n > limit);
-    let mut body = request.into_body();
-    if is_too_large {
-        // Many clients read no reply until they have sent everything.
-        let mut rest = Limited::new(&mut body, limit.saturating_mul(8));
-        while let Some(Ok(_)) = rest.frame().await {}
-        return Err(too_large());
-    }
-    match Limited::new(body, limit).collect().await {
-        Ok(collected) => Ok(collected.to_bytes()),
-        Err(error) if error.is::<LengthLimitError>() => Err(too_large()),
-        Err(error) => Err(Code::InvalidRequest.because(format!("the body broke off: {error}"))),
     }
 }
 

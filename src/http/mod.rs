@@ -1,7 +1,11 @@
 //! The HTTP API. A handler decodes, calls one function of the core, and encodes.
 
+mod body;
 pub mod compat;
 mod extract;
+mod guard;
+mod listener;
+mod metrics;
 mod negotiate;
 mod problem;
 mod protocol;
@@ -14,9 +18,13 @@ use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 
+use crate::auth::Access;
 use crate::execution::Executor;
 use crate::execution::runs::Runs;
 use crate::registry::Registry;
+pub use guard::{Sites, parse_origin};
+pub use listener::{Listening, tls};
+pub use metrics::Metrics;
 pub use router::router;
 
 #[derive(Clone)]
@@ -24,7 +32,10 @@ pub struct App {
     pub registry: Arc<Registry>,
     pub executor: Arc<Executor>,
     pub runs: Arc<Runs>,
-    pub max_body_bytes: usize,
+    pub access: Arc<Access>,
+    pub sites: Arc<Sites>,
+    pub metrics: Arc<Metrics>,
+    pub client_timeout: std::time::Duration,
     /// Ends the requests that would otherwise never end.
     pub stopping: CancellationToken,
 }

@@ -12,7 +12,8 @@ use spargebra::algebra::QueryDataset;
 
 use super::problem::{Code, Problem};
 use super::reply::Reply;
-use super::{App, negotiate};
+use super::{App, guard, negotiate};
+use crate::auth::Right;
 use crate::rdf::Syntax;
 use crate::registry::{Body, Snapshot};
 use crate::repository::remote::Listed;
@@ -142,6 +143,8 @@ impl Carried {
         match self {
             Self::Query(query) => answer(app, snapshot, query, headers).await,
             Self::Update(update) => {
+                guard::require(Right::Edit)?;
+                guard::note("SPARQL update");
                 app.registry.update(snapshot.id(), update).await?;
                 Ok(StatusCode::NO_CONTENT.into_response())
             }
@@ -159,6 +162,7 @@ pub fn formats(headers: &HeaderMap) -> ResultFormats {
 
     let solutions =
         negotiate::choose(headers, &[Json, Xml, Csv, Tsv], QueryResultsFormat::media_type);
+    let solutions = solutions.or_else(|| negotiate::choose(headers, &[Xml], |_| "application/xml"));
     let graph = negotiate::choose(headers, &Syntax::ALL, Syntax::media_type);
     ResultFormats { solutions: solutions.unwrap_or(Json), graph: graph.unwrap_or(Syntax::Turtle) }
 }
@@ -192,5 +196,6 @@ pub fn repository_url(listed: &Listed, headers: &HeaderMap) -> String {
 pub fn origin(headers: &HeaderMap) -> String {
     let host = headers.get("host").and_then(|host| host.to_str().ok());
     let host = host.filter(|host| host.parse::<axum::http::uri::Authority>().is_ok());
-    format!("http://{}", host.unwrap_or("localhost"))
+    let is_tls = guard::Visit::current().is_ok_and(|visit| visit.peer.is_tls);
+    format!("http{}://{}", if is_tls { "s" } else { "" }, host.unwrap_or("localhost"))
 }

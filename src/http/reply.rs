@@ -49,8 +49,7 @@ impl Conditional {
     /// The tag comes from the content, so it holds across restarts and repositories.
     fn tagged(&self, content_type: &str, body: Bytes, also_tagged: &str) -> Response {
         let digest = Sha256::new().chain_update(&body).chain_update(also_tagged).finalize();
-        let hex: String = digest.iter().take(16).map(|byte| format!("{byte:02x}")).collect();
-        let tag = format!("\"{hex}\"");
+        let tag = format!("\"{}\"", crate::hex(&digest[..16]));
         let held = self.0.iter().filter_map(|value| value.to_str().ok());
         let mut held = held.flat_map(|value| value.split(',')).map(str::trim);
         let is_held = held.any(|other| other == "*" || other.trim_start_matches("W/") == tag);

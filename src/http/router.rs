@@ -5,18 +5,19 @@ use axum::extract::{DefaultBodyLimit, OriginalUri, Request};
 use axum::http::Method;
 use axum::middleware::map_request;
 use utoipa::OpenApi;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{Content, Ref, ResponseBuilder};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
-use super::App;
 use super::compat::{rdf4j, skillup};
 use super::problem::{self, Code, Problem};
 use super::routes::{
-    capabilities, documents, events, executions, graph_operations, graph_store, health, history,
-    modules, opcua, properties, repositories, runs, skills, sparql, transfer,
+    audit, capabilities, documents, events, executions, graph_operations, graph_store, health,
+    history, modules, opcua, properties, repositories, runs, skills, sparql, transfer, users,
 };
+use super::{App, guard};
 
 const DOCS: &str = "/api/docs";
 
@@ -93,24 +94,41 @@ pub fn router(app: App) -> Router {
         ))
         .routes(routes!(transfer::export_repository))
         .routes(routes!(transfer::import_repository))
+        .routes(routes!(users::find_caller))
+        .routes(routes!(users::list_users, users::create_user))
+        .routes(routes!(users::find_user, users::change_user, users::delete_user))
+        .routes(routes!(users::list_tokens, users::create_token))
+        .routes(routes!(users::revoke_token))
+        .routes(routes!(audit::list_audit))
+        .routes(routes!(health::read_metrics))
         .split_for_parts();
-    let skillup =
-        skillup::router(&mut description).fallback(no_route).method_not_allowed_fallback(no_method);
+    let skillup = guard::routes(skillup::router(&mut description), &app)
+        .fallback(no_route)
+        .method_not_allowed_fallback(no_method);
     complete(&mut description);
     // The validator's badge would be loaded from the internet.
     let docs = SwaggerUi::new(DOCS)
         .url("/api/openapi.json", description)
         .config(Config::default().validator_url("none"));
-    let router = router.merge(docs).fallback(no_route).method_not_allowed_fallback(no_method);
-    let router = router.layer(DefaultBodyLimit::max(app.max_body_bytes));
+    let router = guard::routes(router.merge(docs), &app)
+        .fallback(no_route)
+        .method_not_allowed_fallback(no_method);
+    // Each body is read within our own limit.
+    let router = router.layer(DefaultBodyLimit::disable());
     let skillup = Router::new().fallback_service(skillup.with_state(app.clone()));
     let all = Router::new()
         .nest_service(skillup::BASE_PATH, skillup.layer(map_request(skillup::to_api_path)));
-    all.fallback_service(router.with_state(app)).layer(map_request(drop_closing_slash))
+    let all = all.fallback_service(router.with_state(app.clone()));
+    guard::listener(all.layer(map_request(drop_closing_slash)), &app)
 }
 
-/// Adds the error reply everywhere, and mends what is axum's way but not OpenAPI's.
+/// Adds the error reply and the roles everywhere, and mends what is axum's way but not OpenAPI's.
 fn complete(description: &mut utoipa::openapi::OpenApi) {
+    let schemes = [("basic", HttpAuthScheme::Basic), ("bearer", HttpAuthScheme::Bearer)];
+    for (name, scheme) in schemes.clone() {
+        let components = description.components.get_or_insert_default();
+        components.add_security_scheme(name, SecurityScheme::Http(Http::new(scheme)));
+    }
     let content = Content::new(Some(Ref::from_schema_name("Problem")));
     let response = ResponseBuilder::new().description("The request failed");
     let response = response.content(problem::MEDIA_TYPE, content).build();
@@ -128,6 +146,15 @@ fn complete(description: &mut utoipa::openapi::OpenApi) {
             all.windows(2).any(|pair| pair[0].1.operation_id == pair[1].1.operation_id);
         for (verb, operation) in &mut all {
             operation.responses.responses.insert("default".to_owned(), response.clone().into());
+            let method = verb.to_uppercase().parse().unwrap_or_default();
+            let right = guard::needed_for(&method, &path.replacen(skillup::BASE_PATH, "/api", 1));
+            operation.security = right.map(|_| {
+                Vec::from_iter(
+                    schemes.iter().map(|(name, _)| SecurityRequirement::new(*name, [""; 0])),
+                )
+            });
+            operation.extensions =
+                right.map(|right| [("x-roles", right.roles())].into_iter().collect());
             if shares_a_handler {
                 operation.operation_id =
                     operation.operation_id.take().map(|id| format!("{verb}_{id}"));

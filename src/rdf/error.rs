@@ -17,6 +17,13 @@ pub enum RdfError {
 }
 
 impl RdfError {
+    pub(super) fn too_deep(position: Position) -> Self {
+        let most = crate::limits::get().max_nesting;
+        Self::Limit(format!(
+            "the document nests more than {most} levels at {position}; see --max-nesting"
+        ))
+    }
+
     pub fn position(&self) -> Option<Position> {
         match self {
             Self::Encoding { position, .. } | Self::Syntax { position, .. } => *position,

@@ -10,21 +10,15 @@ use super::{Position, RdfError, Syntax};
 
 const MAX_CHAIN: usize = 32;
 
-/// `serde_json` itself stops at 128 levels.
+/// It recurses too, so the nesting must have been checked.
 pub fn check(text: &str) -> Result<(), RdfError> {
-    let root: Node = serde_json::from_str(text).map_err(|error| {
-        let position = Position { line: error.line() as u64, column: error.column() as u64 };
-        let message = error.to_string();
-        match message.split(" at line ").next().unwrap_or_default() {
-            "recursion limit exceeded" => {
-                RdfError::Limit(format!("the JSON nests more than 127 levels at {position}"))
-            }
-            cause => RdfError::Syntax {
-                syntax: Syntax::JsonLd,
-                message: cause.to_owned(),
-                position: Some(position),
-            },
-        }
+    let mut reader = serde_json::Deserializer::from_str(text);
+    reader.disable_recursion_limit();
+    let root = Node::deserialize(&mut reader).and_then(|root| reader.end().map(|()| root));
+    let root = root.map_err(|error| RdfError::Syntax {
+        syntax: Syntax::JsonLd,
+        message: error.to_string().split(" at line ").next().unwrap_or_default().to_owned(),
+        position: Some(Position { line: error.line() as u64, column: error.column() as u64 }),
     })?;
     if longest_chain(&root, false) > MAX_CHAIN {
         return Err(RdfError::Limit(format!(

@@ -6,6 +6,7 @@ mod iri;
 mod json;
 mod read;
 mod syntax;
+mod tokens;
 mod write;
 mod xml;
 
@@ -14,6 +15,7 @@ pub use error::{Position, RdfError};
 pub use iri::Iri;
 pub use read::{DEFAULT_BASE, Parsed, parse};
 pub use syntax::Syntax;
+pub use tokens::next_token;
 pub use write::{serialize, serialize_quads};
 
 #[cfg(test)]

@@ -6,14 +6,11 @@ use oxrdfio::{RdfParser, RdfSyntaxError};
 use oxrdfxml::RdfXmlParser;
 
 use super::xml::PlainXml;
-use super::{Position, RdfError, Syntax, decode};
+use super::{Position, RdfError, Syntax, decode, next_token};
+use crate::limits;
 
 /// Relative IRIs resolve against this, so that they mean the same in every upload.
 pub const DEFAULT_BASE: &str = "http://skillgraph.invalid/";
-
-const MAX_TRIPLES: usize = 5_000_000;
-/// One long prefix, used often, can make a small file fill the memory.
-const MAX_EXPANDED_BYTES: usize = 1 << 30;
 
 #[derive(Clone)]
 pub struct Parsed {
@@ -32,6 +29,9 @@ pub fn parse(bytes: &[u8], content_type: Option<&str>, base: &str) -> Result<Par
     let label = content_type.and_then(Syntax::from_media_type);
     let mut furthest: Option<RdfError> = None;
     for syntax in Syntax::candidates(&decoded.text, label) {
+        if syntax != Syntax::RdfXml {
+            check_nesting(&decoded.text)?;
+        }
         let outcome = match syntax {
             Syntax::JsonLd => read_json(&decoded.text, base),
             _ => read(&decoded.text, syntax, base),
@@ -75,9 +75,33 @@ fn other_format(text: &str) -> Option<&'static str> {
     })
 }
 
+fn check_nesting(text: &str) -> Result<(), RdfError> {
+    let most = limits::get().max_nesting;
+    if text.bytes().filter(|byte| matches!(byte, b'(' | b'[' | b'{')).count() <= most {
+        return Ok(());
+    }
+    let (mut rest, mut depth) = (text, 0_usize);
+    while let Some(token) = next_token(&mut rest) {
+        match token {
+            "(" | "[" | "{" if depth == most => {
+                return Err(RdfError::too_deep(Position::of_offset(
+                    text,
+                    text.len() - rest.len() - 1,
+                )));
+            }
+            "(" | "[" | "{" => depth += 1,
+            ")" | "]" | "}" => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
 fn read_json(text: &str, base: &str) -> Result<Vec<Quad>, RdfError> {
-    super::json::check(text)?;
-    let outcome = crate::large_stack::run(|| read(text, Syntax::JsonLd, base));
+    let outcome = crate::large_stack::run(|| {
+        super::json::check(text)?;
+        read(text, Syntax::JsonLd, base)
+    });
     let broke_off = || Err(RdfError::Limit("the JSON-LD reader could not finish".to_owned()));
     outcome.ok().and_then(Result::ok).unwrap_or_else(broke_off)
 }
@@ -87,7 +111,8 @@ fn read(text: &str, syntax: Syntax, base: &str) -> Result<Vec<Quad>, RdfError> {
         base: base.to_owned(),
         reason: error.to_string(),
     };
-    let mut quads = Quads::default();
+    let mut quads =
+        Quads { most_bytes: limits::get().expanded_bytes(text.len()), ..Quads::default() };
     if syntax == Syntax::RdfXml {
         let plain = PlainXml::new(text)?;
         let parser = RdfXmlParser::new().with_base_iri(base).map_err(bad_base)?;
@@ -113,6 +138,8 @@ fn read(text: &str, syntax: Syntax, base: &str) -> Result<Vec<Quad>, RdfError> {
 struct Quads {
     list: Vec<Quad>,
     bytes: usize,
+    /// One long prefix, used often, can make a small file fill the memory.
+    most_bytes: usize,
     blank_nodes: std::collections::HashMap<oxrdf::BlankNode, oxrdf::BlankNode>,
 }
 
@@ -138,9 +165,14 @@ impl Quads {
             oxrdf::GraphName::BlankNode(node) => rename(node),
             oxrdf::GraphName::DefaultGraph => {}
         }
-        if self.list.len() == MAX_TRIPLES || self.bytes > MAX_EXPANDED_BYTES {
+        let (count, most) = (self.list.len(), self.most_bytes >> 20);
+        if count == limits::get().max_triples {
             return Err(RdfError::Limit(format!(
-                "the document expands to more than {MAX_TRIPLES} triples or 1 GiB; split it"
+                "the document has more than {count} triples; split it, or raise --max-triples"
+            )));
+        } else if self.bytes > self.most_bytes {
+            return Err(RdfError::Limit(format!(
+                "the document expands to more than {most} MiB; split it, or raise --max-expansion"
             )));
         }
         self.list.push(quad);

@@ -96,7 +96,7 @@ fn xml_that_was_cut_off_anywhere_is_refused() {
 
 #[test]
 fn entities_that_grow_without_bound_are_refused() {
-    for (seed, expected) in [("0123456789", "more than 65536 bytes"), ("", "times its size")] {
+    for (seed, expected) in [("0123456789", "more than 64 KiB"), ("", "times its size")] {
         let mut doctype = format!("<!DOCTYPE x [<!ENTITY e0 '{seed}'>");
         for level in 1..10 {
             let value = format!("&e{};", level - 1).repeat(10);
@@ -149,9 +149,9 @@ fn errors_name_syntax_line_and_column() {
 fn deep_nesting_is_read_or_refused_without_a_crash() {
     check_refused("[{\"urn:p\":".repeat(50_000), "nests more than");
     let element = "<ex:p rdf:parseType='Resource'>";
-    check_refused(xml("", &element.repeat(50_000)), "nested elements");
+    check_refused(xml("", &element.repeat(50_000)), "--max-nesting");
     let turtle = format!("<urn:s> {}<urn:p> 1{} .", "<urn:p> [".repeat(50_000), "]".repeat(50_000));
-    assert_eq!(parse(turtle.as_bytes(), None, DEFAULT_BASE).unwrap().quads.len(), 50_001);
+    check_refused(turtle, "--max-nesting");
 }
 
 #[test]

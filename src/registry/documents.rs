@@ -83,6 +83,7 @@ impl Registry {
         body: Body,
         expectation: Expectation,
     ) -> Result<Receipt, RegistryError> {
+        let _slot = self.upload_slots.acquire().await;
         let upload = body.read().await?;
         self.write(repository, move |transaction| store(transaction, upload, &expectation)).await
     }
@@ -94,6 +95,7 @@ impl Registry {
         body: Body,
         expectation: Expectation,
     ) -> Result<Receipt, RegistryError> {
+        let _slot = self.upload_slots.acquire().await;
         let upload = body.read().await?;
         self.read(snapshot, move |copy| {
             store(&mut Transaction::new(copy.clone()), upload.clone(), &expectation)

@@ -10,6 +10,8 @@ use crate::sparql::SparqlError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RegistryError {
+    #[error("all {0} query slots are taken by long queries; try again, or raise --max-queries")]
+    Busy(usize),
     #[error(transparent)]
     Rdf(#[from] RdfError),
     #[error(transparent)]

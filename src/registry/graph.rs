@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Registry, RegistryError, Snapshot, blocking};
+use super::{Registry, RegistryError, Snapshot};
 use crate::rdf::Iri;
 use crate::repository::{RepositoryError, RepositoryId, Transaction};
 use crate::sparql::{self, Answer, Operation, ResultFormats, SparqlError};
@@ -20,12 +20,15 @@ impl Registry {
     ) -> Result<Answer, RegistryError> {
         let timeout = self.options.query_timeout;
         query.namespaces = snapshot.repository.namespaces.clone();
+        let _until_done = query.abandoned.clone().drop_guard();
         let link = self.link_of(snapshot.id());
         let answer = move || match link {
-            Some(link) => link.remote.query(&query, formats, timeout),
+            Some(link) => {
+                link.remote.query(&snapshot.repository.knowledge.store, &query, formats, timeout)
+            }
             None => Ok(sparql::query(&snapshot.repository.knowledge, &query, formats, timeout)?),
         };
-        self.in_query_slot(answer).await
+        self.query_slots.run(answer).await
     }
 
     /// Every other write waits for an update. So one that turns out slow is taken back, and
@@ -36,6 +39,7 @@ impl Registry {
         mut update: Operation,
     ) -> Result<(), RegistryError> {
         update.namespaces = self.world().get(repository)?.repository.namespaces.clone();
+        let _until_done = update.abandoned.clone().drop_guard();
         let update = Arc::new(update);
         let attempt = |timeout| {
             let update = Arc::clone(&update);
@@ -49,18 +53,6 @@ impl Registry {
             (Arc::clone(self.world().get(repository)?), attempt(self.options.query_timeout));
         self.read(snapshot, move |copy| trial(&mut Transaction::new(copy.clone()))).await?;
         self.write(repository, attempt(self.options.query_timeout)).await
-    }
-
-    pub(super) async fn in_query_slot<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> Result<T, RegistryError> + Send + 'static,
-    ) -> Result<T, RegistryError> {
-        let slot = Arc::clone(&self.query_slots).acquire_owned().await;
-        blocking(move || {
-            let _slot = slot;
-            work()
-        })
-        .await
     }
 
     /// The links between a node and other IRIs, sorted. Inferred links would repeat each of them

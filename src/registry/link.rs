@@ -112,7 +112,11 @@ impl Link {
             Some(drift) if drift != 0 && measure()? == Some(drift) => drift,
             _ => 0,
         };
-        if drift == 0 && !is_asked && !begun.position.needs_repair() {
+        if drift == 0
+            && !is_asked
+            && !begun.position.needs_repair()
+            && !self.remote.has_other_addresses(now)?
+        {
             return Ok(false);
         }
         tracing::info!("bringing the inferences in {} up to date", self.id());
@@ -150,7 +154,8 @@ impl Link {
             Err(RegistryError::Store(RemoteError::Unavailable(_))) if is_listed => {
                 self.unrecorded.lock().insert(skill, state)
             }
-            _ => self.unrecorded.lock().remove(&skill),
+            Ok(()) => None,
+            Err(_) => self.unrecorded.lock().remove(&skill),
         };
         outcome
     }
@@ -235,6 +240,12 @@ impl Link {
                 .map(|(skill, _)| skill)
                 .chain(&commit.notes.described.skills);
             heard.for_each(|skill| _ = self.unrecorded.lock().remove(skill));
+            // Two reports that a store has let through at once leave two states. One more mends that.
+            let report = commit.notes.report.clone();
+            let is_lost = |(skill, _): &(Iri, State)| {
+                next.skill(skill).is_ok() && !next.catalog.states.contains_key(skill)
+            };
+            self.unrecorded.lock().extend(report.filter(is_lost));
             (snapshot, has_changed) = (next, true);
             happenings.extend(news);
             snapshot.repository.clone()

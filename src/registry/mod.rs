@@ -8,6 +8,7 @@ mod following;
 mod graph;
 mod link;
 mod place;
+mod slots;
 mod statements;
 mod transfer;
 mod writer;
@@ -36,13 +37,15 @@ use writer::Writer;
 
 pub struct Registry {
     pub events: Events,
-    writer: Writer,
+    /// Closes before the writer, which as the last connection folds SQLite's log into the file.
     archive: Arc<Mutex<Archive>>,
+    writer: Writer,
     options: Options,
     holds: Mutex<following::Holds>,
     configuring: tokio::sync::Mutex<()>,
-    /// Bounds the threads, and so the memory, that queries take at once.
-    query_slots: Arc<tokio::sync::Semaphore>,
+    pub query_slots: slots::Slots,
+    /// Bounds the memory of the uploads that have been parsed and not yet stored.
+    upload_slots: tokio::sync::Semaphore,
 }
 
 pub struct Options {
@@ -153,13 +156,13 @@ impl Registry {
         let mut record = Record::open(folder)?;
         let world = config::load(&mut record)?;
         let archive = Arc::new(Mutex::new(record.archive()?));
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let query_slots = Arc::new(tokio::sync::Semaphore::new(2 * cores + 2));
+        let query_slots = slots::Slots::new(crate::limits::get().max_queries);
+        let upload_slots = tokio::sync::Semaphore::new(8);
         let events = Events::default();
         let writer = Writer::start(record, world, events.clone())
-            .map_err(|source| RecordError::Folder { folder: folder.to_owned(), source })?;
+            .map_err(crate::data_folder::unusable(folder))?;
         let (holds, configuring) = Default::default();
-        Ok(Self { events, writer, archive, options, holds, configuring, query_slots })
+        Ok(Self { events, writer, archive, options, holds, configuring, query_slots, upload_slots })
     }
 
     pub fn world(&self) -> Arc<World> {
@@ -169,6 +172,11 @@ impl Registry {
     pub fn selected(&self) -> Result<Arc<Snapshot>, RegistryError> {
         let world = self.world();
         world.get(&world.selected).cloned()
+    }
+
+    /// False while the selected repository's store is down.
+    pub fn is_store_up(&self) -> bool {
+        self.link_of(&self.world().selected).is_none_or(|link| link.failure().is_none())
     }
 
     pub fn named(&self, id: &str) -> Result<Arc<Snapshot>, RegistryError> {
@@ -240,11 +248,12 @@ impl Registry {
         work: impl Fn(&Repository) -> Result<T, RegistryError> + Send + 'static,
     ) -> Result<T, RegistryError> {
         let link = self.link_of(snapshot.id());
-        self.in_query_slot(move || match link {
-            Some(link) => link.remote.settle(&snapshot.repository, work),
-            None => work(&snapshot.repository),
-        })
-        .await
+        self.query_slots
+            .run(move || match link {
+                Some(link) => link.remote.settle(&snapshot.repository, work),
+                None => work(&snapshot.repository),
+            })
+            .await
     }
 
     fn link_of(&self, repository: &RepositoryId) -> Option<Arc<Link>> {

@@ -101,7 +101,7 @@ impl Registry {
     pub async fn graph_names(&self, snapshot: &Snapshot) -> Result<Vec<Term>, RegistryError> {
         let knowledge = &snapshot.repository.knowledge;
         let mut names = match self.link_of(snapshot.id()) {
-            Some(link) => self.in_query_slot(move || Ok(link.remote.graphs()?)).await?,
+            Some(link) => self.query_slots.run(move || Ok(link.remote.graphs()?)).await?,
             None => {
                 let graphs = knowledge
                     .store
@@ -121,7 +121,7 @@ impl Registry {
         graphs: Vec<GraphName>,
     ) -> Result<i64, RegistryError> {
         if let Some(link) = self.link_of(snapshot.id()).filter(|_| graphs.is_empty()) {
-            return self.in_query_slot(move || Ok(link.remote.count(&[])?)).await;
+            return self.query_slots.run(move || Ok(link.remote.count(&[])?)).await;
         }
         let selection = Selection { graphs, ..Selection::default() };
         self.read(snapshot, move |repository| {

@@ -108,7 +108,7 @@ fn prefixed(text: &str) -> String {
 
 fn open(folder: &Path) -> Registry {
     let patience = Duration::from_secs(600);
-    let http = outbound::Client::new(patience);
+    let http = outbound::Client { policy: Arc::default(), reply_timeout: patience };
     Registry::open(folder, Options { query_timeout: patience, store_timeout: patience, http })
         .unwrap()
 }

@@ -22,13 +22,24 @@ impl Registry {
         .await
     }
 
-    /// All of it or nothing.
+    /// All of it or nothing; but a store takes it document by document, since requests have limits.
     pub async fn import(
         &self,
         repository: &RepositoryId,
         json: Bytes,
     ) -> Result<(), RegistryError> {
         let import = blocking(move || Ok(Import::read(&json)?)).await?;
-        self.write(repository, move |transaction| Ok(transaction.import(import)?)).await
+        let in_portions = self.link_of(repository).is_some();
+        let portions = if in_portions { import.portions() } else { vec![import] };
+        for (place, portion) in portions.into_iter().enumerate() {
+            let write = self.write(repository, move |transaction| {
+                if place == 0 {
+                    transaction.check_empty(&portion, in_portions)?;
+                }
+                Ok(transaction.import(portion)?)
+            });
+            write.await?;
+        }
+        Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{DocumentId, Kind, Repository, RepositoryError, Transaction};
+use super::{DocumentId, Kind, Repository, RepositoryError, Survey, Transaction};
 use crate::rdf::Iri;
 use crate::store::{Quad, Store, TermId, Triple};
 use crate::vocabulary::{Knowledge, namespace, term};
@@ -15,18 +15,9 @@ impl Transaction {
         let node = node.ok_or_else(|| kind.missing(iri))?;
 
         let roots = roots(store, kind, node);
-        let graphs: BTreeSet<_> = mentions(store, &roots).map(|quad| quad.graph).collect();
-        let affected: Vec<_> =
-            graphs.iter().filter_map(|g| documents.of_graph(store, *g)).collect();
-        let is_root =
-            |iri: &Iri| store.terms.find_iri(iri.as_str()).is_some_and(|n| roots.contains(&n));
-        let skills_remain = affected.iter().any(|document| {
-            !document.remaining(store, Kind::Skill, &document.defines).all(is_root)
-        });
-        let affected: Vec<_> = affected.into_iter().map(|document| document.id).collect();
-
-        let doomed =
-            Parts { knowledge, store, roots: &roots, graphs: &graphs, skills_remain }.doomed();
+        let (graphs, doomed) = self.repository.with_parts(&roots);
+        let affected = graphs.iter().filter_map(|graph| documents.of_graph(store, *graph));
+        let affected: Vec<_> = affected.map(|document| document.id).collect();
         self.edit(mentions(store, &doomed).collect(), Vec::new())?;
         for id in affected {
             if holds_only_a_header(&self.repository.knowledge, id) {
@@ -34,6 +25,75 @@ impl Transaction {
             }
         }
         Ok(())
+    }
+
+    /// An upload also takes the place of what is said of its skills outside any document, as in
+    /// a store that SkillMEx has filled. Otherwise a command could go to the old address.
+    pub(super) fn displace_loose_descriptions(
+        &mut self,
+        survey: &Survey,
+    ) -> Result<(), RepositoryError> {
+        let (repository, store) = (&self.repository, &self.repository.knowledge.store);
+        let kind = survey.describes.most_specific_kind().filter(|kind| *kind != Kind::Module);
+        let Some(kind) = kind else { return Ok(()) };
+        let things = survey.describes.of(kind).iter().filter_map(|iri| kind.find(store, iri));
+        let is_loose = |node: &TermId| {
+            let typings = store.merge.matching([Some(*node), Some(term::TYPE), None]);
+            let typings = typings.filter(|&[.., class]| {
+                class == kind.class()
+                    || store.merge.contains([class, term::SUB_CLASS_OF, kind.class()])
+            });
+            typings
+                .flat_map(|triple| store.assertions(triple))
+                .any(|quad| repository.is_loose(quad.graph))
+        };
+        let roots = BTreeSet::from_iter(things.filter(is_loose));
+        let (_, doomed) = repository.with_parts(&roots);
+        let names_a_module = survey.provisions.iter().any(|(_, provided, _)| *provided == kind);
+        let stays = |triple| {
+            let implied = repository.knowledge.with_consequences(triple);
+            implied.iter().any(|&[_, link, _]| match link {
+                term::PROVIDES_SKILL | term::PROVIDES_CAPABILITY => !names_a_module,
+                other => other == term::IS_REALIZED_BY,
+            })
+        };
+        let outdated = mentions(store, &doomed)
+            .filter(|quad| repository.is_loose(quad.graph) && !stays(quad.triple));
+        self.apply(&Vec::from_iter(outdated), &[])
+    }
+}
+
+impl Repository {
+    /// Whether the graph holds data, and belongs to no document.
+    pub(super) fn is_loose(&self, graph: TermId) -> bool {
+        ![term::ONTOLOGY_GRAPH, term::STATES_GRAPH].contains(&graph)
+            && self.documents.of_graph(&self.knowledge.store, graph).is_none()
+    }
+
+    pub(super) fn skills_typed_in(&self, graph: TermId) -> impl Iterator<Item = TermId> {
+        let store = &self.knowledge.store;
+        let typed = store.matching_in(graph, [None, Some(term::TYPE), None]).map(|[node, ..]| node);
+        typed.filter(|node| Kind::Skill.includes(store, *node))
+    }
+
+    /// The graphs that mention the roots, and the roots with all that hangs on them alone.
+    fn with_parts(&self, roots: &BTreeSet<TermId>) -> (BTreeSet<TermId>, BTreeSet<TermId>) {
+        let (knowledge, store) = (&self.knowledge, &self.knowledge.store);
+        let graphs: BTreeSet<_> = mentions(store, roots).map(|quad| quad.graph).collect();
+        let is_root =
+            |iri: &Iri| store.terms.find_iri(iri.as_str()).is_some_and(|n| roots.contains(&n));
+        let skills_remain =
+            graphs.iter().any(|&graph| match self.documents.of_graph(store, graph) {
+                Some(document) => {
+                    !document.remaining(store, Kind::Skill, &document.defines).all(is_root)
+                }
+                None => {
+                    self.is_loose(graph)
+                        && self.skills_typed_in(graph).any(|skill| !roots.contains(&skill))
+                }
+            });
+        let doomed = Parts { knowledge, store, roots, graphs: &graphs, skills_remain }.doomed();
+        (graphs, doomed)
     }
 }
 

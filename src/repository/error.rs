@@ -27,6 +27,11 @@ pub enum RepositoryError {
          reach the wrong device; give each device's interface or server an IRI of its own"
     )]
     SharedInterface { other: DocumentId, interface: Iri },
+    #[error(
+        "<{interface}> has another address in the triples that describe the skill <{skill}>, which \
+         belong to no document; delete that skill first, or give the interface an IRI of its own"
+    )]
+    LooseInterface { skill: Iri, interface: Iri },
     #[error("the graph <{0}> is kept by the registry, and takes no triples from an update")]
     ReservedGraph(String),
     #[error("this is no export that can be read: {0}")]

@@ -62,10 +62,20 @@ pub fn check_interfaces(
         let stated = foreign
             .flat_map(|[_, _, base]| store.merge.matching([Some(interface), None, Some(base)]));
         let graphs = stated.flat_map(|triple| store.assertions(triple)).map(|quad| quad.graph);
-        let mut documents = graphs.filter_map(|graph| repository.documents.of_graph(store, graph));
-        if let Some(other) = documents.find(|d| d.id != own && !d.describes.skills.is_empty()) {
+        for graph in graphs {
             let interface = store.terms.text(interface).unwrap_or_default().into();
-            return Err(RepositoryError::SharedInterface { other: other.id, interface });
+            match repository.documents.of_graph(store, graph) {
+                Some(other) if other.id != own && !other.describes.skills.is_empty() => {
+                    return Err(RepositoryError::SharedInterface { other: other.id, interface });
+                }
+                Some(_) => {}
+                None => {
+                    if let Some(skill) = repository.skills_typed_in(graph).next() {
+                        let skill = store.terms.text(skill).unwrap_or_default().into();
+                        return Err(RepositoryError::LooseInterface { skill, interface });
+                    }
+                }
+            }
         }
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! A whole repository as one value, to move it to another place.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
@@ -8,12 +9,13 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::transaction::Step;
-use super::{Document, Repository, RepositoryError, Revision, Transaction};
+use super::{Document, DocumentId, Repository, RepositoryError, Revision, Transaction};
 use crate::rdf::{self, RdfError, Syntax};
 use crate::store::TermId;
 use crate::vocabulary::{Need, term};
 
 const FORMAT: u32 = 1;
+const QUADS_PER_PORTION: usize = 2_000;
 
 /// As JSON, this is the file of `skillgraph export`, so the field names stay.
 #[derive(Clone, Serialize, Deserialize)]
@@ -42,6 +44,8 @@ struct Content {
 /// An export that has been read and checked.
 #[derive(Clone)]
 pub struct Import {
+    /// Of the whole export, also where this is a portion of it.
+    documents: Arc<BTreeSet<DocumentId>>,
     steps: Vec<Step>,
     quads: Vec<oxrdf::Quad>,
 }
@@ -100,7 +104,7 @@ impl Import {
                 .map_err(|error| invalid(&format!("<{namespace}>: {error}")))?;
         }
         let mut steps = vec![Step::SaveNamespaces(export.namespaces)];
-        let mut ids = std::collections::BTreeSet::new();
+        let mut ids = BTreeSet::new();
         for Exported { document, revisions } in export.documents {
             let id = document.id;
             let numbers = revisions.iter().map(|content| content.number);
@@ -124,16 +128,60 @@ impl Import {
             Some(Syntax::NQuads.media_type()),
             rdf::DEFAULT_BASE,
         );
-        Ok(Self { steps, quads: parsed.map_err(|error: RdfError| invalid(&error))?.quads })
+        let quads = parsed.map_err(|error: RdfError| invalid(&error))?.quads;
+        Ok(Self { documents: ids.into(), steps, quads })
+    }
+
+    /// Each document with its graph, and then the rest.
+    pub fn portions(self) -> Vec<Self> {
+        let mut portions = BTreeMap::new();
+        let empty = || Self {
+            documents: Arc::clone(&self.documents),
+            steps: Vec::new(),
+            quads: Vec::new(),
+        };
+        for step in self.steps {
+            let id = match &step {
+                Step::Save(Document { id, .. }) | Step::AddRevision { document: id, .. } => Ok(*id),
+                _ => Err(0),
+            };
+            portions.entry(id).or_insert_with(empty).steps.push(step);
+        }
+        let mut loose = 0;
+        for quad in self.quads {
+            let id = match &quad.graph_name {
+                oxrdf::GraphName::NamedNode(name) => DocumentId::of_graph_iri(name.as_str()),
+                _ => None,
+            };
+            loose += usize::from(id.is_none());
+            portions
+                .entry(id.ok_or(loose / QUADS_PER_PORTION))
+                .or_insert_with(empty)
+                .quads
+                .push(quad);
+        }
+        portions.into_values().collect()
     }
 }
 
 impl Transaction {
-    /// Only into a repository without documents or things, so that no identity is in doubt.
-    pub fn import(&mut self, Import { steps, quads }: Import) -> Result<(), RepositoryError> {
+    /// Only into a repository without documents or things, so that no identity is in doubt. With
+    /// `in_portions`, those of an earlier attempt may be there.
+    pub fn check_empty(&self, import: &Import, in_portions: bool) -> Result<(), RepositoryError> {
         let Repository { info, knowledge, documents, .. } = &self.repository;
-        if documents.iter().next().is_some() || knowledge.things().next().is_some() {
-            return Err(RepositoryError::NotEmpty(info.id.clone()));
+        let is_empty = match documents.iter().next() {
+            Some(_) => {
+                in_portions && documents.iter().all(|own| import.documents.contains(&own.id))
+            }
+            None => knowledge.things().next().is_none(),
+        };
+        is_empty.then_some(()).ok_or_else(|| RepositoryError::NotEmpty(info.id.clone()))
+    }
+
+    pub fn import(&mut self, Import { steps, quads, .. }: Import) -> Result<(), RepositoryError> {
+        let is_known = |step: &Step| matches!(step, Step::Save(new) if self.repository.documents.get(new.id).is_ok());
+        if steps.iter().any(is_known) {
+            return Ok(());
         }
         for step in steps {
             match step {

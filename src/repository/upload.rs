@@ -29,7 +29,7 @@ impl Upload {
             encoding: parsed.encoding.name().to_owned(),
             base: base.to_owned(),
             size: bytes.len() as u64,
-            sha256: Sha256::digest(&bytes).iter().map(|byte| format!("{byte:02x}")).collect(),
+            sha256: crate::hex(&Sha256::digest(&bytes)),
         };
         Ok(Self { parsed, revision, bytes })
     }
@@ -82,6 +82,7 @@ impl Transaction {
             Some(id) => identity::check_replacement(&self.repository, survey, id)?,
             None => identity::superseded(&self.repository, survey, &upload.revision)?,
         };
+        self.displace_loose_descriptions(survey)?;
         let mut document = Document {
             id: DocumentId::generate(),
             created: upload.revision.uploaded,

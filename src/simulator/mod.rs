@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
-use crate::outbound::CallError;
+use crate::client::{Client, ClientError};
 use crate::rdf::Iri;
 use device::Device;
 pub use plant::Description;
@@ -32,12 +32,12 @@ pub enum SimulatorError {
     NotLoopback(SocketAddr),
     #[error("the simulator cannot listen on {0}: {1}")]
     Listen(SocketAddr, std::io::Error),
-    #[error("{}; is the registry running? --registry gives its address", .0.cause)]
-    NoRegistry(CallError),
+    #[error(transparent)]
+    NoRegistry(ClientError),
 }
 
 pub struct Options {
-    pub registry: Url,
+    pub registry: Client,
     /// Without one, the declared addresses are used if they all are loopback and free.
     pub listen: Option<SocketAddr>,
     pub behaviour: Behaviour,
@@ -99,7 +99,7 @@ impl Simulator {
         };
 
         let mut tasks = JoinSet::new();
-        let registrar = Registrar::new(options.registry);
+        let registrar = Registrar(options.registry);
         let vanished = CancellationToken::new();
         let mut devices = Vec::new();
         for skill in plant.rest_skills() {

@@ -5,10 +5,10 @@ use std::time::Duration;
 use http::Method;
 use serde_json::{Value as Json, json};
 use tokio::sync::mpsc;
-use url::Url;
 
 use super::{Description, Fault, SimulatorError};
-use crate::outbound::{Client, Reply, Request};
+use crate::client::{Client, ClientError};
+use crate::outbound::Request;
 use crate::rdf::Iri;
 use crate::vocabulary::State;
 
@@ -16,25 +16,19 @@ use crate::vocabulary::State;
 const GATHERING_TIME: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
-pub struct Registrar {
-    registry: Url,
-    client: Client,
-}
+pub struct Registrar(pub Client);
 
 impl Registrar {
-    pub fn new(registry: Url) -> Self {
-        Self { registry, client: Client::new(Duration::from_secs(60)) }
-    }
-
     pub async fn register(&self, description: &Description) -> Result<(), SimulatorError> {
-        let request = Request::new(Method::POST, self.url(&["api", "documents"]));
-        let request = Request { body: description.bytes.clone(), ..request };
-        let reply = self.client.call(request).await.map_err(SimulatorError::NoRegistry)?;
+        let request = self.0.request(Method::POST, &["api", "documents"]);
+        let reply = self.0.call(Request { body: description.bytes.clone(), ..request }).await;
+        let reply = reply.map_err(|error| match error {
+            ClientError::Refused { .. } => {
+                description.fault(format!("the registry refused it: {error}"))
+            }
+            ClientError::NoAnswer(_) => SimulatorError::NoRegistry(error),
+        })?;
         let answer: Json = serde_json::from_slice(&reply.body).unwrap_or_default();
-        if !reply.status.is_success() {
-            let cause = answer["detail"].as_str().map_or(reply.status.to_string(), str::to_owned);
-            return Err(description.fault(format!("the registry refused it: {cause}")));
-        }
         for warning in answer["warnings"].as_array().into_iter().flatten() {
             tracing::warn!(
                 "{}: {}",
@@ -71,19 +65,11 @@ impl Registrar {
     }
 
     pub async fn report(&self, skill: &Iri, state: State) {
-        let request =
-            Request::new(Method::PATCH, self.url(&["api", "skills", skill.as_str(), "states"]));
-        let reply = self.client.call(request.with_json(&json!({ "newState": state.iri() }))).await;
-        if let Err(error) = reply.and_then(Reply::into_success) {
-            tracing::warn!("the state {state} of <{skill}> was not reported: {}", error.cause);
+        let request = self.0.request(Method::PATCH, &["api", "skills", skill.as_str(), "states"]);
+        if let Err(error) =
+            self.0.call(request.with_json(&json!({ "newState": state.iri() }))).await
+        {
+            tracing::warn!("the state {state} of <{skill}> was not reported: {error}");
         }
-    }
-
-    fn url(&self, segments: &[&str]) -> Url {
-        let mut url = self.registry.clone();
-        if let Ok(mut path) = url.path_segments_mut() {
-            path.pop_if_empty().extend(segments);
-        }
-        url
     }
 }

@@ -92,6 +92,7 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
         let quads =
             quads.filter_map(move |(triple, graph)| Some((secrets.show(triple, pattern)?, graph)));
         quads.map(|([subject, predicate, object], graph)| {
+            guard::next_row();
             Ok(InternalQuad {
                 subject: Value::stored(subject),
                 predicate: Value::stored(predicate),
@@ -120,6 +121,7 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
     }
 
     fn externalize_term(&self, value: Value) -> Result<Term, Infallible> {
+        guard::pass(self.term(&value).map_or(0, size_of_term));
         // A stored value comes from this very snapshot, so the fallback is never seen.
         Ok(self.term(&value).cloned().unwrap_or_else(|| oxrdf::BlankNode::default().into()))
     }

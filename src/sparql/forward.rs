@@ -18,6 +18,9 @@ use crate::vocabulary::namespace;
 
 const PARSE_TIME: std::time::Duration = std::time::Duration::from_secs(30);
 
+/// Oxigraph's server dies of a stack overflow at a chain of 2,000.
+const MAX_DEPTH: usize = 200;
+
 pub struct Forwarded {
     pub text: String,
     pub form: Form,
@@ -39,8 +42,8 @@ pub enum Form {
 }
 
 pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
-    size::check(&operation.text)?;
-    guard::run(PARSE_TIME, || {
+    size::check_query(&operation.text)?;
+    guard::run(PARSE_TIME, &operation.abandoned, || {
         let mut query = operation.parse_query()?;
         let as_written = query.clone();
         let (Query::Select { pattern, dataset, .. }
@@ -48,6 +51,11 @@ pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
         | Query::Describe { pattern, dataset, .. }
         | Query::Ask { pattern, dataset, .. }) = &mut query;
         operation.check(pattern)?;
+        if walk::depth(pattern) > MAX_DEPTH {
+            return Err(SparqlError::TooLarge(format!(
+                "the query chains more than {MAX_DEPTH} patterns or operators, which a store may not survive; put long lists into VALUES"
+            )));
+        }
         let mut findings = Findings::default();
         walk::pattern(pattern, &mut |part| findings.visit(part));
         findings.refusal.take().map_or(Ok(()), |reason| Err(SparqlError::Refused(reason)))?;
@@ -67,8 +75,15 @@ pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
                 Form::Graph { rows: rows.to_string() }
             }
         };
+        // To Virtuoso, a string that states its datatype is another term.
+        let types_a_string =
+            ["^^xsd:string", "#string>"].iter().any(|end| operation.text.contains(end));
         Ok(Forwarded {
-            text: if query == as_written { with_prologue(operation) } else { query.to_string() },
+            text: if query == as_written && !types_a_string {
+                with_prologue(operation)
+            } else {
+                query.to_string()
+            },
             form,
             dataset,
             mentioned_graphs: findings.graphs,
@@ -80,7 +95,7 @@ pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
 /// Declares what the text uses undeclared. RDF4J refuses a prefix that is declared twice.
 fn with_prologue(operation: &Operation) -> String {
     let mut rest = operation.text.as_str();
-    let tokens = Vec::from_iter(std::iter::from_fn(|| size::next_token(&mut rest)));
+    let tokens = Vec::from_iter(std::iter::from_fn(|| crate::rdf::next_token(&mut rest)));
     let declarations = tokens.windows(2).filter(|pair| pair[0].eq_ignore_ascii_case("PREFIX"));
     let declared = BTreeSet::from_iter(declarations.filter_map(|pair| pair[1].strip_suffix(':')));
     let used = BTreeSet::from_iter(tokens.iter().filter_map(|t| Some(t.split_once(':')?.0)));
@@ -118,6 +133,13 @@ impl Findings {
                 NamedNodePattern::NamedNode(graph) => self.graphs.push(graph.clone()),
                 NamedNodePattern::Variable(_) => self.ranges_over_graphs = true,
             },
+            Part::Pattern(GraphPattern::Path { path, .. })
+                if path.to_string().contains(namespace::SESAME) =>
+            {
+                self.refusal = Some(format!(
+                    "the path {path} cannot be asked of an external store; use rdfs:subClassOf"
+                ));
+            }
             Part::Pattern(pattern) => self.spell_out_direct_links(pattern),
             // A store's own functions would run with the rights of the registry's login.
             Part::Expression(Expression::FunctionCall(Function::Custom(name), _))

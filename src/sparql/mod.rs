@@ -10,6 +10,7 @@ mod planning;
 mod query;
 mod rewrite;
 mod size;
+mod strings;
 mod template;
 mod update;
 mod walk;
@@ -85,12 +86,14 @@ pub struct Operation {
     pub bindings: Vec<(Variable, Term)>,
     /// Prefixes and namespaces that the text need not declare.
     pub namespaces: imbl::OrdMap<String, String>,
+    /// Cancelled when nobody waits for the answer any more.
+    pub abandoned: tokio_util::sync::CancellationToken,
 }
 
 impl Operation {
     pub fn new(text: String) -> Self {
-        let (base, dataset, bindings, namespaces) = Default::default();
-        Self { text, base, dataset, infer: true, bindings, namespaces }
+        let (base, dataset, bindings, namespaces, abandoned) = Default::default();
+        Self { text, base, dataset, infer: true, bindings, namespaces, abandoned }
     }
 
     /// Those that RDF4J, and so GraphDB, lets a query use undeclared, then the repository's own.
@@ -144,6 +147,6 @@ impl Operation {
         self.bindings
             .iter()
             .for_each(|(variable, value)| rewrite::bind(pattern, variable, value, false));
-        Ok(evaluator)
+        Ok(strings::weigh(pattern, evaluator))
     }
 }

@@ -10,10 +10,9 @@ use spargebra::algebra::GraphPattern;
 
 use super::dataset::{Dataset, size_of_term};
 use super::{Operation, SparqlError, guard, size};
+use crate::limits;
 use crate::rdf::{self, Syntax};
 use crate::vocabulary::{Knowledge, namespace};
-
-const MAX_ANSWER_BYTES: usize = 256 << 20;
 
 /// The format for each form of query, chosen before the form is known.
 #[derive(Clone, Copy)]
@@ -33,8 +32,9 @@ pub fn query(
     formats: ResultFormats,
     timeout: Duration,
 ) -> Result<Answer, SparqlError> {
-    size::check(&operation.text)?;
-    guard::run(timeout, || {
+    size::check_query(&operation.text)?;
+    guard::run(timeout, &operation.abandoned, || {
+        crate::large_stack::yield_to_other_threads();
         let mut query = operation.parse_query()?;
         let (Query::Select { pattern, dataset, .. }
         | Query::Construct { pattern, dataset, .. }
@@ -51,7 +51,7 @@ pub fn query(
 
 /// The parser sorts the columns of `SELECT *` by name. People expect them in the order written.
 fn order_columns(mut text: &str, mut pattern: &mut GraphPattern) {
-    let tokens = std::iter::from_fn(|| size::next_token(&mut text));
+    let tokens = std::iter::from_fn(|| rdf::next_token(&mut text));
     let is_modifier = |token: &&str| {
         ["SELECT", "DISTINCT", "REDUCED"].iter().any(|word| token.eq_ignore_ascii_case(word))
     };
@@ -78,7 +78,7 @@ pub fn write_apart(
     results: impl FnOnce() -> QueryResults<'static> + Send,
     formats: ResultFormats,
 ) -> Result<Answer, SparqlError> {
-    guard::run(Duration::MAX, || write(results(), formats))
+    guard::run(Duration::MAX, &Default::default(), || write(results(), formats))
 }
 
 fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, SparqlError> {
@@ -95,6 +95,7 @@ fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, Sp
                 .map_err(unwritable)?;
             for solution in solutions {
                 writer.serialize(&solution?).map_err(unwritable)?;
+                guard::next_row();
             }
             writer.finish().map_err(unwritable)?.0
         }
@@ -102,11 +103,13 @@ fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, Sp
             let mut triples = Vec::new();
             for triple in results {
                 let triple = triple?;
+                guard::next_row();
                 guard::hold(3 * size_of_term(&triple.object) + 256);
                 triples.push(triple);
             }
             media_type = formats.graph.media_type();
-            rdf::serialize(&triples, formats.graph, namespace::PREFIXES).map_err(unwritable)?
+            let text = rdf::serialize(&triples, formats.graph, namespace::PREFIXES);
+            text.and_then(|text| check_size(text.len()).map(|()| text)).map_err(unwritable)?
         }
     };
     Ok(Answer { media_type, body })
@@ -115,20 +118,23 @@ fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, Sp
 fn unwritable(error: io::Error) -> SparqlError {
     match error.kind() {
         io::ErrorKind::FileTooLarge => SparqlError::TooLarge(format!(
-            "the answer is larger than {} MiB; page it with LIMIT and OFFSET",
-            MAX_ANSWER_BYTES >> 20
+            "the answer is larger than {} MiB; page it with LIMIT and OFFSET, or raise --max-result-mib",
+            limits::get().max_result_mib
         )),
         _ => SparqlError::Refused(format!("the answer cannot be written in this format: {error}")),
     }
+}
+
+fn check_size(bytes: usize) -> io::Result<()> {
+    let fits = bytes <= limits::mib(limits::get().max_result_mib);
+    fits.then_some(()).ok_or_else(|| io::ErrorKind::FileTooLarge.into())
 }
 
 struct Capped(Vec<u8>);
 
 impl io::Write for Capped {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.0.len() + bytes.len() > MAX_ANSWER_BYTES {
-            return Err(io::ErrorKind::FileTooLarge.into());
-        }
+        check_size(self.0.len() + bytes.len())?;
         self.0.write(bytes)
     }
 

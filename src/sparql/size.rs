@@ -4,22 +4,32 @@
 //! can be interrupted. Rows of data form no chain, so `VALUES` and `DATA` blocks may be any length.
 
 use super::SparqlError;
+use crate::limits::{self, Limits};
+use crate::rdf::next_token;
 
-const MAX_DEPTH: usize = 64;
-const MAX_TOKENS: usize = 5_000;
 /// The parser reads the arguments of these, and what follows a `!`, twice. Nesting compounds that.
 const READ_TWICE: [&str; 4] = ["REGEX", "REPLACE", "SUBSTR", "GROUP_CONCAT"];
 const MAX_READINGS: usize = 200_000;
 
+pub fn check_query(text: &str) -> Result<(), SparqlError> {
+    match limits::get().max_query_kib {
+        most if text.len() > most << 10 => Err(SparqlError::TooLarge(format!(
+            "the query is larger than {most} KiB; see --max-query-kib"
+        ))),
+        _ => check(text),
+    }
+}
+
 pub fn check(text: &str) -> Result<(), SparqlError> {
+    let Limits { max_query_depth, max_query_terms, .. } = *limits::get();
     let mut size = Size::default();
     let mut rest = text;
     while let Some(token) = next_token(&mut rest) {
         let before = text[..text.len() - rest.len() - token.len()].chars().next_back();
         size.read(token, before, rest.len());
-        if size.open.len() > MAX_DEPTH {
+        if size.open.len() > max_query_depth {
             return Err(SparqlError::TooLarge(format!(
-                "the SPARQL text nests brackets more than {MAX_DEPTH} deep"
+                "the SPARQL text nests brackets more than {max_query_depth} deep; see --max-query-depth"
             )));
         }
         if size.readings > MAX_READINGS {
@@ -28,10 +38,10 @@ pub fn check(text: &str) -> Result<(), SparqlError> {
                 READ_TWICE.join(", ")
             )));
         }
-        if size.tokens > MAX_TOKENS {
+        if size.tokens > max_query_terms {
             return Err(SparqlError::TooLarge(format!(
-                "the SPARQL text has more than {MAX_TOKENS} terms and operators; \
-                 put long lists into VALUES, or into INSERT DATA"
+                "the SPARQL text has more than {max_query_terms} terms and operators; \
+                 put long lists into VALUES, or into INSERT DATA, or raise --max-query-terms"
             )));
         }
     }
@@ -103,56 +113,4 @@ impl<'a> Size<'a> {
 fn ends_with(token: &str, keyword: &str) -> bool {
     let tail = token.len().checked_sub(keyword.len()).and_then(|start| token.get(start..));
     tail.is_some_and(|tail| tail.eq_ignore_ascii_case(keyword))
-}
-
-pub(super) fn next_token<'a>(rest: &mut &'a str) -> Option<&'a str> {
-    *rest = rest.trim_start();
-    while rest.starts_with('#') {
-        *rest = rest.trim_start_matches(|c| c != '\n' && c != '\r').trim_start();
-    }
-    let first = rest.chars().next()?;
-    let length = match first {
-        '"' | '\'' => string_length(rest, first),
-        '<' => iri_length(rest).unwrap_or(1),
-        _ if is_word(first) || first == '?' || first == '$' => word_length(rest),
-        _ => first.len_utf8(),
-    };
-    let (token, after) = rest.split_at_checked(length).unwrap_or((rest, ""));
-    *rest = after;
-    Some(token)
-}
-
-fn is_word(character: char) -> bool {
-    character.is_alphanumeric() || matches!(character, '_' | ':' | '%' | '@')
-}
-
-fn word_length(text: &str) -> usize {
-    let mut characters = text.char_indices().skip(1);
-    while let Some((at, character)) = characters.next() {
-        if character == '\\' {
-            characters.next();
-        } else if !is_word(character) {
-            return at;
-        }
-    }
-    text.len()
-}
-
-fn iri_length(text: &str) -> Option<usize> {
-    let end = text[1..].find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c))? + 1;
-    text[end..].starts_with('>').then_some(end + 1)
-}
-
-fn string_length(text: &str, quote: char) -> usize {
-    let triple = quote.to_string().repeat(3);
-    let delimiter = if text.starts_with(&triple) { &triple } else { &triple[..1] };
-    let mut characters = text.char_indices().skip(delimiter.len());
-    while let Some((at, character)) = characters.next() {
-        if character == '\\' {
-            characters.next();
-        } else if text[at..].starts_with(delimiter) {
-            return at + delimiter.len();
-        }
-    }
-    text.len()
 }

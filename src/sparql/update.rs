@@ -29,7 +29,7 @@ pub fn update<T: UpdateTarget>(
     timeout: Duration,
 ) -> Result<(), T::Error> {
     size::check(&request.text)?;
-    guard::run(timeout, || {
+    guard::run(timeout, &request.abandoned, || {
         let update = request.parser()?.parse_update(&request.text).map_err(SparqlError::from)?;
         for step in update.operations {
             let (remove, add) =
@@ -66,6 +66,7 @@ fn evaluate(
             let evaluator = request.prepare(&mut pattern)?;
             let prepared = evaluator.prepare_delete_insert(delete, insert, base, using, &pattern);
             for change in prepared.execute(Dataset::new(knowledge, request.infer))? {
+                guard::next_row();
                 match change? {
                     DeleteInsertQuad::Delete(quad) => {
                         guard::hold(size_of::<Quad>());

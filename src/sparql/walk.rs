@@ -7,7 +7,12 @@ pub enum Part<'a> {
     Expression(&'a mut Expression),
 }
 
-pub fn pattern(whole: &mut GraphPattern, visit: &mut impl FnMut(Part<'_>)) {
+pub fn depth(whole: &mut GraphPattern) -> usize {
+    pattern(whole, &mut |_| {})
+}
+
+/// Returns how many levels it has.
+pub fn pattern(whole: &mut GraphPattern, visit: &mut impl FnMut(Part<'_>)) -> usize {
     use GraphPattern as P;
 
     let (patterns, expressions): (Vec<_>, Vec<_>) = match whole {
@@ -39,18 +44,20 @@ pub fn pattern(whole: &mut GraphPattern, visit: &mut impl FnMut(Part<'_>)) {
         | P::Slice { inner, .. }
         | P::Service { inner, .. } => (vec![inner], Vec::new()),
     };
-    patterns.into_iter().for_each(|inner| pattern(inner, visit));
-    expressions.into_iter().for_each(|inner| expression(inner, visit));
+    let below = patterns.into_iter().map(|inner| pattern(inner, visit)).max();
+    let beside = expressions.into_iter().map(|inner| expression(inner, visit)).max();
     visit(Part::Pattern(whole));
+    1 + below.max(beside).unwrap_or(0)
 }
 
-fn expression(whole: &mut Expression, visit: &mut impl FnMut(Part<'_>)) {
+fn expression(whole: &mut Expression, visit: &mut impl FnMut(Part<'_>)) -> usize {
     use Expression as E;
 
+    let mut within = 0;
     let operands: Vec<&mut Expression> = match whole {
         E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) => Vec::new(),
         E::Exists(inner) => {
-            pattern(inner, visit);
+            within = pattern(inner, visit);
             Vec::new()
         }
         E::UnaryPlus(a) | E::UnaryMinus(a) | E::Not(a) => vec![a],
@@ -63,6 +70,7 @@ fn expression(whole: &mut Expression, visit: &mut impl FnMut(Part<'_>)) {
         E::In(left, list) => list.iter_mut().chain([&mut **left]).collect(),
         E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
     };
-    operands.into_iter().for_each(|operand| expression(operand, visit));
+    let below = operands.into_iter().map(|operand| expression(operand, visit)).max();
     visit(Part::Expression(whole));
+    1 + below.unwrap_or(within)
 }

@@ -33,6 +33,11 @@ impl<'a> Secrets<'a> {
         Self { store, possible: possible.collect(), certain, urls: spellings("hasEndpointUrl") }
     }
 
+    /// Those that hold passwords, or URLs that may.
+    pub fn properties(&self) -> impl Iterator<Item = &oxrdf::Term> {
+        self.certain.iter().chain(&self.urls).filter_map(|property| self.store.terms.get(*property))
+    }
+
     pub fn is_named_like_one(predicate: &str) -> bool {
         predicate.ends_with("#requiresPassword") || predicate.ends_with("#hasEndpointUrl")
     }

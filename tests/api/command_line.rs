@@ -89,8 +89,7 @@ fn a_failure_to_start_names_its_cause() {
 
     let (registry, _reserved) = closed_port();
     std::fs::write(folder.path().join("drill.ttl"), crate::support::plant::DRILL).unwrap();
-    let simulate =
-        |file| run(&["simulate", "--listen", "127.0.0.1:0", "--registry", &registry, file]);
+    let simulate = |file| run(&["simulate", "--listen", "127.0.0.1:0", "--url", &registry, file]);
     check_fails(&mut simulate("drill.ttl"), "is the registry running?");
     check_fails(&mut simulate("s.toml"), "s.toml: invalid Turtle at line 1");
 }

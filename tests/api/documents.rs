@@ -290,3 +290,26 @@ fn an_overruled_axiom_changes_no_process_type() {
     app.add(":C a CSS:Capability . CSS:Capability rdfs:subClassOf <http://www.w3id.org/hsu-aut/VDI2860#Handhaben> .");
     assert_eq!(app.fetch("/api/capabilities")[0]["processType"], Value::Null);
 }
+
+#[test]
+fn an_upload_takes_the_place_of_a_description_that_is_in_no_document() {
+    let app = TestApp::start();
+    let describe = |skill: &str, port: u16| {
+        format!(
+            ":{skill} a CSS:Skill ; CSS:accessibleThrough :Rest . :Rest WADL:hasBase 'http://127.0.0.1:{port}/' ."
+        )
+    };
+    let loose = format!(
+        "{} :M CSS:providesSkill :S . :S CSS:hasParameter :Old . :Old CaSk:hasVariableName 'x'",
+        describe("S", 1)
+    );
+    app.update(&prefixed(&format!("INSERT DATA {{ GRAPH :left {{ {loose} }} }}"))).expect(204);
+    app.post("/api/documents", prefixed(&describe("T", 2))).expect_problem(
+        409,
+        "document-overlap",
+        &["#S>"],
+    );
+    app.add(&describe("S", 2));
+    assert_eq!(app.count("GRAPH :left { ?s ?p ?o }"), 1);
+    assert!(app.holds(":M CSS:providesSkill :S") && app.count(":Rest WADL:hasBase ?url") == 1);
+}

@@ -48,7 +48,7 @@ impl Stream {
 
 #[test]
 fn every_route_to_a_change_makes_its_events() {
-    let app = TestApp::start();
+    let app = TestApp::embedded(&crate::support::QUIET);
     let mut stream = Stream::open(&app, "", None);
     app.upload(DRILL);
     assert_eq!(

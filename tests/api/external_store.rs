@@ -10,10 +10,9 @@ use crate::support::plant::{
     DRILL, FOREVER_MS, check_end, doubler, doubling, fill_skill, iri, path, prefixed,
 };
 use crate::support::store::{Product, Store};
-use crate::support::{Reply, TestApp, closed_port, column, wait_for};
+use crate::support::{QUIET, Reply, TestApp, closed_port, column, wait_for};
 
 const CONFIG: &str = "/api/graph-repositories/config";
-const QUIET: [&str; 2] = ["--probe-interval", "0"];
 
 fn patient() -> TestApp {
     TestApp::with_flags(&["--probe-interval", "0", "--store-timeout", "100"])
@@ -87,7 +86,7 @@ fn a_write_is_one_request_and_another_node_reads_only_the_news() {
     writer.connect(json!({ "host": gates[0].origin }));
     reader.connect(json!({ "host": gates[1].origin }));
     let mut events = Stream::open(&reader, "", None);
-    gates.each_ref().map(Gate::take);
+    gates.iter().for_each(|gate| drop(gate.take()));
     writer.upload(DRILL);
     writer.report("DrillHoles", "Held").expect(200);
     writer.delete(&path("capabilities", "Drilling")).expect(204);
@@ -121,11 +120,13 @@ fn no_query_reaches_the_record_or_a_password() {
         "SELECT * { GRAPH <urn:skillgraph:record> { ?s ?p ?o } }",
         "SELECT * FROM <urn:skillgraph:record> { ?s ?p ?o }",
         "ASK { FILTER EXISTS { SERVICE <http://127.0.0.1:1/> { ?s ?p ?o } } }",
+        "ASK { ?s sesame:directSubClassOf+ ?o }",
         "SELECT (<bif:exec>('x') AS ?x) {}",
         "SELECT * FROM <http://www.ontotext.com/explicit> { ?s ?p ?o }",
     ] {
         app.query(query).expect_problem(400, "sparql-refused", &[]);
     }
+    app.query(&format!("ASK {{ FILTER(1{}) }}", "+1".repeat(2_000))).expect(400);
     app.get("/sparql?query=ASK%7B%7D&named-graph-uri=urn:skillgraph:record").expect(400);
     app.update("INSERT DATA { GRAPH <urn:skillgraph:record> { <a:a> <a:a> 1 } }").expect(400);
     let graphs = app.query("SELECT DISTINCT ?g { GRAPH ?g { ?s ?p ?o } }").json();
@@ -175,17 +176,17 @@ fn the_command_line_moves_a_repository_between_servers_and_folders() {
         (output.status.success(), String::from_utf8_lossy(&output.stderr).into_owned())
     };
     let (is_done, error) = run(&["export", "one.json", "--data", first.folder().to_str().unwrap()]);
-    assert!(!is_done && error.contains("--registry"), "{error}");
+    assert!(!is_done && error.contains("--url"), "{error}");
     for arguments in [
-        ["export", "one.json", "--registry", &first.origin],
+        ["export", "one.json", "--url", &first.origin],
         ["import", "one.json", "--data", "between"],
         ["export", "two.json", "--data", "between"],
-        ["import", "two.json", "--registry", &node.origin],
+        ["import", "two.json", "--url", &node.origin],
     ] {
         assert_eq!(run(&arguments), (true, String::new()));
     }
     assert_eq!(node.documents(), first.documents());
-    assert!(run(&["import", "two.json", "--registry", &node.origin]).1.contains("an empty one"));
+    assert!(run(&["import", "two.json", "--url", &first.origin]).1.contains("an empty one"));
 
     first.switch_to_new("copy", "registry");
     let export = std::fs::read(folder.path().join("one.json")).unwrap();

@@ -36,7 +36,7 @@ fn the_usual_prefixes_need_no_declaration() {
 
 #[test]
 fn the_default_graph_is_a_set_and_literals_stay_as_written() {
-    let app = TestApp::start();
+    let app = TestApp::embedded(&crate::support::QUIET);
     app.add(":A a VDI2206:Module, CSS:Resource . :x :p '007'^^xsd:int .");
     app.add(":x :p '007'^^xsd:int .");
     assert_eq!((app.count(":x :p ?o"), app.count("GRAPH ?g { :x :p ?o }")), (1, 2));
@@ -113,7 +113,7 @@ fn load_service_and_imports_call_nobody() {
 
 #[test]
 fn a_query_that_would_overflow_the_stack_is_refused_or_answered() {
-    let app = TestApp::start();
+    let app = TestApp::embedded(&crate::support::QUIET);
     let chain = |link: &str, count: usize| link.repeat(count);
     for count in [2_000, 200_000] {
         for query in [

@@ -2,7 +2,10 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod access;
+mod browsers;
 mod command_line;
+mod data_safety;
 mod deletion;
 mod documents;
 mod events;
@@ -10,8 +13,10 @@ mod existing_clients;
 mod external_store;
 mod graph_operations;
 mod history;
+mod limits;
 mod modules;
 mod opcua_descriptions;
+mod operations;
 mod reachability;
 mod repositories;
 mod runs;

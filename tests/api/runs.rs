@@ -235,7 +235,7 @@ fn a_bad_request_makes_no_run() {
 
 #[test]
 fn a_run_outlasts_a_switch_of_the_repository_even_if_only_reports_tell_its_state() {
-    let app = TestApp::start();
+    let app = TestApp::embedded(&crate::support::QUIET);
     let _simulation = Simulation::start(&app, &[doubler(0)], 1_000, &["unaskable"]);
     let runs = [1, 2].map(|x| app.submit(doubling(0, x)));
     app.switch_to_new("other", "registry");

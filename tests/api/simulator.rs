@@ -14,7 +14,7 @@ impl Simulation {
     pub fn start(app: &TestApp, descriptions: &[String], execute_ms: u32, faults: &[&str]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let mut command = skillgraph();
-        command.args(["simulate", "--registry", &app.origin, "--step-ms", "1"]);
+        command.args(["simulate", "--url", &app.origin, "--step-ms", "1"]);
         command.arg(format!("--execute-ms={execute_ms}"));
         command.args(faults.iter().map(|fault| format!("--fault={fault}")));
         for (number, description) in descriptions.iter().enumerate() {

@@ -33,7 +33,7 @@ fn a_graph_store_write_is_listed_inferred_from_and_announced() {
 
 #[test]
 fn a_named_repository_is_asked_whichever_is_selected_with_or_without_inferences() {
-    let mut app = TestApp::start();
+    let mut app = TestApp::embedded(&crate::support::QUIET);
     app.upload(DRILL);
     put(&app, "/repositories/default/namespaces/plant", PLANT.to_owned()).expect(204);
     app.switch_to_new("other", "registry");

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::corpus;
 use crate::support::plant::{DRILL, fill_skill, mix_skill, path, prefixed};
 use crate::support::store::{Product, Store};
-use crate::support::{MockDevice, TestApp, column, segment, wait_for};
+use crate::support::{MockDevice, QUIET, TestApp, column, segment, wait_for};
 
 macro_rules! on_each_store {
     ($($test:ident),* $(,)?) => {$(
@@ -38,12 +38,11 @@ on_each_store!(
     real_files_list_and_infer_as_on_the_embedded_store,
     edits_have_the_effect_that_they_have_on_the_embedded_store,
     what_other_software_has_stored_is_listed_and_can_be_deleted,
+    commands_follow_an_address_that_is_edited_in_the_store_or_registered_again,
     nodes_that_write_at_once_end_up_agreeing,
     an_outage_refuses_writes_but_not_commands_and_ends_by_itself,
     a_repository_moves_there_and_back_with_its_documents,
 );
-
-const QUIET: [&str; 2] = ["--probe-interval", "0"];
 
 /// Sorted, with blank nodes and the values of literals left out, which stores spell their own way.
 fn triples(app: &TestApp, pattern: &str) -> Vec<String> {
@@ -203,6 +202,37 @@ fn what_other_software_has_stored_is_listed_and_can_be_deleted(store: Store) {
     assert!(node.holds(":N a CSS:Resource ; :feeds :M") && !node.holds(":Oven :warmth ?n"));
 }
 
+fn commands_follow_an_address_that_is_edited_in_the_store_or_registered_again(store: Store) {
+    let devices = [(); 3].map(|()| MockDevice::start());
+    let [first, second, third] = devices.each_ref().map(|device| device.url("/"));
+    let typed = |url: &str| format!("'{url}'^^xsd:string");
+    let description =
+        mix_skill(std::slice::from_ref(&first)).replace(&format!("{first:?}"), &typed(&first));
+    let triples = description.lines().filter(|line| !line.starts_with("PREFIX"));
+    store.update(&prefixed(&format!(
+        "INSERT {{ GRAPH :left {{ {} }} }} WHERE {{ }}",
+        Vec::from_iter(triples).join("\n")
+    )));
+    let node = store.node(&QUIET);
+    let reaches = |place: usize| {
+        node.command("Mix", "Stop", json!({})).expect(201);
+        !devices[place].take().is_empty()
+    };
+    assert!(reaches(0));
+    let [old, new] =
+        [&first, &second].map(|url| format!("GRAPH :left {{ ?i WADL:hasBase {} }}", typed(url)));
+    store.update(&prefixed(&format!("DELETE {{ {old} }} INSERT {{ {new} }} WHERE {{ {old} }}")));
+    wait_for("the edit to be noticed", || reaches(1));
+    node.upload(mix_skill(&[third]));
+    assert!(reaches(2));
+    assert_eq!(store.count("GRAPH :left { ?i WADL:hasBase ?url }"), 0);
+
+    store.update(&prefixed(
+        "INSERT DATA { GRAPH :new { :Login OpcUa:requiresPassword 'opensesame' } }",
+    ));
+    assert!(!node.holds("GRAPH ?g { ?s OpcUa:requiresPassword 'opensesame' }"));
+}
+
 fn nodes_that_write_at_once_end_up_agreeing(store: Store) {
     let nodes = [store.node(&QUIET), store.node(&QUIET)];
     std::thread::scope(|scope| {
@@ -219,6 +249,19 @@ fn nodes_that_write_at_once_end_up_agreeing(store: Store) {
             });
         }
     });
+    wait_for("the skill", || nodes[1].names("skills").contains(&"S0x3".to_owned()));
+    for _ in 0..12 {
+        std::thread::scope(|scope| {
+            for (node, state) in nodes.iter().zip(["Held", "Idle"]) {
+                scope.spawn(move || node.report("S0x3", state).expect(200));
+            }
+        });
+        wait_for("one state", || {
+            nodes[0].state("S0x3").is_some_and(|own| Some(own) == nodes[1].state("S0x3"))
+        });
+    }
+    nodes[0].report("S0x3", "Execute").expect(200);
+    nodes[1].await_state("S0x3", "Execute");
     for node in &nodes {
         wait_for("both skills", || {
             node.names("skills") == ["S0x3", "S1x3"] && node.documents().len() == 2
@@ -260,6 +303,7 @@ fn a_repository_moves_there_and_back_with_its_documents(store: Store) {
     first.update(&prefixed("INSERT DATA { :x :p 1.50 GRAPH :g { :x :p [] } }")).expect(204);
     first.report("DrillHoles", "Held").expect(200);
     let export = |app: &TestApp| app.get("/api/export").expect(200).text();
+    node.post("/api/import", export(&first)).expect(204);
     node.post("/api/import", export(&first)).expect(204);
     node.crash_and_restart();
     check_same(&node, &first, OURS, "the import");

@@ -15,10 +15,12 @@ pub struct TestApp {
     pub origin: String,
     /// What it printed at its start.
     banner: Vec<String>,
-    process: Process,
+    pub process: Process,
     folder: TempDir,
     flags: Vec<String>,
     client: Client,
+    /// The `Authorization` of each request.
+    pub login: Option<String>,
     pub(super) store: Option<Store>,
 }
 
@@ -29,9 +31,8 @@ pub struct Reply {
 }
 
 impl TestApp {
-    /// Without probes, so that a listing stays as it is between two requests.
     pub fn start() -> Self {
-        Self::with_flags(&["--probe-interval", "0"])
+        Self::with_flags(&super::QUIET)
     }
 
     /// On the embedded store, or on a new one of the product that `SKILLGRAPH_TEST_STORE` names.
@@ -46,12 +47,16 @@ impl TestApp {
     }
 
     pub fn embedded(flags: &[&str]) -> Self {
-        let folder = TempDir::new().unwrap();
+        Self::in_folder(TempDir::new().unwrap(), flags)
+    }
+
+    pub fn in_folder(folder: TempDir, flags: &[&str]) -> Self {
         let flags: Vec<_> = flags.iter().map(ToString::to_string).collect();
         let process = serve(folder.path(), &flags);
         let banner = process.read_until("listening on");
         Self {
-            origin: address(&banner, "http://"),
+            origin: address(&banner, "http"),
+            login: None,
             banner,
             process,
             folder,
@@ -72,7 +77,12 @@ impl TestApp {
     /// Kills the process without warning, and starts another on the same data.
     pub fn crash_and_restart(&mut self) {
         self.process.kill();
-        self.process = serve(self.folder.path(), &self.flags);
+        self.adopt(serve(self.folder.path(), &self.flags));
+    }
+
+    /// Goes on with another process on the same data.
+    pub fn adopt(&mut self, process: Process) {
+        self.process = process;
         self.banner = self.process.read_until("listening on");
         self.origin = self.url("http://");
     }
@@ -83,7 +93,25 @@ impl TestApp {
     }
 
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
-        self.client.request(method, format!("{}{path}", self.origin))
+        let request = self.client.request(method, format!("{}{path}", self.origin));
+        self.login.iter().fold(request, |request, login| request.header("authorization", login))
+    }
+
+    /// Runs a command of the binary on its data folder.
+    pub fn administer(&self, arguments: &[&str], input: &str) -> Result<String, String> {
+        super::outcome(skillgraph().args(arguments).arg("--data").arg(self.folder()), input)
+    }
+
+    /// Adds a user who is named after the role, with the password `opensesame`. Returns a login.
+    pub fn user(&self, role: &str) -> Option<String> {
+        self.administer(&["user", "add", role, "--role", role], "opensesame\n").unwrap();
+        Some(format!("Bearer {}", self.administer(&["token", "add", role], "").unwrap()))
+    }
+
+    /// Without labels, or with all of them as the text has them.
+    pub fn metric(&self, name: &str) -> Option<f64> {
+        let text = self.get("/metrics").expect(200).text();
+        text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
     }
 
     pub fn get(&self, path: &str) -> Reply {

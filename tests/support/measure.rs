@@ -19,3 +19,14 @@ pub fn time<T>(name: &str, work: impl Fn(usize) -> T) {
 pub fn show(name: &str, time: Duration) {
     println!("  {name:<28}{:>10.2} ms", time.as_secs_f64() * 1e3);
 }
+
+/// Linux only.
+pub fn show_memory(name: &str, process: u32) {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
+    let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
+    if let Some(kib) =
+        resident.and_then(|text| text.trim_end_matches("kB").trim().parse::<u64>().ok())
+    {
+        println!("  {name:<28}{:>10} MiB", kib / 1024);
+    }
+}

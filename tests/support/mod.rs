@@ -13,11 +13,14 @@ pub mod store;
 
 use std::time::{Duration, Instant};
 
-pub use app::{Reply, TestApp};
+pub use app::{Reply, TestApp, client};
 pub use device::{Answer, MockDevice, closed_port, reserved_port};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-pub use process::{Process, skillgraph};
+pub use process::{Process, outcome, skillgraph};
 use serde_json::Value;
+
+/// No probes, so that a listing stays as it is between two requests.
+pub const QUIET: [&str; 2] = ["--probe-interval", "0"];
 
 /// Only bounds a test that would otherwise hang.
 pub const PATIENCE: Duration = Duration::from_secs(120);

@@ -1,8 +1,8 @@
 //! Runs the binary.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::mpsc;
+use std::sync::{Arc, Mutex, mpsc};
 
 use super::{PATIENCE, wait_for};
 
@@ -16,10 +16,25 @@ pub fn skillgraph() -> Command {
     command
 }
 
+/// Runs a command to its end. Returns its output, or its complaint.
+pub fn outcome(command: &mut Command, input: &str) -> Result<String, String> {
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+    let output = child.wait_with_output().unwrap();
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
+    if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
+}
+
 /// Killed when it is dropped.
 pub struct Process {
     child: Child,
-    lines: std::sync::Mutex<mpsc::Receiver<String>>,
+    lines: Mutex<mpsc::Receiver<String>>,
+    pub log: Arc<Mutex<String>>,
 }
 
 impl Process {
@@ -30,11 +45,18 @@ impl Process {
         std::thread::spawn(move || {
             BufReader::new(output).lines().map_while(Result::ok).try_for_each(|l| sender.send(l))
         });
-        // The harness shows this for a test that fails.
+        let kept = Arc::<Mutex<String>>::default();
+        let process = Self { child, lines: lines.into(), log: Arc::clone(&kept) };
         std::thread::spawn(move || {
-            BufReader::new(log).lines().map_while(Result::ok).for_each(|line| eprintln!("{line}"));
+            for line in BufReader::new(log).lines().map_while(Result::ok) {
+                // The harness shows this for a test that fails.
+                if cfg!(debug_assertions) {
+                    eprintln!("{line}");
+                    kept.lock().unwrap().extend([&line, "\n"]);
+                }
+            }
         });
-        Self { child, lines: lines.into() }
+        process
     }
 
     /// Its output up to and including the first line that holds `text`.

@@ -2,6 +2,7 @@
 //!
 //! One thread does all the work in order, so a read sees every write that was asked for before it.
 
+mod audit;
 mod commands;
 mod runs;
 
@@ -16,10 +17,12 @@ use rusqlite::{Connection, params_from_iter};
 use serde::de::DeserializeOwned;
 use tokio::sync::oneshot;
 
-use crate::database;
+use crate::database::{self, Fault};
 use crate::rdf::Iri;
+pub use audit::AuditEntry;
 pub use commands::{CommandOutcome, LoggedCommand, Target};
 
+pub const FILE_NAME: &str = "journal.sqlite";
 const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
 const MAX_BATCH: usize = 256;
 /// Deleting in portions keeps the thread free for runs.
@@ -27,16 +30,21 @@ const SWEEP_PORTION: u32 = 1_000;
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("the journal of runs and commands cannot be read or written: {0}")]
-pub struct JournalError(String);
+pub struct JournalError(pub Fault);
+
+impl From<rusqlite::Error> for JournalError {
+    fn from(error: rusqlite::Error) -> Self {
+        Self(error.into())
+    }
+}
 
 impl<E: Cause> From<E> for JournalError {
     fn from(error: E) -> Self {
-        Self(error.to_string())
+        Self(Fault::other(error))
     }
 }
 
 pub trait Cause: ToString {}
-impl Cause for rusqlite::Error {}
 impl Cause for serde_json::Error {}
 impl Cause for std::io::Error {}
 impl Cause for database::OpenError {}
@@ -66,17 +74,18 @@ pub struct Found<T> {
 impl Journal {
     /// The caller holds the lock of the folder.
     pub fn open(folder: &Path) -> Result<Self, JournalError> {
-        let connection = database::open(&folder.join("journal.sqlite"), MIGRATIONS)?;
+        let connection = database::open(&folder.join(FILE_NAME), MIGRATIONS)?;
         let (sender, jobs) = mpsc::channel();
         let thread = std::thread::Builder::new().name("journal".to_owned());
         Ok(Self(Some((sender, thread.spawn(move || work(&connection, &jobs))?))))
     }
 
-    /// Forgets commands, and runs that have ended, once they are older than `retention`.
+    /// Forgets commands, audit entries, and runs that have ended, once they are older than `retention`.
     pub async fn sweep_forever(self: Arc<Self>, retention: Duration) {
         let statements = [
             "DELETE FROM runs WHERE number IN (SELECT number FROM runs WHERE finished < ? LIMIT ?)",
             "DELETE FROM commands WHERE number IN (SELECT number FROM commands WHERE created < ? LIMIT ?)",
+            "DELETE FROM audit WHERE number IN (SELECT number FROM audit WHERE created < ? LIMIT ?)",
         ];
         while let Ok(limit) = Timestamp::now().checked_sub(retention) {
             for statement in statements {
@@ -102,14 +111,16 @@ impl Journal {
         let job: Job = Box::new(move |sql| {
             let result = job(sql);
             Box::new(move |committed| {
-                let result = committed.and(result).inspect_err(|error| tracing::error!("{error}"));
+                let result = result
+                    .and_then(|value| committed.map(|()| value))
+                    .inspect_err(|error| tracing::error!("{error}"));
                 let _ = sender.send(result);
             })
         });
         if let Some((jobs, _)) = &self.0 {
             let _ = jobs.send(job);
         }
-        async { outcome.await.map_err(|_| JournalError("it has stopped".to_owned()))? }
+        async { outcome.await.map_err(|_| JournalError(Fault::other("it has stopped")))? }
     }
 
     /// `selection` is a table and a `WHERE` clause, whose parameters are `values`.
@@ -157,11 +168,17 @@ impl Drop for Journal {
 fn work(connection: &Connection, jobs: &mpsc::Receiver<Job>) {
     while let Ok(first) = jobs.recv() {
         let transaction = connection.unchecked_transaction();
-        let batch = [first].into_iter().chain(jobs.try_iter().take(MAX_BATCH));
-        let replies: Vec<_> = batch.map(|job| job(connection)).collect();
-        let committed =
-            transaction.and_then(rusqlite::Transaction::commit).map_err(JournalError::from);
-        replies.into_iter().for_each(|reply| reply(committed.clone()));
+        let mut done = Vec::new();
+        for job in [first].into_iter().chain(jobs.try_iter().take(MAX_BATCH)) {
+            done.push(job(connection));
+            // A full disk can end the transaction. Later jobs would then be stored, yet told otherwise.
+            if connection.is_autocommit() {
+                break;
+            }
+        }
+        let committed = transaction.map_or(Ok(()), rusqlite::Transaction::commit);
+        let committed = committed.map_err(JournalError::from);
+        done.into_iter().for_each(|reply| reply(committed.clone()));
     }
 }
 

@@ -40,6 +40,17 @@ impl Journal {
         self.submit(move |sql| read(sql, query, [])).await
     }
 
+    /// For a copy. What is open in it may since have been done, and must not be done again.
+    pub async fn interrupt_open_runs(&self) -> Result<(), JournalError> {
+        for run in self.open_runs().await? {
+            let error =
+                Some("it was open when the backup was made, and may have run since".to_owned());
+            let finished = Some(jiff::Timestamp::now());
+            self.save_run(Run { status: Status::Interrupted, finished, error, ..run }).await?;
+        }
+        Ok(())
+    }
+
     /// With no statuses, runs of any.
     pub async fn runs(
         &self,

@@ -98,7 +98,8 @@ impl LiveRun {
         }
     }
 
-    pub(super) async fn end(&self, outcome: Result<(), Ending>) {
+    /// Returns whether the end is on disk.
+    pub(super) async fn end(&self, outcome: Result<(), Ending>) -> bool {
         let saved = self.change(|run| {
             run.finished = Some(Timestamp::now());
             (run.status, run.error) = match outcome {
@@ -106,9 +107,12 @@ impl LiveRun {
                 Err(Ending { status, reason }) => (status, Some(reason)),
             };
         });
-        // The journal logs a failure, and the next start then reconciles the run.
-        let _ = saved.await;
+        let is_saved = saved.await.is_ok();
+        if let Some(error) = self.record.lock().error.as_mut().filter(|_| !is_saved) {
+            error.push_str("; this could not be stored at once, and a restart before it is takes the run up again");
+        }
         self.announce();
+        is_saved
     }
 
     pub(super) fn release_waiters(&self) {

@@ -28,6 +28,8 @@ pub use run::{Run, RunId, RunRequest, Source, Status, Subject};
 /// The clock may be set while a run waits for its time.
 const LONGEST_SLEEP: Duration = Duration::from_secs(10);
 
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+
 #[derive(Debug, thiserror::Error)]
 pub enum RunError {
     #[error("there is no run {0}")]
@@ -38,6 +40,8 @@ pub enum RunError {
     Ended(RunId, Status),
     #[error("no skill can take on the capability <{capability}>: {reasons}")]
     NoSkill { capability: Iri, reasons: String },
+    #[error("{0} runs are waiting already; see --max-queue")]
+    QueueFull(usize),
     #[error("the repository {0} has been deleted")]
     NoRepository(RepositoryId),
     #[error(transparent)]
@@ -110,11 +114,17 @@ impl Runs {
                 None => {}
             }
         }
-        let mut place = None;
+        let (most, mut place) = (crate::limits::get().max_queue, None);
+        if self.open_count() >= 100 * most {
+            return Err(RunError::QueueFull(100 * most));
+        }
         if run.request.start_at.is_some_and(|time| time > run.created) {
             self.candidates(&run)?;
         } else {
             let (skill, joined) = self.take_place(&run).await?;
+            if joined.places_before() > most {
+                return Err(RunError::QueueFull(most));
+            }
             (run.skill, run.status, run.queued) =
                 (Some(skill), Status::Queued, Some(Timestamp::now()));
             place = Some(joined);
@@ -128,6 +138,10 @@ impl Runs {
         live.announce();
         tokio::spawn(Arc::clone(self).see_through(live, place));
         Ok(run)
+    }
+
+    pub fn open_count(&self) -> usize {
+        self.live.lock().len()
     }
 
     pub async fn find(&self, id: RunId) -> Result<Run, RunError> {
@@ -208,9 +222,14 @@ impl Runs {
             Some(Err(error)) => Err(Ending::failed(error)),
             None => Err(Ending::cancelled("the run was cancelled before Start was sent")),
         };
-        live.end(outcome).await;
+        let mut is_saved = live.end(outcome).await;
         // Whoever hears of the end must find the skill free.
         drop(place);
+        live.release_waiters();
+        while !is_saved {
+            tokio::time::sleep(RETRY_PAUSE).await;
+            is_saved = live.change(|_| {}).await.is_ok();
+        }
         self.retire(&live);
     }
 

@@ -1,11 +1,14 @@
 //! Answers the datagram with which a SkillUp device looks for registries.
 
+use std::sync::Arc;
+
 use serde_json::{Value, json};
 use tokio::net::UdpSocket;
 
 use super::skillup::BASE_PATH;
+use crate::auth::{Access, Right};
 
-pub async fn answer_forever(socket: UdpSocket, http_port: u16) {
+pub async fn answer_forever(socket: UdpSocket, http_port: u16, access: Arc<Access>) {
     let answer = json!({
         "id": 1,
         "port": http_port,
@@ -19,6 +22,11 @@ pub async fn answer_forever(socket: UdpSocket, http_port: u16) {
     loop {
         // Some systems report here that an earlier answer found nobody.
         let Ok((length, sender)) = socket.recv_from(&mut buffer).await else { continue };
+        let roles = access.roles_at(sender.ip().to_canonical());
+        if !roles.iter().any(|role| role.has(Right::Register)) {
+            tracing::info!("{sender} looks for a registry, but may not register; see --trust");
+            continue;
+        }
         // Two registries must not keep answering each other's answers.
         let question = serde_json::from_slice::<Value>(&buffer[..length]);
         if question.is_ok_and(|question| question.get("basePath").is_none())

@@ -14,11 +14,11 @@ use tokio::time::timeout;
 use crate::events::{Delivery, Event, Happening, Subscription};
 use crate::http::App;
 use crate::http::extract::Plant;
+use crate::http::guard::{self, Visit};
+use crate::http::problem::Problem;
 use crate::rdf::Iri;
 use crate::repository::Kind;
 
-/// A client that reads nothing for this long is cut off.
-const SEND_TIMEOUT: Duration = Duration::from_secs(30);
 /// Clients have nothing to say on these sockets.
 const MAX_INCOMING_BYTES: usize = 64 * 1024;
 
@@ -29,20 +29,31 @@ pub fn router(app: App) -> Router {
             let subscription = app.registry.events.subscribe(None);
             let upgrade =
                 upgrade.max_message_size(MAX_INCOMING_BYTES).max_frame_size(MAX_INCOMING_BYTES);
-            upgrade.on_upgrade(move |socket| serve(app, kind, subscription, socket))
+            let visit = Visit::current()?;
+            Ok::<_, Problem>(
+                upgrade.on_upgrade(move |socket| serve(app, visit, kind, subscription, socket)),
+            )
         })
     };
-    Router::new()
+    let router = Router::new()
         .route("/modules", socket(Kind::Module))
         .route("/capabilities", socket(Kind::Capability))
-        .route("/skills", socket(Kind::Skill))
-        .with_state(app)
+        .route("/skills", socket(Kind::Skill));
+    guard::listener(guard::routes(router, &app).with_state(app.clone()), &app)
 }
 
-async fn serve(app: App, kind: Kind, mut subscription: Subscription, mut socket: WebSocket) {
+async fn serve(
+    app: App,
+    visit: Arc<Visit>,
+    kind: Kind,
+    mut subscription: Subscription,
+    mut socket: WebSocket,
+) {
+    let mut revoked = std::pin::pin!(visit.until_revoked());
     let (code, reason) = loop {
         let events = tokio::select! {
             () = app.stopping.cancelled() => break (close_code::AWAY, "the registry is stopping"),
+            () = &mut revoked => break (close_code::POLICY, "the login is no longer valid"),
             incoming = socket.recv() => match incoming {
                 Some(Ok(_)) => continue,
                 _ => return,
@@ -54,7 +65,7 @@ async fn serve(app: App, kind: Kind, mut subscription: Subscription, mut socket:
         };
         for message in messages(&app, kind, &events) {
             let sending = socket.send(Message::text(message.to_string()));
-            if !matches!(timeout(SEND_TIMEOUT, sending).await, Ok(Ok(()))) {
+            if !matches!(timeout(app.client_timeout, sending).await, Ok(Ok(()))) {
                 return;
             }
         }

@@ -1,7 +1,7 @@
 //! `/api/documents`
 
 use axum::extract::State;
-use axum::http::header::{CONTENT_SECURITY_POLICY, LOCATION, VARY, X_CONTENT_TYPE_OPTIONS};
+use axum::http::header::{CONTENT_SECURITY_POLICY, LOCATION, VARY};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
@@ -126,6 +126,7 @@ async fn upload(
         return Ok(axum::Json(receipt).into_response());
     }
     let receipt = app.registry.register(snapshot.id(), body, expectation).await?;
+    super::note_things(&receipt.things);
     let location = [(LOCATION, location(receipt.document.id))];
     Ok((status, location, axum::Json(Receipt::new(receipt))).into_response())
 }
@@ -195,7 +196,7 @@ pub async fn find_revision(
         conditional.bytes(&format!("{}; charset=UTF-8", syntax.media_type()), converted.into())
     };
     // A browser would run the scripts in uploaded XML with this origin's rights.
-    let guards = [(CONTENT_SECURITY_POLICY, "sandbox"), (X_CONTENT_TYPE_OPTIONS, "nosniff")];
+    let guards = [(CONTENT_SECURITY_POLICY, "sandbox")];
     Ok(([(VARY, "Accept")], guards, response).into_response())
 }
 

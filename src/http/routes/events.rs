@@ -13,6 +13,7 @@ use utoipa::IntoParams;
 use crate::events::Delivery;
 use crate::http::App;
 use crate::http::extract::Query;
+use crate::http::guard::Visit;
 use crate::http::problem::Code;
 use crate::http::reply::Reply;
 use crate::http::wire::event::{Event, TYPES};
@@ -87,6 +88,7 @@ pub async fn follow_events(
     // Some clients and proxies pass nothing on until the body has begun.
     let frames = stream::iter([sse::Event::default().comment("connected")]).chain(frames);
     let frames = frames.map(Ok::<_, Infallible>).take_until(app.stopping.cancelled_owned());
+    let frames = frames.take_until(Visit::current()?.until_revoked());
     Ok(([("x-accel-buffering", "no")], Sse::new(frames).keep_alive(KeepAlive::default()))
         .into_response())
 }

@@ -12,11 +12,11 @@ use utoipa::ToSchema;
 
 use crate::catalog::Action;
 use crate::execution::{Argument, Outcome, ServiceCall, ServiceParameter};
-use crate::http::App;
 use crate::http::extract::{Json, Path, Selected};
-use crate::http::problem::Code;
+use crate::http::problem::{self, Code};
 use crate::http::reply::Reply;
 use crate::http::wire::Variable;
+use crate::http::{App, guard};
 use crate::rdf::Iri;
 use crate::registry::Snapshot;
 use crate::vocabulary::Command;
@@ -107,6 +107,7 @@ async fn execute(
     action: Action,
     parameters: Vec<ParameterValue>,
 ) -> Reply {
+    guard::note(format!("{action} {iri}"));
     let skill = snapshot.skill(iri)?;
     let arguments = parameters.into_iter().map(|ParameterValue { name, iri, value }| Argument {
         name: name.or(iri).unwrap_or_default(),
@@ -114,7 +115,9 @@ async fn execute(
     });
     let outcome =
         app.executor.execute(snapshot.id(), Arc::clone(skill), action, arguments.collect());
-    let outcome = outcome.await?;
+    let outcome = outcome.await;
+    app.metrics.count_command(&action.to_string(), outcome.is_ok());
+    let outcome = outcome?;
     let reply = match &outcome {
         Outcome::Outputs(values) => ExecutionReply::Outputs(Variable::outputs(skill, values)),
         Outcome::Accepted { endpoint, .. } => ExecutionReply::Accepted(Accepted {
@@ -179,6 +182,7 @@ pub async fn execute_service(
         method: execution.method_type,
         parameters: parameters.collect(),
     };
+    guard::note(problem::without_queries(&format!("{} {}", call.method, call.full_path)));
     let reply = app.executor.call_service(snapshot, call).await?;
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     let res = ServiceReply {

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use axum::extract::{FromRequest, Multipart, Request, State};
+use axum::extract::{FromRequest, Request, State};
 use axum::http::header::{CONTENT_TYPE, LOCATION};
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::IntoResponse;
 use oxrdf::GraphName;
 
-use crate::http::App;
 use crate::http::extract::{Named, Selected};
 use crate::http::problem::{Code, Problem};
 use crate::http::protocol::{self, Parameters};
 use crate::http::reply::Reply;
+use crate::http::{App, body};
 use crate::registry::{Body, Selection, Snapshot};
 
 /// Read, replace, add to or delete the graph in `?graph=` or `?default`
@@ -135,17 +135,11 @@ async fn bodies(app: &App, request: Request) -> Result<Vec<Body>, Problem> {
     if !label.is_some_and(|label| label.starts_with("multipart/form-data")) {
         return Ok(vec![Body::from_request(request, app).await?]);
     }
-    let unreadable =
-        |cause: String| Code::InvalidRequest.because(format!("the form cannot be read: {cause}"));
-    let mut form = Multipart::from_request(request, app)
-        .await
-        .map_err(|error| unreadable(error.body_text()))?;
+    let mut form = body::form(request, app.client_timeout).await?;
     let mut bodies = Vec::new();
-    while let Some(field) =
-        form.next_field().await.map_err(|error| unreadable(error.body_text()))?
-    {
+    while let Some(field) = form.next_field().await? {
         let content_type = field.content_type().map(str::to_owned);
-        let bytes = field.bytes().await.map_err(|error| unreadable(error.body_text()))?;
+        let bytes = field.bytes().await?;
         bodies.push(Body { bytes, content_type, base: None });
     }
     Ok(bodies)

@@ -23,14 +23,14 @@ const MAX_PAGE: usize = 1_000;
 pub struct History {
     #[param(value_type = Option<String>)]
     #[serde(alias = "skill")]
-    skill_iri: Option<Iri>,
-    repository: Option<String>,
+    pub(super) skill_iri: Option<Iri>,
+    pub(super) repository: Option<String>,
     /// Created at or after this time (RFC 3339).
     #[serde(alias = "from")]
-    since: Option<String>,
+    pub(super) since: Option<String>,
     /// Created before this time.
     #[serde(alias = "to")]
-    until: Option<String>,
+    pub(super) until: Option<String>,
 }
 
 impl History {

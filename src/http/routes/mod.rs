@@ -1,5 +1,6 @@
 //! The handlers, one file for each area of the API, and what several of them share.
 
+pub mod audit;
 pub mod capabilities;
 pub mod documents;
 pub mod events;
@@ -16,6 +17,7 @@ pub mod runs;
 pub mod skills;
 pub mod sparql;
 pub mod transfer;
+pub mod users;
 
 use axum::http::StatusCode;
 use axum::http::header::LOCATION;
@@ -28,7 +30,7 @@ use super::extract::Selected;
 use super::reply::Reply;
 use crate::rdf::Iri;
 use crate::registry::{Body, Expectation};
-use crate::repository::Kind;
+use crate::repository::{Kind, Things};
 
 /// Turtle, RDF/XML, JSON-LD, N-Triples, TriG or N-Quads. The content decides, not the label.
 #[derive(ToSchema)]
@@ -49,12 +51,18 @@ async fn register(
     reply: impl Serialize,
 ) -> Reply {
     let receipt = app.registry.register(snapshot.id(), body, expectation).await?;
+    note_things(&receipt.things);
     let id = receipt.document.id;
     for warning in &receipt.warnings {
         tracing::warn!(document = %id, "{}", warning.message);
     }
     Ok((StatusCode::CREATED, [(LOCATION, documents::location(id))], axum::Json(reply))
         .into_response())
+}
+
+fn note_things(Things { modules, capabilities, skills }: &Things) {
+    let iris = skills.iter().chain(capabilities).chain(modules).take(20);
+    super::guard::note(Vec::from_iter(iris.map(Iri::as_str)).join(" "));
 }
 
 async fn delete(app: &App, Selected(snapshot): Selected, kind: Kind, iri: Iri) -> Reply {

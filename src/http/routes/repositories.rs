@@ -61,6 +61,7 @@ pub async fn create_repository(
     headers: HeaderMap,
     Json(NewRepository { id, title, kind }): Json<NewRepository>,
 ) -> Reply {
+    crate::http::guard::note(&id);
     let (title, kind) = (title.unwrap_or_default(), kind.unwrap_or_default());
     let info = RepositoryInfo { id: RepositoryId::new(&id)?, title, kind };
     let reply = Repository::new(Listed::served(&id, &info.title), &headers);
@@ -144,7 +145,10 @@ async fn configure<R: IntoResponse>(
         .configure(registry::ConfigChange { host, query_url, update_url, user, password, selected })
         .await
     {
-        Ok(config) => Ok(reply(config).into_response()),
+        Ok(config) => {
+            crate::http::guard::note(format!("{} at {}", config.selected, config.host));
+            Ok(reply(config).into_response())
+        }
         Err(RegistryError::InvalidConfig(cause)) => {
             tracing::warn!("a config was refused: {cause}");
             let printable = |c: char| if c.is_ascii_graphic() { c } else { ' ' };

@@ -13,7 +13,7 @@ use crate::http::extract::{Json, Path, Query, Selected};
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::run::Run;
-use crate::http::{App, negotiate};
+use crate::http::{App, guard, negotiate};
 use crate::rdf::{self, Iri, Syntax};
 use crate::repository::record::Values;
 use crate::vocabulary::namespace;
@@ -46,6 +46,8 @@ impl NewRun {
             (None, Some(capability)) => Subject::Capability(capability),
             _ => return Err(Code::InvalidRequest.because("give either skillIri or capabilityIri")),
         };
+        let (Subject::Skill(iri) | Subject::Capability(iri)) = &subject;
+        guard::note(iri);
         if self.timeout_seconds.is_some_and(|seconds| seconds <= 0.0) {
             return Err(Code::InvalidRequest.because("timeoutSeconds must be above 0"));
         }

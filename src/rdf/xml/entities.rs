@@ -2,10 +2,9 @@
 
 use std::collections::HashMap;
 
+use crate::limits;
+
 const MAX_NESTING: usize = 16;
-const MAX_ENTITY_BYTES: usize = 64 * 1024;
-/// Protégé's `&xsd;` grows about sevenfold, and long namespaces about twentyfold.
-const MAX_GROWTH: usize = 32;
 
 #[derive(Debug, thiserror::Error)]
 pub enum EntityError {
@@ -21,9 +20,9 @@ pub enum EntityError {
     Markup(String),
     #[error("the entity &{0}; refers to itself, or nests more than {MAX_NESTING} entities")]
     TooDeep(String),
-    #[error("the entity &{0}; expands to more than {MAX_ENTITY_BYTES} bytes")]
+    #[error("the entity &{0}; expands to more than {kib} KiB; see --max-entity-kib", kib = limits::get().max_entity_kib)]
     TooLong(String),
-    #[error("entities expand the document to more than {MAX_GROWTH} times its size")]
+    #[error("entities expand the document to too many times its size; see --max-expansion")]
     TooMuch,
 }
 
@@ -47,10 +46,7 @@ pub struct Entities<'a> {
 
 impl<'a> Entities<'a> {
     pub fn for_document(length: usize) -> Self {
-        Self {
-            declared: HashMap::new(),
-            budget: 4 * MAX_ENTITY_BYTES + length.saturating_mul(MAX_GROWTH),
-        }
+        Self { declared: HashMap::new(), budget: limits::get().expanded_bytes(length) }
     }
 
     /// As in XML, the first declaration of a name holds.
@@ -108,7 +104,7 @@ impl<'a> Entities<'a> {
         self.budget = remaining.ok_or(EntityError::TooMuch)?;
         let start = out.len();
         self.copy_nested(value, place, depth + 1, out)?;
-        if out.len() - start > MAX_ENTITY_BYTES {
+        if out.len() - start > limits::get().max_entity_kib << 10 {
             return Err(EntityError::TooLong(name.to_owned()));
         }
         Ok(())

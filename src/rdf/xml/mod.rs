@@ -11,7 +11,6 @@ use xmlparser::{ElementEnd, EntityDefinition, StrSpan, Token, Tokenizer};
 use super::{Position, RdfError, Syntax};
 use entities::{Entities, EntityError, Place};
 
-const MAX_DEPTH: usize = 1_000;
 /// The reader compares each attribute with all before it.
 const MAX_ATTRIBUTES: usize = 1_000;
 
@@ -59,8 +58,8 @@ impl<'a> PlainXml<'a> {
                     EntityDefinition::ExternalId(_) => entities.declare(name.as_str(), None),
                 },
                 Token::ElementStart { prefix, local, .. } => {
-                    if self.open.len() == MAX_DEPTH {
-                        return Err(self.limit(at, MAX_DEPTH, "nested elements"));
+                    if self.open.len() == crate::limits::get().max_nesting {
+                        return Err(RdfError::too_deep(Position::of_offset(self.source, at)));
                     }
                     attributes = 0;
                     self.open.push((prefix, local));

@@ -4,8 +4,7 @@ mod chunk;
 mod graphs;
 
 use std::collections::BTreeMap;
-use std::fs::{File, TryLockError};
-use std::io;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
@@ -15,24 +14,29 @@ use serde::de::DeserializeOwned;
 
 use super::transaction::Step;
 use super::{Commit, DocumentId, Repository, RepositoryId, RepositoryInfo, Revision};
+use crate::data_folder::{self, FolderError};
 use crate::database;
 use crate::rdf::Iri;
 
 const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
-const FILE_NAME: &str = "registry.sqlite";
+pub const FILE_NAME: &str = "registry.sqlite";
 
 #[derive(Debug, thiserror::Error)]
 pub enum RecordError {
-    #[error("the data folder {} is in use by another skillgraph process", .0.display())]
-    Locked(PathBuf),
-    #[error("the data folder {} cannot be used: {source}", .folder.display())]
-    Folder { folder: PathBuf, source: io::Error },
+    #[error(transparent)]
+    Folder(#[from] FolderError),
     #[error(transparent)]
     Open(#[from] database::OpenError),
     #[error("the record is damaged: {0}")]
     Damaged(String),
     #[error("the record cannot be read or written: {0}")]
-    Sqlite(#[from] rusqlite::Error),
+    Sqlite(database::Fault),
+}
+
+impl From<rusqlite::Error> for RecordError {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Sqlite(error.into())
+    }
 }
 
 impl From<serde_json::Error> for RecordError {
@@ -62,13 +66,12 @@ pub struct SentValues {
 pub struct Record {
     connection: Connection,
     path: PathBuf,
-    /// The system releases the lock when the process ends, however it ends.
     _lock: File,
 }
 
 impl Record {
     pub fn open(folder: &Path) -> Result<Self, RecordError> {
-        let lock = lock(folder)?;
+        let lock = data_folder::lock(folder)?;
         let path = folder.join(FILE_NAME);
         let connection = database::open(&path, MIGRATIONS)?;
         Ok(Self { connection, path, _lock: lock })
@@ -231,21 +234,6 @@ impl Archive {
         let row: Option<(String, Vec<u8>)> =
             self.0.query_row(sql, key, |r| r.try_into()).optional()?;
         row.map(|(text, bytes)| Ok((serde_json::from_str(&text)?, bytes.into()))).transpose()
-    }
-}
-
-fn lock(folder: &Path) -> Result<File, RecordError> {
-    let unusable = |source| RecordError::Folder { folder: folder.to_owned(), source };
-    let mut builder = std::fs::DirBuilder::new();
-    // Descriptions may hold the passwords of controllers.
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder).map_err(unusable)?;
-    let file = File::create(folder.join("lock")).map_err(unusable)?;
-    match file.try_lock() {
-        Ok(()) => Ok(file),
-        Err(TryLockError::WouldBlock) => Err(RecordError::Locked(folder.to_owned())),
-        Err(TryLockError::Error(error)) => Err(unusable(error)),
     }
 }
 

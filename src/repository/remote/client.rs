@@ -9,17 +9,18 @@ use http::{HeaderValue, Method, StatusCode};
 use http_auth::{PasswordClient, PasswordParams};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
 use url::{Position, Url};
 
 use super::RemoteError;
-use crate::outbound::{self, Reply, Request};
+use crate::outbound::{self, Reply, Request, under};
 use crate::sparql::template;
 
 pub const RESULTS: &str = "application/sparql-results+json";
 const FORM: &str = "application/x-www-form-urlencoded";
 /// For the registry's own requests, while the store shows that it is alive.
-pub const LONGEST_WAIT: Duration = Duration::from_secs(900);
-const MAX_REPLY_BYTES: usize = 1 << 30;
+const LONGEST_WAIT: Duration = Duration::from_secs(900);
+const LARGEST_REPLY: (usize, &str) = (1_024, "a node reads no more at once");
 
 #[derive(Clone)]
 pub struct Address {
@@ -56,14 +57,6 @@ impl Address {
     }
 }
 
-pub fn under(base: &Url, segments: &[&str]) -> Url {
-    let mut url = base.clone();
-    if let Ok(mut path) = url.path_segments_mut() {
-        path.pop_if_empty().extend(segments);
-    }
-    url
-}
-
 pub fn form<'a>(
     url: &Url,
     pairs: impl IntoIterator<Item = (&'a str, &'a str)>,
@@ -74,7 +67,11 @@ pub fn form<'a>(
 }
 
 pub fn post(url: &Url, media_type: &'static str, body: String, accept: &'static str) -> Request {
-    let mut request = Request { body: body.into(), ..Request::new(Method::POST, url.clone()) };
+    let mut request = Request {
+        body: body.into(),
+        largest_reply: LARGEST_REPLY,
+        ..Request::new(Method::POST, url.clone())
+    };
     request.headers.insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
     request.headers.insert(ACCEPT, HeaderValue::from_static(accept));
     request
@@ -83,7 +80,7 @@ pub fn post(url: &Url, media_type: &'static str, body: String, accept: &'static 
 impl Client {
     pub fn new(http: &outbound::Client, runtime: Handle, login: Login, patience: Duration) -> Self {
         let (challenges, silence) = Default::default();
-        let http = http.for_large_replies(LONGEST_WAIT, MAX_REPLY_BYTES);
+        let http = outbound::Client { reply_timeout: LONGEST_WAIT, ..http.clone() };
         Self(Arc::new(Shared { http, runtime, login, patience, challenges, silence }))
     }
 
@@ -94,16 +91,37 @@ impl Client {
         self.wait(async move { shared.promptly(request).await }).and_then(accepted)
     }
 
-    /// Gives up early if the store at `address` stops answering altogether.
-    pub fn call(
+    pub fn call(&self, address: &Address, request: Request) -> Result<Reply, RemoteError> {
+        self.attend(address, request, LONGEST_WAIT, CancellationToken::new()).and_then(accepted)
+    }
+
+    /// Stores answer 500 to a query that they cannot evaluate, and that is no outage.
+    pub fn ask_for_user(
         &self,
         address: &Address,
         request: Request,
         limit: Duration,
+        abandoned: CancellationToken,
+    ) -> Result<Reply, RemoteError> {
+        let reply = self.attend(address, request, limit, abandoned)?;
+        let is_own_fault = reply.status == 500 && self.call(address, ping(address)).is_ok();
+        accepted(reply).map_err(|error| match error {
+            RemoteError::Unavailable(cause) if is_own_fault => RemoteError::Refused(cause),
+            other => other,
+        })
+    }
+
+    /// Gives up early if the store at `address` stops answering altogether.
+    fn attend(
+        &self,
+        address: &Address,
+        request: Request,
+        limit: Duration,
+        abandoned: CancellationToken,
     ) -> Result<Reply, RemoteError> {
         self.check_silence()?;
         let (shared, ping) = (Arc::clone(&self.0), ping(address));
-        let outcome = self.wait(async move {
+        self.wait(async move {
             let falls_silent = async {
                 loop {
                     tokio::time::sleep(shared.patience / 4).await;
@@ -115,10 +133,9 @@ impl Client {
             tokio::select! {
                 reply = shared.exchange(request) => reply,
                 error = falls_silent => Err(error),
-                () = tokio::time::sleep(limit) => Err(RemoteError::Timeout(limit)),
+                _ = tokio::time::timeout(limit, abandoned.cancelled()) => Err(RemoteError::Timeout(limit)),
             }
-        });
-        outcome.and_then(accepted)
+        })
     }
 
     /// Only this lets requests through again once the store has fallen silent.

@@ -92,8 +92,7 @@ pub fn typed(value: &str, datatype: &str) -> Term {
 
 /// A blank node that other software has stored. The store must always give it the same label.
 pub fn foreign_blank(label: &str) -> Term {
-    let digits: String = label.bytes().map(|byte| format!("{byte:02x}")).collect();
-    BlankNode::new_unchecked(format!("{FOREIGN}{digits}")).into()
+    BlankNode::new_unchecked(format!("{FOREIGN}{}", crate::hex(label.as_bytes()))).into()
 }
 
 pub fn is_foreign_blank(term: &Term) -> bool {

@@ -17,9 +17,6 @@ mod write;
 
 use std::sync::OnceLock;
 
-use oxrdf::Term;
-use parking_lot::Mutex;
-
 pub use client::{Address, Client, Login};
 pub use log::Position;
 pub use read::is_internal;
@@ -46,8 +43,6 @@ pub struct Remote {
     client: Client,
     address: Address,
     dialect: OnceLock<Dialect>,
-    /// The graphs in which other software has left a password as it is.
-    exposing: Mutex<Vec<Term>>,
 }
 
 /// Stores differ in how the triples in no named graph are reached.
@@ -62,6 +57,15 @@ enum Dialect {
 }
 
 impl Dialect {
+    /// Each way in which other software may have stored the literal at the end of the text.
+    fn variants(self, text: String) -> impl Iterator<Item = String> {
+        let is_twofold = self == Self::Virtuoso && text.ends_with('"');
+        is_twofold
+            .then(|| format!("{text}^^{}", oxrdf::vocab::xsd::STRING))
+            .into_iter()
+            .chain([text])
+    }
+
     fn spell(self, text: String) -> String {
         if self == Self::Virtuoso { layout::for_virtuoso(text) } else { text }
     }
@@ -69,7 +73,7 @@ impl Dialect {
 
 impl Remote {
     pub fn new(client: Client, address: Address) -> Self {
-        Self { client, address, dialect: OnceLock::new(), exposing: Mutex::default() }
+        Self { client, address, dialect: OnceLock::new() }
     }
 
     /// Makes sure that the store can be read and written, and that it has a log.

@@ -9,11 +9,13 @@ use spareval::{QueryResults, QuerySolution, QuerySolutionIter, QueryTripleIter};
 
 use super::client::RESULTS;
 use super::layout::{self, EXPLICIT, IMPLICIT, NOTHING};
-use super::read::is_internal;
+use super::read::{is_internal, is_valid};
 use super::rows::{self, Table};
 use super::{Dialect, Remote, RemoteError};
 use crate::outbound::Reply;
 use crate::sparql::{self, Answer, Form, Forwarded, Operation, ResultFormats, SparqlError};
+use crate::store::Store;
+use crate::vocabulary::Secrets;
 
 /// GraphDB and RDF4J have names here that stand for whole repositories.
 const PSEUDO_GRAPHS: [&str; 3] = [
@@ -25,32 +27,40 @@ const PSEUDO_GRAPHS: [&str; 3] = [
 impl Remote {
     pub fn query<E: From<RemoteError> + From<SparqlError>>(
         &self,
+        held: &Store,
         operation: &Operation,
         formats: ResultFormats,
         timeout: Duration,
     ) -> Result<Answer, E> {
         let query = sparql::forward(operation)?;
+        let names_graphs = query.ranges_over_graphs || !query.mentioned_graphs.is_empty();
+        let exposing = if names_graphs { self.exposing_graphs(held)? } else { Vec::new() };
         if let Some(graph) =
-            query.mentioned_graphs.iter().find(|graph| self.is_closed(graph.as_str()))
+            query.mentioned_graphs.iter().find(|graph| is_closed(graph.as_str(), &exposing))
         {
             return Err(SparqlError::Refused(format!(
                 "the graph {graph} cannot be queried: it is internal, or holds a password"
             ))
             .into());
         }
-        let Dataset { pragmas, default, named } = self.dataset(&query, operation.infer)?;
+        let Dataset { pragmas, default, named } =
+            self.dataset(&query, operation.infer, exposing)?;
         let default = default.iter().map(|graph| ("default-graph-uri", graph.as_str()));
         let pairs = Vec::from_iter(
             default.chain(named.iter().map(|graph| ("named-graph-uri", graph.as_str()))),
         );
-        let ask = |text: &str, accept| match self.ask(
-            &format!("{pragmas}{text}"),
-            &pairs,
-            accept,
-            timeout,
-        ) {
-            Err(RemoteError::Timeout(_)) => Err(SparqlError::Timeout(timeout).into()),
-            reply => whole::<E>(reply?),
+        let ask = |text: &str, accept| {
+            let mut request = self.question(&format!("{pragmas}{text}"), &pairs, accept);
+            request.largest_reply = (crate::limits::get().max_result_mib, "see --max-result-mib");
+            match self.client.ask_for_user(
+                &self.address,
+                request,
+                timeout,
+                operation.abandoned.clone(),
+            ) {
+                Err(RemoteError::Timeout(_)) => Err(SparqlError::Timeout(timeout).into()),
+                reply => whole::<E>(reply?),
+            }
         };
         let answer = match &query.form {
             Form::Select => {
@@ -77,14 +87,25 @@ impl Remote {
         Ok(answer?)
     }
 
-    fn is_closed(&self, graph: &str) -> bool {
-        is_internal(graph)
-            || PSEUDO_GRAPHS.iter().any(|namespace| graph.starts_with(namespace))
-            || self.exposing.lock().iter().any(|other| rows::text(Some(other)) == graph)
+    /// Asked each time, since other software may write at any moment.
+    fn exposing_graphs(&self, held: &Store) -> Result<Vec<Term>, RemoteError> {
+        let properties = Vec::from_iter(Secrets::of(held).properties().map(layout::stored));
+        let mut graphs = Vec::new();
+        for choice in layout::choices("?p", &properties) {
+            let rows =
+                self.select(&sparql::template!("exposing-graphs", choice = choice), ["g"])?;
+            graphs.extend(rows.into_iter().filter_map(|[graph]| graph).filter(is_valid));
+        }
+        Ok(graphs)
     }
 
     /// Neither list is ever empty, which a store would take for all its graphs.
-    fn dataset(&self, query: &Forwarded, infer: bool) -> Result<Dataset, RemoteError> {
+    fn dataset(
+        &self,
+        query: &Forwarded,
+        infer: bool,
+        exposing: Vec<Term>,
+    ) -> Result<Dataset, RemoteError> {
         let own = [EXPLICIT, IMPLICIT].into_iter().take(1 + usize::from(infer)).map(Into::into);
         let mut default =
             query.dataset.as_ref().map_or_else(|| own.collect(), |given| given.default.clone());
@@ -97,7 +118,6 @@ impl Remote {
                 && query.ranges_over_graphs
                 && query.mentioned_graphs.is_empty() =>
             {
-                let exposing = self.exposing.lock().clone();
                 let closed = layout::NOT_DATA
                     .into_iter()
                     .chain([layout::UNNAMED])
@@ -111,7 +131,7 @@ impl Remote {
             None if query.ranges_over_graphs => {
                 let all =
                     self.graphs()?.into_iter().filter_map(|graph| NamedNode::try_from(graph).ok());
-                all.filter(|graph| !self.is_closed(graph.as_str())).collect()
+                all.filter(|graph| !is_closed(graph.as_str(), &exposing)).collect()
             }
             None => query.mentioned_graphs.clone(),
         };
@@ -124,6 +144,12 @@ impl Remote {
             .map(|graph| format!("DEFINE input:named-graph-uri {graph} "));
         Ok(Dataset { pragmas: pragmas.collect(), default, named })
     }
+}
+
+fn is_closed(graph: &str, exposing: &[Term]) -> bool {
+    is_internal(graph)
+        || PSEUDO_GRAPHS.iter().any(|namespace| graph.starts_with(namespace))
+        || exposing.iter().any(|other| rows::text(Some(other)) == graph)
 }
 
 struct Dataset {
@@ -147,10 +173,25 @@ fn solutions(table: Table) -> QueryResults<'static> {
         table.variables().iter().map(Variable::new_unchecked).collect();
     let columns = Arc::clone(&variables);
     let rows = table.rows().map(move |mut row| {
-        let values = Vec::from_iter(columns.iter().map(|variable| row.take(variable.as_str())));
+        let values = Vec::from_iter(
+            columns.iter().map(|variable| row.take(variable.as_str()).map(truth_in_words)),
+        );
         Ok(QuerySolution::from((Arc::clone(&columns), values)))
     });
     QuerySolutionIter::new(variables, rows).into()
+}
+
+/// Virtuoso writes 1 and 0.
+fn truth_in_words(term: Term) -> Term {
+    match &term {
+        Term::Literal(literal)
+            if literal.datatype() == oxrdf::vocab::xsd::BOOLEAN
+                && ["0", "1"].contains(&literal.value()) =>
+        {
+            oxrdf::Literal::from(literal.value() == "1").into()
+        }
+        _ => term,
+    }
 }
 
 fn triples(reply: &Reply) -> Result<Vec<Triple>, RemoteError> {

@@ -49,7 +49,8 @@ impl Remote {
                 Need::Predicate(term) if term.is_named_node() => {
                     predicates.push(layout::stored(term))
                 }
-                Need::Object(term) => objects.push(self.dialect().spell(layout::stored(term))),
+                Need::Object(term) => objects
+                    .extend(self.dialect().variants(self.dialect().spell(layout::stored(term)))),
                 _ => {}
             }
         }

@@ -3,7 +3,7 @@
 //! That is needed when a store is first used, when other software has written to it, when the
 //! built-in vocabulary has changed, and after two edits at once.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::LazyLock;
 
 use oxrdf::{NamedNodeRef, Term};
@@ -18,7 +18,7 @@ use super::write::{place, triple_text};
 use super::{Dialect, Position, Prepared, Remote, RemoteError, Replica, rows};
 use crate::sparql::template;
 use crate::store::{Store, Triple};
-use crate::vocabulary::{Knowledge, Secrets};
+use crate::vocabulary::{Knowledge, Need, Secrets};
 
 const TRIPLES_PER_REQUEST: usize = 10_000;
 
@@ -27,7 +27,7 @@ static VOCABULARY: LazyLock<String> = LazyLock::new(|| {
     let triples =
         BTreeSet::from_iter(store.merge.matching([None; 3]).map(|t| triple_text(&store, t)));
     let digest = Sha256::digest(layout::list(triples, "\n"));
-    digest.iter().take(8).map(|byte| format!("{byte:02x}")).collect()
+    crate::hex(&digest[..8])
 });
 
 /// What is left to write.
@@ -80,6 +80,33 @@ impl Remote {
         let expected = now()?.quads;
         let found = self.count(&[layout::STATES])?;
         Ok((now()?.quads == expected).then_some(found.saturating_sub(expected)))
+    }
+
+    /// An edit that keeps the count escapes [`Self::drift`]. One that moves a device must not.
+    pub fn has_other_addresses<E: From<RemoteError>>(
+        &self,
+        now: impl Fn() -> Result<Replica, E>,
+    ) -> Result<bool, E> {
+        let held = || -> Result<(Vec<Need>, HashSet<_>), E> {
+            let knowledge = now()?.repository.knowledge;
+            let (store, [mut names, _]) = (&knowledge.store, knowledge.essential_terms());
+            names.retain(|name| {
+                ["#hasBase", "#hasEndpointUrl"]
+                    .iter()
+                    .any(|end| rows::text(Some(name)).ends_with(end))
+            });
+            let properties = names.iter().filter_map(|name| store.terms.find(name));
+            let triples =
+                properties.flat_map(|property| store.merge.matching([None, Some(property), None]));
+            let quads = triples
+                .flat_map(|triple| store.assertions(triple))
+                .filter_map(|quad| store.resolve_quad(quad))
+                .collect();
+            Ok((names.into_iter().map(Need::Predicate).collect(), quads))
+        };
+        let (needs, before) = held()?;
+        let found = HashSet::from_iter(self.fetch(&needs)?);
+        Ok(found != before && held()?.1 == before)
     }
 
     /// Takes long, and holds up no write. The copies are read before their sources, so a write that

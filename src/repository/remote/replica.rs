@@ -9,7 +9,7 @@ use super::read::Scope;
 use super::{Position, Prepared, Remote, RemoteError, damaged, layout};
 use crate::repository::{Commit, Repository, RepositoryInfo, Transaction};
 use crate::store::Quad;
-use crate::vocabulary::{Changes, Knowledge, Need, Needs, Secrets, term};
+use crate::vocabulary::{Changes, Knowledge, Need, Needs, term};
 
 /// Each round follows the links one step further.
 const MAX_ROUNDS: usize = 100;
@@ -67,17 +67,8 @@ impl Remote {
         let mut scopes = Scope::each("?p", &Vec::from_iter(properties.iter().map(layout::stored)));
         let typings = classes.iter().map(|class| format!("{} {class}", rdf::TYPE));
         scopes.extend(Scope::each("?p ?o", &Vec::from_iter(typings)));
-        let mut exposing = HashSet::new();
         for scope in scopes {
-            let stored = self.asserted(&[scope])?;
-            let mut shown = Vec::from_iter(stored.iter().cloned().map(oxrdf::Triple::from));
-            Secrets::of(&knowledge.store).mask_all(&mut shown);
-            let exposed =
-                stored.iter().zip(&shown).filter(|(quad, shown)| quad.object != shown.object);
-            exposing.extend(
-                exposed.filter_map(|(quad, _)| crate::store::graph_term(quad.graph_name.clone())),
-            );
-            let quads = intern(knowledge, self.as_written(stored)?);
+            let quads = intern(knowledge, self.as_written(self.asserted(&[scope])?)?);
             knowledge.restore(&quads);
         }
         let things =
@@ -87,7 +78,6 @@ impl Remote {
         knowledge.restore(&quads);
         self.documents()?.into_iter().for_each(|document| repository.documents.insert(document));
         repository.namespaces = self.namespaces()?.into();
-        *self.exposing.lock() = exposing.into_iter().collect();
         Ok(Replica { repository, position })
     }
 

@@ -6,7 +6,7 @@ use oxrdf::{NamedNode, NamedNodeRef};
 use serde::Serialize;
 use uuid::Uuid;
 
-use super::client::{self, LONGEST_WAIT, RESULTS};
+use super::client::{self, RESULTS};
 use super::log::{Entry, KEPT_ENTRIES, entry_name};
 use super::{Dialect, Remote, RemoteError, blob, damaged, layout};
 use crate::repository::DocumentId;
@@ -14,6 +14,7 @@ use crate::repository::transaction::Step;
 use crate::sparql::template;
 
 const PATTERN: &str = "?s ?p ?o";
+const VIRTUOSO_MAX_BYTES: usize = 9_900_000;
 const WORTH_STAGING: usize = 20;
 
 /// Triples as text, by the name of their graph. `None` is the store's own default graph.
@@ -74,7 +75,7 @@ impl Request {
     pub fn remove(&mut self, graph: impl ToString, triple: String) {
         let graph = graph.to_string();
         for target in self.targets(graph) {
-            self.removed.entry(target).or_default().insert(triple.clone());
+            self.removed.entry(target).or_default().extend(self.dialect.variants(triple.clone()));
         }
     }
 
@@ -146,7 +147,7 @@ impl Request {
     /// aside before the log is touched, and the entry's text comes last, to show that all is done.
     pub fn finish(mut self) -> Update {
         let (removed, added) = (std::mem::take(&mut self.removed), std::mem::take(&mut self.added));
-        let (mut staging, mut tidying) = (Vec::new(), Vec::new());
+        let (mut staging, mut tidying, mut prefixes) = (Vec::new(), Vec::new(), BTreeMap::new());
         for (verb, all) in [("DELETE", removed), ("INSERT", added)] {
             let mut all = Vec::from_iter(all);
             all.sort_by_key(|(graph, _)| *graph == Some(layout::RECORD.to_string()));
@@ -164,11 +165,16 @@ impl Request {
                 }
                 let stage = format!("<urn:skillgraph:stage:{}:{}>", self.id, tidying.len());
                 for some in triples.chunks(500) {
-                    staging.push(template!("stage", stage = stage, triples = some.join(" .\n")));
+                    staging.push(staged(&stage, some, &mut prefixes));
                 }
                 self.change(verb, &target, &pattern_in(Some(&stage)));
                 tidying.push(template!("clear", graph = stage));
             }
+        }
+        if let Some(first) = staging.first_mut() {
+            let declarations =
+                prefixes.iter().map(|(iri, number)| format!("PREFIX p{number}: <{iri}> "));
+            first.insert_str(0, &String::from_iter(declarations));
         }
         Update { operations: [staging, self.operations, tidying.clone()].concat(), tidying }
     }
@@ -199,6 +205,24 @@ impl Request {
     }
 }
 
+/// With prefixes, which fit three times as much into a request.
+fn staged(stage: &str, triples: &[String], prefixes: &mut BTreeMap<String, usize>) -> String {
+    let mut shorten = |term: &str| {
+        let iri =
+            term.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).unwrap_or_default();
+        let namespace =
+            iri.trim_end_matches(|sign: char| sign.is_ascii_alphanumeric() || sign == '_');
+        let (name, next) = (&iri[namespace.len()..], prefixes.len());
+        match name.starts_with(char::is_alphabetic) && namespace.ends_with(['#', '/']) {
+            true => format!("p{}:{name}", prefixes.entry(namespace.to_owned()).or_insert(next)),
+            false => term.to_owned(),
+        }
+    };
+    let triples =
+        triples.iter().map(|triple| layout::list(triple.splitn(3, ' ').map(&mut shorten), " "));
+    template!("stage", stage = stage, triples = layout::list(triples, " .\n"))
+}
+
 pub fn pattern_in(graph: Option<&str>) -> String {
     graph.map_or_else(|| PATTERN.to_owned(), |graph| format!("GRAPH {graph} {{ {PATTERN} }}"))
 }
@@ -207,6 +231,10 @@ impl Remote {
     pub(super) fn update(&self, operations: &[String]) -> Result<(), RemoteError> {
         let (url, mut text) = (&self.address.update, operations.join(" ;\n"));
         if self.dialect() == Dialect::Virtuoso {
+            if text.len() > VIRTUOSO_MAX_BYTES {
+                let reason = "Virtuoso takes no more than 10 MB at once; make the change in parts";
+                return Err(RemoteError::Refused(reason.to_owned()));
+            }
             // One transaction, whatever the server's default is.
             text.insert_str(0, "DEFINE sql:log-enable 1\n");
         }
@@ -215,6 +243,6 @@ impl Remote {
             true => client::post(url, "application/sparql-update; charset=utf-8", text, RESULTS),
             false => client::form(url, [("update", text.as_str())], RESULTS),
         };
-        self.client.call(&self.address, request, LONGEST_WAIT).map(drop)
+        self.client.call(&self.address, request).map(drop)
     }
 }

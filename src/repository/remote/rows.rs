@@ -8,9 +8,9 @@ use oxrdf::{Literal, Term};
 use serde::Deserialize;
 use url::Url;
 
-use super::client::{self, LONGEST_WAIT, RESULTS};
+use super::client::{self, RESULTS};
 use super::{Client, Remote, RemoteError, layout};
-use crate::outbound::Reply;
+use crate::outbound::{Reply, Request, under};
 
 #[derive(Deserialize)]
 pub struct Table {
@@ -120,7 +120,8 @@ impl Remote {
         let mut rows = Vec::new();
         let mut page = String::new();
         loop {
-            let reply = self.ask(&format!("{query}{page}"), &[], RESULTS, LONGEST_WAIT)?;
+            let request = self.question(&format!("{query}{page}"), &[], RESULTS);
+            let reply = self.client.call(&self.address, request)?;
             let before = rows.len();
             rows.extend(Table::read(&reply)?.rows().map(|mut row| variables.map(|v| row.take(v))));
             match row_limit(&reply)?.filter(|_| rows.len() > before) {
@@ -131,16 +132,15 @@ impl Remote {
     }
 
     /// A store's own reasoner is always left out, so that every store gives the same answers.
-    pub(super) fn ask(
+    pub(super) fn question(
         &self,
         query: &str,
         dataset: &[(&str, &str)],
         accept: &'static str,
-        limit: std::time::Duration,
-    ) -> Result<Reply, RemoteError> {
+    ) -> Request {
         let infer = self.address.is_rdf4j.then_some(("infer", "false"));
         let pairs = [("query", query)].into_iter().chain(dataset.iter().copied()).chain(infer);
-        self.client.call(&self.address, client::form(&self.address.query, pairs, accept), limit)
+        client::form(&self.address.query, pairs, accept)
     }
 }
 
@@ -168,7 +168,7 @@ impl Listed {
 
 impl Client {
     pub fn repositories(&self, host: &Url) -> Result<Vec<Listed>, RemoteError> {
-        let table = Table::read(&self.get(client::under(host, &["repositories"]))?)?;
+        let table = Table::read(&self.get(under(host, &["repositories"]))?)?;
         let listed = table.rows().map(|mut row| {
             let [uri, id, title, readable, writable] =
                 ["uri", "id", "title", "readable", "writable"]

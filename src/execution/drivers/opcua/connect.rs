@@ -17,7 +17,6 @@ use opcua::client::{
 use opcua::core::comms::tcp_codec::TcpCodec;
 use opcua::crypto::SecurityPolicy;
 use opcua::types::{DecodingOptions, EndpointDescription, Error, MessageSecurityMode, StatusCode};
-use tokio::net::TcpStream;
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::time::timeout;
 use tokio_util::codec::FramedRead;
@@ -25,7 +24,10 @@ use url::Url;
 
 use super::trust::{APPLICATION_URI, Trust};
 use crate::catalog::opcua::{Access, Mode, Policy};
+use crate::outbound;
 
+/// Stands for an address that the outbound policy forbids.
+pub const DENIED: StatusCode = StatusCode::BadRequestNotAllowed;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const KEEP_ALIVE: Duration = Duration::from_secs(2);
 /// Controllers allow few sessions, so one that a crash has left behind must not linger.
@@ -72,6 +74,7 @@ impl Activity {
 pub async fn connect(
     access: &Access,
     trust: &Arc<Trust>,
+    policy: &Arc<outbound::Policy>,
     patience: Duration,
 ) -> Result<Connection, Refusal> {
     let all = Vec::from_iter(access.urls.clone()).join(" or ");
@@ -84,7 +87,7 @@ pub async fn connect(
     let client = client(trust, patience).map_err(|problems| own(&problems.join("; ")))?;
 
     let discoveries: Vec<_> =
-        access.urls.iter().map(|url| discover(&client, url).boxed()).collect();
+        access.urls.iter().map(|url| discover(&client, policy, url).boxed()).collect();
     let ((url, offered), _) =
         select_ok(discoveries).await.map_err(|e| refusal(&all, e.status(), &detail(&e)))?;
     let mut endpoint = choose(access, offered)
@@ -101,8 +104,10 @@ pub async fn connect(
         IdentityToken::new_user_name(login.user, login.password)
     });
     let failed = |error: Error| refusal(url, error.status(), &detail(&error));
-    let builder =
-        client.session_builder().with_connector(PromptConnections).user_identity_token(identity);
+    let builder = client
+        .session_builder()
+        .with_connector(PromptConnections(Arc::clone(policy)))
+        .user_identity_token(identity);
     let builder = builder.connect_to_endpoint_directly(endpoint).map_err(failed)?;
     let (session, event_loop) =
         builder.build(Arc::clone(client.certificate_store())).map_err(failed)?;
@@ -150,11 +155,14 @@ fn client(trust: &Trust, patience: Duration) -> Result<Client, Vec<String>> {
 
 async fn discover<'a>(
     client: &Client,
+    policy: &Arc<outbound::Policy>,
     url: &'a str,
 ) -> Result<(&'a str, Vec<EndpointDescription>), Error> {
-    let found =
-        timeout(CONNECT_TIMEOUT, client.get_endpoints(PromptConnector(url.to_owned()), &[], &[]))
-            .await;
+    let found = timeout(
+        CONNECT_TIMEOUT,
+        client.get_endpoints(PromptConnector(url.to_owned(), Arc::clone(policy)), &[], &[]),
+    )
+    .await;
     Ok((url, found.map_err(|_| Error::new(StatusCode::BadTimeout, "it does not answer"))??))
 }
 
@@ -217,17 +225,17 @@ fn detail(error: &Error) -> String {
 
 /// The library's own connector leaves Nagle's algorithm on, which holds a command back for up to
 /// 40 ms behind an unanswered publish request.
-struct PromptConnections;
+struct PromptConnections(Arc<outbound::Policy>);
 
 impl ConnectionSource for PromptConnections {
     type Builder = PromptConnector;
 
     fn get_connector(&self, endpoint: &EndpointDescription) -> Result<PromptConnector, Error> {
-        Ok(PromptConnector(endpoint.endpoint_url.to_string()))
+        Ok(PromptConnector(endpoint.endpoint_url.to_string(), Arc::clone(&self.0)))
     }
 }
 
-struct PromptConnector(String);
+struct PromptConnector(String, Arc<outbound::Policy>);
 
 impl Connector for PromptConnector {
     type Transport = StreamTransport<OwnedReadHalf, OwnedWriteHalf>;
@@ -238,7 +246,8 @@ impl Connector for PromptConnector {
         requests: RequestRecv,
         config: TransportConfiguration,
     ) -> Result<Self::Transport, Error> {
-        StreamConnector::new(open_stream, self.0.clone()).connect(channel, requests, config).await
+        let open = |url, options| open_stream(&self.1, url, options);
+        StreamConnector::new(open, self.0.clone()).connect(channel, requests, config).await
     }
 
     fn default_endpoint(&self) -> EndpointDescription {
@@ -247,12 +256,14 @@ impl Connector for PromptConnector {
 }
 
 async fn open_stream(
+    policy: &outbound::Policy,
     url: String,
     options: DecodingOptions,
 ) -> Result<StreamConnection<OwnedReadHalf, OwnedWriteHalf>, Error> {
-    let failed = |error: std::io::Error| Error::new(StatusCode::BadCommunicationError, error);
-    let stream = TcpStream::connect(authority(&url)).await.map_err(failed)?;
-    stream.set_nodelay(true).map_err(failed)?;
+    let stream = policy.connect(authority(&url)).await.map_err(|error| {
+        let is_denied = outbound::is_denial(&error);
+        Error::new(if is_denied { DENIED } else { StatusCode::BadCommunicationError }, error)
+    })?;
     let (reader, writer) = stream.into_split();
     Ok(StreamConnection::new(FramedRead::new(reader, TcpCodec::new(options)), writer, url))
 }

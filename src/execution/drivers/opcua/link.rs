@@ -34,7 +34,11 @@ pub struct Failure {
 impl Failure {
     pub fn of_command(self) -> ExecutionError {
         let Self { cause, status, delivery, endpoint } = self;
-        CallError { endpoint, delivery, is_timeout: status == StatusCode::BadTimeout, cause }.into()
+        CallError {
+            is_timeout: status == StatusCode::BadTimeout,
+            ..CallError::new(endpoint, delivery, cause)
+        }
+        .into()
     }
 
     pub fn of_preparation(self) -> ExecutionError {

@@ -94,7 +94,10 @@ impl Driver<'_> {
         };
         // A variable that is described but cannot be read is no licence to start blindly.
         let silence = |cause, delivery, is_timeout| {
-            Answer::Silence(CallError { endpoint: link.url.clone(), delivery, is_timeout, cause })
+            Answer::Silence(CallError {
+                is_timeout,
+                ..CallError::new(link.url.clone(), delivery, cause)
+            })
         };
         let variable = match (&self.interface.state, self.interface.state_problem) {
             (Some(variable), _) => variable,

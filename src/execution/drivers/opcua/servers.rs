@@ -10,11 +10,11 @@ use tokio::sync::{Notify, watch};
 use tokio::time::timeout;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::connect::{Connection, Refusal, connect, is_bad_login};
+use super::connect::{Connection, DENIED, Refusal, connect, is_bad_login};
 use super::link::Link;
 use super::trust::{Trust, TrustError};
 use crate::catalog::opcua::Access;
-use crate::outbound::{CallError, Delivery};
+use crate::outbound::{self, CallError, Delivery, Policy};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
@@ -25,6 +25,7 @@ const IDLE_TIME: Duration = Duration::from_secs(5);
 
 pub struct Servers {
     pub trust: Arc<Trust>,
+    policy: Arc<Policy>,
     patience: Duration,
     all: Mutex<BTreeMap<Access, Arc<Server>>>,
 }
@@ -53,8 +54,9 @@ pub struct ServerReport {
 }
 
 impl Servers {
-    pub fn new(trust: Trust, patience: Duration) -> Self {
-        Self { trust: Arc::new(trust), patience, all: Mutex::default() }
+    pub fn new(trust: Trust, like: &outbound::Client) -> Self {
+        let outbound::Client { policy, reply_timeout: patience } = like.clone();
+        Self { trust: Arc::new(trust), policy, patience, all: Mutex::default() }
     }
 
     /// If the server is down, tries at once instead of waiting for the next attempt. A refused
@@ -93,6 +95,7 @@ impl Servers {
             endpoint,
             delivery: Delivery::NotSent,
             is_timeout: status == StatusCode::BadTimeout,
+            is_denied: status == DENIED,
             cause,
         })
     }
@@ -107,6 +110,7 @@ impl Servers {
         let keeper = Keeper {
             access: access.clone(),
             trust: Arc::clone(&self.trust),
+            policy: Arc::clone(&self.policy),
             patience: self.patience,
             status: sender,
             try_now: Arc::clone(&try_now),
@@ -159,6 +163,7 @@ impl Servers {
 struct Keeper {
     access: Access,
     trust: Arc<Trust>,
+    policy: Arc<Policy>,
     patience: Duration,
     status: watch::Sender<Status>,
     try_now: Arc<Notify>,
@@ -168,7 +173,7 @@ struct Keeper {
 impl Keeper {
     async fn keep_connected(self) {
         let mut pause = FIRST_PAUSE;
-        let connecting = || connect(&self.access, &self.trust, self.patience);
+        let connecting = || connect(&self.access, &self.trust, &self.policy, self.patience);
         while let Some(outcome) = self.closing.run_until_cancelled(connecting()).await {
             let begun = Instant::now();
             let refusal = match outcome {

@@ -189,7 +189,7 @@ fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), TrustError> {
 }
 
 fn fingerprint(certificate: &[u8]) -> String {
-    Sha256::digest(certificate).iter().map(|byte| format!("{byte:02x}")).collect()
+    crate::hex(&Sha256::digest(certificate))
 }
 
 fn unusable(path: &Path, cause: impl ToString) -> TrustError {

@@ -26,3 +26,12 @@ CREATE TABLE commands (
 ) STRICT;
 CREATE INDEX commands_by_skill ON commands (skill);
 CREATE INDEX commands_by_time ON commands (created);
+
+CREATE TABLE audit (
+    number     INTEGER PRIMARY KEY,
+    user       TEXT,
+    repository TEXT NOT NULL,
+    created    INTEGER NOT NULL,
+    content    TEXT NOT NULL
+) STRICT;
+CREATE INDEX audit_by_time ON audit (created);

@@ -3,6 +3,8 @@
 //! Each call has a connection of its own. A pooled one may have been closed by the device, and
 //! then nobody could tell whether the command had arrived. Redirects are not followed.
 
+mod policy;
+
 use std::io;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -12,24 +14,25 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use http::header::{ACCEPT, CONTENT_LENGTH, CONTENT_TYPE, HOST, TRANSFER_ENCODING, USER_AGENT};
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
-use http_body_util::{BodyExt, Full, Limited};
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper_util::rt::TokioIo;
 use percent_encoding::percent_decode_str;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::{TlsConnector, rustls};
 use url::{Position, Url};
 
+use crate::limits;
+pub use policy::{Policy, is_denial};
+
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long one address has to itself before the next is tried beside it.
 const HEAD_START: Duration = Duration::from_millis(150);
-const MAX_REPLY_BYTES: usize = 16 << 20;
 
 #[derive(Clone)]
 pub struct Client {
-    reply_timeout: Duration,
-    max_reply_bytes: usize,
+    pub policy: Arc<Policy>,
+    pub reply_timeout: Duration,
 }
 
 #[derive(Clone)]
@@ -38,6 +41,8 @@ pub struct Request {
     pub url: Url,
     pub headers: HeaderMap,
     pub body: Bytes,
+    /// In MiB, with a word on where that limit comes from.
+    pub largest_reply: (usize, &'static str),
 }
 
 /// Connected, with nothing sent yet.
@@ -67,6 +72,8 @@ pub struct CallError {
     pub endpoint: String,
     pub delivery: Delivery,
     pub is_timeout: bool,
+    /// The policy forbids every address.
+    pub is_denied: bool,
     pub cause: String,
 }
 
@@ -82,9 +89,16 @@ pub enum Delivery {
 trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
+impl CallError {
+    pub fn new(endpoint: String, delivery: Delivery, cause: String) -> Self {
+        Self { endpoint, delivery, is_timeout: false, is_denied: false, cause }
+    }
+}
+
 impl Request {
     pub fn new(method: Method, url: Url) -> Self {
-        Self { method, url, headers: HeaderMap::new(), body: Bytes::new() }
+        let largest_reply = (limits::get().max_device_reply_mib, "see --max-device-reply-mib");
+        Self { method, url, headers: HeaderMap::new(), body: Bytes::new(), largest_reply }
     }
 
     pub fn with_json(mut self, json: &serde_json::Value) -> Self {
@@ -94,14 +108,6 @@ impl Request {
 }
 
 impl Client {
-    pub fn new(reply_timeout: Duration) -> Self {
-        Self { reply_timeout, max_reply_bytes: MAX_REPLY_BYTES }
-    }
-
-    pub fn for_large_replies(&self, reply_timeout: Duration, max_reply_bytes: usize) -> Self {
-        Self { reply_timeout, max_reply_bytes }
-    }
-
     pub fn no_slower_than(&self, limit: Duration) -> Self {
         Self { reply_timeout: self.reply_timeout.min(limit), ..self.clone() }
     }
@@ -119,7 +125,7 @@ impl Client {
         let mut failures = Vec::new();
         loop {
             attempts.extend(waiting.next().map(|(choice, url)| async move {
-                let stream = timeout(limit, open(url)).await;
+                let stream = timeout(limit, open(&self.policy, url)).await;
                 (choice, url, stream.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())))
             }));
             match timeout(HEAD_START, attempts.next()).await {
@@ -138,6 +144,7 @@ impl Client {
             endpoint: urls.first().map(Url::to_string).unwrap_or_default(),
             delivery: Delivery::NotSent,
             is_timeout: failures.iter().all(|(_, error)| error.kind() == io::ErrorKind::TimedOut),
+            is_denied: failures.iter().all(|(_, error)| is_denial(error)),
             cause: format!("no connection to {}", tried.join(" or ")),
         })
     }
@@ -146,14 +153,13 @@ impl Client {
 impl Call {
     pub async fn send(self) -> Result<Reply, CallError> {
         let (endpoint, limit) = (self.request.url.clone(), self.client.reply_timeout);
-        let outcome =
-            timeout(limit, exchange(self.stream, self.request, self.client.max_reply_bytes)).await;
+        let outcome = timeout(limit, exchange(self.stream, self.request)).await;
         let (is_timeout, cause) = match outcome {
             Ok(Ok(reply)) => return Ok(reply),
             Ok(Err(error)) => (false, format!("{endpoint} gave no usable answer ({error})")),
             Err(_) => (true, format!("{endpoint} did not answer within {limit:?}")),
         };
-        Err(CallError { endpoint: endpoint.into(), delivery: Delivery::Unknown, is_timeout, cause })
+        Err(CallError { is_timeout, ..CallError::new(endpoint.into(), Delivery::Unknown, cause) })
     }
 }
 
@@ -171,12 +177,9 @@ impl Reply {
     pub fn unusable(&self, why: &str) -> CallError {
         let Self { endpoint, status, body, .. } = self;
         let start = String::from_utf8_lossy(&body[..body.len().min(300)]);
-        CallError {
-            endpoint: endpoint.to_string(),
-            delivery: if status.is_client_error() { Delivery::Refused } else { Delivery::Arrived },
-            is_timeout: false,
-            cause: format!("the answer of {endpoint} {why}: {status} {:?}", start.trim()),
-        }
+        let delivery = if status.is_client_error() { Delivery::Refused } else { Delivery::Arrived };
+        let cause = format!("the answer of {endpoint} {why}: {status} {:?}", start.trim());
+        CallError::new(endpoint.to_string(), delivery, cause)
     }
 }
 
@@ -189,23 +192,28 @@ pub fn is_under(url: &Url, base: &Url) -> bool {
     })
 }
 
+pub fn under(base: &Url, segments: &[&str]) -> Url {
+    let mut url = base.clone();
+    if let Ok(mut path) = url.path_segments_mut() {
+        path.pop_if_empty().extend(segments);
+    }
+    url
+}
+
 pub fn address(url: &Url) -> Option<(String, u16)> {
     Some((url.host_str()?.trim_matches(['[', ']']).to_owned(), url.port_or_known_default()?))
 }
 
-async fn open(url: &Url) -> io::Result<Box<dyn Stream>> {
+async fn open(policy: &Policy, url: &Url) -> io::Result<Box<dyn Stream>> {
     let (host, port) = address(url).ok_or(io::ErrorKind::InvalidInput)?;
-    let stream = TcpStream::connect((host.as_str(), port)).await?;
-    stream.set_nodelay(true)?;
+    let stream = policy.connect((host.as_str(), port)).await?;
     if url.scheme() != "https" {
         return Ok(Box::new(stream));
     }
     static TLS: LazyLock<Result<TlsConnector, rustls::Error>> = LazyLock::new(|| {
         let mut roots = rustls::RootCertStore::empty();
         roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let builder = rustls::ClientConfig::builder_with_provider(provider);
+        let builder = rustls::ClientConfig::builder_with_provider(tls_provider());
         let builder = builder.with_safe_default_protocol_versions()?;
         Ok(Arc::new(builder.with_root_certificates(roots).with_no_client_auth()).into())
     });
@@ -214,14 +222,15 @@ async fn open(url: &Url) -> io::Result<Box<dyn Stream>> {
     Ok(Box::new(connector.connect(name, stream).await?))
 }
 
+pub fn tls_provider() -> Arc<rustls::crypto::CryptoProvider> {
+    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere")]
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
 type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
-async fn exchange(
-    stream: Box<dyn Stream>,
-    request: Request,
-    max_reply_bytes: usize,
-) -> Result<Reply, AnyError> {
-    let Request { method, url, mut headers, body } = request;
+async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply, AnyError> {
+    let Request { method, url, mut headers, body, largest_reply: (most, origin) } = request;
     headers.insert(HOST, url[Position::BeforeHost..Position::AfterPort].try_into()?);
     headers.insert(USER_AGENT, HeaderValue::from_static("skillgraph"));
     headers.entry(ACCEPT).or_insert(HeaderValue::from_static("application/json, */*"));
@@ -241,6 +250,11 @@ async fn exchange(
         builder.title_case_headers(true).handshake(TokioIo::new(stream)).await?;
     let _connection = tokio_util::task::AbortOnDropHandle::new(tokio::spawn(connection));
     let (head, body) = sender.send_request(message).await?.into_parts();
-    let body = Limited::new(body, max_reply_bytes).collect().await?.to_bytes();
+    let body = match Limited::new(body, limits::mib(most)).collect().await {
+        Err(error) if error.is::<LengthLimitError>() => {
+            return Err(format!("it is larger than {most} MiB; {origin}").into());
+        }
+        body => body?.to_bytes(),
+    };
     Ok(Reply { endpoint: url, status: head.status, headers: head.headers, body })
 }

@@ -1,11 +1,8 @@
-//! Errors as `application/problem+json`, and the one table from error code to status.
+//! The code of each error of the core.
 
-use axum::http::StatusCode;
-use axum::http::header::CONTENT_TYPE;
-use axum::response::{IntoResponse, Response};
-use serde::Serialize;
-use utoipa::ToSchema;
-
+use super::{Code, Particulars, Problem};
+use crate::auth::AuthError;
+use crate::database::Fault;
 use crate::execution::ExecutionError;
 use crate::execution::journal::JournalError;
 use crate::execution::runs::RunError;
@@ -13,148 +10,31 @@ use crate::outbound::Delivery;
 use crate::rdf::RdfError;
 use crate::registry::RegistryError;
 use crate::repository::RepositoryError;
+use crate::repository::record::RecordError;
 use crate::repository::remote::RemoteError;
 use crate::sparql::SparqlError;
 
-pub const MEDIA_TYPE: &str = "application/problem+json";
-
-/// Stable: programs may rely on a code and on its status.
-#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Code {
-    InvalidRequest,
-    InvalidJson,
-    InvalidEncoding,
-    InvalidRdf,
-    InvalidSparql,
-    InvalidParameter,
-    LimitExceeded,
-    NoTriples,
-    NothingDefined,
-    ModuleMismatch,
-    SparqlRefused,
-    TargetNotAllowed,
-    NotFound,
-    MethodNotAllowed,
-    NotAcceptable,
-    DocumentOverlap,
-    RepositoryExists,
-    RepositorySelected,
-    RepositoryNotEmpty,
-    NoRepositorySelected,
-    SkillHeld,
-    OvertakenByStop,
-    NoSkillAvailable,
-    RunEnded,
-    IdempotencyKeyReused,
-    NotExecutable,
-    BodyTooLarge,
-    Internal,
-    StorageFailed,
-    DeviceUnreachable,
-    DeviceFailed,
-    QueryTimeout,
-    StoreRefused,
-    StoreUnavailable,
-    DeviceTimeout,
+fn storage(fault: &Fault) -> Code {
+    if fault.is_disk_full { Code::StorageFull } else { Code::StorageFailed }
 }
 
-impl Code {
-    fn status(self) -> StatusCode {
-        match self {
-            Self::InvalidRequest
-            | Self::InvalidJson
-            | Self::InvalidEncoding
-            | Self::InvalidRdf
-            | Self::InvalidSparql
-            | Self::InvalidParameter
-            | Self::LimitExceeded
-            | Self::NoTriples
-            | Self::NothingDefined
-            | Self::ModuleMismatch
-            | Self::SparqlRefused
-            | Self::StoreRefused
-            | Self::NotExecutable => StatusCode::BAD_REQUEST,
-            Self::TargetNotAllowed => StatusCode::FORBIDDEN,
-            Self::NotFound => StatusCode::NOT_FOUND,
-            Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-            Self::NotAcceptable => StatusCode::NOT_ACCEPTABLE,
-            Self::DocumentOverlap
-            | Self::RepositoryExists
-            | Self::RepositorySelected
-            | Self::RepositoryNotEmpty
-            | Self::NoRepositorySelected
-            | Self::SkillHeld
-            | Self::OvertakenByStop
-            | Self::NoSkillAvailable
-            | Self::RunEnded => StatusCode::CONFLICT,
-            Self::IdempotencyKeyReused => StatusCode::UNPROCESSABLE_ENTITY,
-            Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::Internal | Self::StorageFailed => StatusCode::INTERNAL_SERVER_ERROR,
-            Self::DeviceUnreachable | Self::DeviceFailed => StatusCode::BAD_GATEWAY,
-            Self::QueryTimeout | Self::StoreUnavailable => StatusCode::SERVICE_UNAVAILABLE,
-            Self::DeviceTimeout => StatusCode::GATEWAY_TIMEOUT,
-        }
-    }
-
-    pub fn because(self, detail: impl ToString) -> Problem {
-        let status = self.status();
-        Problem {
-            title: status.canonical_reason().unwrap_or_default(),
-            status: status.as_u16(),
-            code: self,
-            detail: detail.to_string(),
-            particulars: Box::default(),
-        }
-    }
-}
-
-#[derive(Debug, Serialize, ToSchema)]
-pub struct Problem {
-    title: &'static str,
-    status: u16,
-    code: Code,
-    /// Names the cause, for people.
-    detail: String,
-    #[serde(flatten)]
-    particulars: Box<Particulars>,
-}
-
-#[derive(Debug, Default, Serialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-struct Particulars {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    line: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    column: Option<u64>,
-    /// The other document of an overlap.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    document: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    parameter: Option<String>,
-    /// The run that holds the skill or the key.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    run: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    endpoint: Option<String>,
-    /// If true, find out what the machine did before sending the command again.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    may_have_arrived: Option<bool>,
-}
-
-impl Problem {
-    fn with(self, particulars: Particulars) -> Self {
-        Self { particulars: Box::new(particulars), ..self }
-    }
-}
-
-impl IntoResponse for Problem {
-    fn into_response(self) -> Response {
-        let status = self.code.status();
-        if status.is_server_error() {
-            tracing::warn!("{}", self.detail);
-        }
-        (status, [(CONTENT_TYPE, MEDIA_TYPE)], axum::Json(self)).into_response()
+impl From<AuthError> for Problem {
+    fn from(error: AuthError) -> Self {
+        let mut particulars = Particulars::default();
+        let code = match &error {
+            AuthError::WrongCredentials => Code::Unauthorized,
+            AuthError::Throttled(wait) => {
+                particulars.retry_seconds = Some(wait.as_secs() + 1);
+                Code::TooManyLogins
+            }
+            AuthError::Invalid(_) => Code::InvalidRequest,
+            AuthError::UserExists(_) => Code::UserExists,
+            AuthError::NotFound(..) => Code::NotFound,
+            AuthError::NoAdmin => Code::LastAdmin,
+            AuthError::Storage(fault) => storage(fault),
+            AuthError::Open(_) | AuthError::Internal(_) => Code::Internal,
+        };
+        code.because(error).with(particulars)
     }
 }
 
@@ -182,6 +62,7 @@ impl From<RepositoryError> for Problem {
                 particulars.document = Some(other.to_string());
                 Code::DocumentOverlap
             }
+            RepositoryError::LooseInterface { .. } => Code::DocumentOverlap,
             RepositoryError::BadExport(_) => Code::InvalidJson,
             RepositoryError::NotEmpty(_) => Code::RepositoryNotEmpty,
             RepositoryError::ReservedGraph(_) => Code::SparqlRefused,
@@ -214,7 +95,11 @@ impl From<RegistryError> for Problem {
             RegistryError::NoSelection => Code::NoRepositorySelected,
             RegistryError::Store(RemoteError::Refused(_)) => Code::StoreRefused,
             RegistryError::Store(_) => Code::StoreUnavailable,
-            RegistryError::Record(_) => Code::StorageFailed,
+            RegistryError::Record(ref error) => match &**error {
+                RecordError::Sqlite(fault) => storage(fault),
+                _ => Code::StorageFailed,
+            },
+            RegistryError::Busy(_) => Code::Busy,
             RegistryError::Internal(_) => Code::Internal,
         };
         code.because(error)
@@ -247,6 +132,7 @@ impl From<ExecutionError> for Problem {
                 particulars.endpoint = Some(failure.endpoint.clone());
                 particulars.may_have_arrived = Some(failure.delivery != Delivery::NotSent);
                 match failure.delivery {
+                    _ if failure.is_denied => Code::TargetNotAllowed,
                     _ if failure.is_timeout => Code::DeviceTimeout,
                     Delivery::NotSent => Code::DeviceUnreachable,
                     Delivery::Unknown | Delivery::Refused | Delivery::Arrived => Code::DeviceFailed,
@@ -259,7 +145,7 @@ impl From<ExecutionError> for Problem {
 
 impl From<JournalError> for Problem {
     fn from(error: JournalError) -> Self {
-        Code::StorageFailed.because(error)
+        storage(&error.0).because(error)
     }
 }
 
@@ -270,6 +156,7 @@ impl From<RunError> for Problem {
             RunError::Execution(error) => error.into(),
             RunError::Journal(error) => error.into(),
             RunError::NotFound(_) | RunError::NoRepository(_) => Code::NotFound.because(error),
+            RunError::QueueFull(_) => Code::QueueFull.because(error),
             RunError::Ended(..) => Code::RunEnded.because(error),
             RunError::NoSkill { .. } => Code::NoSkillAvailable.because(error),
             RunError::KeyReused(run) => {

@@ -1,0 +1,60 @@
+//! Calls a running registry, for the command line and the simulator.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::header::AUTHORIZATION;
+use http::{HeaderValue, Method};
+use url::Url;
+
+use crate::catalog::parse_base;
+use crate::outbound::{self, Policy, Reply, Request};
+
+const LONGEST_WAIT: Duration = Duration::from_secs(3_600);
+
+#[derive(Debug, thiserror::Error)]
+pub enum ClientError {
+    #[error("{0}; is the registry running? --url gives its address")]
+    NoAnswer(String),
+    #[error("{detail}")]
+    Refused { status: u16, detail: String },
+}
+
+#[derive(Clone, clap::Args)]
+pub struct Client {
+    /// The registry
+    #[arg(long, env = "SKILLGRAPH_URL", value_name = "URL", value_parser = parse_base)]
+    #[arg(default_value = "http://127.0.0.1:9090")]
+    pub url: Url,
+
+    /// An API token, if the registry has users
+    #[arg(long, env = "SKILLGRAPH_TOKEN", hide_env_values = true)]
+    pub token: Option<String>,
+}
+
+impl Client {
+    pub fn request(&self, method: Method, segments: &[&str]) -> Request {
+        let request = Request::new(method, outbound::under(&self.url, segments));
+        Request { largest_reply: (usize::MAX, ""), ..request }
+    }
+
+    pub async fn call(&self, mut request: Request) -> Result<Reply, ClientError> {
+        let header = self.token.as_ref().map(|token| format!("Bearer {}", token.trim()));
+        let header = header.and_then(|header| HeaderValue::try_from(header).ok());
+        request.headers.extend(header.map(|header| (AUTHORIZATION, header)));
+        let http =
+            outbound::Client { policy: Arc::new(Policy::open()), reply_timeout: LONGEST_WAIT };
+        let reply = http.call(request).await.map_err(|error| ClientError::NoAnswer(error.cause))?;
+        if reply.status.is_success() {
+            return Ok(reply);
+        }
+        let problem = serde_json::from_slice::<serde_json::Value>(&reply.body).unwrap_or_default();
+        let cause = reply.headers.get("x-cause").and_then(|cause| cause.to_str().ok());
+        let detail = problem["detail"].as_str().or(cause).map(str::to_owned);
+        let mut detail = detail.unwrap_or_else(|| reply.unusable("is a failure").cause);
+        if reply.status == 401 && self.token.is_none() {
+            detail.push_str("; --token gives one");
+        }
+        Err(ClientError::Refused { status: reply.status.as_u16(), detail })
+    }
+}

@@ -1,0 +1,31 @@
+//! What every request passes on every listener: the log, the checks on browsers, and its rights.
+
+mod admission;
+mod browser;
+mod observation;
+mod rights;
+mod visit;
+
+use axum::Router;
+use axum::middleware::from_fn_with_state;
+
+use super::App;
+pub use browser::{Sites, parse_origin};
+pub use rights::needed_for;
+pub use visit::{Visit, note, require};
+
+/// Makes each route that the router has by now ask for its right.
+pub fn routes(router: Router<App>, app: &App) -> Router<App> {
+    router.route_layer(from_fn_with_state(app.clone(), admission::admit))
+}
+
+/// Goes around all that a listener serves.
+pub fn listener(router: Router, app: &App) -> Router {
+    let router = match app.sites.cors() {
+        Some(cors) => router.layer(cors),
+        None => router,
+    };
+    router
+        .layer(from_fn_with_state(app.clone(), browser::refuse_other_origins))
+        .layer(from_fn_with_state(app.clone(), observation::observe))
+}

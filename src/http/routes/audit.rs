@@ -1,0 +1,66 @@
+//! `/api/audit`
+
+use axum::extract::State;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::history::History;
+use crate::http::App;
+use crate::http::extract::Query;
+use crate::http::reply::{Page, Paging, Reply};
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct AuditFilter {
+    user: Option<String>,
+    repository: Option<String>,
+    /// At or after this time (RFC 3339).
+    since: Option<String>,
+    /// Before this time.
+    until: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct AuditEntry {
+    time: String,
+    request_id: String,
+    /// Null for a caller that was let in by its address.
+    user: Option<String>,
+    address: String,
+    /// The one that was selected.
+    repository: String,
+    method: String,
+    path: String,
+    /// What the body was about, such as the command and its skill.
+    subject: Option<String>,
+    /// The document or run that it made.
+    location: Option<String>,
+    /// Null if the caller left before the answer; the request may still have taken effect.
+    status: Option<u16>,
+}
+
+/// List who has changed or executed what, newest first
+#[utoipa::path(get, path = "/api/audit", tag = "users", params(AuditFilter, Paging),
+    responses((status = OK, body = Vec<AuditEntry>)))]
+pub async fn list_audit(
+    State(app): State<App>,
+    Query(filter): Query<AuditFilter>,
+    page: Page,
+) -> Reply {
+    let AuditFilter { user, repository, since, until } = filter;
+    let (page, filter) = History { skill_iri: None, repository, since, until }.decode(page)?;
+    let found = app.executor.journal.audit_entries(user, filter).await?;
+    page.reply_with(found.items, found.total, |entry| AuditEntry {
+        time: entry.time.to_string(),
+        request_id: entry.request_id,
+        user: entry.user,
+        address: entry.address.to_string(),
+        repository: entry.repository,
+        method: entry.method,
+        path: entry.path,
+        subject: entry.subject,
+        location: entry.location,
+        status: entry.status,
+    })
+}
