@@ -47,6 +47,13 @@ pub fn open(path: &Path, migrations: &[&str]) -> Result<Connection, OpenError> {
         file: path.display().to_string(),
         source: error.into(),
     };
+    // Its log gets the same rights. SQLite has its own words for a failure.
+    #[cfg(unix)]
+    let _ = std::os::unix::fs::OpenOptionsExt::mode(
+        std::fs::File::options().write(true).create_new(true),
+        0o600,
+    )
+    .open(path);
     let mut connection = Connection::open(path).map_err(failed)?;
     let found = connection.pragma_query_value(None, "user_version", |row| row.get(0));
     let (found, known): (u32, _) = (found.map_err(failed)?, migrations.len() as u32);

@@ -49,6 +49,12 @@ pub enum Happening {
         skill: Option<Iri>,
         status: &'static str,
     },
+    /// Without a step, the status is the order's own.
+    Order {
+        id: uuid::Uuid,
+        step: Option<String>,
+        status: &'static str,
+    },
     Selected,
 }
 

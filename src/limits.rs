@@ -28,6 +28,10 @@ macro_rules! limits {
 limits! {
     /// The size of a request body
     max_body_mib = 64, at most 65_535;
+    /// The size of a JSON body that is no RDF
+    max_json_mib = 16, at most 65_535;
+    /// The size of a file that is attached to an order
+    max_file_mib = 32, at most 900;
     /// The triples in one upload
     max_triples = 5_000_000, at most 1_000_000_000;
     /// The size of one XML entity, expanded

@@ -26,6 +26,8 @@ pub struct Roster {
     pub users: BTreeMap<String, User>,
     /// By hash.
     pub(super) tokens: HashMap<String, Token>,
+    /// Since the start.
+    pub(super) has_had_users: bool,
     version: i64,
 }
 
@@ -64,7 +66,18 @@ impl Accounts {
         let (sql, roster) = &mut *self.reader.lock();
         if version(sql).is_ok_and(|version| version != roster.version) {
             match read(sql) {
-                Ok(fresh) => *roster = Arc::new(fresh),
+                Ok(fresh) => {
+                    let users = Vec::from_iter(
+                        fresh.users.values().map(|user| format!("{}:{}", user.name, user.role)),
+                    );
+                    tracing::info!(
+                        users = users.join(","),
+                        tokens = fresh.tokens.len(),
+                        "the users have changed"
+                    );
+                    let has_had_users = fresh.has_had_users || roster.has_had_users;
+                    *roster = Arc::new(Roster { has_had_users, ..fresh });
+                }
                 Err(error) => tracing::error!("the users cannot be read: {error}"),
             }
         }
@@ -170,6 +183,7 @@ fn read(sql: &Connection) -> rusqlite::Result<Roster> {
             .users
             .insert(name.clone(), User { name, role, created: time(created), password_hash });
     }
+    roster.has_had_users = !roster.users.is_empty();
     let mut tokens = sql.prepare("SELECT id, user, label, hash, created FROM tokens")?;
     for row in tokens.query_map([], |row| row.try_into())? {
         let (id, user, label, hash, created) = row?;

@@ -82,8 +82,9 @@ impl Access {
         Ok(Self { accounts, grants, passwords: Passwords::new()? })
     }
 
+    /// Removing the last one does not open a running registry.
     pub fn has_users(&self) -> bool {
-        !self.accounts.roster().users.is_empty()
+        self.accounts.roster().has_had_users
     }
 
     pub fn is_open(&self) -> bool {

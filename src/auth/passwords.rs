@@ -1,8 +1,8 @@
 //! Checks passwords with Argon2: slowly the first time, at once when a good one comes again.
 
 use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
-use std::sync::Arc;
 use std::time::Instant;
 
 use argon2::Argon2;
@@ -21,15 +21,17 @@ pub struct Passwords {
     key: String,
     /// By user: a digest of the password that was last right, and of the hash that it fitted.
     remembered: Mutex<HashMap<String, [u8; 32]>>,
-    throttle: Arc<Mutex<Throttle>>,
+    throttle: Mutex<Throttle>,
     /// One check at a time: each takes 19 MiB, and a core that a Stop may need.
-    turn: Arc<tokio::sync::Mutex<()>>,
+    turn: tokio::sync::Mutex<()>,
+    /// An address has one check in that queue at a time, so nobody waits behind its flood.
+    lanes: (RandomState, [tokio::sync::Mutex<()>; 32]),
 }
 
 impl Passwords {
     pub fn new() -> Result<Self, AuthError> {
-        let (remembered, throttle, turn) = Default::default();
-        Ok(Self { key: random_hex::<32>()?, remembered, throttle, turn })
+        let (remembered, throttle, turn, lanes) = Default::default();
+        Ok(Self { key: random_hex::<32>()?, remembered, throttle, turn, lanes })
     }
 
     pub async fn check<'a>(
@@ -60,7 +62,9 @@ impl Passwords {
         }
         // A guess counts at once: nobody may learn from the wait alone that it was wrong, and hang up.
         let attempt = Attempt { throttle: &self.throttle, from, name };
-        let turn = Arc::clone(&self.turn).lock_owned().await;
+        let (hasher, lanes) = &self.lanes;
+        let _lane = lanes[hasher.hash_one(from) as usize % lanes.len()].lock().await;
+        let turn = self.turn.lock().await;
         if let Some(user) = recall().transpose() {
             std::mem::forget(attempt);
             return user;

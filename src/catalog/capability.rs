@@ -1,8 +1,9 @@
 //! What a module can do, or what an order needs done.
 
+use super::model::Model;
 use super::{Property, Reader};
 use crate::rdf::Iri;
-use crate::store::TermId;
+use crate::store::{Store, TermId};
 use crate::vocabulary::term;
 
 #[derive(Debug)]
@@ -13,6 +14,7 @@ pub struct Capability {
     pub process_type: Option<Iri>,
     pub inputs: Vec<Element>,
     pub outputs: Vec<Element>,
+    pub model: Model,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +32,16 @@ pub struct Element {
 }
 
 impl Capability {
+    /// Without a catalog, and also those that have no IRI.
+    pub fn read_all(store: &Store) -> Vec<Self> {
+        let reader = Reader::new(store);
+        reader
+            .subjects(term::TYPE, term::CAPABILITY)
+            .into_iter()
+            .map(|node| Self::read(&reader, node))
+            .collect()
+    }
+
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Self {
         let kinds = [
             (term::PROVIDED_CAPABILITY, CapabilityKind::Provided),
@@ -45,6 +57,7 @@ impl Capability {
             process_type: reader.narrowest_class(node, &processes),
             inputs: elements(term::HAS_INPUT),
             outputs: elements(term::HAS_OUTPUT),
+            model: Model::read(reader, node),
         }
     }
 }

@@ -79,7 +79,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Every axiom that has an effect is also inferred; one that is overruled is only asserted.
-    fn is_subclass(&self, class: TermId, other: TermId) -> bool {
+    pub fn is_subclass(&self, class: TermId, other: TermId) -> bool {
         self.note(class, term::SUB_CLASS_OF, false);
         self.store.merge.is_inferred([class, term::SUB_CLASS_OF, other])
     }

@@ -42,7 +42,9 @@ pub async fn backup(Arguments { file, folder: Folder { data } }: Arguments) -> R
         copied.map_err(|error| format!("{name} cannot be copied: {error}"))?;
     }
     if names.contains(&journal::FILE_NAME) {
-        Journal::open(copies.path())?.interrupt_open_runs().await?;
+        let copy = Journal::open(copies.path())?;
+        copy.interrupt_open_runs().await?;
+        copy.cancel_unfinished_orders().await?;
     }
     let packed = data_folder::write(&file, |file| {
         let mut archive = tar::Builder::new(file);

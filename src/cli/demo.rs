@@ -79,6 +79,7 @@ fn tour(origin: &str) -> String {
     let values = r#","parameters":[{"name":"depthMm","value":12},{"name":"holes","value":3}]"#;
     let run =
         r#"{"capabilityIri":"http://example.org/plant#Sawing","parameters":{"lengthMm":250}}"#;
+    let order = r#"{"requirement":{"has":[{"property":"station","value":1}],"mustHave":[{"property":"length","value":120},{"property":"depth","value":12}]}}"#;
     let (start, reset) = (execute("Start", values), execute("Reset", ""));
     format!(
         "Skillgraph is listening on {origin}
@@ -101,6 +102,10 @@ sleep 1
 
 # Or do all of that in one call, here with the saw, and get a record of it
 {curl} '{origin}/api/runs?wait=true' -H 'Content-Type: application/json' -d '{run}'
+
+# Order a part of 120 mm with a hole 12 mm deep. The answer has the plan, and nothing moves yet
+{curl} {origin}/api/orders -H 'Content-Type: application/json' -d '{order}'
+# Then start it, with the id from that answer:  curl -X POST '{origin}/api/orders/ID/start?wait=true'
 
 Browse the API at {origin}/api/docs/
 Press Ctrl-C to stop; the demo's data is then deleted."

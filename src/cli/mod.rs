@@ -46,7 +46,14 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
-    match parse().and_then(|command| tokio::runtime::Runtime::new()?.block_on(perform(command))) {
+    let outcome = parse().and_then(|command| {
+        let runtime = tokio::runtime::Runtime::new()?;
+        let outcome = runtime.block_on(perform(command));
+        // A query that cannot be interrupted must not keep the process alive.
+        runtime.shutdown_timeout(std::time::Duration::from_secs(5));
+        outcome
+    });
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(std::io::stderr(), "skillgraph: {error}");

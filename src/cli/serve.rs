@@ -16,6 +16,7 @@ use crate::execution::journal::Journal;
 use crate::execution::runs::Runs;
 use crate::execution::{Executor, opcua, probes};
 use crate::http::{self, App, Listening, Metrics, Sites, compat};
+use crate::orders::Orders;
 use crate::registry::Registry;
 use crate::{data_folder, outbound};
 
@@ -48,6 +49,7 @@ pub struct Server {
     pub others: Vec<String>,
     stopping: CancellationToken,
     listeners: JoinSet<()>,
+    executor: Arc<Executor>,
     _background: JoinSet<()>,
     grace: Duration,
 }
@@ -114,6 +116,10 @@ impl Server {
 
         let (stopping, client_timeout) = (CancellationToken::new(), settings.client_timeout);
         let runs = Runs::resume(Arc::clone(&executor), stopping.clone()).await?;
+        let journal = Arc::clone(&executor.journal);
+        let orders =
+            Orders::resume_all(Arc::clone(&registry), Arc::clone(&runs), journal, stopping.clone())
+                .await?;
         let sites = Arc::new(Sites { origins: settings.cors_origin, hosts: settings.allow_host });
         let scheme = if tls.is_some() { "https" } else { "http" };
         let listening = Listening { tls, client_timeout, stopping: stopping.clone() };
@@ -121,6 +127,7 @@ impl Server {
             registry,
             executor,
             runs,
+            orders,
             access,
             sites,
             metrics,
@@ -132,7 +139,16 @@ impl Server {
             listeners.spawn(listening.clone().serve(listener, router(app.clone())));
         }
         let grace = settings.device_timeout;
-        Ok(Self { address, scheme, others, stopping, listeners, _background: background, grace })
+        Ok(Self {
+            address,
+            scheme,
+            others,
+            stopping,
+            listeners,
+            executor: app.executor,
+            _background: background,
+            grace,
+        })
     }
 
     /// A command that is under way gets the time to hear its device's answer. Runs are not
@@ -140,7 +156,11 @@ impl Server {
     pub async fn stop(self) {
         tracing::info!("stopping");
         self.stopping.cancel();
-        if tokio::time::timeout(self.grace, self.listeners.join_all()).await.is_err() {
+        let ending = async {
+            self.listeners.join_all().await;
+            self.executor.finish_commands().await;
+        };
+        if tokio::time::timeout(self.grace, ending).await.is_err() {
             tracing::warn!("stopping although requests are still open");
         }
     }

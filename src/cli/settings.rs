@@ -102,6 +102,10 @@ pub struct Settings {
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "30", help_heading = "Limits")]
     pub query_timeout: Duration,
 
+    /// How long the search for a plan may take
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "10", help_heading = "Limits")]
+    pub plan_timeout: Duration,
+
     /// How long an external store may be silent before it counts as down
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "2", help_heading = "Limits")]
     pub store_timeout: Duration,
@@ -122,11 +126,11 @@ impl Settings {
     }
 
     pub fn registry_options(&self) -> registry::Options {
-        let Self { query_timeout, store_timeout, .. } = *self;
+        let Self { query_timeout, plan_timeout, store_timeout, .. } = *self;
         let (allowed, denied) = (self.outbound_allow.clone(), self.outbound_deny.clone());
         let policy = outbound::Policy { allowed, denied, ..Default::default() }.into();
         let http = outbound::Client { policy, reply_timeout: store_timeout };
-        registry::Options { query_timeout, store_timeout, http }
+        registry::Options { query_timeout, plan_timeout, store_timeout, http }
     }
 }
 

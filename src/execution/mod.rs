@@ -45,6 +45,8 @@ pub struct Executor {
     device_timeout: Duration,
     memories: Memories,
     lanes: Lanes,
+    /// The raw commands that are under way.
+    commands: tokio_util::task::TaskTracker,
     /// Bases that service executions may call although no description declares them.
     allowed_targets: Vec<Url>,
 }
@@ -65,6 +67,7 @@ impl Executor {
             memories: Memories::new(Arc::clone(&registry), registry.sent_values()?),
             opc_ua: opcua::Servers::new(trust, &client),
             lanes: Lanes::default(),
+            commands: Default::default(),
             registry,
             client,
             allowed_targets,
@@ -99,6 +102,11 @@ impl Executor {
         self.logged(entry, work).await
     }
 
+    pub async fn finish_commands(&self) {
+        self.commands.close();
+        self.commands.wait().await;
+    }
+
     /// A caller that hangs up must not cut a command off half sent, so the work has its own task.
     async fn logged<T: Send + 'static>(
         &self,
@@ -106,7 +114,7 @@ impl Executor {
         work: impl Future<Output = Result<T, ExecutionError>> + Send + 'static,
     ) -> Result<T, ExecutionError> {
         let journal = Arc::clone(&self.journal);
-        let task = tokio::spawn(async move { journal.log(entry, work).await });
+        let task = self.commands.spawn(async move { journal.log(entry, work).await });
         task.await.map_err(|error| ExecutionError::Internal(error.to_string()))?
     }
 }

@@ -9,7 +9,7 @@ use url::{Position, Url};
 use super::journal::Target;
 use super::{ExecutionError, Executor};
 use crate::catalog::{Catalog, parse_url};
-use crate::outbound::{Reply, Request, is_under};
+use crate::outbound::{Reply, Request, is_under, without_secrets};
 use crate::registry::Snapshot;
 
 pub struct ServiceCall {
@@ -32,8 +32,10 @@ impl Executor {
         snapshot: Arc<Snapshot>,
         call: ServiceCall,
     ) -> Result<Reply, ExecutionError> {
-        let target =
-            Target::Service { full_path: call.full_path.clone(), method: call.method.clone() };
+        let target = Target::Service {
+            full_path: without_secrets(&call.full_path),
+            method: call.method.clone(),
+        };
         // Headers may hold credentials, and stay out of the log.
         let shown = call
             .parameters

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use axum::extract::multipart::MultipartError;
 use axum::extract::{FromRequest, Multipart, Request};
-use axum::http::header::{CONTENT_LENGTH, EXPECT};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, EXPECT};
 use bytes::Bytes;
 use http_body_util::{BodyExt, Limited};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -73,6 +73,18 @@ pub async fn read(request: Request, patience: Duration) -> Result<Bytes, Problem
         discard(Request::new(body)).await;
         return Err(refusal);
     }
+}
+
+/// Keeps the work on a large body from holding up other requests.
+pub fn sparing<T>(length: usize, work: impl FnOnce() -> T) -> T {
+    if length > SMALL_KIB << 10 { tokio::task::block_in_place(work) } else { work() }
+}
+
+pub fn is_form(request: &Request) -> bool {
+    request
+        .headers()
+        .get(CONTENT_TYPE)
+        .is_some_and(|label| label.as_bytes().starts_with(b"multipart/form-data"))
 }
 
 pub async fn form(request: Request, patience: Duration) -> Result<Multipart, Problem> {

@@ -9,12 +9,12 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
 
-use super::App;
 use super::problem::{Code, Problem};
 use super::wire::View;
+use super::{App, body};
 use crate::execution::Contacts;
-use crate::rdf;
 use crate::registry::{Body, Snapshot};
+use crate::{limits, rdf};
 
 /// The selected repository as the request found it. All of the request acts on this one.
 pub struct Selected(pub Arc<Snapshot>);
@@ -40,7 +40,9 @@ impl FromRequestParts<App> for Named {
         }
 
         let Path(Segments { id }) = Path::from_request_parts(parts, app).await?;
-        Ok(Self(app.registry.named(&id)?))
+        let snapshot = app.registry.named(&id)?;
+        super::guard::note_repository(snapshot.id());
+        Ok(Self(snapshot))
     }
 }
 
@@ -114,7 +116,7 @@ impl FromRequest<App> for Body {
         let content_type =
             request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
         let content_type = content_type.map(str::to_owned);
-        let bytes = super::body::read(request, app.client_timeout).await?;
+        let bytes = body::read(request, app.client_timeout).await?;
         let label = content_type.as_deref().unwrap_or_default();
         if label.starts_with("multipart/") && bytes.starts_with(b"--") {
             return Err(Code::InvalidRequest.because(
@@ -133,7 +135,9 @@ impl FromRequest<App> for Text {
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
         let body = Body::from_request(request, app).await?;
-        Ok(Self(rdf::decode(&body.bytes, body.content_type.as_deref())?.text.into_owned()))
+        let decode =
+            || Ok(Self(rdf::decode(&body.bytes, body.content_type.as_deref())?.text.into_owned()));
+        body::sparing(body.bytes.len(), decode)
     }
 }
 
@@ -144,14 +148,35 @@ impl<T: DeserializeOwned> FromRequest<App> for Json<T> {
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
         let Text(text) = Text::from_request(request, app).await?;
-        let invalid = |error: &dyn std::fmt::Display| {
-            Code::InvalidJson
-                .because(format!("the body is not the JSON that this route takes: {error}"))
-        };
-        let mut reader = serde_json::Deserializer::from_str(&text);
-        let value =
-            serde_path_to_error::deserialize(&mut reader).map_err(|error| invalid(&error))?;
-        reader.end().map_err(|error| invalid(&error))?;
-        Ok(Self(value))
+        json(&text).map(Self)
     }
+}
+
+/// An empty body is the default.
+pub struct OptionalJson<T>(pub T);
+
+impl<T: DeserializeOwned + Default> FromRequest<App> for OptionalJson<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
+        let Text(text) = Text::from_request(request, app).await?;
+        Ok(Self(if text.trim().is_empty() { T::default() } else { json(&text)? }))
+    }
+}
+
+pub fn json<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
+    let most = limits::get().max_json_mib;
+    if text.len() > limits::mib(most) {
+        return Err(Code::BodyTooLarge
+            .because(format!("the JSON is larger than {most} MiB; see --max-json-mib")));
+    }
+    let invalid = |error: &dyn std::fmt::Display| {
+        Code::InvalidJson
+            .because(format!("the body is not the JSON that this route takes: {error}"))
+    };
+    let mut reader = serde_json::Deserializer::from_str(text);
+    let value = body::sparing(text.len(), || serde_path_to_error::deserialize(&mut reader));
+    let value = value.map_err(|error| invalid(&error))?;
+    reader.end().map_err(|error| invalid(&error))?;
+    Ok(value)
 }

@@ -32,6 +32,7 @@ pub struct App {
     pub registry: Arc<Registry>,
     pub executor: Arc<Executor>,
     pub runs: Arc<Runs>,
+    pub orders: Arc<crate::orders::Orders>,
     pub access: Arc<Access>,
     pub sites: Arc<Sites>,
     pub metrics: Arc<Metrics>,

@@ -19,6 +19,8 @@ use crate::registry::{Body, Snapshot};
 use crate::repository::remote::Listed;
 use crate::sparql::{Operation, ResultFormats};
 
+const MAX_FIELDS: usize = 200_000;
+
 /// The pairs of a query string or a form, where a name may repeat.
 pub struct Parameters(Vec<(String, String)>);
 
@@ -120,7 +122,12 @@ impl Carried {
             "application/sparql-query" => parameters.0.push(("query".to_owned(), text()?)),
             "application/sparql-update" => parameters.0.push(("update".to_owned(), text()?)),
             "application/x-www-form-urlencoded" => {
-                parameters.0.extend(url::form_urlencoded::parse(&body.bytes).into_owned());
+                let pairs = url::form_urlencoded::parse(&body.bytes).into_owned().take(MAX_FIELDS);
+                super::body::sparing(body.bytes.len(), || parameters.0.extend(pairs));
+                if parameters.0.len() >= MAX_FIELDS {
+                    return Err(Code::LimitExceeded
+                        .because(format!("the form has {MAX_FIELDS} fields or more")));
+                }
             }
             _ => {}
         }

@@ -15,7 +15,8 @@ use super::compat::{rdf4j, skillup};
 use super::problem::{self, Code, Problem};
 use super::routes::{
     audit, capabilities, documents, events, executions, graph_operations, graph_store, health,
-    history, modules, opcua, properties, repositories, runs, skills, sparql, transfer, users,
+    history, modules, opcua, orders, plans, properties, repositories, runs, skills, sparql,
+    transfer, users,
 };
 use super::{App, guard};
 
@@ -56,6 +57,14 @@ pub fn router(app: App) -> Router {
         .routes(routes!(runs::find_run))
         .routes(routes!(runs::cancel_run))
         .routes(routes!(runs::cancel_all_runs))
+        .routes(routes!(plans::create_plan))
+        .routes(routes!(orders::list_orders, orders::create_order))
+        .routes(routes!(orders::find_order, orders::delete_order))
+        .routes(routes!(orders::start_order))
+        .routes(routes!(orders::resume_order))
+        .routes(routes!(orders::cancel_order))
+        .routes(routes!(orders::confirm_step))
+        .routes(routes!(orders::download_file, orders::attach_file))
         .routes(routes!(events::follow_events))
         .routes(routes!(sparql::get_sparql, sparql::post_sparql))
         .routes(routes!(sparql::list_questions))

@@ -200,6 +200,16 @@ pub fn under(base: &Url, segments: &[&str]) -> Url {
     url
 }
 
+/// Leaves the login and the query out of each URL in the text, since they may hold a password.
+pub fn without_secrets(text: &str) -> String {
+    let words = text.split(' ').map(|word| {
+        let word = word.split('?').next().unwrap_or_default();
+        let (scheme, rest) = word.split_at(word.find("://").map_or(0, |at| at + 3));
+        format!("{scheme}{}", rest.rsplit('@').next().unwrap_or_default())
+    });
+    Vec::from_iter(words).join(" ")
+}
+
 pub fn address(url: &Url) -> Option<(String, u16)> {
     Some((url.host_str()?.trim_matches(['[', ']']).to_owned(), url.port_or_known_default()?))
 }

@@ -17,6 +17,13 @@ pub enum RdfError {
 }
 
 impl RdfError {
+    pub(super) fn too_expanded() -> Self {
+        Self::Limit(
+            "the document expands to too many times its size; split it, or raise --max-expansion"
+                .to_owned(),
+        )
+    }
+
     pub(super) fn too_deep(position: Position) -> Self {
         let most = crate::limits::get().max_nesting;
         Self::Limit(format!(

@@ -12,6 +12,11 @@ use serde::{Deserialize, Serialize};
 pub struct Iri(Arc<str>);
 
 impl Iri {
+    /// What follows its namespace.
+    pub fn local_name(&self) -> &str {
+        self.as_str().rsplit(['#', '/', ':']).find(|part| !part.is_empty()).unwrap_or_default()
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

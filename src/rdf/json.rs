@@ -11,7 +11,7 @@ use super::{Position, RdfError, Syntax};
 const MAX_CHAIN: usize = 32;
 
 /// It recurses too, so the nesting must have been checked.
-pub fn check(text: &str) -> Result<(), RdfError> {
+pub fn check(text: &str, base: &str) -> Result<(), RdfError> {
     let mut reader = serde_json::Deserializer::from_str(text);
     reader.disable_recursion_limit();
     let root = Node::deserialize(&mut reader).and_then(|root| reader.end().map(|()| root));
@@ -20,12 +20,35 @@ pub fn check(text: &str) -> Result<(), RdfError> {
         message: error.to_string().split(" at line ").next().unwrap_or_default().to_owned(),
         position: Some(Position { line: error.line() as u64, column: error.column() as u64 }),
     })?;
-    if longest_chain(&root, false) > MAX_CHAIN {
+    let (chain, (count, longest)) = (longest_chain(&root, false), names(&root, false));
+    if chain > MAX_CHAIN {
         return Err(RdfError::Limit(format!(
             "a @context defines a term by way of more than {MAX_CHAIN} others"
         )));
     }
-    Ok(())
+    // The reader expands all types of a node before it gives the first triple.
+    let worst = count.saturating_mul(longest * (chain + 1) + base.len());
+    (worst / 8 <= crate::limits::get().expanded_bytes(text.len()))
+        .then_some(())
+        .ok_or_else(RdfError::too_expanded)
+}
+
+/// The number of strings and keys, and the length of the longest that may become part of an IRI.
+fn names(node: &Node, is_name: bool) -> (usize, usize) {
+    let sum = |all: (usize, usize), one: (usize, usize)| (all.0 + one.0, all.1.max(one.1));
+    match node {
+        Node::Text(text) => {
+            (1, if is_name || oxiri::Iri::parse(text.as_str()).is_ok() { text.len() } else { 0 })
+        }
+        Node::Array(items) => items.iter().map(|item| names(item, is_name)).fold((0, 0), sum),
+        Node::Object(entries) => {
+            let each = entries.iter().map(|(key, value)| {
+                sum((1, key.len()), names(value, is_name || key == "@context" || key == "@id"))
+            });
+            each.fold((0, 0), sum)
+        }
+        Node::Other => (1, 0),
+    }
 }
 
 /// Unlike `serde_json::Value`, it keeps repeated keys, as the reader does.

@@ -30,7 +30,7 @@ pub fn parse(bytes: &[u8], content_type: Option<&str>, base: &str) -> Result<Par
     let mut furthest: Option<RdfError> = None;
     for syntax in Syntax::candidates(&decoded.text, label) {
         if syntax != Syntax::RdfXml {
-            check_nesting(&decoded.text)?;
+            check_nesting(&decoded.text, base)?;
         }
         let outcome = match syntax {
             Syntax::JsonLd => read_json(&decoded.text, base),
@@ -75,12 +75,15 @@ fn other_format(text: &str) -> Option<&'static str> {
     })
 }
 
-fn check_nesting(text: &str) -> Result<(), RdfError> {
+/// Also weighs the prefixes, each of which may be as long as all bases before it together.
+fn check_nesting(text: &str, base: &str) -> Result<(), RdfError> {
     let most = limits::get().max_nesting;
-    if text.bytes().filter(|byte| matches!(byte, b'(' | b'[' | b'{')).count() <= most {
+    let is_small = text.len() + base.len() < 1 << 16;
+    if is_small && text.bytes().filter(|byte| matches!(byte, b'(' | b'[' | b'{')).count() <= most {
         return Ok(());
     }
     let (mut rest, mut depth) = (text, 0_usize);
+    let (mut base_bytes, mut room) = (base.len(), limits::get().expanded_bytes(text.len()));
     while let Some(token) = next_token(&mut rest) {
         match token {
             "(" | "[" | "{" if depth == most => {
@@ -93,13 +96,19 @@ fn check_nesting(text: &str) -> Result<(), RdfError> {
             ")" | "]" | "}" => depth = depth.saturating_sub(1),
             _ => {}
         }
+        let is = |keyword: &str| token.trim_start_matches('@').eq_ignore_ascii_case(keyword);
+        if is("base") || is("prefix") {
+            base_bytes +=
+                if is("base") { next_token(&mut { rest }).map_or(0, str::len) } else { 0 };
+            room = room.checked_sub(base_bytes).ok_or_else(RdfError::too_expanded)?;
+        }
     }
     Ok(())
 }
 
 fn read_json(text: &str, base: &str) -> Result<Vec<Quad>, RdfError> {
     let outcome = crate::large_stack::run(|| {
-        super::json::check(text)?;
+        super::json::check(text, base)?;
         read(text, Syntax::JsonLd, base)
     });
     let broke_off = || Err(RdfError::Limit("the JSON-LD reader could not finish".to_owned()));
@@ -157,7 +166,8 @@ impl Quads {
             Term::NamedNode(node) => self.bytes += node.as_str().len(),
             Term::BlankNode(node) => rename(node),
             Term::Literal(text) => {
-                self.bytes += text.value().len() + text.datatype().as_str().len()
+                self.bytes +=
+                    text.value().len() + text.language().unwrap_or(text.datatype().as_str()).len()
             }
         }
         match &mut quad.graph_name {
@@ -165,15 +175,13 @@ impl Quads {
             oxrdf::GraphName::BlankNode(node) => rename(node),
             oxrdf::GraphName::DefaultGraph => {}
         }
-        let (count, most) = (self.list.len(), self.most_bytes >> 20);
+        let count = self.list.len();
         if count == limits::get().max_triples {
             return Err(RdfError::Limit(format!(
                 "the document has more than {count} triples; split it, or raise --max-triples"
             )));
         } else if self.bytes > self.most_bytes {
-            return Err(RdfError::Limit(format!(
-                "the document expands to more than {most} MiB; split it, or raise --max-expansion"
-            )));
+            return Err(RdfError::too_expanded());
         }
         self.list.push(quad);
         Ok(())

@@ -109,6 +109,23 @@ fn entities_that_grow_without_bound_are_refused() {
 }
 
 #[test]
+fn a_long_name_that_is_used_often_is_refused() {
+    let long = "x".repeat(100_000);
+    check_refused(
+        format!(
+            r#"{{"@context":{{"@vocab":"urn:{long}"}},"@type":[{}"a"]}}"#,
+            r#""a","#.repeat(9_000)
+        ),
+        "--max-expansion",
+    );
+    check_refused(
+        format!("@base <urn:{long}> . {}", "@prefix p: <> .".repeat(9_000)),
+        "--max-expansion",
+    );
+    check_refused(xml("", &format!("<ex:p xml:lang='x{}'/>", "-a".repeat(2_000))), "one attribute");
+}
+
+#[test]
 fn nothing_is_fetched() {
     let external = "<!DOCTYPE x [<!ENTITY a SYSTEM 'http://127.0.0.1:1/a'>]>";
     check_refused(xml(external, "<ex:p>&a;</ex:p>"), "never fetched");

@@ -12,6 +12,8 @@ use crate::sparql::SparqlError;
 pub enum RegistryError {
     #[error("all {0} query slots are taken by long queries; try again, or raise --max-queries")]
     Busy(usize),
+    #[error("{0}")]
+    BadRequirement(String),
     #[error(transparent)]
     Rdf(#[from] RdfError),
     #[error(transparent)]

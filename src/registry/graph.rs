@@ -80,12 +80,3 @@ impl Registry {
         read.await
     }
 }
-
-impl Snapshot {
-    /// Whether the thing is in the class, by assertion or by inference.
-    pub fn is_a(&self, thing: &Iri, class: &str) -> bool {
-        let store = &self.repository.knowledge.store;
-        let nodes = store.terms.find_iri(thing.as_str()).zip(store.terms.find_iri(class));
-        nodes.is_some_and(|(thing, class)| store.merge.contains([thing, term::TYPE, class]))
-    }
-}

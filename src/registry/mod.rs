@@ -8,6 +8,7 @@ mod following;
 mod graph;
 mod link;
 mod place;
+mod plans;
 mod slots;
 mod statements;
 mod transfer;
@@ -32,6 +33,7 @@ pub use documents::{Body, Expectation, Receipt};
 pub use error::RegistryError;
 use link::Link;
 pub use place::{Config, ConfigChange};
+pub use plans::Requirement;
 pub use statements::Selection;
 use writer::Writer;
 
@@ -50,6 +52,7 @@ pub struct Registry {
 
 pub struct Options {
     pub query_timeout: Duration,
+    pub plan_timeout: Duration,
     /// How long an outside store may be silent before it counts as down.
     pub store_timeout: Duration,
     pub http: outbound::Client,
@@ -177,6 +180,10 @@ impl Registry {
     /// False while the selected repository's store is down.
     pub fn is_store_up(&self) -> bool {
         self.link_of(&self.world().selected).is_none_or(|link| link.failure().is_none())
+    }
+
+    pub fn by_id(&self, id: &RepositoryId) -> Result<Arc<Snapshot>, RegistryError> {
+        self.world().get(id).cloned()
     }
 
     pub fn named(&self, id: &str) -> Result<Arc<Snapshot>, RegistryError> {

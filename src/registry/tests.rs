@@ -109,8 +109,11 @@ fn prefixed(text: &str) -> String {
 fn open(folder: &Path) -> Registry {
     let patience = Duration::from_secs(600);
     let http = outbound::Client { policy: Arc::default(), reply_timeout: patience };
-    Registry::open(folder, Options { query_timeout: patience, store_timeout: patience, http })
-        .unwrap()
+    Registry::open(
+        folder,
+        Options { query_timeout: patience, plan_timeout: patience, store_timeout: patience, http },
+    )
+    .unwrap()
 }
 
 async fn take(registry: &Registry, step: Step) -> Result<(), RegistryError> {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::transaction::Step;
 use super::{Document, DocumentId, Repository, RepositoryError, Revision, Transaction};
-use crate::rdf::{self, RdfError, Syntax};
+use crate::rdf;
 use crate::store::TermId;
 use crate::vocabulary::{Need, term};
 
@@ -123,12 +123,9 @@ impl Import {
                 });
             }
         }
-        let parsed = rdf::parse(
-            export.quads.as_bytes(),
-            Some(Syntax::NQuads.media_type()),
-            rdf::DEFAULT_BASE,
-        );
-        let quads = parsed.map_err(|error: RdfError| invalid(&error))?.quads;
+        // Blank nodes keep their labels, so that a second attempt repeats nothing.
+        let quads = export.quads.lines().map(str::parse).collect::<Result<_, _>>();
+        let quads = quads.map_err(|error| invalid(&error))?;
         Ok(Self { documents: ids.into(), steps, quads })
     }
 

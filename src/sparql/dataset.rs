@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::rc::Rc;
 
-use oxrdf::Term;
+use oxrdf::{Term, TermRef, TripleRef};
 use spareval::{InternalQuad, QueryableDataset};
 
 use super::{direct, guard};
@@ -187,11 +187,18 @@ impl Drop for Computed {
     }
 }
 
-pub fn size_of_term(term: &Term) -> usize {
+pub fn size_of_triple(triple: TripleRef<'_>) -> usize {
+    size_of_term(triple.subject) + size_of_term(triple.predicate) + size_of_term(triple.object)
+}
+
+fn size_of_term<'a>(term: impl Into<TermRef<'a>>) -> usize {
     size_of::<Term>()
-        + match term {
-            Term::NamedNode(node) => node.as_str().len(),
-            Term::BlankNode(_) => 0,
-            Term::Literal(literal) => literal.value().len(),
+        + match term.into() {
+            TermRef::NamedNode(node) => node.as_str().len(),
+            TermRef::BlankNode(_) => 0,
+            TermRef::Literal(literal) => {
+                literal.value().len()
+                    + literal.language().unwrap_or(literal.datatype().as_str()).len()
+            }
         }
 }

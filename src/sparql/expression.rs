@@ -11,7 +11,7 @@ pub struct Expression(algebra::Expression);
 
 impl Expression {
     pub fn parse(text: &str) -> Result<Self, SparqlError> {
-        size::check(text)?;
+        size::check(&Operation::new(text.to_owned()))?;
         // The parser reads whole queries only. This one is never run, and must hold nothing else.
         let mut pattern = match Operation::new(String::new())
             .parser()?

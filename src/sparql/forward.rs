@@ -42,7 +42,7 @@ pub enum Form {
 }
 
 pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
-    size::check_query(&operation.text)?;
+    size::check_query(operation)?;
     guard::run(PARSE_TIME, &operation.abandoned, || {
         let mut query = operation.parse_query()?;
         let as_written = query.clone();

@@ -27,6 +27,7 @@ thread_local! {
 enum Exhausted {
     Time,
     Memory,
+    Text,
 }
 
 pub fn run<T: Send, E: From<SparqlError> + Send>(
@@ -48,6 +49,9 @@ pub fn run<T: Send, E: From<SparqlError> + Send>(
                 "the evaluation needs more than {memory} MiB of memory; narrow the query, or \
                  raise --max-query-memory-mib"
             )),
+            Some(Exhausted::Text) => {
+                SparqlError::TooLarge(format!("REPLACE takes texts of up to {LARGE_BYTES} bytes"))
+            }
             None => SparqlError::Internal("the evaluator broke off".to_owned()),
         },
         Err(error) => SparqlError::Internal(format!("no thread could be started: {error}")),
@@ -81,6 +85,16 @@ pub fn pass(bytes: usize) {
     if bytes > LARGE_BYTES {
         PASSING_BYTES.set(PASSING_BYTES.get().saturating_add(bytes));
         hold(bytes);
+    }
+}
+
+/// Replacing may take quadratic time, and cannot be interrupted.
+pub fn before_replacing(length: usize) {
+    if length > LARGE_BYTES {
+        resume_unwind(Box::new(Exhausted::Text));
+    } else if length > 1_000 {
+        STEPS.set(STEPS_PER_CHECK - 1);
+        hold(0);
     }
 }
 

@@ -8,7 +8,7 @@ use spareval::QueryResults;
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
-use super::dataset::{Dataset, size_of_term};
+use super::dataset::{Dataset, size_of_triple};
 use super::{Operation, SparqlError, guard, size};
 use crate::limits;
 use crate::rdf::{self, Syntax};
@@ -32,7 +32,7 @@ pub fn query(
     formats: ResultFormats,
     timeout: Duration,
 ) -> Result<Answer, SparqlError> {
-    size::check_query(&operation.text)?;
+    size::check_query(operation)?;
     guard::run(timeout, &operation.abandoned, || {
         crate::large_stack::yield_to_other_threads();
         let mut query = operation.parse_query()?;
@@ -104,7 +104,7 @@ fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, Sp
             for triple in results {
                 let triple = triple?;
                 guard::next_row();
-                guard::hold(3 * size_of_term(&triple.object) + 256);
+                guard::hold(3 * size_of_triple(triple.as_ref()));
                 triples.push(triple);
             }
             media_type = formats.graph.media_type();

@@ -3,7 +3,7 @@
 //! Parser and planner recurse over brackets and over chains such as `UNION` or `+`, and neither
 //! can be interrupted. Rows of data form no chain, so `VALUES` and `DATA` blocks may be any length.
 
-use super::SparqlError;
+use super::{Operation, SparqlError};
 use crate::limits::{self, Limits};
 use crate::rdf::next_token;
 
@@ -11,21 +11,31 @@ use crate::rdf::next_token;
 const READ_TWICE: [&str; 4] = ["REGEX", "REPLACE", "SUBSTR", "GROUP_CONCAT"];
 const MAX_READINGS: usize = 200_000;
 
-pub fn check_query(text: &str) -> Result<(), SparqlError> {
+pub fn check_query(operation: &Operation) -> Result<(), SparqlError> {
     match limits::get().max_query_kib {
-        most if text.len() > most << 10 => Err(SparqlError::TooLarge(format!(
+        most if operation.text.len() > most << 10 => Err(SparqlError::TooLarge(format!(
             "the query is larger than {most} KiB; see --max-query-kib"
         ))),
-        _ => check(text),
+        _ => check(operation),
     }
 }
 
-pub fn check(text: &str) -> Result<(), SparqlError> {
-    let Limits { max_query_depth, max_query_terms, .. } = *limits::get();
+pub fn check(operation: &Operation) -> Result<(), SparqlError> {
+    let text = operation.text.as_str();
+    // The parser makes a copy of a prefix, a base or a subject for each use of it.
+    let mut longest = operation.prefixes().map(|(_, iri)| iri.len()).max().unwrap_or(0);
+    let (mut bases, mut uses) = (operation.base_iri().len(), 0_usize);
+    let Limits { max_query_depth, max_query_terms, max_query_memory_mib, .. } = *limits::get();
     let mut size = Size::default();
     let mut rest = text;
     while let Some(token) = next_token(&mut rest) {
         let before = text[..text.len() - rest.len() - token.len()].chars().next_back();
+        bases += if size.previous.eq_ignore_ascii_case("BASE") { token.len() } else { 0 };
+        longest = longest.max(if token.starts_with(['"', '\'']) { 0 } else { token.len() });
+        uses += 1;
+        if uses.saturating_mul(longest + bases) / 2 > limits::mib(max_query_memory_mib) {
+            return Err(SparqlError::TooLarge("with its IRIs written out, the SPARQL text may not fit into --max-query-memory-mib".to_owned()));
+        }
         size.read(token, before, rest.len());
         if size.open.len() > max_query_depth {
             return Err(SparqlError::TooLarge(format!(

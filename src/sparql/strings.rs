@@ -42,6 +42,7 @@ pub fn weigh(pattern: &mut GraphPattern, evaluator: QueryEvaluator) -> QueryEval
         .with_custom_function(GROWS.into(), |arguments| {
             charge(arguments, |length, factor| {
                 guard::pass(length.saturating_mul(if factor == 0 { length } else { factor }));
+                guard::before_replacing(length);
             })
         })
         .with_custom_function(IS_KEPT.into(), |arguments| {

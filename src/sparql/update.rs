@@ -8,7 +8,7 @@ use spareval::DeleteInsertQuad;
 use spargebra::GraphUpdateOperation as Step;
 use spargebra::algebra::GraphTarget;
 
-use super::dataset::{Dataset, size_of_term};
+use super::dataset::{Dataset, size_of_triple};
 use super::{Operation, SparqlError, guard, size};
 use crate::store::{Quad, Store, TermId, Triple};
 use crate::vocabulary::{Knowledge, Need, Secrets, term};
@@ -28,7 +28,7 @@ pub fn update<T: UpdateTarget>(
     request: &Operation,
     timeout: Duration,
 ) -> Result<(), T::Error> {
-    size::check(&request.text)?;
+    size::check(request)?;
     guard::run(timeout, &request.abandoned, || {
         let update = request.parser()?.parse_update(&request.text).map_err(SparqlError::from)?;
         for step in update.operations {
@@ -73,7 +73,11 @@ fn evaluate(
                         remove.extend(assertions(knowledge, quad));
                     }
                     DeleteInsertQuad::Insert(quad) => {
-                        guard::hold(size_of_term(&quad.object) + 512);
+                        guard::hold(
+                            size_of_triple(quad.as_ref().into())
+                                + size_of_graph(&quad.graph_name)
+                                + 256,
+                        );
                         add.push(quad);
                     }
                 }
@@ -164,6 +168,10 @@ fn with_fresh_blank_nodes(data: Vec<spargebra::term::Quad>) -> Vec<oxrdf::Quad> 
         oxrdf::Quad::new(quad.subject, quad.predicate, quad.object, graph_name(quad.graph_name))
     });
     quads.collect()
+}
+
+fn size_of_graph(name: &GraphName) -> usize {
+    if let GraphName::NamedNode(node) = name { node.as_str().len() } else { 0 }
 }
 
 fn graph_name(name: spargebra::term::GraphName) -> GraphName {

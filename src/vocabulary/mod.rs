@@ -16,7 +16,7 @@ pub use knowledge::{Changes, Knowledge};
 pub use packml::{Command, State};
 pub use partial::{Need, Needs};
 pub use rules::InferenceLimit;
-pub use secrets::Secrets;
+pub use secrets::{Secrets, is_named_like_a_url};
 pub use spelling::misspelling;
 
 #[cfg(test)]

@@ -19,18 +19,27 @@ impl<'a> Secrets<'a> {
     pub fn of(store: &'a Store) -> Self {
         let merge = &store.merge;
         // A plain store infers nothing, and a mistyped prefix still names a password.
-        let spellings = |name: &str| {
-            let twins = namespace::twins(namespace::OPC_UA).into_iter().flatten();
+        let spellings = |namespace: &str, name: &str| {
+            let twins = namespace::twins(namespace).into_iter().flatten();
             let iris = twins.flat_map(|twin| {
                 [format!("{twin}{name}"), format!("{twin}{name}").replacen("http:", "https:", 1)]
             });
             Vec::from_iter(iris.filter_map(|iri| store.terms.find_iri(&iri)))
         };
-        let mut certain = spellings("requiresPassword");
+        let mut certain = spellings(namespace::OPC_UA, "requiresPassword");
         certain.extend(merge.subjects(term::SUB_PROPERTY_OF, term::REQUIRES_PASSWORD));
         let possible =
             certain.iter().flat_map(|below| merge.objects(*below, term::SUB_PROPERTY_OF));
-        Self { store, possible: possible.collect(), certain, urls: spellings("hasEndpointUrl") }
+        Self {
+            store,
+            possible: possible.collect(),
+            certain,
+            urls: [
+                spellings(namespace::OPC_UA, "hasEndpointUrl"),
+                spellings(namespace::WADL, "hasBase"),
+            ]
+            .concat(),
+        }
     }
 
     /// Those that hold passwords, or URLs that may.
@@ -39,7 +48,7 @@ impl<'a> Secrets<'a> {
     }
 
     pub fn is_named_like_one(predicate: &str) -> bool {
-        predicate.ends_with("#requiresPassword") || predicate.ends_with("#hasEndpointUrl")
+        predicate.ends_with("#requiresPassword") || is_named_like_a_url(predicate)
     }
 
     pub fn mask(&self, triple @ [subject, predicate, object]: Triple) -> Triple {
@@ -68,12 +77,15 @@ impl<'a> Secrets<'a> {
         for triple in triples {
             let predicate = triple.predicate.as_str();
             if predicate.ends_with("#requiresPassword")
-                || (predicate.ends_with("#hasEndpointUrl")
-                    && triple.object.to_string().contains('@'))
+                || (is_named_like_a_url(predicate) && triple.object.to_string().contains('@'))
                 || self.certain.iter().any(|p| terms.iri(*p) == Some(predicate))
             {
                 triple.object = hidden.clone().into();
             }
         }
     }
+}
+
+pub fn is_named_like_a_url(predicate: &str) -> bool {
+    predicate.ends_with("#hasEndpointUrl") || predicate.ends_with("#hasBase")
 }

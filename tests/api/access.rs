@@ -17,14 +17,15 @@ fn expected_roles(verb: &str, route: &str, tag: &str) -> &'static [&'static str]
     let registers = ["modules", "capabilities", "skills", "skillup"].contains(&tag);
     match (verb, route) {
         (_, "/api/me")
-        | ("post", "/sparql" | "/repositories/{id}" | "/api/graph-operations/queries") => {
-            &ROLES[1..]
-        }
+        | (
+            "post",
+            "/api/plans" | "/sparql" | "/repositories/{id}" | "/api/graph-operations/queries",
+        ) => &ROLES[1..],
         _ if tag == "users" || route == "/api/export" => &["admin"],
         ("get", "/api/documents/{id}" | "/api/documents/{id}/revisions/{revision}") => &ROLES[3..],
         ("get", _) => &ROLES[1..],
         _ if tag == "repositories" => &["admin"],
-        _ if ["executions", "runs"].contains(&tag) => &ROLES[2..],
+        _ if ["executions", "runs", "orders"].contains(&tag) => &ROLES[2..],
         _ if registers || route == "/api/documents" => &["device", "engineer", "admin"],
         _ => &ROLES[3..],
     }
@@ -166,6 +167,7 @@ fn an_address_has_its_role_on_every_listener() {
     let app = TestApp::with_flags(&Vec::from_iter(flags.split(' ')));
     app.user("admin");
     app.post("/skillup/modules", DRILL).expect(201);
+    app.post("/api/documents", "<a:s> <a:p> 1 .").expect_problem(400, "nothing-defined", &[]);
     app.report("DrillHoles", "Held").expect(200);
     app.get("/api/modules").expect(401);
     app.command("DrillHoles", "Start", json!({})).expect(401);
@@ -201,20 +203,23 @@ fn the_audit_says_who_changed_or_executed_what() {
         app.command("Mix", "Stop", json!({})).expect(status);
     }
     app.login = admin;
+    let call = json!({ "fullPath": "http://ops:opensesame@127.0.0.1:1/?key=opensesame", "methodType": "GET" });
+    app.send(Method::POST, "/api/service-executions", call).expect(400);
+    assert!(!app.get("/api/service-executions").text().contains("opensesame"));
     app.fetch("/api/audit");
     app.crash_and_restart();
     let audit = app.fetch("/api/audit");
-    assert_eq!(column(&audit, "user"), ["viewer", "operator", "engineer", "engineer"]);
+    assert_eq!(column(&audit, "user"), ["admin", "viewer", "operator", "engineer", "engineer"]);
     assert_eq!(
-        (&audit[0]["status"], &audit[1]["subject"]),
+        (&audit[1]["status"], &audit[2]["subject"]),
         (&json!(403), &json!(format!("Stop {}", iri("Mix"))))
     );
     assert!(
-        audit[3]["subject"].as_str().unwrap().starts_with(&iri("Mix"))
-            && audit[3]["location"] != Value::Null
+        audit[4]["subject"].as_str().unwrap().starts_with(&iri("Mix"))
+            && audit[4]["location"] != Value::Null
     );
     assert!(!audit.to_string().contains("opensesame"));
-    assert_eq!(app.fetch("/api/audit?user=operator"), json!([audit[1]]));
+    assert_eq!(app.fetch("/api/audit?user=operator"), json!([audit[2]]));
 }
 
 #[test]

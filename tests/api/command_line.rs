@@ -25,7 +25,7 @@ fn the_lines_that_the_demo_prints_work() {
         response.error_for_status().unwrap().json::<Value>().unwrap()
     };
     let curls: Vec<_> = lines.iter().filter(|line| line.starts_with("curl ")).collect();
-    let [modules, query, outputs, start, outputs_again, reset, saw] = curls[..] else {
+    let [modules, query, outputs, start, outputs_again, reset, saw, order] = curls[..] else {
         panic!("{curls:?}")
     };
     assert_eq!(run(modules).as_array().unwrap().len(), 4);
@@ -36,6 +36,10 @@ fn the_lines_that_the_demo_prints_work() {
     wait_for("the drill to complete", || run(modules).to_string().contains("#Complete\""));
     run(reset);
     assert_eq!(run(saw)["outputs"]["offcutMm"], 2747.0);
+    let start = lines.iter().find(|line| line.contains("/ID/start")).unwrap();
+    let start =
+        start.replace("/ID/", &format!("/{}/", run(order)["id"].as_str().unwrap())) + " -d '";
+    assert_eq!(run(&start)["steps"][2]["outputs"]["removedMm3"], 151.0);
 }
 
 #[test]

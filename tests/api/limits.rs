@@ -97,11 +97,18 @@ fn no_string_function_fills_the_memory() {
         format!("ASK {{ FILTER({grown}) }}"),
         format!("ASK {{ BIND('{long}' AS ?x) FILTER(REPLACE(?x, 'x', ?x)) }}"),
         format!("ASK {{ VALUES ?x {{ '{long}' }} FILTER(CONCAT(?x{})) }}", ", ?x".repeat(500)),
+        format!("CONSTRUCT {{ <a:{long}> <a:p> [] }} {{ {} }}", digits(4)),
+        format!("PREFIX a: <a:{long}> ASK {{ VALUES ?x {{ {} }} }}", "a: ".repeat(5_000)),
         format!("SELECT * {{ VALUES ?x {{ '{long}' }} {copies} }}"),
         format!("SELECT (GROUP_CONCAT('{short}') AS ?all) {{ {} }}", digits(9)),
     ] {
         app.query(&query).expect_problem(400, "limit-exceeded", &["--max-query-memory-mib"]);
     }
+    app.query(&format!("ASK {{ FILTER(REPLACE('{long}', '.*y|x', '')) }}")).expect_problem(
+        400,
+        "limit-exceeded",
+        &["REPLACE"],
+    );
     assert!(app.holds("FILTER(REPLACE('ab'@en, 'a', LCASE('C')) = 'cb'@en)"));
 }
 

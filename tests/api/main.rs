@@ -17,6 +17,8 @@ mod limits;
 mod modules;
 mod opcua_descriptions;
 mod operations;
+mod orders;
+mod plans;
 mod reachability;
 mod repositories;
 mod runs;

@@ -4,6 +4,7 @@
 
 mod corpus;
 mod opcua;
+mod plans;
 mod sparql_clients;
 mod stores;
 #[path = "../support/mod.rs"]

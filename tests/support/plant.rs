@@ -211,3 +211,27 @@ pub fn filler(execute_seconds: f64) -> Value {
         }],
     })
 }
+
+pub const DEMO: [&str; 4] = [
+    include_str!("../../fixtures/demo/saw.ttl"),
+    DRILL,
+    include_str!("../../fixtures/demo/conveyor.ttl"),
+    include_str!("../../fixtures/demo/scale.ttl"),
+];
+
+/// A requirement from the JSON objects of what the part has and what it must have.
+pub fn wish(has: Value, must_have: Value) -> Value {
+    let [has, must_have] = [has, must_have].map(|values| {
+        let values = values.as_object().unwrap().iter();
+        Vec::from_iter(
+            values.map(|(property, value)| json!({ "property": property, "value": value })),
+        )
+    });
+    json!({ "has": has, "mustHave": must_have })
+}
+
+/// The local names of the capabilities of a plan's steps.
+pub fn route(plan: &Value) -> Vec<String> {
+    let iris = column(&plan["steps"], "capabilityIri");
+    iris.iter().map(|iri| iri.rsplit('#').next().unwrap().to_owned()).collect()
+}

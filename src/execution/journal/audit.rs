@@ -14,7 +14,6 @@ pub struct AuditEntry {
     pub request_id: String,
     pub user: Option<String>,
     pub address: IpAddr,
-    /// The one that was selected.
     pub repository: String,
     pub method: String,
     pub path: String,

@@ -60,7 +60,10 @@ impl Journal {
             Err(Delivery::Unknown) => CommandOutcome::Unknown,
             Err(Delivery::Refused | Delivery::Arrived) => CommandOutcome::Failed,
         };
-        let error = result.as_ref().err().map(ToString::to_string);
+        let mut error = result.as_ref().err().map(ToString::to_string);
+        if matches!(entry.target, Target::Service { .. }) {
+            error = error.as_deref().map(crate::outbound::without_secrets);
+        }
         self.save_command(LoggedCommand { outcome, error, ..entry });
         result
     }

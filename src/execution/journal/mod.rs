@@ -83,7 +83,9 @@ impl Journal {
     /// Forgets commands, audit entries, and runs that have ended, once they are older than `retention`.
     pub async fn sweep_forever(self: Arc<Self>, retention: Duration) {
         let statements = [
-            "DELETE FROM runs WHERE number IN (SELECT number FROM runs WHERE finished < ? LIMIT ?)",
+            // The key of an order's run holds the order's id, and keeps the step from being repeated.
+            "DELETE FROM runs WHERE number IN (SELECT number FROM runs WHERE finished < ? \
+             AND coalesce(substr(idempotency_key, 2, 36), '') NOT IN (SELECT id FROM orders WHERE status = 'running') LIMIT ?)",
             "DELETE FROM commands WHERE number IN (SELECT number FROM commands WHERE created < ? LIMIT ?)",
             "DELETE FROM audit WHERE number IN (SELECT number FROM audit WHERE created < ? LIMIT ?)",
         ];
@@ -101,15 +103,15 @@ impl Journal {
     }
 
     /// The job is queued at once. Its result comes when its changes are on disk.
-    /// A job that writes has one statement, so a failure leaves nothing behind.
-    fn submit<T, J>(&self, job: J) -> impl Future<Output = Result<T, JournalError>> + use<T, J>
+    /// A job that fails leaves nothing behind.
+    pub fn submit<T, J>(&self, job: J) -> impl Future<Output = Result<T, JournalError>> + use<T, J>
     where
         T: Send + 'static,
         J: FnOnce(&Connection) -> Result<T, JournalError> + Send + 'static,
     {
         let (sender, outcome) = oneshot::channel();
         let job: Job = Box::new(move |sql| {
-            let result = job(sql);
+            let result = atomically(sql, job);
             Box::new(move |committed| {
                 let result = result
                     .and_then(|value| committed.map(|()| value))
@@ -124,7 +126,7 @@ impl Journal {
     }
 
     /// `selection` is a table and a `WHERE` clause, whose parameters are `values`.
-    async fn find<T: DeserializeOwned + Send + 'static>(
+    pub async fn find<T: DeserializeOwned + Send + 'static>(
         &self,
         mut selection: String,
         mut values: Vec<Sql>,
@@ -182,7 +184,17 @@ fn work(connection: &Connection, jobs: &mpsc::Receiver<Job>) {
     }
 }
 
-fn read<T: DeserializeOwned>(
+fn atomically<T>(
+    sql: &Connection,
+    job: impl FnOnce(&Connection) -> Result<T, JournalError>,
+) -> Result<T, JournalError> {
+    sql.prepare_cached("SAVEPOINT job")?.execute([])?;
+    let result = job(sql).inspect_err(|_| _ = sql.execute("ROLLBACK TO job", []));
+    let released = sql.prepare_cached("RELEASE job").and_then(|mut release| release.execute([]));
+    result.and_then(|value| Ok(released.map(|_| value)?))
+}
+
+pub fn read<T: DeserializeOwned>(
     sql: &Connection,
     query: &str,
     values: impl rusqlite::Params,

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
 
-use super::{Run, RunError, Runs, Subject};
+use super::{Run, RunError, RunRequest, Runs, Subject};
 use crate::catalog::Skill;
 use crate::execution::invocation::Answer;
 use crate::execution::lanes::Place;
 use crate::execution::state_machine::needs_an_operator;
 use crate::rdf::Iri;
+use crate::repository::RepositoryId;
 use crate::vocabulary::State;
 
 const MAX_QUESTIONS_AT_ONCE: usize = 32;
@@ -25,21 +26,25 @@ enum Readiness {
 
 impl Runs {
     /// The skills that could take the run's parameters. There is at least one.
-    pub(super) fn candidates(&self, run: &Run) -> Result<Vec<Arc<Skill>>, RunError> {
+    pub fn candidates(
+        &self,
+        repository: &RepositoryId,
+        request: &RunRequest,
+    ) -> Result<Vec<Arc<Skill>>, RunError> {
         let world = self.executor.registry.world();
-        let snapshot = world.repositories.get(&run.repository);
-        let snapshot = snapshot.ok_or_else(|| RunError::NoRepository(run.repository.clone()))?;
-        let skills = match &run.request.subject {
+        let snapshot = world.repositories.get(repository);
+        let snapshot = snapshot.ok_or_else(|| RunError::NoRepository(repository.clone()))?;
+        let skills = match &request.subject {
             Subject::Skill(iri) => vec![snapshot.skill(iri)?],
             Subject::Capability(iri) => {
                 let iris = snapshot.catalog.realised_by.targets(&snapshot.capability(iri)?.iri);
                 iris.filter_map(|iri| snapshot.catalog.skills.get(iri)).collect()
             }
         };
-        let arguments = run.request.arguments();
+        let arguments = request.arguments();
         let (mut fitting, mut objection) = (Vec::new(), None);
         for skill in skills {
-            match self.executor.check_start(&run.repository, skill, &arguments) {
+            match self.executor.check_start(repository, skill, &arguments) {
                 Ok(()) => fitting.push(Arc::clone(skill)),
                 Err(error) => objection = objection.or(Some(error)),
             }
@@ -47,13 +52,13 @@ impl Runs {
         match objection {
             _ if !fitting.is_empty() => Ok(fitting),
             Some(error) => Err(error.into()),
-            None => Err(no_skill(run, "no skill realises it".to_owned())),
+            None => Err(no_skill(request, "no skill realises it".to_owned())),
         }
     }
 
     /// By capability: an idle skill that answers, or else the one with the shortest queue.
     pub(super) async fn take_place(&self, run: &Run) -> Result<(Iri, Place), RunError> {
-        let candidates = self.candidates(run)?;
+        let candidates = self.candidates(&run.repository, &run.request)?;
         let lanes = &self.executor.lanes;
         if let (Subject::Skill(iri), [skill]) = (&run.request.subject, &candidates[..]) {
             return Ok((iri.clone(), lanes.queue_of(skill).join(run.id)));
@@ -86,7 +91,7 @@ impl Runs {
             .min_by_key(|(readiness, iri, lane)| (lane.length(), *readiness, *iri));
         reasons.sort();
         reasons.truncate(10);
-        let (_, iri, lane) = best.ok_or_else(|| no_skill(run, reasons.join("; ")))?;
+        let (_, iri, lane) = best.ok_or_else(|| no_skill(&run.request, reasons.join("; ")))?;
         Ok((iri.clone(), lane.join(run.id)))
     }
 
@@ -105,7 +110,7 @@ impl Runs {
     }
 }
 
-fn no_skill(run: &Run, reasons: String) -> RunError {
-    let (Subject::Skill(iri) | Subject::Capability(iri)) = &run.request.subject;
+fn no_skill(request: &RunRequest, reasons: String) -> RunError {
+    let (Subject::Skill(iri) | Subject::Capability(iri)) = &request.subject;
     RunError::NoSkill { capability: iri.clone(), reasons }
 }

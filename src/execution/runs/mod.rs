@@ -119,7 +119,7 @@ impl Runs {
             return Err(RunError::QueueFull(100 * most));
         }
         if run.request.start_at.is_some_and(|time| time > run.created) {
-            self.candidates(&run)?;
+            self.candidates(&run.repository, &run.request)?;
         } else {
             let (skill, joined) = self.take_place(&run).await?;
             if joined.places_before() > most {

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use axum::extract::{Request, State};
-use axum::http::header::{ETAG, HOST, LINK, LOCATION, ORIGIN, RETRY_AFTER, UPGRADE};
+use axum::http::header::{ETAG, HOST, LINK, LOCATION, ORIGIN, RETRY_AFTER};
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use axum::middleware::Next;
@@ -60,8 +60,9 @@ impl Sites {
         let is_foreign =
             site.as_ref().is_some_and(|site| !["same-origin", "none"].contains(&&**site));
         let Some(origin) = text(ORIGIN.as_str()) else {
-            let acts = !request.method().is_safe() || request.headers().contains_key(UPGRADE);
-            return (is_foreign && acts).then(|| "another site".to_owned());
+            let is_link = request.method().is_safe()
+                && text("sec-fetch-dest").is_some_and(|kind| kind == "document");
+            return (is_foreign && !is_link).then(|| "another site".to_owned());
         };
         // Java's WebSocket clients give the server itself as their origin, some without a scheme.
         let authority = origin.split_once("://").map_or(&*origin, |(_, rest)| rest);

@@ -12,7 +12,7 @@ use axum::middleware::from_fn_with_state;
 use super::App;
 pub use browser::{Sites, parse_origin};
 pub use rights::needed_for;
-pub use visit::{Visit, note, require};
+pub use visit::{Visit, note, note_repository, require};
 
 /// Makes each route that the router has by now ask for its right.
 pub fn routes(router: Router<App>, app: &App) -> Router<App> {

@@ -111,7 +111,10 @@ impl Drop for Observation {
                 request_id: self.visit.id.clone(),
                 user: user.cloned(),
                 address,
-                repository: self.app.registry.world().selected.to_string(),
+                repository: facts
+                    .repository
+                    .clone()
+                    .unwrap_or_else(|| self.app.registry.world().selected.to_string()),
                 method: self.method.to_string(),
                 path: self.path(),
                 subject: facts.subject.clone(),

@@ -17,12 +17,13 @@ pub fn needed_for(method: &Method, route: &str) -> Option<Right> {
         // The bytes may hold the passwords of controllers.
         "/api/documents/{id}" | "/api/documents/{id}/revisions/{revision}" => Right::Edit,
         _ if is_reading => Right::Read,
+        "/api/plans" => Right::Read,
         // These ask for more once the body turns out to be an update.
         "/sparql" | "/repositories/{id}" | "/api/graph-operations/queries" => Right::Read,
         "/api/skill-executions" | "/api/service-executions" | "/api/skills/{skill}/parameters" => {
             Right::Execute
         }
-        _ if is_under(&["/api/runs"]) => Right::Execute,
+        _ if is_under(&["/api/runs", "/api/orders"]) => Right::Execute,
         "/api/documents" => Right::Register,
         _ if is_under(&["/api/modules", "/api/capabilities", "/api/skills"]) => Right::Register,
         _ if is_under(&["/store", "/repositories/", "/api/graph-operations/", "/api/opcua/"]) => {

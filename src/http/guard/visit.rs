@@ -33,6 +33,7 @@ pub(super) struct Facts {
     pub right: Option<Right>,
     pub is_refused: bool,
     pub subject: Option<String>,
+    pub repository: Option<String>,
 }
 
 impl Visit {
@@ -97,4 +98,9 @@ pub fn require(right: Right) -> Result<(), Problem> {
 pub fn note(subject: impl std::fmt::Display) {
     let subject = subject.to_string().chars().take(MAX_SUBJECT_CHARS).collect();
     let _ = VISIT.try_with(|visit| visit.facts.lock().subject = Some(subject));
+}
+
+/// Tells the audit that it is not the selected repository, or not any more.
+pub fn note_repository(id: impl ToString) {
+    let _ = VISIT.try_with(|visit| visit.facts.lock().repository = Some(id.to_string()));
 }

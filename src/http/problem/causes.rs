@@ -6,6 +6,7 @@ use crate::database::Fault;
 use crate::execution::ExecutionError;
 use crate::execution::journal::JournalError;
 use crate::execution::runs::RunError;
+use crate::orders::OrderError;
 use crate::outbound::Delivery;
 use crate::rdf::RdfError;
 use crate::registry::RegistryError;
@@ -100,6 +101,7 @@ impl From<RegistryError> for Problem {
                 _ => Code::StorageFailed,
             },
             RegistryError::Busy(_) => Code::Busy,
+            RegistryError::BadRequirement(_) => Code::InvalidRequirement,
             RegistryError::Internal(_) => Code::Internal,
         };
         code.because(error)
@@ -133,7 +135,11 @@ impl From<ExecutionError> for Problem {
                 particulars.may_have_arrived = Some(failure.delivery != Delivery::NotSent);
                 match failure.delivery {
                     _ if failure.is_denied => Code::TargetNotAllowed,
-                    _ if failure.is_timeout => Code::DeviceTimeout,
+                    _ if failure.is_timeout => {
+                        return Code::DeviceTimeout
+                            .because(format!("{error}; see --device-timeout"))
+                            .with(particulars);
+                    }
                     Delivery::NotSent => Code::DeviceUnreachable,
                     Delivery::Unknown | Delivery::Refused | Delivery::Arrived => Code::DeviceFailed,
                 }
@@ -164,6 +170,21 @@ impl From<RunError> for Problem {
                     Particulars { run: Some(run.to_string()), ..Particulars::default() };
                 Code::IdempotencyKeyReused.because(error).with(particulars)
             }
+        }
+    }
+}
+
+impl From<OrderError> for Problem {
+    fn from(error: OrderError) -> Self {
+        match error {
+            OrderError::NotFound(_) => Code::NotFound.because(error),
+            OrderError::Invalid(_) => Code::InvalidOrder.because(error),
+            OrderError::WrongStatus(_) => Code::WrongOrderStatus.because(error),
+            OrderError::PlanChanged => Code::PlanChanged.because(error),
+            OrderError::FileTooLarge(_) => Code::BodyTooLarge.because(error),
+            OrderError::Registry(error) => error.into(),
+            OrderError::Run(error) => error.into(),
+            OrderError::Journal(error) => error.into(),
         }
     }
 }

@@ -45,6 +45,10 @@ pub enum Code {
     OvertakenByStop,
     NoSkillAvailable,
     RunEnded,
+    WrongOrderStatus,
+    PlanChanged,
+    InvalidOrder,
+    InvalidRequirement,
     IdempotencyKeyReused,
     NotExecutable,
     BodyTooLarge,
@@ -72,6 +76,8 @@ impl Code {
             | Self::InvalidSparql
             | Self::InvalidParameter
             | Self::LimitExceeded
+            | Self::InvalidOrder
+            | Self::InvalidRequirement
             | Self::NoTriples
             | Self::NothingDefined
             | Self::ModuleMismatch
@@ -99,6 +105,8 @@ impl Code {
             | Self::SkillHeld
             | Self::OvertakenByStop
             | Self::NoSkillAvailable
+            | Self::WrongOrderStatus
+            | Self::PlanChanged
             | Self::RunEnded => StatusCode::CONFLICT,
             Self::IdempotencyKeyReused => StatusCode::UNPROCESSABLE_ENTITY,
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
@@ -168,7 +176,7 @@ impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = self.code.status();
         if status.is_server_error() {
-            tracing::warn!("{}", without_queries(&self.detail));
+            tracing::warn!("{}", crate::outbound::without_secrets(&self.detail));
         }
         let wait = self.particulars.retry_seconds.map(|seconds| [(RETRY_AFTER, seconds)]);
         let challenges =
@@ -177,9 +185,4 @@ impl IntoResponse for Problem {
             .then(|| AppendHeaders(challenges.map(|one| (WWW_AUTHENTICATE, one))));
         (status, wait, challenges, [(CONTENT_TYPE, MEDIA_TYPE)], axum::Json(self)).into_response()
     }
-}
-
-/// The query of a URL may hold a key.
-pub fn without_queries(text: &str) -> String {
-    Vec::from_iter(text.split(' ').filter_map(|word| word.split('?').next())).join(" ")
 }

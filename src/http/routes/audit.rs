@@ -28,7 +28,6 @@ struct AuditEntry {
     /// Null for a caller that was let in by its address.
     user: Option<String>,
     address: String,
-    /// The one that was selected.
     repository: String,
     method: String,
     path: String,

@@ -5,31 +5,54 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::{Rdf, delete, register};
+use crate::catalog::Search;
 use crate::http::App;
 use crate::http::extract::{BaseOption, Path, Plant, Query, Selected};
+use crate::http::problem::Code;
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::{Capability, Skill};
+use crate::planning;
 use crate::rdf::Iri;
-use crate::registry::{Body, Expectation};
-use crate::repository::Kind;
+use crate::registry::{Body, Expectation, Snapshot};
+use crate::repository::{Kind, Repository};
 
 pub(super) const REGISTERED: &str = "New capability successfully added";
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(rename_all = "camelCase")]
 pub struct Filter {
     /// Only the members of this class, by its IRI in any generation. Subclasses count.
     r#type: Option<String>,
+    /// A class of DIN 8580 or VDI 2860, by IRI or name. Subclasses count.
+    process_type: Option<String>,
+    /// An input, a class of it, or a property that it has; by IRI or name.
+    input: Option<String>,
+    /// The same for an output.
+    output: Option<String>,
+    /// A module that provides it, or one of its skills; by IRI or name.
+    module: Option<String>,
+    /// Whether it has a skill that can be started.
+    executable: Option<bool>,
+    /// Words that all occur in its names, labels and comments, or those of its modules and properties.
+    q: Option<String>,
 }
 
 /// List the capabilities
 #[utoipa::path(get, path = "/api/capabilities", tag = "capabilities", params(Filter, Paging),
     responses((status = OK, body = Vec<Capability>)))]
 pub async fn list_capabilities(plant: Plant, Query(filter): Query<Filter>, page: Page) -> Reply {
-    let class = filter.r#type.filter(|class| !class.is_empty());
-    let capabilities = plant.snapshot.catalog.capabilities.values();
-    let chosen = capabilities
-        .filter(|c| class.as_ref().is_none_or(|class| plant.snapshot.is_a(&c.iri, class)));
+    let Snapshot { repository: Repository { knowledge, .. }, catalog } = &*plant.snapshot;
+    let Filter { r#type, process_type, input, output, module, executable, q } = filter;
+    let [class, process, input, output, module, text] =
+        [r#type, process_type, input, output, module, q]
+            .map(|field| field.filter(|text| !text.is_empty()));
+    let process = process.map(|name| planning::process_type(knowledge, &name)).transpose();
+    let process = process.map_err(|cause| Code::InvalidRequest.because(cause))?;
+    let classes = class.into_iter().chain(process.as_ref().map(Iri::to_string)).collect();
+    let search = Search { classes, input, output, module, executable, text };
+    let chosen =
+        catalog.capabilities.values().filter(|one| search.admits(&knowledge.store, catalog, one));
     page.reply(chosen, |capability| plant.view().capability(capability))
 }
 

@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::Rdf;
+use crate::auth::Right;
 use crate::http::extract::{BaseOption, Path, Query, Selected};
+use crate::http::guard::Visit;
 use crate::http::problem::Code;
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::{App, negotiate};
@@ -92,7 +94,13 @@ pub async fn create_document(
     Query(options): Query<UploadOptions>,
     body: Body,
 ) -> Reply {
-    upload(&app, selected, &options, body, Expectation::AnyRdf, StatusCode::CREATED).await
+    // A device registers things, and no loose triples.
+    let expectation = if Visit::current()?.may(Right::Edit) {
+        Expectation::AnyRdf
+    } else {
+        Expectation::AnyThing
+    };
+    upload(&app, selected, &options, body, expectation, StatusCode::CREATED).await
 }
 
 /// Replace a document

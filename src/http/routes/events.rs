@@ -22,13 +22,14 @@ use crate::http::wire::event::{Event, TYPES};
 #[into_params(parameter_in = Query)]
 #[serde(rename_all = "camelCase")]
 pub struct EventFilter {
-    /// Some of registration, deletion, state, run, reachability and selection, with commas between.
+    /// Some of registration, deletion, state, run, order, reachability and selection, with commas between.
     #[serde(alias = "types")]
     r#type: Option<String>,
     /// Only events about this skill, its runs included.
     #[serde(alias = "skill")]
     skill_iri: Option<String>,
     run_id: Option<String>,
+    order_id: Option<String>,
     repository: Option<String>,
     /// For clients that cannot set the header `Last-Event-ID`.
     last_event_id: Option<String>,
@@ -42,6 +43,7 @@ impl EventFilter {
         self.r#type.as_ref().is_none_or(|types| types.split(',').any(|name| name == event.r#type))
             && fits(&self.skill_iri, event.skill_iri.as_deref())
             && fits(&self.run_id, event.run_id.as_deref())
+            && fits(&self.order_id, event.order_id.as_deref())
             && fits(&self.repository, event.repository.as_deref())
     }
 }

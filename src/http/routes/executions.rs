@@ -13,7 +13,7 @@ use utoipa::ToSchema;
 use crate::catalog::Action;
 use crate::execution::{Argument, Outcome, ServiceCall, ServiceParameter};
 use crate::http::extract::{Json, Path, Selected};
-use crate::http::problem::{self, Code};
+use crate::http::problem::Code;
 use crate::http::reply::Reply;
 use crate::http::wire::Variable;
 use crate::http::{App, guard};
@@ -182,7 +182,7 @@ pub async fn execute_service(
         method: execution.method_type,
         parameters: parameters.collect(),
     };
-    guard::note(problem::without_queries(&format!("{} {}", call.method, call.full_path)));
+    guard::note(crate::outbound::without_secrets(&format!("{} {}", call.method, call.full_path)));
     let reply = app.executor.call_service(snapshot, call).await?;
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     let res = ServiceReply {

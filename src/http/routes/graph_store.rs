@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::{FromRequest, Request, State};
-use axum::http::header::{CONTENT_TYPE, LOCATION};
+use axum::http::header::LOCATION;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::IntoResponse;
 use oxrdf::GraphName;
@@ -131,8 +131,7 @@ async fn read(
 }
 
 async fn bodies(app: &App, request: Request) -> Result<Vec<Body>, Problem> {
-    let label = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    if !label.is_some_and(|label| label.starts_with("multipart/form-data")) {
+    if !body::is_form(&request) {
         return Ok(vec![Body::from_request(request, app).await?]);
     }
     let mut form = body::form(request, app.client_timeout).await?;

@@ -11,6 +11,8 @@ pub mod health;
 pub mod history;
 pub mod modules;
 pub mod opcua;
+pub mod orders;
+pub mod plans;
 pub mod properties;
 pub mod repositories;
 pub mod runs;

@@ -63,8 +63,8 @@ impl NewRun {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct RunOptions {
-    /// Answer only when the run has ended.
-    wait: Option<bool>,
+    /// Answer only when it has ended.
+    pub(super) wait: Option<bool>,
 }
 
 /// Run a skill: reset it if it is complete, start it, wait, read its outputs, and reset it
@@ -164,9 +164,10 @@ pub async fn cancel_run(State(app): State<App>, Path(id): Path<String>) -> Reply
     Ok(axum::Json(Run::new(app.runs.cancel(run_id(id)?).await?)).into_response())
 }
 
-/// Cancel every run that has not ended, in all repositories
+/// Cancel every running order, and every run that has not ended, in all repositories
 #[utoipa::path(post, path = "/api/runs/cancel-all", tag = "runs", responses((status = OK, body = Vec<Run>)))]
 pub async fn cancel_all_runs(State(app): State<App>) -> axum::Json<Vec<Run>> {
+    app.orders.cancel_all();
     let ended: Vec<runs::Run> = app.runs.cancel_all().await;
     axum::Json(ended.into_iter().map(Run::new).collect())
 }

@@ -36,6 +36,7 @@ pub async fn import_repository(
     body: Body,
 ) -> Reply {
     let snapshot = app.registry.named_or_selected(choice.repository.as_deref())?;
+    crate::http::guard::note_repository(snapshot.id());
     app.registry.import(snapshot.id(), body.bytes).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }

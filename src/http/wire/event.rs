@@ -8,8 +8,8 @@ use crate::rdf::Iri;
 use crate::repository::Kind;
 
 /// Those that a filter can choose.
-pub const TYPES: [&str; 6] =
-    ["registration", "deletion", "state", "run", "reachability", "selection"];
+pub const TYPES: [&str; 7] =
+    ["registration", "deletion", "state", "run", "order", "reachability", "selection"];
 
 /// Each type has only the fields that it needs.
 #[derive(Default, Serialize, ToSchema)]
@@ -36,6 +36,11 @@ pub struct Event {
     reachable: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub run_id: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub order_id: Option<String>,
+    /// The name of an order's step, whose status it then is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    step: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     status: Option<&'static str>,
 }
@@ -70,6 +75,12 @@ impl Event {
                 run_id: Some(id.clone()),
                 status: Some(status),
                 ..of_type("run", skill.as_ref())
+            },
+            Happening::Order { id, step, status } => Self {
+                order_id: Some(id.to_string()),
+                step: step.clone(),
+                status: Some(status),
+                ..of_type("order", None)
             },
             Happening::Selected => of_type("selection", None),
         }

@@ -13,6 +13,9 @@ use entities::{Entities, EntityError, Place};
 
 /// The reader compares each attribute with all before it.
 const MAX_ATTRIBUTES: usize = 1_000;
+/// The reader copies a subject, a base or a language many times before it gives a triple.
+const MAX_ATTRIBUTE_BYTES: usize = 256 << 10;
+const MAX_INHERITED_BYTES: usize = 2 << 10;
 
 pub struct PlainXml<'a> {
     pub text: String,
@@ -74,9 +77,18 @@ impl<'a> PlainXml<'a> {
                     self.text.push(' ');
                     self.push_name(prefix, local);
                     self.text.push_str("=\"");
+                    let start = self.text.len();
                     entities
                         .copy(&value, Place::Attribute, &mut self.text)
                         .map_err(|error| self.bad_entity(&error, at))?;
+                    let most = if prefix.starts_with("xml") {
+                        MAX_INHERITED_BYTES
+                    } else {
+                        MAX_ATTRIBUTE_BYTES
+                    };
+                    if self.text.len() - start > most {
+                        return Err(self.limit(at, most, "bytes in one attribute"));
+                    }
                     self.text.push('"');
                 }
                 Token::ElementEnd { end, .. } => self.end_tag(end, at)?,

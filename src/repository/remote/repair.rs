@@ -18,7 +18,7 @@ use super::write::{place, triple_text};
 use super::{Dialect, Position, Prepared, Remote, RemoteError, Replica, rows};
 use crate::sparql::template;
 use crate::store::{Store, Triple};
-use crate::vocabulary::{Knowledge, Need, Secrets};
+use crate::vocabulary::{Knowledge, Need, Secrets, is_named_like_a_url};
 
 const TRIPLES_PER_REQUEST: usize = 10_000;
 
@@ -90,11 +90,7 @@ impl Remote {
         let held = || -> Result<(Vec<Need>, HashSet<_>), E> {
             let knowledge = now()?.repository.knowledge;
             let (store, [mut names, _]) = (&knowledge.store, knowledge.essential_terms());
-            names.retain(|name| {
-                ["#hasBase", "#hasEndpointUrl"]
-                    .iter()
-                    .any(|end| rows::text(Some(name)).ends_with(end))
-            });
+            names.retain(|name| is_named_like_a_url(rows::text(Some(name))));
             let properties = names.iter().filter_map(|name| store.terms.find(name));
             let triples =
                 properties.flat_map(|property| store.merge.matching([None, Some(property), None]));

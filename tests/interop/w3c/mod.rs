@@ -8,7 +8,7 @@ mod syntaxes;
 use crate::support::TestApp;
 
 fn start() -> TestApp {
-    let app = TestApp::start();
+    let app = TestApp::with_flags(&["--allow-host", "www.example"]);
     app.switch_to_new("plain", "plain");
     app
 }

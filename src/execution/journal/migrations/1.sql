@@ -35,3 +35,20 @@ CREATE TABLE audit (
     content    TEXT NOT NULL
 ) STRICT;
 CREATE INDEX audit_by_time ON audit (created);
+
+CREATE TABLE orders (
+    number     INTEGER PRIMARY KEY,
+    id         TEXT NOT NULL UNIQUE,
+    repository TEXT NOT NULL,
+    status     TEXT NOT NULL,
+    created    INTEGER NOT NULL,
+    content    TEXT NOT NULL
+) STRICT;
+CREATE INDEX orders_by_status ON orders (status);
+
+CREATE TABLE order_files (
+    order_id TEXT NOT NULL REFERENCES orders (id) ON DELETE CASCADE,
+    name     TEXT NOT NULL,
+    bytes    BLOB NOT NULL,
+    PRIMARY KEY (order_id, name)
+) STRICT;

@@ -1,0 +1,65 @@
+//! Has plans made: in a query slot, under a deadline, and only while somebody waits for them.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+use tokio_util::sync::CancellationToken;
+
+use super::{Registry, RegistryError, Snapshot};
+use crate::large_stack;
+use crate::planning::{self, Plan, Request, Wish};
+use crate::rdf::{self, Iri};
+
+/// The names of the variants and fields are part of the stored record of an order.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Requirement {
+    Document { text: String, base: Option<String> },
+    Capability(Iri),
+    Wish(Wish),
+}
+
+impl Registry {
+    pub async fn plan(
+        &self,
+        snapshot: Arc<Snapshot>,
+        requirement: Requirement,
+        max_steps: usize,
+    ) -> Result<Plan, RegistryError> {
+        let (abandoned, timeout) = (CancellationToken::new(), self.options.plan_timeout);
+        let _until_done = abandoned.clone().drop_guard();
+        let work = move || {
+            large_stack::yield_to_other_threads();
+            let begun = Instant::now();
+            let is_in_time = || begun.elapsed() < timeout && !abandoned.is_cancelled();
+            Ok(planning::plan(
+                &snapshot.catalog,
+                &request(&snapshot, requirement)?,
+                max_steps,
+                &is_in_time,
+            ))
+        };
+        let broke_off = || Err(RegistryError::Internal("the planner broke off".to_owned()));
+        self.query_slots
+            .run(move || large_stack::run(work).ok().and_then(Result::ok).unwrap_or_else(broke_off))
+            .await
+    }
+}
+
+fn request(snapshot: &Snapshot, requirement: Requirement) -> Result<Request, RegistryError> {
+    let knowledge = &snapshot.repository.knowledge;
+    let request = match requirement {
+        Requirement::Document { text, base } => {
+            let base = base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
+            // The mark outranks whatever encoding the text says it once had.
+            Request::of_document(
+                knowledge,
+                rdf::parse(format!("\u{feff}{text}").as_bytes(), None, base)?.quads,
+            )
+        }
+        Requirement::Capability(iri) => Ok(Request::of_capability(snapshot.capability(&iri)?)),
+        Requirement::Wish(wish) => Request::of_wish(knowledge, &snapshot.catalog, &wish),
+    };
+    request.map_err(RegistryError::BadRequirement)
+}
