@@ -239,11 +239,14 @@ impl<'a> Translator<'a> {
     }
 
     /// Those that may have a solution.
-    pub fn cases(self) -> Result<Vec<System>, String> {
+    pub fn cases(self, is_in_time: &dyn Fn() -> bool) -> Result<Vec<System>, String> {
         let mut open = vec![(self.system, Vec::from_iter(self.conditions.iter().rev()))];
         let mut cases = Vec::new();
         for _ in 0..10 * MAX_CASES {
             let Some((mut system, mut pending)) = open.pop() else { return Ok(cases) };
+            if !is_in_time() {
+                return Err("the time ran out while its constraints were read".to_owned());
+            }
             let mut choices = Vec::new();
             while let Some(condition) = pending.pop() {
                 match condition {

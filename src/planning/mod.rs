@@ -55,13 +55,14 @@ pub fn plan(
     max_steps: usize,
     is_in_time: &dyn Fn() -> bool,
 ) -> Plan {
-    let problem = match compile(request) {
+    let problem = match compile(request, is_in_time) {
         Ok(operation) => {
             Problem::new(catalog, operation, request.process_type.as_ref(), is_in_time)
         }
         Err(fault) => {
             return Plan {
                 reasons: vec![format!("{}: {fault}", request.iri.local_name())],
+                is_out_of_time: !is_in_time(),
                 ..Plan::default()
             };
         }
@@ -105,7 +106,10 @@ pub fn plan(
     Plan { reasons, is_out_of_time, ..Plan::default() }
 }
 
-fn compile(request: &Request) -> Result<Operation<'_>, String> {
+fn compile<'a>(
+    request: &'a Request,
+    is_in_time: &dyn Fn() -> bool,
+) -> Result<Operation<'a>, String> {
     let (model, roles) = (&request.model, Roles::of_request(&request.model));
     let is_asked = |place: usize| {
         model.quantities[place].item.is_some_and(|at| model.items[at].is_output)
@@ -127,7 +131,7 @@ fn compile(request: &Request) -> Result<Operation<'_>, String> {
     if !(0..roles.of.len()).any(is_asked) && !has_class && request.process_type.is_none() {
         return Err("it asks for nothing: its output has no requirement and no product type, and it has no process type".to_owned());
     }
-    Operation::new(&request.iri, roles)
+    Operation::new(&request.iri, roles, is_in_time)
 }
 
 #[cfg(test)]

@@ -33,7 +33,11 @@ pub struct Case {
 
 impl<'a> Operation<'a> {
     /// The error says why it cannot be planned with.
-    pub fn new(iri: &'a Iri, roles: Roles<'a>) -> Result<Self, String> {
+    pub fn new(
+        iri: &'a Iri,
+        roles: Roles<'a>,
+        is_in_time: &dyn Fn() -> bool,
+    ) -> Result<Self, String> {
         let quantities = &roles.model.quantities;
         roles.model.faults.first().map_or(Ok(()), |fault| Err(fault.clone()))?;
         let is_same = |place: usize, other: usize| match roles.of[place] {
@@ -107,7 +111,7 @@ impl<'a> Operation<'a> {
             });
             Case { system, before, after }
         };
-        let cases = Vec::from_iter(translator.cases()?.into_iter().map(case));
+        let cases = Vec::from_iter(translator.cases(is_in_time)?.into_iter().map(case));
         if cases.is_empty() {
             return Err("its requirements and constraints contradict one another".to_owned());
         }

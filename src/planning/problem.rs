@@ -36,7 +36,7 @@ impl<'a> Problem<'a> {
         catalog: &'a Catalog,
         request: Operation<'a>,
         process_type: Option<&'a Iri>,
-        mut is_in_time: impl FnMut() -> bool,
+        is_in_time: &dyn Fn() -> bool,
     ) -> Self {
         let hull = |ranges: &mut dyn Iterator<Item = &Range>| {
             ranges.cloned().reduce(|all, one| all.hull(&one)).unwrap_or_default()
@@ -83,15 +83,17 @@ impl<'a> Problem<'a> {
             known.entry(used.property).or_insert_with(Kinds::default).note(used, "the request")
         });
         for capability in provided.into_iter().take_while(|_| is_in_time()) {
-            let operation =
-                Operation::new(&capability.iri, Roles::of_capability(&capability.model)).and_then(
-                    |operation| {
-                        operation.uses().try_for_each(|used| {
-                            known.get(used.property).map_or(Ok(()), |kinds| kinds.check(used))
-                        })?;
-                        Ok(operation)
-                    },
-                );
+            let operation = Operation::new(
+                &capability.iri,
+                Roles::of_capability(&capability.model),
+                is_in_time,
+            )
+            .and_then(|operation| {
+                operation.uses().try_for_each(|used| {
+                    known.get(used.property).map_or(Ok(()), |kinds| kinds.check(used))
+                })?;
+                Ok(operation)
+            });
             match operation {
                 Ok(operation) => {
                     operation.uses().for_each(|used| {

@@ -149,6 +149,9 @@ impl<'p, 'a> Search<'p, 'a> {
                 {
                     continue;
                 }
+                if !(self.is_in_time)() {
+                    return Err(OutOfTime);
+                }
                 let (mut next, _) = self.rules.apply(&part, operation, case);
                 match next.system.simplify().then(|| next.system.has_solution()) {
                     None | Some(Ok(false)) => continue,

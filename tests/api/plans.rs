@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 
-use crate::support::plant::{DEMO, iri, prefixed, route, wish};
+use crate::support::plant::{DEMO, iri, modelled, prefixed, route, wish};
 use crate::support::{TestApp, column, segment};
 
 fn demo(flags: &[&str]) -> TestApp {
@@ -17,27 +17,6 @@ fn plan(app: &TestApp, requirement: Value) -> Value {
 #[track_caller]
 fn check_reason(plan: &Value, mention: &str) {
     assert!(plan["solvable"] == false && plan["reasons"].to_string().contains(mention), "{plan:#}");
-}
-
-/// `:<name>_in` is the property before, `:<name>_set` a choice, and `:<name>_out` the property after.
-fn capability(name: &str, property: &str, constraint: &str) -> String {
-    let element = |node: &str| {
-        format!(
-            "DIN:has_Data_Element [ DIN:has_Type_Description :{property} ; DIN:has_Instance_Description :{name}_{node} ]"
-        )
-    };
-    let [before, choice, after] = ["in", "set", "out"].map(element);
-    let constraint = constraint
-        .replace('{', "[ OM:operator <http://www.openmath.org/cd/")
-        .replace('|', "> ; OM:arguments (")
-        .replace('}', ") ]");
-    format!(
-        "PREFIX OM: <http://openmath.org/vocab/math#>
-         :{name} a CaSk:ProvidedCapability ; VDI3682:hasInput :{name}_Part, [ a VDI3682:Information ; {choice} ] ;
-             VDI3682:hasOutput :{name}_Result ; CSS:isRestrictedBy {} .
-         :{name}_Part {before} . :{name}_Result {after} . :{name}_set DIN:Expression_Goal 'Variable' .",
-        constraint.replace('?', &format!(":{name}_"))
-    )
 }
 
 #[test]
@@ -155,19 +134,19 @@ fn constraints_are_honoured_or_reported() {
     let app = TestApp::start();
     app.add(
         &[
-            capability("Halve", "Size", "{relation1#eq| ?out {arith1#divide| ?in 2}}"),
-            capability(
+            modelled("Halve", "Size", "{relation1#eq| ?out {arith1#divide| ?in 2}}"),
+            modelled(
                 "Square",
                 "Area",
                 "{relation1#eq| ?out {arith1#power| ?set 2}}, {relation1#gt| ?set 0}",
             ),
-            capability(
+            modelled(
                 "Paint",
                 "Colour",
                 "{logic1#or| {relation1#eq| ?set 'red'} {relation1#eq| ?set 'blue'}}",
             ),
-            capability("Bend", "Angle", "{relation1#eq| ?out {transc1#sin| ?set}}"),
-            capability("Weigh", "Mass", "{relation1#eq| ?out :Reach}"),
+            modelled("Bend", "Angle", "{relation1#eq| ?out {transc1#sin| ?set}}"),
+            modelled("Weigh", "Mass", "{relation1#eq| ?out :Reach}"),
             ":Mass DIN:Unit_of_Measure 'g' . :Reach DIN:Unit_of_Measure 'mm' ; DIN:Value 3 ."
                 .to_owned(),
         ]
@@ -221,7 +200,7 @@ fn product_types_decide_what_can_follow_what() {
 fn a_search_that_runs_out_of_time_says_so() {
     let app = TestApp::with_flags(&["--plan-timeout", "0.2"]);
     let even = |n: usize| {
-        capability(
+        modelled(
             &format!("Grow{n}"),
             "Size",
             &format!("{{relation1#eq| ?out {{arith1#plus| {{arith1#times| ?in 2}} {}}}}}", 2 * n),

@@ -75,7 +75,7 @@ fn every_named_question_answers() {
             "capability-inputs-and-outputs",
             Some(("capability", iri("Drilling"))),
             "element",
-            &["UndrilledPart", "DrilledPart"][..],
+            &["DrillSettings", "UndrilledPart", "DrilledPart"][..],
         ),
         ("idle-skills", None, "skill", &["DrillHoles"]),
         ("modules-by-process-type", Some(("processType", separating)), "module", &["Drill"]),

@@ -11,6 +11,7 @@ pub mod plc;
 mod process;
 pub mod store;
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 pub use app::{Reply, TestApp, client};
@@ -44,4 +45,11 @@ pub fn segment(iri: &str) -> String {
 pub fn column(items: &Value, field: &str) -> Vec<String> {
     let items = items.as_array().unwrap_or_else(|| panic!("{items} is no array"));
     items.iter().map(|item| item[field].as_str().unwrap().to_owned()).collect()
+}
+
+/// A missing file fails the test that needs it.
+pub fn read_shared(path: &str) -> Vec<u8> {
+    let beside = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    let path = std::env::var_os("SKILLGRAPH_SHARED").map_or_else(beside, PathBuf::from).join(path);
+    std::fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }

@@ -235,3 +235,24 @@ pub fn route(plan: &Value) -> Vec<String> {
     let iris = column(&plan["steps"], "capabilityIri");
     iris.iter().map(|iri| iri.rsplit('#').next().unwrap().to_owned()).collect()
 }
+
+/// `:<name>_in` is the property before, `:<name>_set` a choice, and `:<name>_out` the property after.
+pub fn modelled(name: &str, property: &str, constraint: &str) -> String {
+    let element = |node: &str| {
+        format!(
+            "DIN:has_Data_Element [ DIN:has_Type_Description :{property} ; DIN:has_Instance_Description :{name}_{node} ]"
+        )
+    };
+    let [before, choice, after] = ["in", "set", "out"].map(element);
+    let constraint = constraint
+        .replace('{', "[ OM:operator <http://www.openmath.org/cd/")
+        .replace('|', "> ; OM:arguments (")
+        .replace('}', ") ]");
+    format!(
+        "PREFIX OM: <http://openmath.org/vocab/math#>
+         :{name} a CaSk:ProvidedCapability ; VDI3682:hasInput :{name}_Part, [ a VDI3682:Information ; {choice} ] ;
+             VDI3682:hasOutput :{name}_Result ; CSS:isRestrictedBy {} .
+         :{name}_Part {before} . :{name}_Result {after} . :{name}_set DIN:Expression_Goal 'Variable' .",
+        constraint.replace('?', &format!(":{name}_"))
+    )
+}
