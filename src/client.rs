@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use http::header::AUTHORIZATION;
 use http::{HeaderValue, Method};
+use serde_json::Value;
 use url::Url;
 
 use crate::catalog::parse_base;
@@ -23,12 +24,12 @@ pub enum ClientError {
 #[derive(Clone, clap::Args)]
 pub struct Client {
     /// The registry
-    #[arg(long, env = "SKILLGRAPH_URL", value_name = "URL", value_parser = parse_base)]
+    #[arg(long, env = "SKILLGRAPH_URL", value_name = "URL", value_parser = parse_base, global = true)]
     #[arg(default_value = "http://127.0.0.1:9090")]
     pub url: Url,
 
     /// An API token, if the registry has users
-    #[arg(long, env = "SKILLGRAPH_TOKEN", hide_env_values = true)]
+    #[arg(long, env = "SKILLGRAPH_TOKEN", hide_env_values = true, global = true)]
     pub token: Option<String>,
 }
 
@@ -36,6 +37,23 @@ impl Client {
     pub fn request(&self, method: Method, segments: &[&str]) -> Request {
         let request = Request::new(method, outbound::under(&self.url, segments));
         Request { largest_reply: (usize::MAX, ""), ..request }
+    }
+
+    /// An empty answer is null.
+    pub async fn json(
+        &self,
+        method: Method,
+        segments: &[&str],
+        body: Option<Value>,
+    ) -> Result<Value, ClientError> {
+        self.answer(body.iter().fold(self.request(method, segments), Request::with_json)).await
+    }
+
+    pub async fn answer(&self, request: Request) -> Result<Value, ClientError> {
+        let reply = self.call(request).await?;
+        let text = if reply.body.is_empty() { &b"null"[..] } else { &reply.body };
+        serde_json::from_slice(text)
+            .map_err(|_| ClientError::NoAnswer(reply.unusable("is no JSON").cause))
     }
 
     pub async fn call(&self, mut request: Request) -> Result<Reply, ClientError> {
@@ -48,7 +66,7 @@ impl Client {
         if reply.status.is_success() {
             return Ok(reply);
         }
-        let problem = serde_json::from_slice::<serde_json::Value>(&reply.body).unwrap_or_default();
+        let problem = serde_json::from_slice::<Value>(&reply.body).unwrap_or_default();
         let cause = reply.headers.get("x-cause").and_then(|cause| cause.to_str().ok());
         let detail = problem["detail"].as_str().or(cause).map(str::to_owned);
         let mut detail = detail.unwrap_or_else(|| reply.unusable("is a failure").cause);

@@ -3,12 +3,14 @@
 mod accounts;
 mod passwords;
 mod role;
+mod session;
 mod throttle;
 
 use std::net::IpAddr;
 use std::time::Duration;
 
 use ipnet::IpNet;
+use jiff::Timestamp;
 
 use crate::database::{self, Fault};
 pub use accounts::{Accounts, FILE_NAME, Token, User, UserChange};
@@ -101,6 +103,13 @@ impl Access {
     pub async fn log_in(&self, from: IpAddr, given: Credentials) -> Result<Login, AuthError> {
         let roster = self.accounts.roster();
         let (user, proof) = match given {
+            Credentials::Token(token) if token.contains('.') => {
+                let key = |name: &str| Some(roster.users.get(name)?.password_hash.as_str());
+                let user = session::verify(&token, Timestamp::now(), key)
+                    .and_then(|name| roster.users.get(&name));
+                let user = user.ok_or(AuthError::WrongCredentials)?;
+                (user, Proof::Password(user.password_hash.clone()))
+            }
             Credentials::Token(secret) => {
                 let hash = accounts::token_hash(&secret);
                 let user = roster.tokens.get(&hash).and_then(|token| roster.users.get(&token.user));
@@ -113,6 +122,34 @@ impl Access {
             }
         };
         Ok(Login { user: user.name.clone(), role: user.role, proof })
+    }
+
+    /// Returns a token. Where there are no users, any login gives one, which grants nothing.
+    pub async fn open_session(
+        &self,
+        from: IpAddr,
+        name: String,
+        password: String,
+    ) -> Result<String, AuthError> {
+        let roster = self.accounts.roster();
+        let key = match roster.has_had_users {
+            true => {
+                &self
+                    .passwords
+                    .check(from, &name, roster.users.get(&name), password)
+                    .await?
+                    .password_hash
+            }
+            false if name.len() > 200 => return Err(AuthError::WrongCredentials),
+            false => "",
+        };
+        let token = session::sign(&name, key, Timestamp::now());
+        token.ok_or_else(|| AuthError::Internal("the token cannot be signed".to_owned()))
+    }
+
+    /// The name in a token that grants nothing.
+    pub fn guest(&self, token: &str) -> Option<String> {
+        session::verify(token, Timestamp::now(), |_| (!self.has_users()).then_some(""))
     }
 
     /// False once its user, role, password or token is gone.

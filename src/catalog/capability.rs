@@ -1,6 +1,9 @@
 //! What a module can do, or what an order needs done.
 
+use std::sync::Arc;
+
 use super::model::Model;
+use super::pull::Method;
 use super::{Property, Reader};
 use crate::rdf::Iri;
 use crate::store::{Store, TermId};
@@ -15,6 +18,7 @@ pub struct Capability {
     pub inputs: Vec<Element>,
     pub outputs: Vec<Element>,
     pub model: Model,
+    pub method: Option<Arc<Method>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,6 +62,7 @@ impl Capability {
             inputs: elements(term::HAS_INPUT),
             outputs: elements(term::HAS_OUTPUT),
             model: Model::read(reader, node),
+            method: Method::read(reader, node),
         }
     }
 }

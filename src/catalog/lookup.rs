@@ -1,7 +1,8 @@
 //! Follows the links between the things of a catalog. Results are in the order of their IRIs.
 
-use super::{Capability, Catalog, Skill};
+use super::{Action, Capability, Catalog, Skill};
 use crate::rdf::Iri;
+use crate::vocabulary::Command;
 
 impl Catalog {
     pub fn skills_of(&self, module: &Iri) -> impl Iterator<Item = &Skill> + use<'_> {
@@ -27,6 +28,11 @@ impl Catalog {
         let is_free = |skill: &&Iri| self.provides_skill.sources(skill).next().is_none();
         let iris = self.realised_by.targets(capability).filter(|s| module.is_none() || is_free(s));
         iris.filter_map(|iri| self.skills.get(iri).map(AsRef::as_ref)).collect()
+    }
+
+    pub fn can_run(&self, skill: &Skill) -> bool {
+        let offer = self.offer(&skill.iri);
+        offer.map_or_else(|| skill.can(Action::Command(Command::Start)), |offer| offer.is_active())
     }
 
     /// Whether a description declares exactly this base URL, written with its closing slash.

@@ -12,6 +12,7 @@ pub mod model;
 mod module;
 pub mod opcua;
 mod property;
+pub mod pull;
 mod reader;
 mod relation;
 mod rest;

@@ -1,6 +1,7 @@
 //! A machine, or a unit of one.
 
 use super::Reader;
+use super::pull::Tenant;
 use crate::rdf::Iri;
 use crate::store::TermId;
 use crate::vocabulary::term;
@@ -11,6 +12,7 @@ pub struct Module {
     pub components: Vec<Iri>,
     /// Its mechanical, energy and information interfaces.
     pub interfaces: Vec<Iri>,
+    pub tenant: Option<Box<Tenant>>,
 }
 
 impl Module {
@@ -19,6 +21,7 @@ impl Module {
             iri: reader.name(node),
             components: reader.names(reader.objects(node, term::CONSISTS_OF)),
             interfaces: reader.names(reader.objects(node, term::HAS_INTERFACE)),
+            tenant: Tenant::read(reader, node),
         }
     }
 }

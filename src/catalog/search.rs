@@ -4,7 +4,7 @@ use super::model::property_name;
 use super::{Capability, Catalog, Element};
 use crate::rdf::Iri;
 use crate::store::Store;
-use crate::vocabulary::{Command, term};
+use crate::vocabulary::term;
 
 /// All that is given must hold. Things are given by IRI or by name.
 #[derive(Default)]
@@ -39,8 +39,7 @@ impl Search {
                 store.terms.find_iri(capability.iri.as_str()).zip(store.terms.find_iri(class));
             nodes.is_some_and(|(node, class)| store.merge.contains([node, term::TYPE, class]))
         };
-        let can_start =
-            || skills().iter().any(|skill| skill.can(super::Action::Command(Command::Start)));
+        let can_start = || skills().iter().any(|skill| catalog.can_run(skill));
         self.classes.iter().all(is_a)
             && self.input.as_ref().is_none_or(|wanted| has(&capability.inputs, wanted))
             && self.output.as_ref().is_none_or(|wanted| has(&capability.outputs, wanted))

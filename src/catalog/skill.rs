@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use url::Url;
 
 use super::opcua::OpcUaInterface;
-use super::{Action, Reader, RestInterface, Variable};
+use super::{Action, Reader, RestInterface, Variable, pull};
 use crate::rdf::Iri;
 use crate::store::TermId;
 use crate::vocabulary::{State, term};
@@ -22,6 +22,8 @@ pub struct Skill {
     pub interface_kind: Option<InterfaceKind>,
     pub rest: Vec<RestInterface>,
     pub opc_ua: Option<OpcUaInterface>,
+    /// Only a pull skill has them.
+    pub limitations: Option<serde_json::Value>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +31,7 @@ pub enum InterfaceKind {
     Rest,
     OpcUaMethod,
     OpcUaVariable,
+    Pull,
 }
 
 impl Skill {
@@ -78,12 +81,17 @@ impl Skill {
         let has = |class| interfaces.iter().any(|interface| reader.is_a(*interface, class));
         let rest = interfaces.iter().copied().filter(is_rest);
         let rest: Vec<_> = rest.map(|interface| RestInterface::read(reader, interface)).collect();
+        let limitations = pull::read_limitations(reader, node);
         let interface_kind = [
+            (limitations.is_some(), InterfaceKind::Pull),
             (!rest.is_empty(), InterfaceKind::Rest),
             (has(term::OPC_UA_METHOD_INTERFACE), InterfaceKind::OpcUaMethod),
             (has(term::OPC_UA_VARIABLE_INTERFACE), InterfaceKind::OpcUaVariable),
         ];
-        let (parameters, outputs) = read_variables(reader, node);
+        let (parameters, outputs) = match limitations {
+            Some(_) => pull::read_variables(reader, node),
+            None => read_variables(reader, node),
+        };
         Self {
             iri: reader.name(node),
             class: reader.narrowest_class(node, &[term::SKILL]),
@@ -94,6 +102,7 @@ impl Skill {
             interface_kind: interface_kind.into_iter().find_map(|(is, kind)| is.then_some(kind)),
             rest,
             opc_ua: OpcUaInterface::read(reader, node, &interfaces),
+            limitations,
         }
     }
 }

@@ -143,7 +143,7 @@ impl Warnings {
         if store.merge.subjects(term::PROVIDES_SKILL, node).next().is_none() {
             self.add("no-module", format!("no module provides the skill <{iri}>"));
         }
-        if !skill.has_rest_endpoint() && skill.opc_ua.is_none() {
+        if !skill.has_rest_endpoint() && skill.opc_ua.is_none() && skill.limitations.is_none() {
             self.add(
                 "no-endpoint",
                 format!("the skill <{iri}> has no endpoint, so it cannot be executed"),

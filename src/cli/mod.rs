@@ -2,14 +2,17 @@
 
 mod backup;
 mod demo;
+mod finales;
 mod log;
 mod serve;
 mod settings;
 mod simulate;
+mod table;
 mod transfer;
 mod users;
 
-use std::io::Write;
+use std::io::{Read, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -31,6 +34,8 @@ enum Command {
     Demo(settings::Settings),
     /// Bring descriptions of REST skills to life on loopback, and register them
     Simulate(simulate::Arguments),
+    /// Manage the capabilities and tenants of a FINALES laboratory
+    Finales(finales::Arguments),
     /// Write a repository, with its documents, to a file
     Export(transfer::Arguments),
     /// Read such a file into an empty repository
@@ -82,6 +87,7 @@ async fn perform(command: Command) -> Result<(), Failure> {
         Command::Serve(arguments) => serve::run(arguments).await,
         Command::Demo(settings) => demo::run(settings).await,
         Command::Simulate(arguments) => simulate::run(arguments).await,
+        Command::Finales(arguments) => finales::run(arguments).await,
         Command::Export(arguments) => transfer::export(arguments).await,
         Command::Import(arguments) => transfer::import(arguments).await,
         Command::User(arguments) => users::user(arguments),
@@ -89,6 +95,16 @@ async fn perform(command: Command) -> Result<(), Failure> {
         Command::Backup(arguments) => backup::backup(arguments).await,
         Command::Restore(arguments) => backup::restore(arguments),
     }
+}
+
+/// `-` is standard input.
+fn read_input(file: &Path) -> Result<Vec<u8>, Failure> {
+    let mut bytes = Vec::new();
+    let read = match file == Path::new("-") {
+        true => std::io::stdin().read_to_end(&mut bytes),
+        false => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut bytes)),
+    };
+    read.map(|_| bytes).map_err(|error| format!("{}: {error}", file.display()).into())
 }
 
 /// Unlike `println!`, this does not end the process when the reader of the output has gone.

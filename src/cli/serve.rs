@@ -86,6 +86,11 @@ impl Server {
             others.push(format!("WebSockets are at ws{secure}://{}", listener.local_addr()?));
             served.push((listener, compat::sockets::router));
         }
+        if let Some(address) = settings.finales_listen {
+            let listener = bind("--finales-listen", address, TcpListener::bind).await?;
+            others.push(format!("FINALES tenants connect to {}", listener.local_addr()?));
+            served.push((listener, compat::finales::router));
+        }
         let own = served.iter().map(|(listener, _)| listener.local_addr());
         let _ = policy.own_listeners.set(own.collect::<Result<_, _>>()?);
 
@@ -115,7 +120,8 @@ impl Server {
         }
 
         let (stopping, client_timeout) = (CancellationToken::new(), settings.client_timeout);
-        let runs = Runs::resume(Arc::clone(&executor), stopping.clone()).await?;
+        let runs =
+            Runs::resume(Arc::clone(&executor), settings.pull_options(), stopping.clone()).await?;
         let journal = Arc::clone(&executor.journal);
         let orders =
             Orders::resume_all(Arc::clone(&registry), Arc::clone(&runs), journal, stopping.clone())
@@ -167,7 +173,12 @@ impl Server {
 }
 
 fn access(data: &std::path::Path, settings: &Settings) -> Result<Access, Failure> {
-    let addresses = [Some(settings.listen), settings.socket_listen, settings.discovery_listen];
+    let addresses = [
+        Some(settings.listen),
+        settings.socket_listen,
+        settings.discovery_listen,
+        settings.finales_listen,
+    ];
     let exposed =
         addresses.into_iter().flatten().find(|own| !own.ip().to_canonical().is_loopback());
     let (anonymous, trusted) = (settings.anonymous, settings.trust.clone());

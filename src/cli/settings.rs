@@ -12,6 +12,7 @@ use url::Url;
 use super::{Failure, log};
 use crate::auth::Role;
 use crate::catalog::parse_base;
+use crate::execution::runs::pull::PullOptions;
 use crate::limits::Limits;
 use crate::{outbound, registry};
 
@@ -41,6 +42,22 @@ pub struct Settings {
     /// Answer SkillUp's UDP discovery here; its devices ask on port 15000
     #[arg(long, value_name = "ADDR", value_parser = address)]
     pub discovery_listen: Option<SocketAddr>,
+
+    /// Serve the protocol of FINALES here; its tenants expect port 13371
+    #[arg(long, value_name = "ADDR", value_parser = address, help_heading = "FINALES")]
+    pub finales_listen: Option<SocketAddr>,
+
+    /// Offer a request again when it has been reserved for so long; 0 never does
+    #[arg(long, value_name = "HOURS", value_parser = hours, default_value = "0", help_heading = "FINALES")]
+    pub finales_lease_hours: Duration,
+
+    /// Park a request when it has come back from tenants so often
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(1..), default_value = "3", help_heading = "FINALES")]
+    pub finales_attempts: u32,
+
+    /// Refuse result data that fails its schema, instead of flagging it
+    #[arg(long, help_heading = "FINALES")]
+    pub finales_strict_results: bool,
 
     /// The pause between two rounds of reachability probes; 0 switches them off
     #[arg(long, value_name = "SECONDS", value_parser = seconds_or_zero, default_value = "10")]
@@ -125,6 +142,14 @@ impl Settings {
         Self::from_arg_matches(&command.try_get_matches_from([""])?)
     }
 
+    pub fn pull_options(&self) -> PullOptions {
+        PullOptions {
+            lease: Some(self.finales_lease_hours).filter(|lease| !lease.is_zero()),
+            attempts: self.finales_attempts,
+            refuses_bad_results: self.finales_strict_results,
+        }
+    }
+
     pub fn registry_options(&self) -> registry::Options {
         let Self { query_timeout, plan_timeout, store_timeout, .. } = *self;
         let (allowed, denied) = (self.outbound_allow.clone(), self.outbound_deny.clone());
@@ -202,4 +227,8 @@ fn days(text: &str) -> Result<Duration, &'static str> {
         Ok(days @ 0.0..=36_500.0) => Ok(Duration::from_secs_f64(days.abs() * 86_400.0)),
         _ => Err("give from 0 to 36500 days"),
     }
+}
+
+fn hours(text: &str) -> Result<Duration, &'static str> {
+    days(text).map(|time| time / 24).map_err(|_| "give from 0 to 36500 hours")
 }

@@ -1,6 +1,6 @@
 //! `skillgraph export` and `skillgraph import`
 
-use std::io::{Read, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -50,12 +50,7 @@ pub async fn export(arguments: Arguments) -> Result<(), Failure> {
 }
 
 pub async fn import(arguments: Arguments) -> Result<(), Failure> {
-    let (file, mut json) = (&arguments.file, Vec::new());
-    let read = match file == Path::new("-") {
-        true => std::io::stdin().read_to_end(&mut json),
-        false => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut json)),
-    };
-    read.map_err(|error| format!("{}: {error}", file.display()))?;
+    let json = super::read_input(&arguments.file)?;
     let Some(data) = &arguments.data else {
         let request = Request { body: json.into(), ..arguments.request(Method::POST, "import") };
         return Ok(arguments.client.call(request).await.map(drop)?);

@@ -148,6 +148,10 @@ impl Executor {
         action: Action,
         memory: &'a Mutex<Memory>,
     ) -> Result<Driver<'a>, ExecutionError> {
+        if skill.limitations.is_some() {
+            let reason = "it takes no commands, since a tenant polls for its work; see /api/runs";
+            return Err(ExecutionError::not_executable(skill, reason));
+        }
         if let Some(interface) = skill.driven_opc_ua() {
             return Ok(Driver::OpcUa(opcua::Driver {
                 servers: &self.opc_ua,

@@ -18,8 +18,12 @@ use super::problem::{Code, Problem};
 
 pub type Reply = Result<Response, Problem>;
 
-/// A longer list is written off the async threads.
 const SHORT_LIST: usize = 16;
+
+/// Keeps the writing of a long list from holding up other requests.
+pub fn sparing<T>(items: usize, write: impl FnOnce() -> T) -> T {
+    if items > SHORT_LIST { tokio::task::block_in_place(write) } else { write() }
+}
 
 /// The entity tags that the client holds already.
 pub struct Conditional(Vec<HeaderValue>);
@@ -118,12 +122,12 @@ impl Page {
         total: usize,
         encode: impl Fn(T) -> W,
     ) -> Reply {
-        let is_short = page.len() <= SHORT_LIST;
+        let length = page.len();
         let write = || {
             let encoded: Vec<_> = page.into_iter().map(encode).collect();
             self.conditional.json_with(&encoded, &total.to_string())
         };
-        let mut response = if is_short { write() } else { tokio::task::block_in_place(write) }?;
+        let mut response = sparing(length, write)?;
         response.headers_mut().insert("x-total-count", total.into());
         if let Some(links) = self.links(self.window().0, total) {
             response.headers_mut().insert(LINK, links);

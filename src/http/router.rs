@@ -14,8 +14,8 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 use super::compat::{rdf4j, skillup};
 use super::problem::{self, Code, Problem};
 use super::routes::{
-    audit, capabilities, documents, events, executions, graph_operations, graph_store, health,
-    history, modules, opcua, orders, plans, properties, repositories, runs, skills, sparql,
+    audit, capabilities, documents, events, executions, finales, graph_operations, graph_store,
+    health, history, modules, opcua, orders, plans, properties, repositories, runs, skills, sparql,
     transfer, users,
 };
 use super::{App, guard};
@@ -57,6 +57,11 @@ pub fn router(app: App) -> Router {
         .routes(routes!(runs::find_run))
         .routes(routes!(runs::cancel_run))
         .routes(routes!(runs::cancel_all_runs))
+        .routes(routes!(runs::release_run))
+        .routes(routes!(finales::list_methods, finales::add_method))
+        .routes(routes!(finales::change_method))
+        .routes(routes!(finales::list_tenants, finales::add_tenant))
+        .routes(routes!(finales::change_tenant))
         .routes(routes!(plans::create_plan))
         .routes(routes!(orders::list_orders, orders::create_order))
         .routes(routes!(orders::find_order, orders::delete_order))
@@ -174,7 +179,7 @@ fn complete(description: &mut utoipa::openapi::OpenApi) {
 }
 
 /// SkillMEx takes `/api/modules/` for `/api/modules`, so its clients may write either.
-async fn drop_closing_slash(mut request: Request) -> Request {
+pub async fn drop_closing_slash(mut request: Request) -> Request {
     let uri = request.uri();
     if let Some(path) = uri.path().strip_suffix('/').filter(|path| !["", DOCS].contains(path))
         // There, the URL is the name of a graph.

@@ -92,7 +92,8 @@ fn check_parameters(
         samples.insert(name.clone(), sample.map_or(Json::Null, |value| value.to_json()));
     }
     let request = request(order, step, snapshot, samples).ok_or("it has no skill")?;
-    runs.candidates(&order.repository, &request).map(drop).map_err(|error| error.to_string())
+    let open = Vec::from_iter(step.sources.keys().map(String::as_str));
+    runs.check(&order.repository, &request, &open).map_err(|error| error.to_string())
 }
 
 /// `None` for a step that names nothing to run.

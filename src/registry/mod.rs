@@ -11,6 +11,7 @@ mod place;
 mod plans;
 mod slots;
 mod statements;
+mod tenants;
 mod transfer;
 mod writer;
 
@@ -35,6 +36,7 @@ use link::Link;
 pub use place::{Config, ConfigChange};
 pub use plans::Requirement;
 pub use statements::Selection;
+pub use tenants::{NewOffer, TenantError};
 use writer::Writer;
 
 pub struct Registry {
@@ -45,6 +47,8 @@ pub struct Registry {
     options: Options,
     holds: Mutex<following::Holds>,
     configuring: tokio::sync::Mutex<()>,
+    /// Held while a tenant or a method is compared with the others, and stored.
+    enrolling: tokio::sync::Mutex<()>,
     pub query_slots: slots::Slots,
     /// Bounds the memory of the uploads that have been parsed and not yet stored.
     upload_slots: tokio::sync::Semaphore,
@@ -164,8 +168,18 @@ impl Registry {
         let events = Events::default();
         let writer = Writer::start(record, world, events.clone())
             .map_err(crate::data_folder::unusable(folder))?;
-        let (holds, configuring) = Default::default();
-        Ok(Self { events, writer, archive, options, holds, configuring, query_slots, upload_slots })
+        let (holds, configuring, enrolling) = Default::default();
+        Ok(Self {
+            events,
+            writer,
+            archive,
+            options,
+            holds,
+            configuring,
+            enrolling,
+            query_slots,
+            upload_slots,
+        })
     }
 
     pub fn world(&self) -> Arc<World> {

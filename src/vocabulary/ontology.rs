@@ -15,6 +15,7 @@ const FILES: &[&str] = &[
     include_str!("../../ontologies/packml.ttl"),
     include_str!("../../ontologies/processes.ttl"),
     include_str!("../../ontologies/properties.ttl"),
+    include_str!("../../ontologies/pull.ttl"),
     include_str!("../../ontologies/rest.ttl"),
     include_str!("../../ontologies/skills.ttl"),
 ];

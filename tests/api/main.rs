@@ -11,6 +11,7 @@ mod documents;
 mod events;
 mod existing_clients;
 mod external_store;
+mod finales;
 mod graph_operations;
 mod history;
 mod limits;
@@ -31,3 +32,4 @@ mod states;
 #[path = "../support/mod.rs"]
 mod support;
 mod surface;
+mod tenants;

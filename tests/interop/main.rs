@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod corpus;
+mod finales;
 mod opcua;
 mod plans;
 mod sparql_clients;

@@ -5,6 +5,7 @@
 mod app;
 mod device;
 pub mod gate;
+pub mod lab;
 pub mod measure;
 pub mod plant;
 pub mod plc;

@@ -1,4 +1,4 @@
-//! One driver for each way to reach a device.
+//! One driver for each way to reach a device. Tenants cannot be reached; see `runs::pull`.
 
 pub mod opcua;
 pub mod rest;

@@ -4,6 +4,7 @@
 
 mod audit;
 mod commands;
+mod results;
 mod runs;
 
 use std::path::Path;
@@ -85,6 +86,7 @@ impl Journal {
         let statements = [
             // The key of an order's run holds the order's id, and keeps the step from being repeated.
             "DELETE FROM runs WHERE number IN (SELECT number FROM runs WHERE finished < ? \
+             AND id NOT IN (SELECT run FROM results) \
              AND coalesce(substr(idempotency_key, 2, 36), '') NOT IN (SELECT id FROM orders WHERE status = 'running') LIMIT ?)",
             "DELETE FROM commands WHERE number IN (SELECT number FROM commands WHERE created < ? LIMIT ?)",
             "DELETE FROM audit WHERE number IN (SELECT number FROM audit WHERE created < ? LIMIT ?)",
@@ -201,5 +203,12 @@ pub fn read<T: DeserializeOwned>(
 ) -> Result<Vec<T>, JournalError> {
     let mut statement = sql.prepare_cached(query)?;
     let rows = statement.query_map(values, |row| row.get::<_, String>(0))?;
-    rows.map(|text| Ok(serde_json::from_str(&text?)?)).collect()
+    rows.map(|text| decode(&text?)).collect()
+}
+
+/// A value that was just within the limit on nesting when it came lies a few levels deeper here.
+fn decode<T: DeserializeOwned>(text: &str) -> Result<T, JournalError> {
+    let mut reader = serde_json::Deserializer::from_str(text);
+    reader.disable_recursion_limit();
+    Ok(T::deserialize(&mut reader)?)
 }

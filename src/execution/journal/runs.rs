@@ -1,27 +1,13 @@
 //! Runs in the journal.
 
-use rusqlite::params;
+use rusqlite::{Connection, params};
 
 use super::{Filter, Found, Journal, JournalError, read};
 use crate::execution::runs::{Run, RunId, Status};
 
 impl Journal {
     pub fn save_run(&self, run: Run) -> impl Future<Output = Result<(), JournalError>> + use<> {
-        self.submit(move |sql| {
-            let statement = "INSERT INTO runs VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8) \
-                ON CONFLICT (id) DO UPDATE SET skill = ?4, status = ?5, finished = ?7, content = ?8";
-            sql.prepare_cached(statement)?.execute(params![
-                run.id.to_string(),
-                run.idempotency_key,
-                run.repository.as_str(),
-                run.skill.as_ref().map(|skill| skill.as_str()),
-                run.status.name(),
-                run.created.as_microsecond(),
-                run.finished.map(|time| time.as_microsecond()),
-                serde_json::to_string(&run)?,
-            ])?;
-            Ok(())
-        })
+        self.submit(move |sql| write_run(sql, &run))
     }
 
     pub async fn run(&self, id: RunId) -> Result<Option<Run>, JournalError> {
@@ -62,4 +48,21 @@ impl Journal {
         let names = statuses.iter().map(|status| status.name().to_owned().into());
         self.find(selection, names.collect(), filter).await
     }
+}
+
+pub(super) fn write_run(sql: &Connection, run: &Run) -> Result<(), JournalError> {
+    let statement = "INSERT INTO runs VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) \
+                ON CONFLICT (id) DO UPDATE SET skill = ?4, status = ?5, finished = ?7, content = ?9";
+    sql.prepare_cached(statement)?.execute(params![
+        run.id.to_string(),
+        run.idempotency_key,
+        run.repository.as_str(),
+        run.skill.as_ref().map(|skill| skill.as_str()),
+        run.status.name(),
+        run.created.as_microsecond(),
+        run.finished.map(|time| time.as_microsecond()),
+        run.pull.is_some(),
+        serde_json::to_string(run)?,
+    ])?;
+    Ok(())
 }

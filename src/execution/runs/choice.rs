@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
 
-use super::{Run, RunError, RunRequest, Runs, Subject};
+use super::{Run, RunError, RunRequest, Runs, Subject, pull};
 use crate::catalog::Skill;
 use crate::execution::invocation::Answer;
 use crate::execution::lanes::Place;
@@ -25,8 +25,31 @@ enum Readiness {
 }
 
 impl Runs {
+    /// Whether it could be accepted now. The parameters named in `open` have stand-ins as values.
+    pub fn check(
+        &self,
+        repository: &RepositoryId,
+        request: &RunRequest,
+        open: &[&str],
+    ) -> Result<(), RunError> {
+        match self.as_request(repository, request, open) {
+            Some(outcome) => Ok(outcome.map(drop)?),
+            None => self.candidates(repository, request).map(drop),
+        }
+    }
+
+    /// `None` unless it is one for tenants.
+    pub(super) fn as_request(
+        &self,
+        repository: &RepositoryId,
+        request: &RunRequest,
+        open: &[&str],
+    ) -> Option<Result<pull::Request, pull::PullError>> {
+        pull::request_for(&self.executor.registry.by_id(repository).ok()?.catalog, request, open)
+    }
+
     /// The skills that could take the run's parameters. There is at least one.
-    pub fn candidates(
+    pub(super) fn candidates(
         &self,
         repository: &RepositoryId,
         request: &RunRequest,

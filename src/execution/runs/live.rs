@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::run::{Run, SeenState, Source, Status};
-use crate::events::{Events, Happening};
+use crate::events::Events;
 use crate::execution::journal::{Journal, JournalError};
 use crate::repository::RepositoryId;
 use crate::vocabulary::State;
@@ -83,10 +83,7 @@ impl LiveRun {
 
     /// Tells everybody the run's status, once that is on disk.
     pub(super) fn announce(&self) {
-        self.events.publish([self.read(|run| {
-            let (id, skill, status) = (run.id.to_string(), run.skill.clone(), run.status.name());
-            (run.repository.clone(), Happening::Run { id, skill, status })
-        })]);
+        self.events.publish([self.read(Run::announcement)]);
     }
 
     pub(in crate::execution) fn note_state(&self, state: State, source: Source) {

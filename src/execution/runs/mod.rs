@@ -5,6 +5,7 @@ mod conduct;
 mod follower;
 mod live;
 mod provenance;
+pub mod pull;
 mod run;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use jiff::Timestamp;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
@@ -23,6 +25,7 @@ use crate::rdf::Iri;
 use crate::repository::{RepositoryError, RepositoryId};
 use live::Ending;
 pub use live::LiveRun;
+use pull::{Author, Broker, Change, PullError, PullOptions};
 pub use run::{Run, RunId, RunRequest, Source, Status, Subject};
 
 /// The clock may be set while a run waits for its time.
@@ -45,6 +48,8 @@ pub enum RunError {
     #[error("the repository {0} has been deleted")]
     NoRepository(RepositoryId),
     #[error(transparent)]
+    Pull(#[from] PullError),
+    #[error(transparent)]
     Unknown(#[from] RepositoryError),
     #[error(transparent)]
     Execution(#[from] ExecutionError),
@@ -53,6 +58,7 @@ pub enum RunError {
 }
 
 pub struct Runs {
+    pub broker: Arc<Broker>,
     executor: Arc<Executor>,
     live: Mutex<BTreeMap<RunId, Arc<LiveRun>>>,
     /// Requests with one idempotency key pass one at a time.
@@ -67,11 +73,14 @@ impl Runs {
     /// Takes up the runs that were open when the process last ended.
     pub async fn resume(
         executor: Arc<Executor>,
+        options: PullOptions,
         stopping: CancellationToken,
     ) -> Result<Arc<Self>, JournalError> {
         let mut open = executor.journal.open_runs().await?;
+        let requests = open.extract_if(.., |run| run.pull.is_some()).collect();
+        let broker = Broker::start(&executor, options, requests, stopping.clone());
         let (live, key_locks, choosing) = Default::default();
-        let runs = Arc::new(Self { executor, live, key_locks, choosing, stopping });
+        let runs = Arc::new(Self { broker, executor, live, key_locks, choosing, stopping });
         open.sort_by_key(|run| (run.status != Status::Running, run.queued));
         let adopt = |run: Run| {
             let skill = run.skill.as_ref().filter(|_| run.status != Status::Scheduled);
@@ -97,10 +106,8 @@ impl Runs {
         key: Option<String>,
     ) -> Result<Run, RunError> {
         let runs = Arc::clone(self);
-        // A caller that hangs up must not leave a run on disk that nobody sees through.
-        let task =
-            tokio::spawn(async move { runs.admit(Run::new(repository, request, key)).await });
-        task.await.map_err(|error| ExecutionError::Internal(error.to_string()))?
+        let run = to_the_end(async move { runs.admit(Run::new(repository, request, key)).await });
+        run.await.map(|run| self.broker.explain(run))
     }
 
     async fn admit(self: &Arc<Self>, mut run: Run) -> Result<Run, RunError> {
@@ -113,6 +120,9 @@ impl Runs {
                 Some(earlier) => return Err(RunError::KeyReused(earlier.id)),
                 None => {}
             }
+        }
+        if let Some(request) = self.as_request(&run.repository, &run.request, &[]) {
+            return self.broker.admit(Run { pull: Some(Box::new(request?)), ..run }).await;
         }
         let (most, mut place) = (crate::limits::get().max_queue, None);
         if self.open_count() >= 100 * most {
@@ -141,11 +151,12 @@ impl Runs {
     }
 
     pub fn open_count(&self) -> usize {
-        self.live.lock().len()
+        self.live.lock().len() + self.broker.open_count()
     }
 
     pub async fn find(&self, id: RunId) -> Result<Run, RunError> {
-        self.executor.journal.run(id).await?.ok_or_else(|| RunError::NotFound(id.to_string()))
+        let run = self.executor.journal.run(id).await?.map(|run| self.broker.explain(run));
+        run.ok_or_else(|| RunError::NotFound(id.to_string()))
     }
 
     /// The record once the run has ended, or as it stands if the registry stops first.
@@ -155,6 +166,9 @@ impl Runs {
             && let Some(run) = self.stopping.run_until_cancelled(live.ended()).await
         {
             return Ok(run);
+        }
+        if let Some(ended) = self.broker.end_of(id) {
+            self.stopping.run_until_cancelled(ended.cancelled()).await;
         }
         self.find(id).await
     }
@@ -167,6 +181,7 @@ impl Runs {
             return Ok(live.ended().await);
         }
         match self.find(id).await? {
+            Run { pull: Some(_), finished: None, .. } => self.retract(id).await,
             run if run.status == Status::Cancelled => Ok(run),
             run => Err(RunError::Ended(id, run.status)),
         }
@@ -177,7 +192,14 @@ impl Runs {
         // Those that wait go first, so that none starts in the place of one that is stopped.
         all.sort_by_cached_key(|live| live.read(|run| run.status == Status::Running));
         all.iter().for_each(|live| live.cancelled.cancel());
-        futures_util::future::join_all(all.iter().map(|live| live.ended())).await
+        let retracted =
+            join_all(self.broker.open_ids().into_iter().map(|id| self.retract(id))).await;
+        let stopped = join_all(all.iter().map(|live| live.ended())).await;
+        stopped.into_iter().chain(retracted.into_iter().flatten()).collect()
+    }
+
+    async fn retract(&self, id: RunId) -> Result<Run, RunError> {
+        self.broker.change(id, Change::Retract, Author::default()).await
     }
 
     fn adopt(&self, run: Run) -> Arc<LiveRun> {
@@ -259,4 +281,11 @@ impl Runs {
 /// `None` once the time has come.
 fn time_until(time: Timestamp) -> Option<Duration> {
     Duration::try_from(Timestamp::now().duration_until(time)).ok().filter(|left| !left.is_zero())
+}
+
+/// A caller that hangs up must not leave a change on disk that nobody sees through.
+async fn to_the_end<T: Send + 'static>(
+    work: impl Future<Output = Result<T, RunError>> + Send + 'static,
+) -> Result<T, RunError> {
+    tokio::spawn(work).await.map_err(|error| ExecutionError::Internal(error.to_string()))?
 }

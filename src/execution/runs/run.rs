@@ -6,6 +6,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::pull::Request;
+use crate::events::Happening;
 use crate::execution::Argument;
 use crate::rdf::Iri;
 use crate::repository::record::Values;
@@ -18,6 +20,12 @@ pub struct RunId(Uuid);
 impl RunId {
     pub fn parse(text: &str) -> Option<Self> {
         text.parse().ok().map(Self)
+    }
+}
+
+impl From<Uuid> for RunId {
+    fn from(id: Uuid) -> Self {
+        Self(id)
     }
 }
 
@@ -70,6 +78,8 @@ pub struct Run {
     pub outputs: Option<Values>,
     /// Why it did not succeed.
     pub error: Option<String>,
+    /// Set if it waits for a tenant instead of calling a device.
+    pub pull: Option<Box<Request>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -139,7 +149,13 @@ impl Run {
             commands: Vec::new(),
             outputs: None,
             error: None,
+            pull: None,
         }
+    }
+
+    pub(super) fn announcement(&self) -> (RepositoryId, Happening) {
+        let (id, skill, status) = (self.id.to_string(), self.skill.clone(), self.status.name());
+        (self.repository.clone(), Happening::Run { id, skill, status })
     }
 }
 

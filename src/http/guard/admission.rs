@@ -1,5 +1,7 @@
 //! Checks a request's credentials, and the right that its route needs.
 
+use std::sync::Arc;
+
 use axum::extract::{MatchedPath, Request, State};
 use axum::http::header::AUTHORIZATION;
 use axum::http::{HeaderValue, Method};
@@ -36,10 +38,20 @@ async fn check(
     route: &str,
     header: Option<&HeaderValue>,
 ) -> Result<(), Problem> {
+    let unprefixed = route.strip_prefix(skillup::BASE_PATH).unwrap_or(route);
+    let right = needed_for(method, unprefixed);
+    identify(app, route, header.filter(|_| right.is_some())).await?;
+    right.map_or(Ok(()), require)
+}
+
+/// Notes the route, and checks the credentials if there are any.
+pub async fn identify(
+    app: &App,
+    route: &str,
+    header: Option<&HeaderValue>,
+) -> Result<Arc<Visit>, Problem> {
     let visit = Visit::current()?;
     visit.facts.lock().route = Some(route.to_owned());
-    let route = route.strip_prefix(skillup::BASE_PATH).unwrap_or(route);
-    let Some(right) = needed_for(method, route) else { return Ok(()) };
     // Clients that were set up for GraphDB send its login, whether or not we have users.
     if let Some(header) = header.filter(|_| app.access.has_users()) {
         let credentials = credentials(header).ok_or_else(|| {
@@ -48,7 +60,7 @@ async fn check(
         let login = app.access.log_in(visit.peer.address, credentials).await?;
         visit.facts.lock().login = Some(login);
     }
-    require(right)
+    Ok(visit)
 }
 
 fn credentials(header: &HeaderValue) -> Option<Credentials> {

@@ -10,6 +10,7 @@ use axum::Router;
 use axum::middleware::from_fn_with_state;
 
 use super::App;
+pub use admission::identify;
 pub use browser::{Sites, parse_origin};
 pub use rights::needed_for;
 pub use visit::{Visit, note, note_repository, require};

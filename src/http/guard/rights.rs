@@ -26,6 +26,7 @@ pub fn needed_for(method: &Method, route: &str) -> Option<Right> {
         _ if is_under(&["/api/runs", "/api/orders"]) => Right::Execute,
         "/api/documents" => Right::Register,
         _ if is_under(&["/api/modules", "/api/capabilities", "/api/skills"]) => Right::Register,
+        _ if is_under(&["/api/finales/"]) => Right::Edit,
         _ if is_under(&["/store", "/repositories/", "/api/graph-operations/", "/api/opcua/"]) => {
             Right::Edit
         }

@@ -6,10 +6,11 @@ use crate::database::Fault;
 use crate::execution::ExecutionError;
 use crate::execution::journal::JournalError;
 use crate::execution::runs::RunError;
+use crate::execution::runs::pull::PullError;
 use crate::orders::OrderError;
 use crate::outbound::Delivery;
 use crate::rdf::RdfError;
-use crate::registry::RegistryError;
+use crate::registry::{RegistryError, TenantError};
 use crate::repository::RepositoryError;
 use crate::repository::record::RecordError;
 use crate::repository::remote::RemoteError;
@@ -162,6 +163,10 @@ impl From<RunError> for Problem {
             RunError::Execution(error) => error.into(),
             RunError::Journal(error) => error.into(),
             RunError::NotFound(_) | RunError::NoRepository(_) => Code::NotFound.because(error),
+            RunError::Pull(PullError::Invalid(_)) => Code::InvalidRequest.because(error),
+            RunError::Pull(PullError::Parameters { .. }) => Code::InvalidParameter.because(error),
+            RunError::Pull(PullError::Unserved(_)) => Code::NoSkillAvailable.because(error),
+            RunError::Pull(PullError::WrongStatus(_)) => Code::WrongRunStatus.because(error),
             RunError::QueueFull(_) => Code::QueueFull.because(error),
             RunError::Ended(..) => Code::RunEnded.because(error),
             RunError::NoSkill { .. } => Code::NoSkillAvailable.because(error),
@@ -185,6 +190,17 @@ impl From<OrderError> for Problem {
             OrderError::Registry(error) => error.into(),
             OrderError::Run(error) => error.into(),
             OrderError::Journal(error) => error.into(),
+        }
+    }
+}
+
+impl From<TenantError> for Problem {
+    fn from(error: TenantError) -> Self {
+        match error {
+            TenantError::Invalid(_) => Code::InvalidRequest.because(error),
+            TenantError::Exists(_) => Code::AlreadyActive.because(error),
+            TenantError::NotFound(_) => Code::NotFound.because(error),
+            TenantError::Registry(error) => error.into(),
         }
     }
 }

@@ -45,6 +45,8 @@ pub enum Code {
     OvertakenByStop,
     NoSkillAvailable,
     RunEnded,
+    WrongRunStatus,
+    AlreadyActive,
     WrongOrderStatus,
     PlanChanged,
     InvalidOrder,
@@ -107,6 +109,8 @@ impl Code {
             | Self::NoSkillAvailable
             | Self::WrongOrderStatus
             | Self::PlanChanged
+            | Self::WrongRunStatus
+            | Self::AlreadyActive
             | Self::RunEnded => StatusCode::CONFLICT,
             Self::IdempotencyKeyReused => StatusCode::UNPROCESSABLE_ENTITY,
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
@@ -167,6 +171,14 @@ struct Particulars {
 }
 
 impl Problem {
+    pub fn code(&self) -> Code {
+        self.code
+    }
+
+    pub fn detail(&self) -> &str {
+        &self.detail
+    }
+
     fn with(self, particulars: Particulars) -> Self {
         Self { particulars: Box::new(particulars), ..self }
     }

@@ -5,6 +5,7 @@ pub mod capabilities;
 pub mod documents;
 pub mod events;
 pub mod executions;
+pub mod finales;
 pub mod graph_operations;
 pub mod graph_store;
 pub mod health;

@@ -8,8 +8,10 @@ use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
 use super::history::{self, History};
+use crate::execution::runs::pull::{Author, Change};
 use crate::execution::runs::{self, RunError, RunId, RunRequest, Status, Subject};
 use crate::http::extract::{Json, Path, Query, Selected};
+use crate::http::guard::Visit;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::run::Run;
@@ -131,7 +133,7 @@ pub async fn list_runs(
     let statuses = statuses.collect::<Result<Vec<_>, _>>()?;
     let (page, filter) = history.decode(page)?;
     let found = app.executor.journal.runs(&statuses, filter).await?;
-    page.reply_with(found.items, found.total, Run::new)
+    page.reply_with(found.items, found.total, |run| Run::new(app.runs.broker.explain(run)))
 }
 
 /// Fetch a run: as JSON, or as PROV-O in an RDF syntax by `Accept`
@@ -162,6 +164,15 @@ pub async fn find_run(
     responses((status = OK, body = Run)))]
 pub async fn cancel_run(State(app): State<App>, Path(id): Path<String>) -> Reply {
     Ok(axum::Json(Run::new(app.runs.cancel(run_id(id)?).await?)).into_response())
+}
+
+/// Make a request to tenants pending again, if it is reserved or parked. Its holder is not told
+#[utoipa::path(post, path = "/api/runs/{id}/release", tag = "runs", params(("id" = String, Path)),
+    responses((status = OK, body = Run)))]
+pub async fn release_run(State(app): State<App>, Path(id): Path<String>) -> Reply {
+    let author = Author { user: Visit::current()?.login().map(|login| login.user), message: None };
+    Ok(axum::Json(Run::new(app.runs.broker.change(run_id(id)?, Change::Release, author).await?))
+        .into_response())
 }
 
 /// Cancel every running order, and every run that has not ended, in all repositories

@@ -155,6 +155,7 @@ impl<'a> View<'a> {
             skill_type: text(&skill.class),
             skill_interface_type: skill.interface_kind.map(|kind| match kind {
                 InterfaceKind::Rest => "http://www.w3id.org/hsu-aut/caskman#RestSkillInterface",
+                InterfaceKind::Pull => "urn:skillgraph:term:PullSkillInterface",
                 InterfaceKind::OpcUaMethod => {
                     "http://www.w3id.org/hsu-aut/caskman#OpcUaMethodSkillInterface"
                 }

@@ -40,6 +40,53 @@ pub struct Run {
     created_at: String,
     started_at: Option<String>,
     finished_at: Option<String>,
+    /// Only if it is a request to tenants.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pull: Option<PullRequest>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct PullRequest {
+    quantity: String,
+    methods: Vec<String>,
+    /// The user who has it reserved, or had it when it ended.
+    reserved_by: Option<String>,
+    failed_attempts: u32,
+    parked: bool,
+    /// Why it is not taken up, or how its result fails the schema.
+    notice: Option<String>,
+    result_id: Option<String>,
+    history: Vec<PullChange>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct PullChange {
+    time: String,
+    user: Option<String>,
+    change: String,
+    message: Option<String>,
+}
+
+impl PullRequest {
+    fn new(request: runs::pull::Request) -> Self {
+        let history = request.notes.into_iter().map(|note| PullChange {
+            time: note.time.to_string(),
+            user: note.user,
+            change: note.change,
+            message: note.message,
+        });
+        Self {
+            quantity: request.quantity,
+            methods: request.methods,
+            reserved_by: request.holder,
+            failed_attempts: request.failures,
+            parked: request.is_parked,
+            notice: request.obstacle.or(request.result_fault),
+            result_id: request.result.map(|id| id.to_string()),
+            history: history.collect(),
+        }
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -97,6 +144,7 @@ impl Run {
             created_at: run.created.to_string(),
             started_at: time(run.started),
             finished_at: time(run.finished),
+            pull: run.pull.map(|request| PullRequest::new(*request)),
         }
     }
 }

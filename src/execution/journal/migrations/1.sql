@@ -9,11 +9,24 @@ CREATE TABLE runs (
     status          TEXT NOT NULL,
     created         INTEGER NOT NULL,
     finished        INTEGER,
+    is_request      INTEGER NOT NULL,
     content         TEXT NOT NULL
 ) STRICT;
 CREATE INDEX runs_by_skill ON runs (skill);
 CREATE INDEX runs_by_status ON runs (status);
 CREATE INDEX runs_by_end ON runs (finished);
+CREATE INDEX requests ON runs (number) WHERE is_request;
+
+-- What tenants have posted. A run with a result is kept for good.
+CREATE TABLE results (
+    number   INTEGER PRIMARY KEY,
+    id       TEXT NOT NULL UNIQUE,
+    run      TEXT NOT NULL,
+    quantity TEXT NOT NULL,
+    method   TEXT NOT NULL,
+    content  TEXT NOT NULL
+) STRICT;
+CREATE INDEX results_by_run ON results (run);
 
 -- skill is null for a service execution.
 CREATE TABLE commands (

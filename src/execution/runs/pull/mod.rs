@@ -1,0 +1,266 @@
+//! The pull driver: runs that wait as requests until a tenant takes them and posts a result.
+//!
+//! A change is on disk before anybody sees it, so no crash lets a reservation be won twice.
+
+mod matching;
+mod request;
+mod results;
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
+
+use super::{Run, RunError, RunId, RunRequest, Status, Subject, to_the_end};
+use crate::catalog::Catalog;
+use crate::execution::Executor;
+use crate::execution::journal::Journal;
+use crate::registry::{Registry, Snapshot};
+use matching::Worker;
+pub(super) use matching::request_for;
+use request::Draft;
+pub use request::{Author, Change, Request};
+pub use results::{NewResult, PostedResult, ResultStatus};
+
+const TICK: Duration = Duration::from_millis(200);
+/// How long the request that a tenant is about to reserve is kept from other tenants.
+const FIRST_REFUSAL: Duration = Duration::from_secs(3);
+
+#[derive(Debug, thiserror::Error)]
+pub enum PullError {
+    #[error("{0}")]
+    Invalid(String),
+    #[error("the parameters do not fit the schema of {method:?}: {faults}")]
+    Parameters { method: String, faults: String },
+    #[error("{0}")]
+    Unserved(String),
+    #[error("{0}")]
+    WrongStatus(String),
+}
+
+#[derive(Clone, Copy)]
+pub struct PullOptions {
+    /// How long a reservation holds, if not for good.
+    pub lease: Option<Duration>,
+    /// After so many, a request is parked.
+    pub attempts: u32,
+    pub refuses_bad_results: bool,
+}
+
+pub struct Broker {
+    registry: Arc<Registry>,
+    journal: Arc<Journal>,
+    options: PullOptions,
+    open: Mutex<BTreeMap<RunId, Open>>,
+    /// The changes of one request pass one at a time.
+    turns: (RandomState, [tokio::sync::Mutex<()>; 32]),
+}
+
+struct Open {
+    run: Arc<Run>,
+    ended: CancellationToken,
+    shown_to: Option<(String, Instant)>,
+}
+
+impl Broker {
+    pub(super) fn start(
+        executor: &Executor,
+        options: PullOptions,
+        runs: Vec<Run>,
+        stopping: CancellationToken,
+    ) -> Arc<Self> {
+        let (registry, journal, (open, turns)) =
+            (Arc::clone(&executor.registry), Arc::clone(&executor.journal), Default::default());
+        let broker = Arc::new(Self { registry, journal, options, open, turns });
+        runs.into_iter().for_each(|run| broker.remember(Arc::new(run)));
+        tokio::spawn(stopping.run_until_cancelled_owned(Arc::clone(&broker).keep_time()));
+        broker
+    }
+
+    async fn keep_time(self: Arc<Self>) {
+        loop {
+            tokio::time::sleep(TICK).await;
+            let is_due = |run: &Run| {
+                run.pull.as_ref().is_some_and(|one| request::due(run, one, &self.options).is_some())
+            };
+            let due = Vec::from_iter(
+                self.open.lock().values().filter(|open| is_due(&open.run)).map(|open| open.run.id),
+            );
+            for id in due {
+                let _ = self.change(id, Change::PassTime, Author::default()).await;
+            }
+        }
+    }
+
+    /// A tenant's request. It is kept even if nobody can serve it yet.
+    pub async fn post(
+        self: &Arc<Self>,
+        snapshot: &Snapshot,
+        request: Request,
+    ) -> Result<RunId, RunError> {
+        let (broker, run) = (Arc::clone(self), new_run(snapshot, request)?);
+        Ok(to_the_end(async move { broker.admit(run).await }).await?.id)
+    }
+
+    pub(super) async fn admit(&self, mut run: Run) -> Result<Run, RunError> {
+        let most = 100 * crate::limits::get().max_queue;
+        if self.open_count() >= most {
+            return Err(RunError::QueueFull(most));
+        }
+        if run.request.start_at.is_none_or(|time| time <= run.created) {
+            (run.status, run.queued) = (Status::Queued, Some(run.created));
+        }
+        self.commit(run.clone(), None).await?;
+        Ok(run)
+    }
+
+    pub(super) fn open_count(&self) -> usize {
+        self.open.lock().len()
+    }
+
+    pub(super) fn open_ids(&self) -> Vec<RunId> {
+        self.open.lock().keys().copied().collect()
+    }
+
+    /// `None` unless it is an open request.
+    pub(super) fn end_of(&self, id: RunId) -> Option<CancellationToken> {
+        self.open.lock().get(&id).map(|open| open.ended.clone())
+    }
+
+    /// Those that the user may take, the oldest first.
+    pub fn pending(&self, user: &str, is_wanted: impl Fn(&Request) -> bool) -> Vec<Arc<Run>> {
+        let mut runs = Vec::from_iter(self.open.lock().values().map(|open| Arc::clone(&open.run)));
+        let (world, nothing, mut workers) =
+            (self.registry.world(), Catalog::default(), BTreeMap::new());
+        runs.retain(|run| {
+            if !workers.contains_key(&run.repository) {
+                let catalog = world
+                    .repositories
+                    .get(&run.repository)
+                    .map_or(&nothing, |found| &found.catalog);
+                workers.insert(run.repository.clone(), Worker::new(catalog, user));
+            }
+            run.pull.as_deref().zip(workers.get(&run.repository)).is_some_and(
+                |(request, worker)| {
+                    run.status == Status::Queued
+                        && !request.is_parked
+                        && is_wanted(request)
+                        && worker.may_take(&run.request.subject, request).is_ok()
+                },
+            )
+        });
+        if workers.values().any(Worker::is_known) {
+            self.spare_a_clash(user, &mut runs);
+        }
+        runs
+    }
+
+    /// The reference tenant takes the first request that it sees, and exits if it is refused.
+    fn spare_a_clash(&self, user: &str, runs: &mut Vec<Arc<Run>>) {
+        let (mut open, mut is_first) = (self.open.lock(), true);
+        runs.retain(|run| {
+            let Some(Open { shown_to, .. }) = open.get_mut(&run.id) else { return false };
+            shown_to.take_if(|(_, since)| since.elapsed() > FIRST_REFUSAL);
+            if shown_to.as_ref().is_some_and(|(other, _)| other != user) {
+                return false;
+            }
+            if std::mem::take(&mut is_first) {
+                shown_to.get_or_insert_with(|| (user.to_owned(), Instant::now()));
+            }
+            true
+        });
+    }
+
+    /// Fills in why an open request is not taken up.
+    pub fn explain(&self, mut run: Run) -> Run {
+        if let Some(request) =
+            run.pull.as_mut().filter(|request| request.holder.is_none() && run.finished.is_none())
+        {
+            request.obstacle = match (request.is_parked, self.registry.by_id(&run.repository)) {
+                (true, _) => Some(format!(
+                    "it is parked after {} failed attempts; POST /api/runs/{}/release takes it up again",
+                    request.failures, run.id
+                )),
+                (_, Ok(snapshot)) => {
+                    matching::obstacle(&snapshot.catalog, &run.request.subject, request)
+                }
+                (_, Err(error)) => Some(error.to_string()),
+            };
+        }
+        run
+    }
+
+    pub async fn change(
+        self: &Arc<Self>,
+        id: RunId,
+        change: Change,
+        author: Author,
+    ) -> Result<Run, RunError> {
+        let broker = Arc::clone(self);
+        to_the_end(async move {
+            let _turn = broker.turn(id).await;
+            let (mut run, mut request) = broker.load(id).await?;
+            if let (Change::Reserve, Status::Queued, Some(user), Ok(snapshot)) =
+                (change, run.status, &author.user, broker.registry.by_id(&run.repository))
+            {
+                Worker::new(&snapshot.catalog, user)
+                    .may_take(&run.request.subject, &request)
+                    .map_err(PullError::Unserved)?;
+            }
+            let has_changed = Draft { run: &mut run, request: &mut request, author }
+                .apply(change, &broker.options)?;
+            run.pull = Some(request);
+            if has_changed {
+                broker.commit(run.clone(), None).await?;
+            }
+            Ok(broker.explain(run))
+        })
+        .await
+    }
+
+    async fn turn(&self, id: RunId) -> tokio::sync::MutexGuard<'_, ()> {
+        let (hasher, turns) = &self.turns;
+        turns[hasher.hash_one(id) as usize % turns.len()].lock().await
+    }
+
+    async fn load(&self, id: RunId) -> Result<(Run, Box<Request>), RunError> {
+        let open = self.open.lock().get(&id).map(|open| Run::clone(&open.run));
+        let found = if open.is_some() { open } else { self.journal.run(id).await? };
+        let mut run = found.ok_or_else(|| RunError::NotFound(id.to_string()))?;
+        let request = run
+            .pull
+            .take()
+            .ok_or_else(|| PullError::Invalid(format!("run {id} is no request to a tenant")))?;
+        Ok((run, request))
+    }
+
+    async fn commit(&self, run: Run, result: Option<PostedResult>) -> Result<(), RunError> {
+        let run = Arc::new(run);
+        self.journal.save_request(Arc::clone(&run), result).await?;
+        let announcement = run.announcement();
+        self.remember(run);
+        self.registry.events.publish([announcement]);
+        Ok(())
+    }
+
+    fn remember(&self, run: Arc<Run>) {
+        let mut open = self.open.lock();
+        let ended = open.remove(&run.id).map(|earlier| earlier.ended).unwrap_or_default();
+        match run.finished {
+            Some(_) => ended.cancel(),
+            None => drop(open.insert(run.id, Open { run, ended, shown_to: None })),
+        }
+    }
+}
+
+/// The run of a request that a tenant has made.
+fn new_run(snapshot: &Snapshot, request: Request) -> Result<Run, PullError> {
+    let subject = Subject::Capability(matching::check(&snapshot.catalog, &request, &[])?.clone());
+    let first = request.methods.first().and_then(|name| request.parameters.get(name)?.as_object());
+    let parameters = first.cloned().into_iter().flatten().collect();
+    let asked = RunRequest { subject, parameters, start_at: None, timeout_seconds: None };
+    Ok(Run { pull: Some(Box::new(request)), ..Run::new(snapshot.id().clone(), asked, None) })
+}
