@@ -103,10 +103,49 @@ pub fn request(
     snapshot: &Snapshot,
     sourced: Values,
 ) -> Option<RunRequest> {
-    let defaults = order.defaults.iter().filter(|(name, _)| takes(snapshot, step, name));
+    let own = skills(snapshot, step).unwrap_or_default();
+    let variable =
+        |name: &str| own.iter().find_map(|skill| Some(&named(&skill.parameters, name)?.iri));
+    let is_given =
+        |iri| step.parameters.keys().chain(sourced.keys()).any(|name| variable(name) == Some(iri));
+    let defaults = Vec::from_iter(
+        order.defaults.iter().filter(|(name, _)| variable(name).is_some_and(|iri| !is_given(iri))),
+    );
+    let defaults = defaults.into_iter();
     let given = defaults.chain(&step.parameters).map(|(name, value)| (name.clone(), value.clone()));
     let (subject, parameters) = (step.subject.clone()?, given.chain(sourced).collect());
     Some(RunRequest { subject, parameters, start_at: None, timeout_seconds: step.timeout_seconds })
+}
+
+/// Outputs that a person gives must do for the steps that take them.
+pub fn check_outputs(
+    order: &Order,
+    step: &Step,
+    outputs: &Values,
+    snapshot: &Snapshot,
+) -> Result<(), String> {
+    for later in &order.steps {
+        let own = skills(snapshot, later).unwrap_or_default();
+        for (name, [source, output]) in
+            later.sources.iter().filter(|(_, [source, _])| *source == step.name)
+        {
+            let value = outputs.get(output).filter(|value| !value.is_null());
+            let value = value
+                .ok_or(format!("a later step needs the output {output:?} of step {source:?}"))?;
+            let takes = |one: &&Variable| {
+                one.value_type.read_json(value).is_some_and(|read| one.allows(&read))
+            };
+            let parameters =
+                Vec::from_iter(own.iter().filter_map(|skill| named(&skill.parameters, name)));
+            if let Some(first) = parameters.first().filter(|_| !parameters.iter().any(takes)) {
+                return Err(format!(
+                    "step {:?} cannot take {value} for {name:?}, which must be {} and one of its options",
+                    later.name, first.value_type
+                ));
+            }
+        }
+    }
+    Ok(())
 }
 
 fn skills<'a>(snapshot: &'a Snapshot, step: &Step) -> Result<Vec<&'a Skill>, String> {

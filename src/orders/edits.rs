@@ -1,7 +1,9 @@
 //! What operators add to an order's record: confirmations, outputs and files.
 
-use super::{Order, OrderError, Step, StepStatus};
+use super::check::check_outputs;
+use super::{Order, OrderError, StepStatus};
 use crate::limits;
+use crate::registry::Snapshot;
 use crate::repository::record::Values;
 
 const MAX_FILES: usize = 20;
@@ -11,6 +13,7 @@ pub fn confirm(
     name: &str,
     piece: Option<u32>,
     outputs: Values,
+    snapshot: &Snapshot,
 ) -> Result<(), OrderError> {
     let in_hand = order.pieces_done + 1;
     let step = order.step(name).ok_or_else(|| OrderError::NotFound(format!("step {name:?}")))?;
@@ -24,23 +27,11 @@ pub fn confirm(
             "step {name:?} of piece {in_hand} is {status}, and that is not what was confirmed"
         )));
     }
-    check_outputs(order, step, &outputs)?;
+    check_outputs(order, step, &outputs, snapshot).map_err(OrderError::Invalid)?;
     if let Some(step) = order.steps.iter_mut().find(|step| step.name == name) {
         (step.status, step.outputs) = (StepStatus::Succeeded, outputs);
     }
     Ok(())
-}
-
-pub fn check_outputs(order: &Order, step: &Step, outputs: &Values) -> Result<(), OrderError> {
-    let mut sources = order.steps.iter().flat_map(|other| other.sources.values());
-    match sources.find(|[source, output]| {
-        *source == step.name && outputs.get(output).is_none_or(|value| value.is_null())
-    }) {
-        Some([name, output]) => Err(OrderError::Invalid(format!(
-            "a later step needs the output {output:?} of step {name:?}"
-        ))),
-        None => Ok(()),
-    }
 }
 
 pub fn note_file(order: &mut Order, name: &str, bytes: &[u8]) -> Result<(), OrderError> {

@@ -22,7 +22,7 @@ use crate::limits;
 use crate::registry::{Registry, RegistryError, Requirement, Snapshot};
 use crate::repository::record::Values;
 use conduct::LiveOrder;
-use edits::{check_outputs, confirm, note_file};
+use edits::{confirm, note_file};
 pub use order::{Order, Planned, Status, Step, StepStatus};
 
 const MAX_QUANTITY: u32 = 10_000;
@@ -197,7 +197,15 @@ impl Orders {
                     }
                 }
                 order.defaults.extend(defaults);
+                let were_manual = Vec::from_iter(order.steps.iter().map(|step| step.is_manual));
                 check::check(order, &snapshot, runs).map_err(OrderError::Invalid)?;
+                let changed =
+                    order.steps.iter().zip(were_manual).find(|(step, was)| step.is_manual != *was);
+                if let Some((Step { name, .. }, _)) = changed.filter(|_| order.planned.is_none()) {
+                    return Err(OrderError::Invalid(format!(
+                        "step {name:?} has lost or gained its skill since the order was placed"
+                    )));
+                }
                 (order.status, order.started, order.reasons) =
                     (Status::Running, Some(Timestamp::now()), Vec::new());
                 Ok(())
@@ -214,6 +222,7 @@ impl Orders {
         id: Uuid,
         mut finding: Option<Finding>,
     ) -> Result<Order, OrderError> {
+        let snapshot = self.registry.by_id(&self.find(id).await?.repository)?;
         self.edit(id, &[Status::Failed], Vec::new(), move |order, _| {
             for step in order.steps.iter_mut().filter(|step| step.has_gone_wrong()) {
                 step.status = match (step.status, &mut finding) {
@@ -230,7 +239,9 @@ impl Orders {
                 };
                 step.error = None;
             }
-            order.steps.iter().filter(|step| step.status == StepStatus::Succeeded).try_for_each(|step| check_outputs(order, step, &step.outputs))?;
+            for step in order.steps.iter().filter(|step| step.status == StepStatus::Succeeded) {
+                check::check_outputs(order, step, &step.outputs, &snapshot).map_err(OrderError::Invalid)?;
+            }
             (order.status, order.finished, order.reasons) = (Status::Running, None, Vec::new());
             Ok(())
         })
@@ -271,9 +282,11 @@ impl Orders {
         piece: Option<u32>,
         outputs: Values,
     ) -> Result<Order, OrderError> {
-        let not_running = self.find(id).await.map(|order| wrong_status(&order))?;
+        let seen = self.find(id).await?;
+        let (not_running, snapshot) = (wrong_status(&seen), self.registry.by_id(&seen.repository)?);
         let (live, mut outcome) = (self.live_order(id).ok_or(not_running)?, Ok(()));
-        let saved = self.change(&live, |order| outcome = confirm(order, name, piece, outputs));
+        let saved =
+            self.change(&live, |order| outcome = confirm(order, name, piece, outputs, &snapshot));
         live.confirmed.notify_one();
         saved.await?;
         outcome?;

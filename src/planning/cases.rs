@@ -122,8 +122,14 @@ impl<'a> Translator<'a> {
 
     /// Terms that are added or compared, and so must have one unit.
     fn alike(&mut self, formulas: &[Formula]) -> Result<Vec<Term<'a>>, String> {
-        let terms =
+        let mut terms =
             formulas.iter().map(|formula| self.term(formula)).collect::<Result<Vec<_>, _>>()?;
+        let declared = terms.iter().find_map(|term| term.like?.sort);
+        for (term, formula) in terms.iter_mut().zip(formulas) {
+            if let Formula::Literal(text) = formula {
+                term.value = value::read(text, declared).0.into();
+            }
+        }
         let measured = Vec::from_iter(
             terms.iter().filter_map(|term| Some((&term.like?.name, term.like?.units.first()?))),
         );
@@ -148,7 +154,7 @@ impl<'a> Translator<'a> {
                 });
             }
             Formula::Literal(text) => {
-                let (number, sort) = value::read(text);
+                let (number, sort) = value::read(text, None);
                 return Ok(Term { is_text: sort == Sort::Text, ..plain(number.into()) });
             }
             Formula::Application(..) => symbol(formula).unwrap_or_default(),

@@ -1,5 +1,7 @@
 //! Finds the shortest sequence of capabilities that makes what a request asks for. No I/O.
 
+mod assumptions;
+mod binding;
 mod cases;
 mod operation;
 mod part;
@@ -55,6 +57,7 @@ pub fn plan(
     max_steps: usize,
     is_in_time: &dyn Fn() -> bool,
 ) -> Plan {
+    let request = &request.with_the_texts_of(catalog);
     let problem = match compile(request, is_in_time) {
         Ok(operation) => {
             Problem::new(catalog, operation, request.process_type.as_ref(), is_in_time)

@@ -64,7 +64,7 @@ impl<'a> Operation<'a> {
             }
             for statement in &quantity.statements {
                 let (name, operator) = (&quantity.name, &statement.operator);
-                let (number, given) = value::read(&statement.value);
+                let (number, given) = value::read(&statement.value, quantity.sort);
                 let relation = cases::relation(operator)
                     .filter(|relation| given != Sort::Text || ["eq", "neq"].contains(relation));
                 let relation = relation.ok_or_else(|| {
@@ -127,6 +127,12 @@ impl<'a> Operation<'a> {
         self.writes.iter().position(|write| write.property == property)
     }
 
+    /// The quantities that the planner chooses, with their places.
+    pub fn choices(&self) -> impl Iterator<Item = (usize, &'a Quantity)> {
+        let quantities = self.roles.model.quantities.iter().enumerate();
+        quantities.filter(|(place, _)| self.roles.of[*place] == Role::Parameter)
+    }
+
     pub fn uses(&self) -> impl Iterator<Item = &Use<'a>> {
         self.reads.iter().chain(&self.writes)
     }
@@ -140,7 +146,7 @@ fn sort_of(quantity: &Quantity) -> Result<Option<Sort>, String> {
     }
     let mut sort = quantity.sort;
     for statement in &quantity.statements {
-        sort = match (sort, value::read(&statement.value).1) {
+        sort = match (sort, value::read(&statement.value, quantity.sort).1) {
             (None, Sort::Integer) | (Some(Sort::Integer), Sort::Real)
                 if statement.operator == "=" || sort.is_none() =>
             {

@@ -16,6 +16,8 @@ pub struct Part<'a> {
     pub classes: BTreeSet<&'a Iri>,
     /// Those that it has been made from, where that counts.
     pub former_classes: BTreeSet<&'a Iri>,
+    /// While its class is unknown: those that a step has taken it to be of, and all above them.
+    pub taken_as: [BTreeSet<&'a Iri>; 2],
     /// The properties that a step must yet write.
     pub unwritten: BTreeSet<&'a Iri>,
     pub lacks_process: bool,
@@ -63,6 +65,7 @@ impl<'p, 'a> Rules<'p, 'a> {
             system,
             classes: self.problem.start_classes(),
             former_classes: BTreeSet::new(),
+            taken_as: Default::default(),
             unwritten: self.unwritten(),
             lacks_process: self.problem.process_type.is_some(),
         }
@@ -91,7 +94,15 @@ impl<'p, 'a> Rules<'p, 'a> {
     pub fn takes(&self, part: &Part<'_>, operation: &Operation<'_>) -> bool {
         let fits = |class| part.classes.contains(class) || part.former_classes.contains(class);
         operation.roles.input.is_none_or(|item| {
-            item.classes.is_empty() || part.classes.is_empty() || item.classes.iter().any(fits)
+            let [own, above] = &part.taken_as;
+            let may_be = || {
+                own.is_empty()
+                    || item.classes.iter().any(|class| above.contains(class))
+                    || item.all_classes.iter().any(|class| own.contains(class))
+            };
+            item.classes.is_empty()
+                || (part.classes.is_empty() && may_be())
+                || item.classes.iter().any(fits)
         })
     }
 
@@ -132,6 +143,15 @@ impl<'p, 'a> Rules<'p, 'a> {
                 ),
                 false => next.former_classes.clear(),
             }
+        }
+        if !next.classes.is_empty() || roles.is_source {
+            next.taken_as = Default::default();
+        } else if let Some(item) = roles
+            .input
+            .filter(|item| !item.classes.iter().all(|class| next.taken_as[1].contains(class)))
+        {
+            next.taken_as =
+                [&item.classes, &item.all_classes].map(|classes| classes.iter().collect());
         }
         next.lacks_process &= !self.problem.is_of_the_process_type(operation);
         (next, own)

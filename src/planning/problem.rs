@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::operation::{Operation, Use};
-use super::roles::{Role, Roles};
+use super::roles::{Role, Roles, Surroundings};
 use super::solver::{Number, Range};
 use crate::catalog::model::{Item, Model, Sort};
 use crate::catalog::{CapabilityKind, Catalog};
@@ -78,6 +78,7 @@ impl<'a> Problem<'a> {
                 && (has_effect || process_type.is_some())
         }));
         provided.sort_by_key(|one| catalog.realised_by.targets(&one.iri).next().is_none());
+        let around = surroundings(provided.iter().map(|one| &one.model), &request);
         let (mut operations, mut unusable, mut known) = (Vec::new(), Vec::new(), BTreeMap::new());
         request.uses().for_each(|used| {
             known.entry(used.property).or_insert_with(Kinds::default).note(used, "the request")
@@ -85,7 +86,7 @@ impl<'a> Problem<'a> {
         for capability in provided.into_iter().take_while(|_| is_in_time()) {
             let operation = Operation::new(
                 &capability.iri,
-                Roles::of_capability(&capability.model),
+                Roles::of_capability(&capability.model, &around),
                 is_in_time,
             )
             .and_then(|operation| {
@@ -116,10 +117,15 @@ impl<'a> Problem<'a> {
             |operation: &Operation<'_>| operation.roles.model.process_types.contains(process);
         let written =
             self.operations.iter().filter(|one| is_typed(one)).flat_map(|one| &one.writes);
-        let mut own = BTreeSet::from_iter(written.map(|write| write.property));
-        own.retain(|property| self.goals.iter().any(|goal| goal.property == *property));
+        let own = BTreeSet::from_iter(written.map(|write| write.property));
         self.operations.retain(|one| {
-            is_typed(one) || !one.writes.iter().any(|write| own.contains(write.property))
+            let meets = |goal: &Goal<'_>| {
+                one.write_of(goal.property).is_some_and(|at| {
+                    one.cases.iter().any(|case| case.after[at].meets(&goal.range))
+                })
+            };
+            is_typed(one)
+                || !self.goals.iter().any(|goal| own.contains(goal.property) && meets(goal))
         });
     }
 
@@ -232,6 +238,27 @@ impl<'a> Problem<'a> {
     }
 }
 
+fn surroundings<'a>(
+    models: impl Iterator<Item = &'a Model>,
+    request: &Operation<'a>,
+) -> Surroundings<'a> {
+    let classes =
+        BTreeSet::from_iter(request.roles.input.iter().flat_map(|item| &item.all_classes));
+    let (is_any_class, written) =
+        (classes.is_empty(), request.reads.iter().map(|read| read.property).collect());
+    let mut around = Surroundings { written, classes };
+    for model in models {
+        let outputs = model
+            .quantities
+            .iter()
+            .filter(|one| one.item.is_some_and(|at| model.items[at].is_output));
+        around.written.extend(outputs.filter_map(|one| one.property.as_ref()));
+        let made = model.items.iter().filter(|item| item.is_output && !is_any_class);
+        around.classes.extend(made.flat_map(|item| &item.all_classes));
+    }
+    around
+}
+
 /// Whether what comes out of the operation is of one of the item's classes.
 pub fn makes(operation: &Operation<'_>, wanted: &Item) -> bool {
     operation.roles.output.is_some_and(|item| !item.all_classes.is_disjoint(&wanted.classes))
@@ -266,8 +293,11 @@ impl<'a> Kinds<'a> {
 
 /// A text that spells a number fits both.
 fn is_text(used: &Use<'_>) -> Option<bool> {
-    let has_words =
-        used.quantity.statements.iter().any(|one| super::value::read(&one.value).1 == Sort::Text);
+    let has_words = used
+        .quantity
+        .statements
+        .iter()
+        .any(|one| super::value::read(&one.value, None).1 == Sort::Text);
     match used.quantity.sort {
         _ if has_words => Some(true),
         Some(Sort::Integer | Sort::Real | Sort::Boolean) => Some(false),

@@ -95,7 +95,7 @@ pub fn obstacles(problem: &Problem<'_>) -> Vec<String> {
 fn out_of_range(operation: &Operation<'_>, goal: &Goal<'_>) -> Option<String> {
     let at = operation.write_of(goal.property)?;
     let offered = Vec::from_iter(operation.cases.iter().map(|case| &case.after[at]));
-    let must = mismatch(&offered, &goal.range, goal.sort)?;
+    let must = mismatch(&offered, &goal.range, operation.writes[at].sort.or(goal.sort))?;
     Some(format!("{} must be {must}, {} was asked", goal.name, in_words(&goal.range, goal.sort)))
 }
 
@@ -138,8 +138,15 @@ fn unfit(problem: &Problem<'_>, operation: &Operation<'_>, reachable: &[bool]) -
             && let Some(must) = mismatch(&needed, start, read.sort)
         {
             let (name, has) = (&read.quantity.name, in_words(start, read.sort));
+            let is_given =
+                problem.request.reads.iter().any(|given| given.property == read.property);
+            let has = if is_given {
+                format!("the part has {has}")
+            } else {
+                "the request does not say what the part has".to_owned()
+            };
             return Some(format!(
-                "{name} must be {must} beforehand, the part has {has}, and no capability brings it there"
+                "{name} must be {must} beforehand, {has}, and no capability brings it there"
             ));
         }
     }

@@ -5,12 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
-use crate::catalog::model::{Item, Model, Quantity, Statement, property_name};
+use crate::catalog::model::{Item, Model, Quantity, Sort, Statement, property_name};
 use crate::catalog::{Capability, CapabilityKind, Catalog};
 use crate::rdf::Iri;
 use crate::store::{Quad, TermId};
 use crate::vocabulary::{Changes, Knowledge, term};
 
+#[derive(Clone)]
 pub struct Request {
     pub iri: Iri,
     pub model: Model,
@@ -42,6 +43,24 @@ impl Request {
             model: capability.model.clone(),
             process_type: capability.process_type.clone(),
         }
+    }
+
+    /// A property that the plant declares a text is one here too, so that "007" stays as it is.
+    pub(super) fn with_the_texts_of(&self, catalog: &Catalog) -> Self {
+        let all = catalog.capabilities.values().flat_map(|one| &one.model.quantities);
+        let texts = BTreeSet::from_iter(
+            all.filter(|one| one.sort == Some(Sort::Text)).map(|one| &one.property),
+        );
+        let mut request = self.clone();
+        for quantity in request
+            .model
+            .quantities
+            .iter_mut()
+            .filter(|one| one.property.is_some() && texts.contains(&one.property))
+        {
+            quantity.sort = quantity.sort.or(Some(Sort::Text));
+        }
+        request
     }
 
     /// The document is read apart from the plant, whose stored requests may use the same IRIs.

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use super::cases::symbol;
 use crate::catalog::model::{Formula, Item, Model, Quantity};
+use crate::rdf::Iri;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
@@ -22,8 +23,8 @@ pub struct Roles<'a> {
     /// The items that are the part, going in and coming out.
     pub input: Option<&'a Item>,
     pub output: Option<&'a Item>,
-    /// Products that must be at hand besides the part.
-    pub further_inputs: Vec<&'a Item>,
+    /// The places of the products that must be at hand besides the part.
+    pub further_inputs: Vec<usize>,
     /// It takes a new part from its own stock.
     pub is_source: bool,
     /// A constraint carries a property from its input over to its output.
@@ -34,9 +35,17 @@ pub struct Roles<'a> {
     pub links: Vec<(usize, usize)>,
 }
 
+/// What the request and the other capabilities can bring about.
+#[derive(Default)]
+pub struct Surroundings<'a> {
+    pub written: BTreeSet<&'a Iri>,
+    /// That the part may come to be of. None means any.
+    pub classes: BTreeSet<&'a Iri>,
+}
+
 impl<'a> Roles<'a> {
     pub fn of_request(model: &'a Model) -> Self {
-        let mut roles = Self::new(model, |_| false);
+        let mut roles = Self::new(model, &Surroundings::default(), |_| false);
         for (role, quantity) in roles.of.iter_mut().zip(&model.quantities) {
             if *role == Role::Before
                 && item_of(model, quantity).is_some_and(|item| item.is_immaterial)
@@ -47,11 +56,11 @@ impl<'a> Roles<'a> {
         roles
     }
 
-    pub fn of_capability(model: &'a Model) -> Self {
+    pub fn of_capability(model: &'a Model, around: &Surroundings<'_>) -> Self {
         let is_constant = |quantity: &Quantity| {
             !quantity.statements.is_empty() && quantity.statements.iter().all(|one| one.is_actual)
         };
-        let mut roles = Self::new(model, is_constant);
+        let mut roles = Self::new(model, around, is_constant);
         let places = || (0..model.quantities.len()).map(|place| (place, &model.quantities[place]));
         for (place, quantity) in places() {
             let is_immaterial = item_of(model, quantity).is_some_and(|item| item.is_immaterial);
@@ -59,16 +68,16 @@ impl<'a> Roles<'a> {
                 && (is_immaterial || roles.mentioning(place).next().is_some());
             let sets_an_output = roles.mentioning(place).next().is_some()
                 || roles.namesakes(place, Role::After).next().is_some();
+            let is_input = item_of(model, quantity).is_some_and(|item| !item.is_output);
+            let is_given =
+                quantity.property.as_ref().is_some_and(|one| around.written.contains(one));
+            // What the part has is no choice, even if its description calls it a variable.
+            let is_only_read = roles.of[place] == Role::Before && !is_immaterial && !sets_an_output;
+            let is_choice = (quantity.is_variable && !is_only_read)
+                || (is_immaterial && is_input && (sets_an_output || !is_given));
             match roles.of[place] {
                 Role::Before if is_own => roles.of[place] = Role::Aside,
-                Role::Before | Role::Aside
-                    if quantity.is_variable
-                        || (is_immaterial
-                            && sets_an_output
-                            && item_of(model, quantity).is_some_and(|item| !item.is_output)) =>
-                {
-                    roles.of[place] = Role::Parameter;
-                }
+                Role::Before | Role::Aside if is_choice => roles.of[place] = Role::Parameter,
                 _ => {}
             }
         }
@@ -81,7 +90,11 @@ impl<'a> Roles<'a> {
         roles
     }
 
-    fn new(model: &'a Model, is_constant: impl Fn(&Quantity) -> bool) -> Self {
+    fn new(
+        model: &'a Model,
+        around: &Surroundings<'_>,
+        is_constant: impl Fn(&Quantity) -> bool,
+    ) -> Self {
         let mut constraints = Vec::new();
         model.constraints.iter().for_each(|formula| flatten(formula, &mut constraints));
         let mentioned =
@@ -109,7 +122,11 @@ impl<'a> Roles<'a> {
         let [input, output] = [false, true].map(|is_output| {
             let carries = |item| owned(item).filter(|place| carried.contains(place)).count();
             products(is_output).rev().max_by_key(|&item| {
-                (constants(item).count() == 0, carries(item), owned(item).count())
+                let classes = &model.items[item].classes;
+                let is_foreign = !classes.is_empty()
+                    && !around.classes.is_empty()
+                    && !classes.iter().any(|class| around.classes.contains(class));
+                (constants(item).count() == 0, !is_foreign, carries(item), owned(item).count())
             })
         });
         let is_source = input.is_some_and(|item| {
@@ -117,6 +134,14 @@ impl<'a> Roles<'a> {
                 && constants(item).any(|place| mentioned.contains(&place))
         });
         let input = input.filter(|_| !is_source);
+        // Two rods that are welded together are alike, yet each has a length of its own.
+        let differ = |one: usize, other: usize| {
+            let [first, second] = [one, other].map(|place| &model.quantities[place]);
+            let is_related = |formula: &&Formula| formula.mentions(one) && formula.mentions(other);
+            let is_fixed_apart = || matches!((&first.statements[..], &second.statements[..]), ([a], [b]) if a.operator == "=" && b.operator == "=" && a.value != b.value);
+            first.property == second.property
+                && (constraints.iter().any(is_related) || is_fixed_apart())
+        };
         let is_part = |at: usize| {
             let (item, main) =
                 (&model.items[at], if model.items[at].is_output { output } else { input });
@@ -124,7 +149,9 @@ impl<'a> Roles<'a> {
                 |main: usize| item.classes.is_empty() || item.classes == model.items[main].classes;
             item.is_immaterial
                 || main.is_some_and(|main| {
-                    main == at || (is_alike(main) && constants(at).count() == 0)
+                    let is_another =
+                        || owned(at).any(|one| owned(main).any(|other| differ(one, other)));
+                    main == at || (is_alike(main) && constants(at).count() == 0 && !is_another())
                 })
         };
         let role = |quantity: &Quantity| match quantity
@@ -135,15 +162,14 @@ impl<'a> Roles<'a> {
             Some(_) => Role::Before,
             None => Role::Aside,
         };
+        let further_inputs =
+            products(false).filter(|at| !is_part(*at) && constants(*at).count() == 0).collect();
         Self {
             model,
             of: model.quantities.iter().map(role).collect(),
             input: input.map(|at| &model.items[at]),
             output: output.map(|at| &model.items[at]),
-            further_inputs: products(false)
-                .filter(|at| !is_part(*at) && constants(*at).count() == 0)
-                .map(|at| &model.items[at])
-                .collect(),
+            further_inputs,
             is_source,
             carries_over: !carried.is_empty(),
             constraints,
@@ -166,11 +192,14 @@ impl<'a> Roles<'a> {
         }
         let about = Vec::from_iter(outputs.iter().flat_map(|place| self.mentioning(*place)));
         let has_values = outputs.iter().any(|place| !quantities[*place].statements.is_empty());
-        if about.is_empty() {
-            if let [parameter] = parameters[..] {
-                self.links.push((output, parameter));
-                return false;
-            }
+        if let [parameter] = parameters[..]
+            && !about
+                .iter()
+                .any(|formula| formula.mentions(parameter) || defines(formula, &outputs))
+        {
+            self.links.push((output, parameter));
+            return false;
+        } else if about.is_empty() {
             return !has_values;
         }
         // A module does not give the part its station: the part must have come there.
@@ -222,7 +251,7 @@ fn flatten<'a>(formula: &'a Formula, all: &mut Vec<&'a Formula>) {
     }
 }
 
-fn equated(formula: &Formula) -> Option<[usize; 2]> {
+pub fn equated(formula: &Formula) -> Option<[usize; 2]> {
     match symbol(formula)? {
         ("relation1#eq", [Formula::Quantity(first), Formula::Quantity(second)]) => {
             Some([*first, *second])
@@ -234,4 +263,18 @@ fn equated(formula: &Formula) -> Option<[usize; 2]> {
 fn only_equates(formula: &Formula) -> bool {
     equated(formula).is_some()
         || matches!(symbol(formula), Some(("logic1#or", parts)) if parts.iter().all(only_equates))
+}
+
+/// Whether it works one of these quantities out from others.
+fn defines(formula: &Formula, places: &[usize]) -> bool {
+    let is_one =
+        |side: &Formula| matches!(side, Formula::Quantity(place) if places.contains(place));
+    match symbol(formula) {
+        Some(("relation1#eq", sides)) => {
+            sides.iter().any(is_one)
+                && formula.quantities().iter().any(|place| !places.contains(place))
+        }
+        Some((_, parts)) => parts.iter().any(|part| defines(part, places)),
+        None => false,
+    }
 }

@@ -11,7 +11,15 @@ use crate::catalog::model::Sort;
 const TEXT_MARKER: [u8; 17] = *b"\x01\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0";
 const LARGEST: f64 = 1e30;
 
-pub fn read(text: &str) -> (Number, Sort) {
+/// Where a text is declared, only the plain spelling of an integer is also that number.
+pub fn read(text: &str, declared: Option<Sort>) -> (Number, Sort) {
+    let as_text =
+        || (UBig::from_be_bytes(&[&TEXT_MARKER, text.as_bytes()].concat()).into(), Sort::Text);
+    if declared == Some(Sort::Text)
+        && !text.parse().is_ok_and(|integer: i64| integer.to_string() == text)
+    {
+        return as_text();
+    }
     let plain = text.trim();
     if let Ok(truth) = plain.to_ascii_lowercase().parse::<bool>() {
         return (u8::from(truth).into(), Sort::Boolean);
@@ -24,7 +32,7 @@ pub fn read(text: &str) -> (Number, Sort) {
     {
         Some(number) if number.is_int() => (number, Sort::Integer),
         Some(number) => (number, Sort::Real),
-        None => (UBig::from_be_bytes(&[&TEXT_MARKER, text.as_bytes()].concat()).into(), Sort::Text),
+        None => as_text(),
     }
 }
 

@@ -159,7 +159,10 @@ fn a_folder_of_format_1_opens_whole() {
     {
         std::fs::write(folder.path().join(path.file_name().unwrap()), bytes).unwrap();
     }
-    let mut app = TestApp::in_folder(folder, &["--probe-interval", "0", "--retention-days", "0"]);
+    let mut app = TestApp::in_folder(
+        folder,
+        &["--probe-interval", "0", "--retention-days", "0", "--finales-listen", "127.0.0.1:0"],
+    );
     let login = app.request(Method::GET, "/api/me").basic_auth("ops", Some("opensesame"));
     assert_eq!(crate::support::Reply::from(login).json()["roles"], json!(["admin"]));
     app.login = Some(format!(
@@ -189,4 +192,16 @@ fn a_folder_of_format_1_opens_whole() {
     );
     assert_eq!(app.fetch("/api/skill-executions")[0]["command"], "Stop");
     assert_eq!(app.fetch("/api/audit?user=ops")[0]["status"], 200);
+    let orders = app.fetch("/api/orders");
+    assert_eq!(orders[0]["plan"]["steps"][0]["parameters"]["depthMm"], 12);
+    assert_eq!(
+        app.get(&format!("/api/orders/{}/files/part.stl", orders[1]["id"].as_str().unwrap()))
+            .text(),
+        "solid"
+    );
+    let tenant = app.tenant("ops");
+    assert_eq!(
+        (tenant.pending().len(), &tenant.fetch("/results_requested/")[0]["result"]["data"]),
+        (1, &json!({ "grams": 1.5 }))
+    );
 }

@@ -216,3 +216,100 @@ fn a_search_that_runs_out_of_time_says_so() {
     check_reason(&plan, "ran out of time");
     assert!(plan["timedOut"] == true && !plan.to_string().contains("No plan"));
 }
+
+/// A data element, whose first description is `:<item>_<property>`. Each is a goal, an operator and a value.
+fn has(item: &str, property: &str, descriptions: &[&str]) -> String {
+    let described = descriptions.iter().enumerate().map(|(place, text)| {
+        let names = ["Expression_Goal", "Logic_Interpretation", "Value"];
+        let facts = names
+            .iter()
+            .zip(text.split(' '))
+            .map(|(name, value)| format!("DIN:{name} '{value}' ;"));
+        let node = format!(":{item}_{property}{}", "_".repeat(place));
+        format!(
+            ":{item}{property} DIN:has_Instance_Description {node} . {node} {} .",
+            String::from_iter(facts)
+        )
+    });
+    format!(
+        ":{item} DIN:has_Data_Element :{item}{property} . :{item}{property} DIN:has_Type_Description :{property} . {}",
+        String::from_iter(described)
+    )
+}
+
+/// The plan on a plant of `:Work`, which takes `:In` and `:Set` and gives `:Out`.
+fn plan_with(parts: &[&str], requirement: Value) -> Value {
+    let app = TestApp::start();
+    let text = parts
+        .join(" ")
+        .replace('{', "[ OM:operator <http://www.openmath.org/cd/")
+        .replace('|', "> ; OM:arguments (")
+        .replace('}', ") ]");
+    app.add(&format!(
+        "PREFIX OM: <http://openmath.org/vocab/math#> :Set a VDI3682:Information .
+         :Work a CaSk:ProvidedCapability ; VDI3682:hasInput :In, :Set ; VDI3682:hasOutput :Out . {text}"
+    ));
+    plan(&app, requirement)
+}
+
+#[test]
+fn a_choice_sets_its_output_although_a_constraint_bounds_that() {
+    let parts: [&str; 4] = [
+        &has("Set", "Depth", &["Variable", "Requirement <= 40"]),
+        &has("Out", "Depth", &["Assurance"]),
+        &has("In", "Wall", &["Requirement"]),
+        ":Work CSS:isRestrictedBy {relation1#lt| :Out_Depth :In_Wall} .",
+    ];
+    let ask =
+        |depth: u8| plan_with(&parts, wish(json!({ "Wall": 100 }), json!({ "Depth": depth })));
+    assert_eq!(ask(20)["steps"][0]["parameters"], json!({ "Depth": 20 }));
+    check_reason(&ask(90), "at most 40");
+}
+
+#[test]
+fn a_shared_capability_is_done_by_the_module_where_the_part_is() {
+    let parts: [&str; 5] = [
+        &has("Out", "Done", &["Assurance = true"]),
+        &has("In", "Station", &["Requirement"]),
+        &has("A", "Station", &["Actual_Value = 2"]),
+        &has("B", "Station", &["Actual_Value = 5"]),
+        ":A CSS:providesCapability :Work . :B CSS:providesCapability :Work . :Work CSS:isRestrictedBy
+         {logic1#or| {relation1#eq| :In_Station :A_Station} {relation1#eq| :In_Station :B_Station}} .",
+    ];
+    assert_eq!(
+        plan_with(&parts, wish(json!({ "Station": 5 }), json!({ "Done": true })))["steps"][0]["moduleIri"],
+        iri("B")
+    );
+}
+
+#[test]
+fn of_two_inputs_that_are_joined_the_other_is_named_with_its_values() {
+    let parts: [&str; 4] = [
+        &has("In", "Length", &["Requirement"]),
+        &has("Piece", "Length", &["Requirement >= 10"]),
+        &has("Out", "Length", &["Assurance"]),
+        ":Work VDI3682:hasInput :Piece ; CSS:isRestrictedBy {relation1#eq| :Out_Length {arith1#plus| :In_Length :Piece_Length}} .",
+    ];
+    let found = plan_with(&parts, wish(json!({ "Length": 100 }), json!({ "Length": 150 })));
+    assert!(found["warnings"][0].to_string().contains("Piece with Length 50"), "{found}");
+}
+
+#[test]
+fn a_text_stays_as_it_is_spelled_and_a_mere_range_is_told() {
+    let text: [&str; 3] = [
+        &has("Set", "Code", &["Variable"]),
+        &has("Out", "Code", &["Assurance"]),
+        ":Set_Code a DIN:String .",
+    ];
+    for code in ["007", "true", "1.10", "12"] {
+        assert_eq!(
+            plan_with(&text, wish(json!({}), json!({ "Code": code })))["steps"][0]["parameters"]["Code"],
+            code
+        );
+    }
+    let found = plan_with(
+        &[&has("Out", "Ra", &["Assurance <= 6.3"])],
+        wish(json!({}), json!({ "Ra": 0.8 })),
+    );
+    assert!(found["warnings"][0].to_string().contains("assures only Ra at most 6.3"), "{found}");
+}

@@ -5,10 +5,11 @@ use serde_json::{Value, json};
 use crate::read_shared;
 use crate::support::TestApp;
 
-const SAMPLES: [&str; 3] = [
-    "transport-transport_service",
-    "degradationEOL-degradation_model",
-    "conductivity-molecular_dynamics",
+/// Two of the requests ask for something that their own tenant's limitations exclude.
+const SAMPLES: [(&str, &str); 3] = [
+    ("transport-transport_service", ""),
+    ("degradationEOL-degradation_model", "maximum_charging_rate is 0.15"),
+    ("conductivity-molecular_dynamics", "COC(=O)OC"),
 ];
 
 fn sample(name: &str, kind: &str) -> Value {
@@ -20,7 +21,7 @@ fn sample(name: &str, kind: &str) -> Value {
 fn the_samples_are_served_to_every_published_kind_of_client() {
     let mut app = TestApp::empty_lab(&[]);
     (app.login, _) = (app.user("engineer"), app.user("operator"));
-    for name in SAMPLES {
+    for (name, excess) in SAMPLES {
         app.post("/api/finales/capabilities", sample(name, "capability").to_string()).expect(201);
         let id =
             app.post("/api/finales/tenants", sample(name, "tenant").to_string()).expect(201).json()
@@ -52,10 +53,9 @@ fn the_samples_are_served_to_every_published_kind_of_client() {
                     && info["ctime"].to_string().contains('T')
             );
             let notice = tenant.fetch(&format!("/requests/{asked}"))["notice"].clone();
-            // That request names a solvent which its own tenant does not list.
             assert_eq!(
-                notice.as_str().map(|text| text.contains("COC(=O)OC")),
-                name.starts_with("conductivity").then_some(true),
+                notice.as_str().map(|text| text.contains(excess)),
+                (!excess.is_empty()).then_some(true),
                 "{notice}"
             );
             (0..reservations)
