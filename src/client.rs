@@ -9,14 +9,17 @@ use serde_json::Value;
 use url::Url;
 
 use crate::catalog::parse_base;
-use crate::outbound::{self, Policy, Reply, Request};
+use crate::outbound::{self, Delivery, Policy, Reply, Request};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(3_600);
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
     #[error("{0}; is the registry running? --url gives its address")]
-    NoAnswer(String),
+    Unreachable(String),
+    /// The request may have arrived.
+    #[error("{0}")]
+    Unanswered(String),
     #[error("{detail}")]
     Refused { status: u16, detail: String },
 }
@@ -40,20 +43,11 @@ impl Client {
     }
 
     /// An empty answer is null.
-    pub async fn json(
-        &self,
-        method: Method,
-        segments: &[&str],
-        body: Option<Value>,
-    ) -> Result<Value, ClientError> {
-        self.answer(body.iter().fold(self.request(method, segments), Request::with_json)).await
-    }
-
     pub async fn answer(&self, request: Request) -> Result<Value, ClientError> {
         let reply = self.call(request).await?;
         let text = if reply.body.is_empty() { &b"null"[..] } else { &reply.body };
         serde_json::from_slice(text)
-            .map_err(|_| ClientError::NoAnswer(reply.unusable("is no JSON").cause))
+            .map_err(|_| ClientError::Unanswered(reply.unusable("is no JSON").cause))
     }
 
     pub async fn call(&self, mut request: Request) -> Result<Reply, ClientError> {
@@ -62,7 +56,10 @@ impl Client {
         request.headers.extend(header.map(|header| (AUTHORIZATION, header)));
         let http =
             outbound::Client { policy: Arc::new(Policy::open()), reply_timeout: LONGEST_WAIT };
-        let reply = http.call(request).await.map_err(|error| ClientError::NoAnswer(error.cause))?;
+        let reply = http.call(request).await.map_err(|error| match error.delivery {
+            Delivery::NotSent => ClientError::Unreachable(error.cause),
+            _ => ClientError::Unanswered(error.cause),
+        })?;
         if reply.status.is_success() {
             return Ok(reply);
         }

@@ -6,6 +6,7 @@ mod auth;
 mod catalog;
 mod cli;
 mod client;
+mod console;
 mod data_folder;
 mod database;
 mod events;

@@ -83,7 +83,8 @@ fn tour(origin: &str) -> String {
     let (start, reset) = (execute("Start", values), execute("Reset", ""));
     format!(
         "Skillgraph is listening on {origin}
-A simulated saw, drill, conveyor and scale are registered. In another terminal, try:
+A simulated saw, drill, conveyor and scale are registered. Open that address in a browser,
+or try in another terminal:
 
 # List the modules
 {curl} {origin}/api/modules

@@ -1,9 +1,12 @@
 //! The command line.
 
 mod backup;
+mod check;
 mod demo;
-mod finales;
+mod ending;
+mod files;
 mod log;
+mod remote;
 mod serve;
 mod settings;
 mod simulate;
@@ -17,10 +20,12 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use ending::{Ending, exit_code};
+
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 #[derive(Parser)]
-#[command(version, about)]
+#[command(version, about, after_help = ending::HELP)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -34,8 +39,10 @@ enum Command {
     Demo(settings::Settings),
     /// Bring descriptions of REST skills to life on loopback, and register them
     Simulate(simulate::Arguments),
-    /// Manage the capabilities and tenants of a FINALES laboratory
-    Finales(finales::Arguments),
+    /// Check descriptions without a registry, and report as a compiler does
+    Check(check::Arguments),
+    #[command(flatten)]
+    Remote(remote::Command),
     /// Write a repository, with its documents, to a file
     Export(transfer::Arguments),
     /// Read such a file into an empty repository
@@ -48,6 +55,8 @@ enum Command {
     Backup(backup::Arguments),
     /// Make a data folder from such a file
     Restore(backup::Arguments),
+    /// Print the completions for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 pub fn run() -> ExitCode {
@@ -61,8 +70,10 @@ pub fn run() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            let _ = writeln!(std::io::stderr(), "skillgraph: {error}");
-            ExitCode::FAILURE
+            if !error.to_string().is_empty() {
+                complain(&format!("skillgraph: {error}"));
+            }
+            exit_code(&error).into()
         }
     }
 }
@@ -87,7 +98,14 @@ async fn perform(command: Command) -> Result<(), Failure> {
         Command::Serve(arguments) => serve::run(arguments).await,
         Command::Demo(settings) => demo::run(settings).await,
         Command::Simulate(arguments) => simulate::run(arguments).await,
-        Command::Finales(arguments) => finales::run(arguments).await,
+        Command::Check(arguments) => check::run(arguments),
+        Command::Remote(command) => remote::perform(command).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "skillgraph", &mut script);
+            say(&String::from_utf8_lossy(&script));
+            Ok(())
+        }
         Command::Export(arguments) => transfer::export(arguments).await,
         Command::Import(arguments) => transfer::import(arguments).await,
         Command::User(arguments) => users::user(arguments),
@@ -110,6 +128,10 @@ fn read_input(file: &Path) -> Result<Vec<u8>, Failure> {
 /// Unlike `println!`, this does not end the process when the reader of the output has gone.
 fn say(text: &str) {
     let _ = writeln!(std::io::stdout(), "{text}");
+}
+
+fn complain(text: &str) {
+    let _ = writeln!(std::io::stderr(), "{text}");
 }
 
 /// Starts to watch at once; the future ends on Ctrl-C or SIGTERM.

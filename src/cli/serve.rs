@@ -18,7 +18,7 @@ use crate::execution::{Executor, opcua, probes};
 use crate::http::{self, App, Listening, Metrics, Sites, compat};
 use crate::orders::Orders;
 use crate::registry::Registry;
-use crate::{data_folder, outbound};
+use crate::{console, data_folder, outbound};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -80,7 +80,10 @@ impl Server {
         let secure = if tls.is_some() { "s" } else { "" };
         let api = bind("--listen", settings.listen, TcpListener::bind).await?;
         let (address, mut others) = (api.local_addr()?, Vec::new());
-        let mut served = vec![(api, http::router as fn(App) -> axum::Router)];
+        let mut served = vec![(
+            api,
+            (|app| http::router(app.clone(), console::router(&app))) as fn(App) -> axum::Router,
+        )];
         if let Some(address) = settings.socket_listen {
             let listener = bind("--socket-listen", address, TcpListener::bind).await?;
             others.push(format!("WebSockets are at ws{secure}://{}", listener.local_addr()?));

@@ -2,10 +2,9 @@
 
 use serde_json::Value;
 
-/// The first row is the head.
-pub fn of_rows(rows: &[Vec<String>]) -> String {
-    let rows =
-        Vec::from_iter(rows.iter().map(|row| Vec::from_iter(row.iter().map(|cell| tame(cell)))));
+pub fn with_head(head: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
+    let rows = [head.iter().map(ToString::to_string).collect()].into_iter().chain(rows);
+    let rows = Vec::from_iter(rows.map(|row| Vec::from_iter(row.iter().map(|cell| tame(cell)))));
     let width =
         |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
     let widths = Vec::from_iter((0..).map_while(width).map(|width| width.min(100)));
@@ -24,7 +23,7 @@ pub fn of_fields(items: &Value, fields: &[&str]) -> String {
         .into_iter()
         .flatten()
         .map(|item| fields.iter().map(|field| text(&item[field])).collect());
-    of_rows(&Vec::from_iter([head].into_iter().chain(rows)))
+    with_head(&Vec::from_iter(head.iter().map(String::as_str)), rows)
 }
 
 pub fn text(value: &Value) -> String {

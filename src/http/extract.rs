@@ -49,7 +49,7 @@ impl FromRequestParts<App> for Named {
 /// The selected repository, with what is known of its devices.
 pub struct Plant {
     pub snapshot: Arc<Snapshot>,
-    contacts: Contacts,
+    pub contacts: Contacts,
 }
 
 impl Plant {
@@ -149,6 +149,21 @@ impl<T: DeserializeOwned> FromRequest<App> for Json<T> {
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
         let Text(text) = Text::from_request(request, app).await?;
         json(&text).map(Self)
+    }
+}
+
+/// A form as browsers send it.
+pub struct Form<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequest<App> for Form<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
+        let bytes = body::read(request, app.client_timeout).await?;
+        let form = body::sparing(bytes.len(), || serde_urlencoded::from_bytes(&bytes));
+        form.map(Self).map_err(|error| {
+            Code::InvalidRequest.because(format!("the form cannot be read: {error}"))
+        })
     }
 }
 

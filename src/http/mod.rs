@@ -2,14 +2,14 @@
 
 mod body;
 pub mod compat;
-mod extract;
-mod guard;
+pub mod extract;
+pub mod guard;
 mod listener;
 mod metrics;
 mod negotiate;
-mod problem;
+pub mod problem;
 mod protocol;
-mod reply;
+pub mod reply;
 mod router;
 mod routes;
 mod wire;

@@ -34,7 +34,8 @@ const DOCS: &str = "/api/docs";
 )]
 struct Api;
 
-pub fn router(app: App) -> Router {
+/// `pages` guard themselves.
+pub fn router(app: App, pages: Router<App>) -> Router {
     let (router, mut description) = OpenApiRouter::with_openapi(Api::openapi())
         .routes(routes!(health::check_health))
         .routes(routes!(modules::list_modules, modules::register_module))
@@ -125,6 +126,7 @@ pub fn router(app: App) -> Router {
         .url("/api/openapi.json", description)
         .config(Config::default().validator_url("none"));
     let router = guard::routes(router.merge(docs), &app)
+        .merge(pages)
         .fallback(no_route)
         .method_not_allowed_fallback(no_method);
     // Each body is read within our own limit.

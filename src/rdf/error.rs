@@ -50,7 +50,28 @@ pub struct Position {
     pub column: u64,
 }
 
+/// A line, cut to what lies near a position, and split there.
+pub struct Excerpt {
+    pub line: u64,
+    pub before: String,
+    pub after: String,
+}
+
 impl Position {
+    pub fn excerpt(self, text: &str) -> Excerpt {
+        const REACH: usize = 60;
+        let [line, column] = [self.line, self.column].map(|count| count.saturating_sub(1) as usize);
+        let signs = text.lines().nth(line).unwrap_or_default().chars();
+        let mut signs = signs
+            .map(|sign| if sign.is_control() { ' ' } else { sign })
+            .skip(column.saturating_sub(REACH));
+        Excerpt {
+            line: self.line,
+            before: signs.by_ref().take(column.min(REACH)).collect(),
+            after: signs.take(REACH).collect(),
+        }
+    }
+
     pub fn of_offset(text: &str, offset: usize) -> Self {
         let mut position = Self { line: 1, column: 1 };
         for (_, character) in text.char_indices().take_while(|(at, _)| *at < offset) {

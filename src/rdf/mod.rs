@@ -11,7 +11,7 @@ mod write;
 mod xml;
 
 pub use encoding::decode;
-pub use error::{Position, RdfError};
+pub use error::{Excerpt, Position, RdfError};
 pub use iri::Iri;
 pub use read::{DEFAULT_BASE, Parsed, parse};
 pub use syntax::Syntax;

@@ -21,6 +21,10 @@ impl Syntax {
     pub const ALL: [Self; 6] =
         [Self::Turtle, Self::RdfXml, Self::JsonLd, Self::NTriples, Self::TriG, Self::NQuads];
 
+    pub fn extension(self) -> &'static str {
+        self.format().file_extension()
+    }
+
     pub fn media_type(self) -> &'static str {
         match self {
             Self::Turtle => "text/turtle",

@@ -174,7 +174,7 @@ impl Registry {
     }
 }
 
-fn store(
+pub(super) fn store(
     transaction: &mut Transaction,
     mut upload: Upload,
     expectation: &Expectation,

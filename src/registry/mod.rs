@@ -5,6 +5,7 @@ mod config;
 mod documents;
 mod error;
 mod following;
+mod foresight;
 mod graph;
 mod link;
 mod place;
@@ -29,9 +30,11 @@ use crate::rdf::Iri;
 use crate::repository::record::{Archive, Entry, Record, RecordError, SentValues};
 use crate::repository::remote::RemoteError;
 use crate::repository::{Commit, Kind, Repository, RepositoryError, RepositoryId, Transaction};
+use crate::store::TermId;
 use crate::vocabulary::State;
 pub use documents::{Body, Expectation, Receipt};
 pub use error::RegistryError;
+pub use foresight::{Deletion, Rehearsal};
 use link::Link;
 pub use place::{Config, ConfigChange};
 pub use plans::Requirement;
@@ -95,6 +98,20 @@ impl Snapshot {
 
     pub fn id(&self) -> &RepositoryId {
         &self.repository.info.id
+    }
+
+    /// A label or a comment: one without a language, else in English, else the first.
+    pub fn note(&self, iri: &Iri, predicate: TermId) -> Option<&str> {
+        let store = &self.repository.knowledge.store;
+        let notes = store.merge.objects(store.terms.find_iri(iri.as_str())?, predicate).filter_map(
+            |note| match store.terms.get(note)? {
+                oxrdf::Term::Literal(text) => {
+                    Some((text.language().map(|tag| !tag.starts_with("en")), text.value()))
+                }
+                _ => None,
+            },
+        );
+        notes.filter(|(_, text)| !text.trim().is_empty()).min().map(|(_, text)| text)
     }
 
     pub fn module(&self, iri: &Iri) -> Result<&Arc<Module>, RepositoryError> {

@@ -1,5 +1,7 @@
 //! Adds methods and tenants, and sets whether they are active. Each is a document that we write.
 
+use std::sync::Arc;
+
 use oxrdf::vocab::{rdf, rdfs};
 use oxrdf::{Literal, NamedNode, Term, Triple};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -9,7 +11,7 @@ use uuid::Uuid;
 use super::{Body, Expectation, Registry, RegistryError, Snapshot};
 use crate::catalog::pull::{Method, Tenant, limitation};
 use crate::rdf::{Iri, Syntax, serialize};
-use crate::repository::RepositoryId;
+use crate::repository::{Document, Repository, RepositoryId};
 use crate::vocabulary::namespace::{self, CSS, OWN};
 
 const BASE: &str = "urn:skillgraph:finales:";
@@ -64,7 +66,7 @@ impl Registry {
                 format!("{BASE}capability:{}:{}", escaped(quantity), escaped(name)).as_str().into()
             }
         };
-        self.store_description(repository, describe_method(&iri, &method)).await?;
+        self.store_description(repository, &iri, describe_method(&iri, &method)).await?;
         Ok(iri)
     }
 
@@ -81,11 +83,13 @@ impl Registry {
             .ok_or_else(|| TenantError::NotFound(format!("method {name:?} of {quantity:?}")))?;
         self.store_description(
             repository,
+            iri,
             describe_method(iri, &Method { is_active, ..method.clone() }),
         )
         .await
     }
 
+    /// One of that id which was deactivated is replaced.
     pub async fn add_tenant(
         &self,
         repository: &RepositoryId,
@@ -94,8 +98,10 @@ impl Registry {
     ) -> Result<Iri, TenantError> {
         let _turn = self.enrolling.lock().await;
         let (snapshot, id) = (self.by_id(repository)?, tenant.id);
-        if snapshot.catalog.tenants().any(|(_, other)| other.id == id) {
-            return Err(TenantError::Exists(format!("the tenant {id} exists already")));
+        if snapshot.catalog.tenants().any(|(_, other)| other.id == id && other.is_active) {
+            return Err(TenantError::Exists(format!(
+                "the tenant {id} is active; deactivate it first"
+            )));
         }
         check_name(&snapshot, &tenant)?;
         let iri = Iri::from(format!("{BASE}tenant:{id}").as_str());
@@ -114,7 +120,7 @@ impl Registry {
             let skill = format!("{BASE}skill:{id}:{place:03}:{}", escaped(name));
             description.offer(&iri, &tenant, (capability, method), &skill, limitations);
         }
-        self.store_description(repository, description).await?;
+        self.store_description(repository, &iri, description).await?;
         Ok(iri)
     }
 
@@ -141,19 +147,30 @@ impl Registry {
                 offer.limitations,
             );
         }
-        self.store_description(repository, description).await
+        self.store_description(repository, iri, description).await
     }
 
     async fn store_description(
         &self,
         repository: &RepositoryId,
+        iri: &Iri,
         Description(triples): Description,
     ) -> Result<(), TenantError> {
         let text = serialize(&triples, Syntax::Turtle, namespace::PREFIXES);
         let bytes = text.map_err(|error| RegistryError::Internal(error.to_string()))?.into();
         let body =
             Body { bytes, content_type: Some(Syntax::Turtle.media_type().to_owned()), base: None };
-        Ok(self.register(repository, body, Expectation::AnyThing).await.map(drop)?)
+        let Repository { documents, knowledge, .. } = &self.by_id(repository)?.repository;
+        // A tenant with other offers would not be known for the same by its skills.
+        let is_earlier = |one: &&Arc<Document>| {
+            iri.as_str().starts_with(BASE)
+                && Vec::from_iter(&one.things(&knowledge.store).modules) == [iri]
+        };
+        let expectation = documents
+            .iter()
+            .find(is_earlier)
+            .map_or(Expectation::AnyThing, |one| Expectation::Replaces(one.id));
+        Ok(self.register(repository, body, expectation).await.map(drop)?)
     }
 }
 

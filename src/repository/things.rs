@@ -28,6 +28,14 @@ impl Kind {
         }
     }
 
+    pub fn plural(self) -> &'static str {
+        match self {
+            Self::Module => "modules",
+            Self::Capability => "capabilities",
+            Self::Skill => "skills",
+        }
+    }
+
     pub fn of_class(class: TermId) -> Option<Self> {
         Self::MOST_SPECIFIC_FIRST.into_iter().find(|kind| kind.class() == class)
     }

@@ -26,7 +26,7 @@ impl Registrar {
             ClientError::Refused { .. } => {
                 description.fault(format!("the registry refused it: {error}"))
             }
-            ClientError::NoAnswer(_) => SimulatorError::NoRegistry(error),
+            _ => SimulatorError::NoRegistry(error),
         })?;
         let answer: Json = serde_json::from_slice(&reply.body).unwrap_or_default();
         for warning in answer["warnings"].as_array().into_iter().flatten() {

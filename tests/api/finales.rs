@@ -161,7 +161,7 @@ fn every_route_needs_a_login_and_a_change_an_operator() {
 #[test]
 fn capabilities_and_tenants_come_and_go_while_serving() {
     let app = TestApp::empty_lab(&[]);
-    let (tenant, command) = (app.tenant("lab"), |line: &str, input| {
+    let (tenant, command) = (app.tenant("lab"), |line: &str, input: &str| {
         outcome(
             skillgraph().arg("finales").args(line.split(' ')).args(["--url", &app.origin]),
             input,
@@ -205,6 +205,9 @@ fn capabilities_and_tenants_come_and_go_while_serving() {
     command(&format!("deactivate-tenant {STRANGER}"), "").unwrap();
     assert_eq!((counts(""), counts("currently_available=0")), ([0, 0, 1], [1, 1, 1]));
     command(&format!("activate-tenant {STRANGER}"), "").unwrap();
+    command(&format!("deactivate-tenant {STRANGER}"), "").unwrap();
+    command(&format!("add-tenant - --uuid {STRANGER}"), &TENANT.replace("300", "350")).unwrap();
+    assert!(tenant.get("/limitations/").text().contains("350"));
     assert!(command("list", "").unwrap().contains("balance"));
 
     let id = tenant.ask(251);

@@ -5,6 +5,7 @@
 mod access;
 mod browsers;
 mod command_line;
+mod console;
 mod data_safety;
 mod deletion;
 mod documents;
@@ -21,6 +22,7 @@ mod operations;
 mod orders;
 mod plans;
 mod reachability;
+mod remote_commands;
 mod repositories;
 mod runs;
 mod runs_under_faults;

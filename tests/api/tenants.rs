@@ -165,8 +165,11 @@ fn a_bound_tenant_sees_only_what_it_can_serve_and_nobody_else_is_about_to() {
     one.set(&hot, "reserved").expect_detail(400, "temperature is 400");
     two.set(own, "reserved").expect_detail(400, "meant for");
     let mut posted = result(own, json!({ "grams": 1 }));
+    unbound.post("/results/", &posted).expect_detail(400, "meant for");
     posted["tenant_uuid"] = first.into();
-    two.post("/results/", &posted).expect_detail(400, "posts as");
+    let mut borrowed = posted.clone();
+    borrowed["request_uuid"] = json!(hot);
+    two.post("/results/", &borrowed).expect_detail(400, "posts as");
     one.create("/results/", &posted);
     wait_for("a request that only the first poller sees", || {
         let id = unbound.ask(250);

@@ -13,6 +13,8 @@ mod process;
 pub mod store;
 
 use std::path::PathBuf;
+use std::process::Command;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 pub use app::{Reply, TestApp, client};
@@ -53,4 +55,20 @@ pub fn read_shared(path: &str) -> Vec<u8> {
     let beside = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../shared");
     let path = std::env::var_os("SKILLGRAPH_SHARED").map_or_else(beside, PathBuf::from).join(path);
     std::fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
+}
+
+/// From Debian's packages, unless the program is on the `PATH`.
+pub fn install(program: &str, package: &str) {
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+
+    let _turn = ONE_AT_A_TIME.lock();
+    let script = format!(
+        "command -v {program} || {{ apt-get -qq update && apt-get -qq --yes install --no-install-recommends {package}; }}"
+    );
+    let output = Command::new("sh").args(["-c", &script]).output().unwrap();
+    assert!(
+        output.status.success(),
+        "{program} cannot be installed: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
 }

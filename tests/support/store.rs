@@ -29,17 +29,7 @@ pub struct Store {
 
 /// A new database takes Virtuoso ten seconds, and a copy of one far less.
 static EMPTY_VIRTUOSO: LazyLock<Vec<u8>> = LazyLock::new(|| {
-    if Command::new("virtuoso-t").arg("-?").output().is_err() {
-        for arguments in
-            [&["update"][..], &["install", "--no-install-recommends", "virtuoso-opensource-7-bin"]]
-        {
-            let status = Command::new("apt-get").args(["-qq", "--yes"]).args(arguments).status();
-            assert!(
-                status.is_ok_and(|status| status.success()),
-                "virtuoso-t is not on the PATH, and cannot be installed"
-            );
-        }
-    }
+    super::install("virtuoso-t", "virtuoso-opensource-7-bin");
     let mut store = Store::stopped(Product::Virtuoso);
     store.start();
     store.stop();

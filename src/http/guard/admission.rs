@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::header::AUTHORIZATION;
-use axum::http::{HeaderValue, Method};
+use axum::http::header::{ACCEPT, AUTHORIZATION, COOKIE, HOST, WWW_AUTHENTICATE};
+use axum::http::uri::Authority;
+use axum::http::{HeaderMap, HeaderValue};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
@@ -22,35 +23,45 @@ pub async fn admit(
     request: Request,
     next: Next,
 ) -> Response {
-    let header = request.headers().get(AUTHORIZATION);
-    match check(&app, request.method(), route.as_str(), header).await {
-        Ok(()) => next.run(request).await,
-        Err(problem) => {
-            body::discard(request).await;
-            problem.into_response()
-        }
+    let right = needed_for(
+        request.method(),
+        route.as_str().strip_prefix(skillup::BASE_PATH).unwrap_or(route.as_str()),
+    );
+    let (nothing, headers) = (HeaderMap::new(), request.headers());
+    let identified =
+        identify(&app, route.as_str(), if right.is_some() { headers } else { &nothing }).await;
+    let Err(problem) = identified.and_then(|_| right.map_or(Ok(()), require)) else {
+        return next.run(request).await;
+    };
+    let mut response = problem.into_response();
+    // A browser would answer the challenge for Basic with a dialog of its own.
+    let is_script = headers.contains_key("x-requested-with")
+        || headers.get(ACCEPT).is_some_and(|kind| kind == "text/event-stream");
+    if is_script && response.headers().contains_key(WWW_AUTHENTICATE) {
+        response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
     }
+    body::discard(request).await;
+    response
 }
 
-async fn check(
-    app: &App,
-    method: &Method,
-    route: &str,
-    header: Option<&HeaderValue>,
-) -> Result<(), Problem> {
-    let unprefixed = route.strip_prefix(skillup::BASE_PATH).unwrap_or(route);
-    let right = needed_for(method, unprefixed);
-    identify(app, route, header.filter(|_| right.is_some())).await?;
-    right.map_or(Ok(()), require)
+/// Browsers keep cookies by host alone, and one host may have several registries.
+pub fn cookie_name(headers: &HeaderMap) -> String {
+    let host = headers.get(HOST).and_then(|host| host.to_str().ok()?.parse::<Authority>().ok());
+    format!("skillgraph{}", host.and_then(|host| host.port_u16()).unwrap_or_default())
+}
+
+fn session(headers: &HeaderMap) -> Option<Credentials> {
+    let cookies = headers.get_all(COOKIE).iter().filter_map(|value| value.to_str().ok());
+    let mut pairs =
+        cookies.flat_map(|line| line.split(';')).filter_map(|pair| pair.trim().split_once('='));
+    pairs
+        .find(|(name, _)| *name == cookie_name(headers))
+        .map(|(_, token)| Credentials::Token(token.to_owned()))
 }
 
 /// Notes the route, and checks the credentials if there are any.
-pub async fn identify(
-    app: &App,
-    route: &str,
-    header: Option<&HeaderValue>,
-) -> Result<Arc<Visit>, Problem> {
-    let visit = Visit::current()?;
+pub async fn identify(app: &App, route: &str, headers: &HeaderMap) -> Result<Arc<Visit>, Problem> {
+    let (visit, header) = (Visit::current()?, headers.get(AUTHORIZATION));
     visit.facts.lock().route = Some(route.to_owned());
     // Clients that were set up for GraphDB send its login, whether or not we have users.
     if let Some(header) = header.filter(|_| app.access.has_users()) {
@@ -59,6 +70,10 @@ pub async fn identify(
         })?;
         let login = app.access.log_in(visit.peer.address, credentials).await?;
         visit.facts.lock().login = Some(login);
+    } else if let Some(session) = session(headers) {
+        // One that has ended counts as none, so that its browser can log in again.
+        let login = app.access.log_in(visit.peer.address, session).await;
+        visit.facts.lock().login = login.ok();
     }
     Ok(visit)
 }

@@ -10,10 +10,10 @@ use axum::Router;
 use axum::middleware::from_fn_with_state;
 
 use super::App;
-pub use admission::identify;
+pub use admission::{cookie_name, identify};
 pub use browser::{Sites, parse_origin};
 pub use rights::needed_for;
-pub use visit::{Visit, note, note_repository, require};
+pub use visit::{Visit, check, note, note_repository, require};
 
 /// Makes each route that the router has by now ask for its right.
 pub fn routes(router: Router<App>, app: &App) -> Router<App> {

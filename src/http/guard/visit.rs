@@ -94,6 +94,12 @@ pub fn require(right: Right) -> Result<(), Problem> {
     if is_refused { Err(visit.refusal(right)) } else { Ok(()) }
 }
 
+/// For a page that only prepares a change, and so has no place in the audit.
+pub fn check(right: Right) -> Result<(), Problem> {
+    let visit = Visit::current()?;
+    if visit.may(right) { Ok(()) } else { Err(visit.refusal(right)) }
+}
+
 /// Tells the audit what the body is about. It must hold no secret.
 pub fn note(subject: impl std::fmt::Display) {
     let subject = subject.to_string().chars().take(MAX_SUBJECT_CHARS).collect();

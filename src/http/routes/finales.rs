@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::auth::AuthError;
 use crate::catalog::pull::{Method, Schema, Tenant};
 use crate::http::compat::finales::{Capability, Limitations, TenantInfo};
 use crate::http::extract::{Json, Path, Selected};
@@ -101,6 +102,7 @@ pub async fn add_tenant(
 ) -> Reply {
     let NewTenant { name, contact_person, limitations, tenant_uuid, user, is_active } = new;
     guard::note(&name);
+    check_user(&app, user.as_deref())?;
     let id = tenant_uuid.unwrap_or_else(Uuid::now_v7);
     let tenant = Tenant {
         id,
@@ -139,10 +141,16 @@ pub async fn change_tenant(
     Path(id): Path<Uuid>,
     Json(change): Json<TenantChange>,
 ) -> Reply {
+    check_user(&app, change.user.as_deref())?;
     let apply = |tenant: &mut Tenant| {
         tenant.is_active = change.is_active.unwrap_or(tenant.is_active);
         tenant.user = change.user.or(tenant.user.take()).filter(|name| !name.is_empty());
     };
     app.registry.change_tenant(snapshot.id(), id, apply).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
+}
+
+fn check_user(app: &App, name: Option<&str>) -> Result<(), AuthError> {
+    let name = name.filter(|name| !name.is_empty() && app.access.has_users());
+    name.map_or(Ok(()), |name| app.access.accounts.user(name).map(drop))
 }

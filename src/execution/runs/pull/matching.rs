@@ -140,8 +140,8 @@ impl<'a> Worker<'a> {
         !self.offers.is_empty()
     }
 
-    /// The error says why the request is not this user's to take.
-    pub fn may_take(&self, subject: &Subject, request: &Request) -> Result<(), String> {
+    /// Fails if the run is on the skill of a tenant that is known to be another user's.
+    pub fn is_meant(&self, subject: &Subject) -> Result<(), String> {
         let addressee = match subject {
             Subject::Skill(iri) => self.catalog.offer(iri),
             Subject::Capability(_) => None,
@@ -151,6 +151,12 @@ impl<'a> Worker<'a> {
         {
             return Err(format!("the request is meant for the tenant {:?}", tenant.name));
         }
+        Ok(())
+    }
+
+    /// The error says why the request is not this user's to take.
+    pub fn may_take(&self, subject: &Subject, request: &Request) -> Result<(), String> {
+        self.is_meant(subject)?;
         let own = self.offers.iter().filter(|offer| {
             offer.method.quantity == request.quantity
                 && request.methods.contains(&offer.method.name)

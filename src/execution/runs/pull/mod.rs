@@ -163,12 +163,15 @@ impl Broker {
         let (mut open, mut is_first) = (self.open.lock(), true);
         runs.retain(|run| {
             let Some(Open { shown_to, .. }) = open.get_mut(&run.id) else { return false };
-            shown_to.take_if(|(_, since)| since.elapsed() > FIRST_REFUSAL);
-            if shown_to.as_ref().is_some_and(|(other, _)| other != user) {
+            let (is_own, is_held) = shown_to.as_ref().map_or((false, false), |(other, since)| {
+                (other == user, since.elapsed() < FIRST_REFUSAL)
+            });
+            if is_held && !is_own {
                 return false;
             }
-            if std::mem::take(&mut is_first) {
-                shown_to.get_or_insert_with(|| (user.to_owned(), Instant::now()));
+            // Whoever lets it pass gets no second turn before another has had one.
+            if std::mem::take(&mut is_first) && !is_own {
+                *shown_to = Some((user.to_owned(), Instant::now()));
             }
             true
         });

@@ -12,6 +12,7 @@ use uuid::Uuid;
 use super::{PullError, PullOptions};
 use crate::execution::runs::{Run, Status};
 
+const RESERVED: &str = "reserved";
 const MAX_NOTES: usize = 100;
 const MAX_NOTE_CHARS: usize = 1_000;
 
@@ -111,7 +112,7 @@ impl Draft<'_> {
                 if holder.is_none() {
                     (self.run.status, self.run.started, self.run.may_have_started) =
                         (Status::Running, self.request.reserved, true);
-                    self.note("reserved");
+                    self.note(RESERVED);
                 }
             }
             (Change::GiveBack, _, None) => return Ok(false),
@@ -174,6 +175,12 @@ impl Draft<'_> {
 }
 
 impl Request {
+    pub fn has_been_held_by(&self, user: &str) -> bool {
+        let reservers =
+            self.notes.iter().filter(|note| note.change == RESERVED).map(|note| &note.user);
+        reservers.chain([&self.holder]).flatten().any(|holder| holder == user)
+    }
+
     /// Its status in the words of FINALES, which has none for a parked request.
     pub fn word(&self, status: Status) -> &'static str {
         match status {

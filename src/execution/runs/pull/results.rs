@@ -112,7 +112,8 @@ impl Broker {
             )?;
         // Whoever held a request that was then retracted could not know, and has done the work.
         let is_open = matches!(run.status, Status::Queued | Status::Running);
-        if !is_open && run.status != Status::Succeeded && request.holder.as_ref() != Some(&user) {
+        let has_held = request.has_been_held_by(&user);
+        if !is_open && run.status != Status::Succeeded && !has_held {
             let word = request.word(run.status);
             return Err(PullError::WrongStatus(format!(
                 "the request is {word}, and takes no result"
@@ -123,6 +124,11 @@ impl Broker {
         if let Ok(snapshot) = self.registry.by_id(&run.repository)
             && let Some((capability, method)) = snapshot.catalog.method(quantity, name)
         {
+            if !has_held {
+                matching::Worker::new(&snapshot.catalog, &user)
+                    .is_meant(&run.request.subject)
+                    .map_err(PullError::Unserved)?;
+            }
             // The schema may have been replaced since the request passed it.
             if parameters != asked {
                 matching::check_parameters(method, parameters, &[])?;

@@ -53,9 +53,9 @@ pub async fn admit(
     next: Next,
 ) -> Response {
     let right = if request.method().is_safe() { Right::Read } else { Right::Execute };
-    let header = request.headers().get(AUTHORIZATION);
+    let (headers, header) = (request.headers(), request.headers().get(AUTHORIZATION));
     let caller = async {
-        let visit = guard::identify(&app, route.as_str(), header).await?;
+        let visit = guard::identify(&app, route.as_str(), headers).await?;
         let guest = || app.access.guest(header?.to_str().ok()?.split_once(' ')?.1.trim());
         let name = visit.login().map(|login| login.user).or_else(guest);
         let name = name.ok_or_else(|| {

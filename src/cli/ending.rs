@@ -1,0 +1,53 @@
+//! Exit codes. clap gives 2 for a wrong use.
+
+use super::Failure;
+use crate::client::ClientError;
+
+pub const HELP: &str = "Exit codes:
+  0  it has worked
+  1  it was refused, or the run, order, plan or check has failed
+  2  the command line is wrong
+  3  the registry cannot be reached
+  4  a login or another role is needed
+  5  nobody knows how the work ended, and a machine may be moving";
+
+/// A failure with a code of its own. Without a message, all has been said already.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Ending {
+    code: u8,
+    message: String,
+}
+
+impl Ending {
+    pub const FAILED: u8 = 1;
+    const UNREACHABLE: u8 = 3;
+    const NOT_ALLOWED: u8 = 4;
+    const UNKNOWN: u8 = 5;
+
+    pub fn unless(has_worked: bool) -> Result<(), Failure> {
+        has_worked
+            .then_some(())
+            .ok_or_else(|| Self { code: Self::FAILED, message: String::new() }.into())
+    }
+
+    pub fn of_status(status: &str) -> Result<(), Failure> {
+        if status == "interrupted" {
+            Err(Self::unknown(String::new()))
+        } else {
+            Self::unless(status == "succeeded")
+        }
+    }
+
+    pub fn unknown(message: String) -> Failure {
+        Self { code: Self::UNKNOWN, message }.into()
+    }
+}
+
+pub fn exit_code(failure: &Failure) -> u8 {
+    match failure.downcast_ref() {
+        Some(ClientError::Unreachable(_) | ClientError::Unanswered(_)) => Ending::UNREACHABLE,
+        Some(ClientError::Refused { status: 401 | 403, .. }) => Ending::NOT_ALLOWED,
+        _ => failure.downcast_ref().map_or(Ending::FAILED, |ending: &Ending| ending.code),
+    }
+}
