@@ -4,14 +4,15 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
-#[path = "scale/plant.rs"]
+#[allow(dead_code, reason = "another benchmark uses the rest")]
+#[path = "targets/plant.rs"]
 mod plant;
 #[path = "../tests/support/mod.rs"]
 mod support;
 
 use reqwest::Method;
 use serde_json::json;
-use support::measure::{show_memory, time};
+use support::measure::{memory, time};
 use support::{TestApp, segment};
 
 const DEVICES: usize = 50;
@@ -41,7 +42,7 @@ fn main() {
         time("report a state", |sample| report(0, sample));
         time("register again", |sample| register(0, sample));
         time("ask for the idle skills", |_| app.get("/api/queries/idle-skills").expect(200));
-        show_memory("memory", app.process_id());
+        println!("  memory: {} MiB", memory(app.process_id()));
         std::thread::scope(|scope| {
             for device in (0..DEVICES).filter(|_| round < ROUNDS) {
                 scope.spawn(move || {

@@ -29,7 +29,7 @@ use imbl::{OrdMap, OrdSet};
 
 use crate::rdf::Iri;
 use crate::repository::Kind;
-use crate::store::{Store, TermId, Triple};
+use crate::store::{self, Store, TermId, Tree, Triple};
 use crate::vocabulary::{Knowledge, State, term};
 pub use action::Action;
 pub use capability::{Capability, CapabilityKind, Element};
@@ -59,7 +59,7 @@ pub struct Catalog {
     /// Each declared base URL, with the triples that declare it.
     bases: OrdMap<String, OrdSet<Triple>>,
     reads: OrdMap<Key, Arc<[Read]>>,
-    readers: OrdSet<(Read, Key)>,
+    readers: Tree<(Read, Key)>,
 }
 
 type Key = (Entry, TermId);
@@ -71,6 +71,13 @@ enum Entry {
     Skill,
     Property,
     State,
+}
+
+impl store::Key for (Read, Key) {
+    fn rank(self) -> u128 {
+        let (read, (entry, node)) = self;
+        (read.rank() << 8 | entry as u128) << 32 | [node].rank()
+    }
 }
 
 /// The predicates by which an entry or a link comes to be.
@@ -107,7 +114,7 @@ impl Catalog {
             for read in Read::concerned_by(triple) {
                 let all =
                     (read, (Entry::Module, TermId::MIN))..=(read, (Entry::State, TermId::MAX));
-                stale.extend(self.readers.range(all).map(|(_, key)| *key));
+                stale.extend(self.readers.range(all).map(|(_, key)| key));
             }
             match (predicate, Kind::of_class(object)) {
                 (term::TYPE, Some(Kind::Module)) => stale.extend([(Entry::Module, subject)]),
@@ -162,7 +169,7 @@ impl Catalog {
     fn remember(&mut self, key: Key, reads: BTreeSet<Read>) {
         let earlier = self.reads.remove(&key).unwrap_or_default();
         for read in earlier.iter().filter(|read| !reads.contains(read)) {
-            self.readers.remove(&(*read, key));
+            self.readers.remove((*read, key));
         }
         for read in reads.iter().filter(|read| earlier.binary_search(read).is_err()) {
             self.readers.insert((*read, key));
@@ -197,13 +204,37 @@ impl Catalog {
         set(&mut self.bases, base.into(), Some(reasons).filter(|reasons| !reasons.is_empty()));
     }
 
+    /// Whether the two are known to differ in nothing but states. It takes no time.
+    pub fn shares_descriptions_with(&self, other: &Self) -> bool {
+        self.modules.ptr_eq(&other.modules)
+            && self.capabilities.ptr_eq(&other.capabilities)
+            && self.skills.ptr_eq(&other.skills)
+            && self.provides_skill.is_shared_with(&other.provides_skill)
+            && self.provides_capability.is_shared_with(&other.provides_capability)
+            && self.realised_by.is_shared_with(&other.realised_by)
+    }
+
     /// Everything that does not depend on the numbers of terms.
     #[cfg(test)]
     pub fn contents(&self) -> String {
         let entries = (&self.modules, &self.capabilities, &self.skills, &self.properties);
         let links = (&self.provides_skill, &self.provides_capability, &self.realised_by);
         let bases = Vec::from_iter(self.bases.keys());
-        format!("{:#?}", (entries, &self.states, links, bases, self.readers.len()))
+        format!(
+            "{:#?}",
+            (
+                entries,
+                &self.states,
+                links,
+                bases,
+                self.readers
+                    .range(
+                        (Read::MIN, (Entry::Module, TermId::MIN))
+                            ..=(Read::MAX, (Entry::State, TermId::MAX))
+                    )
+                    .count()
+            )
+        )
     }
 }
 

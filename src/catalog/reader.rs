@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use crate::rdf::Iri;
-use crate::store::{Store, TermId, Triple};
+use crate::store::{Key, Store, TermId, Triple};
 use crate::vocabulary::term;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,7 +16,18 @@ pub struct Read {
     is_incoming: bool,
 }
 
+impl Key for Read {
+    fn rank(self) -> u128 {
+        [self.node, self.predicate].rank() << 1 | u128::from(self.is_incoming)
+    }
+}
+
 impl Read {
+    #[cfg(test)]
+    pub const MIN: Self = Self { node: TermId::MIN, predicate: TermId::MIN, is_incoming: false };
+    #[cfg(test)]
+    pub const MAX: Self = Self { node: TermId::MAX, predicate: TermId::MAX, is_incoming: true };
+
     /// Protégé repeats these in every file, often about nodes that all entries read.
     pub fn is_noise([_, predicate, object]: Triple) -> bool {
         [term::TYPE, term::SUB_CLASS_OF].contains(&predicate)

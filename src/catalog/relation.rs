@@ -23,6 +23,10 @@ impl Relation {
         self.forwards.get(from).is_some_and(|targets| targets.contains(to))
     }
 
+    pub(super) fn is_shared_with(&self, other: &Self) -> bool {
+        self.forwards.ptr_eq(&other.forwards)
+    }
+
     pub(super) fn set(&mut self, from: Iri, to: Iri, is_linked: bool) {
         for (side, key, value) in
             [(&mut self.forwards, &from, &to), (&mut self.backwards, &to, &from)]

@@ -31,12 +31,8 @@ impl Ending {
             .ok_or_else(|| Self { code: Self::FAILED, message: String::new() }.into())
     }
 
-    pub fn of_status(status: &str) -> Result<(), Failure> {
-        if status == "interrupted" {
-            Err(Self::unknown(String::new()))
-        } else {
-            Self::unless(status == "succeeded")
-        }
+    pub fn of_work(has_worked: bool, is_unsure: bool) -> Result<(), Failure> {
+        if is_unsure { Err(Self::unknown(String::new())) } else { Self::unless(has_worked) }
     }
 
     pub fn unknown(message: String) -> Failure {

@@ -61,7 +61,10 @@ enum Command {
 
 pub fn run() -> ExitCode {
     let outcome = parse().and_then(|command| {
-        let runtime = tokio::runtime::Runtime::new()?;
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .thread_stack_size(crate::large_stack::USUAL_BYTES)
+            .enable_all()
+            .build()?;
         let outcome = runtime.block_on(perform(command));
         // A query that cannot be interrupted must not keep the process alive.
         runtime.shutdown_timeout(std::time::Duration::from_secs(5));

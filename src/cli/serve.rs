@@ -140,6 +140,7 @@ impl Server {
             access,
             sites,
             metrics,
+            module_listing: Arc::default(),
             client_timeout,
             stopping: stopping.clone(),
         };

@@ -11,7 +11,7 @@ use super::parts::{Link, Pager, Time, encoded};
 use super::runs::Choice;
 use crate::auth::Right;
 use crate::catalog::warnings::Warning;
-use crate::http::extract::Query;
+use crate::http::extract::{Query, Selected};
 use crate::http::problem::Code;
 use crate::http::{App, guard};
 use crate::rdf::{self, Excerpt, Iri};
@@ -121,10 +121,9 @@ enum Preview<'a> {
     Refused { reason: String, excerpt: Option<Excerpt> },
 }
 
-pub async fn preview(State(app): State<App>, body: Body) -> Page {
+pub async fn preview(State(app): State<App>, Selected(snapshot): Selected, body: Body) -> Page {
     guard::check(Right::Edit)?;
-    let (snapshot, bytes, label) =
-        (app.registry.selected()?, body.bytes.clone(), body.content_type.clone());
+    let (bytes, label) = (body.bytes.clone(), body.content_type.clone());
     html(match app.registry.dry_run(Arc::clone(&snapshot), body, Expectation::AnyRdf).await {
         Ok(receipt) => {
             let replaced = receipt

@@ -81,6 +81,8 @@ struct OrderPage<'a> {
     steps: Vec<StepLine<'a>>,
     warnings: &'a [String],
     is_interrupted: bool,
+    /// The required ones that the plan gives no value, with how the script reads them.
+    open_parameters: BTreeMap<&'a String, &'static str>,
 }
 
 struct StepLine<'a> {
@@ -125,10 +127,30 @@ pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>
         }
     });
     let is_interrupted = order.steps.iter().any(|step| step.status == StepStatus::Interrupted);
+    let mut open_parameters = BTreeMap::new();
+    for step in order.steps.iter().filter(|_| plan.is_some()) {
+        let skill = snapshot
+            .as_ref()
+            .zip(step.skill())
+            .and_then(|(found, iri)| found.catalog.skills.get(iri));
+        let required =
+            skill.into_iter().flat_map(|skill| &skill.parameters).filter(|one| one.required);
+        let named = required.filter_map(|one| Some((one.name.as_ref()?, super::skill::kind(one))));
+        open_parameters.extend(named.filter(|(name, _)| {
+            !step.parameters.contains_key(*name) && !order.defaults.contains_key(*name)
+        }));
+    }
     let warnings = plan.map_or(&[][..], |plan| &plan.warnings);
     viewer.page(
         "Orders",
         &title(order),
-        OrderPage { viewer: &viewer, order, steps: steps.collect(), warnings, is_interrupted },
+        OrderPage {
+            viewer: &viewer,
+            order,
+            steps: steps.collect(),
+            warnings,
+            is_interrupted,
+            open_parameters,
+        },
     )
 }

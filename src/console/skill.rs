@@ -140,7 +140,7 @@ fn name(variable: &Variable) -> String {
     variable.name.clone().unwrap_or_else(|| variable.iri.local_name().to_owned())
 }
 
-fn kind(variable: &Variable) -> &'static str {
+pub fn kind(variable: &Variable) -> &'static str {
     match variable.value_type {
         ValueType::Boolean => "boolean",
         ValueType::Integer { .. } => "integer",

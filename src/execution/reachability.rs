@@ -10,7 +10,7 @@ use crate::rdf::Iri;
 use crate::registry::World;
 use crate::repository::RepositoryId;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub struct Contact {
     /// `None` until a probe or a command has tried.
     pub reachable: Option<bool>,
@@ -18,7 +18,7 @@ pub struct Contact {
 }
 
 /// Of one repository, at one moment.
-pub type Contacts = imbl::HashMap<Iri, Contact>;
+pub type Contacts = imbl::OrdMap<Iri, Contact>;
 
 pub struct Reachability {
     contacts: Mutex<HashMap<RepositoryId, Contacts>>,
@@ -57,7 +57,8 @@ impl Reachability {
 
     pub(super) fn keep_only_what_is_in(&self, world: &World) {
         self.contacts.lock().retain(|repository, contacts| {
-            contacts.retain(|skill, _| world.has_skill(repository, skill));
+            let gone = contacts.keys().filter(|skill| !world.has_skill(repository, skill));
+            Vec::from_iter(gone.cloned()).iter().for_each(|skill| _ = contacts.remove(skill));
             !contacts.is_empty()
         });
     }

@@ -11,19 +11,32 @@ use utoipa::IntoParams;
 
 use super::problem::{Code, Problem};
 use super::wire::View;
-use super::{App, body};
+use super::{App, body, guard};
+use crate::auth::Right;
 use crate::execution::Contacts;
 use crate::registry::{Body, Snapshot};
+use crate::repository::RepositoryId;
 use crate::{limits, rdf};
 
 /// The selected repository as the request found it. All of the request acts on this one.
+///
+/// A client may name the one that it has been looking at, so that a switch cannot send its Stop to
+/// another machine.
 pub struct Selected(pub Arc<Snapshot>);
 
 impl FromRequestParts<App> for Selected {
     type Rejection = Problem;
 
-    async fn from_request_parts(_: &mut Parts, app: &App) -> Result<Self, Problem> {
-        Ok(Self(app.registry.selected()?))
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
+        let Some(id) = parts.headers.get("x-repository") else {
+            return Ok(Self(app.registry.selected()?));
+        };
+        guard::check(Right::Read)?;
+        let snapshot = app
+            .registry
+            .by_id(&RepositoryId::unchecked(&String::from_utf8_lossy(id.as_bytes())))?;
+        guard::note_repository(snapshot.id());
+        Ok(Self(snapshot))
     }
 }
 
@@ -41,7 +54,7 @@ impl FromRequestParts<App> for Named {
 
         let Path(Segments { id }) = Path::from_request_parts(parts, app).await?;
         let snapshot = app.registry.named(&id)?;
-        super::guard::note_repository(snapshot.id());
+        guard::note_repository(snapshot.id());
         Ok(Self(snapshot))
     }
 }
@@ -54,8 +67,11 @@ pub struct Plant {
 
 impl Plant {
     pub fn selected(app: &App) -> Result<Self, Problem> {
-        let snapshot = app.registry.selected()?;
-        Ok(Self { contacts: app.executor.reachability.of(snapshot.id()), snapshot })
+        Ok(Self::new(app, app.registry.selected()?))
+    }
+
+    fn new(app: &App, snapshot: Arc<Snapshot>) -> Self {
+        Self { contacts: app.executor.reachability.of(snapshot.id()), snapshot }
     }
 
     pub fn view(&self) -> View<'_> {
@@ -66,8 +82,8 @@ impl Plant {
 impl FromRequestParts<App> for Plant {
     type Rejection = Problem;
 
-    async fn from_request_parts(_: &mut Parts, app: &App) -> Result<Self, Problem> {
-        Self::selected(app)
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
+        Ok(Self::new(app, Selected::from_request_parts(parts, app).await?.0))
     }
 }
 

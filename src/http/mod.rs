@@ -5,6 +5,7 @@ pub mod compat;
 pub mod extract;
 pub mod guard;
 mod listener;
+mod listing;
 mod metrics;
 mod negotiate;
 pub mod problem;
@@ -36,6 +37,7 @@ pub struct App {
     pub access: Arc<Access>,
     pub sites: Arc<Sites>,
     pub metrics: Arc<Metrics>,
+    pub module_listing: Arc<listing::ModuleListing>,
     pub client_timeout: std::time::Duration,
     /// Ends the requests that would otherwise never end.
     pub stopping: CancellationToken,

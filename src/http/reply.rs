@@ -14,10 +14,12 @@ use utoipa::IntoParams;
 
 use super::App;
 use super::extract::Query;
+use super::listing::Listing;
 use super::problem::{Code, Problem};
 
 pub type Reply = Result<Response, Problem>;
 
+const TOTAL_COUNT: &str = "x-total-count";
 const SHORT_LIST: usize = 16;
 
 /// Keeps the writing of a long list from holding up other requests.
@@ -53,6 +55,10 @@ impl Conditional {
     /// The tag comes from the content, so it holds across restarts and repositories.
     fn tagged(&self, content_type: &str, body: Bytes, also_tagged: &str) -> Response {
         let digest = Sha256::new().chain_update(&body).chain_update(also_tagged).finalize();
+        self.with_digest(content_type, body, digest.into())
+    }
+
+    fn with_digest(&self, content_type: &str, body: Bytes, digest: [u8; 32]) -> Response {
         let tag = format!("\"{}\"", crate::hex(&digest[..16]));
         let held = self.0.iter().filter_map(|value| value.to_str().ok());
         let mut held = held.flat_map(|value| value.split(',')).map(str::trim);
@@ -105,6 +111,11 @@ impl Page {
         self.reply_with(page, total, encode)
     }
 
+    pub(super) fn reply_whole(&self, Listing { json, digest }: Listing, total: usize) -> Response {
+        ([(TOTAL_COUNT, total)], self.conditional.with_digest("application/json", json, digest))
+            .into_response()
+    }
+
     pub fn at_most(mut self, limit: usize) -> Self {
         self.paging.limit = NonZeroUsize::new(self.window().1.min(limit));
         self
@@ -128,7 +139,7 @@ impl Page {
             self.conditional.json_with(&encoded, &total.to_string())
         };
         let mut response = sparing(length, write)?;
-        response.headers_mut().insert("x-total-count", total.into());
+        response.headers_mut().insert(TOTAL_COUNT, total.into());
         if let Some(links) = self.links(self.window().0, total) {
             response.headers_mut().insert(LINK, links);
         }

@@ -1,3 +1,5 @@
+//! Reading bytes of every encoding and syntax, sound and broken.
+
 use super::*;
 
 const TURTLE: &str = "<urn:s> <urn:ex:p> \"Größe €\" .\n";

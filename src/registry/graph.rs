@@ -22,6 +22,14 @@ impl Registry {
         query.namespaces = snapshot.repository.namespaces.clone();
         let _until_done = query.abandoned.clone().drop_guard();
         let link = self.link_of(snapshot.id());
+        // While there are heavy queries, the async threads are kept free for commands.
+        if link.is_none()
+            && self.query_slots.taken() == 0
+            && let Some(answer) =
+                sparql::quick_query(&snapshot.repository.knowledge, &query, formats)
+        {
+            return Ok(answer?);
+        }
         let answer = move || match link {
             Some(link) => {
                 link.remote.query(&snapshot.repository.knowledge.store, &query, formats, timeout)

@@ -10,28 +10,25 @@ mod graph;
 mod link;
 mod place;
 mod plans;
+mod reports;
 mod slots;
 mod statements;
 mod tenants;
 mod transfer;
+mod world;
 mod writer;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use imbl::OrdMap;
 use parking_lot::Mutex;
 
-use crate::catalog::{Capability, Catalog, Module, Skill};
-use crate::events::{Events, Happening};
+use crate::events::Events;
 use crate::outbound;
 use crate::rdf::Iri;
 use crate::repository::record::{Archive, Entry, Record, RecordError, SentValues};
-use crate::repository::remote::RemoteError;
-use crate::repository::{Commit, Kind, Repository, RepositoryError, RepositoryId, Transaction};
-use crate::store::TermId;
-use crate::vocabulary::State;
+use crate::repository::{Kind, Repository, RepositoryId, Transaction};
 pub use documents::{Body, Expectation, Receipt};
 pub use error::RegistryError;
 pub use foresight::{Deletion, Rehearsal};
@@ -40,6 +37,7 @@ pub use place::{Config, ConfigChange};
 pub use plans::Requirement;
 pub use statements::Selection;
 pub use tenants::{NewOffer, TenantError};
+pub use world::{Snapshot, World};
 use writer::Writer;
 
 pub struct Registry {
@@ -48,6 +46,7 @@ pub struct Registry {
     archive: Arc<Mutex<Archive>>,
     writer: Writer,
     options: Options,
+    reports: reports::Waiting,
     holds: Mutex<following::Holds>,
     configuring: tokio::sync::Mutex<()>,
     /// Held while a tenant or a method is compared with the others, and stored.
@@ -63,102 +62,6 @@ pub struct Options {
     /// How long an outside store may be silent before it counts as down.
     pub store_timeout: Duration,
     pub http: outbound::Client,
-}
-
-/// Everything at one moment. It never changes; a write publishes a new one.
-#[derive(Clone)]
-pub struct World {
-    pub repositories: OrdMap<RepositoryId, Arc<Snapshot>>,
-    pub selected: RepositoryId,
-    pub config: Config,
-    /// The remote repositories. One whose store has not been reached yet has no snapshot.
-    links: OrdMap<RepositoryId, Arc<Link>>,
-}
-
-/// A repository at one moment, with the catalog of that same moment.
-pub struct Snapshot {
-    pub repository: Repository,
-    pub catalog: Catalog,
-}
-
-impl Snapshot {
-    fn new(repository: Repository) -> Arc<Self> {
-        Arc::new(Self { catalog: Catalog::build(&repository.knowledge), repository })
-    }
-
-    fn after(&self, commit: &Commit) -> (Arc<Self>, Vec<Happening>) {
-        let mut catalog = self.catalog.clone();
-        let changes =
-            catalog.update(&commit.repository.knowledge, commit.changes.touched.iter().copied());
-        (
-            Arc::new(Self { repository: commit.tidy_repository(), catalog }),
-            announce::happenings(commit, changes),
-        )
-    }
-
-    pub fn id(&self) -> &RepositoryId {
-        &self.repository.info.id
-    }
-
-    /// A label or a comment: one without a language, else in English, else the first.
-    pub fn note(&self, iri: &Iri, predicate: TermId) -> Option<&str> {
-        let store = &self.repository.knowledge.store;
-        let notes = store.merge.objects(store.terms.find_iri(iri.as_str())?, predicate).filter_map(
-            |note| match store.terms.get(note)? {
-                oxrdf::Term::Literal(text) => {
-                    Some((text.language().map(|tag| !tag.starts_with("en")), text.value()))
-                }
-                _ => None,
-            },
-        );
-        notes.filter(|(_, text)| !text.trim().is_empty()).min().map(|(_, text)| text)
-    }
-
-    pub fn module(&self, iri: &Iri) -> Result<&Arc<Module>, RepositoryError> {
-        self.catalog.modules.get(iri).ok_or_else(|| Kind::Module.missing(iri))
-    }
-
-    pub fn capability(&self, iri: &Iri) -> Result<&Arc<Capability>, RepositoryError> {
-        self.catalog.capabilities.get(iri).ok_or_else(|| Kind::Capability.missing(iri))
-    }
-
-    pub fn skill(&self, iri: &Iri) -> Result<&Arc<Skill>, RepositoryError> {
-        self.catalog.skills.get(iri).ok_or_else(|| Kind::Skill.missing(iri))
-    }
-}
-
-impl World {
-    pub fn skill(&self, repository: &RepositoryId, iri: &Iri) -> Option<&Arc<Skill>> {
-        self.repositories.get(repository)?.catalog.skills.get(iri)
-    }
-
-    pub fn has_skill(&self, repository: &RepositoryId, skill: &Iri) -> bool {
-        self.skill(repository, skill).is_some()
-    }
-
-    /// As last reported, even if a store that is down has not taken the report.
-    pub fn state(&self, repository: &RepositoryId, skill: &Iri) -> Option<State> {
-        let unrecorded = self.links.get(repository).and_then(|link| link.unrecorded(skill));
-        unrecorded.or_else(|| self.repositories.get(repository)?.catalog.states.get(skill).copied())
-    }
-
-    pub fn has_report(&self, repository: &RepositoryId, skill: &Iri) -> bool {
-        self.repositories.get(repository).is_some_and(|found| found.repository.has_report(skill))
-    }
-
-    fn get(&self, id: &RepositoryId) -> Result<&Arc<Snapshot>, RegistryError> {
-        self.repositories.get(id).ok_or_else(|| match self.links.get(id) {
-            Some(link) => {
-                let cause = link.failure().unwrap_or_else(|| "it is being read".to_owned());
-                RemoteError::Unavailable(format!(
-                    "{id} has not been loaded since the start: {cause}"
-                ))
-                .into()
-            }
-            None if id.as_str().is_empty() => RegistryError::NoSelection,
-            None => RegistryError::NoRepository(id.to_string()),
-        })
-    }
 }
 
 impl Registry {
@@ -185,12 +88,13 @@ impl Registry {
         let events = Events::default();
         let writer = Writer::start(record, world, events.clone())
             .map_err(crate::data_folder::unusable(folder))?;
-        let (holds, configuring, enrolling) = Default::default();
+        let (reports, holds, configuring, enrolling) = Default::default();
         Ok(Self {
             events,
             writer,
             archive,
             options,
+            reports,
             holds,
             configuring,
             enrolling,
@@ -233,19 +137,6 @@ impl Registry {
         iri: Iri,
     ) -> Result<(), RegistryError> {
         self.write(repository, move |transaction| Ok(transaction.delete_thing(kind, &iri)?)).await
-    }
-
-    pub async fn report_state(
-        &self,
-        repository: &RepositoryId,
-        skill: Iri,
-        state: State,
-    ) -> Result<(), RegistryError> {
-        if let Some(link) = self.link_of(repository) {
-            return in_turn(link, move |link| link.report(skill, state)).await;
-        }
-        self.write(repository, move |transaction| Ok(transaction.report_state(&skill, state)?))
-            .await
     }
 
     /// Returns at once: no command waits for the disk.

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
 use super::{Registry, RegistryError, Snapshot};
-use crate::large_stack;
 use crate::planning::{self, Plan, Request, Wish};
 use crate::rdf::{self, Iri};
 
@@ -30,7 +29,6 @@ impl Registry {
         let (abandoned, timeout) = (CancellationToken::new(), self.options.plan_timeout);
         let _until_done = abandoned.clone().drop_guard();
         let work = move || {
-            large_stack::yield_to_other_threads();
             let begun = Instant::now();
             let is_in_time = || begun.elapsed() < timeout && !abandoned.is_cancelled();
             Ok(planning::plan(
@@ -40,10 +38,7 @@ impl Registry {
                 &is_in_time,
             ))
         };
-        let broke_off = || Err(RegistryError::Internal("the planner broke off".to_owned()));
-        self.query_slots
-            .run(move || large_stack::run(work).ok().and_then(Result::ok).unwrap_or_else(broke_off))
-            .await
+        self.query_slots.run(work).await
     }
 }
 

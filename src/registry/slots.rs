@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-use super::{RegistryError, blocking};
+use super::RegistryError;
+use crate::large_stack;
 
 /// A query waits as long as the queue moves, and is refused once it has stood still for this long.
 const STANDSTILL: Duration = Duration::from_secs(2);
@@ -42,10 +43,10 @@ impl Slots {
             }
         };
         self.admitted.fetch_add(1, Ordering::Relaxed);
-        blocking(move || {
+        let task = large_stack::run_in_background(move || {
             let _slot = slot;
             work()
-        })
-        .await
+        });
+        task.await.map_err(RegistryError::Internal)?
     }
 }

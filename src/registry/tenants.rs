@@ -44,8 +44,12 @@ impl Registry {
         method: Method,
     ) -> Result<Iri, TenantError> {
         let Method { quantity, name, .. } = &method;
-        if quantity.is_empty() || name.is_empty() {
-            return Err(TenantError::Invalid("a quantity and a method have a name".to_owned()));
+        for (what, name) in [("quantity", quantity), ("method", name)] {
+            if name.is_empty() || name.trim() != name {
+                return Err(TenantError::Invalid(format!(
+                    "the {what} {name:?} needs a name without spaces around it"
+                )));
+            }
         }
         for (what, schema) in [("parameters", &method.parameters), ("results", &method.result)] {
             if let Some(flaw) = tokio::task::block_in_place(|| schema.flaw()) {

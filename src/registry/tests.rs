@@ -6,7 +6,10 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config as TestConfig, RngAlgorithm, TestRng, TestRunner};
 
 use super::*;
+use crate::catalog::Catalog;
+use crate::repository::RepositoryError;
 use crate::store::{Quad, TermId};
+use crate::vocabulary::State;
 use crate::vocabulary::{Knowledge, namespace, term};
 
 #[derive(Clone, Debug)]

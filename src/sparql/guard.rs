@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 use super::SparqlError;
 use crate::limits;
 
-const STEPS_PER_CHECK: u32 = 4_096;
+const STEPS_PER_CHECK: u32 = 512;
 const LARGE_BYTES: usize = 1 << 16;
 
 thread_local! {
@@ -37,6 +37,7 @@ pub fn run<T: Send, E: From<SparqlError> + Send>(
 ) -> Result<T, E> {
     let memory = limits::get().max_query_memory_mib;
     let outcome = crate::large_stack::run(|| {
+        PASSING_BYTES.set(0);
         END.set(Instant::now().checked_add(timeout).map(|end| (end, abandoned.clone())));
         FREE_BYTES.set(isize::try_from(limits::mib(memory)).unwrap_or(isize::MAX));
         work()

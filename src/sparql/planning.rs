@@ -26,6 +26,12 @@ pub fn evaluator_for(pattern: &GraphPattern) -> Result<QueryEvaluator, SparqlErr
     })
 }
 
+pub fn is_brief(pattern: &GraphPattern) -> bool {
+    let mut effort = Effort::default();
+    effort.plan(pattern);
+    effort.planning <= 12_u64.pow(4) && effort.operands <= 100
+}
+
 #[derive(Default)]
 struct Effort {
     planning: u64,

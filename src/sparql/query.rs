@@ -9,10 +9,12 @@ use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
 use super::dataset::{Dataset, size_of_triple};
-use super::{Operation, SparqlError, guard, size};
+use super::{Operation, SparqlError, guard, json, planning, size};
 use crate::limits;
 use crate::rdf::{self, Syntax};
 use crate::vocabulary::{Knowledge, namespace};
+
+const QUICK: Duration = Duration::from_millis(1);
 
 /// The format for each form of query, chosen before the form is known.
 #[derive(Clone, Copy)]
@@ -32,14 +34,24 @@ pub fn query(
     formats: ResultFormats,
     timeout: Duration,
 ) -> Result<Answer, SparqlError> {
+    answer(knowledge, operation, formats, timeout, |_| true)
+}
+
+fn answer(
+    knowledge: &Knowledge,
+    operation: &Operation,
+    formats: ResultFormats,
+    timeout: Duration,
+    has_time_to_plan: fn(&GraphPattern) -> bool,
+) -> Result<Answer, SparqlError> {
     size::check_query(operation)?;
     guard::run(timeout, &operation.abandoned, || {
-        crate::large_stack::yield_to_other_threads();
         let mut query = operation.parse_query()?;
         let (Query::Select { pattern, dataset, .. }
         | Query::Construct { pattern, dataset, .. }
         | Query::Describe { pattern, dataset, .. }
         | Query::Ask { pattern, dataset, .. }) = &mut query;
+        has_time_to_plan(pattern).then_some(()).ok_or(SparqlError::Timeout(timeout))?;
         *dataset = operation.dataset.clone().or(dataset.take());
         order_columns(&operation.text, pattern);
         let evaluator = operation.prepare(pattern)?;
@@ -47,6 +59,23 @@ pub fn query(
             evaluator.prepare(&query).execute(Dataset::new(knowledge, operation.infer))?;
         write(results, formats)
     })
+}
+
+/// Answers on this thread, since handing a small query to another takes longer than the query.
+/// `None` if it is not small, or turns out not to be quick.
+pub fn quick_query(
+    knowledge: &Knowledge,
+    operation: &Operation,
+    formats: ResultFormats,
+) -> Option<Result<Answer, SparqlError>> {
+    let attempt = || {
+        crate::large_stack::run_small(|| {
+            answer(knowledge, operation, formats, QUICK, planning::is_brief)
+        })
+    };
+    size::is_small(&operation.text)
+        .then(attempt)
+        .filter(|outcome| !matches!(outcome, Err(SparqlError::Timeout(_))))
 }
 
 /// The parser sorts the columns of `SELECT *` by name. People expect them in the order written.
@@ -88,6 +117,14 @@ fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, Sp
         QueryResults::Boolean(value) => {
             serializer.serialize_boolean_to_writer(Vec::new(), value).map_err(unwritable)?
         }
+        QueryResults::Solutions(solutions) if formats.solutions == QueryResultsFormat::Json => {
+            let mut writer = json::Writer::new(solutions.variables()).map_err(unwritable)?;
+            for solution in solutions {
+                writer.write(&solution?).map_err(unwritable)?;
+                guard::next_row();
+            }
+            writer.finish()
+        }
         QueryResults::Solutions(solutions) => {
             let variables = solutions.variables().to_vec();
             let mut writer = serializer
@@ -125,7 +162,7 @@ fn unwritable(error: io::Error) -> SparqlError {
     }
 }
 
-fn check_size(bytes: usize) -> io::Result<()> {
+pub(super) fn check_size(bytes: usize) -> io::Result<()> {
     let fits = bytes <= limits::mib(limits::get().max_result_mib);
     fits.then_some(()).ok_or_else(|| io::ErrorKind::FileTooLarge.into())
 }

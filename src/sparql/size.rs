@@ -20,6 +20,24 @@ pub fn check_query(operation: &Operation) -> Result<(), SparqlError> {
     }
 }
 
+/// Whether parsing is sure to be brief, and no regular expression has to be compiled.
+pub fn is_small(mut text: &str) -> bool {
+    const MOST_BYTES: usize = 2_000;
+    const MOST_TOKENS: usize = 140;
+    const MOST_BRACKETS: usize = 10;
+
+    let is_plain = |token: &str| {
+        let may_hide_an_expression = token.starts_with('<') && token.contains(['(', '\'']);
+        !may_hide_an_expression
+            && token != "!"
+            && !READ_TWICE.iter().any(|name| ends_with(token, name))
+    };
+    text.len() <= MOST_BYTES && text.matches(['(', '{']).count() <= MOST_BRACKETS && {
+        let tokens = Vec::from_iter(std::iter::from_fn(|| next_token(&mut text)));
+        tokens.len() <= MOST_TOKENS && tokens.into_iter().all(is_plain)
+    }
+}
+
 pub fn check(operation: &Operation) -> Result<(), SparqlError> {
     let text = operation.text.as_str();
     // The parser makes a copy of a prefix, a base or a subject for each use of it.

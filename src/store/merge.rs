@@ -2,10 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use imbl::ordmap::Entry;
-use imbl::{OrdMap, OrdSet};
-
-use super::{TermId, Triple};
+use super::{TermId, Tree, Triple};
 
 /// A triple is in the merge while either count is above zero.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -16,21 +13,21 @@ struct Support {
 
 #[derive(Clone, Default)]
 pub struct Merge {
-    by_subject: OrdMap<Triple, Support>,
+    by_subject: Tree<Triple, Support>,
     /// Predicate, object, subject.
-    by_predicate: OrdSet<Triple>,
-    /// Object, subject, predicate.
-    by_object: OrdSet<Triple>,
+    by_predicate: Tree<Triple>,
+    /// Object, subject, predicate; without the triples of [`TermId::COMMONEST_PREDICATE`].
+    by_object: Tree<Triple>,
 }
 
 impl Merge {
     pub fn contains(&self, triple: Triple) -> bool {
-        self.by_subject.contains_key(&triple)
+        self.by_subject.contains(triple)
     }
 
     /// How many graphs hold the triple.
     pub fn assertion_count(&self, triple: Triple) -> u32 {
-        self.by_subject.get(&triple).map_or(0, |support| support.assertions)
+        self.by_subject.get(triple).map_or(0, |support| support.assertions)
     }
 
     pub fn is_asserted(&self, triple: Triple) -> bool {
@@ -38,30 +35,32 @@ impl Merge {
     }
 
     pub fn is_inferred(&self, triple: Triple) -> bool {
-        self.by_subject.get(&triple).is_some_and(|support| support.inferences > 0)
+        self.by_subject.get(triple).is_some_and(|support| support.inferences > 0)
     }
 
     pub fn objects(&self, subject: TermId, predicate: TermId) -> impl Iterator<Item = TermId> {
-        let range = prefix_range([Some(subject), Some(predicate), None]);
-        self.by_subject.range(range).map(|(triple, _)| triple[2])
+        self.by_subject
+            .range(prefix_range([Some(subject), Some(predicate), None]))
+            .map(|key| key[2])
     }
 
     pub fn subjects(&self, predicate: TermId, object: TermId) -> impl Iterator<Item = TermId> {
-        let range = prefix_range([Some(predicate), Some(object), None]);
-        self.by_predicate.range(range).map(|key| key[2])
+        self.by_predicate
+            .range(prefix_range([Some(predicate), Some(object), None]))
+            .map(|key| key[2])
     }
 
     pub fn matching(&self, pattern: [Option<TermId>; 3]) -> Box<dyn Iterator<Item = Triple> + '_> {
+        let by_predicate =
+            |prefix| self.by_predicate.range(prefix_range(prefix)).map(|[p, o, s]| [s, p, o]);
         match pattern {
-            [None, p @ Some(_), o] => {
-                let keys = self.by_predicate.range(prefix_range([p, o, None]));
-                Box::new(keys.map(|&[p, o, s]| [s, p, o]))
-            }
+            [None, p @ Some(_), o] => Box::new(by_predicate([p, o, None])),
             [s, None, o @ Some(_)] => {
-                let keys = self.by_object.range(prefix_range([o, s, None]));
-                Box::new(keys.map(|&[o, s, p]| [s, p, o]))
+                let others =
+                    self.by_object.range(prefix_range([o, s, None])).map(|[o, s, p]| [s, p, o]);
+                Box::new(by_predicate([Some(TermId::COMMONEST_PREDICATE), o, s]).chain(others))
             }
-            _ => Box::new(self.by_subject.range(prefix_range(pattern)).map(|(key, _)| *key)),
+            _ => Box::new(self.by_subject.range(prefix_range(pattern))),
         }
     }
 
@@ -95,14 +94,15 @@ impl Merge {
         self.by_subject.range(range()).next().is_some()
             || self.by_object.range(range()).next().is_some()
             || self.by_predicate.range(range()).next().is_some()
+            || self.subjects(TermId::COMMONEST_PREDICATE, term).next().is_some()
     }
 
     fn add(&mut self, triple @ [s, p, o]: Triple, raise: impl FnOnce(&mut Support)) -> bool {
-        let support = self.by_subject.entry(triple).or_default();
-        let is_new = *support == Support::default();
-        raise(support);
+        let is_new = self.by_subject.upsert(triple, raise);
         if is_new {
             self.by_predicate.insert([p, o, s]);
+        }
+        if is_new && p != TermId::COMMONEST_PREDICATE {
             self.by_object.insert([o, s, p]);
         }
         is_new
@@ -113,24 +113,25 @@ impl Merge {
         triple @ [s, p, o]: Triple,
         count: fn(&mut Support) -> &mut u32,
     ) -> bool {
-        let Entry::Occupied(mut entry) = self.by_subject.entry(triple) else {
-            return false;
-        };
-        let count = count(entry.get_mut());
-        *count = count.saturating_sub(1);
-        let is_gone = *entry.get() == Support::default();
+        let is_gone = self.by_subject.remove_if(triple, |support| {
+            *count(support) = count(support).saturating_sub(1);
+            *support == Support::default()
+        });
         if is_gone {
-            entry.remove();
-            self.by_predicate.remove(&[p, o, s]);
-            self.by_object.remove(&[o, s, p]);
+            self.by_predicate.remove([p, o, s]);
+        }
+        if is_gone && p != TermId::COMMONEST_PREDICATE {
+            self.by_object.remove([o, s, p]);
         }
         is_gone
     }
 }
 
 /// The keys that begin with the pattern's leading bound places.
-pub(super) fn prefix_range(pattern: [Option<TermId>; 3]) -> RangeInclusive<Triple> {
-    let (mut low, mut high) = ([TermId::MIN; 3], [TermId::MAX; 3]);
+pub(super) fn prefix_range<const N: usize>(
+    pattern: [Option<TermId>; N],
+) -> RangeInclusive<[TermId; N]> {
+    let (mut low, mut high) = ([TermId::MIN; N], [TermId::MAX; N]);
     for (place, term) in pattern.into_iter().map_while(|term| term).enumerate() {
         (low[place], high[place]) = (term, term);
     }

@@ -5,12 +5,14 @@
 
 mod dictionary;
 mod merge;
+mod tree;
 
-use imbl::{OrdMap, OrdSet};
 use oxrdf::{GraphName, NamedOrBlankNode, Term};
 
 pub use dictionary::{Dictionary, TermId};
 pub use merge::Merge;
+use merge::prefix_range;
+pub use tree::{Key, Tree};
 
 /// Subject, predicate and object.
 pub type Triple = [TermId; 3];
@@ -25,74 +27,79 @@ pub struct Quad {
 pub struct Store {
     pub terms: Dictionary,
     pub merge: Merge,
-    graphs: OrdMap<TermId, OrdSet<Triple>>,
-    /// Which graphs hold a triple.
-    holders: OrdSet<(Triple, TermId)>,
+    /// The size of each.
+    graphs: Tree<[TermId; 1], usize>,
+    /// The graph, then the triple.
+    quads: Tree<[TermId; 4]>,
+    /// The triple, then a graph that holds it.
+    holders: Tree<[TermId; 4]>,
 }
 
 impl Store {
     /// Returns whether the quad is new.
-    pub fn insert(&mut self, Quad { graph, triple }: Quad) -> bool {
-        let is_new = self.graphs.entry(graph).or_default().insert(triple).is_none();
+    pub fn insert(&mut self, Quad { graph, triple: triple @ [s, p, o] }: Quad) -> bool {
+        let is_new = self.quads.insert([graph, s, p, o]);
         if is_new {
-            self.holders.insert((triple, graph));
+            self.graphs.upsert([graph], |size| *size += 1);
+            self.holders.insert([s, p, o, graph]);
             self.merge.add_assertion(triple);
         }
         is_new
     }
 
     /// Returns whether the quad was there. A graph ends with its last triple.
-    pub fn remove(&mut self, Quad { graph, triple }: Quad) -> bool {
-        if self.holders.remove(&(triple, graph)).is_none() {
-            return false;
+    pub fn remove(&mut self, Quad { graph, triple: triple @ [s, p, o] }: Quad) -> bool {
+        let was_there = self.quads.remove([graph, s, p, o]);
+        if was_there {
+            self.graphs.remove_if([graph], |size| {
+                *size -= 1;
+                *size == 0
+            });
+            self.holders.remove([s, p, o, graph]);
+            self.merge.remove_assertion(triple);
         }
-        if let Some(triples) = self.graphs.get_mut(&graph) {
-            triples.remove(&triple);
-            if triples.is_empty() {
-                self.graphs.remove(&graph);
-            }
-        }
-        self.merge.remove_assertion(triple);
-        true
+        was_there
     }
 
-    pub fn contains(&self, Quad { graph, triple }: Quad) -> bool {
-        self.holders.contains(&(triple, graph))
+    pub fn contains(&self, Quad { graph, triple: [s, p, o] }: Quad) -> bool {
+        self.quads.contains([graph, s, p, o])
     }
 
     /// Includes [`TermId::UNNAMED_GRAPH`] when that holds a triple.
     pub fn graphs(&self) -> impl Iterator<Item = TermId> {
-        self.graphs.keys().copied()
+        self.graphs.range(prefix_range([None])).map(|[graph]| graph)
     }
 
     pub fn graph_size(&self, graph: TermId) -> usize {
-        self.graphs.get(&graph).map_or(0, OrdSet::len)
+        self.graphs.get([graph]).copied().unwrap_or(0)
     }
 
     pub fn quads_in(&self, graph: TermId) -> impl Iterator<Item = Quad> {
-        let triples = self.graphs.get(&graph).into_iter().flatten();
-        triples.map(move |&triple| Quad { graph, triple })
+        let keys = self.quads.range(prefix_range([Some(graph), None, None, None]));
+        keys.map(|[graph, triple @ ..]| Quad { graph, triple })
     }
 
     /// The quads that assert a triple, one for each graph that holds it.
-    pub fn assertions(&self, triple: Triple) -> impl Iterator<Item = Quad> {
-        let holders = self.holders.range((triple, TermId::MIN)..=(triple, TermId::MAX));
-        holders.map(|&(triple, graph)| Quad { graph, triple })
+    pub fn assertions(&self, [s, p, o]: Triple) -> impl Iterator<Item = Quad> {
+        let keys = self.holders.range(prefix_range([Some(s), Some(p), Some(o), None]));
+        keys.map(|[triple @ .., graph]| Quad { graph, triple })
     }
 
     pub fn matching_in(
         &self,
         graph: TermId,
-        pattern: [Option<TermId>; 3],
+        pattern @ [s, p, o]: [Option<TermId>; 3],
     ) -> Box<dyn Iterator<Item = Triple> + '_> {
-        let Some(triples) = self.graphs.get(&graph) else {
-            return Box::new(std::iter::empty());
-        };
         // A graph is sorted by subject only; in a large one, the merge's other orders are quicker.
-        if pattern[0].is_none() && triples.len() > 1_000 && pattern != [None; 3] {
-            return Box::new(self.merge.matching(pattern).filter(|t| triples.contains(t)));
+        if s.is_none() && pattern != [None; 3] && self.graph_size(graph) > 1_000 {
+            return Box::new(
+                self.merge
+                    .matching(pattern)
+                    .filter(move |&triple| self.contains(Quad { graph, triple })),
+            );
         }
-        let in_range = triples.range(merge::prefix_range(pattern)).copied();
+        let in_range =
+            self.quads.range(prefix_range([Some(graph), s, p, o])).map(|[_, triple @ ..]| triple);
         Box::new(in_range.filter(move |triple| {
             let mut places = pattern.iter().zip(triple);
             places.all(|(wanted, found)| wanted.is_none_or(|wanted| wanted == *found))
@@ -102,7 +109,7 @@ impl Store {
     /// Frees those of the terms that nothing uses any more, so that churn leaves no trace.
     pub fn release(&mut self, terms: impl IntoIterator<Item = TermId>) {
         for term in terms {
-            if !self.merge.mentions(term) && !self.graphs.contains_key(&term) {
+            if !self.merge.mentions(term) && !self.graphs.contains([term]) {
                 self.terms.remove(term);
             }
         }

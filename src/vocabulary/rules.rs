@@ -6,7 +6,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use imbl::HashMap;
+use imbl::GenericHashMap;
+use imbl::shared_ptr::DefaultSharedPtr;
+use rustc_hash::FxBuildHasher;
 
 use super::built_in::BuiltIn;
 use super::{namespace, term};
@@ -25,7 +27,7 @@ pub enum InferenceLimit {
 #[derive(Clone, Default)]
 pub struct Rules {
     pub built_in: Arc<BuiltIn>,
-    rules: HashMap<(Hierarchy, TermId), Arc<Rule>>,
+    rules: GenericHashMap<(Hierarchy, TermId), Arc<Rule>, FxBuildHasher, DefaultSharedPtr>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -52,7 +54,7 @@ pub struct Ancestor {
 
 impl Rules {
     pub fn new(built_in: BuiltIn) -> Self {
-        Self { built_in: Arc::new(built_in), rules: HashMap::new() }
+        Self { built_in: Arc::new(built_in), ..Self::default() }
     }
 
     pub fn get(&self, key: (Hierarchy, TermId)) -> Option<&Rule> {

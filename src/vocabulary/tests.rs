@@ -1,3 +1,5 @@
+//! What is inferred, and what is left alone.
+
 use super::*;
 use crate::rdf;
 use crate::store::{Quad, TermId};

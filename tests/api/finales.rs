@@ -172,6 +172,8 @@ fn capabilities_and_tenants_come_and_go_while_serving() {
             .map(|route| tenant.fetch(&format!("/{route}/?{query}")).as_array().unwrap().len())
     };
     assert!(command("add-tenant -", TENANT).unwrap_err().contains("no active capability"));
+    let padded = CAPABILITY.replace("\"weighing\"", "\"weighing \"");
+    assert!(command("add-capability -", &padded).unwrap_err().contains("spaces"));
     command("add-capability fixtures/lab/weighing.capability.json", "").unwrap();
     app.post("/api/finales/capabilities", CAPABILITY).expect_problem(
         409,

@@ -171,3 +171,23 @@ fn rdf_xml_labelled_as_plain_text_registers() {
     Reply::from(request.body(latin1)).expect(201);
     assert_eq!(app.names("modules"), ["Fräse"]);
 }
+
+#[test]
+fn the_kept_listing_equals_one_that_is_written_afresh() {
+    let app = TestApp::start();
+    app.add(":A CSS:providesSkill :Own . :B CSS:providesCapability :Open . :Open CSS:isRealizedBySkill :Free . :C a VDI2206:Module .");
+    let mut tags = std::collections::BTreeSet::new();
+    let changes: [&dyn Fn(); 5] = [
+        &|| drop(app.report("Own", "Held").expect(200)),
+        &|| drop(app.report("Own", "Held").expect(200)),
+        &|| drop(app.report("Free", "Execute").expect(200)),
+        &|| drop(app.add(":C CSS:providesSkill :Free .")),
+        &|| app.switch_to_new("empty", "registry"),
+    ];
+    for change in changes {
+        tags.insert(app.get("/api/modules").header("etag").to_owned());
+        change();
+        assert_eq!(app.get("/api/modules").text(), app.get("/api/modules?limit=9").text());
+    }
+    assert!(tags.len() >= 4);
+}

@@ -98,3 +98,26 @@ fn a_plain_repository_has_no_ontology_no_inference_and_no_merge() {
     assert_eq!(app.count("?s ?p ?o"), 2);
     app.post("/api/modules", DRILL).expect_problem(400, "nothing-defined", &["plain"]);
 }
+
+#[test]
+fn a_stop_that_names_its_repository_is_not_redirected_by_a_switch() {
+    let (app, devices) = (TestApp::start(), [(); 2].map(|()| crate::support::MockDevice::start()));
+    let describe = |device: &crate::support::MockDevice| {
+        crate::support::plant::DRILL.replace("127.0.0.1:8181", &device.address)
+    };
+    app.upload(describe(&devices[0]));
+    app.switch_to_new("trial", "registry");
+    app.upload(describe(&devices[1]));
+    let stop =
+        json!({ "skillIri": crate::support::plant::iri("DrillHoles"), "commandTypeIri": "Stop" });
+    let send = |repository| {
+        crate::support::Reply::from(
+            app.request(Method::POST, "/api/skill-executions")
+                .header("x-repository", repository)
+                .json(&stop),
+        )
+    };
+    send("default").expect(201);
+    send("gone").expect_problem(404, "not-found", &["gone"]);
+    assert_eq!(devices.map(|device| device.take().len()), [1, 0]);
+}

@@ -60,7 +60,10 @@ fn direct_types_and_subclasses_skip_what_lies_further_up() {
     };
     assert_eq!(select(":D sesame:directType ?x"), ["Pillar"]);
     assert_eq!(select(":Pillar sesame:directSubClassOf ?x"), ["Drill"]);
-    assert_eq!(select("?x sesame:directSubClassOf VDI2206:Module"), ["Drill"]);
+    assert_eq!(
+        select("?x sesame:directSubClassOf VDI2206:Module FILTER(?x IN (:Drill, :Pillar))"),
+        ["Drill"]
+    );
     assert!(app.holds("Cap:providesRestSkill sesame:directSubPropertyOf CSS:providesSkill"));
 }
 

@@ -1,32 +1,36 @@
 //! Timing, for the benchmarks only.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 pub const SAMPLES: usize = 101;
 
+/// In milliseconds, for each side. The sides take turns, so that a slow moment of the machine hits all.
+pub fn medians<const SIDES: usize>(
+    samples: usize,
+    before: impl Fn(),
+    mut work: impl FnMut(usize, usize),
+) -> [f64; SIDES] {
+    let mut times = [(); SIDES].map(|()| Vec::new());
+    for sample in 0..samples {
+        for (side, times) in times.iter_mut().enumerate() {
+            before();
+            let begun = Instant::now();
+            work(side, sample);
+            times.push(begun.elapsed());
+        }
+    }
+    times.map(|mut times| times.select_nth_unstable(samples / 2).1.as_secs_f64() * 1e3)
+}
+
 /// Prints the median.
 pub fn time<T>(name: &str, work: impl Fn(usize) -> T) {
-    let timed = |sample| {
-        let started = Instant::now();
-        work(sample);
-        started.elapsed()
-    };
-    let mut times: Vec<_> = (0..SAMPLES).map(timed).collect();
-    times.sort();
-    show(name, times[SAMPLES / 2]);
+    let [median] = medians(SAMPLES, || {}, |_, sample| drop(work(sample)));
+    println!("  {name:<44}{median:>10.2} ms");
 }
 
-pub fn show(name: &str, time: Duration) {
-    println!("  {name:<28}{:>10.2} ms", time.as_secs_f64() * 1e3);
-}
-
-/// Linux only.
-pub fn show_memory(name: &str, process: u32) {
+/// Resident, in MiB. Linux only.
+pub fn memory(process: u32) -> u64 {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
     let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
-    if let Some(kib) =
-        resident.and_then(|text| text.trim_end_matches("kB").trim().parse::<u64>().ok())
-    {
-        println!("  {name:<28}{:>10} MiB", kib / 1024);
-    }
+    resident.and_then(|text| text.trim_end_matches("kB").trim().parse().ok()).unwrap_or(0) / 1024
 }

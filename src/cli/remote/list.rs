@@ -13,7 +13,7 @@ pub struct Arguments {
     #[arg(default_value = "skills")]
     pub what: Listing,
     /// At most so many; for runs and orders the latest 20, unless this is given
-    #[arg(long, value_name = "COUNT")]
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(1..))]
     pub limit: Option<u32>,
 }
 

@@ -27,6 +27,7 @@ pub enum Command {
     /// Run a skill or a capability, and follow its states; Ctrl-C cancels it
     Run(With<run::Arguments>),
     /// Find the steps that make a part; nothing moves
+    #[command(arg_required_else_help = true)]
     Plan(With<plan::Arguments>),
     /// Place, start and follow orders
     Order(With<order::Arguments>),

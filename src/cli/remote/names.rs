@@ -52,6 +52,12 @@ pub async fn find(remote: &Remote, kinds: &[Kind], name: &str) -> Result<(Kind, 
         all.iter().filter(|(_, thing)| iri_of(thing) == name || local(iri_of(thing)) == name),
     );
     fitting.dedup_by(|one, other| iri_of(&one.1) == iri_of(&other.1));
+    // A capability and its only skill come to the same.
+    if let [(Kind::Skill, skill), (Kind::Capability, capability)] = fitting[..]
+        && matches!(items(&capability["skillDtos"]), [only] if iri_of(only) == iri_of(skill))
+    {
+        fitting.pop();
+    }
     match fitting[..] {
         [only] => Ok(only.clone()),
         [] => {

@@ -23,6 +23,7 @@ pub struct Arguments {
 #[derive(clap::Subcommand)]
 enum Command {
     /// Place an order, and show its plan or its reasons
+    #[command(arg_required_else_help = true)]
     Place(Box<Inquiry>),
     /// List the latest orders
     List,
@@ -31,6 +32,9 @@ enum Command {
     /// Start an order, and follow its steps; Ctrl-C cancels it
     Start {
         id: String,
+        /// A value for the parameters of this name that a step leaves open; may be repeated
+        #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+        default: Vec<(String, String)>,
         /// Do not wait for its end
         #[arg(long)]
         detach: bool,
@@ -41,6 +45,9 @@ enum Command {
         /// What is to become of a step whose end nobody knows
         #[arg(long, value_parser = ["done", "repeat"])]
         interrupted: Option<String>,
+        /// An output of a step that is done, if a later one needs it; may be repeated
+        #[arg(long, value_name = "STEP.NAME=VALUE", value_parser = assignment, requires = "interrupted")]
+        output: Vec<(String, String)>,
         /// Do not wait for its end
         #[arg(long)]
         detach: bool,
@@ -103,14 +110,26 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
         Command::List => {
             return list::run(remote, list::Arguments { what: Listing::Orders, limit: None }).await;
         }
-        Command::Start { id, detach } => {
-            return set_going(remote, [&id, "start"], json!({}), detach).await;
+        Command::Start { id, default, detach } => {
+            return set_going(
+                remote,
+                [&id, "start"],
+                json!({ "defaults": object(default) }),
+                detach,
+            )
+            .await;
         }
-        Command::Resume { id, interrupted, detach } => {
+        Command::Resume { id, interrupted, output, detach } => {
+            let mut outputs = json!({});
+            for (path, text) in output {
+                let (step, name) =
+                    path.rsplit_once('.').ok_or("write --output like saw.length=12")?;
+                outputs[step][name] = guess(&text);
+            }
             return set_going(
                 remote,
                 [&id, "resume"],
-                json!({ "interrupted": interrupted }),
+                json!({ "interrupted": interrupted, "outputs": outputs }),
                 detach,
             )
             .await;
@@ -123,11 +142,12 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
         }
         Command::Show { id } => remote.get(&["orders", &id]).await?,
         Command::Cancel { id } => {
-            remote.send(Method::POST, &["orders", &id, "cancel"], &json!({})).await?
+            let order = remote.send(Method::POST, &["orders", &id, "cancel"], &json!({})).await?;
+            remote.show(&order, || describe(&order));
+            return conclude(remote, &order, "cancelled").await;
         }
         Command::Confirm { id, step, outputs, piece } => {
-            let outputs =
-                Value::from_iter(outputs.into_iter().map(|(name, text)| (name, guess(&text))));
+            let outputs = object(outputs);
             remote
                 .send(
                     Method::POST,
@@ -178,8 +198,14 @@ async fn set_going(
     let mut order =
         remote.send(Method::POST, &["orders", id, action], &body).await.map_err(unsure)?;
     if !detach {
-        let mut told = BTreeMap::new();
+        let (mut told, mut piece) = (BTreeMap::new(), None);
         let tell = |order: &Value| {
+            let done = order["piecesDone"].as_u64().unwrap_or(0);
+            let quantity = order["quantity"].as_u64().unwrap_or(1);
+            if quantity > 1 && done < quantity && piece.replace(done) != Some(done) {
+                remote.report(&format!("piece {} of {quantity}", done + 1));
+                told.clear();
+            }
             for step in items(&order["steps"]).iter().filter(|step| step["status"] != "pending") {
                 let (name, line) =
                     (field(step, "name"), format!("{} {}", work(step), field(step, "status")));
@@ -191,12 +217,21 @@ async fn set_going(
         order = follow(remote, ["orders", id], interrupt, tell).await?;
     }
     remote.show(&order, || describe(&order));
-    let is_interrupted = items(&order["steps"]).iter().any(|step| step["status"] == "interrupted");
-    if detach {
-        Ok(())
-    } else {
-        Ending::of_status(if is_interrupted { "interrupted" } else { field(&order, "status") })
+    if detach { Ok(()) } else { conclude(remote, &order, "succeeded").await }
+}
+
+async fn conclude(remote: &Remote, order: &Value, wanted: &str) -> Result<(), Failure> {
+    let mut is_unsure = false;
+    for step in items(&order["steps"]).iter().filter(|step| step["status"] != "succeeded") {
+        if let Some(id) = step["runId"].as_str() {
+            is_unsure |= super::run::is_unsure(&remote.get(&["runs", id]).await?);
+        }
     }
+    Ending::of_work(order["status"] == wanted, is_unsure)
+}
+
+fn object(pairs: Vec<(String, String)>) -> Value {
+    pairs.into_iter().map(|(name, text)| (name, guess(&text))).collect()
 }
 
 fn work(step: &Value) -> String {

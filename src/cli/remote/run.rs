@@ -10,7 +10,9 @@ use super::{Remote, assignment, field, guess, items, pairs};
 use crate::catalog::ValueType;
 use crate::cli::{Ending, Failure, complain, stop_signal, table};
 use crate::client::ClientError;
+use crate::execution::state_machine::after_completion;
 use crate::repository::Kind;
+use crate::vocabulary::State;
 
 const POLL_PAUSE: Duration = Duration::from_millis(100);
 /// A registry that restarts takes its runs up again.
@@ -80,7 +82,17 @@ pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
                 .join(": "),
         )
     });
-    Ending::of_status(field(&run, "status"))
+    Ending::of_work(run["status"] == "succeeded", is_unsure(&run))
+}
+
+/// Whether the machine may be at work although the run has ended.
+pub fn is_unsure(run: &Value) -> bool {
+    let stop = items(&run["commands"]).iter().rfind(|sent| sent["command"] == "Stop");
+    let last = items(&run["states"]).last().and_then(|seen| State::from_iri(field(seen, "state")));
+    let is_at_rest = last.map(|state| after_completion(state).is_none());
+    let is_unstopped = stop.is_some_and(|stop| !is_at_rest.unwrap_or(stop["error"].is_null()));
+    run["status"] == "interrupted"
+        || (run["status"] != "succeeded" && (is_unstopped || run["pull"]["reservedBy"].is_string()))
 }
 
 /// As the skill declares it, so that 007 stays a text where a text is asked for.

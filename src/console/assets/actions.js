@@ -3,6 +3,11 @@
 import { refresh } from "./live.js";
 
 const MESSAGE_MS = 6000;
+/** A browser has six connections to a host. A slow device must not hold all, so that Abort gets one. */
+const MOST_CALLS = 3;
+
+/** The oldest first. The registry goes on with a call that is given up here. @type {Set<AbortController>} */
+const calls = new Set();
 
 /** @typedef {HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement} Field */
 
@@ -18,9 +23,15 @@ function tell(tone, text) {
 
 /** @param {string} method @param {string} route @param {BodyInit} [body] @returns {Promise<Response>} */
 async function call(method, route, body) {
-  const reply = await fetch(route, { method, body, headers: { "X-Requested-With": "console" } }).catch(() => {
-    throw new Error("The registry did not answer. The request may have arrived all the same, so look before you repeat it.");
-  });
+  const repository = document.getElementById("main")?.dataset.repository ?? "";
+  const headers = { "X-Requested-With": "console", "X-Repository": repository };
+  const own = new AbortController();
+  if (calls.add(own).size > MOST_CALLS) [...calls][0]?.abort();
+  const reply = await fetch(route, { method, body, headers, signal: own.signal })
+    .catch(() => {
+      throw new Error("No answer has come. The request may have arrived all the same, so look before you repeat it.");
+    })
+    .finally(() => calls.delete(own));
   if (reply.ok) return reply;
   const problem = await reply.json().catch(() => ({}));
   const caution = problem.mayHaveArrived ? " The command may have arrived, so look at the machine before you repeat it." : "";
@@ -37,11 +48,11 @@ function typed({ name, value, dataset }) {
   const number = Number(value);
   switch (dataset.kind) {
     case "number":
-      return number;
+      return Number.isFinite(number) ? number : value;
     case "integer":
       return Number.isSafeInteger(number) ? number : value;
     case "boolean":
-      return value === "true";
+      return ["true", "false"].includes(value) ? value === "true" : value;
     case "any":
       return String(number) === value ? number : ["true", "false"].includes(value) ? value === "true" : value;
     case "JSON":
@@ -70,7 +81,8 @@ function values(form) {
   /** @type {Record<string, any>} */
   const all = {};
   for (const one of fields(form).filter(({ value }) => value !== "" || form.hasAttribute("data-keeps-empty"))) {
-    (one.dataset.within ? (all[one.dataset.within] ??= {}) : all)[one.name] = typed(one);
+    const path = [one.dataset.within, one.dataset.step].filter((key) => key !== undefined);
+    path.reduce((outer, key) => (outer[key] ??= {}), all)[one.name] = typed(one);
   }
   return all;
 }
@@ -84,6 +96,7 @@ function tellAccepted(command) {
 async function callApi(form, button) {
   const { api = "", then = "", ask, accepted } = form.dataset;
   if (ask && !confirm(ask)) return;
+  if (accepted !== undefined) tell("accepted", `Sending ${button.value}…`);
   const [method = "", route = ""] = api.split(" ");
   const body = JSON.stringify({ ...values(form), ...(button.name && { [button.name]: button.value }) });
   const answer = await (await call(method, route, body)).json().catch(() => null);

@@ -28,11 +28,11 @@ pub struct AuditEntry {
 impl Journal {
     /// Does not wait for the disk: a Stop must not.
     pub fn audit(&self, entry: AuditEntry) {
-        drop(self.submit(move |sql| {
+        self.note(move |sql| {
             let (time, content) = (entry.time.as_microsecond(), serde_json::to_string(&entry)?);
             let mut insert = sql.prepare_cached("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?)")?;
             Ok(insert.execute(params![entry.user, entry.repository, time, content])?)
-        }));
+        });
     }
 
     pub async fn audit_entries(

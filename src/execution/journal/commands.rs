@@ -83,7 +83,7 @@ impl Journal {
     }
 
     fn save_command(&self, command: LoggedCommand) {
-        drop(self.submit(move |sql| {
+        self.note(move |sql| {
             let skill = match &command.target {
                 Target::Skill { iri, .. } => Some(iri.as_str()),
                 Target::Service { .. } => None,
@@ -97,6 +97,6 @@ impl Journal {
                 command.created.as_microsecond(),
                 serde_json::to_string(&command)?,
             ])?)
-        }));
+        });
     }
 }

@@ -7,6 +7,7 @@ mod commands;
 mod results;
 mod runs;
 
+use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
@@ -26,6 +27,8 @@ pub use commands::{CommandOutcome, LoggedCommand, Target};
 pub const FILE_NAME: &str = "journal.sqlite";
 const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
 const MAX_BATCH: usize = 256;
+/// How long a write that nobody waits for may wait for others, to share their sync.
+const LINGER: Duration = Duration::from_millis(10);
 /// Deleting in portions keeps the thread free for runs.
 const SWEEP_PORTION: u32 = 1_000;
 
@@ -52,7 +55,11 @@ impl Cause for database::OpenError {}
 
 pub struct Journal(Option<(mpsc::Sender<Job>, JoinHandle<()>)>);
 
-type Job = Box<dyn FnOnce(&Connection) -> Reply + Send>;
+struct Job {
+    work: Box<dyn FnOnce(&Connection) -> Reply + Send>,
+    is_awaited: bool,
+}
+
 type Reply = Box<dyn FnOnce(Result<(), JournalError>)>;
 
 /// What is `None` or empty lets everything through.
@@ -112,19 +119,35 @@ impl Journal {
         J: FnOnce(&Connection) -> Result<T, JournalError> + Send + 'static,
     {
         let (sender, outcome) = oneshot::channel();
-        let job: Job = Box::new(move |sql| {
+        self.enqueue(job, Some(sender));
+        async { outcome.await.map_err(|_| JournalError(Fault::other("it has stopped")))? }
+    }
+
+    /// For a write that nobody waits for.
+    fn note(&self, job: impl FnOnce(&Connection) -> Result<usize, JournalError> + Send + 'static) {
+        self.enqueue(job, None);
+    }
+
+    fn enqueue<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&Connection) -> Result<T, JournalError> + Send + 'static,
+        sender: Option<oneshot::Sender<Result<T, JournalError>>>,
+    ) {
+        let is_awaited = sender.is_some();
+        let work = Box::new(move |sql: &Connection| -> Reply {
             let result = atomically(sql, job);
             Box::new(move |committed| {
-                let result = result
-                    .and_then(|value| committed.map(|()| value))
-                    .inspect_err(|error| tracing::error!("{error}"));
-                let _ = sender.send(result);
+                let result = result.and_then(|value| committed.map(|()| value));
+                let result = result.inspect_err(|error| tracing::error!("{error}"));
+                let _ = sender.map(|sender| sender.send(result));
             })
         });
-        if let Some((jobs, _)) = &self.0 {
-            let _ = jobs.send(job);
+        if let Some((jobs, thread)) = &self.0 {
+            let _ = jobs.send(Job { work, is_awaited });
+            if is_awaited {
+                thread.thread().unpark();
+            }
         }
-        async { outcome.await.map_err(|_| JournalError(Fault::other("it has stopped")))? }
     }
 
     /// `selection` is a table and a `WHERE` clause, whose parameters are `values`.
@@ -170,11 +193,19 @@ impl Drop for Journal {
 }
 
 fn work(connection: &Connection, jobs: &mpsc::Receiver<Job>) {
-    while let Ok(first) = jobs.recv() {
+    let mut waiting = VecDeque::new();
+    while let Some(first) = waiting.pop_front().or_else(|| jobs.recv().ok()) {
+        waiting.push_front(first);
+        waiting.extend(jobs.try_iter());
+        if waiting.len() < MAX_BATCH && !waiting.iter().any(|job| job.is_awaited) {
+            // A job that is awaited ends this pause.
+            std::thread::park_timeout(LINGER);
+            waiting.extend(jobs.try_iter());
+        }
         let transaction = connection.unchecked_transaction();
         let mut done = Vec::new();
-        for job in [first].into_iter().chain(jobs.try_iter().take(MAX_BATCH)) {
-            done.push(job(connection));
+        for job in std::iter::from_fn(|| waiting.pop_front()).take(MAX_BATCH) {
+            done.push((job.work)(connection));
             // A full disk can end the transaction. Later jobs would then be stored, yet told otherwise.
             if connection.is_autocommit() {
                 break;

@@ -16,7 +16,12 @@ use crate::repository::Kind;
 /// List the modules
 #[utoipa::path(get, path = "/api/modules", tag = "modules", params(Paging),
     responses((status = OK, body = Vec<Module>)))]
-pub async fn list_modules(plant: Plant, page: Page) -> Reply {
+pub async fn list_modules(State(app): State<App>, plant: Plant, page: Page) -> Reply {
+    if page.window() == (0, usize::MAX) {
+        let listing =
+            app.module_listing.of(&plant).map_err(|error| Code::Internal.because(error))?;
+        return Ok(page.reply_whole(listing, plant.snapshot.catalog.modules.len()));
+    }
     page.reply(plant.snapshot.catalog.modules.values(), |module| plant.view().module(module))
 }
 

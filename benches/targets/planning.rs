@@ -1,20 +1,13 @@
 //! Times the real requests of the reference material, and five steps among 300 capabilities.
-//!
-//! `cargo bench --bench planning`
 
-#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
-
-#[path = "../tests/support/mod.rs"]
-mod support;
-
+use crate::support::measure::time;
+use crate::support::plant::{DEMO, modelled, route, wish};
+use crate::support::{TestApp, read_shared};
 use serde_json::{Value, json};
-use support::measure::time;
-use support::plant::{DEMO, modelled, route, wish};
-use support::{TestApp, read_shared};
 
 const CAPABILITIES: usize = 300;
 
-fn main() {
+pub fn measure() {
     among_many();
     real_requests();
 }

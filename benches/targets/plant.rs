@@ -2,7 +2,9 @@
 
 use std::fmt::Write;
 
-const PREFIXES: &str = "@prefix CSS: <http://www.w3id.org/hsu-aut/css#> .
+pub const SKILLS: usize = 3;
+
+pub const PREFIXES: &str = "@prefix CSS: <http://www.w3id.org/hsu-aut/css#> .
 @prefix CaSk: <http://www.w3id.org/hsu-aut/cask#> .
 @prefix CaSkMan: <http://www.w3id.org/hsu-aut/caskman#> .
 @prefix ISA88: <http://www.hsu-ifa.de/ontologies/ISA-TR88#> .
@@ -22,6 +24,13 @@ pub fn module_iri(module: usize) -> String {
 
 pub fn skill_iri(module: usize, skill: usize) -> String {
     format!("http://example.org/plant/skills#Module{module}Skill{skill}")
+}
+
+/// Each module, followed by its skills.
+pub fn documents(modules: usize, device: &str) -> impl Iterator<Item = String> {
+    (0..modules).flat_map(move |own| {
+        [module(own)].into_iter().chain((0..SKILLS).map(move |one| skill(own, one, device)))
+    })
 }
 
 pub fn module(module: usize) -> String {

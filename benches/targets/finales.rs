@@ -1,20 +1,14 @@
 //! Times the routes that tenants use most.
-//!
-//! `cargo bench --bench finales`
 
-#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
-
-#[path = "../tests/support/mod.rs"]
-mod support;
-
+use crate::support::TestApp;
+use crate::support::lab::result;
+use crate::support::measure::{SAMPLES, time};
 use serde_json::json;
-use support::TestApp;
-use support::lab::result;
-use support::measure::{SAMPLES, time};
 
 const PENDING: usize = 1_000;
 
-fn main() {
+pub fn measure() {
+    println!("FINALES");
     let app = TestApp::lab(&[]);
     app.enrol(json!({}));
     app.user("operator");
