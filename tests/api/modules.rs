@@ -174,7 +174,7 @@ fn rdf_xml_labelled_as_plain_text_registers() {
 
 #[test]
 fn the_kept_listing_equals_one_that_is_written_afresh() {
-    let app = TestApp::start();
+    let app = TestApp::embedded(&crate::support::QUIET);
     app.add(":A CSS:providesSkill :Own . :B CSS:providesCapability :Open . :Open CSS:isRealizedBySkill :Free . :C a VDI2206:Module .");
     let mut tags = std::collections::BTreeSet::new();
     let changes: [&dyn Fn(); 5] = [
