@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::measure::medians;
+use crate::support::measure::{SAMPLES, medians};
 use crate::wire::Connection;
 use crate::{compare, plant};
 
@@ -45,7 +45,7 @@ pub fn measure(registry: &mut Connection, peer: &mut Connection) {
         });
         assert!(own == other, "{pattern}: {:?} against {:?}", own.last(), other.last());
         medians(
-            21,
+            SAMPLES,
             || {},
             |side, _| {
                 _ = sides[side].0.call_as("POST", sides[side].1, "application/sparql-query", &text)

@@ -4,14 +4,13 @@ use std::time::Instant;
 
 use oxigraph::io::RdfFormat;
 
-use crate::support::measure::{medians, memory};
+use crate::support::measure::{SAMPLES, medians, memory};
 use crate::support::store::{Product, Store};
 use crate::support::{TestApp, segment};
 use crate::wire::Connection;
 use crate::{compare, plant, queries};
 
 const SIZES: [usize; 3] = [10, 100, 1_000];
-const SAMPLES: usize = 101;
 /// No command is sent.
 const DEVICE: &str = "http://127.0.0.1:1";
 
@@ -59,7 +58,7 @@ fn one_skill(registries: &mut [Connection; 3]) {
     let times: [f64; 9] = medians(
         SAMPLES,
         || {},
-        |side, sample| match (side / 3, &mut registries[side % 3]) {
+        |side, sample| match (side % 3, &mut registries[side / 3]) {
             (0, registry) => _ = registry.call("POST", "/api/skills", &texts[sample]),
             (1, registry) => _ = registry.call("GET", &route(sample), ""),
             (_, registry) => _ = registry.call("DELETE", &route(sample), ""),
@@ -74,8 +73,9 @@ fn one_skill(registries: &mut [Connection; 3]) {
             "",
         );
     }
-    for (name, times) in ["register", "fetch", "delete"].iter().zip(times.chunks(3)) {
-        compare(&format!("{name} ({:.2} ms at 100)", times[1]), [times[2], times[0]], "ms", ..=1.5);
+    for (work, name) in ["register", "fetch", "delete"].iter().enumerate() {
+        let [small, middling, large] = [0, 1, 2].map(|plant| times[3 * plant + work]);
+        compare(&format!("{name} ({middling:.2} ms at 100)"), [large, small], "ms", ..=1.5);
     }
 }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 use tracing_subscriber::prelude::*;
 
 const WAITING_LINES: usize = 10_000;
+const PAUSE: Duration = Duration::from_millis(10);
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Format {
@@ -25,9 +26,7 @@ pub fn start(level: tracing::Level, format: Format) -> Log {
     let ((sender, lines), (ending, ended)) = (mpsc::sync_channel(WAITING_LINES), mpsc::channel());
     std::thread::spawn(move || {
         let _ending = ending;
-        for line in lines.into_iter().map_while(|line: Option<Vec<u8>>| line) {
-            let _ = io::stderr().write_all(&line);
-        }
+        write_all(&lines);
     });
     // Libraries log each retry, and we cannot vouch for what else they write.
     let own =
@@ -40,6 +39,19 @@ pub fn start(level: tracing::Level, format: Format) -> Log {
         Format::Json => all.with(layer.json().flatten_event(true).with_span_list(false)).init(),
     }
     Log(Lines(sender), ended)
+}
+
+/// Lines that follow closely share a write, so that a busy registry does not wake this thread for each.
+fn write_all(lines: &mpsc::Receiver<Option<Vec<u8>>>) {
+    while let Ok(first) = lines.recv() {
+        let batch = Vec::from_iter([first].into_iter().chain(lines.try_iter().take(WAITING_LINES)));
+        let text = Vec::from_iter(batch.iter().flatten().flatten().copied());
+        let _ = io::stderr().write_all(&text);
+        if batch.contains(&None) {
+            return;
+        }
+        std::thread::sleep(PAUSE);
+    }
 }
 
 impl Write for Lines {

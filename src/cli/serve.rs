@@ -15,7 +15,7 @@ use crate::auth::{Access, Accounts, Grants};
 use crate::execution::journal::Journal;
 use crate::execution::runs::Runs;
 use crate::execution::{Executor, opcua, probes};
-use crate::http::{self, App, Listening, Metrics, Sites, compat};
+use crate::http::{self, App, Listening, Metrics, Services, Sites, compat};
 use crate::orders::Orders;
 use crate::registry::Registry;
 use crate::{console, data_folder, outbound};
@@ -129,10 +129,10 @@ impl Server {
         let orders =
             Orders::resume_all(Arc::clone(&registry), Arc::clone(&runs), journal, stopping.clone())
                 .await?;
-        let sites = Arc::new(Sites { origins: settings.cors_origin, hosts: settings.allow_host });
+        let sites = Sites { origins: settings.cors_origin, hosts: settings.allow_host };
         let scheme = if tls.is_some() { "https" } else { "http" };
         let listening = Listening { tls, client_timeout, stopping: stopping.clone() };
-        let app = App {
+        let app = Arc::new(Services {
             registry,
             executor,
             runs,
@@ -140,10 +140,10 @@ impl Server {
             access,
             sites,
             metrics,
-            module_listing: Arc::default(),
+            module_listing: Default::default(),
             client_timeout,
             stopping: stopping.clone(),
-        };
+        });
         let mut listeners = JoinSet::new();
         for (listener, router) in served {
             listeners.spawn(listening.clone().serve(listener, router(app.clone())));
@@ -155,7 +155,7 @@ impl Server {
             others,
             stopping,
             listeners,
-            executor: app.executor,
+            executor: Arc::clone(&app.executor),
             _background: background,
             grace,
         })

@@ -28,16 +28,18 @@ pub use listener::{Listening, tls};
 pub use metrics::Metrics;
 pub use router::router;
 
-#[derive(Clone)]
-pub struct App {
+/// Each layer and handler takes a copy, so it is one pointer.
+pub type App = Arc<Services>;
+
+pub struct Services {
     pub registry: Arc<Registry>,
     pub executor: Arc<Executor>,
     pub runs: Arc<Runs>,
     pub orders: Arc<crate::orders::Orders>,
     pub access: Arc<Access>,
-    pub sites: Arc<Sites>,
+    pub sites: Sites,
     pub metrics: Arc<Metrics>,
-    pub module_listing: Arc<listing::ModuleListing>,
+    pub module_listing: listing::ModuleListing,
     pub client_timeout: std::time::Duration,
     /// Ends the requests that would otherwise never end.
     pub stopping: CancellationToken,

@@ -70,8 +70,8 @@ impl Selection {
         let (pattern, base) = (self.numbers(store), Knowledge::with_ontology().store);
         let triples = store.merge.matching(Secrets::widen(pattern)).filter(|triple| {
             let is_vocabulary = base.merge.contains(*triple);
-            let is_listed =
-                store.merge.assertion_count(*triple) > u32::from(base.merge.is_asserted(*triple));
+            let is_listed = store.merge.support(*triple).assertions
+                > u32::from(base.merge.is_asserted(*triple));
             !is_listed
                 && (!is_vocabulary || pattern != [None; 3])
                 && secrets.show(*triple, pattern).is_some()

@@ -114,9 +114,8 @@ fn described_state(store: &Store, skill: TermId, class: TermId) -> Option<TermId
         |other: &TermId| store.terms.iri(*other).and_then(State::from_iri).is_some();
     // One that is two states at once would leave the skill's state unknown.
     let is_only_that = |state: &TermId| {
-        let mut classes = store.merge.objects(*state, term::TYPE).filter(is_state_class);
         store.merge.contains([*state, term::TYPE, class])
-            && classes.all(|other| {
+            && store.merge.objects(*state, term::TYPE).filter(is_state_class).all(|other| {
                 other == class || store.merge.contains([other, term::SUB_CLASS_OF, class])
             })
     };

@@ -121,9 +121,10 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
     }
 
     fn externalize_term(&self, value: Value) -> Result<Term, Infallible> {
-        guard::pass(self.term(&value).map_or(0, size_of_term));
+        let term = self.term(&value);
+        guard::pass(term.map_or(0, size_of_term));
         // A stored value comes from this very snapshot, so the fallback is never seen.
-        Ok(self.term(&value).cloned().unwrap_or_else(|| oxrdf::BlankNode::default().into()))
+        Ok(term.cloned().unwrap_or_else(|| oxrdf::BlankNode::default().into()))
     }
 }
 

@@ -6,9 +6,10 @@ use super::{TermId, Tree, Triple};
 
 /// A triple is in the merge while either count is above zero.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Support {
-    assertions: u32,
-    inferences: u32,
+pub struct Support {
+    /// How many graphs hold the triple.
+    pub assertions: u32,
+    pub inferences: u32,
 }
 
 #[derive(Clone, Default)]
@@ -25,17 +26,16 @@ impl Merge {
         self.by_subject.contains(triple)
     }
 
-    /// How many graphs hold the triple.
-    pub fn assertion_count(&self, triple: Triple) -> u32 {
-        self.by_subject.get(triple).map_or(0, |support| support.assertions)
+    pub fn support(&self, triple: Triple) -> Support {
+        self.by_subject.get(triple).copied().unwrap_or_default()
     }
 
     pub fn is_asserted(&self, triple: Triple) -> bool {
-        self.assertion_count(triple) > 0
+        self.support(triple).assertions > 0
     }
 
     pub fn is_inferred(&self, triple: Triple) -> bool {
-        self.by_subject.get(triple).is_some_and(|support| support.inferences > 0)
+        self.support(triple).inferences > 0
     }
 
     pub fn objects(&self, subject: TermId, predicate: TermId) -> impl Iterator<Item = TermId> {

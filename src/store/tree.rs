@@ -4,9 +4,10 @@
 //! That is most of the cost of a write, and of the memory, at millions of triples.
 
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 use arrayvec::ArrayVec;
+// It has no weak count, so a write through it needs no atomic exchange on each level.
+use triomphe::Arc;
 
 const LEAF_SIZE: usize = 64;
 /// Copying a branch touches each of its children, so branches are smaller.

@@ -54,7 +54,6 @@ impl<'a> Editor<'a> {
 
     /// Returns whether the triple became, or ceased to be, asserted.
     fn change_quad(&mut self, quad: Quad, direction: Direction) -> bool {
-        let was_visible = self.store.merge.contains(quad.triple);
         let (has_changed, count_at_the_turn) = match direction {
             Direction::Add => (self.store.insert(quad), 1),
             Direction::Remove => (self.store.remove(quad), 0),
@@ -71,11 +70,13 @@ impl<'a> Editor<'a> {
                 done.insert(quad);
             }
         }
-        if self.store.merge.assertion_count(quad.triple) != count_at_the_turn {
+        let support = self.store.merge.support(quad.triple);
+        if support.assertions != count_at_the_turn {
             return false;
         }
         self.touch(quad.triple);
-        if was_visible != self.store.merge.contains(quad.triple) {
+        // One that is inferred was in the merge before, and stays there.
+        if support.inferences == 0 {
             self.narrow(quad.triple, direction);
         }
         true

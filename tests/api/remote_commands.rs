@@ -99,7 +99,7 @@ fn runs_plans_and_orders_are_followed_to_their_end() {
         &app,
         &format!("order start {}", order["id"].as_str().unwrap()),
         0,
-        &["step 2: Drilling succeeded", "is succeeded"],
+        &["step 2: Drilling succeeded", "has succeeded"],
     );
     check(&app, "order place --must-have depth=50 --start", 1, &["unsolvable"]);
     check(&app, "list runs", 0, &["DrillHoles"]);

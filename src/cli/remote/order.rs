@@ -241,10 +241,11 @@ fn work(step: &Value) -> String {
 }
 
 fn describe(order: &Value) -> String {
+    let status = field(order, "status");
     let head = format!(
-        "Order {} is {}, with {} of {} pieces done.",
+        "Order {} {} {status}, with {} of {} pieces done.",
         field(order, "id"),
-        field(order, "status"),
+        if matches!(status, "succeeded" | "failed") { "has" } else { "is" },
         order["piecesDone"],
         order["quantity"]
     );

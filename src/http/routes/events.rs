@@ -89,7 +89,7 @@ pub async fn follow_events(
     });
     // Some clients and proxies pass nothing on until the body has begun.
     let frames = stream::iter([sse::Event::default().comment("connected")]).chain(frames);
-    let frames = frames.map(Ok::<_, Infallible>).take_until(app.stopping.cancelled_owned());
+    let frames = frames.map(Ok::<_, Infallible>).take_until(app.stopping.clone().cancelled_owned());
     let frames = frames.take_until(Visit::current()?.until_revoked());
     Ok(([("x-accel-buffering", "no")], Sse::new(frames).keep_alive(KeepAlive::default()))
         .into_response())
