@@ -29,15 +29,13 @@ impl Search {
             let properties = elements.iter().flat_map(|element| &element.properties);
             elements.iter().any(|element| {
                 is_called(&element.iri, wanted)
-                    || classes(store, element).any(|class| is_called(&class, wanted))
+                    || classes(store, &element.iri).any(|class| is_called(&class, wanted))
             }) || properties
                 .filter_map(|property| property.type_description.as_ref())
                 .any(|iri| is_called(iri, wanted))
         };
-        let is_a = |class: &String| {
-            let nodes =
-                store.terms.find_iri(capability.iri.as_str()).zip(store.terms.find_iri(class));
-            nodes.is_some_and(|(node, class)| store.merge.contains([node, term::TYPE, class]))
+        let is_a = |wanted: &String| {
+            classes(store, &capability.iri).any(|class| is_called(&class, wanted))
         };
         let can_start = || skills().iter().any(|skill| catalog.can_run(skill));
         self.classes.iter().all(is_a)
@@ -62,10 +60,10 @@ fn is_called(iri: &Iri, wanted: &str) -> bool {
             .any(|name| name.eq_ignore_ascii_case(wanted))
 }
 
-fn classes(store: &Store, element: &Element) -> impl Iterator<Item = Iri> {
-    let node = match element.iri.as_str().strip_prefix("_:") {
+fn classes(store: &Store, thing: &Iri) -> impl Iterator<Item = Iri> {
+    let node = match thing.as_str().strip_prefix("_:") {
         Some(label) => store.terms.find(&oxrdf::BlankNode::new_unchecked(label).into()),
-        None => store.terms.find_iri(element.iri.as_str()),
+        None => store.terms.find_iri(thing.as_str()),
     };
     let classes = node.into_iter().flat_map(|node| store.merge.objects(node, term::TYPE));
     classes.filter_map(|class| store.terms.iri(class)).map(Iri::from)

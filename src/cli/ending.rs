@@ -21,6 +21,7 @@ pub struct Ending {
 
 impl Ending {
     pub const FAILED: u8 = 1;
+    const WRONG_USE: u8 = 2;
     const UNREACHABLE: u8 = 3;
     const NOT_ALLOWED: u8 = 4;
     const UNKNOWN: u8 = 5;
@@ -33,6 +34,10 @@ impl Ending {
 
     pub fn of_work(has_worked: bool, is_unsure: bool) -> Result<(), Failure> {
         if is_unsure { Err(Self::unknown(String::new())) } else { Self::unless(has_worked) }
+    }
+
+    pub fn wrong_use(message: &str) -> Failure {
+        Self { code: Self::WRONG_USE, message: message.to_owned() }.into()
     }
 
     pub fn unknown(message: String) -> Failure {

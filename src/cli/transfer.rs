@@ -24,8 +24,8 @@ pub struct Arguments {
     #[arg(long, value_name = "ID")]
     repository: Option<String>,
 
-    /// A data folder that nobody serves, in place of a running registry
-    #[arg(long, value_name = "DIR", conflicts_with = "url")]
+    /// A data folder that nobody serves, in place of the registry at --url
+    #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
 
     #[command(flatten)]

@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 
 use super::settings::Folder;
-use super::{Failure, say};
+use super::{Failure, complain, say};
 use crate::auth::{Accounts, Role, UserChange};
 use crate::data_folder;
 
@@ -55,7 +55,14 @@ pub enum TokenCommand {
 
 pub fn user(Arguments { command, folder }: Arguments<UserCommand>) -> Result<(), Failure> {
     if matches!(command, UserCommand::Add { .. }) {
+        let is_new = data_folder::check(&folder.data).is_err();
         data_folder::prepare(&folder.data)?;
+        if is_new {
+            let place = folder.data.display();
+            complain(&format!(
+                "{place} is a new data folder: the user counts only for `serve --data {place}`"
+            ));
+        }
     }
     let accounts = open(&folder)?;
     let (name, change) = match command {

@@ -23,7 +23,7 @@ struct OrderList<'a> {
 }
 
 pub async fn list(State(app): State<App>, viewer: Viewer, Query(choice): Query<Choice>) -> Page {
-    let found = app.executor.journal.orders(None, choice.filter()).await?;
+    let found = app.executor.journal.orders(&[], choice.filter()).await?;
     viewer.page(
         "Orders",
         "Orders",

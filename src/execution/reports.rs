@@ -26,8 +26,8 @@ pub struct Listener {
     /// The states reported since a run sent Start.
     cycle: Option<BTreeSet<State>>,
     run_ended: Option<Instant>,
-    /// A run has learnt of Complete by asking, so the report of it may still be on its way.
-    is_owed_complete: bool,
+    /// When a run learnt of Complete by asking; the report of it may still be on its way.
+    owed_complete: Option<Instant>,
     /// The latest run has seen its work complete, on a device that can be asked.
     is_confirmable: bool,
     /// Reported to any repository, and not ended since by a state that can follow it.
@@ -39,8 +39,16 @@ struct Heard {
     run: Option<(Arc<LiveRun>, mpsc::Sender<State>)>,
     /// A newer state has been reported already.
     is_late: bool,
-    /// It may belong to work that is over.
-    is_suspect: bool,
+    doubt: Option<Doubt>,
+}
+
+/// A report may belong to work that is over, so the device is asked.
+#[derive(Clone, Copy)]
+enum Doubt {
+    /// That work has only just ended: the report counts if the device confirms it.
+    Strong,
+    /// It counts unless the device names another state, since it may no longer be one that answers.
+    Slight,
 }
 
 impl Executor {
@@ -54,9 +62,11 @@ impl Executor {
         let is_listed = self.registry.world().has_skill(selected, skill);
         let lane = if is_listed { Some(self.lanes.of(skill)) } else { self.lanes.find(skill) };
         let heard = lane.map(|lane| lane.listener.lock().hear(state));
-        let Heard { run, is_late, is_suspect } = heard.unwrap_or_default();
+        let Heard { run, is_late, doubt } = heard.unwrap_or_default();
         let repository = run.as_ref().map_or_else(|| selected.clone(), |(run, _)| run.repository());
-        if is_suspect && self.contradicts(&repository, skill, state).await {
+        if let Some(doubt) = doubt
+            && self.contradicts(&repository, skill, state, doubt).await
+        {
             return Ok(());
         }
         let mut repositories = BTreeSet::from([selected.clone()]);
@@ -79,11 +89,20 @@ impl Executor {
         outcome
     }
 
-    async fn contradicts(&self, repository: &RepositoryId, skill: &Iri, state: State) -> bool {
+    async fn contradicts(
+        &self,
+        repository: &RepositoryId,
+        skill: &Iri,
+        state: State,
+        doubt: Doubt,
+    ) -> bool {
         let Some(skill) = self.registry.world().skill(repository, skill).cloned() else {
             return false;
         };
-        !matches!(self.ask_state(repository, &skill).await, Answer::State(actual) if actual == state)
+        match self.ask_state(repository, &skill).await {
+            Answer::State(actual) => actual != state,
+            Answer::CannotTell | Answer::Silence(_) => matches!(doubt, Doubt::Strong),
+        }
     }
 
     /// Whether a run is waiting for this skill's reports.
@@ -113,8 +132,9 @@ impl Lane {
     pub(super) fn note_complete(&self) {
         let mut listener = self.listener.lock();
         listener.is_confirmable = true;
-        listener.is_owed_complete =
-            !listener.cycle.as_ref().is_some_and(|seen| seen.contains(&State::Complete));
+        let is_reported =
+            listener.cycle.as_ref().is_some_and(|seen| seen.contains(&State::Complete));
+        listener.owed_complete = (!is_reported).then(Instant::now);
     }
 
     pub(super) fn halt(&self) -> Option<State> {
@@ -129,7 +149,7 @@ impl Lane {
 
 impl Listener {
     pub(super) fn is_worth_keeping(&self) -> bool {
-        self.is_active() || self.is_owed_complete || self.halt.is_some()
+        self.is_active() || self.owed_complete.is_some() || self.halt.is_some()
     }
 
     fn is_active(&self) -> bool {
@@ -153,16 +173,18 @@ impl Listener {
                 | State::Complete
                 | State::Resetting
         );
-        let is_suspect = (state == State::Complete && std::mem::take(&mut self.is_owed_complete))
+        let owed = self.owed_complete.take_if(|_| state == State::Complete);
+        let is_straggling = owed.is_some_and(|since| since.elapsed() < STRAGGLE_TIME)
             || (is_of_work && self.is_confirmable && self.cycle.is_some() && self.has_been_idle());
-        let cycle = self.cycle.as_mut().filter(|_| !is_suspect);
+        let doubt = if is_straggling { Some(Doubt::Strong) } else { owed.map(|_| Doubt::Slight) };
+        let cycle = self.cycle.as_mut().filter(|_| doubt.is_none());
         let is_late = cycle.is_some_and(|seen| is_overtaken(state, seen));
         match state {
             State::Stopped | State::Aborted => self.halt = Some(state),
             State::Resetting | State::Idle => self.halt = None,
             _ => {}
         }
-        Heard { run: self.run.clone(), is_late, is_suspect }
+        Heard { run: self.run.clone(), is_late, doubt }
     }
 }
 

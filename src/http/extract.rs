@@ -5,6 +5,7 @@ use std::sync::Arc;
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, Uri};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
@@ -28,7 +29,17 @@ impl FromRequestParts<App> for Selected {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
-        let Some(id) = parts.headers.get("x-repository") else {
+        if parameters(&parts.uri).any(|(name, _)| name == "repository") {
+            return Err(Code::InvalidRequest
+                .because("this route takes no ?repository=; the header X-Repository names one"));
+        }
+        Self::by_header(&parts.headers, app)
+    }
+}
+
+impl Selected {
+    pub fn by_header(headers: &HeaderMap, app: &App) -> Result<Self, Problem> {
+        let Some(id) = headers.get("x-repository") else {
             return Ok(Self(app.registry.selected()?));
         };
         guard::check(Right::Read)?;
@@ -100,10 +111,14 @@ impl<T: DeserializeOwned + Send> FromRequestParts<App> for Path<T> {
     }
 }
 
+pub fn parameters(uri: &Uri) -> url::form_urlencoded::Parse<'_> {
+    url::form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes())
+}
+
 pub struct Query<T>(pub T);
 
 impl<T: DeserializeOwned> Query<T> {
-    pub fn of(uri: &axum::http::Uri) -> Result<T, Problem> {
+    pub fn of(uri: &Uri) -> Result<T, Problem> {
         let query = axum::extract::Query::try_from_uri(uri);
         query.map(|query| query.0).map_err(|error| Code::InvalidRequest.because(error.body_text()))
     }

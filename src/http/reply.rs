@@ -8,12 +8,13 @@ use axum::http::request::Parts;
 use axum::http::{HeaderValue, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use utoipa::IntoParams;
 
 use super::App;
-use super::extract::Query;
+use super::extract::{Query, parameters};
 use super::listing::Listing;
 use super::problem::{Code, Problem};
 
@@ -114,6 +115,17 @@ impl Page {
     pub(super) fn reply_whole(&self, Listing { json, digest }: Listing, total: usize) -> Response {
         ([(TOTAL_COUNT, total)], self.conditional.with_digest("application/json", json, digest))
             .into_response()
+    }
+
+    /// For a type that denies unknown fields: a filter that was ignored would give a wrong list.
+    /// `read_elsewhere` is let through, as are paging and the `_` that defeats caches.
+    pub fn filters<T: DeserializeOwned>(&self, read_elsewhere: &[&str]) -> Result<T, Problem> {
+        let others = [&["limit", "offset", "_"], read_elsewhere].concat();
+        let own = parameters(&self.uri).filter(|(name, _)| !others.contains(&name.as_ref()));
+        let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(own).finish();
+        serde_urlencoded::from_str(&query).map_err(|error| {
+            Code::InvalidRequest.because(format!("the filters cannot be read: {error}"))
+        })
     }
 
     pub fn at_most(mut self, limit: usize) -> Self {

@@ -28,7 +28,8 @@ const DOCS: &str = "/api/docs";
         title = "Skillgraph",
         description = "A registry of machines (modules), what they can do (capabilities) and how \
                        to invoke it (skills). An IRI in a path is one percent-encoded segment. \
-                       Everything acts on the selected repository."
+                       Everything acts on the selected repository, or on the one that the header \
+                       `X-Repository` names."
     ),
     components(schemas(Problem))
 )]

@@ -139,8 +139,10 @@ pub fn check_outputs(
                 Vec::from_iter(own.iter().filter_map(|skill| named(&skill.parameters, name)));
             if let Some(first) = parameters.first().filter(|_| !parameters.iter().any(takes)) {
                 return Err(format!(
-                    "step {:?} cannot take {value} for {name:?}, which must be {} and one of its options",
-                    later.name, first.value_type
+                    "step {:?} cannot take {value} for {name:?}, which must be {}{}",
+                    later.name,
+                    first.value_type,
+                    if first.options.is_empty() { "" } else { " and one of its options" }
                 ));
             }
         }

@@ -283,7 +283,8 @@ impl Orders {
         outputs: Values,
     ) -> Result<Order, OrderError> {
         let seen = self.find(id).await?;
-        let (not_running, snapshot) = (wrong_status(&seen), self.registry.by_id(&seen.repository)?);
+        let (not_running, snapshot) =
+            (wrong_status(&seen, &[Status::Running]), self.registry.by_id(&seen.repository)?);
         let (live, mut outcome) = (self.live_order(id).ok_or(not_running)?, Ok(()));
         let saved =
             self.change(&live, |order| outcome = confirm(order, name, piece, outputs, &snapshot));
@@ -334,7 +335,10 @@ impl Orders {
             let _turn = orders.turn.lock().await;
             let mut order = orders.find(id).await?;
             let before = order.status;
-            allowed.contains(&before).then_some(()).ok_or_else(|| wrong_status(&order))?;
+            allowed
+                .contains(&before)
+                .then_some(())
+                .ok_or_else(|| wrong_status(&order, &allowed))?;
             change(&mut order, &orders.runs)?;
             orders.journal.save_order(order.clone(), files).await?;
             if order.status != before {
@@ -358,9 +362,10 @@ impl Orders {
     }
 }
 
-fn wrong_status(order: &Order) -> OrderError {
+fn wrong_status(order: &Order, allowed: &[Status]) -> OrderError {
     OrderError::WrongStatus(format!(
-        "that cannot be done with an order whose status is {}",
-        order.status.name()
+        "the order's status is {}, and for this it must be {}",
+        order.status.name(),
+        Vec::from_iter(allowed.iter().map(|status| status.name())).join(" or ")
     ))
 }

@@ -95,6 +95,15 @@ pub enum StepStatus {
 }
 
 impl Status {
+    pub const ALL: [Self; 6] = [
+        Self::Planned,
+        Self::Unsolvable,
+        Self::Running,
+        Self::Succeeded,
+        Self::Failed,
+        Self::Cancelled,
+    ];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Planned => "planned",

@@ -42,17 +42,10 @@ impl Journal {
 
     pub async fn orders(
         &self,
-        status: Option<Status>,
+        statuses: &[Status],
         filter: Filter,
     ) -> Result<Found<Order>, JournalError> {
-        let selection =
-            if status.is_some() { "orders WHERE status = ?" } else { "orders WHERE true" };
-        self.find(
-            selection.to_owned(),
-            Vec::from_iter(status.map(|status| status.name().to_owned().into())),
-            filter,
-        )
-        .await
+        self.find_by_status("orders", statuses.iter().map(|status| status.name()), filter).await
     }
 
     pub(super) async fn delete_order(&self, id: Uuid) -> Result<(), JournalError> {

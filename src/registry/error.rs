@@ -18,7 +18,9 @@ pub enum RegistryError {
     Rdf(#[from] RdfError),
     #[error(transparent)]
     Repository(#[from] RepositoryError),
-    #[error("the body holds no triples")]
+    #[error(
+        "the body holds no triples; with curl, send a file by --data-binary, since -d joins its lines"
+    )]
     NoTriples,
     #[error(
         "the document defines no module, capability or skill{0}; other RDF goes to /api/documents"

@@ -31,6 +31,9 @@ fn a_dry_run_checks_everything_and_stores_nothing() {
     let app = TestApp::start();
     let receipt = app.post("/api/documents?dryRun=true", DRILL).expect(200).json();
     assert_eq!((&receipt["id"], &receipt["modules"]), (&Value::Null, &json!([iri("Drill")])));
+    for route in ["/api/modules?dryRun=true", "/api/runs?dry_run=1"] {
+        app.post(route, DRILL).expect_problem(400, "invalid-request", &["nothing has been done"]);
+    }
     app.post("/api/documents?dryrun=true", DRILL).expect_problem(
         400,
         "invalid-request",

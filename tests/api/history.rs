@@ -32,6 +32,11 @@ fn runs_are_filtered_and_paged_newest_first() {
             .starts_with("</api/runs?status=succeeded&limit=1&offset=1>; rel=\"next\"")
     );
     app.get("/api/runs?status=done").expect_problem(400, "invalid-request", &["succeeded"]);
+    for route in ["runs", "orders", "audit", "skill-executions"] {
+        let reply = app.get(&format!("/api/{route}?limit=1&capabilityIri=x"));
+        reply.expect_problem(400, "invalid-request", &["capabilityIri", "since"]);
+    }
+    app.get("/api/orders?status=planned,failed").expect(200);
     app.get("/api/runs?since=monday").expect_problem(400, "invalid-request", &["since"]);
 }
 

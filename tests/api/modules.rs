@@ -95,6 +95,7 @@ fn capabilities_are_filtered_by_a_class_of_any_generation() {
     for (class, name) in [
         ("http://www.w3id.org/hsu-aut/cask#RequiredCapability", "Wanted"),
         ("http://www.hsu-ifa.de/ontologies/capability-model#ProvidedCapability", "Drilling"),
+        ("RequiredCapability", "Wanted"),
         ("http://www.hsu-ifa.de/ontologies/DIN8580#Trennen", "Drilling"),
     ] {
         let found = app.fetch(&format!("/api/capabilities?type={}", segment(class)));

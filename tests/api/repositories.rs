@@ -119,5 +119,24 @@ fn a_stop_that_names_its_repository_is_not_redirected_by_a_switch() {
     };
     send("default").expect(201);
     send("gone").expect_problem(404, "not-found", &["gone"]);
+    app.post("/api/skill-executions?repository=default", stop.to_string()).expect_problem(
+        400,
+        "invalid-request",
+        &["X-Repository"],
+    );
     assert_eq!(devices.map(|device| device.take().len()), [1, 0]);
+}
+
+#[test]
+fn export_and_import_go_to_the_repository_that_the_header_names() {
+    let app = TestApp::start();
+    app.upload(crate::support::plant::DRILL);
+    app.switch_to_new("copy", "registry");
+    app.switch_to_new("other", "registry");
+    let export = app.get_with("/api/export", "x-repository", "default").expect(200).bytes;
+    let import = app.request(Method::POST, "/api/import").header("x-repository", "copy");
+    crate::support::Reply::from(import.body(export)).expect(204);
+    assert_eq!(app.fetch("/api/modules"), json!([]));
+    app.select("copy");
+    assert_eq!(app.fetch("/api/modules").as_array().unwrap().len(), 1);
 }

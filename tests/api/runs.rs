@@ -82,7 +82,7 @@ fn a_run_holds_its_skill_against_a_raw_start_but_not_against_stop() {
         ["running", "queued"]
     );
     let refusal = app.command("Double0", "Start", json!({ "x": 3 }));
-    assert_eq!(refusal.expect_problem(409, "skill-held", &[])["run"], first["id"]);
+    assert_eq!(refusal.expect_problem(409, "skill-held", &[])["runId"], first["id"]);
 
     app.command("Double0", "Stop", json!({})).expect(201);
     check_end(&app.await_end(&first), "failed", &["Stopped"]);

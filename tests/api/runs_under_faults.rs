@@ -219,6 +219,16 @@ fn a_complete_that_trails_behind_its_run_is_dropped() {
 }
 
 #[test]
+fn a_device_that_used_to_be_asked_may_report_instead() {
+    let (app, silent) = start(&["silent"], 1);
+    check_end(&app.run(doubling(0, 1)), "succeeded", &[]);
+    drop(silent);
+    let reporting = Simulation::start(&app, &[doubler(0)], 2_500, &["unaskable"]);
+    check_end(&app.await_end(&app.submit(doubling(0, 2))), "succeeded", &[]);
+    assert_eq!(reporting.received("Stop"), 0);
+}
+
+#[test]
 fn a_device_that_is_too_busy_to_tell_its_state_is_not_started_blindly() {
     let (app, device) = (TestApp::start(), MockDevice::start());
     app.upload(mix_skill(&[device.url("/")]));

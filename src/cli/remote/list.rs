@@ -81,7 +81,7 @@ fn row(what: Listing, item: &Value, names: &Names<'_>) -> Vec<String> {
         }
         Listing::Documents => {
             let things = ["modules", "capabilities", "skills"].map(|name| names.list(&item[name]));
-            [[id, text(&item["revision"]), time("uploaded")], things].concat()
+            [[id, text(&item["revision"]), time("uploadedAt")], things].concat()
         }
         Listing::Runs => {
             let subject = item["skillIri"].as_str().unwrap_or(field(item, "capabilityIri"));

@@ -26,7 +26,11 @@ enum Command {
     #[command(arg_required_else_help = true)]
     Place(Box<Inquiry>),
     /// List the latest orders
-    List,
+    List {
+        /// At most so many
+        #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(1..))]
+        limit: Option<u32>,
+    },
     /// Show an order with its steps
     Show { id: String },
     /// Start an order, and follow its steps; Ctrl-C cancels it
@@ -76,19 +80,24 @@ struct Inquiry {
     /// In place of a requirement: an order in JSON that lists its own steps
     #[arg(long, value_name = "FILE", conflicts_with = "requirement")]
     steps: Option<PathBuf>,
+    /// How many pieces
     #[arg(long, value_name = "COUNT")]
     quantity: Option<u32>,
+    /// Who it is for
     #[arg(long, value_name = "NAME")]
     customer: Option<String>,
     /// A value for the parameters of this name that a step leaves open; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     default: Vec<(String, String)>,
-    /// May be repeated
+    /// A file to keep with it; may be repeated
     #[arg(long, value_name = "FILE")]
     attach: Vec<PathBuf>,
     /// Start it at once, and follow its steps
     #[arg(long)]
     start: bool,
+    /// With --start, do not wait for its end
+    #[arg(long, requires = "start")]
+    detach: bool,
 }
 
 pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<(), Failure> {
@@ -101,14 +110,14 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
             );
             if inquiry.start && is_planned {
                 describe(&order).lines().for_each(|line| remote.report(line));
-                return set_going(remote, [id, "start"], json!({}), false).await;
+                return set_going(remote, [id, "start"], json!({}), inquiry.detach).await;
             }
             let hint = format!("\nNothing moves until: skillgraph order start {id}");
             remote.show(&order, || describe(&order) + if is_planned { &hint } else { "" });
             return Ending::unless(is_planned);
         }
-        Command::List => {
-            return list::run(remote, list::Arguments { what: Listing::Orders, limit: None }).await;
+        Command::List { limit } => {
+            return list::run(remote, list::Arguments { what: Listing::Orders, limit }).await;
         }
         Command::Start { id, default, detach } => {
             return set_going(

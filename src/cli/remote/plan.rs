@@ -61,6 +61,12 @@ impl Arguments {
                 .filter(is_plain)
                 .unwrap_or_else(|| json!({ "rdf": text })));
         }
+        let wishes = [&self.capability, &self.process_type, &self.output_type];
+        if self.must_have.is_empty() && wishes.iter().all(|wish| wish.is_none()) {
+            return Err(Ending::wrong_use(
+                "say what is to be made: by a file, --capability, --must-have, --process-type or --output-type",
+            ));
+        }
         let mut requirement = json!({
             "has": self.has, "mustHave": self.must_have, "processType": self.process_type,
             "inputType": self.input_type, "outputType": self.output_type,

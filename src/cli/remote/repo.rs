@@ -21,6 +21,7 @@ enum Command {
     /// Create one
     Create {
         id: String,
+        /// A name for people
         #[arg(long)]
         title: Option<String>,
         /// A bare SPARQL store, without the vocabulary and its inferences

@@ -22,6 +22,7 @@ const MOST_SILENT_POLLS: u32 = 100;
 pub struct Arguments {
     /// A skill or a capability, by its IRI or by a name that only it has
     name: String,
+    /// Its parameters
     #[arg(value_name = "NAME=VALUE", value_parser = assignment)]
     parameters: Vec<(String, String)>,
     /// Send Stop after so long

@@ -150,6 +150,21 @@ impl Journal {
         }
     }
 
+    /// Without any status, all are found.
+    pub async fn find_by_status<T: DeserializeOwned + Send + 'static>(
+        &self,
+        table: &'static str,
+        statuses: impl Iterator<Item = &'static str>,
+        filter: Filter,
+    ) -> Result<Found<T>, JournalError> {
+        let values = Vec::from_iter(statuses.map(|name| Sql::from(name.to_owned())));
+        let condition = match values.len() {
+            0 => "true".to_owned(),
+            count => format!("status IN ({})", vec!["?"; count].join(", ")),
+        };
+        self.find(format!("{table} WHERE {condition}"), values, filter).await
+    }
+
     /// `selection` is a table and a `WHERE` clause, whose parameters are `values`.
     pub async fn find<T: DeserializeOwned + Send + 'static>(
         &self,

@@ -43,10 +43,7 @@ impl Journal {
         statuses: &[Status],
         filter: Filter,
     ) -> Result<Found<Run>, JournalError> {
-        let statuses = if statuses.is_empty() { &Status::ALL } else { statuses };
-        let selection = format!("runs WHERE status IN ({})", vec!["?"; statuses.len()].join(", "));
-        let names = statuses.iter().map(|status| status.name().to_owned().into());
-        self.find(selection, names.collect(), filter).await
+        self.find_by_status("runs", statuses.iter().map(|status| status.name()), filter).await
     }
 }
 

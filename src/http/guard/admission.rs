@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::extract::{MatchedPath, Request, State};
 use axum::http::header::{ACCEPT, AUTHORIZATION, COOKIE, HOST, WWW_AUTHENTICATE};
 use axum::http::uri::Authority;
-use axum::http::{HeaderMap, HeaderValue};
+use axum::http::{HeaderMap, HeaderValue, Method};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
@@ -15,7 +15,7 @@ use super::{Visit, needed_for, require};
 use crate::auth::Credentials;
 use crate::http::compat::skillup;
 use crate::http::problem::{Code, Problem};
-use crate::http::{App, body};
+use crate::http::{App, body, extract};
 
 pub async fn admit(
     State(app): State<App>,
@@ -30,7 +30,8 @@ pub async fn admit(
     let (nothing, headers) = (HeaderMap::new(), request.headers());
     let identified =
         identify(&app, route.as_str(), if right.is_some() { headers } else { &nothing }).await;
-    let Err(problem) = identified.and_then(|_| right.map_or(Ok(()), require)) else {
+    let admitted = identified.and_then(|_| right.map_or(Ok(()), require));
+    let Err(problem) = admitted.and_then(|()| check_dry_run(&request, route.as_str())) else {
         return next.run(request).await;
     };
     let mut response = problem.into_response();
@@ -42,6 +43,19 @@ pub async fn admit(
     }
     body::discard(request).await;
     response
+}
+
+/// A route that ignored it would do the very thing that its caller only meant to try.
+fn check_dry_run(request: &Request, route: &str) -> Result<(), Problem> {
+    let is_upload = route.starts_with("/api/documents") && request.method() != Method::DELETE;
+    let is_asked = extract::parameters(request.uri()).any(|(name, value)| {
+        name.replace(['-', '_'], "").eq_ignore_ascii_case("dryRun") && value != "false"
+    });
+    match is_asked && !is_upload && !request.method().is_safe() {
+        true => Err(Code::InvalidRequest
+            .because("only an upload to /api/documents has a dryRun; nothing has been done")),
+        false => Ok(()),
+    }
 }
 
 /// Browsers keep cookies by host alone, and one host may have several registries.

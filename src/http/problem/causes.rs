@@ -61,7 +61,7 @@ impl From<RepositoryError> for Problem {
             RepositoryError::NoDocument(_) | RepositoryError::NoThing(..) => Code::NotFound,
             RepositoryError::Overlap { other, .. }
             | RepositoryError::SharedInterface { other, .. } => {
-                particulars.document = Some(other.to_string());
+                particulars.document_id = Some(other.to_string());
                 Code::DocumentOverlap
             }
             RepositoryError::LooseInterface { .. } => Code::DocumentOverlap,
@@ -127,7 +127,7 @@ impl From<ExecutionError> for Problem {
             }
             ExecutionError::TargetNotAllowed(_) => Code::TargetNotAllowed,
             ExecutionError::Held { run, .. } => {
-                particulars.run = Some(run.to_string());
+                particulars.run_id = Some(run.to_string());
                 Code::SkillHeld
             }
             ExecutionError::Internal(_) | ExecutionError::Withdrawn => Code::Internal,
@@ -172,7 +172,7 @@ impl From<RunError> for Problem {
             RunError::NoSkill { .. } => Code::NoSkillAvailable.because(error),
             RunError::KeyReused(run) => {
                 let particulars =
-                    Particulars { run: Some(run.to_string()), ..Particulars::default() };
+                    Particulars { run_id: Some(run.to_string()), ..Particulars::default() };
                 Code::IdempotencyKeyReused.because(error).with(particulars)
             }
         }

@@ -155,12 +155,12 @@ struct Particulars {
     column: Option<u64>,
     /// The other document of an overlap.
     #[serde(skip_serializing_if = "Option::is_none")]
-    document: Option<String>,
+    document_id: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     parameter: Option<String>,
     /// The run that holds the skill or the key.
     #[serde(skip_serializing_if = "Option::is_none")]
-    run: Option<String>,
+    run_id: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     endpoint: Option<String>,
     /// If true, find out what the machine did before sending the command again.

@@ -6,11 +6,11 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::history::History;
 use crate::http::App;
-use crate::http::extract::Query;
 use crate::http::reply::{Page, Paging, Reply};
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub struct AuditFilter {
     user: Option<String>,
     repository: Option<String>,
@@ -42,12 +42,8 @@ struct AuditEntry {
 /// List who has changed or executed what, newest first
 #[utoipa::path(get, path = "/api/audit", tag = "users", params(AuditFilter, Paging),
     responses((status = OK, body = Vec<AuditEntry>)))]
-pub async fn list_audit(
-    State(app): State<App>,
-    Query(filter): Query<AuditFilter>,
-    page: Page,
-) -> Reply {
-    let AuditFilter { user, repository, since, until } = filter;
+pub async fn list_audit(State(app): State<App>, page: Page) -> Reply {
+    let AuditFilter { user, repository, since, until } = page.filters(&[])?;
     let (page, filter) = History { skill_iri: None, repository, since, until }.decode(page)?;
     let found = app.executor.journal.audit_entries(user, filter).await?;
     page.reply_with(found.items, found.total, |entry| AuditEntry {

@@ -22,7 +22,7 @@ pub(super) const REGISTERED: &str = "New capability successfully added";
 #[into_params(parameter_in = Query)]
 #[serde(rename_all = "camelCase")]
 pub struct Filter {
-    /// Only the members of this class, by its IRI in any generation. Subclasses count.
+    /// Only the members of this class, by its IRI in any generation or by name. Subclasses count.
     r#type: Option<String>,
     /// A class of DIN 8580 or VDI 2860, by IRI or name. Subclasses count.
     process_type: Option<String>,
@@ -31,6 +31,7 @@ pub struct Filter {
     /// The same for an output.
     output: Option<String>,
     /// A module that provides it, or one of its skills; by IRI or name.
+    #[serde(alias = "moduleIri")]
     module: Option<String>,
     /// Whether it has a skill that can be started.
     executable: Option<bool>,

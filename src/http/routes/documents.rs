@@ -19,12 +19,13 @@ use crate::registry::{self, Body, Expectation, Registry};
 use crate::repository::{self, DocumentId, Things};
 
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 struct Document {
     /// Null in a dry run that would create a document.
     id: Option<String>,
     /// The named graph that holds its triples.
     graph: Option<String>,
-    created: String,
+    created_at: String,
     /// An update or a partial deletion has changed the graph since the latest upload.
     modified: bool,
     #[serde(flatten)]
@@ -39,7 +40,7 @@ struct Document {
 struct Revision {
     /// Counts from 1.
     revision: u32,
-    uploaded: String,
+    uploaded_at: String,
     media_type: &'static str,
     encoding: String,
     /// What relative IRIs resolve against, unless the document declares a base of its own.
@@ -220,7 +221,7 @@ impl Document {
         Self {
             id: Some(document.id.to_string()),
             graph: Some(document.id.graph_iri()),
-            created: document.created.to_string(),
+            created_at: document.created.to_string(),
             modified: document.modified,
             latest: Revision::new(document.revisions, &document.latest),
             modules,
@@ -234,7 +235,7 @@ impl Revision {
     fn new(number: u32, revision: &repository::Revision) -> Self {
         Self {
             revision: number,
-            uploaded: revision.uploaded.to_string(),
+            uploaded_at: revision.uploaded.to_string(),
             media_type: revision.syntax.media_type(),
             encoding: revision.encoding.clone(),
             base_iri: revision.base.clone(),

@@ -71,7 +71,7 @@ pub async fn execute_skill(
     let action = Action::from_iri(&name).or_else(|| Action::from_name(&name)).ok_or_else(|| {
         Code::InvalidRequest.because(format!(
             "{name:?} is no command; use a class such as \
-             http://www.hsu-ifa.de/ontologies/ISA-TR88#StartCommand, or one of {:?} and GetOutputs",
+             http://www.hsu-ifa.de/ontologies/ISA-TR88#StartCommand, or one of {:?}, SetParameters and GetOutputs",
             Command::ALL
         ))
     })?;

@@ -8,7 +8,6 @@ use utoipa::{IntoParams, ToSchema};
 use crate::catalog::Action;
 use crate::execution::journal::{CommandOutcome, Filter, LoggedCommand, Target};
 use crate::http::App;
-use crate::http::extract::Query;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Page, Paging, Reply};
 use crate::rdf::Iri;
@@ -19,7 +18,7 @@ const MAX_PAGE: usize = 1_000;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-#[serde(rename_all = "camelCase")]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct History {
     #[param(value_type = Option<String>)]
     #[serde(alias = "skill")]
@@ -49,6 +48,29 @@ impl History {
                 limit,
             },
         ))
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct StatusFilter {
+    /// One status, or several with commas between them.
+    status: Option<String>,
+}
+
+impl StatusFilter {
+    pub(super) fn decode<S: Copy>(
+        self,
+        all: &[S],
+        name_of: fn(S) -> &'static str,
+    ) -> Result<Vec<S>, Problem> {
+        let find = |name: &str| {
+            all.iter().copied().find(|status| name_of(*status) == name).ok_or_else(|| {
+                let known = Vec::from_iter(all.iter().copied().map(name_of)).join(", ");
+                Code::InvalidRequest.because(format!("{name:?} is no status; there are {known}"))
+            })
+        };
+        self.status.iter().flat_map(|names| names.split(',')).map(find).collect()
     }
 }
 
@@ -116,12 +138,8 @@ impl Execution {
 /// List the raw commands to skills, newest first
 #[utoipa::path(get, path = "/api/skill-executions", tag = "executions", params(History, Paging),
     responses((status = OK, body = Vec<Execution>)))]
-pub async fn list_skill_executions(
-    State(app): State<App>,
-    Query(history): Query<History>,
-    page: Page,
-) -> Reply {
-    let (page, filter) = history.decode(page)?;
+pub async fn list_skill_executions(State(app): State<App>, page: Page) -> Reply {
+    let (page, filter) = page.filters::<History>(&[])?.decode(page)?;
     let found = app.executor.journal.skill_commands(filter).await?;
     page.reply_with(found.items, found.total, Execution::new)
 }
@@ -129,12 +147,8 @@ pub async fn list_skill_executions(
 /// List the service executions, newest first
 #[utoipa::path(get, path = "/api/service-executions", tag = "executions", params(History, Paging),
     responses((status = OK, body = Vec<Execution>)))]
-pub async fn list_service_executions(
-    State(app): State<App>,
-    Query(history): Query<History>,
-    page: Page,
-) -> Reply {
-    let (page, filter) = history.decode(page)?;
+pub async fn list_service_executions(State(app): State<App>, page: Page) -> Reply {
+    let (page, filter) = page.filters::<History>(&[])?.decode(page)?;
     let found = app.executor.journal.service_calls(filter).await?;
     page.reply_with(found.items, found.total, Execution::new)
 }

@@ -6,22 +6,23 @@ use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_SECURITY_POLICY, CONTENT_TYPE, LOCATION};
 use axum::response::IntoResponse;
+use bytes::Bytes;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
-use super::history::History;
-use super::plans;
+use super::history::{History, StatusFilter};
+use super::plans::{self, PlanOptions};
 use super::runs::RunOptions;
 use crate::http::extract::{self, Json, OptionalJson, Path, Query, Selected};
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::order::{NewOrder, Order};
 use crate::http::{App, body};
-use crate::orders::{self, Finding, Inquiry, OrderError, Status};
+use crate::orders::{self, Finding, OrderError, Status};
 use crate::rdf;
-use crate::registry::Body;
+use crate::registry::{Body, Requirement};
 use crate::repository::record::Values;
 
 const ESCAPED: &percent_encoding::AsciiSet = &NON_ALPHANUMERIC.remove(b'.');
@@ -30,24 +31,30 @@ const ESCAPED: &percent_encoding::AsciiSet = &NON_ALPHANUMERIC.remove(b'.');
 ///
 /// As a form, the part `order` is the JSON, `requirement` may be an RDF file, and every other
 /// part is a file to attach.
-#[utoipa::path(post, path = "/api/orders", tag = "orders",
+#[utoipa::path(post, path = "/api/orders", tag = "orders", params(PlanOptions),
     request_body(content((NewOrder = "application/json"), (String = "multipart/form-data"))),
     responses((status = CREATED, body = Order)))]
 pub async fn create_order(
     State(app): State<App>,
     Selected(snapshot): Selected,
+    Query(options): Query<PlanOptions>,
     request: Request,
 ) -> Reply {
-    let inquiry = match body::is_form(&request) {
+    let (mut new, requirement, files) = match body::is_form(&request) {
         true => read_form(&app, request).await?,
-        false => Json::<NewOrder>::from_request(request, &app).await?.0.decode(None, Vec::new())?,
+        false => (Json::<NewOrder>::from_request(request, &app).await?.0, None, Vec::new()),
     };
+    new.max_steps = new.max_steps.or(options.max_steps);
+    let inquiry = new.decode(requirement, files)?;
     let order = app.orders.create(snapshot, inquiry).await?;
     Ok((StatusCode::CREATED, [(LOCATION, format!("/api/orders/{}", order.id))], reply(order)?)
         .into_response())
 }
 
-async fn read_form(app: &App, request: Request) -> Result<Inquiry, Problem> {
+async fn read_form(
+    app: &App,
+    request: Request,
+) -> Result<(NewOrder, Option<Requirement>, Vec<(String, Bytes)>), Problem> {
     let mut form = body::form(request, app.client_timeout).await?;
     let (mut order, mut requirement, mut files) = (NewOrder::default(), None, Vec::new());
     while let Some(field) = form.next_field().await? {
@@ -68,14 +75,13 @@ async fn read_form(app: &App, request: Request) -> Result<Inquiry, Problem> {
             }
         }
     }
-    order.decode(requirement, files)
+    Ok((order, requirement, files))
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub struct OrderFilter {
-    #[param(inline)]
-    status: Option<Status>,
     repository: Option<String>,
     /// Created at or after this time (RFC 3339).
     since: Option<String>,
@@ -84,15 +90,16 @@ pub struct OrderFilter {
 }
 
 /// List the orders of all repositories, newest first
-#[utoipa::path(get, path = "/api/orders", tag = "orders", params(OrderFilter, Paging), responses((status = OK, body = Vec<Order>)))]
+#[utoipa::path(get, path = "/api/orders", tag = "orders", params(StatusFilter, OrderFilter, Paging), responses((status = OK, body = Vec<Order>)))]
 pub async fn list_orders(
     State(app): State<App>,
-    Query(filter): Query<OrderFilter>,
+    Query(statuses): Query<StatusFilter>,
     page: Page,
 ) -> Reply {
-    let OrderFilter { status, repository, since, until } = filter;
+    let statuses = statuses.decode(&Status::ALL, Status::name)?;
+    let OrderFilter { repository, since, until } = page.filters(&["status"])?;
     let (page, filter) = History { skill_iri: None, repository, since, until }.decode(page)?;
-    let found = app.executor.journal.orders(status, filter).await?;
+    let found = app.executor.journal.orders(&statuses, filter).await?;
     page.reply_with(found.items, found.total, Order::from)
 }
 

@@ -19,7 +19,7 @@ use crate::registry::{self, Body};
 #[serde(rename_all = "camelCase")]
 pub struct PlanOptions {
     /// The most steps that the plan may have; 12 if it is left out.
-    max_steps: Option<usize>,
+    pub(super) max_steps: Option<usize>,
 }
 
 /// Find a shortest plan for a requirement, or the reasons why there is none. Nothing is stored

@@ -7,7 +7,7 @@ use axum::response::IntoResponse;
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
-use super::history::{self, History};
+use super::history::{self, History, StatusFilter};
 use crate::execution::runs::pull::{Author, Change};
 use crate::execution::runs::{self, RunError, RunId, RunRequest, Status, Subject};
 use crate::http::extract::{Json, Path, Query, Selected};
@@ -107,31 +107,16 @@ fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Problem> {
     key.transpose()
 }
 
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-pub struct StatusFilter {
-    /// One status, or several with commas between them.
-    status: Option<String>,
-}
-
 /// List the runs of all repositories, newest first
 #[utoipa::path(get, path = "/api/runs", tag = "runs", params(History, StatusFilter, Paging),
     responses((status = OK, body = Vec<Run>)))]
 pub async fn list_runs(
     State(app): State<App>,
-    Query(history): Query<History>,
-    Query(StatusFilter { status }): Query<StatusFilter>,
+    Query(statuses): Query<StatusFilter>,
     page: Page,
 ) -> Reply {
-    let names = status.iter().flat_map(|names| names.split(','));
-    let statuses = names.map(|name| {
-        Status::ALL.into_iter().find(|status| status.name() == name).ok_or_else(|| {
-            let known = Status::ALL.map(Status::name).join(", ");
-            Code::InvalidRequest.because(format!("{name:?} is no status; there are {known}"))
-        })
-    });
-    let statuses = statuses.collect::<Result<Vec<_>, _>>()?;
-    let (page, filter) = history.decode(page)?;
+    let statuses = statuses.decode(&Status::ALL, Status::name)?;
+    let (page, filter) = page.filters::<History>(&["status"])?.decode(page)?;
     let found = app.executor.journal.runs(&statuses, filter).await?;
     page.reply_with(found.items, found.total, |run| Run::new(app.runs.broker.explain(run)))
 }

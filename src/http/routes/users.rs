@@ -18,6 +18,7 @@ use crate::http::reply::{Page, Paging, Reply};
 struct User {
     name: String,
     role: Role,
+    #[serde(rename = "createdAt")]
     created: String,
 }
 
@@ -110,6 +111,7 @@ struct Token {
     id: String,
     user: String,
     label: String,
+    #[serde(rename = "createdAt")]
     created: String,
     /// The secret. It is shown once, when the token is made.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -25,7 +25,8 @@ pub struct NewOrder {
     /// 1 if it is left out.
     quantity: Option<u32>,
     requirement: Option<Requirement>,
-    max_steps: Option<usize>,
+    /// Outranks the query parameter.
+    pub max_steps: Option<usize>,
     steps: Option<Vec<NewStep>>,
     /// For the parameters of these names that a step leaves open.
     #[serde(default)]
