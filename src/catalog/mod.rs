@@ -50,6 +50,8 @@ pub struct Catalog {
     pub modules: OrdMap<Iri, Arc<Module>>,
     pub capabilities: OrdMap<Iri, Arc<Capability>>,
     pub skills: OrdMap<Iri, Arc<Skill>>,
+    /// Those that are driven over OPC UA, so that following them takes no pass over all skills.
+    pub opc_ua_skills: OrdMap<Iri, Arc<Skill>>,
     pub properties: OrdMap<Iri, Arc<Property>>,
     /// Apart from the skills, because states change often and descriptions seldom.
     pub states: OrdMap<Iri, State>,
@@ -150,8 +152,10 @@ impl Catalog {
                 set(&mut self.capabilities, iri, capability.map(Arc::new))
             }
             Entry::Skill => {
-                let skill = node_of(Kind::Skill).map(|node| Skill::read(&reader, node));
-                set(&mut self.skills, iri, skill.map(Arc::new))
+                let skill = node_of(Kind::Skill).map(|node| Arc::new(Skill::read(&reader, node)));
+                let over_opc_ua = skill.clone().filter(|skill| skill.driven_opc_ua().is_some());
+                set(&mut self.opc_ua_skills, iri.clone(), over_opc_ua);
+                set(&mut self.skills, iri, skill)
             }
             Entry::Property => {
                 set(&mut self.properties, iri, Property::read(&reader, node).map(Arc::new))
@@ -224,6 +228,7 @@ impl Catalog {
             "{:#?}",
             (
                 entries,
+                Vec::from_iter(self.opc_ua_skills.keys()),
                 &self.states,
                 links,
                 bases,

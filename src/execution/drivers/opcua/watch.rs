@@ -49,9 +49,9 @@ pub async fn watch_forever(executor: Arc<Executor>) {
             followers.clear();
         }
         if let Some(snapshot) = &snapshot
-            && (is_stale || !seen.ptr_eq(&snapshot.catalog.skills))
+            && (is_stale || !seen.ptr_eq(&snapshot.catalog.opc_ua_skills))
         {
-            seen = snapshot.catalog.skills.clone();
+            seen = snapshot.catalog.opc_ua_skills.clone();
             registrations.retain(|iri, _| seen.contains_key(iri));
             let mut wanted = HashMap::<&Access, Skills>::new();
             for skill in seen.values() {
