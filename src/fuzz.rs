@@ -115,3 +115,11 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_space_beyond_ascii_in_the_first_iri_does_not_make_it_xml() {
+    for space in ['\u{a0}', '\u{2028}', '\u{3000}'] {
+        let text = format!("<urn:a{space}b=c> <urn:p> <urn:o> .");
+        assert_eq!(rdf::parse(text.as_bytes(), None, rdf::DEFAULT_BASE).unwrap().quads.len(), 1);
+    }
+}

@@ -100,7 +100,7 @@ fn looks_like_json(text: &str) -> bool {
     )
 }
 
-/// Turtle may open with `<`, but an IRI holds no white space, and a root element needs an `xmlns`.
+/// Turtle may open with `<`, but an IRI holds no ASCII space, and a root element needs an `xmlns`.
 fn looks_like_xml(text: &str) -> bool {
     let Some(rest) = text.strip_prefix('<') else {
         return false;
@@ -109,5 +109,5 @@ fn looks_like_xml(text: &str) -> bool {
     rest.starts_with("?xml")
         || rest.starts_with("!--")
         || rest.starts_with("!DOCTYPE")
-        || (first_tag.contains(char::is_whitespace) && first_tag.contains('='))
+        || (first_tag.contains([' ', '\t', '\n', '\r']) && first_tag.contains('='))
 }
