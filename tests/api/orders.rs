@@ -256,3 +256,22 @@ fn files_are_limited_and_served_as_downloads_only() {
     app.delete(reply.header("location")).expect(204);
     app.get(&file).expect(404);
 }
+
+#[test]
+fn max_steps_may_be_in_the_query_and_the_list_takes_several_statuses() {
+    let app = TestApp::start();
+    DEMO.iter().for_each(|text| drop(app.upload(text)));
+    let mut order = json!({ "requirement": wish(json!({ "station": 1 }), json!({ "depth": 12 })) });
+    let place = |order: &Value| app.post("/api/orders?maxSteps=1", order.to_string()).expect(201);
+    assert_eq!(place(&order).json()["status"], "unsolvable");
+    order["maxSteps"] = 2.into();
+    assert_eq!(place(&order).json()["status"], "planned");
+    for (statuses, expected) in
+        [("planned,failed", &["planned"][..]), ("unsolvable,planned", &["planned", "unsolvable"])]
+    {
+        assert_eq!(
+            column(&app.fetch(&format!("/api/orders?status={statuses}")), "status"),
+            expected
+        );
+    }
+}

@@ -29,6 +29,7 @@ fn capabilities_are_found_by_what_they_do_take_and_give() {
         ("processType=Handhaben", "Conveying Weighing"),
         ("processType=Trennen&module=Saw", "Sawing"),
         (&format!("module={}", segment(&iri("Bench"))), "Deburring"),
+        ("moduleIri=Saw", "Sawing"),
         ("input=Stock", "Deburring"),
         (&format!("output={}", segment(&iri("Depth"))), "Drilling"),
         ("executable=false", "Deburring"),

@@ -104,6 +104,9 @@ fn runs_plans_and_orders_are_followed_to_their_end() {
     check(&app, "order place --must-have depth=50 --start", 1, &["unsolvable"]);
     check(&app, "list runs", 0, &["DrillHoles"]);
     assert_eq!(simulation.received("Start"), 4);
+    assert_eq!(column(&answer(&app, "order list --limit 1"), "status"), ["unsolvable"]);
+    let detached = answer(&app, "order place --has station=1 --must-have depth=9 --start --detach");
+    assert_eq!(detached["status"], "running");
 }
 
 #[test]
@@ -123,11 +126,29 @@ fn the_exit_code_tells_why_a_command_has_failed() {
     let (app, (nowhere, _port)) = (TestApp::start(), closed_port());
     assert_eq!(command(&nowhere, "list").0, 3);
     check(&app, "list everything", 2, &["modules"]);
+    check(&app, "plan", 2, &["--must-have"]);
     let token = app.user("viewer").unwrap().replace("Bearer ", "");
     check(&app, "list", 4, &["--token"]);
     check(&app, &format!("register fixtures/demo --token {token}"), 4, &["engineer"]);
     check(&app, &format!("list --token {token}"), 0, &["SKILL"]);
     check(&app, "completions bash", 0, &["--must-have"]);
+}
+
+#[test]
+fn a_new_data_folder_is_named_and_outranks_the_url() {
+    let (folder, (nowhere, _port)) = (tempfile::tempdir().unwrap(), closed_port());
+    let [data, password] = ["data", "password"].map(|name| folder.path().join(name));
+    std::fs::write(&password, "opensesame\n").unwrap();
+    let add = |name| {
+        let mut adding = skillgraph();
+        adding.args(["user", "add", name, "--role", "admin", "--data"]).arg(&data);
+        let output = adding.stdin(std::fs::File::open(&password).unwrap()).output().unwrap();
+        assert!(output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    assert!(add("first").contains(&format!("serve --data {}", data.display())));
+    assert_eq!(add("second"), "");
+    assert_eq!(command(&nowhere, &format!("export --data {}", data.display())).0, 0);
 }
 
 #[test]
