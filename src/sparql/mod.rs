@@ -117,7 +117,16 @@ impl Operation {
     }
 
     fn parse_query(&self) -> Result<spargebra::Query, SparqlError> {
-        Ok(self.parser()?.parse_query(&self.text)?)
+        self.parser()?.parse_query(&self.text).map_err(|error| match self.is_update() {
+            true => SparqlError::Syntax("this is an update, but it was sent as a query".into()),
+            false => error.into(),
+        })
+    }
+
+    /// A text of prefixes alone parses as an update too, but is hardly meant as one.
+    fn is_update(&self) -> bool {
+        let update = self.parser().ok().and_then(|parser| parser.parse_update(&self.text).ok());
+        update.is_some_and(|update| !update.operations.is_empty())
     }
 
     fn parser(&self) -> Result<SparqlParser, SparqlError> {
