@@ -49,7 +49,7 @@ enum Command {
     Import(transfer::Arguments),
     /// Add, list, change or remove users
     User(users::Arguments<users::UserCommand>),
-    /// Make, list or revoke API tokens
+    /// Add, list or revoke API tokens
     Token(users::Arguments<users::TokenCommand>),
     /// Copy a data folder to one file, even while it is served
     Backup(backup::Arguments),

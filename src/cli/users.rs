@@ -18,6 +18,7 @@ pub struct Arguments<C: clap::Subcommand> {
 #[derive(clap::Subcommand)]
 pub enum UserCommand {
     /// Add a user; the password comes from a prompt, or from standard input
+    #[command(visible_alias = "create")]
     Add {
         name: String,
         #[arg(long)]
@@ -35,12 +36,14 @@ pub enum UserCommand {
         password: bool,
     },
     /// Remove a user, with its tokens
+    #[command(visible_alias = "delete")]
     Remove { name: String },
 }
 
 #[derive(clap::Subcommand)]
 pub enum TokenCommand {
     /// Make a token with the role of this user, and print it once
+    #[command(visible_alias = "create")]
     Add {
         user: String,
         /// What it is for
@@ -50,6 +53,7 @@ pub enum TokenCommand {
     /// List the tokens
     List,
     /// Revoke a token by its id
+    #[command(visible_aliases = ["remove", "delete"])]
     Revoke { id: String },
 }
 

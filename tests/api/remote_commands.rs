@@ -66,11 +66,14 @@ fn a_folder_is_registered_listed_and_queried_by_short_names() {
     check(&app, "query skills-for-capability capability=Drilling", 0, &["DrillHoles  Drill"]);
     check(&app, "query modules-by-process-type processType=Trennen --csv", 0, &["plant#Drill,"]);
     assert_eq!(answer(&app, "query ASK|{}")["boolean"], true);
-    check(&app, "query SELECT|nonsense", 1, &["SPARQL"]);
+    check(&app, "query SELECT|nonsense", 1, &["SPARQL", "line 1"]);
+    check(&app, "query DROP|ALL", 1, &["an update", "sent as a query"]);
 
-    check(&app, "repo create trial", 0, &["trial"]);
+    check(&app, "repo add trial", 0, &["trial"]);
+    check(&app, "repo create spare", 0, &["spare"]);
+    assert_eq!(column(&answer(&app, "repo delete spare"), "id"), ["default", "trial"]);
     assert_eq!(answer(&app, "repo select trial")[1]["selected"], true);
-    assert_eq!(column(&answer(&app, "repo delete default"), "id"), ["trial"]);
+    assert_eq!(column(&answer(&app, "repo remove default"), "id"), ["trial"]);
 }
 
 #[test]
@@ -105,6 +108,9 @@ fn runs_plans_and_orders_are_followed_to_their_end() {
     check(&app, "list runs", 0, &["DrillHoles"]);
     assert_eq!(simulation.received("Start"), 4);
     assert_eq!(column(&answer(&app, "order list --limit 1"), "status"), ["unsolvable"]);
+    let unsolvable = answer(&app, "order list --limit 1")[0]["id"].take();
+    check(&app, &format!("order remove {}", unsolvable.as_str().unwrap()), 0, &[]);
+    assert_eq!(column(&answer(&app, "order list --limit 1"), "status"), ["succeeded"]);
     let detached = answer(&app, "order place --has station=1 --must-have depth=9 --start --detach");
     assert_eq!(detached["status"], "running");
 }

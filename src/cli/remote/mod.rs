@@ -31,7 +31,7 @@ pub enum Command {
     Plan(With<plan::Arguments>),
     /// Place, start and follow orders
     Order(With<order::Arguments>),
-    /// List, create, select or delete repositories
+    /// Add, list, select or remove repositories
     Repo(With<repo::Arguments>),
     /// Manage the capabilities and tenants of a FINALES laboratory
     Finales(With<finales::Arguments>),

@@ -69,8 +69,9 @@ enum Command {
     },
     /// End an order for good, and stop its runs
     Cancel { id: String },
-    /// Delete an order that is not running
-    Delete { id: String },
+    /// Remove an order that is not running
+    #[command(visible_alias = "delete")]
+    Remove { id: String },
 }
 
 #[derive(clap::Args)]
@@ -143,7 +144,7 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
             )
             .await;
         }
-        Command::Delete { id } => {
+        Command::Remove { id } => {
             return Ok(remote
                 .send(Method::DELETE, &["orders", &id], &json!({}))
                 .await

@@ -18,8 +18,9 @@ pub struct Arguments {
 enum Command {
     /// List them
     List,
-    /// Create one
-    Create {
+    /// Add one
+    #[command(visible_alias = "create")]
+    Add {
         id: String,
         /// A name for people
         #[arg(long)]
@@ -30,15 +31,16 @@ enum Command {
     },
     /// Select one, for every client and device
     Select { id: String },
-    /// Delete one that is not selected, with everything in it
-    Delete { id: String },
+    /// Remove one that is not selected, with everything in it
+    #[command(visible_alias = "delete")]
+    Remove { id: String },
 }
 
 /// Each ends with the list as it then is.
 pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<(), Failure> {
     match command.unwrap_or(Command::List) {
         Command::List => Value::Null,
-        Command::Create { id, title, plain } => {
+        Command::Add { id, title, plain } => {
             remote
                 .send(
                     Method::POST,
@@ -50,7 +52,7 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
         Command::Select { id } => {
             remote.send(Method::PATCH, &[ROUTE, "config"], &json!({ "selectedRepo": id })).await?
         }
-        Command::Delete { id } => remote.send(Method::DELETE, &[ROUTE, &id], &json!({})).await?,
+        Command::Remove { id } => remote.send(Method::DELETE, &[ROUTE, &id], &json!({})).await?,
     };
     let (mut all, config) = (remote.get(&[ROUTE]).await?, remote.get(&[ROUTE, "config"]).await?);
     for one in all.as_array_mut().into_iter().flatten().filter(|one| one.is_object()) {
