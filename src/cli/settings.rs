@@ -12,7 +12,7 @@ use url::Url;
 use super::{Failure, log};
 use crate::auth::Role;
 use crate::catalog::parse_base;
-use crate::execution::runs::pull::PullOptions;
+use crate::execution::pull::PullOptions;
 use crate::limits::Limits;
 use crate::{outbound, registry};
 

@@ -1,6 +1,7 @@
 //! One driver for each way to reach a device. Tenants cannot be reached; see `runs::pull`.
 
 pub mod opcua;
+pub mod pull;
 pub mod rest;
 
 pub enum Driver<'a> {

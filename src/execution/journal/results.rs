@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use super::runs::write_run;
 use super::{Journal, JournalError, decode, read};
-use crate::execution::runs::pull::{PostedResult, ResultStatus};
+use crate::execution::pull::{PostedResult, ResultStatus};
 use crate::execution::runs::{Run, RunId};
 
 /// Reading in portions keeps the thread free for runs.

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
 
-use super::{Run, RunError, RunRequest, Runs, Subject, pull};
+use super::{Run, RunError, RunRequest, Runs, Subject};
 use crate::catalog::Skill;
+use crate::execution::drivers::pull;
 use crate::execution::invocation::Answer;
 use crate::execution::lanes::Place;
 use crate::execution::state_machine::needs_an_operator;

@@ -7,7 +7,8 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use super::run::{Run, SeenState, Source, Status};
+use super::Status;
+use super::run::{Run, SeenState, Source};
 use crate::events::Events;
 use crate::execution::journal::{Journal, JournalError};
 use crate::repository::RepositoryId;

@@ -5,7 +5,6 @@ mod conduct;
 mod follower;
 mod live;
 mod provenance;
-pub mod pull;
 mod run;
 
 use std::collections::BTreeMap;
@@ -18,15 +17,16 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
+use super::drivers::pull::{Author, Broker, Change, PullError, PullOptions};
 use super::journal::JournalError;
 use super::lanes::Place;
+pub use super::machine::{Status, Work};
 use super::{ExecutionError, Executor};
 use crate::rdf::Iri;
 use crate::repository::{RepositoryError, RepositoryId};
 use live::Ending;
 pub use live::LiveRun;
-use pull::{Author, Broker, Change, PullError, PullOptions};
-pub use run::{Run, RunId, RunRequest, Source, Status, Subject};
+pub use run::{Origin, Run, RunId, RunRequest, Source, Subject};
 
 /// The clock may be set while a run waits for its time.
 const LONGEST_SLEEP: Duration = Duration::from_secs(10);
@@ -284,7 +284,7 @@ fn time_until(time: Timestamp) -> Option<Duration> {
 }
 
 /// A caller that hangs up must not leave a change on disk that nobody sees through.
-async fn to_the_end<T: Send + 'static>(
+pub(super) async fn to_the_end<T: Send + 'static>(
     work: impl Future<Output = Result<T, RunError>> + Send + 'static,
 ) -> Result<T, RunError> {
     tokio::spawn(work).await.map_err(|error| ExecutionError::Internal(error.to_string()))?

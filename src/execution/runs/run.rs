@@ -6,9 +6,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::pull::Request;
 use crate::events::Happening;
 use crate::execution::Argument;
+use crate::execution::drivers::pull::Request;
+use crate::execution::machine::{Ending, Status, Work};
 use crate::rdf::Iri;
 use crate::repository::record::Values;
 use crate::repository::{DocumentId, RepositoryId};
@@ -80,19 +81,22 @@ pub struct Run {
     pub error: Option<String>,
     /// Set if it waits for a tenant instead of calling a device.
     pub pull: Option<Box<Request>>,
+    /// Set when the run ends. Runs of format 1 lack it, so read it through [`Run::work`].
+    #[serde(default)]
+    pub final_work: Option<Work>,
+    #[serde(default)]
+    pub origin: Origin,
+    /// The limits of a capability that the parameters exceed.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Status {
-    Scheduled,
-    Queued,
-    Running,
-    Succeeded,
-    Failed,
-    Cancelled,
-    /// Nobody knows how the work ended.
-    Interrupted,
+/// Who has started a run.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Origin {
+    /// `None` for a caller without a login.
+    pub user: Option<String>,
+    pub order: Option<Uuid>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -126,7 +130,7 @@ pub struct SentCommand {
 }
 
 impl Run {
-    pub(super) fn new(repository: RepositoryId, request: RunRequest, key: Option<String>) -> Self {
+    pub fn new(repository: RepositoryId, request: RunRequest, key: Option<String>) -> Self {
         Self {
             id: RunId(Uuid::now_v7()),
             repository,
@@ -150,10 +154,40 @@ impl Run {
             outputs: None,
             error: None,
             pull: None,
+            final_work: None,
+            origin: Origin::default(),
+            warnings: Vec::new(),
         }
     }
 
-    pub(super) fn announcement(&self) -> (RepositoryId, Happening) {
+    pub fn end(&mut self, ending: Ending, time: Timestamp) {
+        self.status = ending.status();
+        self.final_work = Some(ending.work);
+        self.error = ending.error;
+        self.finished = Some(time);
+    }
+
+    /// What is known about the work, as of now.
+    pub fn work(&self) -> Work {
+        if let Some(work) = self.final_work {
+            return work;
+        }
+        if self.outputs.is_some() || self.status == Status::Succeeded {
+            return Work::Done;
+        }
+        if !self.may_have_started && self.status != Status::Interrupted {
+            return Work::NotStarted;
+        }
+        // A run of format 1 has only its states to show how its work ended.
+        let has_ended_surely = matches!(self.status, Status::Failed | Status::Cancelled);
+        let last_state = self.states.last().map(|seen| seen.state);
+        match last_state {
+            Some(State::Stopped | State::Aborted) if has_ended_surely => Work::Halted,
+            _ => Work::Unknown,
+        }
+    }
+
+    pub fn announcement(&self) -> (RepositoryId, Happening) {
         let (id, skill, status) = (self.id.to_string(), self.skill.clone(), self.status.name());
         (self.repository.clone(), Happening::Run { id, skill, status })
     }
@@ -163,29 +197,5 @@ impl RunRequest {
     pub(super) fn arguments(&self) -> Vec<Argument> {
         let parameters = self.parameters.clone().into_iter();
         parameters.map(|(name, value)| Argument { name, value }).collect()
-    }
-}
-
-impl Status {
-    pub const ALL: [Self; 7] = [
-        Self::Scheduled,
-        Self::Queued,
-        Self::Running,
-        Self::Succeeded,
-        Self::Failed,
-        Self::Cancelled,
-        Self::Interrupted,
-    ];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Scheduled => "scheduled",
-            Self::Queued => "queued",
-            Self::Running => "running",
-            Self::Succeeded => "succeeded",
-            Self::Failed => "failed",
-            Self::Cancelled => "cancelled",
-            Self::Interrupted => "interrupted",
-        }
     }
 }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
 use super::history::{self, History, StatusFilter};
-use crate::execution::runs::pull::{Author, Change};
+use crate::execution::pull::{Author, Change};
 use crate::execution::runs::{self, RunError, RunId, RunRequest, Status, Subject};
 use crate::http::extract::{Json, Path, Query, Selected};
 use crate::http::guard::Visit;

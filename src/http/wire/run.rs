@@ -4,7 +4,8 @@ use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::execution::runs::{self, Source, Subject};
+use crate::execution::pull;
+use crate::execution::runs::{self, Source, Subject, Work};
 use crate::repository::record::Values;
 
 #[derive(Serialize, ToSchema)]
@@ -13,8 +14,16 @@ pub struct Run {
     id: String,
     /// scheduled, queued, running, succeeded, failed, cancelled or interrupted.
     status: &'static str,
+    /// What is known about the work. While it is under way, this is `unknown`.
+    work: Work,
     /// Why it did not succeed, and what the device was last seen to do.
     error: Option<String>,
+    /// The limits of a capability that the parameters exceed.
+    warnings: Vec<String>,
+    /// Who started the run, or its order. Null for a caller without a login.
+    user: Option<String>,
+    /// Null unless it is a step of an order.
+    order_id: Option<String>,
     repository: String,
     /// Null while a scheduled run by capability has no skill yet.
     skill_iri: Option<String>,
@@ -69,7 +78,7 @@ struct PullChange {
 }
 
 impl PullRequest {
-    fn new(request: runs::pull::Request) -> Self {
+    fn new(request: pull::Request) -> Self {
         let history = request.notes.into_iter().map(|note| PullChange {
             time: note.time.to_string(),
             user: note.user,
@@ -110,6 +119,7 @@ struct RunCommand {
 
 impl Run {
     pub fn new(run: runs::Run) -> Self {
+        let work = run.work();
         let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
         let states = run.states.iter().map(|seen| RunState {
             state: seen.state.iri(),
@@ -124,7 +134,11 @@ impl Run {
         Self {
             id: run.id.to_string(),
             status: run.status.name(),
+            work,
             error: run.error,
+            warnings: run.warnings,
+            user: run.origin.user,
+            order_id: run.origin.order.map(|id| id.to_string()),
             repository: run.repository.to_string(),
             skill_iri: run.skill.map(|iri| iri.to_string()),
             capability_iri: match run.request.subject {

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use super::input::{self, Body, Fields};
 use super::login::Caller;
 use super::{Answer, Refusal};
-use crate::execution::runs::pull::{self, Author, Change};
+use crate::execution::pull::{self, Author, Change};
 use crate::execution::runs::{Run, RunId, Status};
 use crate::http::{App, guard};
 

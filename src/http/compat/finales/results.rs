@@ -10,7 +10,7 @@ use super::input::{self, Body, Fields};
 use super::login::Caller;
 use super::requests::changed_to;
 use super::{Answer, Refusal};
-use crate::execution::runs::pull::{NewResult, PostedResult, ResultStatus};
+use crate::execution::pull::{NewResult, PostedResult, ResultStatus};
 use crate::http::{App, guard, reply};
 
 /// With the text of `request_uuid`.

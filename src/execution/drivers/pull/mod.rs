@@ -14,13 +14,13 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
-use super::{Run, RunError, RunId, RunRequest, Status, Subject, to_the_end};
 use crate::catalog::Catalog;
 use crate::execution::Executor;
 use crate::execution::journal::Journal;
+use crate::execution::runs::{Run, RunError, RunId, RunRequest, Status, Subject, to_the_end};
 use crate::registry::{Registry, Snapshot};
 use matching::Worker;
-pub(super) use matching::request_for;
+pub use matching::request_for;
 use request::Draft;
 pub use request::{Author, Change, Request};
 pub use results::{NewResult, PostedResult, ResultStatus};
@@ -66,7 +66,7 @@ struct Open {
 }
 
 impl Broker {
-    pub(super) fn start(
+    pub fn start(
         executor: &Executor,
         options: PullOptions,
         runs: Vec<Run>,
@@ -105,7 +105,7 @@ impl Broker {
         Ok(to_the_end(async move { broker.admit(run).await }).await?.id)
     }
 
-    pub(super) async fn admit(&self, mut run: Run) -> Result<Run, RunError> {
+    pub async fn admit(&self, mut run: Run) -> Result<Run, RunError> {
         let most = 100 * crate::limits::get().max_queue;
         if self.open_count() >= most {
             return Err(RunError::QueueFull(most));
@@ -117,16 +117,16 @@ impl Broker {
         Ok(run)
     }
 
-    pub(super) fn open_count(&self) -> usize {
+    pub fn open_count(&self) -> usize {
         self.open.lock().len()
     }
 
-    pub(super) fn open_ids(&self) -> Vec<RunId> {
+    pub fn open_ids(&self) -> Vec<RunId> {
         self.open.lock().keys().copied().collect()
     }
 
     /// `None` unless it is an open request.
-    pub(super) fn end_of(&self, id: RunId) -> Option<CancellationToken> {
+    pub fn end_of(&self, id: RunId) -> Option<CancellationToken> {
         self.open.lock().get(&id).map(|open| open.ended.clone())
     }
 

@@ -1,0 +1,5 @@
+//! The rules for one machine.
+
+mod work;
+
+pub use work::{Ending, Status, Work};
