@@ -11,8 +11,9 @@ use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tokio_io_timeout::TimeoutStream;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
@@ -23,6 +24,11 @@ use tokio_util::task::TaskTracker;
 
 use super::problem::{self, Code};
 use crate::{limits, outbound};
+
+/// A handshake costs processor time, so beyond this many a surplus connection is just closed.
+const MOST_TLS_REFUSALS: usize = 32;
+const TLS_REFUSAL_TIMEOUT: Duration = Duration::from_secs(2);
+const PLAIN_REFUSAL_TIMEOUT: Duration = Duration::from_millis(200);
 
 #[derive(Clone)]
 pub struct Listening {
@@ -57,6 +63,7 @@ impl Listening {
     /// Ends when the registry stops and the open requests have been answered.
     pub async fn serve(self, listener: TcpListener, router: Router) {
         let (connections, mut counts) = (TaskTracker::new(), HashMap::<IpAddr, Arc<()>>::new());
+        let tls_refusals = Arc::new(Semaphore::new(MOST_TLS_REFUSALS));
         while let Some(accepted) = self.stopping.run_until_cancelled(listener.accept()).await {
             let Ok((stream, from)) = accepted else {
                 // Out of file descriptors, most likely, until a connection ends.
@@ -69,7 +76,7 @@ impl Listening {
             let address = from.ip().to_canonical();
             let counted = Arc::clone(counts.entry(address).or_default());
             if Arc::strong_count(&counted) > limits::get().max_connections + 1 {
-                tokio::spawn(turn_away(stream));
+                self.turn_away(stream, &tls_refusals);
                 continue;
             }
             let peer = Peer { address, is_tls: self.tls.is_some(), _counted: counted };
@@ -78,6 +85,18 @@ impl Listening {
         drop(listener);
         connections.close();
         connections.wait().await;
+    }
+
+    fn turn_away(&self, stream: TcpStream, tls_refusals: &Arc<Semaphore>) {
+        let Some(tls) = self.tls.clone() else {
+            tokio::spawn(timeout(PLAIN_REFUSAL_TIMEOUT, answer_busy(stream)));
+            return;
+        };
+        let Ok(permit) = Arc::clone(tls_refusals).try_acquire_owned() else { return };
+        tokio::spawn(timeout(TLS_REFUSAL_TIMEOUT, async move {
+            let _permit = permit;
+            answer_busy(tls.accept(stream).await?).await
+        }));
     }
 
     async fn greet(self, stream: TcpStream, router: Router, peer: Arc<Peer>) {
@@ -112,7 +131,7 @@ impl Listening {
     }
 }
 
-async fn turn_away(mut stream: TcpStream) {
+async fn answer_busy(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> std::io::Result<()> {
     let most = limits::get().max_connections;
     let detail = format!("this address has {most} connections open already; see --max-connections");
     let body = serde_json::to_string(&Code::Busy.because(detail)).unwrap_or_default();
@@ -122,12 +141,11 @@ async fn turn_away(mut stream: TcpStream) {
         problem::MEDIA_TYPE,
         body.len()
     );
-    let farewell = async {
-        // Closing on a request that has not been read would take the reply with it.
-        stream.readable().await?;
-        stream.write_all(reply.as_bytes()).await?;
-        stream.shutdown().await?;
-        tokio::io::copy(&mut stream, &mut tokio::io::sink()).await
-    };
-    let _ = timeout(Duration::from_millis(200), farewell).await;
+    // A client drops a reply that comes before its request has begun.
+    stream.read_u8().await?;
+    stream.write_all(reply.as_bytes()).await?;
+    stream.shutdown().await?;
+    // Closing on a request that has not been read would take the reply with it.
+    tokio::io::copy(&mut stream, &mut tokio::io::sink()).await?;
+    Ok(())
 }

@@ -4,6 +4,7 @@
 //! then nobody could tell whether the command had arrived. Redirects are not followed.
 
 mod policy;
+mod secrets;
 
 use std::io;
 use std::sync::{Arc, LazyLock};
@@ -24,6 +25,7 @@ use url::{Position, Url};
 
 use crate::limits;
 pub use policy::{Policy, is_denial};
+pub use secrets::without_secrets;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long one address has to itself before the next is tried beside it.
@@ -198,16 +200,6 @@ pub fn under(base: &Url, segments: &[&str]) -> Url {
         path.pop_if_empty().extend(segments);
     }
     url
-}
-
-/// Leaves the login and the query out of each URL in the text, since they may hold a password.
-pub fn without_secrets(text: &str) -> String {
-    let words = text.split(' ').map(|word| {
-        let word = word.split('?').next().unwrap_or_default();
-        let (scheme, rest) = word.split_at(word.find("://").map_or(0, |at| at + 3));
-        format!("{scheme}{}", rest.rsplit('@').next().unwrap_or_default())
-    });
-    Vec::from_iter(words).join(" ")
 }
 
 pub fn address(url: &Url) -> Option<(String, u16)> {

@@ -44,7 +44,11 @@ impl Policy {
             }
         }
         let stream = match (TcpStream::connect(&passed[..]).await, denial) {
-            (Err(_), Some(denial)) => Err(io::Error::other(denial)),
+            (Err(_), Some(denial)) if passed.is_empty() => Err(io::Error::other(denial)),
+            // An allowed address is down, which is an outage whatever the others are.
+            (Err(outage), Some(denial)) => {
+                Err(io::Error::new(outage.kind(), format!("{outage}; besides, {denial}")))
+            }
             (outcome, _) => outcome,
         }?;
         stream.set_nodelay(true)?;
@@ -96,6 +100,19 @@ fn is_link_local(ip: IpAddr) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[tokio::test]
+    async fn it_is_a_denial_only_if_every_address_is_denied() {
+        let closed = tokio::net::TcpSocket::new_v4().unwrap();
+        closed.bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let down = closed.local_addr().unwrap();
+        let denied = SocketAddr::from(([127, 0, 0, 2], down.port()));
+        let policy = Policy { denied: vec![denied.ip().into()], ..Policy::default() };
+        assert!(is_denial(&policy.connect(denied).await.unwrap_err()));
+        let outage = policy.connect(&[denied, down][..]).await.unwrap_err();
+        assert!(!is_denial(&outage));
+        assert_eq!(outage.kind(), io::ErrorKind::ConnectionRefused);
+    }
 
     /// Nothing is connected to.
     #[test]

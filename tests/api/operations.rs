@@ -95,20 +95,38 @@ fn it_speaks_tls_with_a_certificate_and_its_key() {
     assert!(mismatch.unwrap_err().contains("--tls-key"));
 
     let app = TestApp::with_flags(&["--tls-cert", &certificate, "--tls-key", &key]);
+    let reply = ask_over_tls(&app, &own.cert);
+    assert!(reply.contains("https://plant.test/repositories/default"), "{reply}");
+}
+
+#[test]
+fn a_surplus_connection_gets_its_503_inside_tls() {
+    let folder = tempfile::tempdir().unwrap();
+    let own = rcgen::generate_simple_self_signed(["plant.test".to_owned()]).unwrap();
+    let file = folder.path().join("both.pem").display().to_string();
+    std::fs::write(&file, own.cert.pem() + &own.signing_key.serialize_pem()).unwrap();
+    let app =
+        TestApp::embedded(&["--tls-cert", &file, "--tls-key", &file, "--max-connections", "1"]);
+    let _idle = std::net::TcpStream::connect(app.origin.trim_start_matches("https://")).unwrap();
+    let reply = ask_over_tls(&app, &own.cert);
+    assert!(reply.starts_with("HTTP/1.1 503") && reply.contains("--max-connections"), "{reply}");
+}
+
+fn ask_over_tls(app: &TestApp, certificate: &rcgen::Certificate) -> String {
     let mut roots = rustls::RootCertStore::empty();
-    roots.add(own.cert.der().clone()).unwrap();
+    roots.add(certificate.der().clone()).unwrap();
     #[allow(deprecated, reason = "it takes the one provider that is built in")]
     let config =
         rustls::ClientConfig::builder().with_root_certificates(roots).with_no_client_auth();
     let session = rustls::ClientConnection::new(Arc::new(config), "plant.test".try_into().unwrap());
     let socket = std::net::TcpStream::connect(app.origin.trim_start_matches("https://")).unwrap();
-    let (mut stream, mut reply) =
-        (rustls::StreamOwned::new(session.unwrap(), socket), String::new());
+    let mut stream = rustls::StreamOwned::new(session.unwrap(), socket);
     stream
         .write_all(b"GET /repositories HTTP/1.1\r\nhost: plant.test\r\nconnection: close\r\n\r\n")
         .unwrap();
+    let mut reply = String::new();
     stream.read_to_string(&mut reply).unwrap();
-    assert!(reply.contains("https://plant.test/repositories/default"), "{reply}");
+    reply
 }
 
 #[test]
