@@ -6,7 +6,7 @@ use serde_json::Value as Json;
 
 use super::Step;
 use super::operation::Operation;
-use super::roles::{Role, equated};
+use super::roles::{Role, Roles, equated};
 use crate::catalog::model::{Formula, Model, Quantity, property_name};
 use crate::catalog::{Catalog, Skill, Variable};
 use crate::rdf::Iri;
@@ -41,7 +41,7 @@ pub fn step(
     let skill = catalog.skills_for(capability, module).into_iter().next();
     let mut parameters = BTreeMap::new();
     if let Some(skill) = skill {
-        let bound = bindings(operation, skill);
+        let bound = bindings(&operation.roles, skill);
         for (place, quantity) in operation.choices().filter(|(place, _)| {
             !bound.values().any(|other| {
                 own[*other] == own[*place]
@@ -56,9 +56,7 @@ pub fn step(
             ));
         }
         for (name, place) in bound {
-            let is_it =
-                |one: &&Variable| one.name.as_ref() == Some(&name) || one.iri.as_str() == name;
-            let expected = skill.parameters.iter().find(is_it).map(|one| one.value_type);
+            let expected = variable(skill, &name).map(|one| one.value_type);
             match (&own[place], expected) {
                 (None, _) => warnings
                     .push(format!("the request leaves {name} of {} open", skill.iri.local_name())),
@@ -99,10 +97,15 @@ fn is_met_at(module: &Iri, formula: &Formula, model: &Model, own: &[Option<Json>
     }
 }
 
+/// The parameter that a key of [`bindings`] stands for.
+pub fn variable<'a>(skill: &'a Skill, key: &str) -> Option<&'a Variable> {
+    skill.parameters.iter().find(|one| one.name.as_deref() == Some(key) || one.iri.as_str() == key)
+}
+
 /// The quantity for each parameter of the skill: by a link, or else by a name that fits only one.
-fn bindings(operation: &Operation<'_>, skill: &Skill) -> BTreeMap<String, usize> {
+pub fn bindings(roles: &Roles<'_>, skill: &Skill) -> BTreeMap<String, usize> {
     let plain = |name: &str| String::from_iter(name.to_lowercase().matches(char::is_alphanumeric));
-    let (roles, model) = (&operation.roles, operation.roles.model);
+    let model = roles.model;
     let bind = |variable: &Variable| {
         let (name, quantities) = (plain(variable.name.as_deref().unwrap_or_default()), || {
             model.quantities.iter().enumerate()

@@ -246,6 +246,15 @@ impl<'a> Translator<'a> {
 
     /// Those that may have a solution.
     pub fn cases(self, is_in_time: &dyn Fn() -> bool) -> Result<Vec<System>, String> {
+        self.first_cases(usize::MAX, is_in_time)
+    }
+
+    /// Stops once it has found so many.
+    pub fn first_cases(
+        self,
+        most: usize,
+        is_in_time: &dyn Fn() -> bool,
+    ) -> Result<Vec<System>, String> {
         let mut open = vec![(self.system, Vec::from_iter(self.conditions.iter().rev()))];
         let mut cases = Vec::new();
         for _ in 0..10 * MAX_CASES {
@@ -278,6 +287,9 @@ impl<'a> Translator<'a> {
             }
             if !cases.contains(&simple) {
                 cases.push(simple);
+            }
+            if cases.len() == most {
+                return Ok(cases);
             }
         }
         Err(too_many())

@@ -3,6 +3,7 @@
 mod assumptions;
 mod binding;
 mod cases;
+mod limits;
 mod operation;
 mod part;
 mod problem;
@@ -21,6 +22,7 @@ use serde_json::Value as Json;
 
 use crate::catalog::Catalog;
 use crate::rdf::Iri;
+pub use limits::{ExceededLimit, exceeded_limits};
 use operation::Operation;
 use problem::Problem;
 pub use request::{Claim, Request, Wish, process_type};

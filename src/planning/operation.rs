@@ -40,21 +40,12 @@ impl<'a> Operation<'a> {
     ) -> Result<Self, String> {
         let quantities = &roles.model.quantities;
         roles.model.faults.first().map_or(Ok(()), |fault| Err(fault.clone()))?;
-        let is_same = |place: usize, other: usize| match roles.of[place] {
-            Role::Aside => false,
-            Role::Parameter => quantities[place].item == quantities[other].item,
-            _ => true,
-        };
-        let twins = |place| {
-            Vec::from_iter(
-                roles.namesakes(place, roles.of[place]).filter(|other| is_same(place, *other)),
-            )
-        };
         let mut translator =
             Translator { quantities, system: System::default(), conditions: Vec::new() };
         let (mut reads, mut writes) = (Vec::new(), Vec::new());
         for (place, quantity) in quantities.iter().enumerate() {
-            let (twins, sort) = (twins(place), sort_of(quantity)?);
+            let twins = roles.twins(place);
+            let sort = sort_of(quantity)?;
             let value = match twins.first().filter(|first| **first < place) {
                 Some(first) => translator.system.values[*first].clone(),
                 None => translator.system.unknown(sort.is_some_and(|sort| sort != Sort::Real)),
@@ -139,7 +130,7 @@ impl<'a> Operation<'a> {
 }
 
 /// As declared; or, where nothing is, as its values show.
-fn sort_of(quantity: &Quantity) -> Result<Option<Sort>, String> {
+pub fn sort_of(quantity: &Quantity) -> Result<Option<Sort>, String> {
     let name = &quantity.name;
     if let [first, second, ..] = Vec::from_iter(&quantity.units)[..] {
         return Err(format!("the units differ: {name} is given in {first} and in {second}"));

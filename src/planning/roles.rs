@@ -235,6 +235,17 @@ impl<'a> Roles<'a> {
         })
     }
 
+    /// The quantities that describe the same value as this one, which is among them.
+    pub fn twins(&self, place: usize) -> Vec<usize> {
+        let quantities = &self.model.quantities;
+        let is_same = |other: &usize| match self.of[place] {
+            Role::Aside => false,
+            Role::Parameter => quantities[place].item == quantities[*other].item,
+            _ => true,
+        };
+        self.namesakes(place, self.of[place]).filter(is_same).collect()
+    }
+
     fn mentioning(&self, place: usize) -> impl Iterator<Item = &'a Formula> {
         self.constraints.iter().copied().filter(move |formula| formula.mentions(place))
     }

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::json;
 
-use super::{Claim, Plan, Request, Wish, plan};
+use super::{Claim, Plan, Request, Wish, exceeded_limits, plan};
 use crate::catalog::Catalog;
 use crate::rdf;
 use crate::store::{Quad, TermId};
@@ -152,7 +152,8 @@ impl Machine {
         });
         let mut text = format!(
             ":M{own} a CaSk:ProvidedCapability ; VDI3682:hasInput :in{own}, :info{own} ; VDI3682:hasOutput :out{own} .
-             :in{own} a {takes} . :out{own} a {makes} . :info{own} a VDI3682:Information ."
+             :in{own} a {takes} . :out{own} a {makes} . :info{own} a VDI3682:Information .
+             :M{own} CSS:isRealizedBySkill :S{own} . :S{own} a CSS:Skill ; CSS:hasParameter [ CaSk:hasVariableName 'setting' ] ."
         );
         text += &element(
             "info",
@@ -238,13 +239,12 @@ fn machine() -> impl Strategy<Value = Machine> {
         })
 }
 
-fn ask(machines: &[Machine], start: Part, goals: &[Bound], class: Option<usize>) -> Plan {
+/// The usual prefixes are declared.
+pub fn knowledge_of(turtle: &str) -> Knowledge {
     let prefixes = String::from_iter(
         namespace::PREFIXES.iter().map(|(name, iri)| format!("PREFIX {name}: <{iri}> ")),
     );
-    let plant =
-        String::from_iter(machines.iter().enumerate().map(|(own, machine)| machine.turtle(own)));
-    let text = format!("PREFIX : <urn:p:> {prefixes} {plant}");
+    let text = format!("PREFIX : <urn:p:> {prefixes} {turtle}");
     let mut knowledge = Knowledge::with_ontology();
     let quads = rdf::parse(text.as_bytes(), None, rdf::DEFAULT_BASE).unwrap().quads.into_iter();
     let quads = Vec::from_iter(quads.map(|quad| Quad {
@@ -252,6 +252,35 @@ fn ask(machines: &[Machine], start: Part, goals: &[Bound], class: Option<usize>)
         triple: knowledge.store.intern_triple(quad.into()),
     }));
     knowledge.restore(&quads);
+    knowledge
+}
+
+/// A plan keeps to the limits, and so does every other choice that the machine can work with.
+fn check_limits(catalog: &Catalog, machines: &[Machine], start: Part, plan: &Plan) {
+    let exceeded = |capability: &rdf::Iri, values| {
+        let skill = catalog.skills_for(capability, None)[0];
+        exceeded_limits(catalog, &catalog.capabilities[capability], skill, &values)
+    };
+    for step in &plan.steps {
+        assert!(step.parameters.contains_key("setting"));
+        assert_eq!(exceeded(&step.capability, step.parameters.clone()), []);
+    }
+    for (number, machine) in machines.iter().enumerate() {
+        let capability = rdf::Iri::from(format!("urn:p:M{number}").as_str());
+        for choice in machine.parameter.0..=machine.parameter.1 {
+            let fixed = Machine { parameter: (choice, choice), ..machine.clone() };
+            if fixed.outcomes(start).next().is_some() {
+                let values = [("setting".to_owned(), json!(choice))].into();
+                assert_eq!(exceeded(&capability, values), []);
+            }
+        }
+    }
+}
+
+fn ask(machines: &[Machine], start: Part, goals: &[Bound], class: Option<usize>) -> Plan {
+    let plant =
+        String::from_iter(machines.iter().enumerate().map(|(own, machine)| machine.turtle(own)));
+    let knowledge = knowledge_of(&plant);
     let claim = |(at, relation, number): Bound| Claim {
         property: format!("P{at}"),
         operator: RELATIONS[relation].0.into(),
@@ -270,6 +299,7 @@ fn ask(machines: &[Machine], start: Part, goals: &[Bound], class: Option<usize>)
         plan(&catalog, &Request::of_wish(&knowledge, &catalog, &wish).unwrap(), MAX_STEPS, &|| true)
     });
     assert_eq!(first, second);
+    check_limits(&catalog, machines, start, &first);
     first
 }
 

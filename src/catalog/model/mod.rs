@@ -46,6 +46,8 @@ pub struct Quantity {
     /// Its value is for the planner to choose.
     pub is_variable: bool,
     pub statements: Vec<Statement>,
+    /// A statement has several operators, of which only the first is kept.
+    pub has_ambiguous_statement: bool,
     pub skill_parameters: Vec<Iri>,
 }
 

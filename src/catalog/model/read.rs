@@ -191,6 +191,7 @@ impl Reading<'_, '_> {
             let operators = reader.texts(node, term::LOGIC_INTERPRETATION);
             let values = reader.texts(node, term::VALUE);
             if operators.len() > 1 && !values.is_empty() {
+                quantity.has_ambiguous_statement = true;
                 self.model.faults.push(format!(
                     "a statement on {} has several logic interpretations",
                     quantity.name
