@@ -21,7 +21,12 @@ pub enum ClientError {
     #[error("{0}")]
     Unanswered(String),
     #[error("{detail}")]
-    Refused { status: u16, detail: String },
+    Refused {
+        status: u16,
+        detail: String,
+        /// A command may have reached its machine all the same.
+        may_have_arrived: bool,
+    },
 }
 
 #[derive(Clone, clap::Args)]
@@ -70,6 +75,10 @@ impl Client {
         if reply.status == 401 && self.token.is_none() {
             detail.push_str("; --token gives one");
         }
-        Err(ClientError::Refused { status: reply.status.as_u16(), detail })
+        let status = reply.status.as_u16();
+        // A proxy that gives up on the registry does not know what the registry has done.
+        let is_from_proxy = matches!(status, 502 | 504) && problem["code"].is_null();
+        let may_have_arrived = problem["mayHaveArrived"] == true || is_from_proxy;
+        Err(ClientError::Refused { status, detail, may_have_arrived })
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! `docs/architecture.md` has the code map.
 
+mod advice;
 mod auth;
 mod catalog;
 mod cli;

@@ -7,6 +7,7 @@
 mod action;
 mod capability;
 mod changes;
+mod decimal_comma;
 mod lookup;
 pub mod model;
 mod module;
@@ -34,6 +35,7 @@ use crate::vocabulary::{Knowledge, State, term};
 pub use action::Action;
 pub use capability::{Capability, CapabilityKind, Element};
 pub use changes::Change;
+pub use decimal_comma::decimal_comma_refusal;
 pub use module::Module;
 pub use property::Property;
 use reader::{Read, Reader};

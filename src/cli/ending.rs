@@ -40,6 +40,11 @@ impl Ending {
         Self { code: Self::WRONG_USE, message: message.to_owned() }.into()
     }
 
+    /// The same failure and code, with a line on what to do next.
+    pub fn with_advice(failure: &Failure, advice: &str) -> Failure {
+        Self { code: exit_code(failure), message: format!("{failure}\n{advice}") }.into()
+    }
+
     pub fn unknown(message: String) -> Failure {
         Self { code: Self::UNKNOWN, message }.into()
     }

@@ -44,6 +44,7 @@ pub fn router(app: &App) -> Router<App> {
         .route("/console/console.css", asset("text/css", include_str!("assets/console.css")))
         .route("/console/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg")))
         .route("/console/live.js", asset("text/javascript", include_str!("assets/live.js")))
+        .route("/console/values.js", asset("text/javascript", include_str!("assets/values.js")))
         .route("/console/actions.js", asset("text/javascript", include_str!("assets/actions.js")))
 }
 

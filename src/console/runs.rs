@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::page::{ErrorPage, Page, Viewer};
 use super::parts::{Badge, Link, Pager, Time, ValueList, encoded};
+use crate::advice;
 use crate::catalog::Skill;
 use crate::execution::journal::Filter;
 use crate::execution::runs::{Run, RunError, RunId, Status, Subject};
@@ -30,6 +31,8 @@ struct RunLine {
     took: String,
     /// Why it has not succeeded, or does not get on.
     remark: String,
+    /// What is known about the work and what to do next, once it has ended without a result.
+    advice: Option<&'static str>,
     run: Run,
 }
 
@@ -76,9 +79,15 @@ impl RunLine {
                 .map(|(from, to)| between(from, to))
                 .unwrap_or_default(),
             remark: run.error.as_ref().or(notice).cloned().unwrap_or_default(),
+            advice: advice_on(&run),
             run,
         }
     }
+}
+
+pub fn advice_on(run: &Run) -> Option<&'static str> {
+    let has_no_result = run.finished.is_some() && run.status != Status::Succeeded;
+    has_no_result.then(|| advice::after_failure(run.work()))
 }
 
 fn between(from: Timestamp, to: Timestamp) -> String {

@@ -57,7 +57,6 @@ struct Field {
     is_required: bool,
     default: String,
     options: Vec<String>,
-    bounds: Option<(i128, i128)>,
 }
 
 pub async fn show(
@@ -128,10 +127,6 @@ impl Field {
                 .map(|value| value.to_string())
                 .unwrap_or_default(),
             options,
-            bounds: match variable.value_type {
-                ValueType::Integer { min, max } => Some((min, max)),
-                _ => None,
-            },
         }
     }
 }

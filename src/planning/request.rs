@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use crate::catalog::model::{Item, Model, Quantity, Sort, Statement, property_name};
-use crate::catalog::{Capability, CapabilityKind, Catalog};
+use crate::catalog::{Capability, CapabilityKind, Catalog, decimal_comma_refusal};
 use crate::rdf::Iri;
 use crate::store::{Quad, TermId};
 use crate::vocabulary::{Changes, Knowledge, term};
@@ -148,6 +148,11 @@ impl Request {
                         ));
                     }
                 };
+                if let Some(refusal) = decimal_comma_refusal(&name, &value)
+                    && !is_text_of(catalog, &property, &value)
+                {
+                    return Err(refusal);
+                }
                 model.quantities.push(Quantity {
                     name,
                     item: Some(usize::from(is_output)),
@@ -166,6 +171,14 @@ impl Request {
             wish.process_type.as_deref().map(|name| process_type(plant, name)).transpose()?;
         Ok(Self { iri: "The request".into(), model, process_type })
     }
+}
+
+/// Whether the plant declares the property a text, or gives it this very value.
+fn is_text_of(catalog: &Catalog, property: &Iri, value: &str) -> bool {
+    let quantities = catalog.capabilities.values().flat_map(|one| &one.model.quantities);
+    quantities.filter(|one| one.property.as_ref() == Some(property)).any(|one| {
+        one.sort == Some(Sort::Text) || one.statements.iter().any(|stated| stated.value == value)
+    })
 }
 
 /// By its IRI in any generation, or by its name.

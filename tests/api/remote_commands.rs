@@ -7,7 +7,7 @@ use crate::support::plant::{DEMO, DRILL, FOREVER_MS, prefixed};
 use crate::support::{Process, TestApp, closed_port, column, skillgraph};
 
 /// The exit code, and both outputs. A bar stands for a space within an argument.
-fn command(origin: &str, line: &str) -> (i32, String) {
+pub fn command(origin: &str, line: &str) -> (i32, String) {
     let output = skillgraph()
         .env("SKILLGRAPH_URL", origin)
         .args(line.split(' ').map(|word| word.replace('|', " ")))
@@ -22,7 +22,7 @@ fn command(origin: &str, line: &str) -> (i32, String) {
 }
 
 #[track_caller]
-fn check(app: &TestApp, line: &str, code: i32, mentions: &[&str]) -> String {
+pub fn check(app: &TestApp, line: &str, code: i32, mentions: &[&str]) -> String {
     let (found, said) = command(&app.origin, line);
     assert!(
         found == code && mentions.iter().all(|text| said.contains(text)),
@@ -32,7 +32,7 @@ fn check(app: &TestApp, line: &str, code: i32, mentions: &[&str]) -> String {
 }
 
 #[track_caller]
-fn answer(app: &TestApp, line: &str) -> Value {
+pub fn answer(app: &TestApp, line: &str) -> Value {
     serde_json::from_str(&check(app, &format!("{line} --json"), 0, &[])).unwrap()
 }
 

@@ -40,6 +40,16 @@ fn an_order_shows_its_reasons_or_its_plan_before_it_starts() {
 }
 
 #[test]
+fn a_number_typed_with_a_comma_is_refused_by_name() {
+    assert_eq!(on_the_demo("type_numbers"), Some(1));
+}
+
+#[test]
+fn a_run_shows_its_warnings_and_what_became_of_its_work() {
+    assert_eq!(on_the_demo("warn_and_fail"), Some(1));
+}
+
+#[test]
 fn the_first_user_ends_the_open_access() {
     assert_eq!(on_the_demo("administer"), None);
 }
@@ -55,7 +65,7 @@ fn a_lost_connection_is_told() {
 
 #[test]
 fn the_scripts_pass_their_linter_and_their_type_checker() {
-    const SCRIPTS: [&str; 2] = ["actions.js", "live.js"];
+    const SCRIPTS: [&str; 3] = ["actions.js", "live.js", "values.js"];
 
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("js");
     std::fs::create_dir_all(&folder).unwrap();

@@ -4,6 +4,7 @@ import shutil
 import sys
 import zipfile
 from pathlib import Path
+from urllib.parse import urljoin
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -88,6 +89,73 @@ def order(page):
     expect(page.locator(".steps li")).to_have_count(2)
     click(page, "Start the order")
     expect(page.locator(".status .badge")).to_have_text("succeeded")
+
+
+def type_keys(field, text):
+    """Unlike fill(), this goes through the browser's own filtering of keys."""
+    field.clear()
+    field.press_sequentially(text)
+
+
+def type_numbers(page):
+    messages = page.locator("#messages")
+    click(page, "DrillHoles", "link")
+    for depth, holes, refusal in [
+        ("12,5", "1", 'depthMm is "12,5", but a number takes no comma; write 12.5'),
+        ("1,250", "1", "write 1.250 or 1250"),
+        ("0x10", "1", 'depthMm must be a number, not "0x10"'),
+        (" ", "1", 'depthMm must be a number, not ""'),
+        ("12", "1,0", 'holes is "1,0"'),
+        ("12", "1.5", "holes must be a whole number"),
+    ]:
+        for button in ["Run", "Start only"]:
+            type_keys(page.get_by_label("depthMm"), depth)
+            type_keys(page.locator("[name=holes]"), holes)
+            click(page, button)
+            expect(messages).to_contain_text(refusal)
+            click(page, "Dismiss")
+    type_keys(page.get_by_label("depthMm"), "12.5")
+    type_keys(page.locator("[name=holes]"), "2")
+    click(page, "Run")
+    expect(page.locator("#runs tbody tr")).to_contain_text("depthMm 12.5 holes 2")
+
+    click(page, "Orders", "link")
+    click(page, "New order", "link")
+    goal = page.locator("[name=mustHave]")
+    goal.get_by_label("Property").select_option(label="Depth (mm)")
+    for depth, quantity, refusal in [("12,5", "1", 'Depth is "12,5"'), ("12", "1,5", 'quantity is "1,5"')]:
+        type_keys(goal.get_by_label("Value"), depth)
+        type_keys(page.get_by_label("Quantity"), quantity)
+        click(page, "Show the plan")
+        expect(messages).to_contain_text(refusal)
+
+    steps = [{"name": "measure", "instruction": "Measure it"}]
+    source = {"depthMm": {"step": "measure", "output": "length"}}
+    steps.append({"skillIri": "http://example.org/plant#DrillHoles", "parametersFrom": source})
+    placed = page.request.post(urljoin(page.url, "/api/orders"), data={"steps": steps}).json()
+    page.goto(urljoin(page.url, placed["id"]))
+    click(page, "Start the order")
+    type_keys(page.get_by_label("length"), "12,5")
+    click(page, "Confirm that it is done")
+    expect(messages).to_contain_text('length is "12,5"')
+
+
+def warn_and_fail(page):
+    def add_warning(route):
+        reply = route.fetch()
+        route.fulfill(response=reply, json=reply.json() | {"warnings": ["the bit is blunt"]})
+
+    page.route("**/api/runs", add_warning)
+    click(page, "DrillHoles", "link")
+    # A stopped machine cannot start, whenever the run comes to it.
+    click(page, "Stop")
+    expect(page.locator(".lit")).to_contain_text("Stopped")
+    page.get_by_label("depthMm").fill("12")
+    click(page, "Run")
+    expect(page.locator("#messages")).to_contain_text("Warning: the bit is blunt")
+    expect(page.locator("#runs .advice")).to_contain_text("The work was not started")
+    page.locator("#runs tbody a").first.click()
+    expect(page.locator("#run .advice")).to_contain_text("The work was not started")
 
 
 def log_in(page, name, password="opensesame"):

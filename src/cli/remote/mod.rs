@@ -1,20 +1,25 @@
 //! The commands that ask a running registry.
 
+mod cancel;
 mod finales;
 mod list;
+mod machine;
 mod names;
 mod order;
+mod outcome;
 mod plan;
 mod query;
 mod register;
 mod repo;
 mod run;
+mod values;
 
 use http::Method;
 use serde_json::Value;
 
 use super::{Failure, say};
 use crate::client::{Client, ClientError};
+use crate::vocabulary::Command as PackMl;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -26,6 +31,24 @@ pub enum Command {
     Query(With<query::Arguments>),
     /// Run a skill or a capability, and follow its states; Ctrl-C cancels it
     Run(With<run::Arguments>),
+    /// Cancel a run or an order, and stop what it has started
+    Cancel(With<cancel::Arguments>),
+    /// Stop a machine now
+    Stop(With<machine::Arguments>),
+    /// Abort a machine now, in any state
+    Abort(With<machine::Arguments>),
+    /// Make a complete or stopped machine idle again
+    Reset(With<machine::Arguments>),
+    /// Take an aborted machine to Stopped
+    Clear(With<machine::Arguments>),
+    /// Pause a machine's work
+    Hold(With<machine::Arguments>),
+    /// Let a held machine go on
+    Unhold(With<machine::Arguments>),
+    /// Pause a machine's work for a cause outside it
+    Suspend(With<machine::Arguments>),
+    /// Let a suspended machine go on
+    Unsuspend(With<machine::Arguments>),
     /// Find the steps that make a part; nothing moves
     #[command(arg_required_else_help = true)]
     Plan(With<plan::Arguments>),
@@ -60,6 +83,17 @@ pub async fn perform(command: Command) -> Result<(), Failure> {
         Command::List(with) => list::run(&with.remote, with.arguments).await,
         Command::Query(with) => query::run(&with.remote, with.arguments).await,
         Command::Run(with) => run::run(&with.remote, with.arguments).await,
+        Command::Cancel(with) => cancel::run(&with.remote, with.arguments).await,
+        Command::Stop(with) => machine::run(&with.remote, PackMl::Stop, with.arguments).await,
+        Command::Abort(with) => machine::run(&with.remote, PackMl::Abort, with.arguments).await,
+        Command::Reset(with) => machine::run(&with.remote, PackMl::Reset, with.arguments).await,
+        Command::Clear(with) => machine::run(&with.remote, PackMl::Clear, with.arguments).await,
+        Command::Hold(with) => machine::run(&with.remote, PackMl::Hold, with.arguments).await,
+        Command::Unhold(with) => machine::run(&with.remote, PackMl::Unhold, with.arguments).await,
+        Command::Suspend(with) => machine::run(&with.remote, PackMl::Suspend, with.arguments).await,
+        Command::Unsuspend(with) => {
+            machine::run(&with.remote, PackMl::Unsuspend, with.arguments).await
+        }
         Command::Plan(with) => plan::run(&with.remote, with.arguments).await,
         Command::Order(with) => order::run(&with.remote, with.arguments).await,
         Command::Repo(with) => repo::run(&with.remote, with.arguments).await,
@@ -118,11 +152,6 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(name, value)| (name.to_owned(), value.to_owned()))
         .ok_or("write it like NAME=VALUE")
-}
-
-/// What reads as JSON is that, and anything else a string.
-fn guess(text: &str) -> Value {
-    serde_json::from_str(text).unwrap_or_else(|_| text.into())
 }
 
 fn read_text(file: &std::path::Path) -> Result<String, Failure> {

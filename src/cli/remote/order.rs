@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 
 use super::list::{self, Listing};
 use super::names::local;
-use super::run::{follow, unsure};
-use super::{Remote, assignment, field, guess, items, pairs, plan, read_object};
+use super::outcome::{advise_on_resuming, conclude_order, unsure};
+use super::run::follow;
+use super::{Remote, assignment, field, items, pairs, plan, read_object, values};
 use crate::cli::table::{self, text};
 use crate::cli::{Ending, Failure, read_input, stop_signal};
 use crate::outbound::Request;
@@ -121,20 +122,19 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
             return list::run(remote, list::Arguments { what: Listing::Orders, limit }).await;
         }
         Command::Start { id, default, detach } => {
-            return set_going(
-                remote,
-                [&id, "start"],
-                json!({ "defaults": object(default) }),
-                detach,
-            )
-            .await;
+            let mut defaults = json!({});
+            for (name, text) in default {
+                defaults[&name] = values::order_default(remote, Some(&id), &name, &text).await?;
+            }
+            return set_going(remote, [&id, "start"], json!({ "defaults": defaults }), detach)
+                .await;
         }
         Command::Resume { id, interrupted, output, detach } => {
             let mut outputs = json!({});
             for (path, text) in output {
                 let (step, name) =
                     path.rsplit_once('.').ok_or("write --output like saw.length=12")?;
-                outputs[step][name] = guess(&text);
+                outputs[step][name] = values::step_output(remote, &id, step, name, &text).await?;
             }
             return set_going(
                 remote,
@@ -151,13 +151,12 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
                 .map(drop)?);
         }
         Command::Show { id } => remote.get(&["orders", &id]).await?,
-        Command::Cancel { id } => {
-            let order = remote.send(Method::POST, &["orders", &id, "cancel"], &json!({})).await?;
-            remote.show(&order, || describe(&order));
-            return conclude(remote, &order, "cancelled").await;
-        }
-        Command::Confirm { id, step, outputs, piece } => {
-            let outputs = object(outputs);
+        Command::Cancel { id } => return cancel(remote, &id).await,
+        Command::Confirm { id, step, outputs: typed, piece } => {
+            let mut outputs = json!({});
+            for (name, text) in typed {
+                outputs[&name] = values::step_output(remote, &id, &step, &name, &text).await?;
+            }
             remote
                 .send(
                     Method::POST,
@@ -168,7 +167,15 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
         }
     };
     remote.show(&order, || describe(&order));
+    advise_on_resuming(remote, &order);
     Ok(())
+}
+
+pub async fn cancel(remote: &Remote, id: &str) -> Result<(), Failure> {
+    let order =
+        remote.send(Method::POST, &["orders", id, "cancel"], &json!({})).await.map_err(unsure)?;
+    remote.show(&order, || describe(&order));
+    conclude_order(remote, &order, "cancelled").await
 }
 
 async fn place(remote: &Remote, inquiry: &Inquiry) -> Result<Value, Failure> {
@@ -185,7 +192,9 @@ async fn place(remote: &Remote, inquiry: &Inquiry) -> Result<Value, Failure> {
     inquiry.quantity.iter().for_each(|count| new["quantity"] = json!(count));
     inquiry.customer.iter().for_each(|name| new["customer"] = json!({ "name": name }));
     if new["defaults"].is_null() || new["defaults"].is_object() {
-        inquiry.default.iter().for_each(|(name, text)| new["defaults"][name] = guess(text));
+        for (name, text) in &inquiry.default {
+            new["defaults"][name] = values::order_default(remote, None, name, text).await?;
+        }
     }
     let mut order = remote.send(Method::POST, &["orders"], &new).await?;
     for (name, bytes) in files {
@@ -227,21 +236,7 @@ async fn set_going(
         order = follow(remote, ["orders", id], interrupt, tell).await?;
     }
     remote.show(&order, || describe(&order));
-    if detach { Ok(()) } else { conclude(remote, &order, "succeeded").await }
-}
-
-async fn conclude(remote: &Remote, order: &Value, wanted: &str) -> Result<(), Failure> {
-    let mut is_unsure = false;
-    for step in items(&order["steps"]).iter().filter(|step| step["status"] != "succeeded") {
-        if let Some(id) = step["runId"].as_str() {
-            is_unsure |= super::run::is_unsure(&remote.get(&["runs", id]).await?);
-        }
-    }
-    Ending::of_work(order["status"] == wanted, is_unsure)
-}
-
-fn object(pairs: Vec<(String, String)>) -> Value {
-    pairs.into_iter().map(|(name, text)| (name, guess(&text))).collect()
+    if detach { Ok(()) } else { conclude_order(remote, &order, "succeeded").await }
 }
 
 fn work(step: &Value) -> String {

@@ -6,13 +6,10 @@ use http::Method;
 use serde_json::{Map, Value, json};
 
 use super::names::{self, local};
-use super::{Remote, assignment, field, guess, items, pairs};
-use crate::catalog::ValueType;
+use super::outcome::{self, Warnings, unsure};
+use super::{Remote, assignment, field, items, values};
 use crate::cli::{Ending, Failure, complain, stop_signal, table};
-use crate::client::ClientError;
-use crate::execution::state_machine::after_completion;
 use crate::repository::Kind;
-use crate::vocabulary::State;
 
 const POLL_PAUSE: Duration = Duration::from_millis(100);
 /// A registry that restarts takes its runs up again.
@@ -41,9 +38,7 @@ pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
         names::find(remote, &[Kind::Skill, Kind::Capability], &arguments.name).await?;
     let mut parameters = Map::new();
     for (name, text) in arguments.parameters {
-        if parameters.insert(name.clone(), typed(&thing, &name, &text)).is_some() {
-            return Err(format!("the parameter {name:?} is given twice").into());
-        }
+        values::add_parameter(&mut parameters, &thing, &name, &text)?;
     }
     let body = json!({ format!("{kind}Iri"): names::iri_of(&thing), "parameters": parameters, "timeoutSeconds": arguments.timeout });
     let mut request = remote.request(Method::POST, &["runs"]).with_json(&body);
@@ -55,6 +50,8 @@ pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
     let interrupt = stop_signal()?;
     let accepted = remote.client.answer(request).await.map_err(unsure)?;
     let id = field(&accepted, "id");
+    let mut warnings = Warnings::default();
+    warnings.print_new(&accepted);
     if arguments.detach {
         remote.show(&accepted, || id.to_owned());
         return Ok(());
@@ -74,48 +71,8 @@ pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
         }
     })
     .await?;
-    let outcome = [table::text(&run["error"]), pairs(&run["outputs"])]
-        .into_iter()
-        .filter(|text| !text.is_empty());
-    remote.show(&run, || {
-        table::tame(
-            &Vec::from_iter([field(&run, "status").to_owned()].into_iter().chain(outcome))
-                .join(": "),
-        )
-    });
-    Ending::of_work(run["status"] == "succeeded", is_unsure(&run))
-}
-
-/// Whether the machine may be at work although the run has ended.
-pub fn is_unsure(run: &Value) -> bool {
-    let stop = items(&run["commands"]).iter().rfind(|sent| sent["command"] == "Stop");
-    let last = items(&run["states"]).last().and_then(|seen| State::from_iri(field(seen, "state")));
-    let is_at_rest = last.map(|state| after_completion(state).is_none());
-    let is_unstopped = stop.is_some_and(|stop| !is_at_rest.unwrap_or(stop["error"].is_null()));
-    run["status"] == "interrupted"
-        || (run["status"] != "succeeded" && (is_unstopped || run["pull"]["reservedBy"].is_string()))
-}
-
-/// As the skill declares it, so that 007 stays a text where a text is asked for.
-fn typed(thing: &Value, name: &str, text: &str) -> Value {
-    let skills = items(&thing["skillDtos"]).iter().chain([thing]);
-    let declared = skills
-        .flat_map(|skill| items(&skill["skillParameterDtos"]))
-        .find(|one| one["name"] == name);
-    match ValueType::named(declared.map_or("", |one| field(one, "type"))) {
-        ValueType::Any => guess(text),
-        known => known.read_text(text).map_or_else(|| text.into(), |value| value.to_json()),
-    }
-}
-
-/// A request that got no answer may have started a machine all the same.
-pub fn unsure(error: ClientError) -> Failure {
-    match error {
-        ClientError::Unanswered(cause) => Ending::unknown(format!(
-            "{cause}; it may have been accepted, so look before you repeat it"
-        )),
-        other => other.into(),
-    }
+    warnings.print_new(&run);
+    outcome::conclude_run(remote, &run, "succeeded")
 }
 
 /// Returns the run or the order once it has ended. Ctrl-C cancels it.

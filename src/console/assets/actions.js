@@ -1,6 +1,7 @@
 // Turns forms into calls of the HTTP API. Nothing is ever sent again by itself.
 
 import { refresh } from "./live.js";
+import { typed } from "./values.js";
 
 const MESSAGE_MS = 6000;
 /** A browser has six connections to a host. A slow device must not hold all, so that Abort gets one. */
@@ -11,7 +12,7 @@ const calls = new Set();
 
 /** @typedef {HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement} Field */
 
-/** @param {"accepted" | "fault"} tone @param {string} text */
+/** @param {"accepted" | "paused" | "fault"} tone @param {string} text */
 function tell(tone, text) {
   const message = Object.assign(document.createElement("p"), { className: `notice ${tone}`, textContent: text });
   const dismiss = Object.assign(document.createElement("button"), { className: "quiet", textContent: "Dismiss" });
@@ -41,29 +42,6 @@ async function call(method, route, body) {
 /** @param {string} route @param {unknown} json */
 async function post(route, json) {
   return (await call("POST", route, JSON.stringify(json))).json();
-}
-
-/** @param {Field} field @returns {unknown} */
-function typed({ name, value, dataset }) {
-  const number = Number(value);
-  switch (dataset.kind) {
-    case "number":
-      return Number.isFinite(number) ? number : value;
-    case "integer":
-      return Number.isSafeInteger(number) ? number : value;
-    case "boolean":
-      return ["true", "false"].includes(value) ? value === "true" : value;
-    case "any":
-      return String(number) === value ? number : ["true", "false"].includes(value) ? value === "true" : value;
-    case "JSON":
-      try {
-        return JSON.parse(value);
-      } catch (error) {
-        throw new Error(`${name} is no JSON: ${error}`);
-      }
-    default:
-      return value;
-  }
 }
 
 /** @param {Element} form @returns {Field[]} */
@@ -115,8 +93,11 @@ async function callApi(form, button) {
 async function startWork(form, button) {
   const [skillIri, parameters] = [form.getAttribute("data-skill"), values(form)];
   if (button.value === "run") {
-    await post("/api/runs", { skillIri, parameters });
-    tell("accepted", "The run is accepted, and has not finished. Recent runs shows how it goes.");
+    /** @type {{warnings: string[]}} */
+    const { warnings } = await post("/api/runs", { skillIri, parameters });
+    const accepted = "The run is accepted, and has not finished. Recent runs shows how it goes.";
+    if (warnings.length > 0) tell("paused", `Warning: ${warnings.join("; ")}. ${accepted}`);
+    else tell("accepted", accepted);
   } else {
     const list = Object.entries(parameters).map(([name, value]) => ({ name, value }));
     await post("/api/skill-executions", { skillIri, commandTypeIri: "Start", parameters: list });
@@ -138,7 +119,7 @@ async function placeOrder(form) {
   const [file] = field(form, "requirement").files ?? [];
   const requirement = { has: claims("has"), mustHave: claims("mustHave"), processType, inputType, outputType };
   const body = new FormData();
-  body.append("order", JSON.stringify({ customer: customer && { name: customer }, quantity: Number(quantity), ...(file ? {} : { requirement }) }));
+  body.append("order", JSON.stringify({ customer: customer && { name: customer }, quantity, ...(file ? {} : { requirement }) }));
   if (file) body.append("requirement", file);
   for (const attachment of field(form, "files").files ?? []) body.append("file", attachment);
   location.assign(`/console/orders/${(await (await call("POST", "/api/orders", body)).json()).id}`);
