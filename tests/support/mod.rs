@@ -10,6 +10,7 @@ pub mod measure;
 pub mod plant;
 pub mod plc;
 mod process;
+pub mod scanning_plc;
 pub mod store;
 
 use std::path::PathBuf;
