@@ -6,6 +6,7 @@ mod console;
 mod corpus;
 mod finales;
 mod opcua;
+mod opcua_sessions;
 mod plans;
 mod sparql_clients;
 mod stores;

@@ -6,22 +6,18 @@ use std::time::Duration;
 use futures_util::future::select_ok;
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt};
-use opcua::client::transport::{
-    Connector, RequestRecv, SecureChannelState, StreamConnection, StreamConnector, StreamTransport,
-    TransportConfiguration,
-};
-use opcua::client::{
-    Client, ClientBuilder, ConnectionSource, IdentityToken, Session, SessionActivity,
-    SessionPollResult,
-};
-use opcua::core::comms::tcp_codec::TcpCodec;
+use opcua::client::{Client, ClientBuilder, IdentityToken, Session, SessionPollResult};
 use opcua::crypto::SecurityPolicy;
-use opcua::types::{DecodingOptions, EndpointDescription, Error, MessageSecurityMode, StatusCode};
-use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
+use opcua::types::{EndpointDescription, Error, MessageSecurityMode, StatusCode};
+use parking_lot::Mutex;
+use tokio::task::JoinHandle;
 use tokio::time::timeout;
-use tokio_util::codec::FramedRead;
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::task::TaskTracker;
 use url::Url;
 
+use super::link::Link;
+use super::transport::{DescribedAddress, Lifetimes, TcpConnector};
 use super::trust::{APPLICATION_URI, Trust};
 use crate::catalog::opcua::{Access, Mode, Policy};
 use crate::outbound;
@@ -29,18 +25,42 @@ use crate::outbound;
 /// Stands for an address that the outbound policy forbids.
 pub const DENIED: StatusCode = StatusCode::BadRequestNotAllowed;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
-const KEEP_ALIVE: Duration = Duration::from_secs(2);
+const LONGEST_KEEP_ALIVE: Duration = Duration::from_secs(2);
+const SHORTEST_KEEP_ALIVE: Duration = Duration::from_millis(50);
 /// Controllers allow few sessions, so one that a crash has left behind must not linger.
 const SESSION_TIMEOUT_MS: u32 = 30_000;
+/// By then the server has ended the session itself.
+const CLOSING_TIMEOUT: Duration = Duration::from_millis(SESSION_TIMEOUT_MS as u64);
+const MAX_MESSAGE_BYTES: usize = 16 << 20;
+/// Enough for the largest message in the smallest chunks that OPC UA allows.
+const MAX_CHUNKS: usize = 2 * MAX_MESSAGE_BYTES / 8_192;
+const MAX_ARRAY_LENGTH: usize = 1_000_000;
 
-pub struct Connection {
-    pub url: String,
-    pub session: Arc<Session>,
-    /// The session works only while this is polled.
-    pub activity: Activity,
+/// What every connection is made with.
+#[derive(Clone)]
+pub struct Settings {
+    pub trust: Arc<Trust>,
+    pub policy: Arc<outbound::Policy>,
+    /// How long a server may take to answer.
+    pub patience: Duration,
+    /// The tasks that drive sessions. Each ends once its session is closed or lost.
+    pub sessions: TaskTracker,
 }
 
-pub struct Activity(BoxStream<'static, Result<SessionPollResult, StatusCode>>);
+/// An open session. Dropping it closes the session.
+pub struct Connection {
+    pub link: Arc<Link>,
+    task: SessionTask,
+    lifetimes: Arc<Mutex<Lifetimes>>,
+}
+
+/// Drives a session, and closes it when this is dropped, on whichever path that happens.
+struct SessionTask {
+    lost: JoinHandle<StatusCode>,
+    _closing: DropGuard,
+}
+
+type SessionEvents = BoxStream<'static, Result<SessionPollResult, StatusCode>>;
 
 #[derive(Clone)]
 pub struct Refusal {
@@ -48,35 +68,84 @@ pub struct Refusal {
     pub cause: String,
 }
 
-impl Activity {
-    /// Drives the session until it is lost. The library's own reconnection is never used.
+impl Connection {
+    /// Keeps the session alive by reading the server's state. A server that answers keeps its
+    /// session, whatever that state is.
     pub async fn until_lost(&mut self) -> StatusCode {
-        loop {
-            match self.0.next().await {
-                Some(Ok(SessionPollResult::ConnectionLost(status)))
-                | Some(Ok(SessionPollResult::SessionActivity(SessionActivity::KeepAliveFailed(
-                    status,
-                ))))
-                | Some(Err(status))
-                    if status.is_bad() =>
-                {
-                    return status;
+        let keep_alive = async {
+            loop {
+                let interval = keep_alive_interval(*self.lifetimes.lock());
+                tokio::time::sleep(interval).await;
+                if let Err(error) = self.link.read_server_state().await {
+                    return error.status;
                 }
-                Some(Ok(SessionPollResult::ConnectionLost(_)) | Err(_)) | None => {
-                    return StatusCode::BadConnectionClosed;
-                }
-                Some(Ok(_)) => {}
             }
+        };
+        tokio::select! {
+            status = self.task.until_lost() => status,
+            status = keep_alive => status,
         }
     }
 }
 
-pub async fn connect(
-    access: &Access,
-    trust: &Arc<Trust>,
-    policy: &Arc<outbound::Policy>,
-    patience: Duration,
-) -> Result<Connection, Refusal> {
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.link.give_up();
+    }
+}
+
+/// The channel is renewed only by a request in the last quarter of its lifetime.
+fn keep_alive_interval(lifetimes: Lifetimes) -> Duration {
+    let for_session = lifetimes.session.map_or(Duration::MAX, |timeout| timeout / 4);
+    let for_channel = lifetimes.channel.map_or(Duration::MAX, |lifetime| lifetime / 8);
+    for_session.min(for_channel).clamp(SHORTEST_KEEP_ALIVE, LONGEST_KEEP_ALIVE)
+}
+
+impl SessionTask {
+    fn spawn(session: Arc<Session>, events: SessionEvents, tracker: &TaskTracker) -> Self {
+        let closing = CancellationToken::new();
+        let guard = closing.clone().drop_guard();
+        let lost = tracker.spawn(async move {
+            let close = async {
+                closing.cancelled().await;
+                let disconnect = async {
+                    session.wait_for_connection().await;
+                    session.disconnect().await
+                };
+                let _ = timeout(CLOSING_TIMEOUT, disconnect).await;
+            };
+            tokio::select! {
+                status = drive(events) => status,
+                () = close => StatusCode::BadSessionClosed,
+            }
+        });
+        Self { lost, _closing: guard }
+    }
+
+    async fn until_lost(&mut self) -> StatusCode {
+        (&mut self.lost).await.unwrap_or(StatusCode::BadInternalError)
+    }
+}
+
+/// The session works only while its events are polled. The library's reconnection is never used.
+async fn drive(mut events: SessionEvents) -> StatusCode {
+    loop {
+        match events.next().await {
+            Some(Ok(SessionPollResult::ConnectionLost(status)) | Err(status))
+                if status.is_bad() =>
+            {
+                return status;
+            }
+            Some(Ok(SessionPollResult::ConnectionLost(_)) | Err(_)) | None => {
+                return StatusCode::BadConnectionClosed;
+            }
+            Some(Ok(_)) => {}
+        }
+    }
+}
+
+pub async fn connect(access: &Access, settings: &Settings) -> Result<Connection, Refusal> {
+    let Settings { trust, policy, patience, sessions } = settings;
     let all = Vec::from_iter(access.urls.clone()).join(" or ");
     let is_secure = access.mode != Mode::None;
     let own =
@@ -84,7 +153,7 @@ pub async fn connect(
     if is_secure {
         trust.client_certificate().await.map_err(|error| own(&error))?;
     }
-    let client = client(trust, patience).map_err(|problems| own(&problems.join("; ")))?;
+    let client = client(trust, *patience).map_err(|problems| own(&problems.join("; ")))?;
 
     let discoveries: Vec<_> =
         access.urls.iter().map(|url| discover(&client, policy, url).boxed()).collect();
@@ -104,19 +173,21 @@ pub async fn connect(
         IdentityToken::new_user_name(login.user, login.password)
     });
     let failed = |error: Error| refusal(url, error.status(), &detail(&error));
+    let connector = TcpConnector::new(url, policy);
+    let lifetimes = Arc::clone(&connector.lifetimes);
     let builder = client
         .session_builder()
-        .with_connector(PromptConnections(Arc::clone(policy)))
+        .with_connector(DescribedAddress(connector))
         .user_identity_token(identity);
     let builder = builder.connect_to_endpoint_directly(endpoint).map_err(failed)?;
     let (session, event_loop) =
         builder.build(Arc::clone(client.certificate_store())).map_err(failed)?;
     session.disable_reconnects();
-    let mut activity = Activity(event_loop.enter().boxed());
+    let mut task = SessionTask::spawn(Arc::clone(&session), event_loop.enter().boxed(), sessions);
     let status = tokio::select! {
         _ = session.wait_for_connection() => StatusCode::Good,
-        status = activity.until_lost() => status,
-        () = tokio::time::sleep(patience) => StatusCode::BadTimeout,
+        status = task.until_lost() => status,
+        () = tokio::time::sleep(*patience) => StatusCode::BadTimeout,
     };
     if status.is_bad() {
         let user = access
@@ -132,7 +203,9 @@ pub async fn connect(
     if is_secure {
         trust.pin(&access.urls, &certificate).await.map_err(untrusted)?;
     }
-    Ok(Connection { url: url.to_owned(), session, activity })
+    let link = Link::open(url.to_owned(), session, *patience).await;
+    let link = link.map_err(|error| refusal(url, error.status, &"its limits cannot be read"))?;
+    Ok(Connection { link: Arc::new(link), task, lifetimes })
 }
 
 fn client(trust: &Trust, patience: Duration) -> Result<Client, Vec<String>> {
@@ -147,7 +220,12 @@ fn client(trust: &Trust, patience: Duration) -> Result<Client, Vec<String>> {
         .verify_server_certs(false)
         .session_retry_limit(0)
         .session_timeout(SESSION_TIMEOUT_MS)
-        .keep_alive_interval(KEEP_ALIVE)
+        .ignore_clock_skew(true)
+        .max_message_size(MAX_MESSAGE_BYTES)
+        .max_string_length(MAX_MESSAGE_BYTES)
+        .max_byte_string_length(MAX_MESSAGE_BYTES)
+        .max_chunk_count(MAX_CHUNKS)
+        .max_array_length(MAX_ARRAY_LENGTH)
         .min_publish_interval(Duration::from_millis(10))
         .request_timeout(patience);
     tokio::task::block_in_place(|| builder.client())
@@ -158,11 +236,9 @@ async fn discover<'a>(
     policy: &Arc<outbound::Policy>,
     url: &'a str,
 ) -> Result<(&'a str, Vec<EndpointDescription>), Error> {
-    let found = timeout(
-        CONNECT_TIMEOUT,
-        client.get_endpoints(PromptConnector(url.to_owned(), Arc::clone(policy)), &[], &[]),
-    )
-    .await;
+    let found =
+        timeout(CONNECT_TIMEOUT, client.get_endpoints(TcpConnector::new(url, policy), &[], &[]))
+            .await;
     Ok((url, found.map_err(|_| Error::new(StatusCode::BadTimeout, "it does not answer"))??))
 }
 
@@ -221,51 +297,6 @@ fn refusal(url: &str, status: StatusCode, cause: &dyn std::fmt::Display) -> Refu
 
 fn detail(error: &Error) -> String {
     std::error::Error::source(error).map(ToString::to_string).unwrap_or_default()
-}
-
-/// The library's own connector leaves Nagle's algorithm on, which holds a command back for up to
-/// 40 ms behind an unanswered publish request.
-struct PromptConnections(Arc<outbound::Policy>);
-
-impl ConnectionSource for PromptConnections {
-    type Builder = PromptConnector;
-
-    fn get_connector(&self, endpoint: &EndpointDescription) -> Result<PromptConnector, Error> {
-        Ok(PromptConnector(endpoint.endpoint_url.to_string(), Arc::clone(&self.0)))
-    }
-}
-
-struct PromptConnector(String, Arc<outbound::Policy>);
-
-impl Connector for PromptConnector {
-    type Transport = StreamTransport<OwnedReadHalf, OwnedWriteHalf>;
-
-    async fn connect(
-        &self,
-        channel: Arc<SecureChannelState>,
-        requests: RequestRecv,
-        config: TransportConfiguration,
-    ) -> Result<Self::Transport, Error> {
-        let open = |url, options| open_stream(&self.1, url, options);
-        StreamConnector::new(open, self.0.clone()).connect(channel, requests, config).await
-    }
-
-    fn default_endpoint(&self) -> EndpointDescription {
-        self.0.as_str().into()
-    }
-}
-
-async fn open_stream(
-    policy: &outbound::Policy,
-    url: String,
-    options: DecodingOptions,
-) -> Result<StreamConnection<OwnedReadHalf, OwnedWriteHalf>, Error> {
-    let stream = policy.connect(authority(&url)).await.map_err(|error| {
-        let is_denied = outbound::is_denial(&error);
-        Error::new(if is_denied { DENIED } else { StatusCode::BadCommunicationError }, error)
-    })?;
-    let (reader, writer) = stream.into_split();
-    Ok(StreamConnection::new(FramedRead::new(reader, TcpCodec::new(options)), writer, url))
 }
 
 /// Host and port.

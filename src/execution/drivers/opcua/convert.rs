@@ -3,8 +3,8 @@
 use std::str::FromStr;
 
 use opcua::types::{Identifier, NodeId, Variant, VariantScalarTypeId as Kind};
-use serde_json::Value as Json;
 
+pub use super::json::to_json;
 use crate::catalog::opcua::{Node, StateVariable};
 use crate::catalog::{Value, ValueType};
 use crate::vocabulary::State;
@@ -59,29 +59,13 @@ pub fn to_variant(value: &Value, kind: Kind) -> Result<Variant, String> {
     })
 }
 
-pub fn to_json(variant: &Variant) -> Json {
-    match variant {
-        Variant::Empty => Json::Null,
-        Variant::Boolean(value) => (*value).into(),
-        Variant::UInt64(value) => (*value).into(),
-        Variant::Double(value) => (*value).into(),
-        // By way of its text, so that 0.1 does not become 0.10000000149.
-        Variant::Float(value) => value.to_string().parse::<f64>().map_or(Json::Null, Json::from),
-        Variant::String(text) => text.value().clone().into(),
-        Variant::LocalizedText(text) => text.text.as_ref().into(),
-        Variant::Variant(inner) => to_json(inner),
-        Variant::Array(array) => array.values.iter().map(to_json).collect(),
-        other => integer(other).map_or_else(|| other.to_string().into(), Json::from),
-    }
-}
-
 /// Some MTP controllers give the number as a string.
 pub fn state(variable: &StateVariable, value: &Variant) -> Option<State> {
     let number = integer(value).or_else(|| value.to_string().trim().parse().ok())?;
     variable.states.get(&number).copied()
 }
 
-fn integer(variant: &Variant) -> Option<i64> {
+pub fn integer(variant: &Variant) -> Option<i64> {
     Some(match *variant {
         Variant::SByte(value) => value.into(),
         Variant::Byte(value) => value.into(),
@@ -90,6 +74,7 @@ fn integer(variant: &Variant) -> Option<i64> {
         Variant::Int32(value) => value.into(),
         Variant::UInt32(value) => value.into(),
         Variant::Int64(value) => value,
+        Variant::UInt64(value) => value.try_into().ok()?,
         _ => return None,
     })
 }

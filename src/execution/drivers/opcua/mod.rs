@@ -2,8 +2,13 @@
 
 mod connect;
 mod convert;
+mod json;
 mod link;
 mod servers;
+mod status;
+mod structures;
+mod subscription;
+mod transport;
 mod trust;
 mod watch;
 
@@ -21,7 +26,7 @@ use crate::execution::invocation::{Answer, Clearance, Invocation, Outcome};
 use crate::execution::memory::Memory;
 use crate::execution::parameters::{Binding, Origin, bind, values};
 use crate::outbound::{CallError, Delivery};
-use link::{Failure, Link};
+use link::{Failure, Link, WriteFailure};
 pub use servers::Servers;
 pub use trust::{Trust, TrustError};
 pub use watch::watch_forever;
@@ -73,7 +78,7 @@ impl Driver<'_> {
             (Some(Way::Write { variable, .. }), Some(constant)) => {
                 link.write(&[(variable, constant)])
                     .await
-                    .map_err(|(_, failure)| failure.of_command())?;
+                    .map_err(|error| error.failure.of_command())?;
             }
             (Some(Way::Call { object, method }), _) => {
                 link.call(object, method).await.map_err(Failure::of_command)?;
@@ -107,10 +112,13 @@ impl Driver<'_> {
         let at = format!("the state variable {} at {}", variable.node, link.url);
         match tokio::time::timeout(QUESTION_TIMEOUT, link.read(&[&variable.node])).await {
             Ok(Ok(found)) => {
-                match found.first().and_then(|value| convert::state(variable, value)) {
+                match found.first().and_then(|sample| convert::state(variable, &sample.value)) {
                     Some(state) => Answer::State(state),
                     None => {
-                        let value = found.first().map(convert::to_json).unwrap_or_default();
+                        let value = found
+                            .first()
+                            .map(|sample| convert::to_json(&sample.value))
+                            .unwrap_or_default();
                         silence(
                             format!("{at} holds {value}, which is no described state"),
                             Delivery::Arrived,
@@ -193,7 +201,10 @@ impl Driver<'_> {
             .read(&nodes)
             .await
             .map_err(Failure::of_command)?;
-        Ok(names.into_iter().zip(found.iter().map(convert::to_json)).collect())
+        Ok(names
+            .into_iter()
+            .zip(found.iter().map(|sample| convert::to_json(&sample.value)))
+            .collect())
     }
 
     fn access(&self) -> Result<&Access, ExecutionError> {
@@ -235,8 +246,8 @@ async fn write_parameters(link: &Link, bindings: &[Binding<'_>]) -> Result<(), E
     if writes.is_empty() {
         return Ok(());
     }
-    link.write(&writes).await.map_err(|(place, failure)| {
-        match place.and_then(|place| bindings.get(place)) {
+    link.write(&writes).await.map_err(|WriteFailure { index, failure }| {
+        match index.and_then(|index| bindings.get(index)) {
             Some(binding) if failure.status == StatusCode::BadOutOfRange => {
                 ExecutionError::parameter(
                     binding.name,

@@ -9,12 +9,13 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
 use tokio::time::timeout;
 use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::task::TaskTracker;
 
-use super::connect::{Connection, DENIED, Refusal, connect, is_bad_login};
+use super::connect::{Connection, DENIED, Refusal, Settings, connect, is_bad_login};
 use super::link::Link;
 use super::trust::{Trust, TrustError};
 use crate::catalog::opcua::Access;
-use crate::outbound::{self, CallError, Delivery, Policy};
+use crate::outbound::{self, CallError, Delivery};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
@@ -22,11 +23,14 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 const PAUSE_AFTER_BAD_LOGIN: Duration = Duration::from_secs(300);
 /// How long a connection that no listed skill needs is kept for a run in another repository.
 const IDLE_TIME: Duration = Duration::from_secs(5);
+/// How long the end of the process waits for servers to confirm that their sessions are closed.
+const CLOSE_ALL_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub struct Servers {
     pub trust: Arc<Trust>,
-    policy: Arc<Policy>,
-    patience: Duration,
+    settings: Settings,
+    /// Closes every connection.
+    closing: CancellationToken,
     all: Mutex<BTreeMap<Access, Arc<Server>>>,
 }
 
@@ -56,11 +60,22 @@ pub struct ServerReport {
 impl Servers {
     pub fn new(trust: Trust, like: &outbound::Client) -> Self {
         let outbound::Client { policy, reply_timeout: patience } = like.clone();
-        Self { trust: Arc::new(trust), policy, patience, all: Mutex::default() }
+        let trust = Arc::new(trust);
+        let settings =
+            Settings { trust: Arc::clone(&trust), policy, patience, sessions: TaskTracker::new() };
+        Self { trust, settings, closing: CancellationToken::new(), all: Mutex::default() }
+    }
+
+    /// For the end of the process. No connection is made afterwards.
+    pub async fn close_all(&self) {
+        self.closing.cancel();
+        self.settings.sessions.close();
+        let _ = timeout(CLOSE_ALL_TIMEOUT, self.settings.sessions.wait()).await;
     }
 
     /// If the server is down, tries at once instead of waiting for the next attempt. A refused
-    /// login is tried again only for a command, never for a mere question.
+    /// login is tried again only for a command, never for a mere question. A server that is not
+    /// running has a link too, so that it can be sent a Stop.
     pub(super) async fn link(
         &self,
         access: &Access,
@@ -79,7 +94,7 @@ impl Servers {
                 true
             }
         };
-        if may_change && timeout(self.patience, status.changed()).await.is_ok() {
+        if may_change && timeout(self.settings.patience, status.changed()).await.is_ok() {
             found = status.borrow().clone();
         }
         let endpoint = access.urls.first().cloned().unwrap_or_default();
@@ -106,12 +121,11 @@ impl Servers {
             return Arc::clone(server);
         }
         let (sender, status) = watch::channel(Status::Connecting);
-        let (try_now, closing) = (Arc::new(Notify::new()), CancellationToken::new());
+        let try_now = Arc::new(Notify::new());
+        let closing = self.closing.child_token();
         let keeper = Keeper {
             access: access.clone(),
-            trust: Arc::clone(&self.trust),
-            policy: Arc::clone(&self.policy),
-            patience: self.patience,
+            settings: self.settings.clone(),
             status: sender,
             try_now: Arc::clone(&try_now),
             closing: closing.clone(),
@@ -126,7 +140,8 @@ impl Servers {
 
     pub(super) fn close_unused(&self) {
         let is_in_use = |server: &Arc<Server>| match &*server.status.borrow() {
-            Status::Up(link) if Arc::strong_count(link) > 1 => true,
+            // The status and the connection each hold the link.
+            Status::Up(link) if Arc::strong_count(link) > 2 => true,
             _ => Arc::strong_count(server) > 1 || server.last_used.lock().elapsed() < IDLE_TIME,
         };
         self.all.lock().retain(|_, server| is_in_use(server));
@@ -136,10 +151,10 @@ impl Servers {
         let all = self.all.lock();
         let reports = all.iter().map(|(access, server)| {
             let status = server.status.borrow();
-            let error = if let Status::Down(refusal) = &*status {
-                Some(refusal.cause.clone())
-            } else {
-                None
+            let error = match &*status {
+                Status::Connecting => None,
+                Status::Up(link) => link.state_problem(),
+                Status::Down(refusal) => Some(refusal.cause.clone()),
             };
             ServerReport {
                 access: access.clone(),
@@ -162,9 +177,7 @@ impl Servers {
 
 struct Keeper {
     access: Access,
-    trust: Arc<Trust>,
-    policy: Arc<Policy>,
-    patience: Duration,
+    settings: Settings,
     status: watch::Sender<Status>,
     try_now: Arc<Notify>,
     closing: CancellationToken,
@@ -173,7 +186,7 @@ struct Keeper {
 impl Keeper {
     async fn keep_connected(self) {
         let mut pause = FIRST_PAUSE;
-        let connecting = || connect(&self.access, &self.trust, &self.policy, self.patience);
+        let connecting = || connect(&self.access, &self.settings);
         while let Some(outcome) = self.closing.run_until_cancelled(connecting()).await {
             let begun = Instant::now();
             let refusal = match outcome {
@@ -194,17 +207,11 @@ impl Keeper {
         }
     }
 
-    async fn hold(&self, Connection { url, session, mut activity }: Connection) -> Refusal {
-        self.status
-            .send_replace(Status::Up(Arc::new(Link::new(url.clone(), Arc::clone(&session)))));
-        let closing = async {
-            self.closing.cancelled().await;
-            let _ = timeout(self.patience, session.disconnect()).await;
-        };
-        let status = tokio::select! {
-            status = activity.until_lost() => status,
-            () = closing => StatusCode::BadSessionClosed,
-        };
+    async fn hold(&self, mut connection: Connection) -> Refusal {
+        self.status.send_replace(Status::Up(Arc::clone(&connection.link)));
+        let lost = self.closing.run_until_cancelled(connection.until_lost()).await;
+        let status = lost.unwrap_or(StatusCode::BadSessionClosed);
+        let url = &connection.link.url;
         Refusal { status, cause: format!("the connection to {url} was lost with {status}") }
     }
 }

@@ -4,17 +4,24 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
-use opcua::crypto::{CertificateStore, X509Data};
+use opcua::crypto::{CertificateStore, KeySize, PrivateKey, X509, X509Data};
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
 use tokio::sync::OnceCell;
+use x509_cert::Certificate;
+use x509_cert::der::asn1::{BitString, UtcTime};
+use x509_cert::der::{Decode, Encode};
 
 use super::connect::authority;
 
 pub const APPLICATION_URI: &str = "urn:skillgraph:client";
 /// A JSON object from `host:port` to the SHA-256 of the certificate, in hexadecimal.
 const PINS: &str = "pins.json";
+/// After the start of 1970, to which a controller's clock falls back when its battery is empty.
+/// Not 0, which some software takes for a missing time.
+const VALID_FROM: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
 pub enum TrustError {
@@ -136,11 +143,18 @@ impl Trust {
             let failed = |error: io::Error| unusable(&self.folder, error);
             std::fs::create_dir_all(&self.folder).map_err(failed)?;
             let scratch = tempfile::tempdir_in(&self.folder).map_err(failed)?;
-            let made = ["certificate", "key"].map(|name| scratch.path().join(name));
-            CertificateStore::create_certificate_and_key(&subject(), true, &made[0], &made[1])
-                .map_err(|error| unusable(&certificate, error))?;
-            write_whole(&key, &std::fs::read(&made[1]).map_err(failed)?)?;
-            write_whole(&certificate, &std::fs::read(&made[0]).map_err(failed)?)?;
+            let made_key = scratch.path().join("key");
+            let (made, private_key) = CertificateStore::create_certificate_and_key(
+                &subject(),
+                true,
+                &scratch.path().join("certificate"),
+                &made_key,
+            )
+            .map_err(|error| unusable(&certificate, error))?;
+            let backdated =
+                backdate(&made, &private_key).map_err(|error| unusable(&certificate, error))?;
+            write_whole(&key, &std::fs::read(&made_key).map_err(failed)?)?;
+            write_whole(&certificate, &backdated)?;
         }
         store.read_own_pkey().map_err(|error| unusable(&key, error))?;
         let own = store.read_own_cert().map_err(|error| unusable(&certificate, error))?;
@@ -170,6 +184,17 @@ fn subject() -> X509Data {
         // Each controller must be told to trust it, so it is made to last.
         certificate_duration_days: 20 * 365,
     }
+}
+
+/// The library makes a certificate valid from now, so a controller whose clock is behind refuses it.
+fn backdate(made: &X509, key: &PrivateKey) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
+    let mut certificate = Certificate::from_der(made.as_byte_string().as_ref())?;
+    certificate.tbs_certificate.validity.not_before =
+        UtcTime::from_unix_duration(VALID_FROM)?.into();
+    let mut signature = vec![0; key.size()];
+    key.sign_sha256(&certificate.tbs_certificate.to_der()?, &mut signature)?;
+    certificate.signature = BitString::from_bytes(&signature)?;
+    Ok(certificate.to_der()?)
 }
 
 /// A crash leaves the old file or the new one. Only the owner can read it.

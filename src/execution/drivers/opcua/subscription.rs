@@ -1,0 +1,295 @@
+//! Follows the state variables of one server's skills through one subscription.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use opcua::client::DataChangeCallback;
+use opcua::types::{
+    DataValue, MonitoredItemCreateRequest, MonitoringMode, MonitoringParameters, NodeId,
+    ReadValueId, StatusCode, TimestampsToReturn,
+};
+use tokio::sync::mpsc;
+
+use super::convert;
+use super::link::{Link, Sample};
+use crate::catalog::opcua::StateVariable;
+use crate::execution::Executor;
+use crate::rdf::Iri;
+use crate::repository::RepositoryId;
+use crate::vocabulary::State;
+
+const PUBLISHING_INTERVAL: Duration = Duration::from_millis(25);
+/// In publishing intervals.
+const LIFETIME_COUNT: u32 = 2_400;
+/// In publishing intervals. Some servers answer a publish request with the channel's token of that
+/// time, so a request must not wait until the token has expired.
+const KEEP_ALIVE_COUNT: u32 = 10;
+const SAMPLING_INTERVAL_MS: f64 = 10.0;
+const MAX_UNREAD_CHANGES: usize = 10_000;
+
+/// The skills on one server.
+pub type Skills = BTreeMap<SkillKey, Watched>;
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SkillKey {
+    pub repository: RepositoryId,
+    pub skill: Iri,
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Watched {
+    pub variable: Option<StateVariable>,
+    /// An upload puts the described state into the listing, so each one has the real state read again.
+    pub registration: u64,
+}
+
+/// It ends with its session.
+pub struct Subscription {
+    link: Arc<Link>,
+    /// `None` while the server has no subscription of ours.
+    id: Option<u32>,
+    sender: mpsc::Sender<Change>,
+    changes: mpsc::Receiver<Change>,
+    /// By the handle that we gave it. No handle is used twice.
+    items: BTreeMap<u32, Item>,
+    last_handle: u32,
+    /// Whether no change at all has arrived since items were last replaced for missing one.
+    is_silent_since_repair: bool,
+    /// What has been logged, so that a retry does not log it again.
+    complaints: BTreeSet<String>,
+}
+
+pub struct Change {
+    handle: u32,
+    value: DataValue,
+}
+
+struct Item {
+    /// The server's id, which it gives once it has accepted the item.
+    id: u32,
+    node: NodeId,
+    key: SkillKey,
+    watched: Watched,
+    /// A read found another state than the listed one, and no change has arrived since.
+    is_behind: bool,
+}
+
+impl Subscription {
+    pub fn new(link: Arc<Link>) -> Self {
+        let (sender, changes) = mpsc::channel(MAX_UNREAD_CHANGES);
+        Self {
+            link,
+            id: None,
+            sender,
+            changes,
+            items: BTreeMap::new(),
+            last_handle: 0,
+            is_silent_since_repair: false,
+            complaints: BTreeSet::new(),
+        }
+    }
+
+    pub async fn next_change(&mut self) -> Option<Change> {
+        self.changes.recv().await
+    }
+
+    pub async fn apply(&mut self, change: Change, executor: &Executor) {
+        self.is_silent_since_repair = false;
+        let Some(item) = self.items.get_mut(&change.handle) else { return };
+        item.is_behind = false;
+        if self.link.is_running()
+            && let Ok(sample) = Sample::of(change.value)
+        {
+            item.report(executor, &sample).await;
+        }
+    }
+
+    /// Makes the items match `wanted`. The server answers a new item with its current value.
+    pub async fn update(&mut self, wanted: &Skills) {
+        self.remove(|item| wanted.get(&item.key) != Some(&item.watched)).await;
+        let missing = self.missing_items(wanted).await;
+        if missing.is_empty() {
+            return;
+        }
+        if self.id.is_none() {
+            self.id = self.create().await;
+        }
+        let mut missing = missing.into_iter().peekable();
+        while let Some(id) = self.id
+            && missing.peek().is_some()
+        {
+            let batch = missing.by_ref().take(self.link.limits.monitored_items).collect();
+            self.add(id, batch).await;
+        }
+    }
+
+    /// Reads every state, because a server can end a subscription, or replace a node, without
+    /// ending the session. A variable that cannot be read says nothing about the subscription.
+    pub async fn find_missed_changes(&mut self, executor: &Executor) {
+        if !self.link.is_running() {
+            return;
+        }
+        let nodes = self.items.values().map(|item| ReadValueId::new_value(item.node.clone()));
+        let requests = Vec::from_iter(nodes);
+        let Ok(values) = self.link.read_attributes(&requests).await else { return };
+        for (item, value) in self.items.values_mut().zip(values) {
+            let sample = Sample::of(value).ok();
+            item.is_behind = sample.is_some_and(|sample| item.news(executor, &sample).is_some());
+        }
+    }
+
+    /// Removes the items whose missed change has still not arrived, so that [`Self::update`] makes
+    /// them anew. If that brought nothing the last time, the whole subscription is removed.
+    pub async fn remove_stalled_items(&mut self) {
+        if !self.changes.is_empty() || !self.items.values().any(|item| item.is_behind) {
+            return;
+        }
+        if self.is_silent_since_repair {
+            self.delete().await;
+        } else {
+            self.remove(|item| item.is_behind).await;
+            self.is_silent_since_repair = true;
+        }
+    }
+
+    async fn missing_items(&mut self, wanted: &Skills) -> Vec<Item> {
+        let present = BTreeSet::from_iter(self.items.values().map(|item| item.key.clone()));
+        let mut has_read_namespaces = false;
+        let mut missing = Vec::new();
+        for (key, watched) in wanted.iter().filter(|(key, _)| !present.contains(key)) {
+            let Some(variable) = &watched.variable else { continue };
+            if !has_read_namespaces && self.link.resolve_known(&variable.node).is_err() {
+                if self.link.read_namespaces().await.is_err() {
+                    break;
+                }
+                has_read_namespaces = true;
+            }
+            match self.link.resolve_known(&variable.node) {
+                Ok(node) => missing.push(Item {
+                    id: 0,
+                    node,
+                    key: key.clone(),
+                    watched: watched.clone(),
+                    is_behind: false,
+                }),
+                Err(failure) => self.complain_about(key, &failure.cause),
+            }
+        }
+        missing
+    }
+
+    async fn create(&mut self) -> Option<u32> {
+        let sender = self.sender.clone();
+        let callback = DataChangeCallback::new(move |value, item| {
+            // A change that is dropped here is found by the next read.
+            let _ = sender.try_send(Change { handle: item.client_handle(), value });
+        });
+        let creation = self.link.session.create_subscription(
+            PUBLISHING_INTERVAL,
+            LIFETIME_COUNT,
+            KEEP_ALIVE_COUNT,
+            0,
+            0,
+            true,
+            callback,
+        );
+        match self.link.request(creation).await {
+            Ok(id) => Some(id),
+            Err(error) => {
+                let url = &self.link.url;
+                self.complain(format!("subscribing at {url} failed with {}", error.status));
+                None
+            }
+        }
+    }
+
+    async fn add(&mut self, id: u32, batch: Vec<Item>) {
+        let mut requests = Vec::new();
+        for item in &batch {
+            self.last_handle = self.last_handle.checked_add(1).unwrap_or(1);
+            let parameters = MonitoringParameters {
+                client_handle: self.last_handle,
+                sampling_interval: SAMPLING_INTERVAL_MS,
+                queue_size: 32,
+                discard_oldest: true,
+                ..MonitoringParameters::default()
+            };
+            let node = ReadValueId::new_value(item.node.clone());
+            let mode = MonitoringMode::Reporting;
+            requests.push(MonitoredItemCreateRequest::new(node, mode, parameters));
+        }
+        let creation =
+            self.link.session.create_monitored_items(id, TimestampsToReturn::Both, requests);
+        let url = self.link.url.clone();
+        let created = match self.link.request(creation).await {
+            Ok(created) => created,
+            Err(error) if error.status == StatusCode::BadSubscriptionIdInvalid => {
+                return self.delete().await;
+            }
+            Err(error) => {
+                let status = error.status;
+                return self.complain(format!("watching states at {url} failed with {status}"));
+            }
+        };
+        for (item, created) in batch.into_iter().zip(created) {
+            let status = created.result.status_code;
+            if status.is_good() {
+                let id = created.result.monitored_item_id;
+                self.items.insert(created.requested_parameters.client_handle, Item { id, ..item });
+            } else {
+                let cause = format!("watching {} at {url} failed with {status}", item.node);
+                self.complain_about(&item.key, &cause);
+            }
+        }
+    }
+
+    async fn remove(&mut self, is_unwanted: impl Fn(&Item) -> bool) {
+        let removed = self.items.extract_if(.., |_, item| is_unwanted(item));
+        let item_ids = Vec::from_iter(removed.map(|(_, item)| item.id));
+        let Some(id) = self.id else { return };
+        for batch in item_ids.chunks(self.link.limits.monitored_items) {
+            // What still arrives for them is dropped.
+            let _ = self.link.request(self.link.session.delete_monitored_items(id, batch)).await;
+        }
+    }
+
+    async fn delete(&mut self) {
+        self.items.clear();
+        self.is_silent_since_repair = false;
+        if let Some(id) = self.id.take() {
+            // The server may have ended it already.
+            let _ = self.link.request(self.link.session.delete_subscriptions(&[id])).await;
+        }
+    }
+
+    fn complain_about(&mut self, key: &SkillKey, cause: &str) {
+        self.complain(format!("the state of <{}> is not followed: {cause}", key.skill));
+    }
+
+    fn complain(&mut self, complaint: String) {
+        if !self.complaints.contains(&complaint) {
+            tracing::warn!("{complaint}");
+            self.complaints.insert(complaint);
+        }
+    }
+}
+
+impl Item {
+    /// The first value after a reconnection is usually no news, and must not look like a change.
+    async fn report(&self, executor: &Executor, sample: &Sample) {
+        let SkillKey { repository, skill } = &self.key;
+        if let Some(state) = self.news(executor, sample) {
+            tracing::debug!(stamp = sample.stamp, "<{skill}> is {state}");
+            // The skill may just have been deleted.
+            let _ = executor.report_state(repository, skill, state).await;
+        }
+    }
+
+    /// The state that the sample tells, unless it is the listed one.
+    fn news(&self, executor: &Executor, sample: &Sample) -> Option<State> {
+        let state = convert::state(self.watched.variable.as_ref()?, &sample.value)?;
+        let listed = executor.registry.world().state(&self.key.repository, &self.key.skill);
+        if listed == Some(state) { None } else { Some(state) }
+    }
+}
