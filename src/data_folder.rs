@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 /// It rises whenever a release adds a migration or a file that an earlier one would misread.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 pub const FORMAT_FILE: &str = "format";
 
 #[derive(Debug, thiserror::Error)]

@@ -17,6 +17,7 @@ pub mod pull;
 mod reader;
 mod relation;
 mod rest;
+mod routes;
 mod search;
 mod skill;
 mod value;
@@ -42,7 +43,7 @@ use reader::{Read, Reader};
 pub use relation::Relation;
 pub use rest::{Placement, RestInterface, RestMethod, parse_base, parse_url};
 pub use search::Search;
-pub use skill::{InterfaceKind, Skill};
+pub use skill::{Interface, InterfaceKind, Skill};
 pub use value::{Value, ValueType};
 pub use variable::{Variable, unquote};
 

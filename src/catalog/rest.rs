@@ -107,6 +107,11 @@ impl RestInterface {
             .any(|method| method.verb == Method::GET && is_on_base(method))
     }
 
+    /// Also those that are ambiguous.
+    pub fn methods(&self) -> impl Iterator<Item = (Action, &RestMethod)> {
+        self.methods.iter().flat_map(|(action, all)| all.iter().map(|method| (*action, method)))
+    }
+
     pub fn actions(&self) -> impl Iterator<Item = Action> {
         self.methods.keys().copied()
     }

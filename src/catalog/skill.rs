@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use url::Url;
 
 use super::opcua::OpcUaInterface;
-use super::{Action, Reader, RestInterface, Variable, pull};
+use super::{Action, Reader, RestInterface, Value, Variable, pull};
 use crate::rdf::Iri;
 use crate::store::TermId;
 use crate::vocabulary::{State, term};
@@ -24,6 +24,16 @@ pub struct Skill {
     pub opc_ua: Option<OpcUaInterface>,
     /// Only a pull skill has them.
     pub limitations: Option<serde_json::Value>,
+    /// The number of the MTP procedure that it is.
+    procedure: Option<String>,
+}
+
+/// How a skill is driven. Each has one driver.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Interface {
+    Rest,
+    OpcUa,
+    Pull,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,6 +45,41 @@ pub enum InterfaceKind {
 }
 
 impl Skill {
+    /// `None` if it has no interface at all.
+    pub fn interface(&self) -> Option<Interface> {
+        if self.limitations.is_some() {
+            Some(Interface::Pull)
+        } else if self.driven_opc_ua().is_some() {
+            Some(Interface::OpcUa)
+        } else {
+            (!self.rest.is_empty()).then_some(Interface::Rest)
+        }
+    }
+
+    pub fn has_command_variable(&self) -> bool {
+        self.driven_opc_ua().is_some_and(|interface| interface.command_node().is_some())
+    }
+
+    /// Names the variable that takes its commands, with its server.
+    pub fn command_variable(&self) -> Option<String> {
+        self.driven_opc_ua()?.command_variable()
+    }
+
+    pub fn has_same_address(&self, other: &Self) -> bool {
+        let urls = |skill: &'_ Self| Some(skill.driven_opc_ua()?.access.as_ref()?.urls.clone());
+        std::ptr::eq(self, other)
+            || (self.rest_bases().eq(other.rest_bases()) && urls(self) == urls(other))
+    }
+
+    /// The value that this parameter must have, if it chooses the procedure of an MTP service.
+    pub fn procedure_number(&self, parameter: &Variable) -> Option<Value> {
+        let number = self.procedure.as_ref()?;
+        if !parameter.chooses_procedure() {
+            return None;
+        }
+        parameter.value_type.read_json(&number.trim().parse::<u32>().ok()?.into())
+    }
+
     pub fn has_rest_endpoint(&self) -> bool {
         self.rest_bases().next().is_some()
     }
@@ -82,9 +127,13 @@ impl Skill {
         let rest = interfaces.iter().copied().filter(is_rest);
         let rest: Vec<_> = rest.map(|interface| RestInterface::read(reader, interface)).collect();
         let limitations = pull::read_limitations(reader, node);
+        let opc_ua = OpcUaInterface::read(reader, node, &interfaces);
+        // A REST interface without a base gives way to OPC UA, also when the skill is driven.
+        let has_rest_endpoint = rest.iter().any(|interface| !interface.bases.is_empty());
+        let is_rest_skill = has_rest_endpoint || (!rest.is_empty() && opc_ua.is_none());
         let interface_kind = [
             (limitations.is_some(), InterfaceKind::Pull),
-            (!rest.is_empty(), InterfaceKind::Rest),
+            (is_rest_skill, InterfaceKind::Rest),
             (has(term::OPC_UA_METHOD_INTERFACE), InterfaceKind::OpcUaMethod),
             (has(term::OPC_UA_VARIABLE_INTERFACE), InterfaceKind::OpcUaVariable),
         ];
@@ -101,7 +150,8 @@ impl Skill {
             outputs,
             interface_kind: interface_kind.into_iter().find_map(|(is, kind)| is.then_some(kind)),
             rest,
-            opc_ua: OpcUaInterface::read(reader, node, &interfaces),
+            procedure: if opc_ua.is_some() { reader.text(node, term::HAS_ID) } else { None },
+            opc_ua,
             limitations,
         }
     }

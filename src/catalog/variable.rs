@@ -16,6 +16,8 @@ pub struct Variable {
     pub required: bool,
     /// As written, like the options.
     pub default: Option<String>,
+    /// The value that its OPC UA variable starts out with. MTP descriptions give only this one.
+    pub node_default: Option<String>,
     pub options: Vec<String>,
     /// Where it lives on an OPC UA server.
     pub node: Option<Node>,
@@ -46,6 +48,7 @@ impl Variable {
             type_name,
             required: required == Some(Value::Boolean(true)),
             default: reader.text(node, term::HAS_DEFAULT_VALUE),
+            node_default: reader.text(node, term::NODE_DEFAULT_VALUE),
             options,
         }
     }
@@ -57,6 +60,30 @@ impl Variable {
 
     pub fn option_values(&self) -> impl Iterator<Item = Value> {
         self.options.iter().filter_map(|option| self.value_type.read_text(unquote(option)))
+    }
+
+    /// For a device that must get every parameter, when nobody has given this one.
+    pub fn stand_in(&self) -> Value {
+        let of_node = || self.value_type.read_text(unquote(self.node_default.as_deref()?));
+        let stated = self.default_value().or_else(of_node);
+        stated.or_else(|| self.option_values().next()).unwrap_or_else(|| self.value_type.zero())
+    }
+
+    /// Whether it is the variable in which an MTP service is told which procedure to start.
+    pub fn chooses_procedure(&self) -> bool {
+        self.is_mtp_variable(&["ProcedureExt", "StrategyExt"])
+    }
+
+    /// MTP descriptions list these among the parameters, although they are no values of the work.
+    pub fn is_mtp_setting(&self) -> bool {
+        self.is_mtp_variable(&["CommandExt", "VMin", "VMax", "VUnit", "VSclMin", "VSclMax"])
+    }
+
+    fn is_mtp_variable(&self, words: &[&str]) -> bool {
+        let Some(node) = &self.node else { return false };
+        let last_of_id = node.id.trim_end_matches('"').rsplit(['.', '"', '=', '/']).next();
+        let first_of_name = self.name.as_deref().and_then(|name| name.split('_').next());
+        [last_of_id, first_of_name].into_iter().flatten().any(|word| words.contains(&word))
     }
 
     pub fn allows(&self, value: &Value) -> bool {

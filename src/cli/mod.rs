@@ -6,6 +6,7 @@ mod demo;
 mod ending;
 mod files;
 mod log;
+mod node;
 mod remote;
 mod serve;
 mod settings;

@@ -10,11 +10,11 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::settings::{Folder, Settings};
-use super::{Failure, log, say};
+use super::{Failure, log, node, say};
 use crate::auth::{Access, Accounts, Grants};
 use crate::execution::journal::Journal;
 use crate::execution::runs::Runs;
-use crate::execution::{Executor, opcua, probes};
+use crate::execution::{Executor, ExecutorOptions, opcua, probes};
 use crate::http::{self, App, Listening, Metrics, Services, Sites, compat};
 use crate::orders::Orders;
 use crate::registry::Registry;
@@ -71,11 +71,19 @@ impl Server {
             outbound::Client { reply_timeout: settings.device_timeout, ..options.http.clone() };
         let policy = Arc::clone(&devices.policy);
         let registry = Registry::start(data.clone(), options).await?;
-        let executor = tokio::task::block_in_place(|| {
-            let (journal, trust) = (Journal::open(&data)?, opcua::Trust::open(&data)?);
-            let (registry, targets) = (Arc::clone(&registry), settings.allow_target.clone());
-            Ok::<_, Failure>(Arc::new(Executor::new(registry, journal, trust, devices, targets)?))
+        let stopping = CancellationToken::new();
+        let (journal, options) = tokio::task::block_in_place(|| {
+            let options = ExecutorOptions {
+                client: devices,
+                trust: opcua::Trust::open(&data)?,
+                allowed_targets: settings.allow_target.clone(),
+                pull: settings.pull_options(),
+                earlier_values: registry.sent_values()?,
+                stopping: stopping.clone(),
+            };
+            Ok::<_, Failure>((Journal::open(&data)?, options))
         })?;
+        let executor = Executor::start(Arc::clone(&registry), journal, options).await?;
 
         let secure = if tls.is_some() { "s" } else { "" };
         let api = bind("--listen", settings.listen, TcpListener::bind).await?;
@@ -97,7 +105,10 @@ impl Server {
         let own = served.iter().map(|(listener, _)| listener.local_addr());
         let _ = policy.own_listeners.set(own.collect::<Result<_, _>>()?);
 
+        registry.join_as(node::identify(&data, address)).await;
+
         let mut background = JoinSet::new();
+        background.spawn(Arc::clone(&executor).keep_house_forever());
         if let Some(discovery) = settings.discovery_listen {
             let socket = bind("--discovery-listen", discovery, UdpSocket::bind).await?;
             others.push(format!("Discovery is at udp://{}", socket.local_addr()?));
@@ -122,9 +133,8 @@ impl Server {
             background.spawn(Arc::clone(&executor.journal).sweep_forever(retention));
         }
 
-        let (stopping, client_timeout) = (CancellationToken::new(), settings.client_timeout);
-        let runs =
-            Runs::resume(Arc::clone(&executor), settings.pull_options(), stopping.clone()).await?;
+        let client_timeout = settings.client_timeout;
+        let runs = Runs::resume(Arc::clone(&executor), settings.enforce_limits).await?;
         let journal = Arc::clone(&executor.journal);
         let orders =
             Orders::resume_all(Arc::clone(&registry), Arc::clone(&runs), journal, stopping.clone())
@@ -168,11 +178,12 @@ impl Server {
         self.stopping.cancel();
         let ending = async {
             self.listeners.join_all().await;
-            self.executor.finish_commands().await;
+            self.executor.finish().await;
         };
         if tokio::time::timeout(self.grace, ending).await.is_err() {
             tracing::warn!("stopping although requests are still open");
         }
+        self.executor.opc_ua.close_all().await;
     }
 }
 

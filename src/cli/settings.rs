@@ -59,6 +59,10 @@ pub struct Settings {
     #[arg(long, help_heading = "FINALES")]
     pub finales_strict_results: bool,
 
+    /// Refuse a run by skill, too, if it exceeds a limit of the skill's capability
+    #[arg(long)]
+    pub enforce_limits: bool,
+
     /// The pause between two rounds of reachability probes; 0 switches them off
     #[arg(long, value_name = "SECONDS", value_parser = seconds_or_zero, default_value = "10")]
     pub probe_interval: Duration,

@@ -2,8 +2,9 @@
 
 use url::Url;
 
-use super::runs::RunId;
+use super::run_id::RunId;
 use crate::catalog::Skill;
+use crate::database::Fault;
 use crate::outbound::{CallError, Delivery};
 use crate::rdf::Iri;
 
@@ -11,6 +12,13 @@ use crate::rdf::Iri;
 pub enum ExecutionError {
     #[error("the parameter {name:?} {problem}; nothing was sent")]
     Parameter { name: String, problem: String },
+    /// The server has turned a value down while the parameters were being written.
+    #[error(
+        "the parameter {name:?} {problem}; parameters may have been written, but no command was sent"
+    )]
+    ParameterRefused { name: String, problem: String },
+    #[error("{message}; nothing was sent")]
+    OverLimit { name: String, message: String },
     #[error("{0}")]
     BadCall(String),
     #[error("the skill <{skill}> cannot do this: {reason}; nothing was sent")]
@@ -26,10 +34,24 @@ pub enum ExecutionError {
     TargetNotAllowed(Box<Url>),
     #[error("run {run} holds the skill <{skill}>; cancel it, or queue behind it at /api/runs")]
     Held { skill: Iri, run: RunId },
-    #[error("the run was cancelled before the command left")]
+    #[error(
+        "the node {node} holds the skill <{skill}>; nothing was sent. Try again when its work is \
+         over, or queue behind it at /api/runs"
+    )]
+    HeldByNode { skill: Iri, node: String },
+    #[error("{0}; nothing was sent")]
+    Unclaimable(String),
+    /// An earlier command is in the way.
+    #[error("{0}; this command was not sent")]
+    Pending(String),
+    #[error("the run no longer wanted the command, so it was not sent")]
     Withdrawn,
     #[error("a Stop or Abort came while this command was being prepared, so it was not sent")]
     Overtaken,
+    #[error(
+        "the device has the values, but they could not be stored, so give them with Start: {0}"
+    )]
+    Unstored(Fault),
     #[error(transparent)]
     Device(#[from] CallError),
     #[error("internal error; the command may have arrived: {0}")]
@@ -40,9 +62,15 @@ impl ExecutionError {
     pub fn delivery(&self) -> Delivery {
         match self {
             Self::Device(failure) => failure.delivery,
+            Self::Unstored(_) => Delivery::Arrived,
             Self::Internal(_) => Delivery::Unknown,
             _ => Delivery::NotSent,
         }
+    }
+
+    /// Whether the device may have obeyed all the same.
+    pub fn may_have_acted(&self) -> bool {
+        matches!(self.delivery(), Delivery::Unknown | Delivery::Arrived)
     }
 
     pub(super) fn not_executable(skill: &Skill, reason: impl Into<String>) -> Self {

@@ -6,8 +6,11 @@ use http::{HeaderName, HeaderValue, Method};
 use serde_json::{Map, Value as Json};
 use url::{Position, Url};
 
-use super::journal::Target;
-use super::{ExecutionError, Executor};
+use super::error::ExecutionError;
+use super::executor::Executor;
+use super::journal::{LoggedCommand, Target};
+use super::machine::parameters::Argument;
+use super::machine::{Outcome, Payload};
 use crate::catalog::{Catalog, parse_url};
 use crate::outbound::{Reply, Request, is_under, without_secrets};
 use crate::registry::Snapshot;
@@ -28,7 +31,7 @@ pub struct ServiceParameter {
 
 impl Executor {
     pub async fn call_service(
-        self: &Arc<Self>,
+        &self,
         snapshot: Arc<Snapshot>,
         call: ServiceCall,
     ) -> Result<Reply, ExecutionError> {
@@ -42,15 +45,59 @@ impl Executor {
             .iter()
             .filter(|given| given.class.as_deref().map(last_part) != Some("HeaderParameter"));
         let values = shown.map(|given| (given.name.clone(), given.value.clone())).collect();
-        let (executor, entry) = (Arc::clone(self), (snapshot.id().clone(), target, values));
-        let work = async move {
-            let request = call.into_request()?;
-            if !executor.may_call(&snapshot.catalog, &request.url) {
-                return Err(ExecutionError::TargetNotAllowed(Box::new(request.url)));
+        let entry = LoggedCommand::new(snapshot.id().clone(), target, values);
+        let arguments = Vec::from_iter(
+            call.parameters
+                .iter()
+                .map(|given| Argument { name: given.name.clone(), value: given.value.clone() }),
+        );
+        let request = match self.permitted_request(&snapshot.catalog, call) {
+            Ok(request) => request,
+            Err(error) => {
+                self.journal.log_outcome(entry, Some(&error));
+                return Err(error);
             }
-            Ok(executor.client.call(request).await?.into_success()?)
         };
-        self.logged(entry, work).await
+        // A call to a skill's own method is a command like any other.
+        let Some((skill, action)) = snapshot.catalog.action_at(&request.method, &request.url)
+        else {
+            return self.call_other_service(request, entry).await;
+        };
+        let payload = Payload::Request { request: Box::new(request), arguments };
+        match self.send_raw(Arc::clone(skill), action, payload, entry).await? {
+            Outcome::Reply(reply) => Ok(*reply),
+            _ => Err(ExecutionError::Internal("the driver has not kept the answer".to_owned())),
+        }
+    }
+
+    /// A caller that hangs up must not cut a call off half sent, so it has a task of its own.
+    async fn call_other_service(
+        &self,
+        request: Request,
+        entry: LoggedCommand,
+    ) -> Result<Reply, ExecutionError> {
+        let client = self.client.clone();
+        let journal = Arc::clone(&self.journal);
+        let task = self.commands.spawn(async move {
+            journal.log_command(entry.clone());
+            let reply = client.call(request).await.and_then(Reply::into_success);
+            let reply = reply.map_err(ExecutionError::from);
+            journal.log_outcome(entry, reply.as_ref().err());
+            reply
+        });
+        task.await.map_err(|error| ExecutionError::Internal(error.to_string()))?
+    }
+
+    fn permitted_request(
+        &self,
+        catalog: &Catalog,
+        call: ServiceCall,
+    ) -> Result<Request, ExecutionError> {
+        let request = call.into_request()?;
+        if !self.may_call(catalog, &request.url) {
+            return Err(ExecutionError::TargetNotAllowed(Box::new(request.url)));
+        }
+        Ok(request)
     }
 
     fn may_call(&self, catalog: &Catalog, url: &Url) -> bool {

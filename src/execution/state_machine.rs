@@ -53,3 +53,14 @@ pub fn needs_an_operator(state: State) -> bool {
             | Clearing
     )
 }
+
+/// The machine has work in hand, even if that is paused.
+pub fn is_at_work(state: State) -> bool {
+    !is_halted(state) && !matches!(state, State::Idle | State::Complete | State::Resetting)
+}
+
+/// A Stop or Abort has taken effect, and no Reset has followed.
+pub fn is_halted(state: State) -> bool {
+    use State::*;
+    matches!(state, Stopping | Stopped | Aborting | Aborted | Clearing)
+}

@@ -216,6 +216,10 @@ pub fn json<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
         return Err(Code::BodyTooLarge
             .because(format!("the JSON is larger than {most} MiB; see --max-json-mib")));
     }
+    json_of_any_size(text)
+}
+
+pub fn json_of_any_size<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
     let invalid = |error: &dyn std::fmt::Display| {
         Code::InvalidJson
             .because(format!("the body is not the JSON that this route takes: {error}"))

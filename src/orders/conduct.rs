@@ -16,9 +16,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Order, OrderError, Orders, Status, Step, StepStatus, check};
 use crate::events::Happening;
-use crate::execution::runs::{self, Run};
+use crate::execution::runs::{self, Origin, Run};
 use crate::repository::record::Values;
-use crate::vocabulary::State;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
@@ -100,9 +99,21 @@ impl Orders {
         first: impl Future<Output = Result<(), OrderError>>,
     ) {
         let mut outcome = first.await;
-        while outcome.is_err() {
-            tokio::time::sleep(RETRY_PAUSE).await;
+        while outcome.is_err() && !live.cancelled.is_cancelled() {
+            live.cancelled.run_until_cancelled(tokio::time::sleep(RETRY_PAUSE)).await;
             outcome = self.change(live, |_| {}).await;
+        }
+        if outcome.is_ok() {
+            return;
+        }
+        // A cancelled order begins nothing, so it need not wait for the disk.
+        let mut order = live.record.lock().clone();
+        self.journal.note_cancellation(order.id).await;
+        if order.status == Status::Failed {
+            order.status = Status::Cancelled;
+        }
+        if order.status != Status::Running {
+            self.journal.keep_unsaved_order(order);
         }
     }
 
@@ -147,7 +158,9 @@ impl Orders {
                 let request = request.ok_or_else(|| {
                     OrderError::Invalid("the step names nothing to run".to_owned())
                 })?;
-                self.runs.submit(order.repository.clone(), request, Some(key)).await?.id
+                let origin = Origin { user: order.user.clone(), order: Some(order.id) };
+                let run = Run::new(order.repository.clone(), request, origin);
+                self.runs.submit(Run { idempotency_key: Some(key), ..run }).await?.id
             }
         };
         if step.run.is_none() {
@@ -185,15 +198,14 @@ fn sourced(order: &Order, step: &Step) -> Result<Values, OrderError> {
 }
 
 fn settle(step: &mut Step, outcome: Result<Option<Run>, OrderError>) {
-    let is_unsure = |run: &Run| {
-        run.may_have_started && run.states.last().is_some_and(|seen| seen.state == State::Complete)
-    };
     (step.status, step.error) = match outcome {
         Ok(Some(run)) if run.status == runs::Status::Succeeded => {
             step.outputs = run.outputs.unwrap_or_default();
             (StepStatus::Succeeded, None)
         }
-        Ok(Some(run)) if run.status == runs::Status::Interrupted || is_unsure(&run) => {
+        Ok(Some(run)) if run.work().may_be_done() => {
+            // Outputs that could not be stored at once still serve a resume.
+            step.outputs = run.outputs.unwrap_or_default();
             (StepStatus::Interrupted, run.error)
         }
         Ok(Some(run)) if run.status == runs::Status::Failed => (StepStatus::Failed, run.error),

@@ -17,7 +17,7 @@ use uuid::Uuid;
 
 use crate::events::Happening;
 use crate::execution::journal::{Journal, JournalError};
-use crate::execution::runs::{RunError, Runs};
+use crate::execution::runs::{RunError, RunId, Runs};
 use crate::limits;
 use crate::registry::{Registry, RegistryError, Requirement, Snapshot};
 use crate::repository::record::Values;
@@ -122,6 +122,7 @@ impl Orders {
             is_cancelling: false,
             reasons,
             files: BTreeMap::new(),
+            user: None,
         };
         for (name, bytes) in &files {
             if order.files.contains_key(name) {
@@ -168,7 +169,12 @@ impl Orders {
     }
 
     /// `defaults` are added to the order's own.
-    pub async fn start(self: &Arc<Self>, id: Uuid, defaults: Values) -> Result<Order, OrderError> {
+    pub async fn start(
+        self: &Arc<Self>,
+        id: Uuid,
+        defaults: Values,
+        user: Option<String>,
+    ) -> Result<Order, OrderError> {
         let seen = self.find(id).await?;
         let snapshot = self.registry.by_id(&seen.repository)?;
         let mut fresh = None;
@@ -197,6 +203,7 @@ impl Orders {
                     }
                 }
                 order.defaults.extend(defaults);
+                order.user = user;
                 let were_manual = Vec::from_iter(order.steps.iter().map(|step| step.is_manual));
                 check::check(order, &snapshot, runs).map_err(OrderError::Invalid)?;
                 let changed =
@@ -221,31 +228,58 @@ impl Orders {
         self: &Arc<Self>,
         id: Uuid,
         mut finding: Option<Finding>,
+        user: Option<String>,
     ) -> Result<Order, OrderError> {
-        let snapshot = self.registry.by_id(&self.find(id).await?.repository)?;
+        let seen = self.find(id).await?;
+        let snapshot = self.registry.by_id(&seen.repository)?;
+        let doubtful_runs = self.runs_whose_work_may_be_done(&seen).await?;
         self.edit(id, &[Status::Failed], Vec::new(), move |order, _| {
+            order.user = user;
             for step in order.steps.iter_mut().filter(|step| step.has_gone_wrong()) {
+                if step.run.is_some_and(|run| doubtful_runs.contains(&run)) {
+                    step.status = StepStatus::Interrupted;
+                }
                 step.status = match (step.status, &mut finding) {
                     (StepStatus::Interrupted, None) => {
                         return Err(OrderError::WrongStatus(format!(
-                            "the machine may have done step {:?}; look, and resume with {{\"interrupted\": \"done\"}} or \"repeat\"", step.name
+                            "the machine may have done step {:?}; look at it, and resume with \
+                             {{\"interrupted\": \"done\"}} to go on after the step, or with \
+                             \"repeat\" to do it again",
+                            step.name
                         )));
                     }
                     (StepStatus::Interrupted, Some(Finding::Done(outputs))) => {
-                        step.outputs = outputs.remove(&step.name).unwrap_or_default();
+                        step.outputs.extend(outputs.remove(&step.name).unwrap_or_default());
                         StepStatus::Succeeded
                     }
-                    _ => StepStatus::Pending,
+                    _ => {
+                        step.outputs.clear();
+                        StepStatus::Pending
+                    }
                 };
                 step.error = None;
             }
             for step in order.steps.iter().filter(|step| step.status == StepStatus::Succeeded) {
-                check::check_outputs(order, step, &step.outputs, &snapshot).map_err(OrderError::Invalid)?;
+                check::check_outputs(order, step, &step.outputs, &snapshot)
+                    .map_err(OrderError::Invalid)?;
             }
             (order.status, order.finished, order.reasons) = (Status::Running, None, Vec::new());
             Ok(())
         })
         .await
+    }
+
+    /// An order of format 1 may call a step failed although nobody knows how its work ended.
+    async fn runs_whose_work_may_be_done(&self, order: &Order) -> Result<Vec<RunId>, OrderError> {
+        let mut doubtful = Vec::new();
+        for id in
+            order.steps.iter().filter(|step| step.has_gone_wrong()).filter_map(|step| step.run)
+        {
+            if self.journal.run(id).await?.is_some_and(|run| run.work().may_be_done()) {
+                doubtful.push(id);
+            }
+        }
+        Ok(doubtful)
     }
 
     /// Returns when its runs have been stopped.
@@ -255,6 +289,10 @@ impl Orders {
             if let Some(live) = self.live_order(id).filter(|live| !live.ended.is_cancelled()) {
                 live.cancelled.cancel();
                 live.ended.cancelled().await;
+            }
+            let order = self.find(id).await?;
+            if order.status == Status::Cancelled {
+                return Ok(order);
             }
             let outcome = self.edit(id, &cancellable, Vec::new(), |order, _| {
                 (order.status, order.finished) =

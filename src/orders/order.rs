@@ -35,6 +35,9 @@ pub struct Order {
     pub reasons: Vec<String>,
     /// The sizes of its files, by name.
     pub files: BTreeMap<String, usize>,
+    /// Who has last started or resumed it. `None` for a caller without a login.
+    #[serde(default)]
+    pub user: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -1,11 +1,12 @@
 //! Orders and their files in the journal.
 
 use bytes::Bytes;
-use rusqlite::{OptionalExtension, params};
+use rusqlite::{Connection, OptionalExtension, params};
 use uuid::Uuid;
 
 use super::{Order, Status};
-use crate::execution::journal::{Filter, Found, Journal, JournalError, read};
+use crate::execution::journal::{EndNote, Filter, Found, Journal, JournalError, read};
+use crate::execution::runs::{self, Work};
 
 impl Journal {
     /// The write is queued at once, and is one with that of the files.
@@ -15,29 +16,43 @@ impl Journal {
         files: Vec<(String, Bytes)>,
     ) -> impl Future<Output = Result<(), JournalError>> + use<> {
         self.submit(move |sql| {
+            write_order(sql, &order)?;
             let id = order.id.to_string();
-            let statement = "INSERT INTO orders VALUES (NULL, ?1, ?2, ?3, ?4, ?5) ON CONFLICT (id) DO UPDATE SET status = ?3, content = ?5";
-            let (created, content) = (order.created.as_microsecond(), serde_json::to_string(&order)?);
-            sql.prepare_cached(statement)?.execute(params![id, order.repository.as_str(), order.status.name(), created, content])?;
             for (name, bytes) in files {
-                sql.execute("REPLACE INTO order_files VALUES (?, ?, ?)", params![id, name, bytes.as_ref()])?;
+                sql.execute(
+                    "REPLACE INTO order_files VALUES (?, ?, ?)",
+                    params![id, name, bytes.as_ref()],
+                )?;
             }
             Ok(())
         })
     }
 
+    /// For a cancellation that the disk has not taken. It then holds after a restart all the same.
+    pub(super) async fn note_cancellation(&self, id: Uuid) {
+        let note = EndNote { id, status: runs::Status::Cancelled, work: Work::Unknown };
+        if !self.note_in_reserve(note).await {
+            tracing::error!("the cancellation of order {id} is not on disk yet");
+        }
+    }
+
+    pub(super) fn keep_unsaved_order(&self, order: Order) {
+        self.keep_unsaved(order.id, order, write_order);
+    }
+
     pub(super) async fn order(&self, id: Uuid) -> Result<Option<Order>, JournalError> {
-        self.submit(move |sql| {
-            Ok(read(sql, "SELECT content FROM orders WHERE id = ?", [id.to_string()])?.pop())
-        })
-        .await
+        let query = "SELECT content FROM orders WHERE id = ?";
+        let found = self.query(move |sql| Ok(read(sql, query, [id.to_string()])?.pop())).await?;
+        Ok(found.map(|order| self.newest(id, order)))
     }
 
     pub(super) async fn running_orders(&self) -> Result<Vec<Order>, JournalError> {
-        self.submit(|sql| {
-            read(sql, "SELECT content FROM orders WHERE status = 'running' ORDER BY number", [])
-        })
-        .await
+        let query = "SELECT content FROM orders WHERE status = 'running' ORDER BY number";
+        let mut orders = self.query(move |sql| read::<Order>(sql, query, [])).await?;
+        for order in &mut orders {
+            order.is_cancelling |= self.noted_end(order.id).is_some();
+        }
+        Ok(orders)
     }
 
     pub async fn orders(
@@ -45,14 +60,19 @@ impl Journal {
         statuses: &[Status],
         filter: Filter,
     ) -> Result<Found<Order>, JournalError> {
-        self.find_by_status("orders", statuses.iter().map(|status| status.name()), filter).await
+        let names = statuses.iter().map(|status| status.name());
+        let Found { items, total } = self.find_by_status::<Order>("orders", names, filter).await?;
+        let items = items.into_iter().map(|order| self.newest(order.id, order)).collect();
+        Ok(Found { items, total })
     }
 
     pub(super) async fn delete_order(&self, id: Uuid) -> Result<(), JournalError> {
         self.submit(move |sql| {
             Ok(sql.execute("DELETE FROM orders WHERE id = ?", [id.to_string()]).map(drop)?)
         })
-        .await
+        .await?;
+        self.forget_unsaved(id);
+        Ok(())
     }
 
     pub async fn order_file(
@@ -61,7 +81,7 @@ impl Journal {
         name: String,
     ) -> Result<Option<Vec<u8>>, JournalError> {
         let query = "SELECT bytes FROM order_files WHERE order_id = ? AND name = ?";
-        self.submit(move |sql| {
+        self.query(move |sql| {
             Ok(sql.query_row(query, [id.to_string(), name], |row| row.get(0)).optional()?)
         })
         .await
@@ -79,4 +99,17 @@ impl Journal {
         }
         Ok(())
     }
+}
+
+fn write_order(sql: &Connection, order: &Order) -> Result<(), JournalError> {
+    let statement = "INSERT INTO orders VALUES (NULL, ?1, ?2, ?3, ?4, ?5) \
+        ON CONFLICT (id) DO UPDATE SET status = ?3, content = ?5";
+    sql.prepare_cached(statement)?.execute(params![
+        order.id.to_string(),
+        order.repository.as_str(),
+        order.status.name(),
+        order.created.as_microsecond(),
+        serde_json::to_string(order)?,
+    ])?;
+    Ok(())
 }

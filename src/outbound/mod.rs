@@ -63,7 +63,7 @@ pub struct Reply {
     pub body: Bytes,
 }
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("{cause}; the command {}", match .delivery {
     Delivery::NotSent => "was not sent, so it has not arrived",
     Delivery::Unknown => "may have arrived, and is not sent again",
@@ -200,6 +200,14 @@ pub fn under(base: &Url, segments: &[&str]) -> Url {
         path.pop_if_empty().extend(segments);
     }
     url
+}
+
+/// The usual spellings of this machine come out as one.
+pub fn canonical_host(host: &str) -> String {
+    match host.trim_end_matches('.').to_lowercase().as_str() {
+        "localhost" | "[::1]" | "0.0.0.0" => "127.0.0.1".to_owned(),
+        other => other.to_owned(),
+    }
 }
 
 pub fn address(url: &Url) -> Option<(String, u16)> {

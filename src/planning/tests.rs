@@ -9,8 +9,7 @@ use serde_json::json;
 use super::{Claim, Plan, Request, Wish, exceeded_limits, plan};
 use crate::catalog::Catalog;
 use crate::rdf;
-use crate::store::{Quad, TermId};
-use crate::vocabulary::{Knowledge, namespace};
+use crate::vocabulary::testing::knowledge_of;
 
 const PROPERTIES: usize = 3;
 const MAX_STEPS: usize = 4;
@@ -237,22 +236,6 @@ fn machine() -> impl Strategy<Value = Machine> {
             takes,
             makes,
         })
-}
-
-/// The usual prefixes are declared.
-pub fn knowledge_of(turtle: &str) -> Knowledge {
-    let prefixes = String::from_iter(
-        namespace::PREFIXES.iter().map(|(name, iri)| format!("PREFIX {name}: <{iri}> ")),
-    );
-    let text = format!("PREFIX : <urn:p:> {prefixes} {turtle}");
-    let mut knowledge = Knowledge::with_ontology();
-    let quads = rdf::parse(text.as_bytes(), None, rdf::DEFAULT_BASE).unwrap().quads.into_iter();
-    let quads = Vec::from_iter(quads.map(|quad| Quad {
-        graph: TermId::UNNAMED_GRAPH,
-        triple: knowledge.store.intern_triple(quad.into()),
-    }));
-    knowledge.restore(&quads);
-    knowledge
 }
 
 /// A plan keeps to the limits, and so does every other choice that the machine can work with.

@@ -109,6 +109,7 @@ impl Registry {
         let link = self.link(&config);
         if let Some(link) = &link {
             link.connect(self.world().selected == *link.id())?;
+            link.keep_in_touch()?;
         }
         Ok((config, link))
     }
@@ -118,7 +119,7 @@ impl Registry {
         let (id, title) = (config.selected_id(), config.selected.clone());
         let snapshot = self.world().repositories.get(&id).cloned();
         let info = RepositoryInfo { id, title, kind: RepositoryKind::Registry };
-        Some(Link::new(info, remote, snapshot, (self.writer.queue(), Handle::current())))
+        Some(Link::new(info, remote, snapshot, self.writer.queue(), Arc::clone(&self.membership)))
     }
 
     fn client(&self, config: &Config) -> Client {

@@ -31,10 +31,7 @@ impl Registry {
 
     /// Waits while the repository's store has not been reached since the start.
     pub async fn loaded(&self, repository: &RepositoryId) {
-        let is_loading = |world: Arc<super::World>| {
-            world.links.contains_key(repository) && !world.repositories.contains_key(repository)
-        };
-        while is_loading(self.world()) {
+        while self.world().is_loading(repository) {
             tokio::time::sleep(POLL_PAUSE).await;
         }
     }

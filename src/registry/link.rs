@@ -1,12 +1,13 @@
 //! Keeps one remote repository's snapshot in step with its store, and writes to it.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
+use super::nodes::{ClaimRequest, ClaimVerdict, Node, Peers};
 use super::writer::{Draft, Queue};
 use super::{RegistryError, Snapshot};
 use crate::events::Happening;
@@ -17,12 +18,25 @@ use crate::vocabulary::State;
 
 /// How long a write is tried again while other nodes keep coming first.
 const CONTENTION_TIME: Duration = Duration::from_secs(30);
+const MAX_CLAIMS_AT_ONCE: usize = 4;
+
+pub type PeerReportListener = Box<dyn Fn(&RepositoryId, &Iri, State) + Send + Sync>;
+
+/// How this process takes part in shared stores. Only one that serves sets the two.
+#[derive(Default)]
+pub struct Membership {
+    pub node: OnceLock<Node>,
+    pub listener: OnceLock<PeerReportListener>,
+}
 
 pub struct Link {
     pub info: RepositoryInfo,
     pub remote: Remote,
     /// Writes wait here, so that they need no thread to wait on.
     pub turn: Arc<tokio::sync::Mutex<()>>,
+    pub claim_permits: Arc<tokio::sync::Semaphore>,
+    peers: Peers,
+    membership: Arc<Membership>,
     held: Mutex<Held>,
     /// Reports that the store has not taken. A run goes by them, and they are written when it is back.
     unrecorded: Mutex<BTreeMap<Iri, State>>,
@@ -36,6 +50,8 @@ pub struct Link {
 struct Held {
     snapshot: Option<Arc<Snapshot>>,
     position: Position,
+    /// The report that this node is writing, and that must not come back as another node's.
+    own_report: Option<(Iri, State)>,
 }
 
 impl Link {
@@ -44,11 +60,22 @@ impl Link {
         info: RepositoryInfo,
         remote: Remote,
         snapshot: Option<Arc<Snapshot>>,
-        (queue, runtime): (Queue, Handle),
+        queue: Queue,
+        membership: Arc<Membership>,
     ) -> Arc<Self> {
-        let held = Mutex::new(Held { snapshot, position: Position::default() });
-        let (turn, unrecorded, failure) = Default::default();
-        Arc::new(Self { info, remote, turn, held, unrecorded, failure, queue, runtime })
+        Arc::new(Self {
+            info,
+            remote,
+            turn: Arc::default(),
+            claim_permits: Arc::new(tokio::sync::Semaphore::new(MAX_CLAIMS_AT_ONCE)),
+            peers: Peers::default(),
+            membership,
+            held: Mutex::new(Held { snapshot, position: Position::default(), own_report: None }),
+            unrecorded: Mutex::default(),
+            failure: Mutex::default(),
+            queue,
+            runtime: Handle::current(),
+        })
     }
 
     pub fn id(&self) -> &RepositoryId {
@@ -80,6 +107,11 @@ impl Link {
             }
             Ok(())
         });
+        match outcome {
+            // The next poll tries again, and finds an outage by itself.
+            Ok(()) => drop(self.keep_in_touch()),
+            Err(_) => self.peers.note_outage(),
+        }
         let failure = outcome.as_ref().err().map(ToString::to_string);
         match (std::mem::replace(&mut *self.failure.lock(), failure.clone()), failure) {
             (None, Some(failure)) => tracing::warn!("{failure}"),
@@ -87,6 +119,38 @@ impl Link {
             _ => {}
         }
         outcome
+    }
+
+    pub fn keep_in_touch(&self) -> Result<(), RemoteError> {
+        let Some(node) = self.membership.node.get() else { return Ok(()) };
+        self.peers.keep_in_touch(&self.remote, node)
+    }
+
+    pub fn leave(&self) -> Result<(), RemoteError> {
+        match self.membership.node.get() {
+            Some(node) if self.failure().is_none() => self.peers.leave(&self.remote, node),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn claim(self: &Arc<Self>, request: &ClaimRequest) -> ClaimVerdict {
+        let Some(node) = self.membership.node.get() else { return ClaimVerdict::Granted };
+        let verdict = self.peers.claim(&self.remote, node, request);
+        // What the last holder has heard from the device must be known before anything is sent.
+        let is_new = matches!(verdict, ClaimVerdict::Granted) && !request.must_be_own;
+        if is_new
+            && !self.peers.is_alone()
+            && let Err(error) = self.catch_up(&mut self.held.lock(), None)
+        {
+            return self.peers.without_store(&error);
+        }
+        verdict
+    }
+
+    pub fn unclaim(&self, names: &[String]) {
+        if let Some(node) = self.membership.node.get() {
+            let _ = self.peers.unclaim(&self.remote, node, names);
+        }
     }
 
     pub fn write<T>(
@@ -146,8 +210,10 @@ impl Link {
         skill: Iri,
         state: State,
     ) -> Result<(), RegistryError> {
+        held.own_report = Some((skill.clone(), state));
         let outcome =
             self.transact(held, |transaction| Ok(transaction.report_state(&skill, state)?));
+        held.own_report = None;
         let is_listed =
             held.snapshot.as_ref().is_some_and(|snapshot| snapshot.skill(&skill).is_ok());
         match &outcome {
@@ -220,8 +286,8 @@ impl Link {
         let Some(mut snapshot) = held.snapshot.clone() else {
             let replica = self.remote.load(&self.info, &held.position)?;
             let snapshot = Snapshot::new(replica.repository.clone());
-            *held =
-                Held { snapshot: Some(Arc::clone(&snapshot)), position: replica.position.clone() };
+            held.snapshot = Some(Arc::clone(&snapshot));
+            held.position = replica.position.clone();
             self.publish(snapshot, vec![Happening::Selected])?;
             return Ok(replica);
         };
@@ -230,6 +296,7 @@ impl Link {
             position: held.position.clone(),
         };
         let (mut happenings, mut has_changed) = (Vec::new(), false);
+        let mut reports = Vec::new();
         let outcome = self.remote.follow(&mut replica, own, |commit| {
             let (next, news) = snapshot.after(commit);
             // What another node has heard from a device since is newer than what is owed.
@@ -246,13 +313,25 @@ impl Link {
                 next.skill(skill).is_ok() && !next.catalog.states.contains_key(skill)
             };
             self.unrecorded.lock().extend(report.filter(is_lost));
+            reports.extend(news.iter().filter_map(|happening| match happening {
+                Happening::State { skill, state } if next.repository.has_report(skill) => {
+                    Some((skill.clone(), *state))
+                }
+                _ => None,
+            }));
             (snapshot, has_changed) = (next, true);
             happenings.extend(news);
             snapshot.repository.clone()
         });
-        *held = Held { snapshot: Some(Arc::clone(&snapshot)), position: replica.position.clone() };
+        held.snapshot = Some(Arc::clone(&snapshot));
+        held.position = replica.position.clone();
         if has_changed {
             self.publish(snapshot, happenings)?;
+        }
+        if let Some(listener) = self.membership.listener.get() {
+            for report in reports.iter().filter(|one| held.own_report.as_ref() != Some(one)) {
+                listener(self.id(), &report.0, report.1);
+            }
         }
         Ok(outcome.map(|()| replica)?)
     }

@@ -1,6 +1,7 @@
 //! The core that every front end calls: all repositories, their catalogs, and the one write path.
 
 mod announce;
+mod claims;
 mod config;
 mod documents;
 mod error;
@@ -8,6 +9,7 @@ mod following;
 mod foresight;
 mod graph;
 mod link;
+mod nodes;
 mod place;
 mod plans;
 mod reports;
@@ -27,12 +29,13 @@ use parking_lot::Mutex;
 use crate::events::Events;
 use crate::outbound;
 use crate::rdf::Iri;
-use crate::repository::record::{Archive, Entry, Record, RecordError, SentValues};
+use crate::repository::record::{Archive, Record, RecordError, SentValues};
 use crate::repository::{Kind, Repository, RepositoryId, Transaction};
 pub use documents::{Body, Expectation, Receipt};
 pub use error::RegistryError;
 pub use foresight::{Deletion, Rehearsal};
-use link::Link;
+use link::{Link, Membership};
+pub use nodes::{ClaimRequest, ClaimVerdict, Node};
 pub use place::{Config, ConfigChange};
 pub use plans::Requirement;
 pub use statements::Selection;
@@ -47,6 +50,7 @@ pub struct Registry {
     writer: Writer,
     options: Options,
     reports: reports::Waiting,
+    membership: Arc<Membership>,
     holds: Mutex<following::Holds>,
     configuring: tokio::sync::Mutex<()>,
     /// Held while a tenant or a method is compared with the others, and stored.
@@ -95,6 +99,7 @@ impl Registry {
             archive,
             options,
             reports,
+            membership: Arc::default(),
             holds,
             configuring,
             enrolling,
@@ -139,16 +144,7 @@ impl Registry {
         self.write(repository, move |transaction| Ok(transaction.delete_thing(kind, &iri)?)).await
     }
 
-    /// Returns at once: no command waits for the disk.
-    pub fn note_sent(&self, sent: SentValues) {
-        drop(self.writer.submit(move |draft| {
-            draft.world.get(&sent.repository)?;
-            draft.entries.push(Entry::SentValues(sent));
-            Ok(())
-        }));
-    }
-
-    /// Blocks.
+    /// The values last sent, as data of format 1 has them. Blocks.
     pub fn sent_values(&self) -> Result<Vec<SentValues>, RecordError> {
         self.archive.lock().sent_values()
     }

@@ -90,6 +90,16 @@ impl World {
         unrecorded.or_else(|| self.repositories.get(repository)?.catalog.states.get(skill).copied())
     }
 
+    /// Whether other nodes may use the repository too.
+    pub fn is_remote(&self, repository: &RepositoryId) -> bool {
+        self.links.contains_key(repository)
+    }
+
+    /// Whether the repository's store has not been reached since the start.
+    pub fn is_loading(&self, repository: &RepositoryId) -> bool {
+        self.is_remote(repository) && !self.repositories.contains_key(repository)
+    }
+
     pub fn has_report(&self, repository: &RepositoryId, skill: &Iri) -> bool {
         self.repositories.get(repository).is_some_and(|found| found.repository.has_report(skill))
     }

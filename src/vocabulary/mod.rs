@@ -11,6 +11,8 @@ mod rules;
 mod secrets;
 mod spelling;
 pub mod term;
+#[cfg(test)]
+pub mod testing;
 
 pub use knowledge::{Changes, Knowledge};
 pub use packml::{Command, State};

@@ -121,6 +121,8 @@ terms! {
     PUT = WADL "PUT",
     PATCH = WADL "PATCH",
     DELETE = WADL "DELETE",
+    HAS_ID = OPC_UA "hasId",
+    NODE_DEFAULT_VALUE = OPC_UA "hasDefaultValue",
     NODE_ID = OPC_UA "nodeId",
     NODE_NAMESPACE = OPC_UA "nodeNamespace",
     BROWSE_NAME = OPC_UA "browseName",

@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 use crate::simulator::Simulation;
 use crate::support::plant::{DRILL, FOREVER_MS, check_end, doubler, doubling, mix_skill, prefixed};
-use crate::support::{MockDevice, Process, QUIET, TestApp, outcome, skillgraph, wait_for};
+use crate::support::{MockDevice, QUIET, TestApp, outcome, skillgraph, wait_for};
 
 const PARTS: usize = 5;
 
@@ -65,16 +65,7 @@ fn fifty_kills_lose_no_acknowledged_write_and_show_no_partial_one() {
 fn a_full_disk_refuses_writes_and_runs_but_not_stop() {
     let (mut app, device) = (TestApp::start(), MockDevice::start());
     app.upload(mix_skill(&[device.url("/")]));
-    app.process.terminate();
-    let mut limited = std::process::Command::new("sh");
-    limited.args([
-        "-c",
-        "trap '' XFSZ; ulimit -f 800; exec \"$0\" \"$@\"",
-        env!("CARGO_BIN_EXE_skillgraph"),
-    ]);
-    app.adopt(Process::start(
-        limited.args(["serve", "--listen", "127.0.0.1:0", "--data"]).arg(app.folder()),
-    ));
+    app.restart_on_a_small_disk();
 
     let filler = "x".repeat(50_000);
     let mut uploads = (0..100)

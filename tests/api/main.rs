@@ -4,12 +4,15 @@
 
 mod access;
 mod browsers;
+mod capability_limits;
 mod command_line;
+mod command_values;
 mod console;
 mod data_safety;
 mod deletion;
 mod documents;
 mod events;
+mod evidence;
 mod existing_clients;
 mod external_store;
 mod finales;
@@ -29,6 +32,7 @@ mod repositories;
 mod runs;
 mod runs_under_faults;
 mod service_executions;
+mod several_nodes;
 mod simulator;
 mod skill_executions;
 mod standard_sparql;

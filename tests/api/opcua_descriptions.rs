@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use crate::support::plant::{fill_skill, prefixed};
-use crate::support::{TestApp, column};
+use crate::support::plant::{fill_skill, path, prefixed};
+use crate::support::{TestApp, closed_port, column};
 
 const PASSWORD: &str = "change-me";
 
@@ -97,4 +97,17 @@ fn a_login_in_a_url_is_masked_too() {
     let app = TestApp::start();
     app.upload(fill_skill("opc.tcp://user:change-me@127.0.0.1:1", "None", "None"));
     assert!(!app.query("SELECT * { ?s ?p ?o }").expect(200).text().contains(PASSWORD));
+}
+
+#[test]
+fn a_skill_is_listed_with_the_interface_that_drives_it() {
+    let app = TestApp::start();
+    let (nobody, _port) = closed_port();
+    let description = fill_skill(&format!("opc.tcp://{nobody}"), "None", "None");
+    app.upload(&description);
+    let listed = app.fetch(&path("skills", "Fill"))["skillInterfaceType"].clone();
+    app.update(&prefixed("INSERT DATA { :Fill CaSkMan:accessibleThroughRestInterface :NoBase }"))
+        .expect(204);
+    assert!(listed.as_str().unwrap().contains("OpcUa"));
+    assert_eq!(app.fetch(&path("skills", "Fill"))["skillInterfaceType"], listed);
 }

@@ -6,21 +6,6 @@ use crate::simulator::Simulation;
 use crate::support::plant::{DEMO, FOREVER_MS, doubler, iri, path, prefixed, route, wish};
 use crate::support::{Reply, TestApp, column, wait_for};
 
-impl TestApp {
-    #[track_caller]
-    fn order(&self, order: Value) -> String {
-        self.send(Method::POST, "/api/orders", order).expect(201).header("location").to_owned()
-    }
-
-    fn act(&self, order: &str, action: &str, body: Value) -> Reply {
-        self.send(Method::POST, &format!("{order}/{action}"), body)
-    }
-
-    fn await_steps(&self, order: &str, statuses: &[&str]) {
-        wait_for(&statuses.join(" "), || column(&self.fetch(order)["steps"], "status") == statuses);
-    }
-}
-
 fn doubling(name: &str, skill: usize, from: Option<&str>) -> Value {
     let sources = from.map_or(json!({}), |step| json!({ "x": { "step": step, "output": "y" } }));
     json!({ "name": name, "skillIri": iri(&format!("Double{skill}")), "parametersFrom": sources })

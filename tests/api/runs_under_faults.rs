@@ -90,7 +90,7 @@ fn a_skill_without_states_finishes_with_its_answer_to_start() {
     device.take_one();
 
     device.answer(Answer::Status(500, "jammed"));
-    check_end(&app.run(json!({ "skillIri": iri("Ping") })), "failed", &["jammed"]);
+    check_end(&app.run(json!({ "skillIri": iri("Ping") })), "interrupted", &["jammed"]);
 }
 
 /// A device that says Idle whatever it is sent, like SkillUp when it ignores a command.
@@ -145,7 +145,7 @@ fn stop_does_not_wait_for_the_answer_to_start() {
     let run = app.submit(json!({ "skillIri": iri("Ping") }));
     wait_for("Start to arrive", || !device.take().is_empty());
     device.answer(Answer::Status(200, ""));
-    check_end(&app.cancel(&run).expect(200).json(), "cancelled", &["Stop was accepted"]);
+    check_end(&app.cancel(&run).expect(200).json(), "interrupted", &["Stop was accepted"]);
     assert_eq!(posts(&device), ["POST /stop"]);
 }
 

@@ -64,7 +64,7 @@ fn final_statuses_are_final() {
         ),
         (json!("retracted"), &json!(late))
     );
-    check_end(&run_of(&app, &retracted), "cancelled", &["may still do the work"]);
+    check_end(&run_of(&app, &retracted), "interrupted", &["may still do the work"]);
 }
 
 #[test]

@@ -5,7 +5,9 @@
 mod console;
 mod corpus;
 mod finales;
+mod main_job;
 mod opcua;
+mod opcua_scan;
 mod opcua_sessions;
 mod plans;
 mod sparql_clients;

@@ -181,6 +181,14 @@ fn a_session_that_no_skill_needs_is_closed() {
 }
 
 #[test]
+fn a_registry_that_is_stopped_closes_its_sessions() {
+    let plc = ScanningPlc::start(json!({}));
+    let mut app = connected(&plc, Description::default());
+    assert!(app.process.terminate().success());
+    plc.await_line("request CloseSession");
+}
+
+#[test]
 fn a_short_session_time_out_is_kept() {
     let plc = ScanningPlc::start(json!({ "maxSessionTimeoutMs": 1_000 }));
     let app = TestApp::start();

@@ -7,7 +7,8 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use crate::corpus;
-use crate::support::plant::{DRILL, fill_skill, mix_skill, path, prefixed};
+use crate::support::mixer::{Mixer, START, mixing};
+use crate::support::plant::{DRILL, check_end, fill_skill, mix_skill, path, prefixed};
 use crate::support::store::{Product, Store};
 use crate::support::{MockDevice, QUIET, TestApp, column, segment, wait_for};
 
@@ -42,6 +43,7 @@ on_each_store!(
     nodes_that_write_at_once_end_up_agreeing,
     an_outage_refuses_writes_but_not_commands_and_ends_by_itself,
     a_repository_moves_there_and_back_with_its_documents,
+    of_two_nodes_that_start_one_machine_at_once_one_waits,
 );
 
 /// Sorted, with blank nodes and the values of literals left out, which stores spell their own way.
@@ -315,4 +317,24 @@ fn a_repository_moves_there_and_back_with_its_documents(store: Store) {
     assert_eq!(last.get(&revision).text(), DRILL);
     assert!(last.holds(":Drill :serial '007'^^xsd:int") && export(&last).contains("change-me"));
     last.post("/api/import", export(&node)).expect_problem(409, "repository-not-empty", &[]);
+}
+
+fn of_two_nodes_that_start_one_machine_at_once_one_waits(store: Store) {
+    let nodes = [store.node(&QUIET), store.node(&QUIET)];
+    let mixer = Mixer::that_can_be_asked(&nodes[0]);
+    wait_for("the other node to list the skill", || nodes[1].names("skills") == ["Mix"]);
+    let runs = std::thread::scope(|scope| {
+        let threads = nodes.each_ref().map(|node| scope.spawn(move || node.submit(mixing(1))));
+        threads.map(|thread| thread.join().unwrap())
+    });
+    for count in [1, 2] {
+        mixer.device.await_count(START, count);
+        let statuses = || [0, 1].map(|index| nodes[index].reread(&runs[index])["status"].clone());
+        assert_eq!(statuses().iter().filter(|status| **status == "running").count(), 1);
+        mixer.complete(count);
+    }
+    for (node, run) in nodes.iter().zip(&runs) {
+        check_end(&node.await_end(run), "succeeded", &[]);
+    }
+    assert_eq!(mixer.device.count(START), 2);
 }

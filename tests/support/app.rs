@@ -80,6 +80,16 @@ impl TestApp {
         self.adopt(serve(self.folder.path(), &self.flags));
     }
 
+    /// Until the next restart, no file can grow beyond 400 kB.
+    pub fn restart_on_a_small_disk(&mut self) {
+        self.process.terminate();
+        let mut limited = std::process::Command::new("sh");
+        let script = "trap '' XFSZ; ulimit -f 800; exec \"$0\" \"$@\"";
+        limited.args(["-c", script, env!("CARGO_BIN_EXE_skillgraph")]);
+        limited.args(["serve", "--listen", "127.0.0.1:0", "--data"]).arg(self.folder());
+        self.adopt(Process::start(limited.args(&self.flags)));
+    }
+
     /// Goes on with another process on the same data.
     pub fn adopt(&mut self, process: Process) {
         self.process = process;

@@ -1,5 +1,6 @@
 //! A device that notes every request, and answers as a test tells it to.
 
+use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -7,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::Value;
 
-use super::PATIENCE;
+use super::{PATIENCE, wait_for};
 
 #[derive(Clone)]
 pub enum Answer {
@@ -34,6 +35,8 @@ pub struct MockDevice {
 
 struct Shared {
     answer: Mutex<Answer>,
+    /// By the verb and the target of the request.
+    special_answers: Mutex<HashMap<String, Answer>>,
     received: Mutex<Vec<Received>>,
     is_stopped: AtomicBool,
 }
@@ -42,9 +45,12 @@ impl MockDevice {
     pub fn start() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap().to_string();
-        let (received, is_stopped) = Default::default();
-        let shared =
-            Arc::new(Shared { answer: Answer::Status(200, "").into(), received, is_stopped });
+        let shared = Arc::new(Shared {
+            answer: Answer::Status(200, "").into(),
+            special_answers: Mutex::default(),
+            received: Mutex::default(),
+            is_stopped: AtomicBool::default(),
+        });
         let device = Self { address, shared: Arc::clone(&shared) };
         std::thread::spawn(move || {
             let streams = listener.incoming().map_while(Result::ok);
@@ -62,6 +68,21 @@ impl MockDevice {
 
     pub fn answer(&self, answer: Answer) {
         *self.shared.answer.lock().unwrap() = answer;
+    }
+
+    /// For requests with this line only, such as `POST /start`.
+    pub fn answer_to(&self, line: &str, answer: Answer) {
+        self.shared.special_answers.lock().unwrap().insert(line.to_owned(), answer);
+    }
+
+    /// How often this line has come since the requests were last taken.
+    pub fn count(&self, line: &str) -> usize {
+        self.shared.received.lock().unwrap().iter().filter(|one| one.line == line).count()
+    }
+
+    #[track_caller]
+    pub fn await_count(&self, line: &str, count: usize) {
+        wait_for(line, || self.count(line) >= count);
     }
 
     /// The requests since this was last asked.
@@ -95,7 +116,8 @@ impl Shared {
         let length = headers.iter().find_map(|h| h.strip_prefix("content-length: ")?.parse().ok());
         let mut body = vec![0; length.unwrap_or(0)];
         reader.read_exact(&mut body).ok()?;
-        let answer = self.answer.lock().unwrap().clone();
+        let special = self.special_answers.lock().unwrap().get(&line).cloned();
+        let answer = special.unwrap_or_else(|| self.answer.lock().unwrap().clone());
         let body = serde_json::from_slice(&body).unwrap_or_default();
         self.received.lock().unwrap().push(Received { line, headers, body });
         let reply = match answer {

@@ -7,6 +7,8 @@ mod device;
 pub mod gate;
 pub mod lab;
 pub mod measure;
+pub mod mixer;
+pub mod orders;
 pub mod plant;
 pub mod plc;
 mod process;

@@ -87,14 +87,38 @@ impl OpcUaInterface {
         }
     }
 
-    /// Names the variable that takes Start, with its server.
-    pub fn command_variable(&self) -> Option<String> {
+    /// The variable that takes Start.
+    pub fn command_node(&self) -> Option<&Node> {
         match self.way(Action::Command(Command::Start)).ok()? {
-            Way::Write { variable, .. } => {
-                Some(format!("{variable} at {}", self.access.as_ref()?.urls.first()?))
-            }
+            Way::Write { variable, .. } => Some(variable),
             Way::Call { .. } => None,
         }
+    }
+
+    /// Names that variable with its server, so that other spellings of both come out the same.
+    pub fn command_variable(&self) -> Option<String> {
+        let node = self.command_node()?;
+        let url = url::Url::parse(self.access.as_ref()?.urls.first()?).ok()?;
+        let host = crate::outbound::canonical_host(url.host_str()?);
+        let port = url.port().unwrap_or(4840);
+        let (namespace, id) = node.namespace_and_id();
+        let id = id.strip_prefix("s=").or_else(|| id.strip_prefix("i=")).unwrap_or(id);
+        Some(format!("{host}:{port} {} {id}", namespace.trim()))
+    }
+
+    /// The command that this value of the command variable stands for.
+    pub fn command_of(&self, value: i64) -> Option<Command> {
+        let way = Way::Write { variable: self.command_node()?.clone(), value };
+        self.ways.iter().find_map(|(action, ways)| match action {
+            Action::Command(command) if ways.contains(&way) => Some(*command),
+            _ => None,
+        })
+    }
+
+    /// Empties the command variable. `None` if 0 is a command there.
+    pub fn neutral_write(&self) -> Option<Way> {
+        let variable = self.command_node()?.clone();
+        self.command_of(0).is_none().then_some(Way::Write { variable, value: 0 })
     }
 
     pub fn actions(&self) -> impl Iterator<Item = Action> {
@@ -103,6 +127,12 @@ impl OpcUaInterface {
 }
 
 impl Node {
+    /// `ns=4;s=x` and `nsu=<URI>;s=x` have their own namespace. It is an index or a URI.
+    pub fn namespace_and_id(&self) -> (&str, &str) {
+        let own = ["ns=", "nsu="].iter().find_map(|key| self.id.strip_prefix(key)?.split_once(';'));
+        own.unwrap_or((self.namespace.as_deref().unwrap_or("0"), &self.id))
+    }
+
     /// `None` unless the description gives exactly one id.
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Option<Self> {
         let ids = reader.texts(node, term::NODE_ID);

@@ -101,6 +101,7 @@ impl Schema {
                 default: Some(&declared["default"]).filter(|value| !value.is_null()).map(text),
                 options: part["enum"].as_array().into_iter().flatten().map(text).collect(),
                 node: None,
+                node_default: None,
             }
         };
         root["properties"].as_object().into_iter().flatten().map(variable).collect()

@@ -1,128 +1,149 @@
 //! Calls a skill as its WADL description says, and as SkillUp needs.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use http::{HeaderName, HeaderValue, Method, StatusCode};
 use parking_lot::Mutex;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value as Json, json};
 use url::Url;
 
+use super::interface::{Device, Gate};
 use crate::catalog::{
     Action, Placement, RestInterface, RestMethod, Skill, Value, ValueType, Variable,
 };
-use crate::execution::ExecutionError;
-use crate::execution::invocation::{Answer, Clearance, Invocation, Outcome};
-use crate::execution::memory::Memory;
-use crate::execution::parameters::{Binding, Origin, bind, values};
-use crate::outbound::{Call, CallError, Client, Delivery, Reply, Request, is_under};
-use crate::vocabulary::State;
+use crate::execution::error::ExecutionError;
+use crate::execution::machine::parameters::{Binding, Origin, bind, given_values, values};
+use crate::execution::machine::{Call, Outcome, Payload, Reading, StateAnswer};
+use crate::outbound::{self, CallError, Client, Delivery, Reply, Request, is_under};
+use crate::rdf::Iri;
+use crate::vocabulary::{Command, State};
 
-/// Reports wait while the device is being asked.
 const QUESTION_TIMEOUT: Duration = Duration::from_secs(3);
+/// Those of a skill's other interfaces, and those that it no longer declares.
+const MAX_OTHER_BASES: usize = 32;
 
-pub struct Driver<'a> {
-    client: &'a Client,
-    skill: &'a Skill,
-    interface: &'a RestInterface,
-    memory: &'a Mutex<Memory>,
+pub struct Driver {
+    client: Client,
+    /// For each skill with several bases, the order to try them in.
+    base_orders: Mutex<HashMap<Iri, Vec<Url>>>,
 }
 
 /// One request for each base, all saying the same.
 type Alternatives = Vec<(Url, Request)>;
 
-impl<'a> Driver<'a> {
-    /// `None` if the skill has no REST interface.
-    pub fn new(
-        skill: &'a Skill,
-        action: Action,
-        client: &'a Client,
-        memory: &'a Mutex<Memory>,
-    ) -> Option<Self> {
-        Some(Self { client, skill, interface: skill.rest_for(action)?, memory })
+impl Device for Driver {
+    fn check(&self, call: &Call) -> Result<(), ExecutionError> {
+        self.prepare(call).map(drop)
     }
 
-    pub fn check(&self, invocation: Invocation<'_>) -> Result<(), ExecutionError> {
-        self.prepare(invocation).map(drop)
-    }
-
-    pub async fn execute(
-        &self,
-        invocation: Invocation<'_>,
-        clearance: &Clearance<'_>,
-    ) -> Result<Outcome, ExecutionError> {
-        let action = invocation.action;
-        let is_reading = action == Action::GetOutputs;
-        if is_reading && self.skill.outputs.is_empty() && !self.skill.can(action) {
-            return Ok(Outcome::Outputs(Vec::new()));
+    fn send<'a>(
+        &'a self,
+        call: &'a Call,
+        gate: Gate,
+    ) -> BoxFuture<'a, Result<Outcome, ExecutionError>> {
+        match &call.payload {
+            Payload::Request { request, .. } => Box::pin(self.forward(call, request, gate)),
+            Payload::Arguments(_) | Payload::Withdrawal => Box::pin(self.command(call, gate)),
         }
-        let (bindings, alternatives) = self.prepare(invocation)?;
-        let (base, call) = self.connect(self.client, alternatives).await?;
-        clearance.obtain(values(&bindings))?;
-        if !is_reading {
-            self.memory.lock().note_sent(action, &bindings);
-        }
-        let reply = call.send().await?;
-        if reply.status == StatusCode::NOT_FOUND {
-            // Some other server has that address. The next command tries the other bases first.
-            self.memory.lock().avoid(&base);
-        }
-        let reply = reply.into_success()?;
-        match action {
-            Action::GetOutputs => return Ok(Outcome::Outputs(read_outputs(&reply)?)),
-            Action::SetParameters => self.memory.lock().note_prepared(&bindings),
-            Action::Command(_) => {}
-        }
-        Ok(Outcome::Accepted {
-            outputs: read_outputs(&reply).unwrap_or_default(),
-            endpoint: reply.endpoint.into(),
-        })
     }
 
     /// The question for the state must not be something that the description calls a command.
-    pub fn can_ask(&self) -> bool {
-        !self.interface.bases.is_empty() && !self.skill.rest.iter().any(RestInterface::acts_on_base)
+    fn can_ask(&self, skill: &Skill) -> bool {
+        skill.has_rest_endpoint() && !skill.rest.iter().any(RestInterface::acts_on_base)
     }
 
-    /// SkillUp answers `GET <base>` with `{"<skill IRI>": {"state": "IdleState"}}`.
-    pub async fn ask_state(&self) -> Answer {
-        let requests =
-            self.bases().into_iter().map(|base| (base.clone(), Request::new(Method::GET, base)));
+    fn read_state<'a>(&'a self, skill: &'a Skill, _: bool) -> BoxFuture<'a, Reading> {
+        Box::pin(async move { Reading::of(self.ask(skill).await) })
+    }
+}
+
+impl Driver {
+    pub fn new(client: Client) -> Self {
+        Self { client, base_orders: Mutex::default() }
+    }
+
+    pub fn forget(&self, skill: &Iri) {
+        self.base_orders.lock().remove(skill);
+    }
+
+    async fn command(&self, call: &Call, gate: Gate) -> Result<Outcome, ExecutionError> {
+        let skill = &call.target.skill;
+        let is_reading = call.action == Action::GetOutputs;
+        if is_reading && skill.outputs.is_empty() && !skill.can(call.action) {
+            return Ok(Outcome::Outputs { values: Vec::new(), changed_at: None });
+        }
+        let (bindings, alternatives) = self.prepare(call)?;
+        let (base, connected) = self.connect(skill, &self.client, alternatives).await?;
+        gate.pass(values(&bindings)).await?;
+        let reply = connected.send().await?;
+        if reply.status == StatusCode::NOT_FOUND {
+            // Some other server has that address. The next command tries the other bases first.
+            if let Some(order) = self.base_orders.lock().get_mut(&skill.iri) {
+                order.sort_by_key(|known| *known == base);
+            }
+        }
+        let reply = reply.into_success()?;
+        if is_reading {
+            return Ok(Outcome::Outputs { values: read_outputs(&reply)?, changed_at: None });
+        }
+        Ok(Outcome::Accepted {
+            outputs: read_outputs(&reply).unwrap_or_default(),
+            is_deferred: reply.status == StatusCode::ACCEPTED,
+            endpoint: reply.endpoint.into(),
+            overtaken: None,
+        })
+    }
+
+    /// Sends a request that the caller has spelled out.
+    async fn forward(
+        &self,
+        call: &Call,
+        request: &Request,
+        gate: Gate,
+    ) -> Result<Outcome, ExecutionError> {
+        let connected = self.client.connect(vec![request.clone()]).await?;
+        gate.pass(given_values(&call.target.skill, call.payload.arguments())).await?;
+        let reply = connected.send().await?.into_success()?;
+        Ok(Outcome::Reply(Box::new(reply)))
+    }
+
+    async fn ask(&self, skill: &Skill) -> StateAnswer {
+        let Some(interface) = skill.rest_for(Action::Command(Command::Start)) else {
+            return StateAnswer::NotOffered;
+        };
+        let bases = self.bases(skill, interface).into_iter();
+        let requests = bases.map(|base| (base.clone(), Request::new(Method::GET, base))).collect();
         let client = self.client.no_slower_than(QUESTION_TIMEOUT);
-        let asking = async { self.connect(&client, requests.collect()).await?.1.send().await };
+        let asking = async { self.connect(skill, &client, requests).await?.1.send().await };
         match asking.await {
-            // These say "not now", where the others say "not here".
-            Ok(reply) if [429, 502, 503, 504].contains(&reply.status.as_u16()) => {
-                Answer::Silence(reply.unusable("gives no state"))
-            }
-            Ok(reply) if !reply.status.is_success() => Answer::CannotTell,
-            Ok(reply) => self.read_state(&reply).map_or(Answer::CannotTell, Answer::State),
+            Ok(reply) => read_state(skill, &reply),
             Err(failure) if failure.is_timeout || failure.delivery == Delivery::NotSent => {
-                Answer::Silence(failure)
+                StateAnswer::Unusable(failure)
             }
-            Err(_) => Answer::CannotTell,
+            Err(failure) => StateAnswer::HungUp(failure),
         }
     }
 
-    fn read_state(&self, reply: &Reply) -> Option<State> {
-        let json: Json = serde_json::from_slice(&reply.body).ok()?;
-        let name = json.get(self.skill.iri.as_str()).unwrap_or(&json).get("state")?.as_str()?;
-        State::from_iri(name).or_else(|| State::from_name(name.trim_end_matches("State")))
-    }
-
-    fn prepare<'b>(
+    fn prepare<'a>(
         &self,
-        invocation: Invocation<'b>,
-    ) -> Result<(Vec<Binding<'b>>, Alternatives), ExecutionError> {
-        let action = invocation.action;
-        let refuse = |reason: String| ExecutionError::not_executable(self.skill, reason);
-        let method = self.interface.method(action).map_err(refuse)?;
+        call: &'a Call,
+    ) -> Result<(Vec<Binding<'a>>, Alternatives), ExecutionError> {
+        let skill = &*call.target.skill;
+        let refuse = |reason: String| ExecutionError::not_executable(skill, reason);
+        let interface = skill.rest_for(call.action);
+        let interface = interface.ok_or_else(|| refuse("it has no REST interface".to_owned()))?;
+        let method = interface.method(call.action).map_err(refuse)?;
         let objection = |variable: &Variable, value: &Value| objection(method, variable, value);
-        let bindings = bind(invocation, &self.memory.lock(), &objection)?;
-        let request = |base: Url| {
-            self.request(&base, method, action, &bindings).map(|request| (base, request))
-        };
-        let alternatives = self.bases().into_iter().map(request).collect::<Result<Vec<_>, _>>()?;
+        let arguments = call.payload.arguments();
+        let bindings = bind(skill, call.action, arguments, &call.remembered, &objection)?;
+        let mut alternatives = Vec::new();
+        for base in self.bases(skill, interface) {
+            let request = request(call, &base, method, &bindings)?;
+            alternatives.push((base, request));
+        }
         if alternatives.is_empty() {
             return Err(refuse("it has no usable base URL".to_owned()));
         }
@@ -131,72 +152,104 @@ impl<'a> Driver<'a> {
 
     async fn connect(
         &self,
+        skill: &Skill,
         client: &Client,
         alternatives: Alternatives,
-    ) -> Result<(Url, Call), CallError> {
-        let (mut bases, requests): (Vec<_>, _) = alternatives.into_iter().unzip();
-        let call = client.connect(requests).await?;
-        let base = bases.remove(call.choice);
-        self.memory.lock().prefer(&base, &bases);
-        Ok((base, call))
+    ) -> Result<(Url, outbound::Call), CallError> {
+        let (mut others, requests): (Vec<_>, _) = alternatives.into_iter().unzip();
+        let connected = client.connect(requests).await?;
+        let base = others.remove(connected.choice);
+        if !others.is_empty() {
+            let mut orders = self.base_orders.lock();
+            let order = orders.entry(skill.iri.clone()).or_default();
+            order.retain(|known| *known != base && !others.contains(known));
+            order.truncate(MAX_OTHER_BASES);
+            order.splice(..0, [base.clone()].into_iter().chain(others));
+        }
+        Ok((base, connected))
     }
 
-    /// The declared bases, in the remembered order.
-    fn bases(&self) -> Vec<Url> {
-        let memory = self.memory.lock();
-        let mut bases = self.interface.bases.clone();
-        bases.sort_by_key(|base| memory.bases.iter().position(|b| b == base).unwrap_or(usize::MAX));
+    /// The declared bases. The one that last answered comes first.
+    fn bases(&self, skill: &Skill, interface: &RestInterface) -> Vec<Url> {
+        let mut bases = interface.bases.clone();
+        if let Some(order) = self.base_orders.lock().get(&skill.iri) {
+            let rank = |base: &Url| order.iter().position(|known| known == base);
+            bases.sort_by_key(|base| rank(base).unwrap_or(usize::MAX));
+        }
         bases
     }
+}
 
-    fn request(
-        &self,
-        base: &Url,
-        method: &RestMethod,
-        action: Action,
-        bindings: &[Binding<'_>],
-    ) -> Result<Request, ExecutionError> {
-        let mut path = method.path.clone();
-        let (mut query, mut headers, mut body) = (Vec::new(), Vec::new(), Vec::new());
-        for binding @ Binding { name, value, .. } in bindings {
-            let is_get = method.verb == Method::GET;
-            match method.placements.get(&binding.variable.iri) {
-                None if !is_get => {
-                    body.push(json!({ "name": name, "value": self.body_value(binding) }))
-                }
-                None if action == Action::GetOutputs => {}
-                // In a URL, an invented zero could address another axis or another job.
-                _ if binding.origin == Origin::Invented => {}
-                None | Some(Placement::Query) => query.push((*name, value.to_string())),
-                Some(Placement::Path) => {
-                    let segment =
-                        utf8_percent_encode(&value.to_string(), NON_ALPHANUMERIC).to_string();
-                    path = path.replace(&format!("{{{name}}}"), &segment);
-                }
-                Some(Placement::Header) => headers.extend(header(name, value)),
+/// SkillUp answers `GET <base>` with `{"<skill IRI>": {"state": "IdleState"}}`.
+fn read_state(skill: &Skill, reply: &Reply) -> StateAnswer {
+    let status = reply.status;
+    // These say "not now", where the other failures say "not here".
+    let is_troubled = status == StatusCode::TOO_MANY_REQUESTS
+        || (status.is_server_error() && status != StatusCode::NOT_IMPLEMENTED);
+    if is_troubled {
+        return StateAnswer::Unusable(reply.unusable("gives no state"));
+    }
+    let json: Json = serde_json::from_slice(&reply.body).unwrap_or_default();
+    let told = json.get(skill.iri.as_str()).unwrap_or(&json).get("state");
+    let Some(told) = told.filter(|told| status.is_success() && !told.is_null()) else {
+        return StateAnswer::NotOffered;
+    };
+    let name = told.as_str().unwrap_or_default();
+    let is_named = |state: &&State| {
+        state.name().eq_ignore_ascii_case(name.strip_suffix("State").unwrap_or(name))
+    };
+    match State::from_iri(name).or_else(|| State::ALL.iter().find(is_named).copied()) {
+        Some(state) => StateAnswer::Known(state),
+        None => StateAnswer::Unusable(reply.unusable("names no PackML state")),
+    }
+}
+
+fn request(
+    call: &Call,
+    base: &Url,
+    method: &RestMethod,
+    bindings: &[Binding<'_>],
+) -> Result<Request, ExecutionError> {
+    let skill = &call.target.skill;
+    let mut path = method.path.clone();
+    let (mut query, mut headers, mut body) = (Vec::new(), Vec::new(), Vec::new());
+    for binding @ Binding { name, value, .. } in bindings {
+        let is_get = method.verb == Method::GET;
+        match method.placements.get(&binding.variable.iri) {
+            None if !is_get => {
+                body.push(json!({ "name": name, "value": body_value(skill, binding) }))
             }
+            None if call.action == Action::GetOutputs => {}
+            // In a URL, a stand-in could address another axis or another job.
+            _ if binding.origin == Origin::Filler => {}
+            None | Some(Placement::Query) => query.push((*name, value.to_string())),
+            Some(Placement::Path) => {
+                let segment = utf8_percent_encode(&value.to_string(), NON_ALPHANUMERIC).to_string();
+                path = path.replace(&format!("{{{name}}}"), &segment);
+            }
+            Some(Placement::Header) => headers.extend(header(name, value)),
         }
-        if let Some((name, _)) = path.split_once('{').and_then(|(_, rest)| rest.split_once('}')) {
-            return Err(ExecutionError::parameter(name, "is part of the URL's path, but missing"));
-        }
-        let url = Url::parse(&format!("{base}{path}")).ok().filter(|url| is_under(url, base));
-        let escapes = || format!("the path {path:?} does not lie under the base {base}");
-        let mut url = url.ok_or_else(|| ExecutionError::not_executable(self.skill, escapes()))?;
-        if !query.is_empty() {
-            url.query_pairs_mut().extend_pairs(query);
-        }
-        let mut request = Request::new(method.verb.clone(), url);
-        request.headers.extend(headers);
-        Ok(if method.verb == Method::GET { request } else { request.with_json(&body.into()) })
     }
+    if let Some((name, _)) = path.split_once('{').and_then(|(_, rest)| rest.split_once('}')) {
+        return Err(ExecutionError::parameter(name, "is part of the URL's path, but missing"));
+    }
+    let url = Url::parse(&format!("{base}{path}")).ok().filter(|url| is_under(url, base));
+    let escapes = || format!("the path {path:?} does not lie under the base {base}");
+    let mut url = url.ok_or_else(|| ExecutionError::not_executable(skill, escapes()))?;
+    if !query.is_empty() {
+        url.query_pairs_mut().extend_pairs(query);
+    }
+    let mut request = Request::new(method.verb.clone(), url);
+    request.headers.extend(headers);
+    Ok(if method.verb == Method::GET { request } else { request.with_json(&body.into()) })
+}
 
-    /// SkillUp assigns a JSON number to a `double` field only, and skips it for any other field
-    /// without a word. It parses a string into every type.
-    fn body_value(&self, Binding { variable, value, .. }: &Binding<'_>) -> Json {
-        let json = value.to_json();
-        let is_other_number = json.is_number() && variable.value_type != ValueType::Double;
-        if self.skill.is_java && is_other_number { value.to_string().into() } else { json }
-    }
+/// SkillUp assigns a JSON number to a `double` field only, and skips it for any other field
+/// without a word. It parses a string into every type.
+fn body_value(skill: &Skill, Binding { variable, value, .. }: &Binding<'_>) -> Json {
+    let json = value.to_json();
+    let is_other_number = json.is_number() && variable.value_type != ValueType::Double;
+    if skill.is_java && is_other_number { value.to_string().into() } else { json }
 }
 
 fn objection(method: &RestMethod, variable: &Variable, value: &Value) -> Option<&'static str> {

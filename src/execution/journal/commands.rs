@@ -42,30 +42,34 @@ pub enum CommandOutcome {
     NotSent,
 }
 
+impl LoggedCommand {
+    pub fn new(repository: RepositoryId, target: Target, parameters: Values) -> Self {
+        Self {
+            id: Uuid::now_v7(),
+            repository,
+            created: Timestamp::now(),
+            target,
+            parameters,
+            outcome: CommandOutcome::Unknown,
+            error: None,
+        }
+    }
+}
+
 impl Journal {
-    /// Logs before and after the work, and waits for the disk at neither time: a Stop must not.
-    pub async fn log<T>(
-        &self,
-        (repository, target, parameters): (RepositoryId, Target, Values),
-        work: impl Future<Output = Result<T, ExecutionError>>,
-    ) -> Result<T, ExecutionError> {
-        let (id, created, outcome) = (Uuid::now_v7(), Timestamp::now(), CommandOutcome::Unknown);
-        let entry =
-            LoggedCommand { id, repository, created, target, parameters, outcome, error: None };
-        self.save_command(entry.clone());
-        let result = work.await;
-        let outcome = match result.as_ref().map_err(ExecutionError::delivery) {
-            Ok(_) => CommandOutcome::Accepted,
-            Err(Delivery::NotSent) => CommandOutcome::NotSent,
-            Err(Delivery::Unknown) => CommandOutcome::Unknown,
-            Err(Delivery::Refused | Delivery::Arrived) => CommandOutcome::Failed,
+    /// `failure` is `None` for a command that the device has accepted.
+    pub fn log_outcome(&self, command: LoggedCommand, failure: Option<&ExecutionError>) {
+        let outcome = match failure.map(ExecutionError::delivery) {
+            None => CommandOutcome::Accepted,
+            Some(Delivery::NotSent) => CommandOutcome::NotSent,
+            Some(Delivery::Unknown) => CommandOutcome::Unknown,
+            Some(Delivery::Refused | Delivery::Arrived) => CommandOutcome::Failed,
         };
-        let mut error = result.as_ref().err().map(ToString::to_string);
-        if matches!(entry.target, Target::Service { .. }) {
+        let mut error = failure.map(ToString::to_string);
+        if matches!(command.target, Target::Service { .. }) {
             error = error.as_deref().map(crate::outbound::without_secrets);
         }
-        self.save_command(LoggedCommand { outcome, error, ..entry });
-        result
+        self.log_command(LoggedCommand { outcome, error, ..command });
     }
 
     pub async fn skill_commands(
@@ -82,7 +86,8 @@ impl Journal {
         self.find("commands WHERE skill IS NULL".to_owned(), Vec::new(), filter).await
     }
 
-    fn save_command(&self, command: LoggedCommand) {
+    /// Does not wait for the disk: a Stop must not.
+    pub fn log_command(&self, command: LoggedCommand) {
         self.note(move |sql| {
             let skill = match &command.target {
                 Target::Skill { iri, .. } => Some(iri.as_str()),

@@ -4,8 +4,11 @@
 
 mod audit;
 mod commands;
+mod memories;
+mod reserve;
 mod results;
 mod runs;
+mod unsaved;
 
 use std::collections::VecDeque;
 use std::path::Path;
@@ -23,9 +26,12 @@ use crate::database::{self, Fault};
 use crate::rdf::Iri;
 pub use audit::AuditEntry;
 pub use commands::{CommandOutcome, LoggedCommand, Target};
+pub use reserve::EndNote;
+use reserve::Reserve;
+use unsaved::Unsaved;
 
 pub const FILE_NAME: &str = "journal.sqlite";
-const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql")];
 const MAX_BATCH: usize = 256;
 /// How long a write that nobody waits for may wait for others, to share their sync.
 const LINGER: Duration = Duration::from_millis(10);
@@ -53,11 +59,16 @@ impl Cause for serde_json::Error {}
 impl Cause for std::io::Error {}
 impl Cause for database::OpenError {}
 
-pub struct Journal(Option<(mpsc::Sender<Job>, JoinHandle<()>)>);
+pub struct Journal {
+    thread: Option<(mpsc::Sender<Job>, JoinHandle<()>)>,
+    unsaved: Arc<Unsaved>,
+    reserve: Arc<Reserve>,
+}
 
 struct Job {
     work: Box<dyn FnOnce(&Connection) -> Reply + Send>,
     is_awaited: bool,
+    is_read: bool,
 }
 
 type Reply = Box<dyn FnOnce(Result<(), JournalError>)>;
@@ -85,7 +96,9 @@ impl Journal {
         let connection = database::open(&folder.join(FILE_NAME), MIGRATIONS)?;
         let (sender, jobs) = mpsc::channel();
         let thread = std::thread::Builder::new().name("journal".to_owned());
-        Ok(Self(Some((sender, thread.spawn(move || work(&connection, &jobs))?))))
+        let reserve = Arc::new(Reserve::open(folder, |id| is_open(&connection, id)));
+        let thread = thread.spawn(move || work(&connection, &jobs))?;
+        Ok(Self { thread: Some((sender, thread)), unsaved: Arc::default(), reserve })
     }
 
     /// Forgets commands, audit entries, and runs that have ended, once they are older than `retention`.
@@ -120,7 +133,21 @@ impl Journal {
     {
         let (sender, outcome) = oneshot::channel();
         self.enqueue(job, Some(sender));
-        async { outcome.await.map_err(|_| JournalError(Fault::other("it has stopped")))? }
+        async { outcome.await.map_err(|_| stopped())? }
+    }
+
+    /// For a job that changes nothing. It works even while writes fail.
+    pub async fn query<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&Connection) -> Result<T, JournalError> + Send + 'static,
+    ) -> Result<T, JournalError> {
+        let (sender, outcome) = oneshot::channel();
+        let work = Box::new(move |sql: &Connection| -> Reply {
+            let _ = sender.send(job(sql));
+            Box::new(drop)
+        });
+        self.send(Job { work, is_awaited: true, is_read: true });
+        outcome.await.map_err(|_| stopped())?
     }
 
     /// For a write that nobody waits for.
@@ -142,8 +169,13 @@ impl Journal {
                 let _ = sender.map(|sender| sender.send(result));
             })
         });
-        if let Some((jobs, thread)) = &self.0 {
-            let _ = jobs.send(Job { work, is_awaited });
+        self.send(Job { work, is_awaited, is_read: false });
+    }
+
+    fn send(&self, job: Job) {
+        if let Some((jobs, thread)) = &self.thread {
+            let is_awaited = job.is_awaited;
+            let _ = jobs.send(job);
             if is_awaited {
                 thread.thread().unpark();
             }
@@ -183,7 +215,7 @@ impl Journal {
             selection.push_str(condition);
             values.extend(value);
         }
-        self.submit(move |sql| {
+        self.query(move |sql| {
             let count = format!("SELECT count(*) FROM {selection}");
             let total: u32 = sql.query_row(&count, params_from_iter(&values), |row| row.get(0))?;
             let page =
@@ -200,7 +232,7 @@ impl Journal {
 impl Drop for Journal {
     /// Finishes the queued writes.
     fn drop(&mut self) {
-        if let Some((jobs, thread)) = self.0.take() {
+        if let Some((jobs, thread)) = self.thread.take() {
             drop(jobs);
             let _ = thread.join();
         }
@@ -219,7 +251,12 @@ fn work(connection: &Connection, jobs: &mpsc::Receiver<Job>) {
         }
         let transaction = connection.unchecked_transaction();
         let mut done = Vec::new();
+        let mut reads = Vec::new();
         for job in std::iter::from_fn(|| waiting.pop_front()).take(MAX_BATCH) {
+            if job.is_read {
+                reads.push(job);
+                continue;
+            }
             done.push((job.work)(connection));
             // A full disk can end the transaction. Later jobs would then be stored, yet told otherwise.
             if connection.is_autocommit() {
@@ -229,7 +266,22 @@ fn work(connection: &Connection, jobs: &mpsc::Receiver<Job>) {
         let committed = transaction.map_or(Ok(()), rusqlite::Transaction::commit);
         let committed = committed.map_err(JournalError::from);
         done.into_iter().for_each(|reply| reply(committed.clone()));
+        // After the commit, so that a read sees nothing that has failed to be stored.
+        for job in reads {
+            drop((job.work)(connection));
+        }
     }
+}
+
+fn stopped() -> JournalError {
+    JournalError(Fault::other("it has stopped"))
+}
+
+/// Whether the journal has this run or order as one that is still going on.
+fn is_open(sql: &Connection, id: uuid::Uuid) -> bool {
+    let query = "SELECT EXISTS (SELECT 1 FROM runs WHERE id = ?1 AND finished IS NULL) \
+        OR EXISTS (SELECT 1 FROM orders WHERE id = ?1 AND status = 'running')";
+    sql.query_row(query, [id.to_string()], |row| row.get(0)).unwrap_or(true)
 }
 
 fn atomically<T>(

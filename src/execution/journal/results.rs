@@ -9,7 +9,8 @@ use uuid::Uuid;
 use super::runs::write_run;
 use super::{Journal, JournalError, decode, read};
 use crate::execution::pull::{PostedResult, ResultStatus};
-use crate::execution::runs::{Run, RunId};
+use crate::execution::run::Run;
+use crate::execution::run_id::RunId;
 
 /// Reading in portions keeps the thread free for runs.
 const PORTION: u32 = 200;
@@ -20,21 +21,24 @@ impl Journal {
         run: Arc<Run>,
         result: Option<PostedResult>,
     ) -> Result<(), JournalError> {
+        let id = run.id.uuid();
         self.submit(move |sql| {
             write_run(sql, &run)?;
             result.iter().try_for_each(|result| write_result(sql, result))
         })
-        .await
+        .await?;
+        self.forget_unsaved(id);
+        Ok(())
     }
 
     pub async fn result(&self, id: Uuid) -> Result<Option<PostedResult>, JournalError> {
-        self.submit(move |sql| find(sql, id)).await
+        self.query(move |sql| find(sql, id)).await
     }
 
     /// The oldest first, as in all that follow.
     pub async fn results_of(&self, run: RunId) -> Result<Vec<PostedResult>, JournalError> {
         let query = "SELECT content FROM results WHERE run = ? ORDER BY number";
-        self.submit(move |sql| read(sql, query, [run.to_string()])).await
+        self.query(move |sql| read(sql, query, [run.to_string()])).await
     }
 
     pub async fn results(
@@ -77,7 +81,7 @@ impl Journal {
         loop {
             let (query, values) = (query.clone(), [&values[..], &[last.into()]].concat());
             let portion: Vec<(i64, String)> = self
-                .submit(move |sql| {
+                .query(move |sql| {
                     let mut statement = sql.prepare_cached(&query)?;
                     let rows = statement
                         .query_map(rusqlite::params_from_iter(values), |row| row.try_into())?;

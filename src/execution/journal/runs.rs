@@ -2,37 +2,70 @@
 
 use rusqlite::{Connection, params};
 
-use super::{Filter, Found, Journal, JournalError, read};
-use crate::execution::runs::{Run, RunId, Status};
+use super::{EndNote, Filter, Found, Journal, JournalError, read};
+use crate::execution::machine::{Ending, Status, Work};
+use crate::execution::run::Run;
+use crate::execution::run_id::RunId;
 
 impl Journal {
     pub fn save_run(&self, run: Run) -> impl Future<Output = Result<(), JournalError>> + use<> {
         self.submit(move |sql| write_run(sql, &run))
     }
 
+    /// The end holds even if the disk is full. Returns the run as others will now find it.
+    pub async fn save_ended_run(&self, mut run: Run) -> Run {
+        let Err(failure) = self.save_run(run.clone()).await else { return run };
+        let note = EndNote { id: run.id.uuid(), status: run.status, work: run.work() };
+        if !self.note_in_reserve(note).await {
+            let warning = format!(
+                "its end could not be stored, and a restart before it is takes the run up again: \
+                 {failure}"
+            );
+            run.warnings.push(warning);
+        }
+        self.keep_unsaved(run.id.uuid(), run.clone(), write_run);
+        run
+    }
+
     pub async fn run(&self, id: RunId) -> Result<Option<Run>, JournalError> {
         let query = "SELECT content FROM runs WHERE id = ?";
-        self.submit(move |sql| Ok(read(sql, query, [id.to_string()])?.pop())).await
+        self.one_run(query, id.to_string()).await
     }
 
     pub async fn run_with_key(&self, key: String) -> Result<Option<Run>, JournalError> {
-        let query = "SELECT content FROM runs WHERE idempotency_key = ?";
-        self.submit(move |sql| Ok(read(sql, query, [key])?.pop())).await
+        self.one_run("SELECT content FROM runs WHERE idempotency_key = ?", key).await
     }
 
-    /// The oldest first.
+    async fn one_run(
+        &self,
+        query: &'static str,
+        value: String,
+    ) -> Result<Option<Run>, JournalError> {
+        let found = self.query(move |sql| Ok(read::<Run>(sql, query, [value])?.pop())).await?;
+        Ok(found.map(|run| self.newest(run.id.uuid(), run)))
+    }
+
+    /// The oldest first. Those that ended while the disk was full are ended now.
     pub async fn open_runs(&self) -> Result<Vec<Run>, JournalError> {
         let query = "SELECT content FROM runs WHERE finished IS NULL ORDER BY number";
-        self.submit(move |sql| read(sql, query, [])).await
+        let mut open = Vec::new();
+        for mut run in self.query(move |sql| read::<Run>(sql, query, [])).await? {
+            let Some(note) = self.noted_end(run.id.uuid()) else {
+                open.push(run);
+                continue;
+            };
+            run.end(note.ending(), jiff::Timestamp::now());
+            self.save_ended_run(run).await;
+        }
+        Ok(open)
     }
 
     /// For a copy. What is open in it may since have been done, and must not be done again.
     pub async fn interrupt_open_runs(&self) -> Result<(), JournalError> {
-        for run in self.open_runs().await? {
-            let error =
-                Some("it was open when the backup was made, and may have run since".to_owned());
-            let finished = Some(jiff::Timestamp::now());
-            self.save_run(Run { status: Status::Interrupted, finished, error, ..run }).await?;
+        for mut run in self.open_runs().await? {
+            let error = "it was open when the backup was made, and may have run since";
+            run.end(Ending::failure(Work::Unknown, error), jiff::Timestamp::now());
+            self.save_run(run).await?;
         }
         Ok(())
     }
@@ -43,7 +76,10 @@ impl Journal {
         statuses: &[Status],
         filter: Filter,
     ) -> Result<Found<Run>, JournalError> {
-        self.find_by_status("runs", statuses.iter().map(|status| status.name()), filter).await
+        let names = statuses.iter().map(|status| status.name());
+        let Found { items, total } = self.find_by_status::<Run>("runs", names, filter).await?;
+        let items = items.into_iter().map(|run| self.newest(run.id.uuid(), run)).collect();
+        Ok(Found { items, total })
     }
 }
 

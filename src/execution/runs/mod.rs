@@ -1,113 +1,88 @@
-//! Runs: one call that takes a skill through its state machine, and a record of what happened.
+//! Runs: one call that has a skill do its work, and a record of what happened.
+//!
+//! This folder accepts runs, schedules them and chooses their skills. The owner of a machine or a
+//! job's driver then carries each out.
 
 mod choice;
-mod conduct;
-mod follower;
-mod live;
+mod open_run;
 mod provenance;
-mod run;
+mod schedule;
 
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_util::future::join_all;
-use jiff::Timestamp;
 use parking_lot::Mutex;
-use tokio_util::sync::CancellationToken;
 
-use super::drivers::pull::{Author, Broker, Change, PullError, PullOptions};
+use super::drivers::Job;
+use super::drivers::pull::Broker;
+use super::executor::Executor;
 use super::journal::JournalError;
-use super::lanes::Place;
-pub use super::machine::{Status, Work};
-use super::{ExecutionError, Executor};
-use crate::rdf::Iri;
-use crate::repository::{RepositoryError, RepositoryId};
-use live::Ending;
-pub use live::LiveRun;
-pub use run::{Origin, Run, RunId, RunRequest, Source, Subject};
+use super::live_run::LiveRun;
+pub use super::machine::{Source, Status, Work};
+pub use super::run::{Origin, Run, RunRequest, Subject};
+pub use super::run_error::RunError;
+use super::run_error::to_the_end;
+pub use super::run_id::RunId;
+use open_run::OpenRun;
 
-/// The clock may be set while a run waits for its time.
-const LONGEST_SLEEP: Duration = Duration::from_secs(10);
-
-const RETRY_PAUSE: Duration = Duration::from_secs(1);
-
-#[derive(Debug, thiserror::Error)]
-pub enum RunError {
-    #[error("there is no run {0}")]
-    NotFound(String),
-    #[error("this Idempotency-Key belongs to run {0}, which was asked for with another body")]
-    KeyReused(RunId),
-    #[error("run {0} has ended already, as {status}", status = .1.name())]
-    Ended(RunId, Status),
-    #[error("no skill can take on the capability <{capability}>: {reasons}")]
-    NoSkill { capability: Iri, reasons: String },
-    #[error("{0} runs are waiting already; see --max-queue")]
-    QueueFull(usize),
-    #[error("the repository {0} has been deleted")]
-    NoRepository(RepositoryId),
-    #[error(transparent)]
-    Pull(#[from] PullError),
-    #[error(transparent)]
-    Unknown(#[from] RepositoryError),
-    #[error(transparent)]
-    Execution(#[from] ExecutionError),
-    #[error(transparent)]
-    Journal(#[from] JournalError),
-}
+/// So many times `--max-queue` runs may be open in all.
+const QUEUES_IN_ALL: usize = 100;
 
 pub struct Runs {
     pub broker: Arc<Broker>,
     executor: Arc<Executor>,
-    live: Mutex<BTreeMap<RunId, Arc<LiveRun>>>,
+    /// The runs on devices that have not ended.
+    open: Mutex<BTreeMap<RunId, Arc<OpenRun>>>,
     /// Requests with one idempotency key pass one at a time.
     key_locks: (RandomState, [tokio::sync::Mutex<()>; 32]),
-    /// Held while a skill is chosen and its lane joined, so that runs spread over the skills.
+    /// Held while a skill is chosen, so that runs spread over the skills.
     choosing: Mutex<()>,
-    /// Once it is cancelled, no run sends Start. Those that were about to go on after a restart.
-    stopping: CancellationToken,
+    /// A run by skill is refused, too, if it exceeds a limit of the skill's capability.
+    enforces_limits: bool,
 }
 
 impl Runs {
     /// Takes up the runs that were open when the process last ended.
     pub async fn resume(
         executor: Arc<Executor>,
-        options: PullOptions,
-        stopping: CancellationToken,
+        enforces_limits: bool,
     ) -> Result<Arc<Self>, JournalError> {
-        let mut open = executor.journal.open_runs().await?;
-        let requests = open.extract_if(.., |run| run.pull.is_some()).collect();
-        let broker = Broker::start(&executor, options, requests, stopping.clone());
-        let (live, key_locks, choosing) = Default::default();
-        let runs = Arc::new(Self { broker, executor, live, key_locks, choosing, stopping });
-        open.sort_by_key(|run| (run.status != Status::Running, run.queued));
-        let adopt = |run: Run| {
-            let skill = run.skill.as_ref().filter(|_| run.status != Status::Scheduled);
-            let (lanes, world) = (&runs.executor.lanes, runs.executor.registry.world());
-            let lane = |iri| {
-                world
-                    .skill(&run.repository, iri)
-                    .map_or_else(|| lanes.of(iri), |s| lanes.queue_of(s))
-            };
-            (skill.map(|iri| lane(iri).join(run.id)), runs.adopt(run))
-        };
-        for (place, live) in Vec::from_iter(open.into_iter().map(adopt)) {
-            tokio::spawn(Arc::clone(&runs).see_through(live, place));
+        let stored = executor.journal.open_runs().await?;
+        let runs = Arc::new(Self {
+            broker: Arc::clone(&executor.services.drivers.pull),
+            executor,
+            open: Mutex::default(),
+            key_locks: Default::default(),
+            choosing: Mutex::default(),
+            enforces_limits,
+        });
+        let left_by_jobs = |run| runs.jobs().try_fold(run, |run, job| job.recover(run));
+        let mut on_devices = Vec::from_iter(stored.into_iter().filter_map(left_by_jobs));
+        on_devices.sort_by_key(|run| (!run.may_have_started, run.queued));
+        let opened = Vec::from_iter(on_devices.into_iter().map(|run| runs.open_run(run)));
+        for open in opened {
+            let run = open.live.read(Run::clone);
+            if let Some(skill) = run.skill
+                && run.status != Status::Scheduled
+            {
+                let world = runs.executor.registry.world();
+                let described = world.skill(&run.repository, &skill);
+                let variable = described.and_then(|skill| skill.command_variable());
+                let variable = run.command_variable.or(variable);
+                open.enqueue(runs.executor.owners.ticket_by_names(&skill, variable));
+            }
+            tokio::spawn(Arc::clone(&runs).see_through(open));
         }
         Ok(runs)
     }
 
     /// Returns once the run is on disk. With a known key it returns that key's run instead.
-    pub async fn submit(
-        self: &Arc<Self>,
-        repository: RepositoryId,
-        request: RunRequest,
-        key: Option<String>,
-    ) -> Result<Run, RunError> {
+    pub async fn submit(self: &Arc<Self>, run: Run) -> Result<Run, RunError> {
         let runs = Arc::clone(self);
-        let run = to_the_end(async move { runs.admit(Run::new(repository, request, key)).await });
-        run.await.map(|run| self.broker.explain(run))
+        let run = to_the_end(async move { runs.admit(run).await }).await?;
+        Ok(self.broker.explain(run))
     }
 
     async fn admit(self: &Arc<Self>, mut run: Run) -> Result<Run, RunError> {
@@ -121,37 +96,42 @@ impl Runs {
                 None => {}
             }
         }
-        if let Some(request) = self.as_request(&run.repository, &run.request, &[]) {
-            return self.broker.admit(Run { pull: Some(Box::new(request?)), ..run }).await;
+        if let Some(job) = self.job_for(&run.repository, &run.request.subject) {
+            return job.start(run).await;
         }
-        let (most, mut place) = (crate::limits::get().max_queue, None);
-        if self.open_count() >= 100 * most {
-            return Err(RunError::QueueFull(100 * most));
+        let max_queue = crate::limits::get().max_queue;
+        if self.open.lock().len() >= QUEUES_IN_ALL * max_queue {
+            return Err(RunError::QueueFull(QUEUES_IN_ALL * max_queue));
         }
+        let mut ticket = None;
         if run.request.start_at.is_some_and(|time| time > run.created) {
-            self.candidates(&run.repository, &run.request)?;
+            let candidates = self.candidates(&run.repository, &run.request, &[])?;
+            run.warnings = candidates.into_iter().flat_map(|one| one.warnings).collect();
         } else {
-            let (skill, joined) = self.take_place(&run).await?;
-            if joined.places_before() > most {
-                return Err(RunError::QueueFull(most));
+            let choice = self.choose(&run).await?;
+            if choice.ticket.others() > max_queue {
+                return Err(RunError::QueueFull(max_queue));
             }
-            (run.skill, run.status, run.queued) =
-                (Some(skill), Status::Queued, Some(Timestamp::now()));
-            place = Some(joined);
+            choice.candidate.queue(&mut run);
+            ticket = Some(choice.ticket);
         }
-        // It is live before the write, so that `cancel_all` cannot miss it.
-        let live = self.adopt(run.clone());
+        // It is open before the write, so that `cancel_all` cannot miss it.
+        let open = self.open_run(run.clone());
         if let Err(error) = self.executor.journal.save_run(run.clone()).await {
-            self.retire(&live);
+            self.close(&open);
             return Err(error.into());
         }
-        live.announce();
-        tokio::spawn(Arc::clone(self).see_through(live, place));
+        open.live.announce();
+        if let Some(ticket) = ticket {
+            open.enqueue(ticket);
+        }
+        tokio::spawn(Arc::clone(self).see_through(open));
         Ok(run)
     }
 
     pub fn open_count(&self) -> usize {
-        self.live.lock().len() + self.broker.open_count()
+        let of_jobs: usize = self.jobs().map(|job| job.open_runs().len()).sum();
+        self.open.lock().len() + of_jobs
     }
 
     pub async fn find(&self, id: RunId) -> Result<Run, RunError> {
@@ -161,131 +141,82 @@ impl Runs {
 
     /// The record once the run has ended, or as it stands if the registry stops first.
     pub async fn wait(&self, id: RunId) -> Result<Run, RunError> {
-        let live = self.live.lock().get(&id).cloned();
-        if let Some(live) = live
-            && let Some(run) = self.stopping.run_until_cancelled(live.ended()).await
+        let stopping = &self.executor.services.stopping;
+        if let Some(open) = self.find_open(id)
+            && let Some(run) = stopping.run_until_cancelled(open.live.ended()).await
         {
             return Ok(run);
         }
-        if let Some(ended) = self.broker.end_of(id) {
-            self.stopping.run_until_cancelled(ended.cancelled()).await;
+        let end_of_job = self.jobs().find_map(|job| job.follow(id));
+        if let Some(end) = end_of_job {
+            stopping.run_until_cancelled(end).await;
         }
         self.find(id).await
     }
 
     /// Returns when the run has ended, with what the device did.
     pub async fn cancel(&self, id: RunId) -> Result<Run, RunError> {
-        let live = self.live.lock().get(&id).cloned();
-        if let Some(live) = live {
-            live.cancelled.cancel();
-            return Ok(live.ended().await);
+        if let Some(open) = self.find_open(id) {
+            open.cancel();
+            return Ok(open.live.ended().await);
+        }
+        let job = self.jobs().find(|job| job.follow(id).is_some());
+        if let Some(job) = job {
+            return job.cancel(id).await;
         }
         match self.find(id).await? {
-            Run { pull: Some(_), finished: None, .. } => self.retract(id).await,
             run if run.status == Status::Cancelled => Ok(run),
+            // The first cancellation has left the work unknown, and a second changes nothing.
+            run if run.status == Status::Interrupted && run.is_cancelling => Ok(run),
             run => Err(RunError::Ended(id, run.status)),
         }
     }
 
     pub async fn cancel_all(&self) -> Vec<Run> {
-        let mut all: Vec<_> = self.live.lock().values().cloned().collect();
+        let mut all = Vec::from_iter(self.open.lock().values().cloned());
         // Those that wait go first, so that none starts in the place of one that is stopped.
-        all.sort_by_cached_key(|live| live.read(|run| run.status == Status::Running));
-        all.iter().for_each(|live| live.cancelled.cancel());
-        let retracted =
-            join_all(self.broker.open_ids().into_iter().map(|id| self.retract(id))).await;
-        let stopped = join_all(all.iter().map(|live| live.ended())).await;
-        stopped.into_iter().chain(retracted.into_iter().flatten()).collect()
-    }
-
-    async fn retract(&self, id: RunId) -> Result<Run, RunError> {
-        self.broker.change(id, Change::Retract, Author::default()).await
-    }
-
-    fn adopt(&self, run: Run) -> Arc<LiveRun> {
-        let (id, executor) = (run.id, &self.executor);
-        let live =
-            LiveRun::new(run, Arc::clone(&executor.journal), executor.registry.events.clone());
-        self.live.lock().insert(id, Arc::clone(&live));
-        live
-    }
-
-    /// Runs that fall due together queue by their times, and then in the order asked.
-    fn scheduled_before(&self, run: &Run) -> Vec<Arc<LiveRun>> {
-        let is_earlier = |other: &Run| {
-            other.status == Status::Scheduled
-                && other.request.subject == run.request.subject
-                && (other.request.start_at, other.id) < (run.request.start_at, run.id)
-        };
-        self.live.lock().values().filter(|other| other.read(is_earlier)).cloned().collect()
-    }
-
-    fn retire(&self, live: &LiveRun) {
-        live.has_left_schedule.cancel();
-        self.live.lock().remove(&live.read(|run| run.id));
-        live.release_waiters();
-    }
-
-    async fn see_through(self: Arc<Self>, live: Arc<LiveRun>, mut place: Option<Place>) {
-        let (was_started, was_cancelling) =
-            live.read(|run| (run.may_have_started, run.is_cancelling));
-        if was_cancelling {
-            live.cancelled.cancel();
+        all.sort_by_cached_key(|open| open.live.read(|run| run.status == Status::Running));
+        for open in &all {
+            open.cancel();
         }
-        let (registry, repository) = (&self.executor.registry, live.repository());
-        let _hold = registry.hold(&repository);
-        live.cancelled.run_until_cancelled(registry.loaded(&repository)).await;
-        let turn = match was_started {
-            true => Some(Ok(())),
-            false => live.cancelled.run_until_cancelled(self.await_turn(&live, &mut place)).await,
-        };
-        let outcome = match turn {
-            Some(Ok(())) => conduct::conduct(&self, &live).await,
-            Some(Err(error)) => Err(Ending::failed(error)),
-            None => Err(Ending::cancelled("the run was cancelled before Start was sent")),
-        };
-        let mut is_saved = live.end(outcome).await;
-        // Whoever hears of the end must find the skill free.
-        drop(place);
-        live.release_waiters();
-        while !is_saved {
-            tokio::time::sleep(RETRY_PAUSE).await;
-            is_saved = live.change(|_| {}).await.is_ok();
+        let mut cancellations = Vec::new();
+        for job in self.jobs() {
+            cancellations.extend(job.open_runs().into_iter().map(|id| job.cancel(id)));
         }
-        self.retire(&live);
+        let of_jobs = join_all(cancellations).await;
+        let of_devices = join_all(all.iter().map(|open| open.live.ended())).await;
+        of_devices.into_iter().chain(of_jobs.into_iter().flatten()).collect()
     }
 
-    async fn await_turn(&self, live: &LiveRun, place: &mut Option<Place>) -> Result<(), RunError> {
-        if place.is_none() {
-            let run = live.read(Run::clone);
-            while let Some(left) = run.request.start_at.and_then(time_until) {
-                tokio::time::sleep(left.min(LONGEST_SLEEP)).await;
-            }
-            for earlier in self.scheduled_before(&run) {
-                earlier.has_left_schedule.cancelled().await;
-            }
-            let (skill, joined) = self.take_place(&run).await?;
-            *place = Some(joined);
-            live.has_left_schedule.cancel();
-            let queued = (Some(skill), Status::Queued, Some(Timestamp::now()));
-            live.change(|run| (run.skill, run.status, run.queued) = queued).await?;
-            live.announce();
-        }
-        if let Some(place) = place {
-            place.turn().await;
-        }
-        Ok(())
+    fn jobs(&self) -> impl Iterator<Item = &dyn Job> {
+        self.executor.services.drivers.jobs().into_iter()
     }
-}
 
-/// `None` once the time has come.
-fn time_until(time: Timestamp) -> Option<Duration> {
-    Duration::try_from(Timestamp::now().duration_until(time)).ok().filter(|left| !left.is_zero())
-}
+    fn find_open(&self, id: RunId) -> Option<Arc<OpenRun>> {
+        self.open.lock().get(&id).cloned()
+    }
 
-/// A caller that hangs up must not leave a change on disk that nobody sees through.
-pub(super) async fn to_the_end<T: Send + 'static>(
-    work: impl Future<Output = Result<T, RunError>> + Send + 'static,
-) -> Result<T, RunError> {
-    tokio::spawn(work).await.map_err(|error| ExecutionError::Internal(error.to_string()))?
+    fn open_run(&self, run: Run) -> Arc<OpenRun> {
+        let id = run.id;
+        let events = self.executor.registry.events.clone();
+        let open = OpenRun::new(LiveRun::new(run, Arc::clone(&self.executor.journal), events));
+        self.open.lock().insert(id, Arc::clone(&open));
+        open
+    }
+
+    fn close(&self, open: &OpenRun) {
+        self.open.lock().remove(&open.live.read(|run| run.id));
+        open.close();
+    }
+
+    async fn see_through(self: Arc<Self>, open: Arc<OpenRun>) {
+        let repository = open.live.read(|run| run.repository.clone());
+        let _hold = self.executor.registry.hold(&repository);
+        if let Err(ending) = self.enqueue_when_due(&open).await {
+            open.live.end(ending).await;
+            open.live.release_waiters();
+        }
+        open.live.ended().await;
+        self.close(&open);
+    }
 }

@@ -26,6 +26,10 @@ impl Run {
 
         say(&run, rdf::TYPE.into(), node(&prov("Activity")));
         say(&run, own("status"), text(self.status.name()));
+        say(&run, own("work"), text(self.work().name()));
+        say(&run, own("user"), self.origin.user.as_deref().and_then(text));
+        let order = self.order().map(|id| NamedNode::new_unchecked(id.urn().to_string()));
+        say(&run, own("order"), order.map(Term::from));
         say(&run, rdfs::COMMENT.into(), self.error.as_deref().and_then(text));
         say(&run, prov("startedAtTime"), self.started.map(time));
         say(&run, prov("endedAtTime"), self.finished.map(time));

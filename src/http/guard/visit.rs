@@ -41,6 +41,11 @@ impl Visit {
         VISIT.try_with(Arc::clone).map_err(|_| Code::Internal.because("the request is unguarded"))
     }
 
+    /// `None` for a caller without a login.
+    pub fn current_user() -> Option<String> {
+        Some(Self::current().ok()?.login()?.user)
+    }
+
     pub fn login(&self) -> Option<Login> {
         self.facts.lock().login.clone()
     }

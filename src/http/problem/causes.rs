@@ -113,7 +113,9 @@ impl From<ExecutionError> for Problem {
     fn from(error: ExecutionError) -> Self {
         let mut particulars = Particulars::default();
         let code = match &error {
-            ExecutionError::Parameter { name, .. } => {
+            ExecutionError::Parameter { name, .. }
+            | ExecutionError::ParameterRefused { name, .. }
+            | ExecutionError::OverLimit { name, .. } => {
                 particulars.parameter = Some(name.clone());
                 Code::InvalidParameter
             }
@@ -130,6 +132,16 @@ impl From<ExecutionError> for Problem {
                 particulars.run_id = Some(run.to_string());
                 Code::SkillHeld
             }
+            ExecutionError::HeldByNode { node, .. } => {
+                particulars.node = Some(node.clone());
+                Code::SkillHeld
+            }
+            ExecutionError::Pending(_) => {
+                particulars.may_have_arrived = Some(false);
+                Code::CommandPending
+            }
+            ExecutionError::Unclaimable(_) => Code::StoreUnavailable,
+            ExecutionError::Unstored(fault) => storage(fault),
             ExecutionError::Internal(_) | ExecutionError::Withdrawn => Code::Internal,
             ExecutionError::Device(failure) => {
                 particulars.endpoint = Some(failure.endpoint.clone());

@@ -43,6 +43,7 @@ pub enum Code {
     NoRepositorySelected,
     SkillHeld,
     OvertakenByStop,
+    CommandPending,
     NoSkillAvailable,
     RunEnded,
     WrongRunStatus,
@@ -106,6 +107,7 @@ impl Code {
             | Self::NoRepositorySelected
             | Self::SkillHeld
             | Self::OvertakenByStop
+            | Self::CommandPending
             | Self::NoSkillAvailable
             | Self::WrongOrderStatus
             | Self::PlanChanged
@@ -161,6 +163,9 @@ struct Particulars {
     /// The run that holds the skill or the key.
     #[serde(skip_serializing_if = "Option::is_none")]
     run_id: Option<String>,
+    /// The other node that holds the skill, by the address that it listens on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    node: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     endpoint: Option<String>,
     /// If true, find out what the machine did before sending the command again.

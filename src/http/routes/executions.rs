@@ -119,11 +119,20 @@ async fn execute(
     app.metrics.count_command(&action.to_string(), outcome.is_ok());
     let outcome = outcome?;
     let reply = match &outcome {
-        Outcome::Outputs(values) => ExecutionReply::Outputs(Variable::outputs(skill, values)),
-        Outcome::Accepted { endpoint, .. } => ExecutionReply::Accepted(Accepted {
-            msg: format!("The device accepted {action}"),
-            endpoint: endpoint.clone(),
-        }),
+        Outcome::Outputs { values, .. } => {
+            ExecutionReply::Outputs(Variable::outputs(skill, values))
+        }
+        Outcome::Accepted { endpoint, overtaken, .. } => {
+            let mut msg = format!("The device accepted {action}");
+            if let Some(overtaken) = overtaken {
+                msg += &format!(
+                    ". {overtaken} was still under way and may arrive later, so {action} is sent \
+                     again when that has been answered"
+                );
+            }
+            ExecutionReply::Accepted(Accepted { msg, endpoint: endpoint.clone() })
+        }
+        Outcome::Reply(_) => return Err(Code::Internal.because("the driver has mistaken the call")),
     };
     Ok(axum::Json(reply).into_response())
 }

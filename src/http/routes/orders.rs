@@ -16,6 +16,7 @@ use super::history::{History, StatusFilter};
 use super::plans::{self, PlanOptions};
 use super::runs::RunOptions;
 use crate::http::extract::{self, Json, OptionalJson, Path, Query, Selected};
+use crate::http::guard::Visit;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::order::{NewOrder, Order};
@@ -137,7 +138,7 @@ pub async fn start_order(
     Query(options): Query<RunOptions>,
     OptionalJson(start): OptionalJson<OrderStart>,
 ) -> Reply {
-    let order = app.orders.start(order_id(&id)?, start.defaults).await?;
+    let order = app.orders.start(order_id(&id)?, start.defaults, Visit::current_user()).await?;
     reply(if options.wait == Some(true) { app.orders.wait(order.id).await? } else { order })
 }
 
@@ -171,7 +172,7 @@ pub async fn resume_order(
         Interrupted::Repeat => Finding::Repeat,
         Interrupted::Done => Finding::Done(resumption.outputs),
     });
-    let order = app.orders.resume(order_id(&id)?, finding).await?;
+    let order = app.orders.resume(order_id(&id)?, finding, Visit::current_user()).await?;
     reply(if options.wait == Some(true) { app.orders.wait(order.id).await? } else { order })
 }
 

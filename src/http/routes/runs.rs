@@ -9,7 +9,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::history::{self, History, StatusFilter};
 use crate::execution::pull::{Author, Change};
-use crate::execution::runs::{self, RunError, RunId, RunRequest, Status, Subject};
+use crate::execution::runs::{self, Origin, RunError, RunId, RunRequest, Status, Subject};
 use crate::http::extract::{Json, Path, Query, Selected};
 use crate::http::guard::Visit;
 use crate::http::problem::{Code, Problem};
@@ -83,7 +83,10 @@ pub async fn create_run(
     let repository = snapshot.id().clone();
     // A long wait must not keep an old snapshot in memory.
     drop(snapshot);
-    let mut run = app.runs.submit(repository, new.decode()?, idempotency_key(&headers)?).await?;
+    let origin = Origin { user: Visit::current_user(), order: None };
+    let mut run = runs::Run::new(repository, new.decode()?, origin);
+    run.idempotency_key = idempotency_key(&headers)?;
+    let mut run = app.runs.submit(run).await?;
     let mut status = StatusCode::ACCEPTED;
     if options.wait == Some(true) {
         run = app.runs.wait(run.id).await?;
@@ -155,7 +158,7 @@ pub async fn cancel_run(State(app): State<App>, Path(id): Path<String>) -> Reply
 #[utoipa::path(post, path = "/api/runs/{id}/release", tag = "runs", params(("id" = String, Path)),
     responses((status = OK, body = Run)))]
 pub async fn release_run(State(app): State<App>, Path(id): Path<String>) -> Reply {
-    let author = Author { user: Visit::current()?.login().map(|login| login.user), message: None };
+    let author = Author { user: Visit::current_user(), message: None };
     Ok(axum::Json(Run::new(app.runs.broker.change(run_id(id)?, Change::Release, author).await?))
         .into_response())
 }

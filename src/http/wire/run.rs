@@ -120,6 +120,7 @@ struct RunCommand {
 impl Run {
     pub fn new(run: runs::Run) -> Self {
         let work = run.work();
+        let order = run.order();
         let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
         let states = run.states.iter().map(|seen| RunState {
             state: seen.state.iri(),
@@ -138,7 +139,7 @@ impl Run {
             error: run.error,
             warnings: run.warnings,
             user: run.origin.user,
-            order_id: run.origin.order.map(|id| id.to_string()),
+            order_id: order.map(|id| id.to_string()),
             repository: run.repository.to_string(),
             skill_iri: run.skill.map(|iri| iri.to_string()),
             capability_iri: match run.request.subject {

@@ -2,8 +2,8 @@ use serde_json::{Value as Json, json};
 
 use super::exceeded_limits;
 use crate::catalog::Catalog;
-use crate::planning::tests::knowledge_of;
 use crate::planning::{Claim, Request, Wish, plan};
+use crate::vocabulary::testing::knowledge_of;
 
 const DRILL: &str = include_str!("../../../fixtures/demo/drill.ttl");
 

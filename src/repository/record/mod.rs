@@ -50,7 +50,6 @@ pub enum Entry {
     DeleteRepository(RepositoryId),
     Setting { name: &'static str, value: serde_json::Value },
     Commit(Box<Commit>),
-    SentValues(SentValues),
 }
 
 /// Parameter values by name.
@@ -140,10 +139,6 @@ impl Record {
                         "REPLACE INTO settings VALUES (?, ?)",
                         params![name, json(value)?],
                     )?;
-                }
-                Entry::SentValues(SentValues { repository, skill, values }) => {
-                    let row = params![repository.as_str(), skill.as_str(), json(values)?];
-                    execute(&sql, "REPLACE INTO sent_values VALUES (?, ?, ?)", row)?;
                 }
                 Entry::Commit(commit) => {
                     for step in &commit.steps {

@@ -3,6 +3,7 @@
 //! All of it blocks, and belongs on a thread that may.
 
 mod blob;
+mod claims;
 mod client;
 mod exact;
 mod layout;
@@ -17,6 +18,7 @@ mod write;
 
 use std::sync::OnceLock;
 
+pub use claims::Claim;
 pub use client::{Address, Client, Login};
 pub use log::Position;
 pub use read::is_internal;

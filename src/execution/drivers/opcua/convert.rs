@@ -12,9 +12,7 @@ use crate::vocabulary::State;
 /// `ns=4;s=x` and `nsu=<URI>;s=x` are complete. `s=x`, `i=7`, `x` and `7` take the node's namespace,
 /// which is an index or a URI. The error is a URI that `namespaces` lacks, or an id that is none.
 pub fn node_id(node: &Node, namespaces: &[String]) -> Result<NodeId, String> {
-    let complete =
-        ["ns=", "nsu="].iter().find_map(|key| node.id.strip_prefix(key)?.split_once(';'));
-    let (namespace, id) = complete.unwrap_or((node.namespace.as_deref().unwrap_or("0"), &node.id));
+    let (namespace, id) = node.namespace_and_id();
     let by_uri = || namespaces.iter().position(|uri| uri == namespace)?.try_into().ok();
     let index = namespace.trim().parse::<u16>().ok().or_else(by_uri);
     let index = index.ok_or_else(|| format!("the server has no namespace {namespace}"))?;
@@ -59,10 +57,13 @@ pub fn to_variant(value: &Value, kind: Kind) -> Result<Variant, String> {
     })
 }
 
-/// Some MTP controllers give the number as a string.
 pub fn state(variable: &StateVariable, value: &Variant) -> Option<State> {
-    let number = integer(value).or_else(|| value.to_string().trim().parse().ok())?;
-    variable.states.get(&number).copied()
+    variable.states.get(&number(value)?).copied()
+}
+
+/// Some MTP controllers give a number as a string.
+pub fn number(value: &Variant) -> Option<i64> {
+    integer(value).or_else(|| value.to_string().trim().parse().ok())
 }
 
 pub fn integer(variant: &Variant) -> Option<i64> {

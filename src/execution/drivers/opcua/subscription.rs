@@ -15,8 +15,7 @@ use super::convert;
 use super::link::{Link, Sample};
 use crate::catalog::opcua::StateVariable;
 use crate::execution::Executor;
-use crate::rdf::Iri;
-use crate::repository::RepositoryId;
+use crate::execution::machine::SkillKey;
 use crate::vocabulary::State;
 
 const PUBLISHING_INTERVAL: Duration = Duration::from_millis(25);
@@ -30,12 +29,6 @@ const MAX_UNREAD_CHANGES: usize = 10_000;
 
 /// The skills on one server.
 pub type Skills = BTreeMap<SkillKey, Watched>;
-
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct SkillKey {
-    pub repository: RepositoryId,
-    pub skill: Iri,
-}
 
 #[derive(Clone, PartialEq)]
 pub struct Watched {
@@ -135,7 +128,7 @@ impl Subscription {
         let Ok(values) = self.link.read_attributes(&requests).await else { return };
         for (item, value) in self.items.values_mut().zip(values) {
             let sample = Sample::of(value).ok();
-            item.is_behind = sample.is_some_and(|sample| item.news(executor, &sample).is_some());
+            item.is_behind = sample.is_some_and(|sample| item.is_news(executor, &sample));
         }
     }
 
@@ -264,7 +257,7 @@ impl Subscription {
     }
 
     fn complain_about(&mut self, key: &SkillKey, cause: &str) {
-        self.complain(format!("the state of <{}> is not followed: {cause}", key.skill));
+        self.complain(format!("the state of <{}> is not followed: {cause}", key.iri));
     }
 
     fn complain(&mut self, complaint: String) {
@@ -276,20 +269,20 @@ impl Subscription {
 }
 
 impl Item {
-    /// The first value after a reconnection is usually no news, and must not look like a change.
     async fn report(&self, executor: &Executor, sample: &Sample) {
-        let SkillKey { repository, skill } = &self.key;
-        if let Some(state) = self.news(executor, sample) {
-            tracing::debug!(stamp = sample.stamp, "<{skill}> is {state}");
-            // The skill may just have been deleted.
-            let _ = executor.report_state(repository, skill, state).await;
+        if let Some(state) = self.state(sample) {
+            tracing::debug!(stamp = sample.stamp, "<{}> is {state}", self.key.iri);
+            executor.report_sample(&self.key, state, sample.stamp).await;
         }
     }
 
-    /// The state that the sample tells, unless it is the listed one.
-    fn news(&self, executor: &Executor, sample: &Sample) -> Option<State> {
-        let state = convert::state(self.watched.variable.as_ref()?, &sample.value)?;
-        let listed = executor.registry.world().state(&self.key.repository, &self.key.skill);
-        if listed == Some(state) { None } else { Some(state) }
+    fn state(&self, sample: &Sample) -> Option<State> {
+        convert::state(self.watched.variable.as_ref()?, &sample.value)
+    }
+
+    /// Whether the sample tells another state than the listed one.
+    fn is_news(&self, executor: &Executor, sample: &Sample) -> bool {
+        let listed = executor.registry.world().state(&self.key.repository, &self.key.iri);
+        self.state(sample).is_some_and(|state| listed != Some(state))
     }
 }

@@ -10,10 +10,11 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::link::Link;
 use super::servers::{Server, Status};
-use super::subscription::{SkillKey, Skills, Subscription, Watched};
+use super::subscription::{Skills, Subscription, Watched};
 use crate::catalog::opcua::Access;
 use crate::events::{Delivery, Happening};
 use crate::execution::Executor;
+use crate::execution::machine::SkillKey;
 use crate::rdf::Iri;
 use crate::repository::Kind;
 
@@ -47,7 +48,7 @@ pub async fn watch_forever(executor: Arc<Executor>) {
                 let Some(access) = &interface.access else { continue };
                 let registration = registrations.get(&skill.iri).copied().unwrap_or(0);
                 let watched = Watched { variable: interface.state.clone(), registration };
-                let key = SkillKey { repository: snapshot.id().clone(), skill: skill.iri.clone() };
+                let key = SkillKey { repository: snapshot.id().clone(), iri: skill.iri.clone() };
                 wanted.entry(access).or_default().insert(key, watched);
             }
             followers.retain(|access, _| wanted.contains_key(access));
@@ -147,7 +148,7 @@ async fn follow_session(
 
 fn note_reachability(executor: &Executor, skills: &Skills, link: Option<&Link>) {
     let is_reachable = link.is_some_and(Link::is_running);
-    for SkillKey { repository, skill } in skills.keys() {
-        executor.reachability.note(repository, skill, is_reachable);
+    for SkillKey { repository, iri } in skills.keys() {
+        executor.reachability.note(repository, iri, is_reachable);
     }
 }

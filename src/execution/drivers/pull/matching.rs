@@ -5,21 +5,26 @@ use serde_json::{Map, Value as Json};
 use super::{PullError, Request};
 use crate::catalog::Catalog;
 use crate::catalog::pull::{Method, Offer, limitation};
-use crate::execution::runs::{RunRequest, Subject};
+use crate::execution::run::{RunRequest, Subject};
 use crate::rdf::Iri;
 
 const MAX_REASONS: usize = 10;
 
-/// `None` if the run is not one for tenants. The parameters named in `open` have no real value yet.
+/// The parameters named in `open` have no real value yet.
 pub fn request_for(
     catalog: &Catalog,
     run: &RunRequest,
     open: &[&str],
-) -> Option<Result<Request, PullError>> {
+) -> Result<Request, PullError> {
     let method = match &run.subject {
-        Subject::Skill(iri) => catalog.offer(iri)?.method,
-        Subject::Capability(iri) => catalog.capabilities.get(iri)?.method.as_deref()?,
+        Subject::Skill(iri) => catalog.offer(iri).map(|offer| offer.method),
+        Subject::Capability(iri) => {
+            catalog.capabilities.get(iri).and_then(|capability| capability.method.as_deref())
+        }
     };
+    let method = method.ok_or_else(|| {
+        PullError::Unserved("no tenant offers the skill for a FINALES method".to_owned())
+    })?;
     let request = |known_only: bool| {
         let values = run
             .parameters
@@ -37,7 +42,7 @@ pub fn request_for(
         obstacle(catalog, &run.subject, &request(true))
             .map_or(Ok(()), |why| Err(PullError::Unserved(why)))
     });
-    Some(checked.map(|()| request(false)))
+    checked.map(|()| request(false))
 }
 
 /// Returns the capability of the first method.

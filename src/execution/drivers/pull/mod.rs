@@ -2,6 +2,7 @@
 //!
 //! A change is on disk before anybody sees it, so no crash lets a reservation be won twice.
 
+mod job;
 mod matching;
 mod request;
 mod results;
@@ -15,18 +16,20 @@ use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use crate::catalog::Catalog;
-use crate::execution::Executor;
 use crate::execution::journal::Journal;
-use crate::execution::runs::{Run, RunError, RunId, RunRequest, Status, Subject, to_the_end};
+use crate::execution::machine::Status;
+use crate::execution::run::{Origin, Run, RunRequest, Subject};
+use crate::execution::run_error::{RunError, to_the_end};
+use crate::execution::run_id::RunId;
 use crate::registry::{Registry, Snapshot};
 use matching::Worker;
-pub use matching::request_for;
-use request::Draft;
 pub use request::{Author, Change, Request};
+use request::{Draft, is_timed_out};
 pub use results::{NewResult, PostedResult, ResultStatus};
 
 const TICK: Duration = Duration::from_millis(200);
-/// How long the request that a tenant is about to reserve is kept from other tenants.
+/// How long a tenant has to reserve a request that it has seen. The first that it sees is kept from
+/// other tenants for so long, and none is ended under it.
 const FIRST_REFUSAL: Duration = Duration::from_secs(3);
 
 #[derive(Debug, thiserror::Error)]
@@ -63,19 +66,23 @@ struct Open {
     run: Arc<Run>,
     ended: CancellationToken,
     shown_to: Option<(String, Instant)>,
+    /// When a tenant last found it among the pending requests.
+    last_shown: Option<Instant>,
+    /// It is about to end, so no further tenant is shown it.
+    is_ending: bool,
+    /// Its holder has posted a result that was refused, so the work is done.
+    has_refused_result: bool,
 }
 
 impl Broker {
     pub fn start(
-        executor: &Executor,
+        registry: Arc<Registry>,
+        journal: Arc<Journal>,
         options: PullOptions,
-        runs: Vec<Run>,
         stopping: CancellationToken,
     ) -> Arc<Self> {
-        let (registry, journal, (open, turns)) =
-            (Arc::clone(&executor.registry), Arc::clone(&executor.journal), Default::default());
-        let broker = Arc::new(Self { registry, journal, options, open, turns });
-        runs.into_iter().for_each(|run| broker.remember(Arc::new(run)));
+        let open = Mutex::default();
+        let broker = Arc::new(Self { registry, journal, options, open, turns: Default::default() });
         tokio::spawn(stopping.run_until_cancelled_owned(Arc::clone(&broker).keep_time()));
         broker
     }
@@ -90,7 +97,11 @@ impl Broker {
                 self.open.lock().values().filter(|open| is_due(&open.run)).map(|open| open.run.id),
             );
             for id in due {
-                let _ = self.change(id, Change::PassTime, Author::default()).await;
+                let is_time_out =
+                    self.open.lock().get(&id).is_some_and(|open| is_timed_out(&open.run));
+                if !is_time_out || self.is_safe_to_end(id) {
+                    let _ = self.change(id, Change::PassTime, Author::default()).await;
+                }
             }
         }
     }
@@ -100,14 +111,16 @@ impl Broker {
         self: &Arc<Self>,
         snapshot: &Snapshot,
         request: Request,
+        user: String,
     ) -> Result<RunId, RunError> {
-        let (broker, run) = (Arc::clone(self), new_run(snapshot, request)?);
+        let broker = Arc::clone(self);
+        let run = new_run(snapshot, request, user)?;
         Ok(to_the_end(async move { broker.admit(run).await }).await?.id)
     }
 
-    pub async fn admit(&self, mut run: Run) -> Result<Run, RunError> {
+    async fn admit(&self, mut run: Run) -> Result<Run, RunError> {
         let most = 100 * crate::limits::get().max_queue;
-        if self.open_count() >= most {
+        if self.open.lock().len() >= most {
             return Err(RunError::QueueFull(most));
         }
         if run.request.start_at.is_none_or(|time| time <= run.created) {
@@ -115,19 +128,6 @@ impl Broker {
         }
         self.commit(run.clone(), None).await?;
         Ok(run)
-    }
-
-    pub fn open_count(&self) -> usize {
-        self.open.lock().len()
-    }
-
-    pub fn open_ids(&self) -> Vec<RunId> {
-        self.open.lock().keys().copied().collect()
-    }
-
-    /// `None` unless it is an open request.
-    pub fn end_of(&self, id: RunId) -> Option<CancellationToken> {
-        self.open.lock().get(&id).map(|open| open.ended.clone())
     }
 
     /// Those that the user may take, the oldest first.
@@ -155,7 +155,35 @@ impl Broker {
         if workers.values().any(Worker::is_known) {
             self.spare_a_clash(user, &mut runs);
         }
+        let mut open = self.open.lock();
+        runs.retain(|run| {
+            let Some(open) = open.get_mut(&run.id).filter(|open| !open.is_ending) else {
+                return false;
+            };
+            open.last_shown = Some(Instant::now());
+            true
+        });
         runs
+    }
+
+    /// Hides the request from further polls, and returns whether no tenant is about to reserve it.
+    /// The reference tenant exits if its reservation is refused, and works if it is not.
+    fn is_safe_to_end(&self, id: RunId) -> bool {
+        let mut all = self.open.lock();
+        let Some(open) = all.get_mut(&id) else { return true };
+        open.is_ending = true;
+        open.last_shown.is_none_or(|time| time.elapsed() >= FIRST_REFUSAL)
+    }
+
+    /// If the user gives a request back now, it is parked: another tenant would do the work again.
+    /// Without an id, that holds for each request that the user has reserved.
+    pub fn note_refused_result(&self, user: &str, id: Option<RunId>) {
+        for open in self.open.lock().values_mut() {
+            let holder = open.run.pull.as_ref().and_then(|request| request.holder.as_deref());
+            if holder == Some(user) && id.is_none_or(|id| id == open.run.id) {
+                open.has_refused_result = true;
+            }
+        }
     }
 
     /// The reference tenant takes the first request that it sees, and exits if it is refused.
@@ -204,7 +232,16 @@ impl Broker {
     ) -> Result<Run, RunError> {
         let broker = Arc::clone(self);
         to_the_end(async move {
+            while matches!(change, Change::Retract) && !broker.is_safe_to_end(id) {
+                tokio::time::sleep(TICK / 4).await;
+            }
             let _turn = broker.turn(id).await;
+            let has_refused_result =
+                broker.open.lock().get(&id).is_some_and(|open| open.has_refused_result);
+            let change = match change {
+                Change::GiveBack if has_refused_result => Change::Park,
+                other => other,
+            };
             let (mut run, mut request) = broker.load(id).await?;
             if let (Change::Reserve, Status::Queued, Some(user), Ok(snapshot)) =
                 (change, run.status, &author.user, broker.registry.by_id(&run.repository))
@@ -241,8 +278,12 @@ impl Broker {
     }
 
     async fn commit(&self, run: Run, result: Option<PostedResult>) -> Result<(), RunError> {
-        let run = Arc::new(run);
-        self.journal.save_request(Arc::clone(&run), result).await?;
+        let mut run = Arc::new(run);
+        if run.finished.is_some() && result.is_none() {
+            run = Arc::new(self.journal.save_ended_run(Run::clone(&run)).await);
+        } else {
+            self.journal.save_request(Arc::clone(&run), result).await?;
+        }
         let announcement = run.announcement();
         self.remember(run);
         self.registry.events.publish([announcement]);
@@ -251,19 +292,33 @@ impl Broker {
 
     fn remember(&self, run: Arc<Run>) {
         let mut open = self.open.lock();
-        let ended = open.remove(&run.id).map(|earlier| earlier.ended).unwrap_or_default();
-        match run.finished {
-            Some(_) => ended.cancel(),
-            None => drop(open.insert(run.id, Open { run, ended, shown_to: None })),
+        let earlier = open.remove(&run.id);
+        let has_refused_result = run.status == Status::Running
+            && earlier.as_ref().is_some_and(|earlier| earlier.has_refused_result);
+        let ended = earlier.map(|earlier| earlier.ended).unwrap_or_default();
+        if run.finished.is_some() {
+            ended.cancel();
+            return;
         }
+        let id = run.id;
+        let entry = Open {
+            run,
+            ended,
+            shown_to: None,
+            last_shown: None,
+            is_ending: false,
+            has_refused_result,
+        };
+        open.insert(id, entry);
     }
 }
 
 /// The run of a request that a tenant has made.
-fn new_run(snapshot: &Snapshot, request: Request) -> Result<Run, PullError> {
+fn new_run(snapshot: &Snapshot, request: Request, user: String) -> Result<Run, PullError> {
     let subject = Subject::Capability(matching::check(&snapshot.catalog, &request, &[])?.clone());
     let first = request.methods.first().and_then(|name| request.parameters.get(name)?.as_object());
     let parameters = first.cloned().into_iter().flatten().collect();
     let asked = RunRequest { subject, parameters, start_at: None, timeout_seconds: None };
-    Ok(Run { pull: Some(Box::new(request)), ..Run::new(snapshot.id().clone(), asked, None) })
+    let origin = Origin { user: Some(user), order: None };
+    Ok(Run { pull: Some(Box::new(request)), ..Run::new(snapshot.id().clone(), asked, origin) })
 }

@@ -10,7 +10,8 @@ use serde_json::{Map, Value as Json};
 use uuid::Uuid;
 
 use super::{PullError, PullOptions};
-use crate::execution::runs::{Run, Status};
+use crate::execution::machine::{Ending, Status, Work};
+use crate::execution::run::Run;
 
 const RESERVED: &str = "reserved";
 const MAX_NOTES: usize = 100;
@@ -63,6 +64,8 @@ pub enum Change {
     Reserve,
     /// The holder has failed.
     GiveBack,
+    /// The holder gives it back although it has done the work.
+    Park,
     /// An operator ends a reservation, or takes a parked request up again.
     Release,
     Retract,
@@ -84,14 +87,19 @@ impl Draft<'_> {
         let refuse = |why: String| Err(PullError::WrongStatus(why));
         match (change, status, &holder) {
             (Change::PassTime, ..) => return Ok(self.pass_time(options)),
-            (Change::Retract, Status::Cancelled, _) => return Ok(false),
+            (Change::Retract, ..) if status == Status::Cancelled || self.run.is_cancelling => {
+                return Ok(false);
+            }
             _ if self.run.finished.is_some() => {
                 return refuse(format!(
                     "the request is {}, and that is final",
                     self.request.word(status)
                 ));
             }
-            (Change::Retract, ..) => self.end(Status::Cancelled, "the request was retracted"),
+            (Change::Retract, ..) => {
+                self.run.is_cancelling = true;
+                self.end("the request was retracted");
+            }
             (_, Status::Scheduled, _) => return refuse("the request is not due yet".to_owned()),
             (Change::Release, _, None) if !self.request.is_parked => return Ok(false),
             (Change::Release, ..) => {
@@ -115,7 +123,12 @@ impl Draft<'_> {
                     self.note(RESERVED);
                 }
             }
-            (Change::GiveBack, _, None) => return Ok(false),
+            (Change::GiveBack | Change::Park, _, None) => return Ok(false),
+            (Change::Park, ..) => {
+                self.request.failures += 1;
+                self.request.is_parked = true;
+                self.requeue("parked, since its result was refused and its work is done");
+            }
             (Change::GiveBack, ..) => self.fail("given back", options),
         }
         Ok(true)
@@ -128,12 +141,7 @@ impl Draft<'_> {
             }
             Some(Due::Lease) => self.fail("lease expired", options),
             Some(Due::TimeOut(seconds)) => {
-                let status = if self.request.holder.is_some() {
-                    Status::Interrupted
-                } else {
-                    Status::Failed
-                };
-                self.end(status, &format!("the run timed out after {seconds} s"));
+                self.end(&format!("the run timed out after {seconds} s"))
             }
             None => return false,
         }
@@ -152,12 +160,22 @@ impl Draft<'_> {
         self.note(change);
     }
 
-    fn end(&mut self, status: Status, reason: &str) {
-        let held = self.request.holder.as_ref().map(|user| {
-            format!("; {user:?} has reserved it, is not told, and may still do the work")
-        });
-        self.run.error = Some(format!("{reason}{}", held.unwrap_or_default()));
-        (self.run.status, self.run.finished) = (status, Some(Timestamp::now()));
+    /// A tenant cannot be stopped, and one that gives a request back does not say how far it got.
+    fn end(&mut self, reason: &str) {
+        let error = match &self.request.holder {
+            Some(user) => {
+                format!(
+                    "{reason}; {user:?} has reserved it, is not told, and may still do the work"
+                )
+            }
+            None if self.run.may_have_started => {
+                format!("{reason}; a tenant has had it before, and may have done the work")
+            }
+            None => reason.to_owned(),
+        };
+        let work = if self.run.may_have_started { Work::Unknown } else { Work::NotStarted };
+        let ending = Ending { work, is_cancelled: self.run.is_cancelling, error: Some(error) };
+        self.run.end(ending, Timestamp::now());
         self.note("retracted");
     }
 
@@ -200,19 +218,22 @@ pub(super) enum Due {
 }
 
 pub(super) fn due(run: &Run, request: &Request, options: &PullOptions) -> Option<Due> {
-    let has_passed = |since: Option<Timestamp>, span: Option<Duration>| {
-        let span = span.and_then(|span| SignedDuration::try_from(span).ok());
-        since.zip(span).is_some_and(|(since, span)| Timestamp::now().duration_since(since) >= span)
-    };
-    let seconds = run.request.timeout_seconds;
     match run.status {
         _ if run.finished.is_some() => None,
         Status::Scheduled => {
             has_passed(run.request.start_at, Some(Duration::ZERO)).then_some(Due::Start)
         }
-        _ if has_passed(run.queued, seconds.and_then(|s| Duration::try_from_secs_f64(s).ok())) => {
-            seconds.map(Due::TimeOut)
-        }
+        _ if is_timed_out(run) => run.request.timeout_seconds.map(Due::TimeOut),
         _ => has_passed(request.reserved, options.lease).then_some(Due::Lease),
     }
+}
+
+pub(super) fn is_timed_out(run: &Run) -> bool {
+    let seconds = run.request.timeout_seconds;
+    has_passed(run.queued, seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()))
+}
+
+fn has_passed(since: Option<Timestamp>, span: Option<Duration>) -> bool {
+    let span = span.and_then(|span| SignedDuration::try_from(span).ok());
+    since.zip(span).is_some_and(|(since, span)| Timestamp::now().duration_since(since) >= span)
 }

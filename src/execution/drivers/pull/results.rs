@@ -9,7 +9,10 @@ use uuid::Uuid;
 
 use super::request::Draft;
 use super::{Author, Broker, PullError, Request, matching, new_run};
-use crate::execution::runs::{Run, RunError, RunId, Status, to_the_end};
+use crate::execution::machine::{Ending, Status, Work};
+use crate::execution::run::Run;
+use crate::execution::run_error::{RunError, to_the_end};
+use crate::execution::run_id::RunId;
 use crate::registry::Snapshot;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -83,7 +86,7 @@ impl Broker {
             is_unsolicited: true,
             ..Request::default()
         };
-        let (broker, run) = (Arc::clone(self), new_run(snapshot, request.clone())?);
+        let (broker, run) = (Arc::clone(self), new_run(snapshot, request.clone(), user.clone())?);
         to_the_end(async move {
             broker
                 .accept(Run { status: Status::Queued, ..run }, Box::new(request), content, user)
@@ -160,9 +163,11 @@ impl Broker {
             let values = |json: &Json| Some(json.as_object()?.clone().into_iter().collect());
             (run.sent, run.outputs, run.skill) =
                 (values(parameters), values(data), skill.or(run.skill));
-            (run.status, run.finished, request.is_parked) =
-                (Status::Succeeded, Some(created), false);
+            request.is_parked = false;
+            run.end(Ending::success(), created);
         }
+        // A result that comes after the end leaves the status, but shows what became of the work.
+        run.final_work = Some(Work::Done);
         let author = Author { user: Some(user), message: None };
         Draft { run: &mut run, request: &mut request, author }.note("result posted");
         let result = PostedResult {

@@ -13,7 +13,7 @@ use super::Refusal;
 use crate::execution::runs::RunId;
 use crate::http::App;
 use crate::http::extract::{self, Text};
-use crate::http::problem::Code;
+use crate::http::problem::{Code, Problem};
 
 /// A query string or a form.
 pub struct Fields {
@@ -66,7 +66,25 @@ impl FromRequest<App> for Body {
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Refusal> {
         let Text(text) = Text::from_request(request, app).await?;
-        extract::json(&text).map(Self).map_err(|problem| match problem.code() {
+        Self::of(extract::json(&text))
+    }
+}
+
+/// The work behind a result is done, so it may be as large as any body.
+pub struct ResultBody(pub Body);
+
+impl FromRequest<App> for ResultBody {
+    type Rejection = Refusal;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Refusal> {
+        let Text(text) = Text::from_request(request, app).await?;
+        Body::of(extract::json_of_any_size(&text)).map(Self)
+    }
+}
+
+impl Body {
+    fn of(parsed: Result<Map<String, Value>, Problem>) -> Result<Self, Refusal> {
+        parsed.map(Self).map_err(|problem| match problem.code() {
             Code::InvalidJson => Refusal::Field {
                 kind: "json_invalid",
                 location: vec!["body".into()],

@@ -47,14 +47,18 @@ impl<'a> RequestInfo<'a> {
     }
 }
 
-pub async fn post_request(State(app): State<App>, mut body: Body) -> Answer<RunId> {
+pub async fn post_request(
+    State(app): State<App>,
+    Extension(Caller(user)): Extension<Caller>,
+    mut body: Body,
+) -> Answer<RunId> {
     let (quantity, methods, parameters) =
         (body.text("quantity")?, body.texts("methods")?, body.parameters()?);
     let requester = input::uuid("tenant_uuid", &body.text("tenant_uuid")?)?;
     guard::note(format!("{quantity} by {}", methods.join(" or ")));
     let request = pull::Request { quantity, methods, parameters, requester, ..Default::default() };
     let snapshot = app.registry.selected()?;
-    app.runs.broker.post(&snapshot, request).await.map(Json).map_err(Refusal::of_run)
+    app.runs.broker.post(&snapshot, request, user).await.map(Json).map_err(Refusal::of_run)
 }
 
 pub async fn find_request(

@@ -6,7 +6,7 @@ use axum::{Extension, Json};
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::input::{self, Body, Fields};
+use super::input::{self, Body, Fields, ResultBody};
 use super::login::Caller;
 use super::requests::changed_to;
 use super::{Answer, Refusal};
@@ -56,17 +56,22 @@ fn encode(PostedResult { id, run, created, status, fault, content, .. }: PostedR
 pub async fn post_result(
     State(app): State<App>,
     Extension(Caller(user)): Extension<Caller>,
-    body: Body,
+    body: Result<ResultBody, Refusal>,
 ) -> Answer<Uuid> {
-    let (result, request) = decode(body)?;
-    let id = input::request_id("request_uuid", &request)?;
-    app.runs.broker.resolve(id, result, user).await.map(Json).map_err(Refusal::of_run)
+    let decoded = body
+        .and_then(|ResultBody(body)| decode(body))
+        .and_then(|(result, request)| Ok((result, input::request_id("request_uuid", &request)?)));
+    let broker = &app.runs.broker;
+    let (result, id) = decoded.inspect_err(|_| broker.note_refused_result(&user, None))?;
+    let resolved = broker.resolve(id, result, user.clone()).await;
+    let resolved = resolved.inspect_err(|_| broker.note_refused_result(&user, Some(id)));
+    resolved.map(Json).map_err(Refusal::of_run)
 }
 
 pub async fn post_unsolicited(
     State(app): State<App>,
     Extension(Caller(user)): Extension<Caller>,
-    body: Body,
+    ResultBody(body): ResultBody,
 ) -> Answer<Uuid> {
     let ((result, _), snapshot) = (decode(body)?, app.registry.selected()?);
     app.runs.broker.volunteer(&snapshot, result, user).await.map(Json).map_err(Refusal::of_run)

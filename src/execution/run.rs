@@ -1,40 +1,18 @@
 //! The record of one run. The names of the fields are part of the stored record.
 
-use std::fmt;
-
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::drivers::pull::Request;
+use super::machine::parameters::Argument;
+use super::machine::{Ending, Source, Status, Work};
+use super::run_id::RunId;
 use crate::events::Happening;
-use crate::execution::Argument;
-use crate::execution::drivers::pull::Request;
-use crate::execution::machine::{Ending, Status, Work};
 use crate::rdf::Iri;
 use crate::repository::record::Values;
 use crate::repository::{DocumentId, RepositoryId};
 use crate::vocabulary::State;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct RunId(Uuid);
-
-impl RunId {
-    pub fn parse(text: &str) -> Option<Self> {
-        text.parse().ok().map(Self)
-    }
-}
-
-impl From<Uuid> for RunId {
-    fn from(id: Uuid) -> Self {
-        Self(id)
-    }
-}
-
-impl fmt::Display for RunId {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(formatter)
-    }
-}
 
 /// What the caller asked for. A retry with the same idempotency key must ask for the same.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -63,14 +41,20 @@ pub struct Run {
     /// For a run by capability, `None` until it is due.
     pub skill: Option<Iri>,
     /// `None` until it runs, and for a skill that no document describes.
-    pub description: Option<Description>,
+    pub description: Option<DescriptionUsed>,
     pub created: Timestamp,
     pub queued: Option<Timestamp>,
     pub started: Option<Timestamp>,
     pub finished: Option<Timestamp>,
     /// On disk before Start is sent. Once it is set, this run sends no Start again.
     pub may_have_started: bool,
-    /// The parameters with their defaults filled in.
+    /// The values of that Start. They are on disk with it.
+    #[serde(default)]
+    pub intended: Option<Values>,
+    /// The command variable that its skill had when the run was queued.
+    #[serde(default)]
+    pub command_variable: Option<String>,
+    /// The parameters with their defaults filled in, once Start has left.
     pub sent: Option<Values>,
     pub is_cancelling: bool,
     pub states: Vec<SeenState>,
@@ -100,7 +84,7 @@ pub struct Origin {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Description {
+pub struct DescriptionUsed {
     pub document: DocumentId,
     pub revision: u32,
     pub modified: bool,
@@ -113,14 +97,6 @@ pub struct SeenState {
     pub source: Source,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Source {
-    Report,
-    /// The device was asked.
-    Poll,
-}
-
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SentCommand {
     pub action: String,
@@ -130,11 +106,11 @@ pub struct SentCommand {
 }
 
 impl Run {
-    pub fn new(repository: RepositoryId, request: RunRequest, key: Option<String>) -> Self {
+    pub fn new(repository: RepositoryId, request: RunRequest, origin: Origin) -> Self {
         Self {
-            id: RunId(Uuid::now_v7()),
+            id: Uuid::now_v7().into(),
             repository,
-            idempotency_key: key,
+            idempotency_key: None,
             skill: match &request.subject {
                 Subject::Skill(iri) => Some(iri.clone()),
                 Subject::Capability(_) => None,
@@ -147,6 +123,8 @@ impl Run {
             started: None,
             finished: None,
             may_have_started: false,
+            intended: None,
+            command_variable: None,
             sent: None,
             is_cancelling: false,
             states: Vec::new(),
@@ -155,7 +133,7 @@ impl Run {
             error: None,
             pull: None,
             final_work: None,
-            origin: Origin::default(),
+            origin,
             warnings: Vec::new(),
         }
     }
@@ -165,6 +143,15 @@ impl Run {
         self.final_work = Some(ending.work);
         self.error = ending.error;
         self.finished = Some(time);
+    }
+
+    /// The order that it is a step of. A run of format 1 has that only in its idempotency key.
+    pub fn order(&self) -> Option<Uuid> {
+        let from_key = || {
+            let key = self.idempotency_key.as_ref()?.strip_prefix('\u{1}')?;
+            key.split(':').next()?.parse().ok()
+        };
+        self.origin.order.or_else(from_key)
     }
 
     /// What is known about the work, as of now.
@@ -194,7 +181,7 @@ impl Run {
 }
 
 impl RunRequest {
-    pub(super) fn arguments(&self) -> Vec<Argument> {
+    pub fn arguments(&self) -> Vec<Argument> {
         let parameters = self.parameters.clone().into_iter();
         parameters.map(|(name, value)| Argument { name, value }).collect()
     }

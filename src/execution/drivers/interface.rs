@@ -1,0 +1,72 @@
+//! The two traits behind which every driver sits.
+
+use futures_util::future::BoxFuture;
+use tokio::sync::oneshot;
+
+use crate::catalog::{Capability, Catalog, Skill};
+use crate::execution::error::ExecutionError;
+use crate::execution::machine::{Call, Outcome, Reading};
+use crate::execution::run::{Run, RunRequest};
+use crate::execution::run_error::RunError;
+use crate::execution::run_id::RunId;
+use crate::repository::record::Values;
+
+/// Drives skills that have a state machine. Only the owner of a machine sends through it.
+pub trait Device: Send + Sync {
+    /// Makes every check that needs no device, and sends nothing.
+    fn check(&self, call: &Call) -> Result<(), ExecutionError>;
+
+    /// Connects, passes the gate, and only then sends the command, once.
+    fn send<'a>(
+        &'a self,
+        call: &'a Call,
+        gate: Gate,
+    ) -> BoxFuture<'a, Result<Outcome, ExecutionError>>;
+
+    /// Whether the description leaves a harmless way to ask for the state.
+    fn can_ask(&self, skill: &Skill) -> bool;
+
+    /// `is_for_command` says that a person waits, so even a refused login is tried again.
+    fn read_state<'a>(&'a self, skill: &'a Skill, is_for_command: bool) -> BoxFuture<'a, Reading>;
+}
+
+/// Drives skills whose runs are single pieces of work. It keeps the records of its runs itself.
+pub trait Job: Send + Sync {
+    /// Completes "it takes no commands, since …".
+    fn way_of_working(&self) -> &'static str;
+
+    /// Whether it takes runs of this capability although no skill may realise it yet.
+    fn takes_capability(&self, capability: &Capability) -> bool;
+
+    /// Whether the run could start now. The parameters named in `open` have no real value yet.
+    fn check(&self, catalog: &Catalog, request: &RunRequest, open: &[&str])
+    -> Result<(), RunError>;
+
+    /// Returns the run once it is on disk.
+    fn start(&self, run: Run) -> BoxFuture<'_, Result<Run, RunError>>;
+
+    /// Takes up a run that was open when the process last ended. Gives back one that is not its own.
+    fn recover(&self, run: Run) -> Option<Run>;
+
+    fn open_runs(&self) -> Vec<RunId>;
+
+    /// Ends when the run does. `None` unless the run is open here.
+    fn follow(&self, run: RunId) -> Option<BoxFuture<'static, ()>>;
+
+    /// Returns the run once it has ended.
+    fn cancel(&self, run: RunId) -> BoxFuture<'_, Result<Run, RunError>>;
+}
+
+/// The last step before a command leaves. The machine's rules decide there whether it still may.
+pub struct Gate {
+    pub prepared: oneshot::Sender<Values>,
+    pub released: oneshot::Receiver<()>,
+}
+
+impl Gate {
+    /// `values` are those that the command carries.
+    pub async fn pass(self, values: Values) -> Result<(), ExecutionError> {
+        let _ = self.prepared.send(values);
+        self.released.await.map_err(|_| ExecutionError::Withdrawn)
+    }
+}

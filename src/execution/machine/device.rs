@@ -1,0 +1,157 @@
+//! What the rules give a driver to send, and what a driver brings back from a device.
+
+use std::sync::Arc;
+
+use serde_json::Value as Json;
+
+use super::parameters::{Argument, Remembered};
+use crate::catalog::{Action, Skill};
+use crate::outbound::{CallError, Reply, Request};
+use crate::rdf::Iri;
+use crate::repository::RepositoryId;
+use crate::vocabulary::{Command, State};
+
+/// A time on the device's own clock. It is only ever compared with another of the same device.
+pub type Stamp = i64;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SkillKey {
+    pub repository: RepositoryId,
+    pub iri: Iri,
+}
+
+/// A skill as its repository describes it at one moment.
+pub struct Description {
+    pub key: SkillKey,
+    pub skill: Arc<Skill>,
+    /// The state in the listing.
+    pub listed_state: Option<State>,
+    /// Other nodes may use the repository too.
+    pub is_shared: bool,
+}
+
+/// One action for a driver to carry out.
+#[derive(Clone)]
+pub struct Call {
+    pub target: Arc<Description>,
+    pub action: Action,
+    pub payload: Payload,
+    /// Stands in for the parameters that the payload does not give.
+    pub remembered: Remembered,
+}
+
+#[derive(Clone)]
+pub enum Payload {
+    Arguments(Vec<Argument>),
+    /// A service execution that is aimed at one of the skill's own methods.
+    Request {
+        request: Box<Request>,
+        arguments: Vec<Argument>,
+    },
+    /// Takes a Start out of a command variable: by Stop, or by 0 where no Stop is described.
+    Withdrawal,
+}
+
+pub enum Outcome {
+    /// The device has taken the request. That is not to say that it has finished, or obeyed.
+    Accepted {
+        endpoint: String,
+        /// A device without states may give its outputs in the same answer.
+        outputs: Vec<(String, Json)>,
+        /// The device says that it will act later, as HTTP's 202 does.
+        is_deferred: bool,
+        /// A command that was still under way, and may reach the device after this Stop or Abort.
+        overtaken: Option<Action>,
+    },
+    Outputs {
+        values: Vec<(String, Json)>,
+        /// When the latest of them changed, if the device tells that for each.
+        changed_at: Option<Stamp>,
+    },
+    /// The answer to a [`Payload::Request`].
+    Reply(Box<Reply>),
+}
+
+/// What a device says when it is asked for its state.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    pub state: StateAnswer,
+    /// When the device entered that state, or later.
+    pub stamp: Option<Stamp>,
+    pub command_variable: CommandVariable,
+}
+
+#[derive(Clone, Debug)]
+pub enum StateAnswer {
+    Known(State),
+    /// The device has no way to be asked.
+    NotOffered,
+    /// It closes the connection without a word, as some small servers do for an unknown path.
+    HungUp(CallError),
+    /// No answer, a failure, a value of bad quality, or a state that nobody has described.
+    Unusable(CallError),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CommandVariable {
+    /// The skill has none, or the server does not let it be read.
+    Unavailable,
+    /// The server gave no answer.
+    Unanswered,
+    /// It holds no described command.
+    Empty,
+    Holds(Command),
+}
+
+impl Description {
+    /// Whether reports may come from the device, for all that the description says.
+    pub fn speaks_of_states(&self) -> bool {
+        self.skill.state_machine.is_some() || self.listed_state.is_some()
+    }
+
+    pub fn can(&self, command: Command) -> bool {
+        self.skill.can(Action::Command(command))
+    }
+}
+
+impl Default for Payload {
+    fn default() -> Self {
+        Self::Arguments(Vec::new())
+    }
+}
+
+impl Payload {
+    pub fn arguments(&self) -> &[Argument] {
+        match self {
+            Self::Arguments(arguments) | Self::Request { arguments, .. } => arguments,
+            Self::Withdrawal => &[],
+        }
+    }
+}
+
+impl Outcome {
+    pub fn accepted(endpoint: String) -> Self {
+        Self::Accepted { endpoint, outputs: Vec::new(), is_deferred: false, overtaken: None }
+    }
+}
+
+impl Reading {
+    /// For a device that has no clock and no command variable.
+    pub fn of(state: StateAnswer) -> Self {
+        Self { state, stamp: None, command_variable: CommandVariable::Unavailable }
+    }
+
+    pub fn known_state(&self) -> Option<State> {
+        match self.state {
+            StateAnswer::Known(state) => Some(state),
+            _ => None,
+        }
+    }
+
+    pub fn failure(&self) -> Option<&CallError> {
+        match &self.state {
+            StateAnswer::HungUp(failure) | StateAnswer::Unusable(failure) => Some(failure),
+            StateAnswer::Known(_) | StateAnswer::NotOffered => None,
+        }
+    }
+}

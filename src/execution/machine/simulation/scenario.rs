@@ -1,0 +1,234 @@
+//! What a seed decides before a history begins: the device, the faults, and what people do.
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use fastrand::Rng;
+
+use crate::catalog::Action;
+use crate::vocabulary::Command;
+
+pub type Millis = u64;
+/// Names an act. An act that gives a depth gives this number, so no two give the same.
+pub type Number = i64;
+
+const FIRST_NUMBER: Number = 101;
+
+#[derive(Clone)]
+pub struct Scenario {
+    pub seed: u64,
+    pub design: Design,
+    pub faults: BTreeSet<Fault>,
+    pub acts: Vec<TimedAct>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Design {
+    pub kind: Kind,
+    pub work_time: Millis,
+    /// How long a passing state such as Starting lasts.
+    pub step_time: Millis,
+    /// It leaves Complete by itself after this time. Every Reset wipes its output.
+    pub resets_after: Option<Millis>,
+    /// It answers a command that its state does not allow as if it had obeyed.
+    pub ignores_commands: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// Reports its states, and can be asked for them.
+    Askable,
+    ReportsOnly,
+    /// Answers Start when the work is over, or at once with 202.
+    Stateless {
+        defers: bool,
+    },
+    Plc {
+        scan_time: Millis,
+        keeps_commands: bool,
+        has_clock: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fault {
+    RefusedConnections,
+    RefusedCommands,
+    LostRequests,
+    LostAnswers,
+    /// A proxy passes the request on, and answers 504.
+    GatewayTimeouts,
+    /// This also reorders them.
+    LateMessages,
+    LostReports,
+    LateReports,
+    DoubledReports,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct TimedAct {
+    pub time: Millis,
+    pub number: Number,
+    pub act: Act,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Act {
+    Run {
+        gives_depth: bool,
+        time_limit: Option<Millis>,
+    },
+    Cancel(Number),
+    Raw {
+        action: Action,
+        gives_depth: bool,
+    },
+    Crash {
+        down_time: Millis,
+    },
+    FillDisk {
+        time: Millis,
+    },
+    /// A new description of the same device.
+    Upload,
+    CutNetwork {
+        time: Millis,
+    },
+    HaltPlc {
+        time: Millis,
+    },
+    AbortAtThePanel,
+}
+
+impl Scenario {
+    pub fn of_seed(seed: u64) -> Self {
+        use Fault::*;
+
+        let mut random = Rng::with_seed(seed);
+        let design = Design::random(&mut random);
+        let all = [
+            RefusedConnections,
+            RefusedCommands,
+            LostRequests,
+            LostAnswers,
+            GatewayTimeouts,
+            LateMessages,
+            LostReports,
+            LateReports,
+            DoubledReports,
+        ];
+        let faults = all.into_iter().filter(|_| random.u8(..4) == 0).collect();
+        let mut acts = Vec::<TimedAct>::new();
+        let mut time = 0;
+        for number in (FIRST_NUMBER..).take(random.usize(2..=9)) {
+            let act = Act::random(&mut random, &acts);
+            acts.push(TimedAct { time, number, act });
+            let longest_pause = pick(&mut random, &[5, 60, 400, 400, 2_500]);
+            time += random.u64(..=longest_pause);
+        }
+        Self { seed, design, faults, acts }
+    }
+
+    /// Three runs on a device that leaves their results to be read.
+    pub fn without_trouble(seed: u64) -> Self {
+        let mut random = Rng::with_seed(seed);
+        let mut design = Design::random(&mut random);
+        design.resets_after = None;
+        if let Kind::Stateless { defers } = &mut design.kind {
+            *defers = false;
+        }
+        let act = Act::Run { gives_depth: true, time_limit: None };
+        let numbers = (FIRST_NUMBER..).take(3);
+        let acts = numbers.map(|number| TimedAct { time: random.u64(..500), number, act });
+        Self { seed, design, faults: BTreeSet::new(), acts: acts.collect() }
+    }
+
+    /// Each lacks one act or one fault.
+    pub fn simpler_ones(&self) -> Vec<Self> {
+        let mut simpler = Vec::new();
+        for index in 0..self.acts.len() {
+            let mut scenario = self.clone();
+            scenario.acts.remove(index);
+            simpler.push(scenario);
+        }
+        for fault in &self.faults {
+            let mut scenario = self.clone();
+            scenario.faults.remove(fault);
+            simpler.push(scenario);
+        }
+        simpler
+    }
+}
+
+impl Design {
+    fn random(random: &mut Rng) -> Self {
+        let kind = match random.u8(..10) {
+            0..3 => Kind::Askable,
+            3..5 => Kind::ReportsOnly,
+            5 => Kind::Stateless { defers: random.u8(..4) == 0 },
+            _ => Kind::Plc {
+                scan_time: pick(random, &[10, 100, 400]),
+                keeps_commands: random.u8(..4) == 0,
+                has_clock: random.u8(..4) != 0,
+            },
+        };
+        let may_reset_itself =
+            matches!(kind, Kind::Askable | Kind::Plc { keeps_commands: false, .. });
+        let resets_itself = may_reset_itself && random.u8(..5) == 0;
+        Self {
+            kind,
+            work_time: pick(random, &[1, 50, 300, 1_500, 3_000]),
+            step_time: pick(random, &[0, 5, 80]),
+            resets_after: resets_itself.then(|| pick(random, &[1, 30, 600])),
+            ignores_commands: random.bool(),
+        }
+    }
+}
+
+impl Kind {
+    pub fn is_plc(self) -> bool {
+        matches!(self, Self::Plc { .. })
+    }
+
+    pub fn is_stateless(self) -> bool {
+        matches!(self, Self::Stateless { .. })
+    }
+}
+
+impl Act {
+    fn random(random: &mut Rng, earlier: &[TimedAct]) -> Self {
+        use Command::*;
+
+        let runs = earlier.iter().filter(|earlier| matches!(earlier.act, Self::Run { .. }));
+        let runs = Vec::from_iter(runs.map(|run| run.number));
+        let raw = |command| Self::Raw { action: Action::Command(command), gives_depth: false };
+        let time = pick(random, &[200, 1_500, 7_000]);
+        match random.u8(..100) {
+            0..12 if !runs.is_empty() => Self::Cancel(pick(random, &runs)),
+            0..42 => {
+                let time_limit = random.bool().then(|| pick(random, &[100, 1_000, 4_000]));
+                Self::Run { gives_depth: random.u8(..5) != 0, time_limit }
+            }
+            42..52 => Self::Raw { action: Action::Command(Start), gives_depth: random.bool() },
+            52..56 => Self::Raw { action: Action::SetParameters, gives_depth: true },
+            56..66 => raw(pick(random, &[Stop, Abort])),
+            66..79 => raw(pick(random, &[Reset, Reset, Clear, Hold, Hold, Unhold])),
+            79..85 => Self::Crash { down_time: time.max(1_000) },
+            85..88 => Self::FillDisk { time },
+            88..92 => Self::Upload,
+            92..96 => Self::CutNetwork { time },
+            96..99 => Self::HaltPlc { time },
+            _ => Self::AbortAtThePanel,
+        }
+    }
+}
+
+impl fmt::Display for Scenario {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:?}\nfaults: {:?}", self.design, self.faults)
+    }
+}
+
+fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
+    choices[random.usize(..choices.len())]
+}

@@ -1,0 +1,220 @@
+//! Finds the owner of a skill's machine, and starts one where there is none.
+//!
+//! A machine goes by the IRIs of its skills and by its command variable, and belongs to no
+//! repository: one machine may be described in two. While it is in use it keeps its old names and
+//! gains new ones, so that a change of address makes no second queue.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::sync::mpsc;
+
+use super::messages::{Mailbox, Message, Reporter, StateReport, Ticket};
+use super::services::Services;
+use super::task::Owner;
+use crate::catalog::Skill;
+use crate::execution::machine::{SkillKey, Stamp};
+use crate::rdf::Iri;
+use crate::registry::World;
+use crate::repository::RepositoryId;
+use crate::vocabulary::State;
+
+type MachineId = u64;
+
+pub struct Owners {
+    services: Arc<Services>,
+    directory: Mutex<Directory>,
+}
+
+#[derive(Default)]
+struct Directory {
+    machines: HashMap<MachineId, Entry>,
+    by_skill: HashMap<Iri, MachineId>,
+    by_variable: HashMap<String, MachineId>,
+    next_id: MachineId,
+}
+
+struct Entry {
+    mailbox: Arc<Mailbox>,
+    skills: BTreeSet<Iri>,
+    variables: BTreeSet<String>,
+}
+
+impl Owners {
+    pub fn new(services: Arc<Services>) -> Arc<Self> {
+        Arc::new(Self { services, directory: Mutex::default() })
+    }
+
+    pub fn ticket(self: &Arc<Self>, skill: &Skill) -> Ticket {
+        self.ticket_by_names(&skill.iri, skill.command_variable())
+    }
+
+    /// For a run that is taken up after a restart, when its description may not be loaded yet.
+    pub fn ticket_by_names(self: &Arc<Self>, skill: &Iri, variable: Option<String>) -> Ticket {
+        let mut directory = self.directory.lock();
+        Ticket(Arc::clone(self.mailbox(&mut directory, skill, variable)))
+    }
+
+    /// A report about a skill that nobody knows is dropped, and with it the way to reply.
+    pub fn report(
+        self: &Arc<Self>,
+        key: &SkillKey,
+        state: State,
+        stamp: Option<Stamp>,
+        reporter: Reporter,
+    ) {
+        let world = self.services.registry.world();
+        let skill = world.skill(&key.repository, &key.iri);
+        let variable = skill.and_then(|skill| skill.command_variable());
+        let message = Message::Report(StateReport { key: key.clone(), state, stamp, reporter });
+        let mut directory = self.directory.lock();
+        if skill.is_some() {
+            self.mailbox(&mut directory, &key.iri, variable).send(message);
+        } else if let Some(entry) = directory.entry_of(&key.iri) {
+            entry.mailbox.send(message);
+        }
+    }
+
+    pub fn is_in_use(&self, skill: &Iri) -> bool {
+        self.directory.lock().entry_of(skill).is_some_and(Entry::is_in_use)
+    }
+
+    pub fn note_deletion(&self, repository: &RepositoryId, skill: &Iri) {
+        let world = self.services.registry.world();
+        let mut others = world.repositories.keys().filter(|other| *other != repository);
+        if others.any(|other| world.has_skill(other, skill)) {
+            return;
+        }
+        self.services.drivers.rest.forget(skill);
+        match self.directory.lock().entry_of(skill) {
+            Some(entry) => entry.mailbox.send(Message::Deleted(skill.clone())),
+            None => {
+                let key = SkillKey { repository: repository.clone(), iri: skill.clone() };
+                self.services.memories.forget_state(key);
+            }
+        }
+    }
+
+    fn mailbox<'a>(
+        self: &Arc<Self>,
+        directory: &'a mut Directory,
+        skill: &Iri,
+        variable: Option<String>,
+    ) -> &'a Arc<Mailbox> {
+        if variable.as_ref().is_some_and(|name| !directory.by_variable.contains_key(name)) {
+            directory.learn_new_addresses(&self.services.registry.world());
+        }
+        let id = directory.choose(skill, variable.as_deref()).unwrap_or(directory.next_id);
+        directory.next_id = directory.next_id.max(id + 1);
+        directory.machines.entry(id).or_insert_with(|| self.start_owner(id));
+        directory.name(id, skill, variable);
+        &directory.machines.entry(id).or_insert_with(|| self.start_owner(id)).mailbox
+    }
+
+    fn start_owner(self: &Arc<Self>, id: MachineId) -> Entry {
+        let (sender, messages) = mpsc::unbounded_channel();
+        let owners = Arc::downgrade(self);
+        let may_end = move |messages: &mpsc::UnboundedReceiver<Box<Message>>| {
+            owners
+                .upgrade()
+                .is_none_or(|owners| owners.remove_if_unused(id, || messages.is_empty()))
+        };
+        tokio::spawn(Owner::new(Arc::clone(&self.services)).serve(messages, may_end));
+        let mailbox = Arc::new(Mailbox(sender));
+        Entry { mailbox, skills: BTreeSet::new(), variables: BTreeSet::new() }
+    }
+
+    /// Every message is sent under the lock or by a ticket, so none can be lost.
+    fn remove_if_unused(&self, id: MachineId, has_no_messages: impl Fn() -> bool) -> bool {
+        let world = self.services.registry.world();
+        let mut directory = self.directory.lock();
+        let Some(entry) = directory.machines.get(&id) else { return true };
+        let is_listed = |skill| world.repositories.keys().any(|one| world.has_skill(one, skill));
+        if entry.is_in_use() || entry.skills.iter().any(is_listed) || !has_no_messages() {
+            return false;
+        }
+        let Some(entry) = directory.machines.remove(&id) else { return true };
+        for variable in &entry.variables {
+            directory.by_variable.remove(variable);
+        }
+        for skill in &entry.skills {
+            directory.by_skill.remove(skill);
+            // A store that is not connected now may well have the skill still.
+            let is_gone = |key: &SkillKey| world.repositories.contains_key(&key.repository);
+            self.services.memories.remove(skill, is_gone);
+        }
+        true
+    }
+}
+
+impl Directory {
+    fn entry_of(&self, skill: &Iri) -> Option<&Entry> {
+        self.machines.get(self.by_skill.get(skill)?)
+    }
+
+    /// `None` if the skill needs a machine of its own.
+    fn choose(&self, skill: &Iri, variable: Option<&str>) -> Option<MachineId> {
+        let own = self.by_skill.get(skill).copied();
+        let of_variable = variable.and_then(|name| self.by_variable.get(name)).copied();
+        let Some(entry) = self.entry_of(skill) else { return of_variable };
+        if entry.is_in_use() {
+            return own;
+        }
+        if of_variable.is_some() || entry.skills.len() > 1 {
+            return of_variable;
+        }
+        own
+    }
+
+    fn name(&mut self, id: MachineId, skill: &Iri, variable: Option<String>) {
+        if self.by_skill.get(skill) != Some(&id) {
+            let earlier = self.by_skill.insert(skill.clone(), id);
+            if let Some(entry) = earlier.and_then(|earlier| self.machines.get_mut(&earlier)) {
+                entry.skills.remove(skill);
+                entry.mailbox.send(Message::Moved(skill.clone()));
+            }
+            if let Some(entry) = self.machines.get_mut(&id) {
+                entry.skills.insert(skill.clone());
+            }
+        }
+        if let Some(entry) = self.machines.get_mut(&id).filter(|entry| !entry.is_in_use()) {
+            let outdated = entry.variables.extract_if(.., |name| Some(name) != variable.as_ref());
+            for name in outdated {
+                self.by_variable.remove(&name);
+            }
+        }
+        if let Some(variable) = variable {
+            self.add_variable(id, variable);
+        }
+    }
+
+    fn add_variable(&mut self, id: MachineId, variable: String) {
+        if !self.by_variable.contains_key(&variable)
+            && let Some(entry) = self.machines.get_mut(&id)
+        {
+            entry.variables.insert(variable.clone());
+            self.by_variable.insert(variable, id);
+        }
+    }
+
+    /// A skill that has had no work yet must find the machine that its twin is using.
+    fn learn_new_addresses(&mut self, world: &World) {
+        let mut found = Vec::new();
+        for (id, entry) in self.machines.iter().filter(|(_, entry)| entry.is_in_use()) {
+            for repository in world.repositories.keys() {
+                let skills = entry.skills.iter().filter_map(|iri| world.skill(repository, iri));
+                found.extend(skills.filter_map(|skill| Some((*id, skill.command_variable()?))));
+            }
+        }
+        for (id, variable) in found {
+            self.add_variable(id, variable);
+        }
+    }
+}
+
+impl Entry {
+    fn is_in_use(&self) -> bool {
+        Arc::strong_count(&self.mailbox) > 1
+    }
+}

@@ -1,0 +1,263 @@
+//! Carries out what a machine's rules ask for. Whatever takes time comes back as an event.
+
+use std::collections::{HashMap, VecDeque};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use futures_util::future::{BoxFuture, Shared};
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, Stream};
+use tokio::sync::oneshot;
+
+use super::messages::{RawCommand, ReportReply};
+use super::services::Services;
+use crate::catalog::Action;
+use crate::execution::drivers::Gate;
+use crate::execution::error::ExecutionError;
+use crate::execution::journal::JournalError;
+use crate::execution::live_run::LiveRun;
+use crate::execution::machine::{
+    Call, CommandId, Description, Effect, Event, Memory, Milestone, Outcome, RequestId, RunChange,
+    SkillKey,
+};
+use crate::execution::run_id::RunId;
+use crate::registry::RegistryError;
+use crate::vocabulary::State;
+
+type Work = BoxFuture<'static, Option<Event>>;
+
+pub struct Performer {
+    services: Arc<Services>,
+    pub under_way: FuturesUnordered<Work>,
+    /// Changes to the listing, and what must not be told before them.
+    pub in_order: Sequence,
+    pub commands: HashMap<RequestId, RawCommand>,
+    pub reports: HashMap<RequestId, WaitingReport>,
+    pub runs: HashMap<RunId, Arc<LiveRun>>,
+    releases: HashMap<CommandId, oneshot::Sender<()>>,
+    /// The latest write of values to the journal.
+    latest_save: Option<Shared<BoxFuture<'static, Result<(), JournalError>>>>,
+    /// The next claim waits for this, since the store could otherwise get the two in either order.
+    latest_unclaim: Option<Shared<BoxFuture<'static, ()>>>,
+}
+
+pub struct WaitingReport {
+    pub reply: ReportReply,
+    /// The skill in each repository that is to list the state.
+    pub skills: Vec<SkillKey>,
+    pub lists_repeats: bool,
+}
+
+/// Does one piece of work after the other.
+#[derive(Default)]
+pub struct Sequence(VecDeque<Work>);
+
+impl Stream for Sequence {
+    type Item = Option<Event>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let Some(first) = self.0.front_mut() else { return Poll::Ready(None) };
+        let event = ready!(first.poll_unpin(context));
+        self.0.pop_front();
+        Poll::Ready(Some(event))
+    }
+}
+
+impl Performer {
+    pub fn new(services: Arc<Services>) -> Self {
+        Self {
+            services,
+            under_way: FuturesUnordered::new(),
+            in_order: Sequence::default(),
+            commands: HashMap::new(),
+            reports: HashMap::new(),
+            runs: HashMap::new(),
+            releases: HashMap::new(),
+            latest_save: None,
+            latest_unclaim: None,
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.under_way.is_empty() && self.in_order.0.is_empty()
+    }
+
+    /// Lets go of what an event has finished.
+    pub fn note_event(&mut self, event: &Event) {
+        match event {
+            Event::Answered { command, .. } => {
+                self.releases.remove(command);
+            }
+            // Whoever hears of the end finds the skill free: their next message comes behind this.
+            Event::Stored { run, milestone: Milestone::Ended, .. } => {
+                if let Some(live) = self.runs.remove(run) {
+                    live.release_waiters();
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// The record of a run names the description that its Start is sent by.
+    pub fn note_description(&self, run: Option<RunId>, description: &Description) {
+        if let Some(live) = run.and_then(|run| self.runs.get(&run)) {
+            live.note_description(&self.services.registry.world(), &description.key);
+        }
+    }
+
+    pub fn perform(&mut self, effects: Vec<Effect>) {
+        for effect in effects {
+            self.perform_one(effect);
+        }
+    }
+
+    fn perform_one(&mut self, effect: Effect) {
+        match effect {
+            Effect::Prepare { command, call } => self.prepare(command, call),
+            Effect::Release(command) => {
+                if let Some(release) = self.releases.remove(&command) {
+                    let _ = release.send(());
+                }
+            }
+            Effect::Withhold(command) => {
+                self.releases.remove(&command);
+            }
+            Effect::Ask { question, target, is_for_command } => {
+                let services = Arc::clone(&self.services);
+                self.under_way.push(Box::pin(async move {
+                    let reading = services.read_state(&target, is_for_command).await;
+                    Some(Event::StateRead { question, reading })
+                }));
+            }
+            Effect::Answer { request, result } => self.answer(request, result),
+            Effect::List { skill, state, request } => self.list(skill, state, request),
+            Effect::Acknowledge(request) => self.acknowledge(request),
+            Effect::Record { run, change } => self.record(run, change),
+            Effect::Remember { skill, memory, is_urgent } => {
+                self.remember(skill, memory, is_urgent)
+            }
+            Effect::Claim { target, mode } => {
+                let services = Arc::clone(&self.services);
+                let unclaim = self.latest_unclaim.take();
+                self.under_way.push(Box::pin(async move {
+                    if let Some(unclaim) = unclaim {
+                        unclaim.await;
+                    }
+                    Some(Event::Claimed(services.claim(&target, mode).await))
+                }));
+            }
+            Effect::Unclaim(target) => {
+                let services = Arc::clone(&self.services);
+                let unclaim = async move { services.unclaim(&target).await }.boxed().shared();
+                self.latest_unclaim = Some(unclaim.clone());
+                self.under_way.push(Box::pin(unclaim.map(|()| None)));
+            }
+        }
+    }
+
+    fn prepare(&mut self, command: CommandId, call: Call) {
+        let (prepared, values) = oneshot::channel();
+        let (release, released) = oneshot::channel();
+        self.releases.insert(command, release);
+        let services = Arc::clone(&self.services);
+        self.under_way.push(Box::pin(async move {
+            let result = services.send(&call, Gate { prepared, released }).await;
+            Some(Event::Answered { command, result })
+        }));
+        self.under_way.push(Box::pin(async move {
+            Some(Event::Prepared { command, values: values.await.ok()? })
+        }));
+    }
+
+    fn answer(&mut self, request: RequestId, result: Result<Outcome, ExecutionError>) {
+        let Some(command) = self.commands.remove(&request) else { return };
+        self.services.journal.log_outcome(command.entry.clone(), result.as_ref().err());
+        // After a restart, a Start must not get a default in place of a value that was set.
+        let must_be_stored = command.action == Action::SetParameters && result.is_ok();
+        if !must_be_stored {
+            let _ = command.reply.send(result);
+            return;
+        }
+        let saved = self.services.memories.save(vec![command.target.key.clone()]);
+        self.under_way.push(Box::pin(async move {
+            let saved = saved.await.map_err(|error| ExecutionError::Unstored(error.0));
+            let _ = command.reply.send(saved.and(result));
+            None
+        }));
+    }
+
+    fn list(&mut self, skill: SkillKey, state: State, request: Option<RequestId>) {
+        let services = Arc::clone(&self.services);
+        let report = request.and_then(|request| self.reports.remove(&request));
+        // Once a state of the work is on disk, so are its values.
+        let save = self.latest_save.take();
+        self.in_order.0.push_back(Box::pin(async move {
+            if let Some(save) = save {
+                let _ = save.await;
+            }
+            let Some(report) = report else {
+                let _ = list_state(&services, &skill, state, false).await;
+                return None;
+            };
+            let mut outcome = Ok(());
+            for skill in &report.skills {
+                let listed = list_state(&services, skill, state, report.lists_repeats).await;
+                if listed.is_ok() && report.lists_repeats {
+                    services.reachability.note_heard(&skill.repository, &skill.iri);
+                }
+                outcome = outcome.and(listed);
+            }
+            let _ = report.reply.send(outcome);
+            None
+        }));
+    }
+
+    fn acknowledge(&mut self, request: RequestId) {
+        let Some(report) = self.reports.remove(&request) else { return };
+        self.in_order.0.push_back(Box::pin(async move {
+            let _ = report.reply.send(Ok(()));
+            None
+        }));
+    }
+
+    fn record(&mut self, run: RunId, change: RunChange) {
+        let Some(live) = self.runs.get(&run).cloned() else { return };
+        let Some(milestone) = change.milestone() else {
+            live.note(change);
+            return;
+        };
+        let stored = async move {
+            let result = live.store(change).await.map_err(|error| error.to_string());
+            Some(Event::Stored { run, milestone, result })
+        };
+        if milestone == Milestone::Ended {
+            // Whoever hears of the end finds the last state in the listing.
+            self.in_order.0.push_back(Box::pin(stored));
+        } else {
+            self.under_way.push(Box::pin(stored));
+        }
+    }
+
+    fn remember(&mut self, skill: SkillKey, memory: Memory, is_urgent: bool) {
+        self.services.memories.set(skill.clone(), memory);
+        if is_urgent {
+            let save = self.services.memories.save(vec![skill]).boxed().shared();
+            self.latest_save = Some(save.clone());
+            self.under_way.push(Box::pin(save.map(|_| None)));
+        }
+    }
+}
+
+async fn list_state(
+    services: &Services,
+    skill: &SkillKey,
+    state: State,
+    lists_repeats: bool,
+) -> Result<(), RegistryError> {
+    let listed = services.registry.world().state(&skill.repository, &skill.iri);
+    if !lists_repeats && listed == Some(state) {
+        return Ok(());
+    }
+    services.registry.report_state(&skill.repository, skill.iri.clone(), state).await
+}

@@ -1,0 +1,84 @@
+//! What the owner of a machine is sent, and the ticket by which to send it.
+
+use std::sync::Arc;
+
+use tokio::sync::{mpsc, oneshot};
+use tokio_util::task::task_tracker::TaskTrackerToken;
+
+use crate::catalog::Action;
+use crate::execution::error::ExecutionError;
+use crate::execution::journal::LoggedCommand;
+use crate::execution::live_run::LiveRun;
+use crate::execution::machine::{Description, Outcome, Payload, SkillKey, Stamp};
+use crate::execution::run_id::RunId;
+use crate::rdf::Iri;
+use crate::registry::RegistryError;
+use crate::vocabulary::State;
+
+pub enum Message {
+    Command(RawCommand),
+    Run(Arc<LiveRun>),
+    Cancel(RunId),
+    Report(StateReport),
+    /// The skill is no longer listed in any repository.
+    Deleted(Iri),
+    /// The skill now belongs to another machine.
+    Moved(Iri),
+}
+
+pub struct RawCommand {
+    pub target: Arc<Description>,
+    pub action: Action,
+    pub payload: Payload,
+    /// Is logged again with its outcome.
+    pub entry: LoggedCommand,
+    pub reply: oneshot::Sender<Result<Outcome, ExecutionError>>,
+    pub _ticket: Ticket,
+    /// Keeps the process from ending before the device has answered.
+    pub _in_progress: TaskTrackerToken,
+}
+
+pub struct StateReport {
+    /// The repository may lack the skill, if a run in another one waits for the report.
+    pub key: SkillKey,
+    pub state: State,
+    pub stamp: Option<Stamp>,
+    pub reporter: Reporter,
+}
+
+pub type ReportReply = oneshot::Sender<Result<(), RegistryError>>;
+
+pub enum Reporter {
+    /// Each report is listed and announced, even one that repeats the last.
+    Device(ReportReply),
+    /// Only a change is listed.
+    Subscription(ReportReply),
+    /// That node has listed it.
+    OtherNode,
+}
+
+/// The right to send a machine work. While one exists, the machine keeps its owner and its skills.
+#[derive(Clone)]
+pub struct Ticket(pub(super) Arc<Mailbox>);
+
+/// Messages are boxed, because each of thousands of channels keeps room for many.
+pub(super) struct Mailbox(pub mpsc::UnboundedSender<Box<Message>>);
+
+impl Mailbox {
+    /// A message for an owner that has ended is dropped, and with it the way to reply.
+    pub fn send(&self, message: Message) {
+        let _ = self.0.send(Box::new(message));
+    }
+}
+
+impl Ticket {
+    pub fn send(&self, message: Message) {
+        self.0.send(message);
+    }
+
+    /// How many other runs and commands the machine has.
+    pub fn others(&self) -> usize {
+        // The directory has one reference, and this ticket another.
+        Arc::strong_count(&self.0).saturating_sub(2)
+    }
+}

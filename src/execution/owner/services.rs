@@ -1,0 +1,110 @@
+//! What the owners of all machines share.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio_util::sync::CancellationToken;
+
+use super::memories::Memories;
+use crate::catalog::Skill;
+use crate::execution::drivers::{Drivers, Gate};
+use crate::execution::error::ExecutionError;
+use crate::execution::journal::Journal;
+use crate::execution::machine::{
+    Call, ClaimAnswer, ClaimMode, Description, Lookup, Outcome, Reading, SkillKey, StateAnswer,
+};
+use crate::execution::reachability::Reachability;
+use crate::outbound::{CallError, Delivery};
+use crate::registry::{ClaimRequest, ClaimVerdict, Registry};
+use crate::repository::RepositoryId;
+
+pub struct Services {
+    pub registry: Arc<Registry>,
+    pub journal: Arc<Journal>,
+    pub reachability: Arc<Reachability>,
+    pub memories: Memories,
+    pub drivers: Drivers,
+    pub device_timeout: Duration,
+    pub stopping: CancellationToken,
+}
+
+impl Services {
+    pub fn describe(&self, repository: &RepositoryId, skill: Arc<Skill>) -> Arc<Description> {
+        let world = self.registry.world();
+        Arc::new(Description {
+            key: SkillKey { repository: repository.clone(), iri: skill.iri.clone() },
+            listed_state: world.state(repository, &skill.iri),
+            is_shared: world.is_remote(repository),
+            skill,
+        })
+    }
+
+    pub fn look_up(&self, key: &SkillKey) -> Lookup {
+        let world = self.registry.world();
+        match world.skill(&key.repository, &key.iri) {
+            Some(skill) => Lookup::Found(self.describe(&key.repository, Arc::clone(skill))),
+            None if world.is_loading(&key.repository) => Lookup::Loading,
+            None => Lookup::Deleted,
+        }
+    }
+
+    pub(super) async fn send(&self, call: &Call, gate: Gate) -> Result<Outcome, ExecutionError> {
+        let result = self.drivers.device(&call.target.skill)?.send(call, gate).await;
+        match &result {
+            Ok(_) => self.note_reachable(&call.target.key, true),
+            Err(ExecutionError::Device(failure)) => self.note_failure(&call.target.key, failure),
+            Err(_) => {}
+        }
+        result
+    }
+
+    /// Asking changes nothing on a device, so it need not go through an owner.
+    pub async fn read_state(&self, target: &Description, is_for_command: bool) -> Reading {
+        let device = self.drivers.device(&target.skill).ok();
+        let Some(device) = device.filter(|device| device.can_ask(&target.skill)) else {
+            return Reading::of(StateAnswer::NotOffered);
+        };
+        let reading = device.read_state(&target.skill, is_for_command).await;
+        match reading.failure() {
+            Some(failure) => self.note_failure(&target.key, failure),
+            None => self.note_reachable(&target.key, true),
+        }
+        reading
+    }
+
+    pub(super) async fn claim(&self, target: &Description, mode: ClaimMode) -> ClaimAnswer {
+        let request = ClaimRequest {
+            names: machine_names(&target.skill),
+            must_be_own: mode == ClaimMode::Renew,
+            may_take_over: mode == ClaimMode::TakeOver,
+        };
+        match self.registry.claim(&target.key.repository, request).await {
+            ClaimVerdict::Granted => ClaimAnswer::Granted,
+            ClaimVerdict::HeldBy(node) => ClaimAnswer::HeldBy(node),
+            ClaimVerdict::AbandonedBy(node) => ClaimAnswer::AbandonedBy(node),
+            ClaimVerdict::Lost => ClaimAnswer::Lost,
+            ClaimVerdict::Undecided(cause) => ClaimAnswer::Undecided(cause),
+        }
+    }
+
+    pub(super) async fn unclaim(&self, target: &Description) {
+        self.registry.unclaim(&target.key.repository, machine_names(&target.skill)).await;
+    }
+
+    fn note_reachable(&self, key: &SkillKey, is_reachable: bool) {
+        self.reachability.note(&key.repository, &key.iri, is_reachable);
+    }
+
+    fn note_failure(&self, key: &SkillKey, failure: &CallError) {
+        match failure.delivery {
+            Delivery::Unknown if !failure.is_timeout => {}
+            Delivery::Unknown | Delivery::NotSent => self.note_reachable(key, false),
+            Delivery::Refused | Delivery::Arrived => self.note_reachable(key, true),
+        }
+    }
+}
+
+/// Two claims are on one machine if they share a name.
+fn machine_names(skill: &Skill) -> Vec<String> {
+    [skill.iri.to_string()].into_iter().chain(skill.command_variable()).collect()
+}

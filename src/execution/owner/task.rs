@@ -1,0 +1,203 @@
+//! The loop of one owner: it turns messages, answers and the passing of time into events.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::time::Instant;
+
+use super::effects::{Performer, WaitingReport};
+use super::messages::{Message, RawCommand, Reporter, StateReport};
+use super::services::Services;
+use crate::execution::live_run::LiveRun;
+use crate::execution::machine::{
+    CommandRequest, Description, Event, Lookup, Machine, Report, RequestId, SkillKey,
+};
+
+/// How often an owner without work looks whether its skills have been deleted.
+const IDLE_PAUSE: Duration = Duration::from_secs(60);
+
+pub struct Owner {
+    machine: Machine,
+    performer: Performer,
+    services: Arc<Services>,
+    began: Instant,
+    next_request: RequestId,
+    /// The skills whose memory the machine has been given.
+    recalled: HashSet<SkillKey>,
+    /// What the machine has been told about the skill of its active run.
+    lookup: Option<Lookup>,
+    is_shutting_down: bool,
+}
+
+impl Owner {
+    pub fn new(services: Arc<Services>) -> Self {
+        Self {
+            machine: Machine::new(services.device_timeout),
+            performer: Performer::new(Arc::clone(&services)),
+            services,
+            began: Instant::now(),
+            next_request: 0,
+            recalled: HashSet::new(),
+            lookup: None,
+            is_shutting_down: false,
+        }
+    }
+
+    /// `may_end` takes the owner out of the directory if nothing can need it any more.
+    pub async fn serve(
+        mut self,
+        mut messages: UnboundedReceiver<Box<Message>>,
+        may_end: impl Fn(&UnboundedReceiver<Box<Message>>) -> bool,
+    ) {
+        let timer = tokio::time::sleep(IDLE_PAUSE);
+        tokio::pin!(timer);
+        loop {
+            if let Some(time) = self.machine.wake_time().and_then(|t| self.began.checked_add(t))
+                && time < timer.deadline()
+            {
+                timer.as_mut().reset(time);
+            }
+            tokio::select! {
+                biased;
+                Some(event) = self.performer.in_order.next() => self.take_result(event),
+                Some(event) = self.performer.under_way.next() => self.take_result(event),
+                () = &mut timer => {
+                    timer.as_mut().reset(Instant::now() + IDLE_PAUSE);
+                    self.step(Event::TimePassed);
+                    if self.machine.is_idle() && self.performer.is_idle() && may_end(&messages) {
+                        return;
+                    }
+                }
+                message = messages.recv() => match message {
+                    Some(message) => self.take_message(*message),
+                    None => return,
+                },
+            }
+        }
+    }
+
+    fn take_result(&mut self, event: Option<Event>) {
+        if let Some(event) = event {
+            self.performer.note_event(&event);
+            self.step(event);
+        }
+    }
+
+    fn take_message(&mut self, message: Message) {
+        match message {
+            Message::Command(command) => self.take_command(command),
+            Message::Run(live) => self.take_run(live),
+            Message::Cancel(run) => self.step(Event::RunCancelled(run)),
+            Message::Report(report) => self.take_report(report),
+            Message::Deleted(skill) => self.step(Event::Deleted(skill)),
+            Message::Moved(skill) => {
+                self.recalled.retain(|key| key.iri != skill);
+                self.step(Event::Moved(skill));
+            }
+        }
+    }
+
+    fn take_command(&mut self, mut command: RawCommand) {
+        self.recall(&command.target);
+        let request = CommandRequest {
+            id: self.new_request_id(),
+            target: Arc::clone(&command.target),
+            action: command.action,
+            payload: std::mem::take(&mut command.payload),
+        };
+        self.performer.commands.insert(request.id, command);
+        self.step(Event::CommandRequested(request));
+    }
+
+    fn take_run(&mut self, live: Arc<LiveRun>) {
+        if let Some(order) = live.order() {
+            self.performer.runs.insert(order.id, live);
+            self.step(Event::RunQueued(order));
+        }
+    }
+
+    fn take_report(&mut self, report: StateReport) {
+        let StateReport { key, state, stamp, reporter } = report;
+        let of_run = self.machine.active_skill().filter(|active| active.iri == key.iri);
+        let mut keys = vec![key];
+        keys.extend(of_run.filter(|active| !keys.contains(active)).cloned());
+        let found = keys.iter().filter_map(|key| match self.services.look_up(key) {
+            Lookup::Found(description) => Some(description),
+            Lookup::Loading | Lookup::Deleted => None,
+        });
+        let descriptions = Vec::from_iter(found);
+        let Some(target) = descriptions.last().cloned() else { return };
+        self.recall(&target);
+
+        let skills = descriptions.iter().map(|description| description.key.clone()).collect();
+        let waiting = match reporter {
+            Reporter::Device(reply) => Some(WaitingReport { reply, skills, lists_repeats: true }),
+            Reporter::Subscription(reply) => {
+                Some(WaitingReport { reply, skills, lists_repeats: false })
+            }
+            Reporter::OtherNode => None,
+        };
+        let request = waiting.map(|waiting| {
+            let request = self.new_request_id();
+            self.performer.reports.insert(request, waiting);
+            request
+        });
+        self.step(Event::Reported(Report { request, target, state, stamp }));
+    }
+
+    fn new_request_id(&mut self) -> RequestId {
+        self.next_request += 1;
+        self.next_request
+    }
+
+    fn recall(&mut self, description: &Arc<Description>) {
+        let key = &description.key;
+        if self.recalled.contains(key) {
+            return;
+        }
+        self.recalled.insert(key.clone());
+        let mut memory = self.services.memories.get(key);
+        // A report is in the listing before it is in the memory, until an upload replaces it there.
+        let has_report = self.services.registry.world().has_report(&key.repository, &key.iri);
+        if has_report && !memory.is_state_assumed {
+            memory.state = description.listed_state;
+        }
+        self.apply(Event::Recalled { description: Arc::clone(description), memory });
+    }
+
+    fn step(&mut self, event: Event) {
+        if !self.is_shutting_down && self.services.stopping.is_cancelled() {
+            self.is_shutting_down = true;
+            self.apply(Event::ShuttingDown);
+        }
+        self.describe_active_run();
+        self.apply(event);
+        self.describe_active_run();
+    }
+
+    /// Tells the machine of a run that has just become active, or of a change to its description.
+    fn describe_active_run(&mut self) {
+        while let Some(key) = self.machine.active_skill() {
+            let lookup = self.services.look_up(key);
+            let is_known = self.machine.has_description()
+                && self.lookup.as_ref().is_some_and(|known| known.is_same_as(&lookup));
+            if is_known {
+                return;
+            }
+            if let Lookup::Found(description) = &lookup {
+                self.recall(description);
+                self.performer.note_description(self.machine.active_run(), description);
+            }
+            self.lookup = Some(lookup.clone());
+            self.apply(Event::Described(lookup));
+        }
+    }
+
+    fn apply(&mut self, event: Event) {
+        let effects = self.machine.step(event, self.began.elapsed());
+        self.performer.perform(effects);
+    }
+}
