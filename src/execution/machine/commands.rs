@@ -119,11 +119,13 @@ impl Commands {
         self.changing().next().map(|command| command.id)
     }
 
-    /// The values of a Start that is on its way to this skill.
+    /// The values of a Start that is on its way to this skill, unless that is at other work.
     pub fn values_of_start_under_way(&self, skill: &SkillKey) -> Option<&Values> {
         self.list.iter().find_map(|command| match &command.stage {
             Stage::Sent(departure)
-                if command.order.is(Command::Start) && command.order.target.key == *skill =>
+                if command.order.is(Command::Start)
+                    && command.order.target.key == *skill
+                    && !departure.was_seen_at_work =>
             {
                 Some(&departure.values)
             }

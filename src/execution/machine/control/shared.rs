@@ -17,6 +17,7 @@ use crate::execution::machine::questions::Questions;
 use crate::execution::machine::report_order::ReportOrder;
 use crate::execution::machine::timing::{Clock, Time};
 use crate::execution::run_id::RunId;
+use crate::execution::state_machine::needs_an_operator;
 use crate::rdf::Iri;
 use crate::repository::record::Values;
 use crate::vocabulary::Command;
@@ -157,7 +158,8 @@ impl Control {
         for (skill, memory) in &mut self.memories {
             let is_urgent = self.changed_memories.remove(skill)
                 || memory.is_state_assumed != is_state_assumed
-                || memory.keeps_commands != keeps_commands;
+                || memory.keeps_commands != keeps_commands
+                || (memory.state != state && state.is_some_and(needs_an_operator));
             if is_urgent || memory.state != state {
                 memory.state = state;
                 memory.is_state_assumed = is_state_assumed;

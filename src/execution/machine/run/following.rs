@@ -382,7 +382,12 @@ impl Following {
             Some(state) if self.evidence.silence.is_none() => format!("the skill is still {state}"),
             _ => "the device has not told what it did".to_owned(),
         };
-        let reason = format!("{}, but {seen}, and it may still be moving", stopping.account());
+        let danger = if self.evidence.may_hold_start && stopping.has_failed() {
+            "it may still start, so send Stop or clear its command variable"
+        } else {
+            "it may still be moving"
+        };
+        let reason = format!("{}, but {seen}, and {danger}", stopping.account());
         Some(WorkEnd::Failure(unknown(&reason)))
     }
 

@@ -16,6 +16,8 @@ use crate::vocabulary::Command;
 
 /// How long Stop waits for the device to say whether its work is done already.
 const LAST_LOOK_TIME: Duration = Duration::from_millis(200);
+/// Between two tries to withdraw a Start, when the first could not be sent.
+const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 pub enum StopCause {
     Cancelled,
@@ -27,6 +29,7 @@ pub enum StopCause {
 pub struct Stopping {
     cause: StopCause,
     stage: Stage,
+    began_at: Time,
     has_tried_newest_description: bool,
 }
 
@@ -64,7 +67,7 @@ impl Stopping {
         control.questions.outdate();
         let until = control.now() + patience;
         let stage = Stage::Looking { until, needs_a_state: is_after_restart };
-        Self { cause, stage, has_tried_newest_description: false }
+        Self { cause, stage, began_at: control.now(), has_tried_newest_description: false }
     }
 
     /// A person who cancels does not wait for a device that is slow to answer.
@@ -80,6 +83,10 @@ impl Stopping {
 
     pub fn has_sent(&self) -> bool {
         !matches!(self.stage, Stage::Looking { .. })
+    }
+
+    pub fn has_failed(&self) -> bool {
+        matches!(self.stage, Stage::Answered { failure: Some(_), .. })
     }
 
     pub fn awaits_answer(&self) -> bool {
@@ -144,6 +151,13 @@ impl Stopping {
                 }
                 let is_unsent =
                     failure.as_ref().is_some_and(|error| error.delivery() == Delivery::NotSent);
+                // A Start that stays in the variable would move the machine at any later time.
+                if is_unsent && context.may_hold_start && *time < self.began_at + SETTLE_TIME {
+                    if control.clock.has_reached(*time + RETRY_PAUSE) {
+                        self.send(context.target, context, control);
+                    }
+                    return false;
+                }
                 is_unsent
                     || !context.may_tell_a_state
                     || control.clock.has_reached(*time + SETTLE_TIME)

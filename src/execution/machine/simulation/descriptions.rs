@@ -44,7 +44,7 @@ fn rest_interface() -> String {
 
 fn plc_interface() -> String {
     let constant =
-        |name| format!("[ DIN:has_Instance_Description CaSkMan:PLC2Skill_Command_{name} ]");
+        |name| format!("[ DINEN61360:has_Instance_Description CaSkMan:PLC2Skill_Command_{name} ]");
     let constants = COMMANDS.map(constant).join(", ");
     format!(
         ":Server OpcUa:hasNodeSet [ OpcUa:containsNode :Interface ] ;
@@ -54,7 +54,7 @@ fn plc_interface() -> String {
          :Bore CaSkMan:accessibleThroughOpcUaVariableInterface :Interface ;
              CaSk:hasSkillCommand :Command .
          :Command OpcUa:nodeId 'ns=1;s=command' ;
-             DIN:is_Instance_Description_of_Data_Element {constants} .
+             DINEN61360:is_Instance_Description_of_Data_Element {constants} .
          :Depth OpcUa:nodeId 'ns=1;s=depth' .
          :Job OpcUa:nodeId 'ns=1;s=job' ."
     )

@@ -46,9 +46,12 @@ pub struct Ledger {
     standing_halt: Option<StandingHalt>,
     /// The depth that a person has set, while no Start may have used it.
     set_depth: Option<Number>,
+    latest_start: Millis,
     latest_crash: Option<Millis>,
     has_panel_abort: bool,
-    has_unsaved_memory: bool,
+    /// Whether any report has reached the registry, and whether one has of the present state.
+    has_heard_a_report: bool,
+    has_heard_present_state: bool,
 }
 
 /// A run or a raw command.
@@ -59,6 +62,8 @@ struct Request {
     depth: Option<Number>,
     start_count: usize,
     has_tried_to_stop: bool,
+    /// The device has ignored the Start in a state that the registry had no way to know.
+    has_started_blindly: bool,
     ending: Option<Ending>,
 }
 
@@ -90,9 +95,11 @@ impl Ledger {
             jobs: Vec::new(),
             standing_halt: None,
             set_depth: None,
+            latest_start: 0,
             latest_crash: None,
             has_panel_abort: false,
-            has_unsaved_memory: false,
+            has_heard_a_report: false,
+            has_heard_present_state: false,
         }
     }
 
@@ -112,8 +119,9 @@ impl Ledger {
         self.has_panel_abort = true;
     }
 
-    pub fn note_unsaved_memory(&mut self) {
-        self.has_unsaved_memory = true;
+    pub fn note_heard_report(&mut self, is_of_present_state: bool) {
+        self.has_heard_a_report = true;
+        self.has_heard_present_state |= is_of_present_state;
     }
 
     pub fn note_stray_command(&mut self) {
@@ -127,6 +135,7 @@ impl Ledger {
             depth,
             start_count: 0,
             has_tried_to_stop: false,
+            has_started_blindly: false,
             ending: None,
         };
         self.requests.insert(sender, request);
@@ -175,6 +184,7 @@ impl Ledger {
             self.fail(Invariant::ADescriptionCausesNothing, format!("{sender:?} sends {action}"));
         }
         if action == START {
+            self.latest_start = self.now;
             self.check_leaving_start(message, is_by_newest_description);
         }
     }
@@ -222,6 +232,7 @@ impl Ledger {
 
     pub fn note_fact(&mut self, fact: Fact) {
         let now = self.now;
+        self.has_heard_present_state &= !matches!(fact, Fact::Entered(_));
         match (fact, self.jobs.last_mut()) {
             (Fact::Overwritten { lost, by, state }, _) => self.check_overwrite(lost, by, state),
             (Fact::Took { message, state }, _) => self.check_taken_command(message, state),
@@ -261,6 +272,9 @@ impl Ledger {
 
     fn check_taken_command(&mut self, message: Message, state: State) {
         let Action::Command(command) = message.action else { return };
+        if command == Command::Start && state != State::Idle && self.is_state_unknowable() {
+            self.requests.get_mut(&message.sender).unwrap().has_started_blindly = true;
+        }
         let Some(job) = self.jobs.last() else { return };
         let is_about_job = command != Command::Start
             && after_command(state, command).is_some()
@@ -270,15 +284,22 @@ impl Ledger {
         // A raw Start does not wait for the disk.
         let may_be_forgotten = matches!(job.start.sender, Sender::Person(_))
             && self.has_crashed_since(job.start.left_at);
-        if is_about_job
-            && !may_be_forgotten
-            && message.depth.is_some()
-            && message.depth != job.depth
-        {
+        // Without states, nothing tells which of two Starts the device is working on.
+        let may_be_replaced =
+            self.design.kind.is_stateless() && self.latest_start > job.start.left_at;
+        let is_wrong = message.depth.is_some() && message.depth != job.depth;
+        if is_about_job && is_wrong && !may_be_forgotten && !may_be_replaced {
             let finding =
                 format!("{command} carries {:?} to work at {:?}", message.depth, job.depth);
             self.fail(Invariant::ValuesAreTheCallers, finding);
         }
+    }
+
+    /// For a device that only reports. Neither a report nor a command of ours tells its state.
+    fn is_state_unknowable(&self) -> bool {
+        let has_lost_track =
+            !self.has_heard_a_report || self.latest_crash.is_some() || self.has_panel_abort;
+        self.design.kind == Kind::ReportsOnly && !self.has_heard_present_state && has_lost_track
     }
 
     fn note_new_job(&mut self, start: Message, depth: Option<Number>) {
@@ -307,7 +328,8 @@ impl Ledger {
         let sender = Sender::Run(number);
         self.requests.get_mut(&sender).unwrap().ending = Some(ending.clone());
         self.check_ending(sender);
-        if ending.status() == Status::Succeeded && output != Some(number) {
+        let is_own = output == Some(number) || self.requests[&sender].has_started_blindly;
+        if ending.status() == Status::Succeeded && !is_own {
             let finding = format!("run {number} succeeds with the output {output:?}");
             self.fail(Invariant::SuccessIsTheRunsOwn, finding);
         }
@@ -328,7 +350,9 @@ impl Ledger {
             Work::Halted if job.is_some_and(|job| job.halted_at.is_none()) => {
                 Invariant::WorkIsNotRepeated
             }
-            Work::Done if completed.is_none() => Invariant::SuccessIsTheRunsOwn,
+            Work::Done if completed.is_none() && !self.requests[&sender].has_started_blindly => {
+                Invariant::SuccessIsTheRunsOwn
+            }
             _ => return,
         };
         self.fail(invariant, format!("the work of {sender:?} is wrongly called {}", work.name()));

@@ -28,7 +28,7 @@ pub enum Route {
 impl Network {
     pub fn new(scenario: &Scenario) -> Self {
         Self {
-            random: Rng::with_seed(!scenario.seed),
+            random: Rng::with_seed(scenario.network_seed),
             faults: scenario.faults.clone(),
             keeps_order: scenario.design.kind.is_plc(),
             cut_until: 0,

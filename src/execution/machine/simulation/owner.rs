@@ -191,6 +191,7 @@ impl History {
 
     pub fn take_report(&mut self, state: State, stamp: Option<Stamp>) {
         self.note(|| format!("report: {state}"));
+        self.ledger.note_heard_report(state == self.device.state);
         let target = self.description();
         self.step(Event::Reported(Report { request: Some(0), target, state, stamp }));
     }
@@ -378,7 +379,6 @@ impl History {
                 self.disk.memory = memory.unwrap_or_else(|| self.owner().journal.memory.clone());
             }
             Write::Memory(_) => {
-                self.ledger.note_unsaved_memory();
                 self.plan(self.now + SAVE_PAUSE, Step::Written(Box::new(Write::Memory(None))));
             }
             Write::Run { id, record, milestone } => {

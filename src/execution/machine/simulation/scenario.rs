@@ -16,7 +16,8 @@ const FIRST_NUMBER: Number = 101;
 
 #[derive(Clone)]
 pub struct Scenario {
-    pub seed: u64,
+    /// Decides the fate of each message.
+    pub network_seed: u64,
     pub design: Design,
     pub faults: BTreeSet<Fault>,
     pub acts: Vec<TimedAct>,
@@ -100,6 +101,14 @@ pub enum Act {
     AbortAtThePanel,
 }
 
+/// A history that leaves some acts out gets further with the others.
+#[derive(Clone, Copy)]
+enum Theme {
+    Anything,
+    Runs,
+    Values,
+}
+
 impl Scenario {
     pub fn of_seed(seed: u64) -> Self {
         use Fault::*;
@@ -120,13 +129,16 @@ impl Scenario {
         let faults = all.into_iter().filter(|_| random.u8(..4) == 0).collect();
         let mut acts = Vec::<TimedAct>::new();
         let mut time = 0;
+        let theme =
+            pick(&mut random, &[Theme::Anything, Theme::Anything, Theme::Runs, Theme::Values]);
         for number in (FIRST_NUMBER..).take(random.usize(2..=9)) {
-            let act = Act::random(&mut random, &acts);
+            let mut candidates = std::iter::repeat_with(|| Act::random(&mut random, &acts));
+            let act = candidates.find(|act| theme.allows(*act)).unwrap();
             acts.push(TimedAct { time, number, act });
             let longest_pause = pick(&mut random, &[5, 60, 400, 400, 2_500]);
             time += random.u64(..=longest_pause);
         }
-        Self { seed, design, faults, acts }
+        Self { network_seed: !seed, design, faults, acts }
     }
 
     /// Three runs on a device that leaves their results to be read.
@@ -140,10 +152,11 @@ impl Scenario {
         let act = Act::Run { gives_depth: true, time_limit: None };
         let numbers = (FIRST_NUMBER..).take(3);
         let acts = numbers.map(|number| TimedAct { time: random.u64(..500), number, act });
-        Self { seed, design, faults: BTreeSet::new(), acts: acts.collect() }
+        Self { network_seed: !seed, design, faults: BTreeSet::new(), acts: acts.collect() }
     }
 
-    /// Each lacks one act or one fault.
+    /// Each lacks one act or one fault. That changes the fate of later messages, so each comes with
+    /// several seeds for the network.
     pub fn simpler_ones(&self) -> Vec<Self> {
         let mut simpler = Vec::new();
         for index in 0..self.acts.len() {
@@ -156,7 +169,23 @@ impl Scenario {
             scenario.faults.remove(fault);
             simpler.push(scenario);
         }
-        simpler
+        let with_seed = |offset| {
+            let network_seed = self.network_seed.wrapping_add(offset);
+            simpler.iter().map(move |scenario| Self { network_seed, ..scenario.clone() })
+        };
+        (0..20).flat_map(with_seed).collect()
+    }
+}
+
+impl Theme {
+    fn allows(self, act: Act) -> bool {
+        match (self, act) {
+            (Self::Anything, _) | (_, Act::Crash { .. } | Act::Upload) => true,
+            (Self::Runs, Act::Raw { .. } | Act::AbortAtThePanel) => false,
+            (Self::Runs, _) => true,
+            (Self::Values, Act::Raw { action, .. }) => !action.is_halt(),
+            (Self::Values, _) => false,
+        }
     }
 }
 
