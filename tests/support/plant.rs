@@ -110,7 +110,7 @@ impl TestApp {
     /// `values` is an object from names to values.
     pub fn command(&self, skill: &str, command: &str, values: Value) -> Reply {
         let class = match command {
-            "GetOutputs" => "http://www.w3id.org/hsu-aut/cask#GetOutputs".to_owned(),
+            "GetOutputs" | "SetParameters" => format!("http://www.w3id.org/hsu-aut/cask#{command}"),
             _ => format!("{ISA88}{command}Command"),
         };
         let execution = json!({ "skillIri": iri(skill), "commandTypeIri": class, "parameters": parameters(&values) });
