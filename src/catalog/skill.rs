@@ -65,6 +65,12 @@ impl Skill {
         self.driven_opc_ua()?.command_variable()
     }
 
+    /// Skills that share a command variable may each have a state variable of their own.
+    pub fn shares_state_with(&self, other: &Self) -> bool {
+        let node = |skill: &'_ Self| Some(skill.driven_opc_ua()?.state.as_ref()?.node.clone());
+        self.iri == other.iri || node(self) == node(other)
+    }
+
     pub fn has_same_address(&self, other: &Self) -> bool {
         let urls = |skill: &'_ Self| Some(skill.driven_opc_ua()?.access.as_ref()?.urls.clone());
         std::ptr::eq(self, other)

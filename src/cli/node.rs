@@ -12,7 +12,8 @@ use crate::registry::Node;
 
 const FILE_NAME: &str = "node";
 
-/// The id outlasts a restart. It depends on the folder's path too, so that a copy is another node.
+/// The id outlasts a restart. It depends on the host and the folder's path too, so that a copy of
+/// the folder is another node.
 pub fn identify(data: &Path, address: SocketAddr) -> Node {
     let file = data.join(FILE_NAME);
     let seed = std::fs::read_to_string(&file).unwrap_or_else(|_| {
@@ -23,7 +24,8 @@ pub fn identify(data: &Path, address: SocketAddr) -> Node {
         seed
     });
     let path = data.canonicalize().unwrap_or_else(|_| data.to_owned());
-    let digest = Sha256::digest(format!("{} {}", seed.trim(), path.display()));
+    let host = host_name().unwrap_or_default();
+    let digest = Sha256::digest(format!("{} {host} {}", seed.trim(), path.display()));
     let name = match host_name() {
         Some(host) if address.ip().is_unspecified() => format!("{host}:{}", address.port()),
         _ => address.to_string(),

@@ -107,6 +107,9 @@ impl LiveRun {
         let is_new_status = matches!(change, RunChange::Began);
         let saved = {
             let mut record = self.record.lock();
+            if record.run.finished.is_some() {
+                return Ok(());
+            }
             record.apply(change);
             self.journal.save_run(record.run.clone())
         };

@@ -109,7 +109,8 @@ impl Registry {
         let link = self.link(&config);
         if let Some(link) = &link {
             link.connect(self.world().selected == *link.id())?;
-            link.keep_in_touch()?;
+            // A login that may only read still gets its listings.
+            let _ = link.keep_in_touch();
         }
         Ok((config, link))
     }

@@ -142,9 +142,13 @@ impl Link {
             && !self.peers.is_alone()
             && let Err(error) = self.catch_up(&mut self.held.lock(), None)
         {
-            return self.peers.without_store(&error);
+            return self.peers.without_store(request, &error);
         }
         verdict
+    }
+
+    pub fn has_other_nodes(&self) -> bool {
+        !self.peers.is_alone()
     }
 
     pub fn unclaim(&self, names: &[String]) {

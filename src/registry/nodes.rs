@@ -57,9 +57,15 @@ struct Sightings {
     last_presence: Option<Instant>,
 }
 
+impl Sightings {
+    fn other_node(&self) -> Option<&Claim> {
+        self.claims.keys().find(|claim| claim.machine.is_empty())
+    }
+}
+
 impl Peers {
     pub fn is_alone(&self) -> bool {
-        self.0.lock().claims.is_empty()
+        self.0.lock().other_node().is_none()
     }
 
     /// Shows that this node is there, and clears away what dead nodes have left.
@@ -70,7 +76,7 @@ impl Peers {
         let claims = self.look(remote, node)?;
         let own = Vec::from_iter(claims.iter().filter(|claim| is_presence_of(claim, &node.id)));
         let mut sightings = self.0.lock();
-        if sightings.claims.is_empty() || sightings.last_presence.is_none() {
+        if sightings.other_node().is_none() || sightings.last_presence.is_none() {
             sightings.last_presence = Some(Instant::now());
         }
         let is_due = sightings.last_presence.is_some_and(|time| time.elapsed() > PRESENCE_PAUSE);
@@ -98,12 +104,19 @@ impl Peers {
 
     /// While the store is down, a node goes on only if it knows of no other.
     pub fn claim(&self, remote: &Remote, node: &Node, request: &ClaimRequest) -> ClaimVerdict {
-        self.try_to_claim(remote, node, request).unwrap_or_else(|error| self.without_store(&error))
+        let verdict = self.try_to_claim(remote, node, request);
+        verdict.unwrap_or_else(|error| self.without_store(request, &error))
     }
 
-    pub fn without_store(&self, cause: &dyn std::fmt::Display) -> ClaimVerdict {
+    pub fn without_store(
+        &self,
+        request: &ClaimRequest,
+        cause: &dyn std::fmt::Display,
+    ) -> ClaimVerdict {
         let sightings = self.0.lock();
-        let Some(other) = sightings.claims.keys().find(|claim| claim.machine.is_empty()) else {
+        let machine = hashes(&request.names);
+        let on_machine = sightings.claims.keys().find(|claim| is_on(claim, &machine));
+        let Some(other) = on_machine.or(sightings.other_node()) else {
             return ClaimVerdict::Granted;
         };
         let name = &other.node_name;
@@ -131,9 +144,14 @@ impl Peers {
         request: &ClaimRequest,
     ) -> Result<ClaimVerdict, RemoteError> {
         let machine = hashes(&request.names);
+        let takeover = takeover_hashes(&request.names);
+        let is_own_notice = |claim: &&Claim| claim.node == node.id && is_on(claim, &takeover);
         let mut rival = String::new();
         for _ in 0..MAX_ATTEMPTS {
             let all = self.look(remote, node)?;
+            if request.must_be_own && all.iter().any(|claim| is_own_notice(&claim)) {
+                return Ok(ClaimVerdict::Lost);
+            }
             let on_machine = all.iter().filter(|claim| is_on(claim, &machine)).cloned();
             let (own, others): (Vec<_>, Vec<_>) =
                 on_machine.partition(|claim| claim.node == node.id);
@@ -145,8 +163,11 @@ impl Peers {
             };
             let mut removed = Vec::from_iter(all.iter().filter(is_of_the_dead).cloned());
             removed.extend(own.into_iter().chain(others.clone()));
+            removed.extend(all.iter().filter(is_own_notice).cloned());
             let claim = new_claim(node, machine.clone());
-            remote.change_claims(std::slice::from_ref(&claim), &removed)?;
+            let notice = |abandoned: Claim| Claim { machine: takeover.clone(), ..abandoned };
+            let added = Vec::from_iter(others.into_iter().map(notice).chain([claim.clone()]));
+            remote.change_claims(&added, &removed)?;
 
             let all = self.look(remote, node)?;
             let Some(other) = all.iter().find(|one| one.node != node.id && is_on(one, &machine))
@@ -212,6 +233,11 @@ fn new_claim(node: &Node, machine: Vec<String>) -> Claim {
 
 fn hashes(names: &[String]) -> Vec<String> {
     names.iter().map(|name| crate::hex(&Sha256::digest(name)[..16])).collect()
+}
+
+/// A claim with these is a notice to its node, that another has taken that machine over.
+fn takeover_hashes(names: &[String]) -> Vec<String> {
+    hashes(&Vec::from_iter(names.iter().map(|name| format!("taken over {name}"))))
 }
 
 fn is_on(claim: &Claim, machine: &[String]) -> bool {

@@ -72,6 +72,11 @@ fn stop_goes_to_the_axis_that_moves() {
     device.take();
     app.command("Move", "Stop", json!({})).expect(201);
     assert_eq!(device.take_one().line, "POST /axis/z/Stop");
+
+    let start =
+        json!({ "fullPath": device.url("/axis/w/Start"), "methodType": "POST", "parameters": [] });
+    app.send(reqwest::Method::POST, "/api/service-executions", start).expect(200);
+    app.command("Move", "Stop", json!({})).expect_problem(400, "invalid-parameter", &["axis"]);
 }
 
 #[test]

@@ -25,6 +25,7 @@ fn the_second_node_names_the_first_or_waits_and_may_always_stop() {
     let start = second.command("Mix", "Start", json!({ "litres": 2 }));
     let problem = start.expect_problem(409, "skill-held", &["nothing was sent"]);
     assert_eq!(problem["node"], first.origin.trim_start_matches("http://"));
+    second.command("Mix", "Hold", json!({})).expect_problem(400, "invalid-parameter", &["give it"]);
     second.command("Mix", "Stop", json!({})).expect(201);
     assert_eq!(mixer.device.count(STOP), 1);
 
@@ -58,7 +59,7 @@ fn a_dead_nodes_machine_is_taken_over_once_it_is_read_to_be_at_rest() {
     let store = Store::running(Product::Skillgraph);
     let mut first = store.node(&QUIET);
     let mixer = Mixer::that_can_be_asked(&first);
-    let second = second_node(&store);
+    let mut second = second_node(&store);
     let first_run = first.submit(mixing(1));
     mixer.begin_work(&first);
     first.process.kill();
@@ -72,12 +73,14 @@ fn a_dead_nodes_machine_is_taken_over_once_it_is_read_to_be_at_rest() {
     );
     mixer.enter("Idle");
     mixer.device.await_count(START, 2);
-    mixer.enter("Execute");
-
-    first.crash_and_restart();
-    check_end(&first.await_end(&first_run), "interrupted", &["taken the machine over"]);
     mixer.complete(1);
     check_end(&second.await_end(&second_run), "succeeded", &[]);
+    second.process.terminate();
+
+    // Whatever the device is doing now, it is not the work of the first node.
+    mixer.enter("Complete");
+    first.crash_and_restart();
+    check_end(&first.await_end(&first_run), "interrupted", &["taken the machine over"]);
 }
 
 #[test]

@@ -169,3 +169,32 @@ fn a_parameter_cannot_write_the_command_variable() {
     check_end(&app.run(drilling("S0", 5.0)), "succeeded", &[]);
     check_lines(&plc, "write S0 command", &["write S0 command Start", "write S0 command Reset"]);
 }
+
+/// Gives `:S1` the command variable of `:S0`. Each keeps its own state variable.
+fn with_one_command_variable(plc: &ScanningPlc) -> String {
+    plc.turtle().replace("'S1.command'", "'S0.command'")
+}
+
+#[test]
+fn the_state_of_a_skill_with_the_same_command_variable_does_not_end_a_run() {
+    let (app, plc) = connected(json!({ "skills": 2, "workMs": null }));
+    app.upload(with_one_command_variable(&plc));
+    let run = app.submit(drilling("S0", 1.0));
+    app.await_state("S0", "Execute");
+    plc.set_state("S1", "Complete");
+    app.await_state("S1", "Complete");
+    plc.finish("S0");
+    assert_eq!(app.await_end(&run)["outputs"]["done"], 1.0);
+}
+
+#[test]
+fn a_waiting_run_that_is_given_another_machines_command_variable_sends_nothing() {
+    let (app, plc) = connected(json!({ "skills": 2 }));
+    plc.set_state("S1", "Execute");
+    app.await_state("S1", "Execute");
+    let run = app.submit(drilling("S1", 1.0));
+    app.upload(with_one_command_variable(&plc));
+    plc.set_state("S1", "Idle");
+    check_end(&app.await_end(&run), "failed", &["command variable of another"]);
+    check_lines(&plc, "write", &[]);
+}

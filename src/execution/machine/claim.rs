@@ -42,6 +42,10 @@ impl Claim {
         !target.is_shared || (is_recent && self.is_in_store_of(target))
     }
 
+    pub fn is_held(&self) -> bool {
+        self.granted_at.is_some()
+    }
+
     pub fn refusal(&self) -> Option<&ClaimAnswer> {
         self.refusal.as_ref()
     }

@@ -28,6 +28,8 @@ pub struct Description {
     pub listed_state: Option<State>,
     /// Other nodes may use the repository too.
     pub is_shared: bool,
+    /// One is known to.
+    pub has_other_nodes: bool,
 }
 
 /// One action for a driver to carry out.

@@ -118,12 +118,7 @@ impl Machine {
                 }
             }
             Event::Moved(skill) => control.forget_skill(&skill),
-            Event::Reported(report) => {
-                let heard = control.hear(report, self.active.as_ref().and_then(ActiveRun::cycle));
-                if let (Some(heard), Some(active)) = (heard, &mut self.active) {
-                    active.hear(heard, control);
-                }
-            }
+            Event::Reported(report) => self.take_report(report),
             Event::Prepared { command, values } => control.note_prepared(command, values),
             Event::Answered { command, result } => control.note_answer(command, result),
             Event::StateRead { question, reading } => {
@@ -154,6 +149,19 @@ impl Machine {
         }
         let sender = Sender::Caller(request.id);
         self.control.submit(sender, request.target, request.action, request.payload);
+    }
+
+    fn take_report(&mut self, report: Report) {
+        let of_run = self.active.as_ref().and_then(ActiveRun::description);
+        if of_run.is_some_and(|own| !own.skill.shares_state_with(&report.target.skill)) {
+            let Report { request, target, state, .. } = report;
+            self.control.effects.push(Effect::List { skill: target.key.clone(), state, request });
+            return;
+        }
+        let heard = self.control.hear(report, self.active.as_ref().and_then(ActiveRun::cycle));
+        if let (Some(heard), Some(active)) = (heard, &mut self.active) {
+            active.hear(heard, &mut self.control);
+        }
     }
 
     fn cancel(&mut self, run: RunId) {

@@ -97,6 +97,15 @@ pub fn given_values(skill: &Skill, arguments: &[Argument]) -> Values {
     checked.map(|(name, value)| (name.to_owned(), value.to_json())).collect()
 }
 
+impl Remembered {
+    /// For work of which only these values are known.
+    pub fn only(values: Values, skill: &Skill) -> Self {
+        let names = skill.parameters.iter().filter_map(|variable| key(skill, variable));
+        let lost = names.filter(|name| !values.contains_key(*name)).map(str::to_owned).collect();
+        Self { values, lost }
+    }
+}
+
 /// Its name. Nodes that share a name are still two nodes, and go by their IRIs.
 fn key<'a>(skill: &Skill, variable: &'a Variable) -> Option<&'a str> {
     let namesakes = || skill.parameters.iter().filter(|other| other.name == variable.name).count();

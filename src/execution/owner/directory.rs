@@ -120,7 +120,14 @@ impl Owners {
                 .upgrade()
                 .is_none_or(|owners| owners.remove_if_unused(id, || messages.is_empty()))
         };
-        tokio::spawn(Owner::new(Arc::clone(&self.services)).serve(messages, may_end));
+        let owners = Arc::downgrade(self);
+        let is_foreign = move |variable: &str| {
+            let owner =
+                |owners: Arc<Self>| owners.directory.lock().by_variable.get(variable).copied();
+            owners.upgrade().and_then(owner).is_some_and(|owner| owner != id)
+        };
+        let owner = Owner::new(Arc::clone(&self.services), Box::new(is_foreign));
+        tokio::spawn(owner.serve(messages, may_end));
         let mailbox = Arc::new(Mailbox(sender));
         Entry { mailbox, skills: BTreeSet::new(), variables: BTreeSet::new() }
     }

@@ -26,9 +26,12 @@ use crate::registry::RegistryError;
 use crate::vocabulary::State;
 
 type Work = BoxFuture<'static, Option<Event>>;
+/// Whether a command variable belongs to the owner of another machine.
+pub type IsForeign = Box<dyn Fn(&str) -> bool + Send + Sync>;
 
 pub struct Performer {
     services: Arc<Services>,
+    is_foreign: IsForeign,
     pub under_way: FuturesUnordered<Work>,
     /// Changes to the listing, and what must not be told before them.
     pub in_order: Sequence,
@@ -65,9 +68,10 @@ impl Stream for Sequence {
 }
 
 impl Performer {
-    pub fn new(services: Arc<Services>) -> Self {
+    pub fn new(services: Arc<Services>, is_foreign: IsForeign) -> Self {
         Self {
             services,
+            is_foreign,
             under_way: FuturesUnordered::new(),
             in_order: Sequence::default(),
             commands: HashMap::new(),
@@ -157,6 +161,16 @@ impl Performer {
     }
 
     fn prepare(&mut self, command: CommandId, call: Call) {
+        let is_exempt = call.action.is_halt() || call.action == Action::GetOutputs;
+        if !is_exempt
+            && call.target.skill.command_variable().as_deref().is_some_and(&self.is_foreign)
+        {
+            let cause = "a new description has given the skill the command variable of another, \
+                         which it can use once its queue is empty";
+            let result = Err(ExecutionError::Pending(cause.to_owned()));
+            self.under_way.push(Box::pin(async move { Some(Event::Answered { command, result }) }));
+            return;
+        }
         let (prepared, values) = oneshot::channel();
         let (release, released) = oneshot::channel();
         self.releases.insert(command, release);

@@ -35,6 +35,7 @@ impl Services {
             key: SkillKey { repository: repository.clone(), iri: skill.iri.clone() },
             listed_state: world.state(repository, &skill.iri),
             is_shared: world.is_remote(repository),
+            has_other_nodes: self.registry.has_other_nodes(repository),
             skill,
         })
     }

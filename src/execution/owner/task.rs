@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::Instant;
 
-use super::effects::{Performer, WaitingReport};
+use super::effects::{IsForeign, Performer, WaitingReport};
 use super::messages::{Message, RawCommand, Reporter, StateReport};
 use super::services::Services;
 use crate::execution::live_run::LiveRun;
@@ -33,10 +33,10 @@ pub struct Owner {
 }
 
 impl Owner {
-    pub fn new(services: Arc<Services>) -> Self {
+    pub fn new(services: Arc<Services>, is_foreign: IsForeign) -> Self {
         Self {
             machine: Machine::new(services.device_timeout),
-            performer: Performer::new(Arc::clone(&services)),
+            performer: Performer::new(Arc::clone(&services), is_foreign),
             services,
             began: Instant::now(),
             next_request: 0,

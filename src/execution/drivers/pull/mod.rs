@@ -24,7 +24,7 @@ use crate::execution::run_id::RunId;
 use crate::registry::{Registry, Snapshot};
 use matching::Worker;
 pub use request::{Author, Change, Request};
-use request::{Draft, is_timed_out};
+use request::{Draft, Due, due, is_timed_out};
 pub use results::{NewResult, PostedResult, ResultStatus};
 
 const TICK: Duration = Duration::from_millis(200);
@@ -238,11 +238,14 @@ impl Broker {
             let _turn = broker.turn(id).await;
             let has_refused_result =
                 broker.open.lock().get(&id).is_some_and(|open| open.has_refused_result);
+            let (mut run, mut request) = broker.load(id).await?;
+            let has_lease_expired =
+                matches!(due(&run, &request, &broker.options), Some(Due::Lease));
             let change = match change {
                 Change::GiveBack if has_refused_result => Change::Park,
+                Change::PassTime if has_refused_result && has_lease_expired => Change::Park,
                 other => other,
             };
-            let (mut run, mut request) = broker.load(id).await?;
             if let (Change::Reserve, Status::Queued, Some(user), Ok(snapshot)) =
                 (change, run.status, &author.user, broker.registry.by_id(&run.repository))
             {

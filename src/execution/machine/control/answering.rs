@@ -4,7 +4,7 @@ use super::shared::{Control, Notice, RawWork};
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
 use crate::execution::machine::commands::{Departure, OpenCommand, Sender, Stage};
-use crate::execution::machine::device::Outcome;
+use crate::execution::machine::device::{Outcome, Payload};
 use crate::execution::machine::events::{CommandId, Effect, RunChange};
 use crate::execution::machine::parameters::{Remembered, given_values};
 use crate::vocabulary::Command;
@@ -56,7 +56,7 @@ impl Control {
             Action::SetParameters => {
                 let given = given_values(&target.skill, command.order.payload.arguments());
                 if result.is_ok() {
-                    self.change_memory(&target.key, |memory| memory.prepare(given));
+                    self.change_memory(&target.key, |memory| memory.prepare(given.clone()));
                 }
                 return;
             }
@@ -84,6 +84,9 @@ impl Control {
         self.change_memory(&target.key, |memory| {
             if is_raw && departure.was_seen_at_work {
                 memory.doubt_work(&departure.values);
+            } else if matches!(command.order.payload, Payload::Request { .. }) {
+                // The caller may have spelled further values into the URL.
+                memory.work = Remembered::only(departure.values.clone(), &target.skill);
             } else {
                 memory.begin_work(departure.values.clone());
             }

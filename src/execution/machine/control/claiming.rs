@@ -62,6 +62,13 @@ impl Control {
         Verdict::Refuse(error)
     }
 
+    /// The dead node whose claim stays because the device does not say that its work is over.
+    pub fn node_that_cannot_be_relieved(&self) -> Option<&str> {
+        let Some(ClaimAnswer::AbandonedBy(node)) = self.claim.refusal() else { return None };
+        let is_told = self.questions.fresh_reading()?.known_state().is_some();
+        (!is_told && self.activity() != Activity::AtRest).then_some(node)
+    }
+
     fn need_of_raw_commands(&self) -> Option<ClaimNeed> {
         let setting_up = self.commands.changing().find(|command| {
             let order = &command.order;

@@ -171,6 +171,17 @@ impl Control {
             let is_run = matches!(command.sender, Sender::Run(_));
             return if is_run { Remembered::default() } else { memory.prepared.clone() };
         }
+        let Order { target, action, .. } = &command.order;
+        let may_concern_another_node = target.has_other_nodes
+            && !self.claim.is_held()
+            && matches!(command.sender, Sender::Caller(_))
+            && !matches!(
+                action,
+                Action::GetOutputs | Action::Command(Command::Reset | Command::Clear)
+            );
+        if may_concern_another_node {
+            return Remembered::only(Values::new(), &target.skill);
+        }
         match self.commands.values_of_start_under_way(skill) {
             Some(values) => Remembered { values: values.clone(), ..Remembered::default() },
             None => memory.work.clone(),

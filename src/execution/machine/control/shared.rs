@@ -13,6 +13,7 @@ use crate::execution::machine::device::{Description, Outcome, SkillKey};
 use crate::execution::machine::events::{CommandId, Effect, RequestId, RunChange};
 use crate::execution::machine::knowledge::{Basis, Knowledge, Observation};
 use crate::execution::machine::memory::Memory;
+use crate::execution::machine::parameters::Remembered;
 use crate::execution::machine::questions::Questions;
 use crate::execution::machine::report_order::ReportOrder;
 use crate::execution::machine::timing::{Clock, Time};
@@ -111,13 +112,18 @@ impl Control {
         }
     }
 
-    pub fn recall(&mut self, description: &Description, memory: Memory) {
+    pub fn recall(&mut self, description: &Description, mut memory: Memory) {
         if let Some(state) = memory.state {
             let basis = if memory.is_state_assumed { Basis::Command } else { Basis::Report };
             self.knowledge.recall(Observation { state, basis }, &description.skill);
         }
         if memory.keeps_commands {
             self.command_variable.recall_that_it_keeps_commands();
+        }
+        let namesake = self.memories.iter().find(|(key, _)| key.iri == description.key.iri);
+        if let Some((_, newer)) = namesake.filter(|(_, newer)| newer.work != Remembered::default())
+        {
+            memory.work = newer.work.clone();
         }
         self.memories.insert(description.key.clone(), memory);
     }
@@ -137,12 +143,15 @@ impl Control {
         self.memories.get(skill)
     }
 
-    pub fn change_memory(&mut self, skill: &SkillKey, change: impl FnOnce(&mut Memory)) {
-        let memory = self.memories.entry(skill.clone()).or_default();
-        let before = memory.clone();
-        change(memory);
-        if *memory != before {
-            self.changed_memories.insert(skill.clone());
+    /// A skill that two repositories describe is still one, so both remember the same.
+    pub fn change_memory(&mut self, skill: &SkillKey, change: impl Fn(&mut Memory)) {
+        self.memories.entry(skill.clone()).or_default();
+        for (key, memory) in self.memories.iter_mut().filter(|(key, _)| key.iri == skill.iri) {
+            let before = memory.clone();
+            change(memory);
+            if *memory != before {
+                self.changed_memories.insert(key.clone());
+            }
         }
     }
 

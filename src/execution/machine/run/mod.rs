@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use collecting::Collecting;
 use following::{Following, WorkEnd};
-use readiness::{Readiness, ReadinessCheck};
+use readiness::{Readiness, ReadinessCheck, STALE_TIME};
 use stopping::StopCause;
 
 use super::claim::ClaimNeed;
@@ -36,6 +36,8 @@ pub struct ActiveRun {
     /// The skill as it is described now. `None` until the owner has said so.
     lookup: Option<Lookup>,
     deadline: Option<Time>,
+    /// Since when a dead node's claim could not be taken over.
+    blocked_since: Option<Time>,
     phase: Phase,
 }
 
@@ -81,7 +83,7 @@ fn not_started(reason: impl std::fmt::Display) -> Ending {
 impl ActiveRun {
     pub fn new(order: RunOrder) -> Self {
         let phase = Phase::Waiting;
-        Self { order, lookup: None, deadline: None, phase }
+        Self { order, lookup: None, deadline: None, blocked_since: None, phase }
     }
 
     pub fn id(&self) -> RunId {
@@ -119,7 +121,7 @@ impl ActiveRun {
         target.is_shared.then(|| ClaimNeed { target: Arc::clone(target), must_be_unbroken })
     }
 
-    fn description(&self) -> Option<&Arc<Description>> {
+    pub fn description(&self) -> Option<&Arc<Description>> {
         match &self.lookup {
             Some(Lookup::Found(description)) => Some(description),
             _ => None,
@@ -323,6 +325,23 @@ impl ActiveRun {
             self.set_deadline(control);
             self.phase = Phase::StoringBegin;
             control.record(self.id(), RunChange::Began);
+            return;
+        }
+        self.give_up_behind_a_dead_node(control);
+    }
+
+    fn give_up_behind_a_dead_node(&mut self, control: &mut Control) {
+        let Some(node) = control.node_that_cannot_be_relieved().map(str::to_owned) else {
+            self.blocked_since = None;
+            return;
+        };
+        let since = *self.blocked_since.get_or_insert(control.now());
+        if control.clock.has_reached(since + STALE_TIME) {
+            let reason = format!(
+                "the node {node} has died with work on the machine, and the device does not tell \
+                 that this is over; if it is idle, report Idle for it"
+            );
+            self.end(not_started(reason), control);
         }
     }
 
@@ -341,7 +360,7 @@ impl ActiveRun {
             return;
         }
         if let Some(values) = recovery.start_values.clone() {
-            control.change_memory(&target.key, |memory| memory.begin_work(values));
+            control.change_memory(&target.key, |memory| memory.begin_work(values.clone()));
         }
         let mut following = Following::new(&self.order, target, control);
         following.note_restart(control);

@@ -17,7 +17,7 @@ use crate::execution::state_machine::{is_at_work, needs_an_operator};
 use crate::vocabulary::{Command, State};
 
 /// How long a state that only a report can end may keep a run from starting.
-const STALE_TIME: Duration = Duration::from_secs(60);
+pub const STALE_TIME: Duration = Duration::from_secs(60);
 /// How long a device may give no usable state before Start.
 const UNUSABLE_TIME: Duration = Duration::from_secs(3);
 /// How long the caller of a raw Start has to read its outputs, when a run is waiting behind it.
@@ -34,6 +34,8 @@ pub struct ReadinessCheck {
     /// The state that was last found, and since when.
     state: Option<State>,
     since: Time,
+    /// What was read before or during a wait for a command or a claim does not count.
+    has_waited: bool,
     has_seen_work: bool,
     has_been_told_a_state: bool,
     unusable_since: Option<Time>,
@@ -70,8 +72,11 @@ impl ReadinessCheck {
             || control.commands.is_changing_the_machine()
             || !control.claim.covers(target, control.now());
         if must_wait {
-            control.questions.outdate();
+            self.has_waited = true;
             return Readiness::Pending;
+        }
+        if std::mem::take(&mut self.has_waited) {
+            control.questions.outdate();
         }
         let readiness = match control.questions.fresh_reading().cloned() {
             Some(reading) => self.judge(run, target, reading, control),

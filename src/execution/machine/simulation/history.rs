@@ -13,7 +13,7 @@ use crate::execution::machine::{CommandId, Ending, Event, Stamp};
 use crate::vocabulary::State;
 
 /// This long after the last act, the faults end and every open run is cancelled.
-const TIME_TO_END_ALONE: Millis = 20_000;
+const TIME_TO_END_ALONE: Millis = 30_000;
 const TIME_TO_END_WHEN_CANCELLED: Millis = 40_000;
 /// More steps than this show a loop in which no time passes.
 const MAX_STEPS: usize = 50_000;
@@ -153,6 +153,7 @@ impl History {
             Step::CancelAll => {
                 self.network.mend();
                 for number in self.disk.open_runs() {
+                    self.ledger.check_open_run(self.device.state);
                     self.note(|| format!("run {number} is cancelled at last"));
                     self.step(Event::RunCancelled(run_id(number)));
                 }

@@ -18,6 +18,8 @@ use crate::vocabulary::{Command, State};
 const START: Action = Action::Command(Command::Start);
 /// A halt also leads out of Complete. Work that completes this shortly before may go unseen.
 const LONGEST_UNSEEN_COMPLETION: Millis = 2_000 + 2 * LONGEST_DELAY;
+/// Longer than all the waits that one command or one run can meet in a row.
+const LONGEST_WAIT: Millis = 18_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Invariant {
@@ -47,6 +49,8 @@ pub struct Ledger {
     /// The depth that a person has set, while no Start may have used it.
     set_depth: Option<Number>,
     latest_start: Millis,
+    /// When the device last changed its state, or a run last ended.
+    latest_progress: Millis,
     latest_crash: Option<Millis>,
     has_panel_abort: bool,
     /// Whether any report has reached the registry, and whether one has of the present state.
@@ -96,6 +100,7 @@ impl Ledger {
             standing_halt: None,
             set_depth: None,
             latest_start: 0,
+            latest_progress: 0,
             latest_crash: None,
             has_panel_abort: false,
             has_heard_a_report: false,
@@ -152,6 +157,9 @@ impl Ledger {
     ) {
         let sender = Sender::Person(number);
         let Request { asked_at, action, depth, .. } = self.requests[&sender];
+        if self.now > asked_at + LONGEST_WAIT {
+            self.fail(Invariant::EverythingEnds, format!("{sender:?} has waited too long"));
+        }
         let may_have_acted = result.as_ref().err().is_none_or(ExecutionError::may_have_acted);
         match (action, result) {
             (Some(Action::SetParameters), Ok(_)) => self.set_depth = depth.filter(|_| is_stored),
@@ -232,7 +240,10 @@ impl Ledger {
 
     pub fn note_fact(&mut self, fact: Fact) {
         let now = self.now;
-        self.has_heard_present_state &= !matches!(fact, Fact::Entered(_));
+        if matches!(fact, Fact::Entered(_)) {
+            self.has_heard_present_state = false;
+            self.latest_progress = now;
+        }
         match (fact, self.jobs.last_mut()) {
             (Fact::Overwritten { lost, by, state }, _) => self.check_overwrite(lost, by, state),
             (Fact::Took { message, state }, _) => self.check_taken_command(message, state),
@@ -326,6 +337,7 @@ impl Ledger {
 
     pub fn note_ending(&mut self, number: Number, ending: &Ending, output: Option<Number>) {
         let sender = Sender::Run(number);
+        self.latest_progress = self.now;
         self.requests.get_mut(&sender).unwrap().ending = Some(ending.clone());
         self.check_ending(sender);
         let is_own = output == Some(number) || self.requests[&sender].has_started_blindly;
@@ -371,6 +383,17 @@ impl Ledger {
         let could_be_read = self.design.kind != Kind::ReportsOnly
             && halted_at > completed_at + LONGEST_UNSEEN_COMPLETION;
         !is_reported && !could_be_read
+    }
+
+    /// Only a report that never comes, or work that a person holds, may keep a run open for long.
+    pub fn check_open_run(&mut self, state: State) {
+        let may_wait = self.design.kind == Kind::ReportsOnly || state == State::Held;
+        if !may_wait && self.now > self.latest_progress + LONGEST_WAIT {
+            self.fail(
+                Invariant::EverythingEnds,
+                format!("a run waits while the device is {state}"),
+            );
+        }
     }
 
     pub fn check_end(&mut self, state: State) {

@@ -147,7 +147,13 @@ impl History {
         let skill = Arc::clone(&uploads(self.kind)[self.upload_count % 2]);
         let repository = RepositoryId::new("plant").unwrap();
         let key = SkillKey { repository, iri: skill.iri.clone() };
-        Arc::new(Description { key, skill, listed_state: self.listed_state, is_shared: false })
+        Arc::new(Description {
+            key,
+            skill,
+            listed_state: self.listed_state,
+            is_shared: false,
+            has_other_nodes: false,
+        })
     }
 
     fn description_for(&mut self, sender: Sender) -> Arc<Description> {
