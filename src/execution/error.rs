@@ -68,6 +68,14 @@ impl ExecutionError {
         }
     }
 
+    /// The message, without what it says about the delivery of a command to the device.
+    pub fn cause(&self) -> String {
+        match self {
+            Self::Device(failure) => failure.cause.clone(),
+            other => other.to_string(),
+        }
+    }
+
     /// Whether the device may have obeyed all the same.
     pub fn may_have_acted(&self) -> bool {
         matches!(self.delivery(), Delivery::Unknown | Delivery::Arrived)

@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 use crate::simulator::Simulation;
 use crate::support::plant::{DRILL, FOREVER_MS, check_end, doubler, doubling, mix_skill, prefixed};
-use crate::support::{MockDevice, QUIET, TestApp, outcome, skillgraph, wait_for};
+use crate::support::{MockDevice, QUIET, TestApp, column, outcome, skillgraph, wait_for};
 
 const PARTS: usize = 5;
 
@@ -141,15 +141,30 @@ fn a_newer_folder_is_refused_untouched() {
     }
 }
 
-/// The folder must never be made anew: it stands for the data of the first release.
-#[test]
-fn a_folder_of_format_1_opens_whole() {
+/// A released folder must never be made anew: it stands for the data of that release.
+fn copy_of_fixture(name: &str) -> TempDir {
     let folder = TempDir::new().unwrap();
-    for (path, bytes) in
-        files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"))
-    {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);
+    for (path, bytes) in files(&fixture) {
         std::fs::write(folder.path().join(path.file_name().unwrap()), bytes).unwrap();
     }
+    folder
+}
+
+#[test]
+fn a_folder_of_format_2_opens_with_the_work_of_its_runs_and_the_values_that_were_set() {
+    let flags = ["--probe-interval", "0", "--retention-days", "0"];
+    let app = TestApp::in_folder(copy_of_fixture("format-2"), &flags);
+    let runs = app.fetch("/api/runs");
+    assert_eq!(column(&runs, "work"), ["halted", "done"]);
+    assert!(runs[1]["warnings"][0].as_str().unwrap().contains("at most 40"));
+    let start = app.command("DrillHoles", "Start", json!({ "depthMm": 5 }));
+    start.expect_problem(400, "invalid-parameter", &["holes", "give it again"]);
+}
+
+#[test]
+fn a_folder_of_format_1_opens_whole() {
+    let folder = copy_of_fixture("format-1");
     let mut app = TestApp::in_folder(
         folder,
         &["--probe-interval", "0", "--retention-days", "0", "--finales-listen", "127.0.0.1:0"],
@@ -181,6 +196,7 @@ fn a_folder_of_format_1_opens_whole() {
             ["holes"],
         3
     );
+    assert_eq!(app.fetch("/api/runs?status=succeeded")[0]["work"], "done");
     assert_eq!(app.fetch("/api/skill-executions")[0]["command"], "Stop");
     assert_eq!(app.fetch("/api/audit?user=ops")[0]["status"], 200);
     let orders = app.fetch("/api/orders");

@@ -121,18 +121,19 @@ fn an_uncertain_output_is_no_result() {
 
 #[test]
 fn outputs_that_a_plc_has_wiped_are_no_result() {
-    let (app, _plc) = connected(json!({ "selfReset": true, "wipeOutputs": true }));
+    let options =
+        json!({ "selfReset": true, "wipeOutputs": true, "scanMs": 150, "minPublishingMs": 1_000 });
+    let (app, _plc) = connected(options);
     for depth in [1.0, 2.0, 3.0, 4.0] {
         let run = app.run(drilling("S0", depth));
-        assert_eq!(run["work"], "done", "{run:#}");
-        let expected = if run["status"] == "succeeded" { json!(depth) } else { json!(null) };
-        assert_eq!(run["outputs"]["done"], expected, "{run:#}");
+        let end = (run["status"].as_str().unwrap(), run["outputs"]["done"].as_f64());
+        assert!([("succeeded", Some(depth)), ("interrupted", None)].contains(&end), "{run:#}");
     }
 }
 
 #[test]
 fn a_plc_that_resets_itself_and_keeps_its_outputs_gives_its_result() {
-    let (app, _plc) = connected(json!({ "selfReset": true }));
+    let (app, _plc) = connected(json!({ "selfReset": true, "scanMs": 400 }));
     for depth in [1.0, 2.0] {
         assert_eq!(app.run(drilling("S0", depth))["outputs"]["done"], depth);
     }

@@ -13,12 +13,14 @@ use super::{EndNote, Journal, JournalError};
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
+type Write = dyn Fn(&Connection) -> Result<(), JournalError> + Send + Sync;
+
 #[derive(Default)]
 pub struct Unsaved(Mutex<HashMap<Uuid, Entry>>);
 
 struct Entry {
     record: Arc<dyn Any + Send + Sync>,
-    write: Arc<dyn Fn(&Connection) -> Result<(), JournalError> + Send + Sync>,
+    write: Arc<Write>,
 }
 
 impl Journal {

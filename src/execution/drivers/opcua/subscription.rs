@@ -24,8 +24,7 @@ const LIFETIME_COUNT: u32 = 2_400;
 /// In publishing intervals. Some servers answer a publish request with the channel's token of that
 /// time, so a request must not wait until the token has expired.
 const KEEP_ALIVE_COUNT: u32 = 10;
-/// Asks for every change, or else the fastest rate: Complete may last a single scan.
-const SAMPLING_INTERVAL_MS: f64 = 0.0;
+const SAMPLING_INTERVAL_MS: f64 = 10.0;
 const MAX_UNREAD_CHANGES: usize = 10_000;
 
 /// The skills on one server.

@@ -114,7 +114,8 @@ impl Collecting {
                 Stage::Confirming { outputs: values.into_iter().collect(), changed_at, since: now }
             }
             (Stage::Reading(own), Err(error)) if *own == command => without_result(&format!(
-                "its outputs could not be read, so the skill was not reset: {error}"
+                "its outputs could not be read, so the skill was not reset: {}",
+                error.cause()
             )),
             (Stage::Resetting(own), Ok(_)) if *own == command => Stage::AwaitingIdle { since: now },
             // The record shows that Reset failed, and the next run tries again.
