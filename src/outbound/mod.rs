@@ -130,7 +130,13 @@ impl Client {
                 let stream = timeout(limit, open(&self.policy, url)).await;
                 (choice, url, stream.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())))
             }));
-            match timeout(HEAD_START, attempts.next()).await {
+            // A timer that is not needed would still wake the runtime's other thread.
+            let outcome = if waiting.len() == 0 {
+                Ok(attempts.next().await)
+            } else {
+                timeout(HEAD_START, attempts.next()).await
+            };
+            match outcome {
                 Ok(Some((choice, _, Ok(stream)))) => {
                     let (request, client) = (requests.swap_remove(choice), self.clone());
                     return Ok(Call { choice, request, stream, client });
@@ -258,13 +264,24 @@ async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply, An
     let mut builder = hyper::client::conn::http1::Builder::new();
     let (mut sender, connection) =
         builder.title_case_headers(true).handshake(TokioIo::new(stream)).await?;
-    let _connection = tokio_util::task::AbortOnDropHandle::new(tokio::spawn(connection));
-    let (head, body) = sender.send_request(message).await?.into_parts();
-    let body = match Limited::new(body, limits::mib(most)).collect().await {
-        Err(error) if error.is::<LengthLimitError>() => {
-            return Err(format!("it is larger than {most} MiB; {origin}").into());
+    let answer = async {
+        let (head, body) = sender.send_request(message).await?.into_parts();
+        match Limited::new(body, limits::mib(most)).collect().await {
+            Err(error) if error.is::<LengthLimitError>() => {
+                Err(format!("it is larger than {most} MiB; {origin}").into())
+            }
+            body => Ok::<_, AnyError>((head, body?.to_bytes())),
         }
-        body => body?.to_bytes(),
+    };
+    // A task of its own would cost two changes of thread. Its failure shows in the answer.
+    let transfer = async {
+        let _ = connection.await;
+        std::future::pending().await
+    };
+    let (head, body) = tokio::select! {
+        biased;
+        never = transfer => never,
+        answer = answer => answer?,
     };
     Ok(Reply { endpoint: url, status: head.status, headers: head.headers, body })
 }

@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
 use super::messages::{Mailbox, Message, Reporter, StateReport, Ticket};
+use super::polling::poll_in_place;
 use super::services::Services;
 use super::task::Owner;
 use crate::catalog::Skill;
@@ -127,7 +128,7 @@ impl Owners {
             owners.upgrade().and_then(owner).is_some_and(|owner| owner != id)
         };
         let owner = Owner::new(Arc::clone(&self.services), Box::new(is_foreign));
-        tokio::spawn(owner.serve(messages, may_end));
+        tokio::spawn(poll_in_place(owner.serve(messages, may_end)));
         let mailbox = Arc::new(Mailbox(sender));
         Entry { mailbox, skills: BTreeSet::new(), variables: BTreeSet::new() }
     }

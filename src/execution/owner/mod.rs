@@ -5,6 +5,7 @@ mod directory;
 mod effects;
 mod memories;
 mod messages;
+mod polling;
 mod services;
 mod task;
 

@@ -113,7 +113,7 @@ impl ReadinessCheck {
         if let Some(state) = state.filter(|state| needs_an_operator(*state)) {
             return Readiness::Never(format!(
                 "the skill is {state}, and somebody may have a reason for that, so it is never \
-                 cleared automatically"
+                 cleared automatically; look at the machine, and bring it to Idle when that is safe"
             ));
         }
         if let Some(command) = control.command_variable.waiting() {
