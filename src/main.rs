@@ -18,6 +18,7 @@ mod limits;
 mod orders;
 mod outbound;
 mod planning;
+mod polling;
 mod rdf;
 mod registry;
 mod repository;

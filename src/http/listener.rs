@@ -23,6 +23,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::problem::{self, Code};
+use crate::polling::poll_in_place;
 use crate::{limits, outbound};
 
 /// A handshake costs processor time, so beyond this many a surplus connection is just closed.
@@ -80,7 +81,8 @@ impl Listening {
                 continue;
             }
             let peer = Peer { address, is_tls: self.tls.is_some(), _counted: counted };
-            connections.spawn(self.clone().greet(stream, router.clone(), Arc::new(peer)));
+            let connection = self.clone().greet(stream, router.clone(), Arc::new(peer));
+            connections.spawn(poll_in_place(connection));
         }
         drop(listener);
         connections.close();

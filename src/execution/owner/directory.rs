@@ -11,11 +11,11 @@ use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
 use super::messages::{Mailbox, Message, Reporter, StateReport, Ticket};
-use super::polling::poll_in_place;
 use super::services::Services;
 use super::task::Owner;
 use crate::catalog::Skill;
 use crate::execution::machine::{SkillKey, Stamp};
+use crate::polling::poll_in_place;
 use crate::rdf::Iri;
 use crate::registry::World;
 use crate::repository::RepositoryId;

@@ -5,7 +5,6 @@ mod directory;
 mod effects;
 mod memories;
 mod messages;
-mod polling;
 mod services;
 mod task;
 

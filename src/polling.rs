@@ -1,7 +1,8 @@
-//! Keeps an owner's task on its thread while it only wakes itself.
+//! Keeps a task on its thread while it only wakes itself.
 //!
-//! The futures of one owner wake each other, as at a driver's gate. Tokio puts a task that wakes
-//! itself at the end of its queue and wakes a second thread for it, which delays each command.
+//! The futures of one task often wake each other. An HTTP connection does so when it hands the
+//! request's body to the handler, and a machine's owner does so at a driver's gate. Tokio puts such
+//! a task at the end of its queue and wakes a second thread for it, which delays each command.
 
 use std::future::poll_fn;
 use std::pin::pin;
