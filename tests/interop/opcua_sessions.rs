@@ -326,7 +326,7 @@ fn a_clamped_parameter_holds_start_back() {
     let plc = ScanningPlc::start(json!({ "clampDepth": 10 }));
     let app = connected(&plc, Description::default());
     let reply = app.command("S0", "Start", json!({ "depth": 12 }));
-    reply.expect_problem(502, "device-failed", &["S0.depth", "GoodClamped"]);
+    reply.expect_problem(400, "invalid-parameter", &["S0.depth", "GoodClamped"]);
     check_count(&plc, "write S0 command", 0);
 }
 

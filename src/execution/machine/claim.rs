@@ -25,6 +25,7 @@ pub struct Claim {
 }
 
 /// Says that the machine must be claimed.
+#[derive(Clone)]
 pub struct ClaimNeed {
     pub target: Arc<Description>,
     /// The work has begun under a claim, so only that same claim will do.

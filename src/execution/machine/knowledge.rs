@@ -85,7 +85,7 @@ impl Knowledge {
 
     /// Whether the device has said itself that it is at work.
     pub fn is_seen_at_work(&self) -> bool {
-        self.latest.is_some_and(|latest| latest.basis == Basis::Report && is_at_work(latest.state))
+        self.latest.is_some_and(|latest| latest.basis != Basis::Command && is_at_work(latest.state))
     }
 
     /// At another address there may be another device, which never tells a state.

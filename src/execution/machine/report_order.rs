@@ -54,6 +54,10 @@ impl ReportOrder {
         self.cycle.take_if(|cycle| now > cycle.last_activity + CYCLE_LINGER_TIME);
     }
 
+    pub fn has_cycle(&self) -> bool {
+        self.cycle.is_some()
+    }
+
     pub fn is_cycle_of_a_run(&self) -> bool {
         self.cycle.as_ref().is_some_and(|cycle| cycle.is_of_a_run)
     }

@@ -17,8 +17,10 @@ use super::claim::ClaimNeed;
 impl Control {
     /// Does whatever has become possible. `run_need` is the claim that the active run needs.
     pub fn advance(&mut self, run_need: Option<ClaimNeed>) {
-        self.advance_claim(run_need);
+        self.advance_claim(run_need.clone());
         self.advance_commands();
+        // A raw command that has just got its turn may need a claim, or have ended the need.
+        self.advance_claim(run_need);
         self.advance_doubts();
     }
 }

@@ -162,12 +162,16 @@ impl Control {
         let state = latest.map(|latest| latest.state);
         let is_state_assumed = latest.is_some_and(|latest| latest.basis == Basis::Command);
         let keeps_commands = self.command_variable.keeps_commands();
+        let follows_our_start = self.report_order.has_cycle();
 
         let mut effects = Vec::new();
         for (skill, memory) in &mut self.memories {
+            // An upload takes the report out of the listing, so only this would outlast a crash.
+            let has_left_idle = follows_our_start && memory.state.is_none() && state.is_some();
             let is_urgent = self.changed_memories.remove(skill)
                 || memory.is_state_assumed != is_state_assumed
                 || memory.keeps_commands != keeps_commands
+                || has_left_idle
                 || (memory.state != state && state.is_some_and(needs_an_operator));
             if is_urgent || memory.state != state {
                 memory.state = state;

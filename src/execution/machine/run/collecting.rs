@@ -25,6 +25,7 @@ pub struct Completion {
     /// Set for a device that tells no state: what came with its answer to Start.
     pub answered_outputs: Option<Values>,
     pub has_been_halted: bool,
+    pub has_been_reset: bool,
 }
 
 pub struct Collecting {
@@ -60,8 +61,15 @@ enum Stage {
 
 impl Collecting {
     pub fn new(run: RunId, completion: Completion, control: &mut Control) -> Self {
-        let Completion { target, cycle, can_be_asked, stamp, answered_outputs, has_been_halted } =
-            completion;
+        let Completion {
+            target,
+            cycle,
+            can_be_asked,
+            stamp,
+            answered_outputs,
+            has_been_halted,
+            has_been_reset,
+        } = completion;
         if can_be_asked {
             control.report_order.note_completion();
         }
@@ -73,7 +81,8 @@ impl Collecting {
             has_states: answered_outputs.is_none(),
             completed_at: stamp,
             has_been_halted,
-            has_left_complete: control.knowledge.reported_state().is_some_and(follows_complete),
+            has_left_complete: has_been_reset
+                || control.knowledge.reported_state().is_some_and(follows_complete),
             stage: Stage::Storing,
         };
         if collecting.target.skill.can(Action::GetOutputs) {

@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use super::stopping::LAST_LOOK_TIME;
 use crate::execution::machine::control::{Heard, Read};
 use crate::execution::machine::device::{CommandVariable, Stamp, StateAnswer};
 use crate::execution::machine::events::QuestionId;
@@ -182,7 +183,9 @@ impl Evidence {
 
     /// A halt also takes a skill out of Complete, which nobody sees while the device is silent.
     pub fn note_leaving_halt(&mut self, is_after_restart: bool, now: Time) {
-        let is_long_silent = self.can_be_asked && now > self.last_answer + LONGEST_UNSEEN_TIME;
+        // Work that has never been seen may be short enough to fit into any silence.
+        let longest_silence = if self.has_seen_work { LONGEST_UNSEEN_TIME } else { LAST_LOOK_TIME };
+        let is_long_silent = self.can_be_asked && now >= self.last_answer + longest_silence;
         self.may_have_completed |= is_after_restart || is_long_silent;
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::collecting::Completion;
 use super::evidence::{Evidence, Proof};
 use super::stopping::{StopCause, StopContext, Stopping};
+use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
 use crate::execution::machine::control::{Control, Heard, Notice, Read, RunCycle};
 use crate::execution::machine::device::{Description, Outcome, Reading, Stamp};
@@ -15,7 +16,7 @@ use crate::execution::machine::timing::{REPORT_DELAY, SETTLE_TIME, Time};
 use crate::execution::machine::work::{Ending, Work};
 use crate::execution::run_id::RunId;
 use crate::repository::record::Values;
-use crate::vocabulary::State;
+use crate::vocabulary::{Command, State};
 
 pub const DELETED: &str = "the skill or its repository has been deleted";
 pub const TAKEN_OVER: &str = "another node has taken the machine over";
@@ -32,6 +33,8 @@ pub struct Following {
     evidence: Evidence,
     /// Anybody's Stop or Abort has left since Start.
     has_been_halted: bool,
+    /// Somebody's Reset has left since Start, and may have found the skill Complete.
+    has_been_reset: bool,
     stopping: Option<Stopping>,
 }
 
@@ -90,6 +93,7 @@ impl Following {
             unrecorded_values: None,
             evidence,
             has_been_halted: false,
+            has_been_reset: false,
             stopping: None,
         }
     }
@@ -149,6 +153,9 @@ impl Following {
             Notice::Left { action, .. } if action.is_halt() => {
                 self.has_been_halted = true;
                 self.evidence.note_leaving_halt(self.is_reconciling(), control.now());
+            }
+            Notice::Left { action: Action::Command(Command::Reset), .. } => {
+                self.has_been_reset = true;
             }
             Notice::Answered { command, result } => {
                 if matches!(self.start, Start::UnderWay(start) if start == command) {
@@ -403,6 +410,7 @@ impl Following {
             stamp,
             answered_outputs,
             has_been_halted: self.has_been_halted || self.has_sent_stop(),
+            has_been_reset: self.has_been_reset,
         })
     }
 }

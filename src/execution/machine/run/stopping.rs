@@ -15,7 +15,7 @@ use crate::outbound::Delivery;
 use crate::vocabulary::Command;
 
 /// How long Stop waits for the device to say whether its work is done already.
-const LAST_LOOK_TIME: Duration = Duration::from_millis(200);
+pub const LAST_LOOK_TIME: Duration = Duration::from_millis(200);
 /// Between two tries to withdraw a Start, when the first could not be sent.
 const RETRY_PAUSE: Duration = Duration::from_millis(250);
 

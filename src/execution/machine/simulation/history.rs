@@ -21,6 +21,7 @@ const MAX_STEPS: usize = 50_000;
 pub struct History {
     pub now: Millis,
     pub kind: Kind,
+    pub needs_claims: bool,
     pub network: Network,
     pub device: Device,
     /// `None` while the process is down.
@@ -77,6 +78,7 @@ impl History {
         let mut history = Self {
             now: 0,
             kind,
+            needs_claims: scenario.needs_claims,
             network: Network::new(scenario),
             device: Device::new(scenario.design),
             owner: Some(Owner::new(Journal::default())),
@@ -140,7 +142,7 @@ impl History {
             }
             self.spread_facts();
         }
-        if !self.owner.as_ref().is_some_and(Owner::is_idle) {
+        if !self.owner.as_ref().is_some_and(Owner::has_ended_everything) {
             self.ledger.fail(Invariant::EverythingEnds, "a run or a command is still open".into());
         }
         self.ledger.check_end(self.device.state);

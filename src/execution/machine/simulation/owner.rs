@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::descriptions::uploads;
 use super::device::{Message, Response, Sender};
 use super::history::{History, Step};
+use super::invariants::Invariant;
 use super::journal::{Journal, RunRecord, arguments, run_number};
 use super::network::Route;
 use super::scenario::{Fault, Millis, Number};
@@ -15,9 +16,9 @@ use crate::execution::error::ExecutionError;
 use crate::execution::machine::events::QuestionId;
 use crate::execution::machine::parameters::{NO_OBJECTION, bind, values};
 use crate::execution::machine::{
-    Call, CommandId, CommandRequest, CommandVariable, Description, Effect, Event, Lookup, Machine,
-    Memory, Milestone, Outcome, Payload, Reading, Report, RequestId, RunChange, SkillKey, Stamp,
-    StateAnswer,
+    Call, ClaimAnswer, CommandId, CommandRequest, CommandVariable, Description, Effect, Event,
+    Lookup, Machine, Memory, Milestone, Outcome, Payload, Reading, Report, RequestId, RunChange,
+    SkillKey, Stamp, StateAnswer,
 };
 use crate::execution::run_id::RunId;
 use crate::outbound::{CallError, Delivery};
@@ -81,8 +82,13 @@ impl Owner {
         Some(self.machine.wake_time()?.as_millis() as Millis)
     }
 
-    pub fn is_idle(&self) -> bool {
-        self.machine.is_idle()
+    /// The claim for work that a raw Start has begun stays while the device is, say, Held.
+    pub fn has_ended_everything(&self) -> bool {
+        let machine = &self.machine;
+        if machine.control.claim.is_held() {
+            return machine.active.is_none() && machine.control.commands.list.is_empty();
+        }
+        machine.is_idle()
     }
 
     pub fn request(&self, number: usize) -> Option<Request> {
@@ -151,7 +157,7 @@ impl History {
             key,
             skill,
             listed_state: self.listed_state,
-            is_shared: false,
+            is_shared: self.needs_claims,
             has_other_nodes: false,
         })
     }
@@ -233,6 +239,17 @@ impl History {
         self.describe_active_run();
         self.apply(event);
         self.describe_active_run();
+        self.check_that_nothing_is_left_to_do();
+    }
+
+    /// What a step leaves undone would wait for the next event, which may be a minute away.
+    fn check_that_nothing_is_left_to_do(&mut self) {
+        let now = Duration::from_millis(self.now);
+        let late_effects = self.owner().machine.step(Event::TimePassed, now);
+        if !late_effects.is_empty() {
+            let cause = "a step has left something undone that needs no further event";
+            self.ledger.fail(Invariant::EverythingEnds, cause.into());
+        }
     }
 
     fn note_reading(&mut self, reading: &Reading) {
@@ -295,10 +312,11 @@ impl History {
                     self.plan(self.now + SAVE_PAUSE, Step::Written(Box::new(Write::Memory(None))));
                 }
             }
-            Effect::List { .. }
-            | Effect::Acknowledge(_)
-            | Effect::Claim { .. }
-            | Effect::Unclaim(_) => {}
+            Effect::Claim { .. } => {
+                let time = self.now + self.network.short_delay();
+                self.plan(time, Step::Event(Box::new(Event::Claimed(ClaimAnswer::Granted))));
+            }
+            Effect::List { .. } | Effect::Acknowledge(_) | Effect::Unclaim(_) => {}
         }
     }
 

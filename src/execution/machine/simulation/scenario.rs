@@ -18,6 +18,8 @@ const FIRST_NUMBER: Number = 101;
 pub struct Scenario {
     /// Decides the fate of each message.
     pub network_seed: u64,
+    /// The skill is in an external store, so work needs a claim. Every claim is granted.
+    pub needs_claims: bool,
     pub design: Design,
     pub faults: BTreeSet<Fault>,
     pub acts: Vec<TimedAct>,
@@ -138,7 +140,7 @@ impl Scenario {
             let longest_pause = pick(&mut random, &[5, 60, 400, 400, 2_500]);
             time += random.u64(..=longest_pause);
         }
-        Self { network_seed: !seed, design, faults, acts }
+        Self { network_seed: !seed, needs_claims: random.u8(..4) == 0, design, faults, acts }
     }
 
     /// Three runs on a device that leaves their results to be read.
@@ -152,7 +154,13 @@ impl Scenario {
         let act = Act::Run { gives_depth: true, time_limit: None };
         let numbers = (FIRST_NUMBER..).take(3);
         let acts = numbers.map(|number| TimedAct { time: random.u64(..500), number, act });
-        Self { network_seed: !seed, design, faults: BTreeSet::new(), acts: acts.collect() }
+        Self {
+            network_seed: !seed,
+            needs_claims: seed.is_multiple_of(4),
+            design,
+            faults: BTreeSet::new(),
+            acts: acts.collect(),
+        }
     }
 
     /// Each lacks one act or one fault. That changes the fate of later messages, so each comes with
