@@ -26,7 +26,9 @@ fn main() {
 
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let folder = tempfile::tempdir().unwrap();
-    let builder = ClientBuilder::new().application_name("bench").application_uri("urn:bench");
+    let builder = ClientBuilder::new()
+        .application_name("bench")
+        .application_uri("urn:bench");
     let mut client = builder.pki_dir(folder.path()).client().unwrap();
     let login = IdentityToken::new_user_name("operator", "change-me");
     let connecting = client.connect_to_matching_endpoint(plc.url.as_str(), login);
@@ -44,7 +46,8 @@ fn main() {
     let take_command = || write("Fill.command", Variant::Int16(0));
     let [through_registry, direct] = medians(SAMPLES, take_command, |side, _| {
         if side == 0 {
-            app.command("Fill", "Start", json!({ "volume": 1 })).expect(201);
+            app.command("Fill", "Start", json!({ "volume": 1 }))
+                .expect(201);
         } else {
             write("Fill.volume", Variant::Float(1.0));
             write("Fill.command", Variant::Int16(1));

@@ -28,9 +28,13 @@ fn main() {
         app.post("/api/skills", text).expect(201)
     };
     let report = |device, count: usize| {
-        let route = format!("/api/skills/{}/states", segment(&plant::skill_iri(device, 0)));
+        let route = format!(
+            "/api/skills/{}/states",
+            segment(&plant::skill_iri(device, 0))
+        );
         let state = ["Starting", "Execute", "Complete", "Idle"][count % 4];
-        app.send(Method::PATCH, &route, json!({ "newState": state })).expect(200)
+        app.send(Method::PATCH, &route, json!({ "newState": state }))
+            .expect(200)
     };
     for device in 0..DEVICES {
         app.upload(plant::module(device));
@@ -41,7 +45,9 @@ fn main() {
         println!("\nafter {reports} reports and {boots} registrations");
         time("report a state", |sample| report(0, sample));
         time("register again", |sample| register(0, sample));
-        time("ask for the idle skills", |_| app.get("/api/queries/idle-skills").expect(200));
+        time("ask for the idle skills", |_| {
+            app.get("/api/queries/idle-skills").expect(200)
+        });
         println!("  memory: {} MiB", memory(app.process_id()));
         std::thread::scope(|scope| {
             for device in (0..DEVICES).filter(|_| round < ROUNDS) {

@@ -44,32 +44,52 @@ pub struct Client {
 impl Client {
     pub fn request(&self, method: Method, segments: &[&str]) -> Request {
         let request = Request::new(method, outbound::under(&self.url, segments));
-        Request { largest_reply: (usize::MAX, ""), ..request }
+        Request {
+            largest_reply: (usize::MAX, ""),
+            ..request
+        }
     }
 
     /// An empty answer is null.
     pub async fn answer(&self, request: Request) -> Result<Value, ClientError> {
         let reply = self.call(request).await?;
-        let text = if reply.body.is_empty() { &b"null"[..] } else { &reply.body };
+        let text = if reply.body.is_empty() {
+            &b"null"[..]
+        } else {
+            &reply.body
+        };
         serde_json::from_slice(text)
             .map_err(|_| ClientError::Unanswered(reply.unusable("is no JSON").cause))
     }
 
     pub async fn call(&self, mut request: Request) -> Result<Reply, ClientError> {
-        let header = self.token.as_ref().map(|token| format!("Bearer {}", token.trim()));
+        let header = self
+            .token
+            .as_ref()
+            .map(|token| format!("Bearer {}", token.trim()));
         let header = header.and_then(|header| HeaderValue::try_from(header).ok());
-        request.headers.extend(header.map(|header| (AUTHORIZATION, header)));
-        let http =
-            outbound::Client { policy: Arc::new(Policy::open()), reply_timeout: LONGEST_WAIT };
-        let reply = http.call(request).await.map_err(|error| match error.delivery {
-            Delivery::NotSent => ClientError::Unreachable(error.cause),
-            _ => ClientError::Unanswered(error.cause),
-        })?;
+        request
+            .headers
+            .extend(header.map(|header| (AUTHORIZATION, header)));
+        let http = outbound::Client {
+            policy: Arc::new(Policy::open()),
+            reply_timeout: LONGEST_WAIT,
+        };
+        let reply = http
+            .call(request)
+            .await
+            .map_err(|error| match error.delivery {
+                Delivery::NotSent => ClientError::Unreachable(error.cause),
+                _ => ClientError::Unanswered(error.cause),
+            })?;
         if reply.status.is_success() {
             return Ok(reply);
         }
         let problem = serde_json::from_slice::<Value>(&reply.body).unwrap_or_default();
-        let cause = reply.headers.get("x-cause").and_then(|cause| cause.to_str().ok());
+        let cause = reply
+            .headers
+            .get("x-cause")
+            .and_then(|cause| cause.to_str().ok());
         let detail = problem["detail"].as_str().or(cause).map(str::to_owned);
         let mut detail = detail.unwrap_or_else(|| reply.unusable("is a failure").cause);
         if reply.status == 401 && self.token.is_none() {
@@ -79,6 +99,10 @@ impl Client {
         // A proxy that gives up on the registry does not know what the registry has done.
         let is_from_proxy = matches!(status, 502 | 504) && problem["code"].is_null();
         let may_have_arrived = problem["mayHaveArrived"] == true || is_from_proxy;
-        Err(ClientError::Refused { status, detail, may_have_arrived })
+        Err(ClientError::Refused {
+            status,
+            detail,
+            may_have_arrived,
+        })
     }
 }

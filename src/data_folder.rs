@@ -21,7 +21,10 @@ pub enum FolderError {
 }
 
 pub fn unusable(folder: &Path) -> impl Fn(io::Error) -> FolderError {
-    move |source| FolderError::Unusable { folder: folder.to_owned(), source }
+    move |source| FolderError::Unusable {
+        folder: folder.to_owned(),
+        source,
+    }
 }
 
 /// Touches nothing.
@@ -35,7 +38,9 @@ pub fn check(folder: &Path) -> Result<u32, FolderError> {
     match text.trim().parse() {
         Ok(found @ ..=FORMAT) => Ok(found),
         Ok(found) => Err(FolderError::TooNew(found)),
-        Err(_) => Err(unusable(folder)(io::Error::other("its file `format` holds no number"))),
+        Err(_) => Err(unusable(folder)(io::Error::other(
+            "its file `format` holds no number",
+        ))),
     }
 }
 
@@ -78,5 +83,7 @@ pub fn write(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> io:
 }
 
 pub fn parent(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref())
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(".".as_ref())
 }

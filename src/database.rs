@@ -23,16 +23,20 @@ pub struct Fault {
 
 impl Fault {
     pub fn other(cause: impl ToString) -> Self {
-        Self { is_disk_full: false, cause: cause.to_string() }
+        Self {
+            is_disk_full: false,
+            cause: cause.to_string(),
+        }
     }
 }
 
 impl From<rusqlite::Error> for Fault {
     fn from(error: rusqlite::Error) -> Self {
         match error.sqlite_error().map(|error| error.extended_code.get()) {
-            Some(ffi::SQLITE_FULL | ffi::SQLITE_IOERR_SHMSIZE) => {
-                Self { is_disk_full: true, cause: "the disk of the data folder is full".to_owned() }
-            }
+            Some(ffi::SQLITE_FULL | ffi::SQLITE_IOERR_SHMSIZE) => Self {
+                is_disk_full: true,
+                cause: "the disk of the data folder is full".to_owned(),
+            },
             Some(ffi::SQLITE_IOERR_WRITE) => Self::other(
                 "the disk of the data folder takes no more: it is failing, or a quota or size limit is full",
             ),

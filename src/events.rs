@@ -80,7 +80,10 @@ pub enum Delivery {
 impl Default for Events {
     fn default() -> Self {
         let next_id = Timestamp::now().as_microsecond().unsigned_abs().max(1);
-        Self(Arc::new(watch::Sender::new(Recent { events: VecDeque::new(), next_id })))
+        Self(Arc::new(watch::Sender::new(Recent {
+            events: VecDeque::new(),
+            next_id,
+        })))
     }
 }
 
@@ -92,8 +95,12 @@ impl Events {
                 if recent.events.len() == KEPT_EVENTS {
                     recent.events.pop_front();
                 }
-                let event =
-                    Event { id: recent.next_id, time: Timestamp::now(), repository, happening };
+                let event = Event {
+                    id: recent.next_id,
+                    time: Timestamp::now(),
+                    repository,
+                    happening,
+                };
                 recent.events.push_back(Arc::new(event));
                 recent.next_id += 1;
             }
@@ -107,7 +114,10 @@ impl Events {
         let now = recent.borrow().next_id;
         // An id from the future was given out before a restart, by a clock that has gone back.
         let resume = |last: u64| if last < now { last + 1 } else { 0 };
-        Subscription { recent, next_id: last_id.map_or(now, resume) }
+        Subscription {
+            recent,
+            next_id: last_id.map_or(now, resume),
+        }
     }
 }
 
@@ -115,14 +125,22 @@ impl Subscription {
     /// Nothing is lost if the future is dropped. `None` once the registry has ended.
     pub async fn next(&mut self) -> Option<Delivery> {
         let wanted = self.next_id;
-        let recent = self.recent.wait_for(|recent| recent.next_id > wanted).await.ok()?;
+        let recent = self
+            .recent
+            .wait_for(|recent| recent.next_id > wanted)
+            .await
+            .ok()?;
         let oldest = recent.next_id - recent.events.len() as u64;
         let Some(skipped) = wanted.checked_sub(oldest) else {
             self.next_id = oldest;
             return Some(Delivery::Missed(oldest - 1));
         };
-        let events: Vec<_> =
-            recent.events.range(skipped as usize..).take(MAX_BATCH).cloned().collect();
+        let events: Vec<_> = recent
+            .events
+            .range(skipped as usize..)
+            .take(MAX_BATCH)
+            .cloned()
+            .collect();
         self.next_id += events.len() as u64;
         Some(Delivery::Events(events))
     }

@@ -77,7 +77,10 @@ fn damaged(seeds: &'static [&'static str]) -> impl Strategy<Value = Vec<u8>> {
         let mut bytes = seed.as_bytes().to_vec();
         for (place, length, piece, repeats) in edits {
             let start = place.index(bytes.len() + 1);
-            bytes.splice(start..(start + length).min(bytes.len()), piece.repeat(repeats));
+            bytes.splice(
+                start..(start + length).min(bytes.len()),
+                piece.repeat(repeats),
+            );
         }
         bytes
     })
@@ -120,6 +123,12 @@ proptest! {
 fn a_space_beyond_ascii_in_the_first_iri_does_not_make_it_xml() {
     for space in ['\u{a0}', '\u{2028}', '\u{3000}'] {
         let text = format!("<urn:a{space}b=c> <urn:p> <urn:o> .");
-        assert_eq!(rdf::parse(text.as_bytes(), None, rdf::DEFAULT_BASE).unwrap().quads.len(), 1);
+        assert_eq!(
+            rdf::parse(text.as_bytes(), None, rdf::DEFAULT_BASE)
+                .unwrap()
+                .quads
+                .len(),
+            1
+        );
     }
 }

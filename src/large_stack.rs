@@ -28,7 +28,9 @@ pub fn run<T: Send>(work: impl FnOnce() -> T + Send) -> io::Result<thread::Resul
         return Ok(catch_unwind(AssertUnwindSafe(work)));
     }
     thread::scope(|scope| {
-        let thread = thread::Builder::new().stack_size(size()).spawn_scoped(scope, work);
+        let thread = thread::Builder::new()
+            .stack_size(size())
+            .spawn_scoped(scope, work);
         thread.map(thread::ScopedJoinHandle::join)
     })
 }
@@ -59,7 +61,10 @@ pub async fn run_in_background<T: Send + 'static>(
             .on_thread_start(begin)
             .build()
     });
-    let (pool, caller) = (POOL.as_ref().map_err(ToString::to_string)?, Handle::current());
+    let (pool, caller) = (
+        POOL.as_ref().map_err(ToString::to_string)?,
+        Handle::current(),
+    );
     let task = pool.spawn_blocking(move || {
         let _context = caller.enter();
         work()

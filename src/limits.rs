@@ -68,8 +68,9 @@ impl Limits {
 
     /// To how many bytes a document of this length may expand.
     pub fn expanded_bytes(&self, length: usize) -> usize {
-        let allowed =
-            length.saturating_mul(self.max_expansion).saturating_add(self.max_entity_kib << 16);
+        let allowed = length
+            .saturating_mul(self.max_expansion)
+            .saturating_add(self.max_entity_kib << 16);
         allowed.min(mib(self.max_body_mib.max(64)).saturating_mul(16))
     }
 }

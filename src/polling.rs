@@ -72,7 +72,10 @@ mod tests {
     fn poll_once(future: std::pin::Pin<&mut impl Future>) -> (bool, Arc<WakeCount>) {
         let count = Arc::<WakeCount>::default();
         let waker = Waker::from(Arc::clone(&count));
-        (future.poll(&mut Context::from_waker(&waker)).is_ready(), count)
+        (
+            future.poll(&mut Context::from_waker(&waker)).is_ready(),
+            count,
+        )
     }
 
     #[test]
@@ -81,7 +84,11 @@ mod tests {
             let waking = poll_fn(|context| {
                 context.waker().wake_by_ref();
                 wakes -= 1;
-                if wakes == 0 { Poll::Ready(()) } else { Poll::Pending }
+                if wakes == 0 {
+                    Poll::Ready(())
+                } else {
+                    Poll::Pending
+                }
             });
             let (is_ready, count) = poll_once(pin!(poll_in_place(waking)));
             assert_eq!((is_ready, count.0.load(Ordering::SeqCst)), expected);

@@ -15,9 +15,13 @@ pub fn measure() {
     let tenant = app.tenant("operator");
     let ids = Vec::from_iter((SAMPLES..PENDING).map(|_| tenant.ask(250)));
     time("post a request", |_| tenant.ask(250));
-    time("list 1,000 pending", |_| tenant.get("/pending_requests/").expect(200));
+    time("list 1,000 pending", |_| {
+        tenant.get("/pending_requests/").expect(200)
+    });
     time("post a result", |sample| {
         tenant.create("/results/", &result(&ids[sample], json!({ "grams": 1.5 })))
     });
-    time("log in again", |_| tenant.log_in("operator", "opensesame").expect(200));
+    time("log in again", |_| {
+        tenant.log_in("operator", "opensesame").expect(200)
+    });
 }

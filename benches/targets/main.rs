@@ -22,9 +22,14 @@ const PARTS: [(&str, fn()); 4] = [
 ];
 
 fn main() {
-    let wanted = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
-    let parts =
-        PARTS.iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|one| one == name));
+    let wanted = Vec::from_iter(
+        std::env::args()
+            .skip(1)
+            .filter(|word| !word.starts_with('-')),
+    );
+    let parts = PARTS
+        .iter()
+        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|one| one == name));
     parts.for_each(|(_, measure)| measure());
 }
 
@@ -35,8 +40,14 @@ fn compare(
     unit: &str,
     target: impl std::ops::RangeBounds<f64> + std::fmt::Debug,
 ) {
-    let (ratio, verdict) =
-        (own / baseline, if target.contains(&(own / baseline)) { "met" } else { "MISSED" });
+    let (ratio, verdict) = (
+        own / baseline,
+        if target.contains(&(own / baseline)) {
+            "met"
+        } else {
+            "MISSED"
+        },
+    );
     println!(
         "  {name:<44}{own:>10.2} {unit:<4} against {baseline:>9.2}: {ratio:>7.3} times, target {target:?} {verdict}"
     );

@@ -17,8 +17,10 @@ fn among_many() {
     let app = TestApp::start();
     DEMO.iter().for_each(|text| drop(app.upload(text)));
     for number in DEMO.len()..CAPABILITIES {
-        let (property, least) =
-            (["Station", "Depth", "Length", "Gloss"][number % 4], 1_000 + number);
+        let (property, least) = (
+            ["Station", "Depth", "Length", "Gloss"][number % 4],
+            1_000 + number,
+        );
         let constraint = match property {
             "Station" => format!(
                 "{{logic1#and| {{relation1#eq| ?in {}}} {{relation1#eq| ?out {least}}} }}",
@@ -30,14 +32,21 @@ fn among_many() {
         };
         let name = format!("Work{number}");
         let model = modelled(&name, property, &constraint);
-        app.add(&format!("{model} :Cell{number} CSS:providesCapability :{name} ."));
+        app.add(&format!(
+            "{model} :Cell{number} CSS:providesCapability :{name} ."
+        ));
     }
     let part = json!({ "length": 120, "depth": 12, "diameter": 8, "checkedMass": 250 });
     let request = wish(json!({ "station": 1 }), part).to_string();
     let plan = app.post("/api/plans", &request).expect(200).json();
-    assert!(route(&plan).len() == 5 && plan["warnings"] == json!([]), "{plan:#}");
+    assert!(
+        route(&plan).len() == 5 && plan["warnings"] == json!([]),
+        "{plan:#}"
+    );
     println!("among {CAPABILITIES} capabilities");
-    time("five steps", |_| app.post("/api/plans", &request).expect(200));
+    time("five steps", |_| {
+        app.post("/api/plans", &request).expect(200)
+    });
 }
 
 fn real_requests() {
@@ -45,9 +54,13 @@ fn real_requests() {
     let expected: Value = serde_json::from_slice(&read("expected.json")).unwrap();
     println!("on the plant of each request");
     for (name, file) in expected["files"].as_object().unwrap() {
-        let Some(parts) = file["matching"]["plant"].as_array() else { continue };
+        let Some(parts) = file["matching"]["plant"].as_array() else {
+            continue;
+        };
         let (app, request) = (TestApp::start(), read(name));
-        parts.iter().for_each(|part| drop(app.upload(read(part.as_str().unwrap()))));
+        parts
+            .iter()
+            .for_each(|part| drop(app.upload(read(part.as_str().unwrap()))));
         if file["matching"]["solvable"].is_boolean() {
             time(name.rsplit('/').next().unwrap(), |_| {
                 app.post("/api/plans", &request).expect(200)

@@ -29,12 +29,17 @@ pub fn skill_iri(module: usize, skill: usize) -> String {
 /// Each module, followed by its skills.
 pub fn documents(modules: usize, device: &str) -> impl Iterator<Item = String> {
     (0..modules).flat_map(move |own| {
-        [module(own)].into_iter().chain((0..SKILLS).map(move |one| skill(own, one, device)))
+        [module(own)]
+            .into_iter()
+            .chain((0..SKILLS).map(move |one| skill(own, one, device)))
     })
 }
 
 pub fn module(module: usize) -> String {
-    format!("{PREFIXES}<{}> a VDI2206:Module, owl:NamedIndividual .", module_iri(module))
+    format!(
+        "{PREFIXES}<{}> a VDI2206:Module, owl:NamedIndividual .",
+        module_iri(module)
+    )
 }
 
 pub fn skill(module: usize, skill: usize, device: &str) -> String {
@@ -56,7 +61,9 @@ pub fn skill(module: usize, skill: usize, device: &str) -> String {
              ISA88:State_is_connected_with_Transition :StopCommand, :AbortCommand ."
         ));
     }
-    let acting = STATES.split_whitespace().filter(|s| s.ends_with("ing") || *s == "Execute");
+    let acting = STATES
+        .split_whitespace()
+        .filter(|s| s.ends_with("ing") || *s == "Execute");
     let automatic = acting.map(|state| format!("{state}StateComplete"));
     for transition in automatic.chain(COMMANDS.split(' ').map(|name| format!("{name}Command"))) {
         add(format_args!(

@@ -39,16 +39,26 @@ pub fn measure(registry: &mut Connection, peer: &mut Connection) {
         let text = pattern
             .replace("$MODULE", &format!("<{}>", plant::module_iri(500)))
             .replace("$SKILL", &format!("<{}>", plant::skill_iri(500, 1)));
-        let text = plant::PREFIXES.replace("@prefix", "PREFIX").replace("> .", ">") + &text;
+        let text = plant::PREFIXES
+            .replace("@prefix", "PREFIX")
+            .replace("> .", ">")
+            + &text;
         let [own, other] = sides.each_mut().map(|(side, route)| {
             rows(side.call_as("POST", route, "application/sparql-query", &text))
         });
-        assert!(own == other, "{pattern}: {:?} against {:?}", own.last(), other.last());
+        assert!(
+            own == other,
+            "{pattern}: {:?} against {:?}",
+            own.last(),
+            other.last()
+        );
         medians(
             SAMPLES,
             || {},
             |side, _| {
-                _ = sides[side].0.call_as("POST", sides[side].1, "application/sparql-query", &text)
+                _ = sides[side]
+                    .0
+                    .call_as("POST", sides[side].1, "application/sparql-query", &text)
             },
         )
     };
@@ -66,8 +76,11 @@ fn rows(answer: &[u8]) -> Vec<String> {
     let mut answer: Value = serde_json::from_slice(answer).unwrap();
     answer.sort_all_objects();
     // Oxigraph rewrites numbers, so that 0.0 comes back as 0.
-    let rows =
-        answer["results"]["bindings"].as_array().into_iter().flatten().chain([&answer["boolean"]]);
+    let rows = answer["results"]["bindings"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .chain([&answer["boolean"]]);
     let mut rows = Vec::from_iter(rows.map(|row| row.to_string().replace("\"0.0\"", "\"0\"")));
     rows.sort();
     rows

@@ -28,8 +28,10 @@ pub fn measure() {
     one_skill(&mut registries);
     println!("1,000 modules, against Oxigraph");
     restart(&mut apps[2]);
-    let (oxigraph, mut registry) =
-        (Store::running(Product::Oxigraph), Connection::to(&apps[2].origin));
+    let (oxigraph, mut registry) = (
+        Store::running(Product::Oxigraph),
+        Connection::to(&apps[2].origin),
+    );
     let mut peer = Connection::to(&oxigraph.origin);
     let mut load = |text: &str| _ = peer.call_as("POST", "/store?default", "text/turtle", text);
     plant::documents(SIZES[2], DEVICE).for_each(|text| load(&text));
@@ -53,7 +55,10 @@ fn one_skill(registries: &mut [Connection; 3]) {
         (0..SAMPLES).map(|sample| plant::skill(sample % 10, plant::SKILLS + sample, DEVICE)),
     );
     let route = |sample| {
-        format!("/api/skills/{}", segment(&plant::skill_iri(sample % 10, plant::SKILLS + sample)))
+        format!(
+            "/api/skills/{}",
+            segment(&plant::skill_iri(sample % 10, plant::SKILLS + sample))
+        )
     };
     let times: [f64; 9] = medians(
         SAMPLES,
@@ -75,7 +80,12 @@ fn one_skill(registries: &mut [Connection; 3]) {
     }
     for (work, name) in ["register", "fetch", "delete"].iter().enumerate() {
         let [small, middling, large] = [0, 1, 2].map(|plant| times[3 * plant + work]);
-        compare(&format!("{name} ({middling:.2} ms at 100)"), [large, small], "ms", ..=1.5);
+        compare(
+            &format!("{name} ({middling:.2} ms at 100)"),
+            [large, small],
+            "ms",
+            ..=1.5,
+        );
     }
 }
 
@@ -88,7 +98,9 @@ fn restart(app: &mut TestApp) {
         Vec::from_iter(plant::documents(SIZES[2], DEVICE)),
     );
     let parse = |text| {
-        oxigraph::io::RdfParser::from_format(RdfFormat::Turtle).for_slice(text).map(Result::unwrap)
+        oxigraph::io::RdfParser::from_format(RdfFormat::Turtle)
+            .for_slice(text)
+            .map(Result::unwrap)
     };
     let (quads, begun) = (Vec::from_iter(texts.iter().flat_map(parse)), Instant::now());
     store.extend(quads).unwrap();

@@ -28,7 +28,10 @@ pub fn measure() {
 
 fn report(registry: &mut Connection, module: usize, count: usize) {
     let (route, state) = (
-        format!("/api/skills/{}/states", segment(&plant::skill_iri(module, 0))),
+        format!(
+            "/api/skills/{}/states",
+            segment(&plant::skill_iri(module, 0))
+        ),
         ["Starting", "Execute", "Complete", "Idle"][count % 4],
     );
     registry.call("PATCH", &route, &json!({ "newState": state }).to_string());
@@ -62,7 +65,12 @@ fn listing(app: &TestApp, registry: &mut Connection) {
                 report(&mut device, count % MODULES, count / MODULES);
             }
         });
-        compare("  while 100 states change a second", times(SAMPLES, Duration::ZERO), "ms", ..=2.0);
+        compare(
+            "  while 100 states change a second",
+            times(SAMPLES, Duration::ZERO),
+            "ms",
+            ..=2.0,
+        );
         compare(
             "  and each request finds a change",
             times(SAMPLES / 5, Duration::from_millis(6)),
@@ -87,8 +95,18 @@ fn command(registry: &mut Connection, device: &Bare) {
             _ => _ = kept.call("POST", "/0/0/Start", "[]"),
         },
     );
-    compare("a command, against calling the device", [own, direct], "ms", ..=3.0);
-    compare("  on a connection that is kept open", [own, kept], "ms", ..=3.0);
+    compare(
+        "a command, against calling the device",
+        [own, direct],
+        "ms",
+        ..=3.0,
+    );
+    compare(
+        "  on a connection that is kept open",
+        [own, kept],
+        "ms",
+        ..=3.0,
+    );
 }
 
 fn reports(app: &TestApp) {
@@ -106,10 +124,14 @@ fn reports(app: &TestApp) {
     let folder = tempfile::tempdir().unwrap();
     let sql = rusqlite::Connection::open(folder.path().join("states.sqlite")).unwrap();
     sql.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE states (skill PRIMARY KEY, state)").unwrap();
-    let (mut save, begun) =
-        (sql.prepare("REPLACE INTO states VALUES (?, ?)").unwrap(), Instant::now());
+    let (mut save, begun) = (
+        sql.prepare("REPLACE INTO states VALUES (?, ?)").unwrap(),
+        Instant::now(),
+    );
     (0..5_000_u32).for_each(|count| {
-        _ = save.execute((plant::skill_iri(count as usize % DEVICES, 0), count)).unwrap()
+        _ = save
+            .execute((plant::skill_iri(count as usize % DEVICES, 0), count))
+            .unwrap()
     });
     compare(
         "reports of 50 devices, against a commit each",

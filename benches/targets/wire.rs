@@ -12,8 +12,13 @@ impl Connection {
     pub fn to(origin: &str) -> Self {
         let stream = TcpStream::connect(origin.trim_start_matches("http://")).unwrap();
         stream.set_nodelay(true).unwrap();
-        stream.set_read_timeout(Some(crate::support::PATIENCE)).unwrap();
-        Self { stream: BufReader::new(stream), body: Vec::new() }
+        stream
+            .set_read_timeout(Some(crate::support::PATIENCE))
+            .unwrap();
+        Self {
+            stream: BufReader::new(stream),
+            body: Vec::new(),
+        }
     }
 
     pub fn call(&mut self, method: &str, path: &str, body: &str) -> &[u8] {
@@ -26,7 +31,10 @@ impl Connection {
             "{method} {path} HTTP/1.1\r\nhost: 127.0.0.1\r\ncontent-type: {media_type}\r\ncontent-length: {}\r\n\r\n",
             body.len()
         );
-        self.stream.get_mut().write_all((head + body).as_bytes()).unwrap();
+        self.stream
+            .get_mut()
+            .write_all((head + body).as_bytes())
+            .unwrap();
         let (status, mut length) = (self.line(), Some(0));
         while let Some((name, value)) = self.line().to_lowercase().split_once(": ") {
             match name {
@@ -38,7 +46,11 @@ impl Connection {
         self.body.clear();
         loop {
             let size = length.unwrap_or_else(|| u64::from_str_radix(&self.line(), 16).unwrap());
-            self.stream.by_ref().take(size).read_to_end(&mut self.body).unwrap();
+            self.stream
+                .by_ref()
+                .take(size)
+                .read_to_end(&mut self.body)
+                .unwrap();
             if length.is_some() || (self.line().is_empty() && size == 0) {
                 break;
             }
@@ -68,14 +80,25 @@ impl Bare {
     pub fn serving(bytes: Vec<u8>) -> Self {
         use axum::serve::ListenerExt;
 
-        let (runtime, bytes) = (tokio::runtime::Runtime::new().unwrap(), bytes::Bytes::from(bytes));
-        let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
+        let (runtime, bytes) = (
+            tokio::runtime::Runtime::new().unwrap(),
+            bytes::Bytes::from(bytes),
+        );
+        let listener = runtime
+            .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
+            .unwrap();
         let origin = format!("http://{}", listener.local_addr().unwrap());
         let router = axum::Router::new().fallback(async move |_: bytes::Bytes| bytes);
         runtime.spawn(
-            axum::serve(listener.tap_io(|stream| stream.set_nodelay(true).unwrap()), router)
-                .into_future(),
+            axum::serve(
+                listener.tap_io(|stream| stream.set_nodelay(true).unwrap()),
+                router,
+            )
+            .into_future(),
         );
-        Self { origin, _runtime: runtime }
+        Self {
+            origin,
+            _runtime: runtime,
+        }
     }
 }

@@ -48,8 +48,14 @@ pub struct Token {
 }
 
 pub enum UserChange {
-    Add { role: Role, password: String },
-    Change { role: Option<Role>, password: Option<String> },
+    Add {
+        role: Role,
+        password: String,
+    },
+    Change {
+        role: Option<Role>,
+        password: Option<String>,
+    },
     Remove,
 }
 
@@ -58,7 +64,10 @@ impl Accounts {
         let open = || database::open(&folder.join(FILE_NAME), MIGRATIONS);
         let (writer, reader) = (open()?, open()?);
         let roster = Arc::new(read(&reader)?);
-        Ok(Self { writer: Mutex::new(writer), reader: Mutex::new((reader, roster)) })
+        Ok(Self {
+            writer: Mutex::new(writer),
+            reader: Mutex::new((reader, roster)),
+        })
     }
 
     /// As the file has it now. If that cannot be read, as it was last, so that Stop still gets in.
@@ -68,7 +77,10 @@ impl Accounts {
             match read(sql) {
                 Ok(fresh) => {
                     let users = Vec::from_iter(
-                        fresh.users.values().map(|user| format!("{}:{}", user.name, user.role)),
+                        fresh
+                            .users
+                            .values()
+                            .map(|user| format!("{}:{}", user.name, user.role)),
                     );
                     tracing::info!(
                         users = users.join(","),
@@ -76,7 +88,10 @@ impl Accounts {
                         "the users have changed"
                     );
                     let has_had_users = fresh.has_had_users || roster.has_had_users;
-                    *roster = Arc::new(Roster { has_had_users, ..fresh });
+                    *roster = Arc::new(Roster {
+                        has_had_users,
+                        ..fresh
+                    });
                 }
                 Err(error) => tracing::error!("the users cannot be read: {error}"),
             }
@@ -138,17 +153,33 @@ impl Accounts {
     /// Also returns the secret, which is not kept.
     pub fn add_token(&self, user: &str, label: String) -> Result<(Token, String), AuthError> {
         if label.len() > 200 || label.contains(char::is_control) {
-            return Err(AuthError::Invalid("a label is one line of at most 200 bytes"));
+            return Err(AuthError::Invalid(
+                "a label is one line of at most 200 bytes",
+            ));
         }
         let (id, secret) = (random_hex::<6>()?, format!("sg_{}", random_hex::<32>()?));
         let (user, now) = (self.user(user)?.name, Timestamp::now().as_second());
         let row = params![id, user, label, token_hash(&secret), now];
-        self.writer.lock().execute("INSERT INTO tokens VALUES (?, ?, ?, ?, ?)", row)?;
-        Ok((Token { id, user, label, created: time(now) }, secret))
+        self.writer
+            .lock()
+            .execute("INSERT INTO tokens VALUES (?, ?, ?, ?, ?)", row)?;
+        Ok((
+            Token {
+                id,
+                user,
+                label,
+                created: time(now),
+            },
+            secret,
+        ))
     }
 
     pub fn revoke_token(&self, id: &str) -> Result<(), AuthError> {
-        match self.writer.lock().execute("DELETE FROM tokens WHERE id = ?", [id])? {
+        match self
+            .writer
+            .lock()
+            .execute("DELETE FROM tokens WHERE id = ?", [id])?
+        {
             0 => Err(AuthError::NotFound("token", id.to_owned())),
             _ => Ok(()),
         }
@@ -170,24 +201,42 @@ fn check_name(name: &str) -> Result<(), AuthError> {
 }
 
 fn version(sql: &Connection) -> rusqlite::Result<i64> {
-    sql.prepare_cached("PRAGMA data_version")?.query_row([], |row| row.get(0))
+    sql.prepare_cached("PRAGMA data_version")?
+        .query_row([], |row| row.get(0))
 }
 
 fn read(sql: &Connection) -> rusqlite::Result<Roster> {
-    let mut roster = Roster { version: version(sql)?, ..Roster::default() };
+    let mut roster = Roster {
+        version: version(sql)?,
+        ..Roster::default()
+    };
     let mut users = sql.prepare("SELECT name, role, password_hash, created FROM users")?;
     for row in users.query_map([], |row| row.try_into())? {
         let (name, role, password_hash, created): (String, String, _, _) = row?;
         let role = Role::named(&role).ok_or(rusqlite::Error::InvalidQuery)?;
-        roster
-            .users
-            .insert(name.clone(), User { name, role, created: time(created), password_hash });
+        roster.users.insert(
+            name.clone(),
+            User {
+                name,
+                role,
+                created: time(created),
+                password_hash,
+            },
+        );
     }
     roster.has_had_users = !roster.users.is_empty();
     let mut tokens = sql.prepare("SELECT id, user, label, hash, created FROM tokens")?;
     for row in tokens.query_map([], |row| row.try_into())? {
         let (id, user, label, hash, created) = row?;
-        roster.tokens.insert(hash, Token { id, user, label, created: time(created) });
+        roster.tokens.insert(
+            hash,
+            Token {
+                id,
+                user,
+                label,
+                created: time(created),
+            },
+        );
     }
     Ok(roster)
 }

@@ -81,7 +81,11 @@ pub struct Access {
 
 impl Access {
     pub fn new(accounts: Accounts, grants: Grants) -> Result<Self, AuthError> {
-        Ok(Self { accounts, grants, passwords: Passwords::new()? })
+        Ok(Self {
+            accounts,
+            grants,
+            passwords: Passwords::new()?,
+        })
     }
 
     /// Removing the last one does not open a running registry.
@@ -95,9 +99,17 @@ impl Access {
 
     /// The roles that a caller has by its address alone.
     pub fn roles_at(&self, address: IpAddr) -> Vec<Role> {
-        let trusted = self.grants.trusted.iter().filter(|(range, _)| range.contains(&address));
+        let trusted = self
+            .grants
+            .trusted
+            .iter()
+            .filter(|(range, _)| range.contains(&address));
         let open = (address.is_loopback() && self.is_open()).then_some(Role::Admin);
-        trusted.map(|(_, role)| *role).chain(self.grants.anonymous).chain(open).collect()
+        trusted
+            .map(|(_, role)| *role)
+            .chain(self.grants.anonymous)
+            .chain(open)
+            .collect()
     }
 
     pub async fn log_in(&self, from: IpAddr, given: Credentials) -> Result<Login, AuthError> {
@@ -112,16 +124,25 @@ impl Access {
             }
             Credentials::Token(secret) => {
                 let hash = accounts::token_hash(&secret);
-                let user = roster.tokens.get(&hash).and_then(|token| roster.users.get(&token.user));
+                let user = roster
+                    .tokens
+                    .get(&hash)
+                    .and_then(|token| roster.users.get(&token.user));
                 (user.ok_or(AuthError::WrongCredentials)?, Proof::Token(hash))
             }
             Credentials::Password { name, password } => {
-                let user = self.passwords.check(from, &name, roster.users.get(&name), password);
+                let user = self
+                    .passwords
+                    .check(from, &name, roster.users.get(&name), password);
                 let user = user.await?;
                 (user, Proof::Password(user.password_hash.clone()))
             }
         };
-        Ok(Login { user: user.name.clone(), role: user.role, proof })
+        Ok(Login {
+            user: user.name.clone(),
+            role: user.role,
+            proof,
+        })
     }
 
     /// Returns a token. Where there are no users, any login gives one, which grants nothing.
@@ -149,13 +170,18 @@ impl Access {
 
     /// The name in a token that grants nothing.
     pub fn guest(&self, token: &str) -> Option<String> {
-        session::verify(token, Timestamp::now(), |_| (!self.has_users()).then_some(""))
+        session::verify(token, Timestamp::now(), |_| {
+            (!self.has_users()).then_some("")
+        })
     }
 
     /// False once its user, role, password or token is gone.
     pub fn still_holds(&self, login: &Login) -> bool {
         let roster = self.accounts.roster();
-        let user = roster.users.get(&login.user).filter(|user| user.role == login.role);
+        let user = roster
+            .users
+            .get(&login.user)
+            .filter(|user| user.role == login.role);
         user.is_some_and(|user| match &login.proof {
             Proof::Password(hash) => *hash == user.password_hash,
             Proof::Token(hash) => roster.tokens.contains_key(hash),

@@ -31,7 +31,13 @@ pub struct Passwords {
 impl Passwords {
     pub fn new() -> Result<Self, AuthError> {
         let (remembered, throttle, turn, lanes) = Default::default();
-        Ok(Self { key: random_hex::<32>()?, remembered, throttle, turn, lanes })
+        Ok(Self {
+            key: random_hex::<32>()?,
+            remembered,
+            throttle,
+            turn,
+            lanes,
+        })
     }
 
     pub async fn check<'a>(
@@ -47,7 +53,9 @@ impl Passwords {
         let recall = || {
             // The wait comes first, or remembered passwords could be guessed at full speed.
             let mut throttle = self.throttle.lock();
-            throttle.check_name(from, name, Instant::now()).map_err(AuthError::Throttled)?;
+            throttle
+                .check_name(from, name, Instant::now())
+                .map_err(AuthError::Throttled)?;
             let known = user.filter(|_| self.remembered.lock().get(name) == Some(&digest));
             if known.is_none()
                 && let Err(wait) = throttle.check_address(from, Instant::now())
@@ -61,9 +69,15 @@ impl Passwords {
             return Ok(user);
         }
         // A guess counts at once: nobody may learn from the wait alone that it was wrong, and hang up.
-        let attempt = Attempt { throttle: &self.throttle, from, name };
+        let attempt = Attempt {
+            throttle: &self.throttle,
+            from,
+            name,
+        };
         let (hasher, lanes) = &self.lanes;
-        let _lane = lanes[hasher.hash_one(from) as usize % lanes.len()].lock().await;
+        let _lane = lanes[hasher.hash_one(from) as usize % lanes.len()]
+            .lock()
+            .await;
         let turn = self.turn.lock().await;
         if let Some(user) = recall().transpose() {
             std::mem::forget(attempt);
@@ -92,7 +106,9 @@ struct Attempt<'a> {
 
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
-        self.throttle.lock().note_failure(self.from, self.name, true, Instant::now());
+        self.throttle
+            .lock()
+            .note_failure(self.from, self.name, true, Instant::now());
     }
 }
 
@@ -101,13 +117,17 @@ pub fn hash(password: &str) -> Result<String, AuthError> {
         return Err(AuthError::Invalid("a password has 1 to 1,024 bytes"));
     }
     let hash = Argon2::default().hash_password(password.as_bytes());
-    Ok(hash.map_err(|error| AuthError::Internal(error.to_string()))?.to_string())
+    Ok(hash
+        .map_err(|error| AuthError::Internal(error.to_string()))?
+        .to_string())
 }
 
 /// An unknown user takes as long as a known one.
 fn verify(password: &str, stored: Option<&str>) -> bool {
     match stored.and_then(|stored| PasswordHash::new(stored).ok()) {
-        Some(stored) => Argon2::default().verify_password(password.as_bytes(), &stored).is_ok(),
+        Some(stored) => Argon2::default()
+            .verify_password(password.as_bytes(), &stored)
+            .is_ok(),
         None => {
             let _ = hash("nobody");
             false

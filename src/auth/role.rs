@@ -44,8 +44,13 @@ pub enum Right {
 }
 
 impl Role {
-    pub const ALL: [Self; 5] =
-        [Self::Device, Self::Viewer, Self::Operator, Self::Engineer, Self::Admin];
+    pub const ALL: [Self; 5] = [
+        Self::Device,
+        Self::Viewer,
+        Self::Operator,
+        Self::Engineer,
+        Self::Admin,
+    ];
 
     pub fn has(self, right: Right) -> bool {
         match right {
@@ -64,7 +69,11 @@ impl Role {
 
 impl Right {
     pub fn roles(self) -> Vec<String> {
-        Role::ALL.iter().filter(|role| role.has(self)).map(Role::to_string).collect()
+        Role::ALL
+            .iter()
+            .filter(|role| role.has(self))
+            .map(Role::to_string)
+            .collect()
     }
 }
 

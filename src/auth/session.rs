@@ -19,10 +19,19 @@ struct Claims {
 
 /// A JSON Web Token.
 pub fn sign(user: &str, key: &str, now: Timestamp) -> Option<String> {
-    let claims = Claims { sub: user.to_owned(), exp: now.as_second() + SESSION_SECONDS };
-    let (header, claims) = (r#"{"alg":"HS256","typ":"JWT"}"#, serde_json::to_vec(&claims).ok()?);
+    let claims = Claims {
+        sub: user.to_owned(),
+        exp: now.as_second() + SESSION_SECONDS,
+    };
+    let (header, claims) = (
+        r#"{"alg":"HS256","typ":"JWT"}"#,
+        serde_json::to_vec(&claims).ok()?,
+    );
     let text = format!("{}.{}", BASE64.encode(header), BASE64.encode(claims));
-    Some(format!("{text}.{}", BASE64.encode(mac(key, &text)?.finalize().into_bytes())))
+    Some(format!(
+        "{text}.{}",
+        BASE64.encode(mac(key, &text)?.finalize().into_bytes())
+    ))
 }
 
 /// Returns the user's name.
@@ -34,12 +43,18 @@ pub fn verify<'a>(
     let (text, signature) = token.rsplit_once('.')?;
     let claims: Claims =
         serde_json::from_slice(&BASE64.decode(text.split_once('.')?.1).ok()?).ok()?;
-    mac(key_of(&claims.sub)?, text)?.verify_slice(&BASE64.decode(signature).ok()?).ok()?;
+    mac(key_of(&claims.sub)?, text)?
+        .verify_slice(&BASE64.decode(signature).ok()?)
+        .ok()?;
     (claims.exp > now.as_second()).then_some(claims.sub)
 }
 
 fn mac(key: &str, text: &str) -> Option<Hmac<Sha256>> {
-    Some(Hmac::new_from_slice(key.as_bytes()).ok()?.chain_update(text))
+    Some(
+        Hmac::new_from_slice(key.as_bytes())
+            .ok()?
+            .chain_update(text),
+    )
 }
 
 #[cfg(test)]

@@ -35,9 +35,19 @@ impl Throttle {
         if self.failures.len() == self.failures.capacity() {
             self.failures.retain(|_, (_, last)| is_recent(*last));
         }
-        for key in [self.bucket(name)].into_iter().chain(was_checked.then_some(None)) {
+        for key in [self.bucket(name)]
+            .into_iter()
+            .chain(was_checked.then_some(None))
+        {
             let (count, last) = self.failures.entry((from, key)).or_insert((0, now));
-            (*count, *last) = (if is_recent(*last) { count.saturating_add(1) } else { 1 }, now);
+            (*count, *last) = (
+                if is_recent(*last) {
+                    count.saturating_add(1)
+                } else {
+                    1
+                },
+                now,
+            );
         }
     }
 
@@ -64,7 +74,10 @@ mod tests {
         let [here, there] = [[127, 0, 0, 1], [127, 0, 0, 2]].map(IpAddr::from);
         let waits = [(); 11].map(|()| {
             throttle.note_failure(here, "ops", true, now);
-            throttle.check_name(here, "ops", now).err().map_or(0, |wait| wait.as_secs())
+            throttle
+                .check_name(here, "ops", now)
+                .err()
+                .map_or(0, |wait| wait.as_secs())
         });
         assert_eq!(waits, [0, 0, 0, 0, 2, 4, 8, 16, 32, 60, 60]);
         assert!(throttle.check_name(there, "ops", now).is_ok());

@@ -62,7 +62,12 @@ impl fmt::Display for Action {
 /// What the method's own classes say outranks the transitions that it invokes, which generators
 /// have been known to merge. Between several, a path or name that spells one of them decides.
 pub(super) fn read_actions(reader: &Reader<'_>, method: TermId, path: &str) -> BTreeSet<Action> {
-    let of_classes = |node| reader.texts(node, term::TYPE).into_iter().filter_map(Action::from_iri);
+    let of_classes = |node| {
+        reader
+            .texts(node, term::TYPE)
+            .into_iter()
+            .filter_map(Action::from_iri)
+    };
     let own: BTreeSet<_> = of_classes(method).collect();
     let mut invoked = BTreeSet::new();
     for transition in reader.objects(method, term::INVOKES) {
@@ -70,9 +75,18 @@ pub(super) fn read_actions(reader: &Reader<'_>, method: TermId, path: &str) -> B
         invoked.extend(of_classes(transition));
     }
     let agreed = &own & &invoked;
-    let actions = if agreed.is_empty() { &own | &invoked } else { agreed };
-    let last_segment = path.trim_end_matches('/').rsplit('/').next().unwrap_or_default();
-    let spelled =
-        actions.iter().find(|action| action.to_string().eq_ignore_ascii_case(last_segment));
+    let actions = if agreed.is_empty() {
+        &own | &invoked
+    } else {
+        agreed
+    };
+    let last_segment = path
+        .trim_end_matches('/')
+        .rsplit('/')
+        .next()
+        .unwrap_or_default();
+    let spelled = actions
+        .iter()
+        .find(|action| action.to_string().eq_ignore_ascii_case(last_segment));
     spelled.map_or_else(|| actions.clone(), |action| BTreeSet::from([*action]))
 }

@@ -52,12 +52,19 @@ impl Capability {
             (term::REQUIRED_CAPABILITY, CapabilityKind::Required),
         ];
         let elements = |link| {
-            reader.objects(node, link).into_iter().map(|node| Element::read(reader, node)).collect()
+            reader
+                .objects(node, link)
+                .into_iter()
+                .map(|node| Element::read(reader, node))
+                .collect()
         };
         let processes = [term::MANUFACTURING_PROCESS, term::HANDLING_PROCESS];
         Self {
             iri: reader.name(node),
-            kind: kinds.into_iter().find(|(class, _)| reader.is_a(node, *class)).map(|(_, k)| k),
+            kind: kinds
+                .into_iter()
+                .find(|(class, _)| reader.is_a(node, *class))
+                .map(|(_, k)| k),
             process_type: reader.narrowest_class(node, &processes),
             inputs: elements(term::HAS_INPUT),
             outputs: elements(term::HAS_OUTPUT),

@@ -25,8 +25,10 @@ impl Catalog {
             Entry::Skill => Kind::Skill,
             Entry::Property => return None,
             Entry::State => {
-                let state =
-                    self.states.get(iri).filter(|now| before.states.get(iri) != Some(now))?;
+                let state = self
+                    .states
+                    .get(iri)
+                    .filter(|now| before.states.get(iri) != Some(now))?;
                 return lists(before).then(|| Change::State(iri.into(), *state));
             }
         };

@@ -7,7 +7,10 @@ pub fn decimal_comma_refusal(name: &str, text: &str) -> Option<String> {
     if !is_number_with_comma(text) {
         return None;
     }
-    Some(format!("{name} is {text:?}, but a number takes no comma; write {}", fix(text)))
+    Some(format!(
+        "{name} is {text:?}, but a number takes no comma; write {}",
+        fix(text)
+    ))
 }
 
 fn is_number_with_comma(text: &str) -> bool {
@@ -17,7 +20,9 @@ fn is_number_with_comma(text: &str) -> bool {
     let is_separator = |sign: char| ",.'".contains(sign) || sign.is_whitespace();
     digits.contains(',')
         && digits.contains(is_digit)
-        && digits.chars().all(|sign| is_digit(sign) || is_separator(sign))
+        && digits
+            .chars()
+            .all(|sign| is_digit(sign) || is_separator(sign))
         && exponent.parse::<i32>().is_ok()
 }
 
@@ -27,7 +32,11 @@ fn fix(text: &str) -> String {
         return "it with a decimal point, and without thousands separators".to_owned();
     }
     let may_be_thousands = text.rsplit(',').next().is_some_and(|last| last.len() == 3);
-    if may_be_thousands { format!("{with_point} or {}", text.replace(',', "")) } else { with_point }
+    if may_be_thousands {
+        format!("{with_point} or {}", text.replace(',', ""))
+    } else {
+        with_point
+    }
 }
 
 #[cfg(test)]
@@ -46,7 +55,10 @@ mod tests {
             ("1 250,5", "without thousands separators"),
         ] {
             let refusal = decimal_comma_refusal("depth", text).unwrap();
-            assert!(refusal.starts_with("depth is") && refusal.ends_with(fix), "{refusal}");
+            assert!(
+                refusal.starts_with("depth is") && refusal.ends_with(fix),
+                "{refusal}"
+            );
         }
     }
 

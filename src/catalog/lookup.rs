@@ -19,20 +19,29 @@ impl Catalog {
     /// The skills that realise a capability. Within a module: its own, or else those of no module.
     pub fn skills_for(&self, capability: &Iri, module: Option<&Iri>) -> Vec<&Skill> {
         if let Some(module) = module {
-            let own = self.skills_of(module).filter(|s| self.realised_by.links(capability, &s.iri));
+            let own = self
+                .skills_of(module)
+                .filter(|s| self.realised_by.links(capability, &s.iri));
             let own: Vec<_> = own.collect();
             if !own.is_empty() {
                 return own;
             }
         }
         let is_free = |skill: &&Iri| self.provides_skill.sources(skill).next().is_none();
-        let iris = self.realised_by.targets(capability).filter(|s| module.is_none() || is_free(s));
-        iris.filter_map(|iri| self.skills.get(iri).map(AsRef::as_ref)).collect()
+        let iris = self
+            .realised_by
+            .targets(capability)
+            .filter(|s| module.is_none() || is_free(s));
+        iris.filter_map(|iri| self.skills.get(iri).map(AsRef::as_ref))
+            .collect()
     }
 
     pub fn can_run(&self, skill: &Skill) -> bool {
         let offer = self.offer(&skill.iri);
-        offer.map_or_else(|| skill.can(Action::Command(Command::Start)), |offer| offer.is_active())
+        offer.map_or_else(
+            || skill.can(Action::Command(Command::Start)),
+            |offer| offer.is_active(),
+        )
     }
 
     /// Whether a description declares exactly this base URL, written with its closing slash.

@@ -98,7 +98,9 @@ const ORIGINS: [TermId; 6] = [
 impl Catalog {
     pub fn build(knowledge: &Knowledge) -> Self {
         let merge = &knowledge.store.merge;
-        let origins = ORIGINS.into_iter().flat_map(|p| merge.matching([None, Some(p), None]));
+        let origins = ORIGINS
+            .into_iter()
+            .flat_map(|p| merge.matching([None, Some(p), None]));
         let mut catalog = Self::default();
         catalog.update(knowledge, origins);
         catalog
@@ -136,13 +138,18 @@ impl Catalog {
         }
         let before = self.clone();
         stale.iter().for_each(|key| self.rebuild(store, *key));
-        let named =
-            stale.into_iter().filter_map(|(entry, node)| Some((entry, store.terms.iri(node)?)));
-        named.filter_map(|(entry, iri)| self.change_since(&before, entry, iri)).collect()
+        let named = stale
+            .into_iter()
+            .filter_map(|(entry, node)| Some((entry, store.terms.iri(node)?)));
+        named
+            .filter_map(|(entry, iri)| self.change_since(&before, entry, iri))
+            .collect()
     }
 
     fn rebuild(&mut self, store: &Store, key @ (entry, node): Key) {
-        let Some(iri) = store.terms.iri(node).map(Iri::from) else { return };
+        let Some(iri) = store.terms.iri(node).map(Iri::from) else {
+            return;
+        };
         let reader = Reader::new(store);
         let node_of = |kind: Kind| kind.includes(store, node).then_some(node);
         let exists = match entry {
@@ -156,13 +163,17 @@ impl Catalog {
             }
             Entry::Skill => {
                 let skill = node_of(Kind::Skill).map(|node| Arc::new(Skill::read(&reader, node)));
-                let over_opc_ua = skill.clone().filter(|skill| skill.driven_opc_ua().is_some());
+                let over_opc_ua = skill
+                    .clone()
+                    .filter(|skill| skill.driven_opc_ua().is_some());
                 set(&mut self.opc_ua_skills, iri.clone(), over_opc_ua);
                 set(&mut self.skills, iri, skill)
             }
-            Entry::Property => {
-                set(&mut self.properties, iri, Property::read(&reader, node).map(Arc::new))
-            }
+            Entry::Property => set(
+                &mut self.properties,
+                iri,
+                Property::read(&reader, node).map(Arc::new),
+            ),
             Entry::State => {
                 let state = node_of(Kind::Skill).and_then(|node| skill::read_state(&reader, node));
                 set(&mut self.states, iri, state);
@@ -170,7 +181,14 @@ impl Catalog {
             }
         };
         // An entry that is gone must depend on nothing, since the number of its node may be reused.
-        self.remember(key, if exists { reader.into_reads() } else { BTreeSet::new() });
+        self.remember(
+            key,
+            if exists {
+                reader.into_reads()
+            } else {
+                BTreeSet::new()
+            },
+        );
     }
 
     fn remember(&mut self, key: Key, reads: BTreeSet<Read>) {
@@ -178,7 +196,10 @@ impl Catalog {
         for read in earlier.iter().filter(|read| !reads.contains(read)) {
             self.readers.remove((*read, key));
         }
-        for read in reads.iter().filter(|read| earlier.binary_search(read).is_err()) {
+        for read in reads
+            .iter()
+            .filter(|read| earlier.binary_search(read).is_err())
+        {
             self.readers.insert((*read, key));
         }
         if !reads.is_empty() {
@@ -199,7 +220,10 @@ impl Catalog {
     }
 
     fn follow_base(&mut self, store: &Store, triple: Triple) {
-        let Some(base) = store.terms.text(triple[2]).and_then(|text| rest::parse_base(text).ok())
+        let Some(base) = store
+            .terms
+            .text(triple[2])
+            .and_then(|text| rest::parse_base(text).ok())
         else {
             return;
         };
@@ -208,7 +232,11 @@ impl Catalog {
             true => reasons.insert(triple),
             false => reasons.remove(&triple),
         };
-        set(&mut self.bases, base.into(), Some(reasons).filter(|reasons| !reasons.is_empty()));
+        set(
+            &mut self.bases,
+            base.into(),
+            Some(reasons).filter(|reasons| !reasons.is_empty()),
+        );
     }
 
     /// Whether the two are known to differ in nothing but states. It takes no time.
@@ -217,15 +245,26 @@ impl Catalog {
             && self.capabilities.ptr_eq(&other.capabilities)
             && self.skills.ptr_eq(&other.skills)
             && self.provides_skill.is_shared_with(&other.provides_skill)
-            && self.provides_capability.is_shared_with(&other.provides_capability)
+            && self
+                .provides_capability
+                .is_shared_with(&other.provides_capability)
             && self.realised_by.is_shared_with(&other.realised_by)
     }
 
     /// Everything that does not depend on the numbers of terms.
     #[cfg(test)]
     pub fn contents(&self) -> String {
-        let entries = (&self.modules, &self.capabilities, &self.skills, &self.properties);
-        let links = (&self.provides_skill, &self.provides_capability, &self.realised_by);
+        let entries = (
+            &self.modules,
+            &self.capabilities,
+            &self.skills,
+            &self.properties,
+        );
+        let links = (
+            &self.provides_skill,
+            &self.provides_capability,
+            &self.realised_by,
+        );
         let bases = Vec::from_iter(self.bases.keys());
         format!(
             "{:#?}",

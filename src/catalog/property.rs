@@ -25,17 +25,26 @@ impl Property {
         if namespace::is_built_in(reader.name(node).as_str()) {
             return None;
         }
-        let data_element = *reader.subjects(term::HAS_INSTANCE_DESCRIPTION, node).first()?;
+        let data_element = *reader
+            .subjects(term::HAS_INSTANCE_DESCRIPTION, node)
+            .first()?;
         let mut owners = reader.subjects(term::HAS_DATA_ELEMENT, data_element);
         owners.extend(reader.subjects(term::IS_CHARACTERIZED_BY, node));
-        Some(Self::read_within(reader, node, Some(data_element), owners.first().copied()))
+        Some(Self::read_within(
+            reader,
+            node,
+            Some(data_element),
+            owners.first().copied(),
+        ))
     }
 
     pub(super) fn read_all_of(reader: &Reader<'_>, owner: TermId) -> Vec<Self> {
         let mut found = std::collections::BTreeMap::new();
         for node in reader.objects(owner, term::IS_CHARACTERIZED_BY) {
-            let data_element =
-                reader.subjects(term::HAS_INSTANCE_DESCRIPTION, node).first().copied();
+            let data_element = reader
+                .subjects(term::HAS_INSTANCE_DESCRIPTION, node)
+                .first()
+                .copied();
             found.insert(reader.name(node), (node, data_element));
         }
         for data_element in reader.objects(owner, term::HAS_DATA_ELEMENT) {
@@ -55,8 +64,10 @@ impl Property {
         owner: Option<TermId>,
     ) -> Self {
         let types = data_element.map(|element| reader.objects(element, term::HAS_TYPE_DESCRIPTION));
-        let types =
-            types.into_iter().flatten().chain(reader.objects(node, term::INSTANCE_HAS_TYPE));
+        let types = types
+            .into_iter()
+            .flatten()
+            .chain(reader.objects(node, term::INSTANCE_HAS_TYPE));
         let type_description = types.into_iter().next();
         let of_type = |predicate| reader.text(type_description?, predicate);
         Self {

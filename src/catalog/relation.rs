@@ -20,7 +20,9 @@ impl Relation {
     }
 
     pub fn links(&self, from: &Iri, to: &Iri) -> bool {
-        self.forwards.get(from).is_some_and(|targets| targets.contains(to))
+        self.forwards
+            .get(from)
+            .is_some_and(|targets| targets.contains(to))
     }
 
     pub(super) fn is_shared_with(&self, other: &Self) -> bool {
@@ -28,9 +30,10 @@ impl Relation {
     }
 
     pub(super) fn set(&mut self, from: Iri, to: Iri, is_linked: bool) {
-        for (side, key, value) in
-            [(&mut self.forwards, &from, &to), (&mut self.backwards, &to, &from)]
-        {
+        for (side, key, value) in [
+            (&mut self.forwards, &from, &to),
+            (&mut self.backwards, &to, &from),
+        ] {
             let values = side.entry(key.clone()).or_default();
             match is_linked {
                 true => values.insert(value.clone()),

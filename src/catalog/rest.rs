@@ -40,8 +40,11 @@ pub enum Placement {
 
 impl RestInterface {
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Self {
-        let mut interface =
-            Self { bases: Vec::new(), bad_bases: Vec::new(), methods: BTreeMap::new() };
+        let mut interface = Self {
+            bases: Vec::new(),
+            bad_bases: Vec::new(),
+            methods: BTreeMap::new(),
+        };
         for text in reader.texts(node, term::HAS_BASE) {
             match parse_base(text) {
                 Ok(base) if interface.bases.contains(&base) => {}
@@ -51,9 +54,15 @@ impl RestInterface {
         }
         for resource in reader.objects(node, term::HAS_RESOURCE) {
             let paths = reader.texts(resource, term::HAS_PATH);
-            let paths = if paths.is_empty() { BTreeSet::from([""]) } else { paths };
+            let paths = if paths.is_empty() {
+                BTreeSet::from([""])
+            } else {
+                paths
+            };
             for method in reader.objects(resource, term::HAS_METHOD) {
-                paths.iter().for_each(|path| interface.read_method(reader, resource, method, path));
+                paths
+                    .iter()
+                    .for_each(|path| interface.read_method(reader, resource, method, path));
             }
         }
         interface
@@ -68,7 +77,10 @@ impl RestInterface {
             (term::DELETE, Method::DELETE),
         ];
         let actions = read_actions(reader, node, path);
-        for (_, verb) in verbs.into_iter().filter(|(class, _)| reader.is_a(node, *class)) {
+        for (_, verb) in verbs
+            .into_iter()
+            .filter(|(class, _)| reader.is_a(node, *class))
+        {
             let method = RestMethod {
                 verb,
                 path: path.trim().trim_start_matches('/').to_owned(),
@@ -89,10 +101,15 @@ impl RestInterface {
         match self.methods.get(&action).map_or(&[][..], Vec::as_slice) {
             [] => Err(format!("no REST method is described for {action}")),
             [method] if method.is_certain => Ok(method),
-            [method] => Err(format!("{method} is described as {action} and as something else too")),
+            [method] => Err(format!(
+                "{method} is described as {action} and as something else too"
+            )),
             several => {
                 let names: Vec<_> = several.iter().map(ToString::to_string).collect();
-                Err(format!("{action} is described as {}", names.join(" and as ")))
+                Err(format!(
+                    "{action} is described as {}",
+                    names.join(" and as ")
+                ))
             }
         }
     }
@@ -109,7 +126,9 @@ impl RestInterface {
 
     /// Also those that are ambiguous.
     pub fn methods(&self) -> impl Iterator<Item = (Action, &RestMethod)> {
-        self.methods.iter().flat_map(|(action, all)| all.iter().map(|method| (*action, method)))
+        self.methods
+            .iter()
+            .flat_map(|(action, all)| all.iter().map(|method| (*action, method)))
     }
 
     pub fn actions(&self) -> impl Iterator<Item = Action> {
@@ -128,11 +147,15 @@ fn read_placements(
         (term::TEMPLATE_PARAMETER, Placement::Path),
         (term::HEADER_PARAMETER, Placement::Header),
     ];
-    let holders = reader.objects(method, term::HAS_REQUEST).into_iter().chain([resource]);
+    let holders = reader
+        .objects(method, term::HAS_REQUEST)
+        .into_iter()
+        .chain([resource]);
     let parameters = holders.flat_map(|node| reader.objects(node, term::HAS_REQUEST_PARAMETER));
     let place = |parameter| {
-        let (_, placement) =
-            classes.into_iter().find(|(class, _)| reader.is_a(parameter, *class))?;
+        let (_, placement) = classes
+            .into_iter()
+            .find(|(class, _)| reader.is_a(parameter, *class))?;
         Some((reader.name(parameter), placement))
     };
     parameters.filter_map(place).collect()
@@ -147,12 +170,22 @@ impl fmt::Display for RestMethod {
 /// An HTTP or HTTPS URL. Descriptions and clients may leave out `http://`.
 pub fn parse_url(text: &str) -> Result<Url, String> {
     let text = text.trim();
-    let is_scheme = |scheme: &str| scheme.chars().all(|c| c.is_ascii_alphanumeric() || c == '.');
-    let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| is_scheme(scheme));
+    let is_scheme = |scheme: &str| {
+        scheme
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || c == '.')
+    };
+    let has_scheme = text
+        .split_once("://")
+        .is_some_and(|(scheme, _)| is_scheme(scheme));
     if !has_scheme && text.starts_with(['/', '\\']) {
         return Err("it names no host".to_owned());
     }
-    let url = Url::parse(&if has_scheme { text.to_owned() } else { format!("http://{text}") });
+    let url = Url::parse(&if has_scheme {
+        text.to_owned()
+    } else {
+        format!("http://{text}")
+    });
     let url = url.map_err(|error| error.to_string())?;
     if !matches!(url.scheme(), "http" | "https") {
         return Err(format!("its scheme is {}, not http or https", url.scheme()));

@@ -17,7 +17,11 @@ impl Catalog {
         let mut best: Option<((bool, usize), _, _)> = None;
         for skill in self.skills.values() {
             for interface in &skill.rest {
-                for base in interface.bases.iter().filter(|base| is_same_server(base, url)) {
+                for base in interface
+                    .bases
+                    .iter()
+                    .filter(|base| is_same_server(base, url))
+                {
                     let Some(rest) = asked.strip_prefix(&segments(base.path())[..]) else {
                         continue;
                     };
@@ -56,9 +60,13 @@ fn is_meant(
     let is_read = [Method::GET, Method::HEAD].contains(verb);
     let fits_verb = method.verb == verb || (action.sets_up_work() && (is_start || !is_read));
     let fits_path = own_segments.len() == path.len()
-        && own_segments.iter().zip(path).all(|(own, given)| fits(own, given));
+        && own_segments
+            .iter()
+            .zip(path)
+            .all(|(own, given)| fits(own, given));
     let fits_query = url::form_urlencoded::parse(own_query.as_bytes()).all(|(name, own)| {
-        url.query_pairs().any(|(other, given)| other == name && fits(&own, &given))
+        url.query_pairs()
+            .any(|(other, given)| other == name && fits(&own, &given))
     });
     fits_verb && fits_path && fits_query
 }
@@ -73,7 +81,13 @@ fn fits(template: &str, text: &str) -> bool {
 
 /// As a lenient server reads them: decoded, in any case, and without empty ones or `;` parameters.
 fn segments(path: &str) -> Vec<String> {
-    let raw = path.split('/').map(|segment| segment.split(';').next().unwrap_or_default());
-    let decoded = raw.map(|segment| percent_decode_str(segment).decode_utf8_lossy().to_lowercase());
+    let raw = path
+        .split('/')
+        .map(|segment| segment.split(';').next().unwrap_or_default());
+    let decoded = raw.map(|segment| {
+        percent_decode_str(segment)
+            .decode_utf8_lossy()
+            .to_lowercase()
+    });
     decoded.filter(|segment| !segment.is_empty()).collect()
 }

@@ -21,9 +21,13 @@ impl Search {
     pub fn admits(&self, store: &Store, catalog: &Catalog, capability: &Capability) -> bool {
         let skills = || catalog.skills_for(&capability.iri, None);
         let modules = || {
-            let of_skills =
-                skills().into_iter().flat_map(|skill| catalog.provides_skill.sources(&skill.iri));
-            catalog.provides_capability.sources(&capability.iri).chain(of_skills)
+            let of_skills = skills()
+                .into_iter()
+                .flat_map(|skill| catalog.provides_skill.sources(&skill.iri));
+            catalog
+                .provides_capability
+                .sources(&capability.iri)
+                .chain(of_skills)
         };
         let has = |elements: &[Element], wanted: &String| {
             let properties = elements.iter().flat_map(|element| &element.properties);
@@ -39,8 +43,14 @@ impl Search {
         };
         let can_start = || skills().iter().any(|skill| catalog.can_run(skill));
         self.classes.iter().all(is_a)
-            && self.input.as_ref().is_none_or(|wanted| has(&capability.inputs, wanted))
-            && self.output.as_ref().is_none_or(|wanted| has(&capability.outputs, wanted))
+            && self
+                .input
+                .as_ref()
+                .is_none_or(|wanted| has(&capability.inputs, wanted))
+            && self
+                .output
+                .as_ref()
+                .is_none_or(|wanted| has(&capability.outputs, wanted))
             && self
                 .module
                 .as_ref()
@@ -48,7 +58,9 @@ impl Search {
             && self.executable.is_none_or(|wanted| can_start() == wanted)
             && self.text.as_ref().is_none_or(|text| {
                 let words = words(store, capability, modules()).to_lowercase();
-                text.to_lowercase().split_whitespace().all(|word| words.contains(word))
+                text.to_lowercase()
+                    .split_whitespace()
+                    .all(|word| words.contains(word))
             })
     }
 }
@@ -62,11 +74,17 @@ fn is_called(iri: &Iri, wanted: &str) -> bool {
 
 fn classes(store: &Store, thing: &Iri) -> impl Iterator<Item = Iri> {
     let node = match thing.as_str().strip_prefix("_:") {
-        Some(label) => store.terms.find(&oxrdf::BlankNode::new_unchecked(label).into()),
+        Some(label) => store
+            .terms
+            .find(&oxrdf::BlankNode::new_unchecked(label).into()),
         None => store.terms.find_iri(thing.as_str()),
     };
-    let classes = node.into_iter().flat_map(|node| store.merge.objects(node, term::TYPE));
-    classes.filter_map(|class| store.terms.iri(class)).map(Iri::from)
+    let classes = node
+        .into_iter()
+        .flat_map(|node| store.merge.objects(node, term::TYPE));
+    classes
+        .filter_map(|class| store.terms.iri(class))
+        .map(Iri::from)
 }
 
 /// Namespaces are left out, since a whole plant shares them.
@@ -76,13 +94,16 @@ fn words<'a>(
     modules: impl Iterator<Item = &'a Iri>,
 ) -> String {
     let things = Vec::from_iter([&capability.iri].into_iter().chain(modules));
-    let nodes = things.iter().filter_map(|iri| store.terms.find_iri(iri.as_str()));
+    let nodes = things
+        .iter()
+        .filter_map(|iri| store.terms.find_iri(iri.as_str()));
     let notes = nodes
         .flat_map(|node| [term::LABEL, term::COMMENT].map(|link| store.merge.objects(node, link)))
         .flatten();
     let elements = capability.inputs.iter().chain(&capability.outputs);
-    let elements =
-        elements.flat_map(|element| [Some(&element.iri), element.class.as_ref()]).flatten();
+    let elements = elements
+        .flat_map(|element| [Some(&element.iri), element.class.as_ref()])
+        .flatten();
     let iris = things
         .iter()
         .copied()

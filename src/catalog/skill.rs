@@ -57,7 +57,8 @@ impl Skill {
     }
 
     pub fn has_command_variable(&self) -> bool {
-        self.driven_opc_ua().is_some_and(|interface| interface.command_node().is_some())
+        self.driven_opc_ua()
+            .is_some_and(|interface| interface.command_node().is_some())
     }
 
     /// Names the variable that takes its commands, with its server.
@@ -83,7 +84,9 @@ impl Skill {
         if !parameter.chooses_procedure() {
             return None;
         }
-        parameter.value_type.read_json(&number.trim().parse::<u32>().ok()?.into())
+        parameter
+            .value_type
+            .read_json(&number.trim().parse::<u32>().ok()?.into())
     }
 
     pub fn has_rest_endpoint(&self) -> bool {
@@ -100,7 +103,9 @@ impl Skill {
                 true
             }
             Some(interface) => interface.way(action).is_ok(),
-            None => self.rest_for(action).is_some_and(|rest| rest.method(action).is_ok()),
+            None => self
+                .rest_for(action)
+                .is_some_and(|rest| rest.method(action).is_ok()),
         }
     }
 
@@ -116,7 +121,9 @@ impl Skill {
     /// The first interface that can be called for the action; failing that, one to explain why not.
     pub fn rest_for(&self, action: Action) -> Option<&RestInterface> {
         let lacks = |interface: &RestInterface| !interface.actions().any(|known| known == action);
-        self.rest.iter().min_by_key(|interface| (interface.bases.is_empty(), lacks(interface)))
+        self.rest
+            .iter()
+            .min_by_key(|interface| (interface.bases.is_empty(), lacks(interface)))
     }
 
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Self {
@@ -129,9 +136,15 @@ impl Skill {
             reader.is_a(interface, term::REST_INTERFACE)
                 || !reader.texts(interface, term::HAS_BASE).is_empty()
         };
-        let has = |class| interfaces.iter().any(|interface| reader.is_a(*interface, class));
+        let has = |class| {
+            interfaces
+                .iter()
+                .any(|interface| reader.is_a(*interface, class))
+        };
         let rest = interfaces.iter().copied().filter(is_rest);
-        let rest: Vec<_> = rest.map(|interface| RestInterface::read(reader, interface)).collect();
+        let rest: Vec<_> = rest
+            .map(|interface| RestInterface::read(reader, interface))
+            .collect();
         let limitations = pull::read_limitations(reader, node);
         let opc_ua = OpcUaInterface::read(reader, node, &interfaces);
         // A REST interface without a base gives way to OPC UA, also when the skill is driven.
@@ -140,8 +153,14 @@ impl Skill {
         let interface_kind = [
             (limitations.is_some(), InterfaceKind::Pull),
             (is_rest_skill, InterfaceKind::Rest),
-            (has(term::OPC_UA_METHOD_INTERFACE), InterfaceKind::OpcUaMethod),
-            (has(term::OPC_UA_VARIABLE_INTERFACE), InterfaceKind::OpcUaVariable),
+            (
+                has(term::OPC_UA_METHOD_INTERFACE),
+                InterfaceKind::OpcUaMethod,
+            ),
+            (
+                has(term::OPC_UA_VARIABLE_INTERFACE),
+                InterfaceKind::OpcUaVariable,
+            ),
         ];
         let (parameters, outputs) = match limitations {
             Some(_) => pull::read_variables(reader, node),
@@ -151,12 +170,20 @@ impl Skill {
             iri: reader.name(node),
             class: reader.narrowest_class(node, &[term::SKILL]),
             is_java: reader.is_a(node, term::JAVA_SKILL),
-            state_machine: reader.names(reader.objects(node, term::HAS_STATE_MACHINE)).pop(),
+            state_machine: reader
+                .names(reader.objects(node, term::HAS_STATE_MACHINE))
+                .pop(),
             parameters,
             outputs,
-            interface_kind: interface_kind.into_iter().find_map(|(is, kind)| is.then_some(kind)),
+            interface_kind: interface_kind
+                .into_iter()
+                .find_map(|(is, kind)| is.then_some(kind)),
             rest,
-            procedure: if opc_ua.is_some() { reader.text(node, term::HAS_ID) } else { None },
+            procedure: if opc_ua.is_some() {
+                reader.text(node, term::HAS_ID)
+            } else {
+                None
+            },
             opc_ua,
             limitations,
         }
@@ -169,7 +196,12 @@ pub(super) fn read_state(reader: &Reader<'_>, skill: TermId) -> Option<State> {
     for current in reader.objects(skill, term::HAS_CURRENT_STATE) {
         // People who write by hand name the class where its member belongs.
         states.extend(State::from_iri(reader.name(current).as_str()));
-        states.extend(reader.texts(current, term::TYPE).into_iter().filter_map(State::from_iri));
+        states.extend(
+            reader
+                .texts(current, term::TYPE)
+                .into_iter()
+                .filter_map(State::from_iri),
+        );
     }
     states.first().copied().filter(|_| states.len() == 1)
 }
@@ -177,15 +209,22 @@ pub(super) fn read_state(reader: &Reader<'_>, skill: TermId) -> Option<State> {
 /// The variables that carry commands and states are the driver's business, not the caller's.
 fn read_variables(reader: &Reader<'_>, skill: TermId) -> (Vec<Variable>, Vec<Variable>) {
     let declared_outputs = reader.objects(skill, term::HAS_SKILL_OUTPUT);
-    let all =
-        reader.objects(skill, term::HAS_PARAMETER).into_iter().chain(declared_outputs.clone());
+    let all = reader
+        .objects(skill, term::HAS_PARAMETER)
+        .into_iter()
+        .chain(declared_outputs.clone());
     let (mut parameters, mut outputs) = (Vec::new(), Vec::new());
     for node in reader.sorted(all) {
         if reader.is_a(node, term::SKILL_COMMAND) || reader.is_a(node, term::CURRENT_STATE_OUTPUT) {
             continue;
         }
         let is_output = declared_outputs.contains(&node) || reader.is_a(node, term::SKILL_OUTPUT);
-        if is_output { &mut outputs } else { &mut parameters }.push(Variable::read(reader, node));
+        if is_output {
+            &mut outputs
+        } else {
+            &mut parameters
+        }
+        .push(Variable::read(reader, node));
     }
     for variables in [&mut parameters, &mut outputs] {
         // The names of blank nodes are random, so those are in the order of their own names.

@@ -35,10 +35,18 @@ const MAX_EXACT_INTEGER: f64 = 9_007_199_254_740_991.0;
 impl ValueType {
     /// Knows the names of XML Schema, Java, IEC 61131-3 and OPC UA, bare or at the end of an IRI.
     pub fn named(name: &str) -> Self {
-        let name = super::unquote(name.trim()).rsplit(['#', ':', '/']).next().unwrap_or_default();
-        let signed =
-            |bits: u32| Self::Integer { min: -(1 << (bits - 1)), max: (1 << (bits - 1)) - 1 };
-        let unsigned = |bits: u32| Self::Integer { min: 0, max: (1 << bits) - 1 };
+        let name = super::unquote(name.trim())
+            .rsplit(['#', ':', '/'])
+            .next()
+            .unwrap_or_default();
+        let signed = |bits: u32| Self::Integer {
+            min: -(1 << (bits - 1)),
+            max: (1 << (bits - 1)) - 1,
+        };
+        let unsigned = |bits: u32| Self::Integer {
+            min: 0,
+            max: (1 << bits) - 1,
+        };
         let (min, max) = (i64::MIN.into(), u64::MAX.into());
         match name.to_ascii_lowercase().as_str() {
             "boolean" | "bool" => Self::Boolean,
@@ -76,7 +84,12 @@ impl ValueType {
     }
 
     pub fn read_text(self, text: &str) -> Option<Value> {
-        let real = || text.trim().parse::<f64>().ok().filter(|real| real.is_finite());
+        let real = || {
+            text.trim()
+                .parse::<f64>()
+                .ok()
+                .filter(|real| real.is_finite())
+        };
         match self {
             Self::Boolean => match text.trim().to_ascii_lowercase().as_str() {
                 "true" | "1" => Some(Value::Boolean(true)),
@@ -87,9 +100,13 @@ impl ValueType {
                 let is_whole = |real: &f64| real.fract() == 0.0 && real.abs() <= MAX_EXACT_INTEGER;
                 let whole = || real().filter(is_whole).map(|real| real as i128);
                 let integer = text.trim().parse().ok().or_else(whole)?;
-                (min..=max).contains(&integer).then_some(Value::Integer(integer))
+                (min..=max)
+                    .contains(&integer)
+                    .then_some(Value::Integer(integer))
             }
-            Self::Float => real().filter(|real| (*real as f32).is_finite()).map(Value::Real),
+            Self::Float => real()
+                .filter(|real| (*real as f32).is_finite())
+                .map(Value::Real),
             Self::Double => real().map(Value::Real),
             Self::Text => Some(Value::Text(text.to_owned())),
             Self::Any => Some(Value::Json(text.into())),

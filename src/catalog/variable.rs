@@ -38,8 +38,13 @@ impl Variable {
         options.dedup();
         Self {
             iri: reader.name(node),
-            name: reader.text(node, term::HAS_VARIABLE_NAME).map(|name| unquote(&name).to_owned()),
-            value_type: match type_name.as_deref().map_or(ValueType::Any, ValueType::named) {
+            name: reader
+                .text(node, term::HAS_VARIABLE_NAME)
+                .map(|name| unquote(&name).to_owned()),
+            value_type: match type_name
+                .as_deref()
+                .map_or(ValueType::Any, ValueType::named)
+            {
                 // The server knows the real width; a controller's `int` may be any of them.
                 ValueType::Integer { .. } if opc_ua_node.is_some() => ValueType::named("integer"),
                 declared => declared,
@@ -59,14 +64,21 @@ impl Variable {
     }
 
     pub fn option_values(&self) -> impl Iterator<Item = Value> {
-        self.options.iter().filter_map(|option| self.value_type.read_text(unquote(option)))
+        self.options
+            .iter()
+            .filter_map(|option| self.value_type.read_text(unquote(option)))
     }
 
     /// For a device that must get every parameter, when nobody has given this one.
     pub fn stand_in(&self) -> Value {
-        let of_node = || self.value_type.read_text(unquote(self.node_default.as_deref()?));
+        let of_node = || {
+            self.value_type
+                .read_text(unquote(self.node_default.as_deref()?))
+        };
         let stated = self.default_value().or_else(of_node);
-        stated.or_else(|| self.option_values().next()).unwrap_or_else(|| self.value_type.zero())
+        stated
+            .or_else(|| self.option_values().next())
+            .unwrap_or_else(|| self.value_type.zero())
     }
 
     /// Whether it is the variable in which an MTP service is told which procedure to start.
@@ -81,9 +93,16 @@ impl Variable {
 
     fn is_mtp_variable(&self, words: &[&str]) -> bool {
         let Some(node) = &self.node else { return false };
-        let last_of_id = node.id.trim_end_matches('"').rsplit(['.', '"', '=', '/']).next();
+        let last_of_id = node
+            .id
+            .trim_end_matches('"')
+            .rsplit(['.', '"', '=', '/'])
+            .next();
         let first_of_name = self.name.as_deref().and_then(|name| name.split('_').next());
-        [last_of_id, first_of_name].into_iter().flatten().any(|word| words.contains(&word))
+        [last_of_id, first_of_name]
+            .into_iter()
+            .flatten()
+            .any(|word| words.contains(&word))
     }
 
     pub fn allows(&self, value: &Value) -> bool {
@@ -93,5 +112,7 @@ impl Variable {
 
 /// PLC2Skill keeps the quotes of a controller's string constants.
 pub fn unquote(text: &str) -> &str {
-    text.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(text)
+    text.strip_prefix('\'')
+        .and_then(|rest| rest.strip_suffix('\''))
+        .unwrap_or(text)
 }

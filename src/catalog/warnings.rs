@@ -34,7 +34,12 @@ impl Warnings {
                 "the text is not UTF-8 and names no other encoding; it was read as Windows-1252",
             );
         }
-        if upload.parsed.quads.iter().any(|quad| !quad.graph_name.is_default_graph()) {
+        if upload
+            .parsed
+            .quads
+            .iter()
+            .any(|quad| !quad.graph_name.is_default_graph())
+        {
             warnings.add(
                 "graphs-merged",
                 "the document names graphs; their triples are all kept in the document's own graph",
@@ -64,22 +69,36 @@ impl Warnings {
             return;
         }
         iris.into_iter().for_each(|iri| self.check_spelling(iri));
-        survey.triples.iter().for_each(|triple| self.check_triple(knowledge, *triple));
+        survey
+            .triples
+            .iter()
+            .for_each(|triple| self.check_triple(knowledge, *triple));
         for kind in &survey.unnamed {
             self.add(
                 "no-iri",
                 format!("a {kind} is a blank node; without an IRI it is not listed"),
             );
         }
-        for node in survey.defines.skills.iter().filter_map(|iri| Kind::Skill.find(store, iri)) {
+        for node in survey
+            .defines
+            .skills
+            .iter()
+            .filter_map(|iri| Kind::Skill.find(store, iri))
+        {
             self.check_skill(store, node);
         }
     }
 
     pub fn finish(mut self) -> Vec<Warning> {
-        for (code, count) in self.counts.into_iter().filter(|(_, count)| *count > MAX_PER_CODE) {
-            let message =
-                format!("{} more warnings of this kind are left out", count - MAX_PER_CODE);
+        for (code, count) in self
+            .counts
+            .into_iter()
+            .filter(|(_, count)| *count > MAX_PER_CODE)
+        {
+            let message = format!(
+                "{} more warnings of this kind are left out",
+                count - MAX_PER_CODE
+            );
             self.list.push(Warning { code, message });
         }
         self.list
@@ -89,19 +108,31 @@ impl Warnings {
         let count = self.counts.entry(code).or_default();
         *count += 1;
         if *count <= MAX_PER_CODE {
-            self.list.push(Warning { code, message: message.into() });
+            self.list.push(Warning {
+                code,
+                message: message.into(),
+            });
         }
     }
 
     fn check_spelling(&mut self, iri: &str) {
         // Looking for the nearest term is slow.
-        if self.counts.get("unknown-term").is_some_and(|count| *count > 10 * MAX_PER_CODE) {
+        if self
+            .counts
+            .get("unknown-term")
+            .is_some_and(|count| *count > 10 * MAX_PER_CODE)
+        {
             return;
         }
         if let Some(found) = misspelling(iri) {
-            let hint = found.suggestion.map(|meant| format!("; did you mean <{meant}>?"));
+            let hint = found
+                .suggestion
+                .map(|meant| format!("; did you mean <{meant}>?"));
             let hint = hint.unwrap_or_default();
-            self.add("unknown-term", format!("<{iri}> is not a term of its namespace{hint}"));
+            self.add(
+                "unknown-term",
+                format!("<{iri}> is not a term of its namespace{hint}"),
+            );
         }
     }
 
@@ -118,11 +149,22 @@ impl Warnings {
                 format!("<{s}> <{p}> <{o}> would redefine a built-in term, and has no effect");
             self.add("axiom-ignored", message);
         }
-        let links = [term::PROVIDES_SKILL, term::PROVIDES_CAPABILITY, term::IS_REALIZED_BY];
-        let is_link = || links.iter().any(|link| store.merge.contains([subject, *link, object]));
+        let links = [
+            term::PROVIDES_SKILL,
+            term::PROVIDES_CAPABILITY,
+            term::IS_REALIZED_BY,
+        ];
+        let is_link = || {
+            links
+                .iter()
+                .any(|link| store.merge.contains([subject, *link, object]))
+        };
         if object.is_literal() && is_link() {
             let [s, p, o] = triple.map(text);
-            self.add("literal-link", format!("<{s}> <{p}> leads to the text {o:?}, not to an IRI"));
+            self.add(
+                "literal-link",
+                format!("<{s}> <{p}> leads to the text {o:?}, not to an IRI"),
+            );
         }
         if predicate == term::IMPORTS {
             let iri = text(object);
@@ -140,7 +182,12 @@ impl Warnings {
     fn check_skill(&mut self, store: &Store, node: TermId) {
         let skill = Skill::read(&Reader::new(store), node);
         let iri = &skill.iri;
-        if store.merge.subjects(term::PROVIDES_SKILL, node).next().is_none() {
+        if store
+            .merge
+            .subjects(term::PROVIDES_SKILL, node)
+            .next()
+            .is_none()
+        {
             self.add("no-module", format!("no module provides the skill <{iri}>"));
         }
         if !skill.has_rest_endpoint() && skill.opc_ua.is_none() && skill.limitations.is_none() {
@@ -164,8 +211,12 @@ impl Warnings {
                     Some(_) => {}
                 }
                 let mut written = variable.default.iter().chain(&variable.options);
-                let misfits =
-                    |text: &&String| variable.value_type.read_text(super::unquote(text)).is_none();
+                let misfits = |text: &&String| {
+                    variable
+                        .value_type
+                        .read_text(super::unquote(text))
+                        .is_none()
+                };
                 if let Some(text) = written.find(misfits) {
                     let expected = variable.value_type;
                     self.add(
@@ -178,7 +229,9 @@ impl Warnings {
     }
 
     fn check_opc_ua(&mut self, skill: &Skill) {
-        let (iri, Some(interface)) = (&skill.iri, skill.driven_opc_ua()) else { return };
+        let (iri, Some(interface)) = (&skill.iri, skill.driven_opc_ua()) else {
+            return;
+        };
         if let Some(problem) = interface.state_problem {
             self.add(
                 "bad-state-variable",
@@ -186,12 +239,19 @@ impl Warnings {
             );
         }
         for problem in &interface.problems {
-            self.add("bad-endpoint", format!("an OPC UA endpoint of the skill <{iri}> {problem}"));
+            self.add(
+                "bad-endpoint",
+                format!("an OPC UA endpoint of the skill <{iri}> {problem}"),
+            );
         }
         self.check_actions(skill, interface.actions().collect(), |action| {
             interface.way(action).err()
         });
-        for parameter in skill.parameters.iter().filter(|parameter| parameter.node.is_none()) {
+        for parameter in skill
+            .parameters
+            .iter()
+            .filter(|parameter| parameter.node.is_none())
+        {
             let message = format!(
                 "the parameter <{}> has no single OpcUa:nodeId, so it cannot be written",
                 parameter.iri
@@ -207,7 +267,9 @@ impl Warnings {
             self.add("bad-endpoint", message);
         }
         let described = skill.rest.iter().flat_map(RestInterface::actions).collect();
-        self.check_actions(skill, described, |action| skill.rest_for(action)?.method(action).err());
+        self.check_actions(skill, described, |action| {
+            skill.rest_for(action)?.method(action).err()
+        });
     }
 
     fn check_actions(
@@ -218,9 +280,15 @@ impl Warnings {
     ) {
         for action in &described | &BTreeSet::from([Action::Command(Command::Start)]) {
             if let Some(reason) = refusal(action) {
-                let code =
-                    if described.contains(&action) { "ambiguous-command" } else { "no-start" };
-                self.add(code, format!("the skill <{}> will refuse {action}: {reason}", skill.iri));
+                let code = if described.contains(&action) {
+                    "ambiguous-command"
+                } else {
+                    "no-start"
+                };
+                self.add(
+                    code,
+                    format!("the skill <{}> will refuse {action}: {reason}", skill.iri),
+                );
             }
         }
     }

@@ -26,14 +26,23 @@ pub struct Arguments {
 
 /// Each database is copied as of one moment, the journal first, so that no run in it is newer
 /// than the descriptions.
-pub async fn backup(Arguments { file, folder: Folder { data } }: Arguments) -> Result<(), Failure> {
+pub async fn backup(
+    Arguments {
+        file,
+        folder: Folder { data },
+    }: Arguments,
+) -> Result<(), Failure> {
     data_folder::check(&data)?;
     let unwritable = |error: io::Error| format!("{} cannot be written: {error}", file.display());
     if file.exists() {
         return Err(format!("{} exists already, and is left as it is", file.display()).into());
     }
     let copies = private_folder(data_folder::parent(&file)).map_err(unwritable)?;
-    let names = Vec::from_iter(DATABASES.into_iter().filter(|name| data.join(name).exists()));
+    let names = Vec::from_iter(
+        DATABASES
+            .into_iter()
+            .filter(|name| data.join(name).exists()),
+    );
     for name in &names {
         let source =
             Connection::open_with_flags(data.join(name), OpenFlags::SQLITE_OPEN_READ_WRITE);
@@ -61,12 +70,20 @@ pub async fn backup(Arguments { file, folder: Folder { data } }: Arguments) -> R
     Ok(packed.map_err(unwritable)?)
 }
 
-pub fn restore(Arguments { file, folder: Folder { data } }: Arguments) -> Result<(), Failure> {
+pub fn restore(
+    Arguments {
+        file,
+        folder: Folder { data },
+    }: Arguments,
+) -> Result<(), Failure> {
     let unusable = data_folder::unusable(&data);
     let archive = File::open(&file).map_err(|error| format!("{}: {error}", file.display()))?;
     data_folder::create(&data).map_err(&unusable)?;
     let entries = fs::read_dir(&data).map_err(&unusable)?.flatten();
-    if entries.into_iter().any(|entry| entry.file_name() != "lost+found") {
+    if entries
+        .into_iter()
+        .any(|entry| entry.file_name() != "lost+found")
+    {
         return Err(format!(
             "{} is not empty; move it away, or name another with --data",
             data.display()
@@ -96,7 +113,10 @@ fn unpack(archive: File, folder: &Path) -> Result<(), Failure> {
         return Err(DAMAGED.into());
     }
     data_folder::check(folder)?;
-    for name in DATABASES.into_iter().filter(|name| folder.join(name).exists()) {
+    for name in DATABASES
+        .into_iter()
+        .filter(|name| folder.join(name).exists())
+    {
         let verdict = Connection::open(folder.join(name))
             .and_then(|sql| sql.pragma_query_value(None, "integrity_check", |row| row.get(0)));
         match verdict.unwrap_or_else(|error| database::Fault::from(error).to_string()) {

@@ -36,16 +36,28 @@ struct Finding {
     excerpt: Option<Excerpt>,
 }
 
-pub fn run(Arguments { paths, deny_warnings, json }: Arguments) -> Result<(), Failure> {
+pub fn run(
+    Arguments {
+        paths,
+        deny_warnings,
+        json,
+    }: Arguments,
+) -> Result<(), Failure> {
     let (files, mut rehearsal) = (files::descriptions(&paths)?, Rehearsal::new());
     let findings = Vec::from_iter(files.iter().flat_map(|file| check(&mut rehearsal, file)));
-    let warnings = findings.iter().filter(|finding| finding.code.is_some()).count();
+    let warnings = findings
+        .iter()
+        .filter(|finding| finding.code.is_some())
+        .count();
     let errors = findings.len() - warnings;
     if json {
         say(&serde_json::to_string_pretty(&findings)?);
     } else {
         findings.iter().for_each(|finding| say(&finding.describe()));
-        say(&format!("files: {}, errors: {errors}, warnings: {warnings}", files.len()));
+        say(&format!(
+            "files: {}, errors: {errors}, warnings: {warnings}",
+            files.len()
+        ));
     }
     Ending::unless(errors == 0 && !(deny_warnings && warnings > 0))
 }
@@ -53,7 +65,9 @@ pub fn run(Arguments { paths, deny_warnings, json }: Arguments) -> Result<(), Fa
 fn check(rehearsal: &mut Rehearsal, file: &Path) -> Vec<Finding> {
     let read = read_input(file).map(Bytes::from);
     let bytes = read.as_ref().cloned().unwrap_or_default();
-    let text = rdf::decode(&bytes, None).map(|decoded| decoded.text).unwrap_or_default();
+    let text = rdf::decode(&bytes, None)
+        .map(|decoded| decoded.text)
+        .unwrap_or_default();
     let finding = |code: Option<&'static str>, message: String, position: Option<Position>| {
         let position = position.or_else(|| mention(&text, &message));
         let (line, column) = position.map(|at| (at.line, at.column)).unzip();
@@ -61,7 +75,15 @@ fn check(rehearsal: &mut Rehearsal, file: &Path) -> Vec<Finding> {
             if code.is_some() { "warning" } else { "error" },
             position.map(|at| at.excerpt(&text)),
         );
-        Finding { file: file.display().to_string(), line, column, severity, code, message, excerpt }
+        Finding {
+            file: file.display().to_string(),
+            line,
+            column,
+            severity,
+            code,
+            message,
+            excerpt,
+        }
     };
     if let Err(error) = read {
         return vec![finding(None, error.to_string(), None)];
@@ -93,16 +115,23 @@ fn check(rehearsal: &mut Rehearsal, file: &Path) -> Vec<Finding> {
 /// Where it begins a line, the thing is most likely described.
 fn mention(text: &str, message: &str) -> Option<Position> {
     let iri = Iri::from(message.split_once('<')?.1.split_once('>')?.0);
-    let (name, is_within_a_name) =
-        (iri.local_name(), |sign: char| sign.is_alphanumeric() || "_-".contains(sign));
+    let (name, is_within_a_name) = (iri.local_name(), |sign: char| {
+        sign.is_alphanumeric() || "_-".contains(sign)
+    });
     let places = text.match_indices(name).map(|(at, _)| at).filter(|at| {
         text[..*at].ends_with([':', '#', '/'])
             && !text[at + name.len()..].starts_with(is_within_a_name)
     });
     let is_indented = |at: &usize| {
-        text[..*at].rsplit('\n').next().is_some_and(|start| start.contains(char::is_whitespace))
+        text[..*at]
+            .rsplit('\n')
+            .next()
+            .is_some_and(|start| start.contains(char::is_whitespace))
     };
-    Some(Position::of_offset(text, places.take(1_000).min_by_key(is_indented)?))
+    Some(Position::of_offset(
+        text,
+        places.take(1_000).min_by_key(is_indented)?,
+    ))
 }
 
 impl Finding {
@@ -112,13 +141,20 @@ impl Finding {
             .zip(self.column)
             .map(|(line, column)| format!(":{line}:{column}"))
             .unwrap_or_default();
-        let code = self.code.map(|code| format!(" [{code}]")).unwrap_or_default();
+        let code = self
+            .code
+            .map(|code| format!(" [{code}]"))
+            .unwrap_or_default();
         let head = table::tame(&format!(
             "{}{place}: {}: {}{code}",
             self.file, self.severity, self.message
         ));
         match &self.excerpt {
-            Some(Excerpt { line, before, after }) => format!(
+            Some(Excerpt {
+                line,
+                before,
+                after,
+            }) => format!(
                 "{head}\n{line:>6} | {before}{after}\n       | {}^",
                 " ".repeat(before.chars().count())
             ),

@@ -14,7 +14,10 @@ use crate::sparql::NamedQuery;
 const PLANT: [(&str, &str); 4] = [
     ("saw.ttl", include_str!("../../fixtures/demo/saw.ttl")),
     ("drill.ttl", include_str!("../../fixtures/demo/drill.ttl")),
-    ("conveyor.ttl", include_str!("../../fixtures/demo/conveyor.ttl")),
+    (
+        "conveyor.ttl",
+        include_str!("../../fixtures/demo/conveyor.ttl"),
+    ),
     ("scale.ttl", include_str!("../../fixtures/demo/scale.ttl")),
 ];
 
@@ -22,18 +25,28 @@ pub async fn run(mut settings: Settings) -> Result<(), Failure> {
     let level = Some(settings.log_level).filter(|level| *level != tracing::Level::INFO);
     let _log = log::start(level.unwrap_or(tracing::Level::WARN), settings.log_format);
     let stop = super::stop_signal()?;
-    let folder = tempfile::Builder::new().prefix("skillgraph-demo-").tempdir()?;
+    let folder = tempfile::Builder::new()
+        .prefix("skillgraph-demo-")
+        .tempdir()?;
     if settings.tls_cert.is_some() {
         return Err("the demo's simulated devices speak no TLS".into());
     }
     // The simulated devices go on when a visitor adds a user.
-    settings.trust.push((reachable(settings.listen).ip().into(), Role::Device));
+    settings
+        .trust
+        .push((reachable(settings.listen).ip().into(), Role::Device));
     let server = Server::start(folder.path().to_owned(), settings).await?;
     let origin = format!("http://{}", reachable(server.address));
 
-    let plant = PLANT.map(|(name, text)| Description { name: name.to_owned(), bytes: text.into() });
+    let plant = PLANT.map(|(name, text)| Description {
+        name: name.to_owned(),
+        bytes: text.into(),
+    });
     let options = Options {
-        registry: Client { url: origin.parse()?, token: None },
+        registry: Client {
+            url: origin.parse()?,
+            token: None,
+        },
         listen: Some((Ipv4Addr::LOCALHOST, 0).into()),
         behaviour: Behaviour {
             faults: Vec::new(),
@@ -65,7 +78,9 @@ fn reachable(mut address: SocketAddr) -> SocketAddr {
 
 /// Can be pasted into a shell as a whole.
 fn tour(origin: &str) -> String {
-    let query = NamedQuery::find("idle-skills").map(NamedQuery::text).unwrap_or_default();
+    let query = NamedQuery::find("idle-skills")
+        .map(NamedQuery::text)
+        .unwrap_or_default();
     let query = query.split_whitespace().collect::<Vec<_>>().join(" ");
     let curl = r"curl -sS -w '\n'";
     let execute = |command: &str, parameters: &str| {

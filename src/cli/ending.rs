@@ -27,33 +27,57 @@ impl Ending {
     const UNKNOWN: u8 = 5;
 
     pub fn unless(has_worked: bool) -> Result<(), Failure> {
-        has_worked
-            .then_some(())
-            .ok_or_else(|| Self { code: Self::FAILED, message: String::new() }.into())
+        has_worked.then_some(()).ok_or_else(|| {
+            Self {
+                code: Self::FAILED,
+                message: String::new(),
+            }
+            .into()
+        })
     }
 
     pub fn of_work(has_worked: bool, is_unsure: bool) -> Result<(), Failure> {
-        if is_unsure { Err(Self::unknown(String::new())) } else { Self::unless(has_worked) }
+        if is_unsure {
+            Err(Self::unknown(String::new()))
+        } else {
+            Self::unless(has_worked)
+        }
     }
 
     pub fn wrong_use(message: &str) -> Failure {
-        Self { code: Self::WRONG_USE, message: message.to_owned() }.into()
+        Self {
+            code: Self::WRONG_USE,
+            message: message.to_owned(),
+        }
+        .into()
     }
 
     /// The same failure and code, with a line on what to do next.
     pub fn with_advice(failure: &Failure, advice: &str) -> Failure {
-        Self { code: exit_code(failure), message: format!("{failure}\n{advice}") }.into()
+        Self {
+            code: exit_code(failure),
+            message: format!("{failure}\n{advice}"),
+        }
+        .into()
     }
 
     pub fn unknown(message: String) -> Failure {
-        Self { code: Self::UNKNOWN, message }.into()
+        Self {
+            code: Self::UNKNOWN,
+            message,
+        }
+        .into()
     }
 }
 
 pub fn exit_code(failure: &Failure) -> u8 {
     match failure.downcast_ref() {
         Some(ClientError::Unreachable(_) | ClientError::Unanswered(_)) => Ending::UNREACHABLE,
-        Some(ClientError::Refused { status: 401 | 403, .. }) => Ending::NOT_ALLOWED,
-        _ => failure.downcast_ref().map_or(Ending::FAILED, |ending: &Ending| ending.code),
+        Some(ClientError::Refused {
+            status: 401 | 403, ..
+        }) => Ending::NOT_ALLOWED,
+        _ => failure
+            .downcast_ref()
+            .map_or(Ending::FAILED, |ending: &Ending| ending.code),
     }
 }

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use super::Failure;
 
-const EXTENSIONS: [&str; 9] = ["ttl", "rdf", "owl", "xml", "jsonld", "nt", "nq", "trig", "n3"];
+const EXTENSIONS: [&str; 9] = [
+    "ttl", "rdf", "owl", "xml", "jsonld", "nt", "nq", "trig", "n3",
+];
 
 /// A file that is named counts whatever its extension. Those in a folder come sorted, without hidden ones.
 pub fn descriptions(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
@@ -14,15 +16,21 @@ pub fn descriptions(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
             files.push(path.clone());
             continue;
         }
-        let (before, walk) =
-            (files.len(), walkdir::WalkDir::new(path).follow_links(true).sort_by_file_name());
+        let (before, walk) = (
+            files.len(),
+            walkdir::WalkDir::new(path)
+                .follow_links(true)
+                .sort_by_file_name(),
+        );
         for entry in walk.into_iter().filter_entry(|entry| {
             entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".")
         }) {
             let file = entry?.into_path();
-            let is_rdf = file
-                .extension()
-                .is_some_and(|own| EXTENSIONS.iter().any(|known| own.eq_ignore_ascii_case(known)));
+            let is_rdf = file.extension().is_some_and(|own| {
+                EXTENSIONS
+                    .iter()
+                    .any(|known| own.eq_ignore_ascii_case(known))
+            });
             files.extend((is_rdf && file.is_file()).then_some(file));
         }
         if files.len() == before {

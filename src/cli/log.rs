@@ -31,12 +31,19 @@ pub fn start(level: tracing::Level, format: Format) -> Log {
     // Libraries log each retry, and we cannot vouch for what else they write.
     let own =
         tracing_subscriber::filter::Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
-    let (writer, all) = (Lines(sender.clone()), tracing_subscriber::registry().with(own));
-    let layer = tracing_subscriber::fmt::layer().with_target(false).log_internal_errors(false);
+    let (writer, all) = (
+        Lines(sender.clone()),
+        tracing_subscriber::registry().with(own),
+    );
+    let layer = tracing_subscriber::fmt::layer()
+        .with_target(false)
+        .log_internal_errors(false);
     let layer = layer.with_writer(move || writer.clone());
     match format {
         Format::Text => all.with(layer).init(),
-        Format::Json => all.with(layer.json().flatten_event(true).with_span_list(false)).init(),
+        Format::Json => all
+            .with(layer.json().flatten_event(true).with_span_list(false))
+            .init(),
     }
     Log(Lines(sender), ended)
 }
@@ -44,7 +51,11 @@ pub fn start(level: tracing::Level, format: Format) -> Log {
 /// Lines that follow closely share a write, so that a busy registry does not wake this thread for each.
 fn write_all(lines: &mpsc::Receiver<Option<Vec<u8>>>) {
     while let Ok(first) = lines.recv() {
-        let batch = Vec::from_iter([first].into_iter().chain(lines.try_iter().take(WAITING_LINES)));
+        let batch = Vec::from_iter(
+            [first]
+                .into_iter()
+                .chain(lines.try_iter().take(WAITING_LINES)),
+        );
         let text = Vec::from_iter(batch.iter().flatten().flatten().copied());
         let _ = io::stderr().write_all(&text);
         if batch.contains(&None) {

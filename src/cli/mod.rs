@@ -126,7 +126,8 @@ fn read_input(file: &Path) -> Result<Vec<u8>, Failure> {
         true => std::io::stdin().read_to_end(&mut bytes),
         false => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut bytes)),
     };
-    read.map(|_| bytes).map_err(|error| format!("{}: {error}", file.display()).into())
+    read.map(|_| bytes)
+        .map_err(|error| format!("{}: {error}", file.display()).into())
 }
 
 /// Unlike `println!`, this does not end the process when the reader of the output has gone.
@@ -143,8 +144,10 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     #[cfg(unix)]
     {
         use tokio::signal::unix::{SignalKind, signal};
-        let (mut interrupt, mut terminate) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let (mut interrupt, mut terminate) = (
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+        );
         Ok(async move {
             tokio::select! {
                 _ = interrupt.recv() => {}

@@ -30,7 +30,10 @@ pub fn identify(data: &Path, address: SocketAddr) -> Node {
         Some(host) if address.ip().is_unspecified() => format!("{host}:{}", address.port()),
         _ => address.to_string(),
     };
-    Node { id: crate::hex(&digest[..16]), name }
+    Node {
+        id: crate::hex(&digest[..16]),
+        name,
+    }
 }
 
 #[cfg(unix)]

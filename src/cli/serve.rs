@@ -31,12 +31,19 @@ pub struct Arguments {
     settings: Settings,
 }
 
-pub async fn run(Arguments { folder, settings, .. }: Arguments) -> Result<(), Failure> {
+pub async fn run(
+    Arguments {
+        folder, settings, ..
+    }: Arguments,
+) -> Result<(), Failure> {
     let _log = log::start(settings.log_level, settings.log_format);
     let server = Server::start(folder.data, settings).await?;
     let stop = super::stop_signal()?;
     server.others.iter().for_each(|line| say(line));
-    say(&format!("Skillgraph is listening on {}://{}", server.scheme, server.address));
+    say(&format!(
+        "Skillgraph is listening on {}://{}",
+        server.scheme, server.address
+    ));
     stop.await;
     server.stop().await;
     Ok(())
@@ -67,8 +74,10 @@ impl Server {
         data_folder::prepare(&data)?;
         let access = Arc::new(access(&data, &settings)?);
         let options = settings.registry_options();
-        let devices =
-            outbound::Client { reply_timeout: settings.device_timeout, ..options.http.clone() };
+        let devices = outbound::Client {
+            reply_timeout: settings.device_timeout,
+            ..options.http.clone()
+        };
         let policy = Arc::clone(&devices.policy);
         let registry = Registry::start(data.clone(), options).await?;
         let stopping = CancellationToken::new();
@@ -94,12 +103,18 @@ impl Server {
         )];
         if let Some(address) = settings.socket_listen {
             let listener = bind("--socket-listen", address, TcpListener::bind).await?;
-            others.push(format!("WebSockets are at ws{secure}://{}", listener.local_addr()?));
+            others.push(format!(
+                "WebSockets are at ws{secure}://{}",
+                listener.local_addr()?
+            ));
             served.push((listener, compat::sockets::router));
         }
         if let Some(address) = settings.finales_listen {
             let listener = bind("--finales-listen", address, TcpListener::bind).await?;
-            others.push(format!("FINALES tenants connect to {}", listener.local_addr()?));
+            others.push(format!(
+                "FINALES tenants connect to {}",
+                listener.local_addr()?
+            ));
             served.push((listener, compat::finales::router));
         }
         let own = served.iter().map(|(listener, _)| listener.local_addr());
@@ -118,7 +133,11 @@ impl Server {
                 );
             }
             let access = Arc::clone(&access);
-            background.spawn(compat::discovery::answer_forever(socket, address.port(), access));
+            background.spawn(compat::discovery::answer_forever(
+                socket,
+                address.port(),
+                access,
+            ));
         }
         let metrics = Arc::new(Metrics::new()?);
         let unless_zero = |time: Duration| Some(time).filter(|time| !time.is_zero());
@@ -136,12 +155,23 @@ impl Server {
         let client_timeout = settings.client_timeout;
         let runs = Runs::resume(Arc::clone(&executor), settings.enforce_limits).await?;
         let journal = Arc::clone(&executor.journal);
-        let orders =
-            Orders::resume_all(Arc::clone(&registry), Arc::clone(&runs), journal, stopping.clone())
-                .await?;
-        let sites = Sites { origins: settings.cors_origin, hosts: settings.allow_host };
+        let orders = Orders::resume_all(
+            Arc::clone(&registry),
+            Arc::clone(&runs),
+            journal,
+            stopping.clone(),
+        )
+        .await?;
+        let sites = Sites {
+            origins: settings.cors_origin,
+            hosts: settings.allow_host,
+        };
         let scheme = if tls.is_some() { "https" } else { "http" };
-        let listening = Listening { tls, client_timeout, stopping: stopping.clone() };
+        let listening = Listening {
+            tls,
+            client_timeout,
+            stopping: stopping.clone(),
+        };
         let app = Arc::new(Services {
             registry,
             executor,
@@ -194,10 +224,16 @@ fn access(data: &std::path::Path, settings: &Settings) -> Result<Access, Failure
         settings.discovery_listen,
         settings.finales_listen,
     ];
-    let exposed =
-        addresses.into_iter().flatten().find(|own| !own.ip().to_canonical().is_loopback());
+    let exposed = addresses
+        .into_iter()
+        .flatten()
+        .find(|own| !own.ip().to_canonical().is_loopback());
     let (anonymous, trusted) = (settings.anonymous, settings.trust.clone());
-    let grants = Grants { anonymous, trusted, is_loopback_only: exposed.is_none() };
+    let grants = Grants {
+        anonymous,
+        trusted,
+        is_loopback_only: exposed.is_none(),
+    };
     let access = Access::new(Accounts::open(data)?, grants)?;
     match exposed {
         Some(address) if anonymous.is_none() && !access.has_users() => Err(format!(
@@ -225,7 +261,10 @@ fn allow_many_connections() {
         let limit = getrlimit(Resource::Nofile);
         let _ = setrlimit(
             Resource::Nofile,
-            Rlimit { current: limit.maximum.or(Some(10_240)), ..limit },
+            Rlimit {
+                current: limit.maximum.or(Some(10_240)),
+                ..limit
+            },
         );
     }
 }

@@ -92,7 +92,12 @@ pub struct Settings {
     pub cors_origin: Vec<HeaderValue>,
 
     /// A DNS name by which callers without a login reach the registry; may be repeated
-    #[arg(long, value_name = "NAME", value_delimiter = ',', help_heading = "Access")]
+    #[arg(
+        long,
+        value_name = "NAME",
+        value_delimiter = ',',
+        help_heading = "Access"
+    )]
     pub allow_host: Vec<String>,
 
     /// Serve HTTPS with this PEM certificate chain
@@ -155,11 +160,29 @@ impl Settings {
     }
 
     pub fn registry_options(&self) -> registry::Options {
-        let Self { query_timeout, plan_timeout, store_timeout, .. } = *self;
+        let Self {
+            query_timeout,
+            plan_timeout,
+            store_timeout,
+            ..
+        } = *self;
         let (allowed, denied) = (self.outbound_allow.clone(), self.outbound_deny.clone());
-        let policy = outbound::Policy { allowed, denied, ..Default::default() }.into();
-        let http = outbound::Client { policy, reply_timeout: store_timeout };
-        registry::Options { query_timeout, plan_timeout, store_timeout, http }
+        let policy = outbound::Policy {
+            allowed,
+            denied,
+            ..Default::default()
+        }
+        .into();
+        let http = outbound::Client {
+            policy,
+            reply_timeout: store_timeout,
+        };
+        registry::Options {
+            query_timeout,
+            plan_timeout,
+            store_timeout,
+            http,
+        }
     }
 }
 
@@ -174,11 +197,14 @@ pub fn with_variables(command: clap::Command) -> clap::Command {
 pub fn with_file(mut command: clap::Command, file: &Path) -> Result<clap::Command, Failure> {
     let unusable = |error: &dyn std::fmt::Display| format!("{}: {error}", file.display());
     let bytes = std::fs::read(file).map_err(|error| unusable(&error))?;
-    let text = crate::rdf::decode(&bytes, None).map_err(|error| unusable(&error))?.text;
+    let text = crate::rdf::decode(&bytes, None)
+        .map_err(|error| unusable(&error))?
+        .text;
     for (key, value) in toml::from_str::<toml::Table>(&text).map_err(|error| unusable(&error))? {
         let id = key.replace('-', "_");
-        let flag =
-            command.get_arguments().find(|flag| flag.get_id() == id.as_str() && id != "config");
+        let flag = command
+            .get_arguments()
+            .find(|flag| flag.get_id() == id.as_str() && id != "config");
         let flag = flag.ok_or_else(|| unusable(&format!("there is no setting {key:?}")))?;
         let values = match value {
             toml::Value::Array(values) if flag.get_value_delimiter().is_some() => values,
@@ -198,18 +224,24 @@ pub fn with_file(mut command: clap::Command, file: &Path) -> Result<clap::Comman
 }
 
 pub fn address(text: &str) -> Result<SocketAddr, String> {
-    let numeric = text.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
+    let numeric = text
+        .strip_prefix("localhost:")
+        .map(|port| format!("127.0.0.1:{port}"));
     let parsed = numeric.as_deref().unwrap_or(text).parse();
     parsed.map_err(|_| format!("{text:?} is no address to listen on; write it like 127.0.0.1:9090"))
 }
 
 fn range(text: &str) -> Result<IpNet, String> {
-    let range = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+    let range = text
+        .parse()
+        .or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
     range.map_err(|_| format!("{text:?} is no address or range; write it like 127.0.0.0/8"))
 }
 
 fn trust(text: &str) -> Result<(IpNet, Role), String> {
-    let (addresses, role) = text.split_once('=').ok_or("write it like 127.0.0.0/8=device")?;
+    let (addresses, role) = text
+        .split_once('=')
+        .ok_or("write it like 127.0.0.0/8=device")?;
     let known = Role::ALL.map(|role| role.to_string()).join(", ");
     let role = Role::named(role).ok_or(format!("{role:?} is no role; there are {known}"))?;
     Ok((range(addresses)?, role))
@@ -223,7 +255,11 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 fn seconds_or_zero(text: &str) -> Result<Duration, &'static str> {
-    if text.parse() == Ok(0.0) { Ok(Duration::ZERO) } else { seconds(text) }
+    if text.parse() == Ok(0.0) {
+        Ok(Duration::ZERO)
+    } else {
+        seconds(text)
+    }
 }
 
 fn days(text: &str) -> Result<Duration, &'static str> {
@@ -234,5 +270,7 @@ fn days(text: &str) -> Result<Duration, &'static str> {
 }
 
 fn hours(text: &str) -> Result<Duration, &'static str> {
-    days(text).map(|time| time / 24).map_err(|_| "give from 0 to 36500 hours")
+    days(text)
+        .map(|time| time / 24)
+        .map_err(|_| "give from 0 to 36500 hours")
 }

@@ -41,19 +41,37 @@ pub async fn run(arguments: Arguments) -> Result<(), Failure> {
     for file in &arguments.files {
         let name = file.display().to_string();
         let bytes = std::fs::read(file).map_err(|error| format!("{name}: {error}"))?;
-        descriptions.push(Description { name, bytes: bytes.into() });
+        descriptions.push(Description {
+            name,
+            bytes: bytes.into(),
+        });
     }
     let [execute, step] =
         [arguments.execute_ms, arguments.step_ms].map(|ms| Duration::from_millis(ms.into()));
-    let Arguments { registry, listen, faults, .. } = arguments;
-    let options = Options { registry, listen, behaviour: Behaviour { faults, execute, step } };
+    let Arguments {
+        registry,
+        listen,
+        faults,
+        ..
+    } = arguments;
+    let options = Options {
+        registry,
+        listen,
+        behaviour: Behaviour {
+            faults,
+            execute,
+            step,
+        },
+    };
     let simulator = Simulator::start(descriptions, options).await?;
     let stop = super::stop_signal()?;
     for (skill, base) in &simulator.skills {
         say(&format!("Simulating <{skill}> at {base}"));
     }
     for skill in &simulator.left_out {
-        say(&format!("Not simulating <{skill}>, which has no REST endpoint"));
+        say(&format!(
+            "Not simulating <{skill}>, which has no REST endpoint"
+        ));
     }
     say("Press Ctrl-C to stop. The descriptions stay registered.");
     stop.await;

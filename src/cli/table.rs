@@ -3,13 +3,21 @@
 use serde_json::Value;
 
 pub fn with_head(head: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
-    let rows = [head.iter().map(ToString::to_string).collect()].into_iter().chain(rows);
+    let rows = [head.iter().map(ToString::to_string).collect()]
+        .into_iter()
+        .chain(rows);
     let rows = Vec::from_iter(rows.map(|row| Vec::from_iter(row.iter().map(|cell| tame(cell)))));
-    let width =
-        |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
+    let width = |column: usize| {
+        rows.iter()
+            .filter_map(|row| Some(row.get(column)?.chars().count()))
+            .max()
+    };
     let widths = Vec::from_iter((0..).map_while(width).map(|width| width.min(100)));
     let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  "));
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell:width$}  "));
         String::from_iter(cells).trim_end().to_owned()
     };
     Vec::from_iter(rows.iter().map(line)).join("\n")

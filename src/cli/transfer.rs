@@ -40,7 +40,13 @@ pub async fn export(arguments: Arguments) -> Result<(), Failure> {
             let snapshot = registry.named_or_selected(arguments.repository.as_deref())?;
             registry.export(snapshot).await?.into()
         }
-        None => arguments.client.call(arguments.request(Method::GET, "export")).await?.body,
+        None => {
+            arguments
+                .client
+                .call(arguments.request(Method::GET, "export"))
+                .await?
+                .body
+        }
     };
     let written = match arguments.file == Path::new("-") {
         true => std::io::stdout().write_all(&json),
@@ -52,7 +58,10 @@ pub async fn export(arguments: Arguments) -> Result<(), Failure> {
 pub async fn import(arguments: Arguments) -> Result<(), Failure> {
     let json = super::read_input(&arguments.file)?;
     let Some(data) = &arguments.data else {
-        let request = Request { body: json.into(), ..arguments.request(Method::POST, "import") };
+        let request = Request {
+            body: json.into(),
+            ..arguments.request(Method::POST, "import")
+        };
         return Ok(arguments.client.call(request).await.map(drop)?);
     };
     let registry = open(data).await?;

@@ -70,8 +70,18 @@ pub fn user(Arguments { command, folder }: Arguments<UserCommand>) -> Result<(),
     }
     let accounts = open(&folder)?;
     let (name, change) = match command {
-        UserCommand::Add { name, role } => (name, UserChange::Add { role, password: password()? }),
-        UserCommand::Change { name, role, password: is_new } => {
+        UserCommand::Add { name, role } => (
+            name,
+            UserChange::Add {
+                role,
+                password: password()?,
+            },
+        ),
+        UserCommand::Change {
+            name,
+            role,
+            password: is_new,
+        } => {
             accounts.user(&name)?;
             let password = (is_new || role.is_none()).then(password).transpose()?;
             (name, UserChange::Change { role, password })
@@ -79,7 +89,10 @@ pub fn user(Arguments { command, folder }: Arguments<UserCommand>) -> Result<(),
         UserCommand::Remove { name } => (name, UserChange::Remove),
         UserCommand::List => {
             for user in accounts.roster().users.values() {
-                say(&format!("{:<24} {:<9} {}", user.name, user.role, user.created));
+                say(&format!(
+                    "{:<24} {:<9} {}",
+                    user.name, user.role, user.created
+                ));
             }
             return Ok(());
         }
@@ -94,7 +107,10 @@ pub fn token(Arguments { command, folder }: Arguments<TokenCommand>) -> Result<(
         TokenCommand::Revoke { id } => accounts.revoke_token(&id)?,
         TokenCommand::List => {
             for token in accounts.tokens() {
-                say(&format!("{} {:<24} {} {}", token.id, token.user, token.created, token.label));
+                say(&format!(
+                    "{} {:<24} {} {}",
+                    token.id, token.user, token.created, token.label
+                ));
             }
         }
     }
@@ -108,7 +124,11 @@ fn open(folder: &Folder) -> Result<Accounts, Failure> {
 
 fn password() -> Result<String, Failure> {
     if !std::io::stdin().is_terminal() {
-        let line = std::io::stdin().lines().next().transpose()?.unwrap_or_default();
+        let line = std::io::stdin()
+            .lines()
+            .next()
+            .transpose()?
+            .unwrap_or_default();
         return Ok(line.trim_start_matches('\u{feff}').to_owned());
     }
     let password = rpassword::prompt_password("Password: ")?;

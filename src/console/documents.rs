@@ -50,11 +50,15 @@ struct DocumentLine<'a> {
 impl<'a> DocumentLine<'a> {
     fn new(snapshot: &Snapshot, document: &'a Document) -> Self {
         let things = document.things(&snapshot.repository.knowledge.store);
-        let name = things
-            .iter()
-            .next()
-            .map_or_else(|| "Other triples".to_owned(), |(_, iri)| Link::new(snapshot, iri).name);
-        Self { document, name, things: ThingList::new(snapshot, &things) }
+        let name = things.iter().next().map_or_else(
+            || "Other triples".to_owned(),
+            |(_, iri)| Link::new(snapshot, iri).name,
+        );
+        Self {
+            document,
+            name,
+            things: ThingList::new(snapshot, &things),
+        }
     }
 }
 
@@ -78,7 +82,11 @@ pub async fn list(State(app): State<App>, viewer: Viewer, Query(choice): Query<C
     viewer.page(
         "Documents",
         "Documents",
-        DocumentList { viewer: &viewer, lines: lines.collect(), pager: choice.pager(all.len()) },
+        DocumentList {
+            viewer: &viewer,
+            lines: lines.collect(),
+            pager: choice.pager(all.len()),
+        },
     )
 }
 
@@ -92,10 +100,23 @@ struct DocumentPage<'a> {
 
 pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>) -> Page {
     let snapshot = app.registry.selected()?;
-    let line =
-        DocumentLine::new(&snapshot, snapshot.repository.documents.get(DocumentId::parse(&id)?)?);
-    let revisions = app.registry.revisions(snapshot.id(), line.document.id).await?;
-    viewer.page("Documents", &line.name, DocumentPage { viewer: &viewer, line: &line, revisions })
+    let line = DocumentLine::new(
+        &snapshot,
+        snapshot.repository.documents.get(DocumentId::parse(&id)?)?,
+    );
+    let revisions = app
+        .registry
+        .revisions(snapshot.id(), line.document.id)
+        .await?;
+    viewer.page(
+        "Documents",
+        &line.name,
+        DocumentPage {
+            viewer: &viewer,
+            line: &line,
+            revisions,
+        },
+    )
 }
 
 #[derive(Template)]
@@ -118,35 +139,52 @@ enum Preview<'a> {
         warnings: Vec<Warning>,
     },
     #[template(block = "refused")]
-    Refused { reason: String, excerpt: Option<Excerpt> },
+    Refused {
+        reason: String,
+        excerpt: Option<Excerpt>,
+    },
 }
 
 pub async fn preview(State(app): State<App>, Selected(snapshot): Selected, body: Body) -> Page {
     guard::check(Right::Edit)?;
     let (bytes, label) = (body.bytes.clone(), body.content_type.clone());
-    html(match app.registry.dry_run(Arc::clone(&snapshot), body, Expectation::AnyRdf).await {
-        Ok(receipt) => {
-            let replaced = receipt
-                .replaced
-                .iter()
-                .filter_map(|id| snapshot.repository.documents.get(*id).ok());
-            let replaced =
-                replaced.map(|document| DocumentLine::new(&snapshot, document)).collect();
-            Preview::Fit {
-                things: ThingList::new(&snapshot, &receipt.things),
-                triples: receipt.triples,
-                replaced,
-                warnings: receipt.warnings,
+    html(
+        match app
+            .registry
+            .dry_run(Arc::clone(&snapshot), body, Expectation::AnyRdf)
+            .await
+        {
+            Ok(receipt) => {
+                let replaced = receipt
+                    .replaced
+                    .iter()
+                    .filter_map(|id| snapshot.repository.documents.get(*id).ok());
+                let replaced = replaced
+                    .map(|document| DocumentLine::new(&snapshot, document))
+                    .collect();
+                Preview::Fit {
+                    things: ThingList::new(&snapshot, &receipt.things),
+                    triples: receipt.triples,
+                    replaced,
+                    warnings: receipt.warnings,
+                }
             }
-        }
-        Err(error) => {
-            let position =
-                if let RegistryError::Rdf(error) = &error { error.position() } else { None };
-            let excerpt = position
-                .and_then(|at| Some(at.excerpt(&rdf::decode(&bytes, label.as_deref()).ok()?.text)));
-            Preview::Refused { reason: error.to_string(), excerpt }
-        }
-    })
+            Err(error) => {
+                let position = if let RegistryError::Rdf(error) = &error {
+                    error.position()
+                } else {
+                    None
+                };
+                let excerpt = position.and_then(|at| {
+                    Some(at.excerpt(&rdf::decode(&bytes, label.as_deref()).ok()?.text))
+                });
+                Preview::Refused {
+                    reason: error.to_string(),
+                    excerpt,
+                }
+            }
+        },
+    )
 }
 
 #[derive(Deserialize)]
@@ -173,8 +211,9 @@ pub async fn confirm_deletion(
 ) -> Page {
     guard::check(Right::Edit)?;
     let snapshot = app.registry.selected()?;
-    let kind =
-        Kind::MOST_SPECIFIC_FIRST.into_iter().find(|kind| Some(kind.to_string()) == target.kind);
+    let kind = Kind::MOST_SPECIFIC_FIRST
+        .into_iter()
+        .find(|kind| Some(kind.to_string()) == target.kind);
     let (what, route, back, deletion) = match (target.document, kind.zip(target.iri)) {
         (Some(id), _) => {
             let id = DocumentId::parse(&id)?;
@@ -194,15 +233,29 @@ pub async fn confirm_deletion(
                 Deletion::Thing(kind, iri),
             )
         }
-        _ => return Err(Code::InvalidRequest.because("the link names nothing to delete").into()),
+        _ => {
+            return Err(Code::InvalidRequest
+                .because("the link names nothing to delete")
+                .into());
+        }
     };
-    let (things, documents) =
-        app.registry.foresee_deletion(Arc::clone(&snapshot), deletion).await?;
-    let documents =
-        documents.iter().map(|document| DocumentLine::new(&snapshot, document)).collect();
+    let (things, documents) = app
+        .registry
+        .foresee_deletion(Arc::clone(&snapshot), deletion)
+        .await?;
+    let documents = documents
+        .iter()
+        .map(|document| DocumentLine::new(&snapshot, document))
+        .collect();
     viewer.page(
         "",
         "Delete",
-        DeletionPage { what, route, back, things: ThingList::new(&snapshot, &things), documents },
+        DeletionPage {
+            what,
+            route,
+            back,
+            things: ThingList::new(&snapshot, &things),
+            documents,
+        },
     )
 }

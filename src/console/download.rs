@@ -28,7 +28,11 @@ impl Table {
                 .quads
                 .into_iter();
             let rows = quads.map(|quad| {
-                vec![Some(quad.subject.into()), Some(quad.predicate.into()), Some(quad.object)]
+                vec![
+                    Some(quad.subject.into()),
+                    Some(quad.predicate.into()),
+                    Some(quad.object),
+                ]
             });
             return Ok(Self {
                 head: ["subject", "predicate", "object"].map(str::to_owned).into(),
@@ -37,22 +41,28 @@ impl Table {
         }
         let parsed =
             QueryResultsParser::from_format(QueryResultsFormat::Json).for_slice(&answer.body);
-        Ok(match parsed.map_err(|error| Code::Internal.because(error))? {
-            SliceQueryResultsParserOutput::Boolean(truth) => Self {
-                head: vec!["answer".to_owned()],
-                rows: vec![vec![Some(Literal::from(truth).into())]],
+        Ok(
+            match parsed.map_err(|error| Code::Internal.because(error))? {
+                SliceQueryResultsParserOutput::Boolean(truth) => Self {
+                    head: vec!["answer".to_owned()],
+                    rows: vec![vec![Some(Literal::from(truth).into())]],
+                },
+                SliceQueryResultsParserOutput::Solutions(solutions) => {
+                    let head = solutions
+                        .variables()
+                        .iter()
+                        .map(|variable| variable.as_str().to_owned())
+                        .collect();
+                    let rows: Result<_, _> = solutions
+                        .map(|solution| solution.map(|row| row.values().to_vec()))
+                        .collect();
+                    Self {
+                        head,
+                        rows: rows.map_err(|error| Code::Internal.because(error))?,
+                    }
+                }
             },
-            SliceQueryResultsParserOutput::Solutions(solutions) => {
-                let head = solutions
-                    .variables()
-                    .iter()
-                    .map(|variable| variable.as_str().to_owned())
-                    .collect();
-                let rows: Result<_, _> =
-                    solutions.map(|solution| solution.map(|row| row.values().to_vec())).collect();
-                Self { head, rows: rows.map_err(|error| Code::Internal.because(error))? }
-            }
-        })
+        )
     }
 
     fn workbook(&self) -> Result<Vec<u8>, XlsxError> {
@@ -60,8 +70,9 @@ impl Table {
         let sheet = workbook.add_worksheet();
         sheet.write_row_with_format(0, 0, &self.head, &Format::new().set_bold())?;
         for (row, terms) in (1..).zip(&self.rows) {
-            for (column, term) in
-                (0..u16::MAX).zip(terms).filter_map(|(column, term)| Some((column, term.as_ref()?)))
+            for (column, term) in (0..u16::MAX)
+                .zip(terms)
+                .filter_map(|(column, term)| Some((column, term.as_ref()?)))
             {
                 match number(term) {
                     Some(number) => sheet.write_number(row, column, number)?,
@@ -78,11 +89,22 @@ impl Table {
             let text = term.as_ref().map(text).unwrap_or_default();
             let is_formula = text.trim_start().starts_with(['=', '+', '-', '@'])
                 && term.as_ref().and_then(number).is_none();
-            format!("\"{}{}\"", if is_formula { "'" } else { "" }, text.replace('"', "\"\""))
+            format!(
+                "\"{}{}\"",
+                if is_formula { "'" } else { "" },
+                text.replace('"', "\"\"")
+            )
         };
-        let rows =
-            self.rows.iter().map(|row| Vec::from_iter(row.iter().map(field)).join(",") + "\r\n");
-        format!("\u{feff}{}\r\n{}", self.head.join(","), String::from_iter(rows)).into()
+        let rows = self
+            .rows
+            .iter()
+            .map(|row| Vec::from_iter(row.iter().map(field)).join(",") + "\r\n");
+        format!(
+            "\u{feff}{}\r\n{}",
+            self.head.join(","),
+            String::from_iter(rows)
+        )
+        .into()
     }
 }
 
@@ -99,11 +121,26 @@ pub fn reply(answer: Answer, format: &str) -> Reply {
                 Table::read(&answer)?.workbook().map_err(unfit)?,
             )
         }
-        "csv" => ("csv", "text/csv; charset=utf-8", Table::read(&answer)?.csv()),
-        _ => (if is_graph(&answer) { "ttl" } else { "json" }, answer.media_type, answer.body),
+        "csv" => (
+            "csv",
+            "text/csv; charset=utf-8",
+            Table::read(&answer)?.csv(),
+        ),
+        _ => (
+            if is_graph(&answer) { "ttl" } else { "json" },
+            answer.media_type,
+            answer.body,
+        ),
     };
     let disposition = format!("attachment; filename=\"results.{extension}\"");
-    Ok(([(CONTENT_TYPE, media_type), (CONTENT_DISPOSITION, &disposition)], bytes).into_response())
+    Ok((
+        [
+            (CONTENT_TYPE, media_type),
+            (CONTENT_DISPOSITION, &disposition),
+        ],
+        bytes,
+    )
+        .into_response())
 }
 
 fn is_graph(answer: &Answer) -> bool {
@@ -119,11 +156,17 @@ fn text(term: &Term) -> String {
 }
 
 fn number(term: &Term) -> Option<f64> {
-    let Term::Literal(literal) = term else { return None };
+    let Term::Literal(literal) = term else {
+        return None;
+    };
     let is_short = literal.value().matches(char::is_numeric).count() <= EXACT_DIGITS;
     let is_number = [xsd::DOUBLE, xsd::FLOAT].contains(&literal.datatype())
         || (is_short
             && [xsd::INTEGER, xsd::DECIMAL, xsd::INT, xsd::LONG, xsd::SHORT]
                 .contains(&literal.datatype()));
-    literal.value().parse().ok().filter(|number: &f64| is_number && number.is_finite())
+    literal
+        .value()
+        .parse()
+        .ok()
+        .filter(|number: &f64| is_number && number.is_finite())
 }

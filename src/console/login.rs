@@ -29,8 +29,11 @@ pub async fn admit(
             if matches!(problem.code(), Code::Unauthorized | Code::HostNotAllowed)
                 && app.access.has_users() =>
         {
-            Redirect::to(&format!("/console/login?next={}", encoded(&request.uri().to_string())))
-                .into_response()
+            Redirect::to(&format!(
+                "/console/login?next={}",
+                encoded(&request.uri().to_string())
+            ))
+            .into_response()
         }
         Err(problem) => ErrorPage::from(problem).into_response(),
     }
@@ -58,27 +61,43 @@ pub async fn log_in(
     Form(login): Form<Login>,
 ) -> Page {
     let peer = &Visit::current()?.peer;
-    match app.access.open_session(peer.address, login.name.clone(), login.password.clone()).await {
+    match app
+        .access
+        .open_session(peer.address, login.name.clone(), login.password.clone())
+        .await
+    {
         Ok(token) => {
             // Anything else could lead to another site.
             let is_own = login.next.starts_with("/console/")
                 && login.next.bytes().all(|byte| byte.is_ascii_graphic());
             let cookie = cookie(&headers, &token) + if peer.is_tls { "; Secure" } else { "" };
-            Ok(([(SET_COOKIE, cookie)], Redirect::to(if is_own { &login.next } else { "/" }))
+            Ok((
+                [(SET_COOKIE, cookie)],
+                Redirect::to(if is_own { &login.next } else { "/" }),
+            )
                 .into_response())
         }
         Err(error) => {
             let refusal = Problem::from(error).detail().to_owned();
-            Ok((StatusCode::FORBIDDEN, viewer.page("", "Log in", Login { refusal, ..login })?)
+            Ok((
+                StatusCode::FORBIDDEN,
+                viewer.page("", "Log in", Login { refusal, ..login })?,
+            )
                 .into_response())
         }
     }
 }
 
 pub async fn log_out(headers: HeaderMap) -> impl IntoResponse {
-    ([(SET_COOKIE, cookie(&headers, "") + "; Max-Age=0")], Redirect::to("/"))
+    (
+        [(SET_COOKIE, cookie(&headers, "") + "; Max-Age=0")],
+        Redirect::to("/"),
+    )
 }
 
 fn cookie(headers: &HeaderMap, token: &str) -> String {
-    format!("{}={token}; Path=/; HttpOnly; SameSite=Strict", guard::cookie_name(headers))
+    format!(
+        "{}={token}; Path=/; HttpOnly; SameSite=Strict",
+        guard::cookie_name(headers)
+    )
 }

@@ -28,7 +28,10 @@ pub fn router(app: &App) -> Router<App> {
         .route("/console/thing", get(things::show))
         .route("/console/documents", get(documents::list))
         .route("/console/documents/{id}", get(documents::show))
-        .route("/console/register", get(documents::register).post(documents::preview))
+        .route(
+            "/console/register",
+            get(documents::register).post(documents::preview),
+        )
         .route("/console/delete", get(documents::confirm_deletion))
         .route("/console/query", get(query::edit).post(query::ask))
         .route("/console/runs", get(runs::list))
@@ -41,13 +44,33 @@ pub fn router(app: &App) -> Router<App> {
         .route("/console", get(async || Redirect::to("/")))
         .route("/console/login", get(login::show).post(login::log_in))
         .route("/console/logout", post(login::log_out))
-        .route("/console/console.css", asset("text/css", include_str!("assets/console.css")))
-        .route("/console/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg")))
-        .route("/console/live.js", asset("text/javascript", include_str!("assets/live.js")))
-        .route("/console/values.js", asset("text/javascript", include_str!("assets/values.js")))
-        .route("/console/actions.js", asset("text/javascript", include_str!("assets/actions.js")))
+        .route(
+            "/console/console.css",
+            asset("text/css", include_str!("assets/console.css")),
+        )
+        .route(
+            "/console/icon.svg",
+            asset("image/svg+xml", include_str!("assets/icon.svg")),
+        )
+        .route(
+            "/console/live.js",
+            asset("text/javascript", include_str!("assets/live.js")),
+        )
+        .route(
+            "/console/values.js",
+            asset("text/javascript", include_str!("assets/values.js")),
+        )
+        .route(
+            "/console/actions.js",
+            asset("text/javascript", include_str!("assets/actions.js")),
+        )
 }
 
 fn asset(media_type: &'static str, text: &'static str) -> MethodRouter<App> {
-    get(async move || ([(CONTENT_TYPE, media_type), (CACHE_CONTROL, "no-cache")], text))
+    get(async move || {
+        (
+            [(CONTENT_TYPE, media_type), (CACHE_CONTROL, "no-cache")],
+            text,
+        )
+    })
 }

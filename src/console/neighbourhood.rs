@@ -39,10 +39,14 @@ impl Neighbourhood {
         let found = found.map_or(Err("the registry is busy".to_owned()), |found| {
             found.map_err(|error| error.to_string())
         });
-        let (links, failure) =
-            (found.as_deref().unwrap_or_default(), found.as_ref().err().cloned());
+        let (links, failure) = (
+            found.as_deref().unwrap_or_default(),
+            found.as_ref().err().cloned(),
+        );
         let sides = [true, false].map(|is_source| {
-            let own = links.iter().filter(|[source, ..]| (source != iri) == is_source);
+            let own = links
+                .iter()
+                .filter(|[source, ..]| (source != iri) == is_source);
             (
                 is_source,
                 Vec::from_iter(own.map(|[source, relation, target]| {
@@ -50,19 +54,30 @@ impl Neighbourhood {
                 })),
             )
         });
-        let rows =
-            sides.iter().map(|(_, side)| side.len().clamp(1, MOST_ON_A_SIDE)).max().unwrap_or(1);
+        let rows = sides
+            .iter()
+            .map(|(_, side)| side.len().clamp(1, MOST_ON_A_SIDE))
+            .max()
+            .unwrap_or(1);
         let (mut neighbours, mut others) = (Vec::new(), Vec::new());
         for (is_source, side) in sides {
             let (shown, rest) = side.split_at(side.len().min(MOST_ON_A_SIDE));
             let top = (rows + 1 - shown.len()) * ROW_HEIGHT / 2;
-            neighbours.extend(shown.iter().enumerate().map(|(row, (relation, other))| Neighbour {
-                link: Link::new(snapshot, other),
-                relation: cut(relation.local_name()),
-                is_source,
-                y: top + row * ROW_HEIGHT,
-            }));
-            others.extend(Link::all(snapshot, rest.iter().take(200).map(|(_, other)| *other)));
+            neighbours.extend(
+                shown
+                    .iter()
+                    .enumerate()
+                    .map(|(row, (relation, other))| Neighbour {
+                        link: Link::new(snapshot, other),
+                        relation: cut(relation.local_name()),
+                        is_source,
+                        y: top + row * ROW_HEIGHT,
+                    }),
+            );
+            others.extend(Link::all(
+                snapshot,
+                rest.iter().take(200).map(|(_, other)| *other),
+            ));
         }
         Self {
             centre: cut(&Link::new(snapshot, iri).name),

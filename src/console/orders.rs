@@ -30,7 +30,11 @@ pub async fn list(State(app): State<App>, viewer: Viewer, Query(choice): Query<C
     viewer.page(
         "Orders",
         "Orders",
-        OrderList { viewer: &viewer, orders: found.items, pager: choice.pager(found.total) },
+        OrderList {
+            viewer: &viewer,
+            orders: found.items,
+            pager: choice.pager(found.total),
+        },
     )
 }
 
@@ -62,21 +66,35 @@ struct OrderForm<'a> {
 pub async fn compose(State(app): State<App>, viewer: Viewer) -> Page {
     let snapshot = app.registry.selected()?;
     let capabilities = || snapshot.catalog.capabilities.values();
-    let properties = capabilities().flat_map(|one| &one.model.quantities).filter_map(|one| {
-        let (iri, unit) =
-            (one.property.as_ref()?, one.units.first().map(|unit| format!(" ({unit})")));
-        Some((iri, format!("{}{}", property_name(iri), unit.unwrap_or_default())))
-    });
-    let processes = capabilities().filter_map(|one| one.process_type.as_ref()).collect();
+    let properties = capabilities()
+        .flat_map(|one| &one.model.quantities)
+        .filter_map(|one| {
+            let (iri, unit) = (
+                one.property.as_ref()?,
+                one.units.first().map(|unit| format!(" ({unit})")),
+            );
+            Some((
+                iri,
+                format!("{}{}", property_name(iri), unit.unwrap_or_default()),
+            ))
+        });
+    let processes = capabilities()
+        .filter_map(|one| one.process_type.as_ref())
+        .collect();
     let classes = BTreeSet::from_iter(
-        capabilities().flat_map(|one| &one.model.items).flat_map(|item| &item.classes),
+        capabilities()
+            .flat_map(|one| &one.model.items)
+            .flat_map(|item| &item.classes),
     );
     let choices = [
         ("processType", "By the process", processes),
         ("inputType", "From a", classes.clone()),
         ("outputType", "Into a", classes),
     ];
-    let form = OrderForm { properties: properties.collect(), choices };
+    let form = OrderForm {
+        properties: properties.collect(),
+        choices,
+    };
     viewer.page("Orders", "New order", form)
 }
 
@@ -106,7 +124,10 @@ struct StepLine<'a> {
 pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>) -> Page {
     let order = &app
         .orders
-        .find(id.parse().map_err(|_| OrderError::NotFound(format!("order {id}")))?)
+        .find(
+            id.parse()
+                .map_err(|_| OrderError::NotFound(format!("order {id}")))?,
+        )
         .await?;
     let (snapshot, plan) = (
         app.registry.by_id(&order.repository).ok(),
@@ -120,12 +141,18 @@ pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>
     let steps = order.steps.iter().enumerate().map(|(place, step)| {
         let planned = plan.and_then(|plan| plan.steps.get(place));
         let capability = planned.map(|one| &one.capability).or(step.capability());
-        let iris = [capability, planned.and_then(|one| one.module.as_ref()), step.skill()]
-            .into_iter()
-            .flatten();
+        let iris = [
+            capability,
+            planned.and_then(|one| one.module.as_ref()),
+            step.skill(),
+        ]
+        .into_iter()
+        .flatten();
         StepLine {
             step,
-            links: iris.map(|iri| Link::within(snapshot.as_deref(), iri)).collect(),
+            links: iris
+                .map(|iri| Link::within(snapshot.as_deref(), iri))
+                .collect(),
             values: planned.map(|one| {
                 ValueList::of_pairs(
                     one.values
@@ -137,15 +164,20 @@ pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>
             advice: advice_by_step.get(&step.name).copied(),
         }
     });
-    let is_interrupted = order.steps.iter().any(|step| step.status == StepStatus::Interrupted);
+    let is_interrupted = order
+        .steps
+        .iter()
+        .any(|step| step.status == StepStatus::Interrupted);
     let mut open_parameters = BTreeMap::new();
     for step in order.steps.iter().filter(|_| plan.is_some()) {
         let skill = snapshot
             .as_ref()
             .zip(step.skill())
             .and_then(|(found, iri)| found.catalog.skills.get(iri));
-        let required =
-            skill.into_iter().flat_map(|skill| &skill.parameters).filter(|one| one.required);
+        let required = skill
+            .into_iter()
+            .flat_map(|skill| &skill.parameters)
+            .filter(|one| one.required);
         let named = required.filter_map(|one| Some((one.name.as_ref()?, super::skill::kind(one))));
         for (name, kind) in named {
             if step.parameters.contains_key(name) || order.defaults.contains_key(name) {
@@ -205,8 +237,15 @@ fn needed_outputs<'a>(
 }
 
 fn takes_text(catalog: &Catalog, step: &Step, parameter: &str) -> bool {
-    let mut skills = step.capability().map(|iri| catalog.skills_for(iri, None)).unwrap_or_default();
-    skills.extend(step.skill().and_then(|iri| catalog.skills.get(iri)).map(AsRef::as_ref));
+    let mut skills = step
+        .capability()
+        .map(|iri| catalog.skills_for(iri, None))
+        .unwrap_or_default();
+    skills.extend(
+        step.skill()
+            .and_then(|iri| catalog.skills.get(iri))
+            .map(AsRef::as_ref),
+    );
     let variables = skills.iter().flat_map(|skill| &skill.parameters);
     let named = Vec::from_iter(
         variables

@@ -75,17 +75,30 @@ impl Viewer {
     }
 
     pub fn page(&self, section: &str, title: &str, body: impl Template) -> Page {
-        html(Frame { viewer: self, section, title, body: render(body)? })
+        html(Frame {
+            viewer: self,
+            section,
+            title,
+            body: render(body)?,
+        })
     }
 }
 
 pub fn html(template: impl Template) -> Page {
-    Ok(([(CONTENT_SECURITY_POLICY, POLICY), (CACHE_CONTROL, "no-store")], Html(render(template)?))
+    Ok((
+        [
+            (CONTENT_SECURITY_POLICY, POLICY),
+            (CACHE_CONTROL, "no-store"),
+        ],
+        Html(render(template)?),
+    )
         .into_response())
 }
 
 fn render(template: impl Template) -> Result<String, Problem> {
-    template.render().map_err(|error| Code::Internal.because(error))
+    template
+        .render()
+        .map_err(|error| Code::Internal.because(error))
 }
 
 #[derive(Template)]
@@ -100,7 +113,10 @@ impl<E: Into<Problem>> From<E> for ErrorPage {
 
 impl IntoResponse for ErrorPage {
     fn into_response(self) -> Response {
-        match Viewer::current().unwrap_or_default().page("", "Error", &self) {
+        match Viewer::current()
+            .unwrap_or_default()
+            .page("", "Error", &self)
+        {
             Ok(page) => (self.0.code().status(), page).into_response(),
             Err(_) => self.0.into_response(),
         }

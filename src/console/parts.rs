@@ -30,17 +30,25 @@ pub struct Link {
 impl Link {
     pub fn new(snapshot: &Snapshot, iri: &Iri) -> Self {
         let label = snapshot.note(iri, crate::vocabulary::term::LABEL);
-        Self { name: label.unwrap_or(iri.local_name()).to_owned(), iri: iri.clone() }
+        Self {
+            name: label.unwrap_or(iri.local_name()).to_owned(),
+            iri: iri.clone(),
+        }
     }
 
     pub fn all<'a>(snapshot: &Snapshot, iris: impl IntoIterator<Item = &'a Iri>) -> Vec<Self> {
-        iris.into_iter().map(|iri| Self::new(snapshot, iri)).collect()
+        iris.into_iter()
+            .map(|iri| Self::new(snapshot, iri))
+            .collect()
     }
 
     /// For what lies in a repository that may be gone.
     pub fn within(snapshot: Option<&Snapshot>, iri: &Iri) -> Self {
         snapshot.map_or_else(
-            || Self { name: iri.local_name().to_owned(), iri: iri.clone() },
+            || Self {
+                name: iri.local_name().to_owned(),
+                iri: iri.clone(),
+            },
             |found| Self::new(found, iri),
         )
     }
@@ -52,7 +60,10 @@ impl Link {
 
 /// A word with a sign, so that colour is never all that tells it.
 #[derive(Clone, Copy, Template)]
-#[template(ext = "html", source = r#"<span class="badge {{ tone }}">{{ word }}</span>"#)]
+#[template(
+    ext = "html",
+    source = r#"<span class="badge {{ tone }}">{{ word }}</span>"#
+)]
 pub struct Badge {
     pub tone: &'static str,
     pub word: &'static str,
@@ -70,7 +81,10 @@ impl Badge {
             Some(acting) if after_completion(acting).is_some() => "working",
             Some(_) => "paused",
         };
-        Self { tone, word: state.map_or("no state", State::name) }
+        Self {
+            tone,
+            word: state.map_or("no state", State::name),
+        }
     }
 
     /// Of a run, an order or a step.
@@ -101,7 +115,12 @@ pub struct ValueList(Vec<(String, String)>);
 
 impl ValueList {
     pub fn new(values: &Values) -> Self {
-        Self(values.iter().map(|(name, value)| (name.clone(), text(value))).collect())
+        Self(
+            values
+                .iter()
+                .map(|(name, value)| (name.clone(), text(value)))
+                .collect(),
+        )
     }
 
     pub fn of_pairs(pairs: impl IntoIterator<Item = (String, String)>) -> Self {
@@ -110,7 +129,9 @@ impl ValueList {
 }
 
 pub fn text(value: &Json) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
 }
 
 /// Links to the other pages of a list.

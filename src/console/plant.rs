@@ -88,9 +88,10 @@ fn overview<'a>(plant: &Plant, viewer: &'a Viewer, filter: &'a Filter) -> Overvi
         match show {
             "working" => Badge::of_state(state).tone == "working",
             "halted" => state.is_some_and(needs_an_operator),
-            "unreachable" => {
-                plant.contacts.get(skill).is_some_and(|contact| contact.reachable == Some(false))
-            }
+            "unreachable" => plant
+                .contacts
+                .get(skill)
+                .is_some_and(|contact| contact.reachable == Some(false)),
             _ => true,
         }
     };
@@ -107,10 +108,13 @@ fn overview<'a>(plant: &Plant, viewer: &'a Viewer, filter: &'a Filter) -> Overvi
         .skills
         .values()
         .filter(|skill| catalog.provides_skill.sources(&skill.iri).next().is_none());
-    let groups =
-        catalog.modules.keys().map(|iri| (Some(iri), Vec::from_iter(catalog.skills_of(iri))));
-    let groups = groups.chain([(None, free.map(AsRef::as_ref).collect())]).filter_map(
-        |(module, mut skills)| {
+    let groups = catalog
+        .modules
+        .keys()
+        .map(|iri| (Some(iri), Vec::from_iter(catalog.skills_of(iri))));
+    let groups = groups
+        .chain([(None, free.map(AsRef::as_ref).collect())])
+        .filter_map(|(module, mut skills)| {
             skills.retain(|skill| {
                 let mut names = module
                     .into_iter()
@@ -124,11 +128,13 @@ fn overview<'a>(plant: &Plant, viewer: &'a Viewer, filter: &'a Filter) -> Overvi
             };
             (!skills.is_empty() || module.is_some_and(stands_alone))
                 .then(|| (module.map(|iri| Link::new(snapshot, iri)), skills))
-        },
-    );
+        });
     let mut groups = Vec::from_iter(groups);
     groups.sort_by_cached_key(|(module, _)| {
-        (module.is_none(), module.as_ref().map(|link| in_natural_order(&link.name)))
+        (
+            module.is_none(),
+            module.as_ref().map(|link| in_natural_order(&link.name)),
+        )
     });
     let Filter { q, show, offset } = filter;
     let pager = Pager {
@@ -147,14 +153,28 @@ fn overview<'a>(plant: &Plant, viewer: &'a Viewer, filter: &'a Filter) -> Overvi
         viewer,
         filter,
         tallies: captions.map(|(show, caption)| {
-            (show, caption, catalog.skills.keys().filter(|skill| is_shown(show, skill)).count())
+            (
+                show,
+                caption,
+                catalog
+                    .skills
+                    .keys()
+                    .filter(|skill| is_shown(show, skill))
+                    .count(),
+            )
         }),
         is_empty: catalog.modules.is_empty() && catalog.skills.is_empty(),
         module_count: catalog.modules.len(),
         capability_count: catalog.capabilities.len(),
         modules: page
             .map(|(module, skills)| {
-                (module, skills.into_iter().map(|skill| SkillLine::new(plant, skill)).collect())
+                (
+                    module,
+                    skills
+                        .into_iter()
+                        .map(|skill| SkillLine::new(plant, skill))
+                        .collect(),
+                )
             })
             .collect(),
         pager,

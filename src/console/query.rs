@@ -52,21 +52,36 @@ pub async fn edit(viewer: Viewer, Query(question): Query<Question>) -> Page {
         let hints = example.parameters().map(|(name, meaning)| {
             format!("# Put an IRI in place of ?{name} to ask about {meaning} only.\n")
         });
-        format!("# {}\n{}{}", example.description(), String::from_iter(hints), example.text())
+        format!(
+            "# {}\n{}{}",
+            example.description(),
+            String::from_iter(hints),
+            example.text()
+        )
     };
     viewer.page(
         "Query",
         "Query",
-        Editor { query: example.map(text).unwrap_or_default(), ..Editor::default() },
+        Editor {
+            query: example.map(text).unwrap_or_default(),
+            ..Editor::default()
+        },
     )
 }
 
 pub async fn ask(State(app): State<App>, viewer: Viewer, Form(question): Form<Question>) -> Page {
     let (snapshot, begun) = (app.registry.selected()?, Instant::now());
-    let formats = ResultFormats { solutions: QueryResultsFormat::Json, graph: Syntax::Turtle };
+    let formats = ResultFormats {
+        solutions: QueryResultsFormat::Json,
+        graph: Syntax::Turtle,
+    };
     let answer = app
         .registry
-        .query(Arc::clone(&snapshot), Operation::new(question.query.clone()), formats)
+        .query(
+            Arc::clone(&snapshot),
+            Operation::new(question.query.clone()),
+            formats,
+        )
         .await;
     let editor = Editor {
         query: question.query,
@@ -77,18 +92,27 @@ pub async fn ask(State(app): State<App>, viewer: Viewer, Form(question): Form<Qu
         (Err(error), _) => viewer.page(
             "Query",
             "Query",
-            Editor { refusal: Problem::from(error).detail().to_owned(), ..editor },
+            Editor {
+                refusal: Problem::from(error).detail().to_owned(),
+                ..editor
+            },
         ),
         (Ok(answer), "") => {
             let Table { head, rows } = Table::read(&answer)?;
-            let shown = rows
-                .iter()
-                .take(MOST_ROWS)
-                .map(|row| row.iter().map(|term| cell(&snapshot, term.as_ref())).collect());
+            let shown = rows.iter().take(MOST_ROWS).map(|row| {
+                row.iter()
+                    .map(|term| cell(&snapshot, term.as_ref()))
+                    .collect()
+            });
             viewer.page(
                 "Query",
                 "Query",
-                Editor { head, total: rows.len(), rows: shown.collect(), ..editor },
+                Editor {
+                    head,
+                    total: rows.len(),
+                    rows: shown.collect(),
+                    ..editor
+                },
             )
         }
         (Ok(answer), format) => Ok(download::reply(answer, format)?),
@@ -100,8 +124,13 @@ fn cell(snapshot: &Snapshot, term: Option<&Term>) -> Cell {
         Some(Term::NamedNode(node)) => Cell::Link(Link::new(snapshot, &node.as_str().into())),
         Some(Term::Literal(text)) => Cell::Text(
             text.value().to_owned(),
-            text.language().unwrap_or(text.datatype().as_str()).to_owned(),
+            text.language()
+                .unwrap_or(text.datatype().as_str())
+                .to_owned(),
         ),
-        other => Cell::Text(other.map(Term::to_string).unwrap_or_default(), String::new()),
+        other => Cell::Text(
+            other.map(Term::to_string).unwrap_or_default(),
+            String::new(),
+        ),
     }
 }

@@ -40,22 +40,39 @@ impl RunTable {
     pub async fn of_skills(app: &App, plant: &Plant, skills: &[&Skill]) -> Result<Self, ErrorPage> {
         let mut runs = Vec::new();
         for skill in skills.iter().take(MOST_SKILLS) {
-            let (repository, skill) =
-                (Some(plant.snapshot.id().to_string()), Some(skill.iri.clone()));
+            let (repository, skill) = (
+                Some(plant.snapshot.id().to_string()),
+                Some(skill.iri.clone()),
+            );
             runs.extend(
                 app.executor
                     .journal
-                    .runs(&[], Filter { repository, skill, limit: RECENT, ..Filter::default() })
+                    .runs(
+                        &[],
+                        Filter {
+                            repository,
+                            skill,
+                            limit: RECENT,
+                            ..Filter::default()
+                        },
+                    )
                     .await?
                     .items,
             );
         }
         runs.sort_by_key(|run| std::cmp::Reverse(run.created));
-        Ok(Self(runs.into_iter().take(RECENT).map(|run| RunLine::new(app, run)).collect()))
+        Ok(Self(
+            runs.into_iter()
+                .take(RECENT)
+                .map(|run| RunLine::new(app, run))
+                .collect(),
+        ))
     }
 
     pub fn latest_outputs(&self) -> Option<(Time, &Values)> {
-        self.0.iter().find_map(|line| Some((Time(line.run.finished?), line.run.outputs.as_ref()?)))
+        self.0
+            .iter()
+            .find_map(|line| Some((Time(line.run.finished?), line.run.outputs.as_ref()?)))
     }
 }
 
@@ -107,11 +124,19 @@ pub struct Choice {
 
 impl Choice {
     pub fn filter(&self) -> Filter {
-        Filter { offset: self.offset, limit: Pager::SIZE, ..Filter::default() }
+        Filter {
+            offset: self.offset,
+            limit: Pager::SIZE,
+            ..Filter::default()
+        }
     }
 
     pub fn pager(&self, total: usize) -> Pager {
-        Pager { offset: self.offset, total, filter: format!("show={}", encoded(&self.show)) }
+        Pager {
+            offset: self.offset,
+            total,
+            filter: format!("show={}", encoded(&self.show)),
+        }
     }
 }
 
@@ -131,11 +156,22 @@ pub async fn list(State(app): State<App>, viewer: Viewer, Query(choice): Query<C
         _ => &[],
     };
     let found = app.executor.journal.runs(statuses, choice.filter()).await?;
-    let runs = RunTable(found.items.into_iter().map(|run| RunLine::new(&app, run)).collect());
+    let runs = RunTable(
+        found
+            .items
+            .into_iter()
+            .map(|run| RunLine::new(&app, run))
+            .collect(),
+    );
     viewer.page(
         "Runs",
         "Runs",
-        RunList { viewer: &viewer, show: &choice.show, runs, pager: choice.pager(found.total) },
+        RunList {
+            viewer: &viewer,
+            show: &choice.show,
+            runs,
+            pager: choice.pager(found.total),
+        },
     )
 }
 
@@ -156,12 +192,23 @@ struct Moment {
 }
 
 pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>) -> Page {
-    let line =
-        RunLine::new(&app, app.runs.find(RunId::parse(&id).ok_or(RunError::NotFound(id))?).await?);
-    let (run, plain) = (&line.run, |time, text: String| Moment { time, badge: None, text });
+    let line = RunLine::new(
+        &app,
+        app.runs
+            .find(RunId::parse(&id).ok_or(RunError::NotFound(id))?)
+            .await?,
+    );
+    let (run, plain) = (&line.run, |time, text: String| Moment {
+        time,
+        badge: None,
+        text,
+    });
     let mut moments = vec![plain(run.created, "Accepted".to_owned())];
     moments.extend(run.commands.iter().map(|sent| match &sent.error {
-        None => plain(sent.time, format!("{} was sent, and the device accepted it", sent.action)),
+        None => plain(
+            sent.time,
+            format!("{} was sent, and the device accepted it", sent.action),
+        ),
         Some(error) => plain(sent.time, format!("{} failed: {error}", sent.action)),
     }));
     moments.extend(run.states.iter().map(|seen| Moment {
@@ -169,12 +216,20 @@ pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>
         badge: Some(Badge::of_state(Some(seen.state))),
         text: String::new(),
     }));
-    moments.extend(run.pull.iter().flat_map(|request| &request.notes).map(|note| {
-        let [user, message] = [(" by ", &note.user), (": ", &note.message)].map(|(joint, text)| {
-            text.as_ref().map(|text| format!("{joint}{text}")).unwrap_or_default()
-        });
-        plain(note.time, format!("{}{user}{message}", note.change))
-    }));
+    moments.extend(
+        run.pull
+            .iter()
+            .flat_map(|request| &request.notes)
+            .map(|note| {
+                let [user, message] =
+                    [(" by ", &note.user), (": ", &note.message)].map(|(joint, text)| {
+                        text.as_ref()
+                            .map(|text| format!("{joint}{text}"))
+                            .unwrap_or_default()
+                    });
+                plain(note.time, format!("{}{user}{message}", note.change))
+            }),
+    );
     moments.extend(run.finished.map(|time| Moment {
         time,
         badge: Some(line.status),
@@ -182,10 +237,19 @@ pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>
     }));
     moments.sort_by_key(|moment| moment.time);
     let can_be_released = run.finished.is_none()
-        && run.pull.as_ref().is_some_and(|request| request.is_parked || request.holder.is_some());
+        && run
+            .pull
+            .as_ref()
+            .is_some_and(|request| request.is_parked || request.holder.is_some());
     viewer.page(
         "Runs",
         &format!("Run of {}", line.subject.name),
-        RunPage { viewer: &viewer, line: &line, run, moments, can_be_released },
+        RunPage {
+            viewer: &viewer,
+            line: &line,
+            run,
+            moments,
+            can_be_released,
+        },
     )
 }

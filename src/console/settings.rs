@@ -22,10 +22,17 @@ struct Settings<'a> {
 }
 
 pub async fn show(State(app): State<App>, viewer: Viewer) -> Page {
-    let repositories = app.registry.repositories().await.map_err(|error| error.to_string());
+    let repositories = app
+        .registry
+        .repositories()
+        .await
+        .map_err(|error| error.to_string());
     let accounts = &app.access.accounts;
     let (users, tokens) = match viewer.may_administer {
-        true => (accounts.roster().users.values().cloned().collect(), accounts.tokens()),
+        true => (
+            accounts.roster().users.values().cloned().collect(),
+            accounts.tokens(),
+        ),
         false => Default::default(),
     };
     viewer.page(

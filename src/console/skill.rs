@@ -19,9 +19,27 @@ const GRID: [[Option<State>; 5]; 4] = {
     use State::*;
     [
         [None, Some(Unholding), Some(Held), Some(Holding), None],
-        [Some(Idle), Some(Starting), Some(Execute), Some(Completing), Some(Complete)],
-        [Some(Resetting), Some(Unsuspending), Some(Suspended), Some(Suspending), None],
-        [Some(Stopped), Some(Stopping), Some(Clearing), Some(Aborted), Some(Aborting)],
+        [
+            Some(Idle),
+            Some(Starting),
+            Some(Execute),
+            Some(Completing),
+            Some(Complete),
+        ],
+        [
+            Some(Resetting),
+            Some(Unsuspending),
+            Some(Suspended),
+            Some(Suspending),
+            None,
+        ],
+        [
+            Some(Stopped),
+            Some(Stopping),
+            Some(Clearing),
+            Some(Aborted),
+            Some(Aborting),
+        ],
     ]
 };
 const ROW_TOPS: [usize; 4] = [20, 82, 144, 232];
@@ -83,7 +101,11 @@ pub async fn show(
     let latest = runs.latest_outputs();
     let output = |variable: &Variable| {
         let value = latest.and_then(|(_, values)| values.get(&name(variable)));
-        [name(variable), kind(variable).to_owned(), value.map(text).unwrap_or_default()]
+        [
+            name(variable),
+            kind(variable).to_owned(),
+            value.map(text).unwrap_or_default(),
+        ]
     };
     let page = SkillPage {
         viewer,
@@ -95,7 +117,11 @@ pub async fn show(
         can_run: plant.snapshot.catalog.can_run(skill),
         can_start: allows(Command::Start),
         can_read_outputs: skill.can(Action::GetOutputs),
-        fields: skill.parameters.iter().map(|variable| Field::new(skill, variable)).collect(),
+        fields: skill
+            .parameters
+            .iter()
+            .map(|variable| Field::new(skill, variable))
+            .collect(),
         outputs: skill.outputs.iter().map(output).collect(),
         outputs_time: latest.map(|(time, _)| time),
         runs,
@@ -106,8 +132,12 @@ pub async fn show(
 
 impl Field {
     fn new(skill: &Skill, variable: &Variable) -> Self {
-        let is_shared =
-            skill.parameters.iter().filter(|other| other.name == variable.name).count() > 1;
+        let is_shared = skill
+            .parameters
+            .iter()
+            .filter(|other| other.name == variable.name)
+            .count()
+            > 1;
         let mut options = Vec::from_iter(variable.option_values().map(|value| value.to_string()));
         if options.is_empty() && variable.value_type == ValueType::Boolean {
             options = vec!["true".to_owned(), "false".to_owned()];
@@ -132,7 +162,10 @@ impl Field {
 }
 
 fn name(variable: &Variable) -> String {
-    variable.name.clone().unwrap_or_else(|| variable.iri.local_name().to_owned())
+    variable
+        .name
+        .clone()
+        .unwrap_or_else(|| variable.iri.local_name().to_owned())
 }
 
 pub fn kind(variable: &Variable) -> &'static str {
@@ -142,7 +175,10 @@ pub fn kind(variable: &Variable) -> &'static str {
         ValueType::Float | ValueType::Double => "number",
         ValueType::Text => "text",
         ValueType::Any
-            if variable.type_name.as_ref().is_some_and(|name| name.ends_with("#JSON")) =>
+            if variable
+                .type_name
+                .as_ref()
+                .is_some_and(|name| name.ends_with("#JSON")) =>
         {
             "JSON"
         }

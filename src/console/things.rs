@@ -67,13 +67,20 @@ pub async fn show(
     if let Some(found) = catalog.skills.get(&iri) {
         return skill::show(&app, &viewer, &plant, found, (&heading, neighbourhood)).await;
     }
-    let skills = Vec::from_iter(catalog.skills_of(&iri).chain(catalog.skills_for(&iri, None)));
+    let skills = Vec::from_iter(
+        catalog
+            .skills_of(&iri)
+            .chain(catalog.skills_for(&iri, None)),
+    );
     let capability = catalog.capabilities.get(&iri);
     let thing = Thing {
         viewer: &viewer,
         heading: &heading,
         runs: RunTable::of_skills(&app, &plant, &skills).await?,
-        skills: skills.into_iter().map(|skill| SkillLine::new(&plant, skill)).collect(),
+        skills: skills
+            .into_iter()
+            .map(|skill| SkillLine::new(&plant, skill))
+            .collect(),
         flows: capability.map(|found| flows(found)).unwrap_or_default(),
         constraints: capability.map_or(0, |found| found.model.constraints.len()),
         neighbourhood,
@@ -84,13 +91,18 @@ pub async fn show(
 impl Heading {
     fn new(plant: &Plant, iri: &Iri, viewer: &Viewer) -> Self {
         let (snapshot, catalog) = (&*plant.snapshot, &plant.snapshot.catalog);
-        let kind = Kind::MOST_SPECIFIC_FIRST
-            .into_iter()
-            .find(|kind| kind.find(&snapshot.repository.knowledge.store, iri).is_some());
-        let providers =
-            catalog.provides_skill.sources(iri).chain(catalog.provides_capability.sources(iri));
-        let capabilities =
-            catalog.realised_by.sources(iri).chain(catalog.provides_capability.targets(iri));
+        let kind = Kind::MOST_SPECIFIC_FIRST.into_iter().find(|kind| {
+            kind.find(&snapshot.repository.knowledge.store, iri)
+                .is_some()
+        });
+        let providers = catalog
+            .provides_skill
+            .sources(iri)
+            .chain(catalog.provides_capability.sources(iri));
+        let capabilities = catalog
+            .realised_by
+            .sources(iri)
+            .chain(catalog.provides_capability.targets(iri));
         let mut facts = vec![
             ("Module", Link::all(snapshot, providers)),
             ("Capability", Link::all(snapshot, capabilities)),
@@ -98,20 +110,36 @@ impl Heading {
                 "Process",
                 Link::all(
                     snapshot,
-                    catalog.capabilities.get(iri).and_then(|one| one.process_type.as_ref()),
+                    catalog
+                        .capabilities
+                        .get(iri)
+                        .and_then(|one| one.process_type.as_ref()),
                 ),
             ),
             (
                 "Components",
                 Link::all(
                     snapshot,
-                    catalog.modules.get(iri).into_iter().flat_map(|one| &one.components),
+                    catalog
+                        .modules
+                        .get(iri)
+                        .into_iter()
+                        .flat_map(|one| &one.components),
                 ),
             ),
         ];
         facts.retain(|(_, links)| !links.is_empty());
-        let comment = snapshot.note(iri, term::COMMENT).unwrap_or_default().to_owned();
-        Self { link: Link::new(snapshot, iri), kind, comment, facts, may_delete: viewer.may_edit }
+        let comment = snapshot
+            .note(iri, term::COMMENT)
+            .unwrap_or_default()
+            .to_owned();
+        Self {
+            link: Link::new(snapshot, iri),
+            kind,
+            comment,
+            facts,
+            may_delete: viewer.may_edit,
+        }
     }
 }
 
@@ -136,12 +164,19 @@ fn flows(capability: &Capability) -> Vec<Flow> {
 }
 
 fn property(quantity: &Quantity) -> [String; 3] {
-    let bounds = quantity
-        .statements
-        .iter()
-        .map(|one| format!("{} {}", one.operator.replace("<=", "≤").replace(">=", "≥"), one.value));
+    let bounds = quantity.statements.iter().map(|one| {
+        format!(
+            "{} {}",
+            one.operator.replace("<=", "≤").replace(">=", "≥"),
+            one.value
+        )
+    });
     let mut words = Vec::from_iter(bounds);
     words.sort_by_key(|bound| bound.starts_with(['≤', '<']));
     words.extend(quantity.is_variable.then(|| "can be chosen".to_owned()));
-    [quantity.name.clone(), words.join(", "), quantity.units.first().cloned().unwrap_or_default()]
+    [
+        quantity.name.clone(),
+        words.join(", "),
+        quantity.units.first().cloned().unwrap_or_default(),
+    ]
 }

@@ -82,10 +82,16 @@ impl ExecutionError {
     }
 
     pub(super) fn not_executable(skill: &Skill, reason: impl Into<String>) -> Self {
-        Self::NotExecutable { skill: skill.iri.clone(), reason: reason.into() }
+        Self::NotExecutable {
+            skill: skill.iri.clone(),
+            reason: reason.into(),
+        }
     }
 
     pub(super) fn parameter(name: &str, problem: impl Into<String>) -> Self {
-        Self::Parameter { name: name.to_owned(), problem: problem.into() }
+        Self::Parameter {
+            name: name.to_owned(),
+            problem: problem.into(),
+        }
     }
 }

@@ -55,8 +55,14 @@ impl Executor {
         journal: Journal,
         options: ExecutorOptions,
     ) -> Result<Arc<Self>, JournalError> {
-        let ExecutorOptions { client, trust, allowed_targets, pull, earlier_values, stopping } =
-            options;
+        let ExecutorOptions {
+            client,
+            trust,
+            allowed_targets,
+            pull,
+            earlier_values,
+            stopping,
+        } = options;
         let journal = Arc::new(journal);
         let reachability = Arc::new(Reachability::new(registry.events.clone()));
         let opc_ua = Arc::new(opcua::Servers::new(trust, &client));
@@ -83,7 +89,10 @@ impl Executor {
         let listener = Arc::downgrade(&owners);
         registry.listen_to_other_nodes(Box::new(move |repository, skill, state| {
             if let Some(owners) = listener.upgrade() {
-                let key = SkillKey { repository: repository.clone(), iri: skill.clone() };
+                let key = SkillKey {
+                    repository: repository.clone(),
+                    iri: skill.clone(),
+                };
                 owners.report(&key, state, None, Reporter::OtherNode);
             }
         }));
@@ -109,10 +118,16 @@ impl Executor {
         action: Action,
         arguments: Vec<Argument>,
     ) -> Result<Outcome, ExecutionError> {
-        let target = Target::Skill { iri: skill.iri.clone(), action: action.to_string() };
-        let values = arguments.iter().map(|given| (given.name.clone(), given.value.clone()));
+        let target = Target::Skill {
+            iri: skill.iri.clone(),
+            action: action.to_string(),
+        };
+        let values = arguments
+            .iter()
+            .map(|given| (given.name.clone(), given.value.clone()));
         let entry = LoggedCommand::new(repository.clone(), target, values.collect());
-        self.send_raw(skill, action, Payload::Arguments(arguments), entry).await
+        self.send_raw(skill, action, Payload::Arguments(arguments), entry)
+            .await
     }
 
     /// The owner sees the command through, also if the caller hangs up.
@@ -137,7 +152,9 @@ impl Executor {
             _ticket: ticket,
             _in_progress: in_progress,
         }));
-        answer.await.map_err(|_| ExecutionError::Internal("its owner has ended".to_owned()))?
+        answer
+            .await
+            .map_err(|_| ExecutionError::Internal("its owner has ended".to_owned()))?
     }
 
     /// A device knows nothing of repositories, so its run gets the report whichever is selected.
@@ -147,16 +164,23 @@ impl Executor {
         skill: &Iri,
         state: State,
     ) -> Result<(), RegistryError> {
-        let key = SkillKey { repository: selected.clone(), iri: skill.clone() };
+        let key = SkillKey {
+            repository: selected.clone(),
+            iri: skill.clone(),
+        };
         let (reply, answer) = oneshot::channel();
-        self.owners.report(&key, state, None, Reporter::Device(reply));
-        answer.await.unwrap_or_else(|_| Err(Kind::Skill.missing(skill).into()))
+        self.owners
+            .report(&key, state, None, Reporter::Device(reply));
+        answer
+            .await
+            .unwrap_or_else(|_| Err(Kind::Skill.missing(skill).into()))
     }
 
     /// For a value of a state variable. It is listed only if it is a change.
     pub(super) async fn report_sample(&self, key: &SkillKey, state: State, stamp: Option<Stamp>) {
         let (reply, answer) = oneshot::channel();
-        self.owners.report(key, state, stamp, Reporter::Subscription(reply));
+        self.owners
+            .report(key, state, stamp, Reporter::Subscription(reply));
         // The skill may just have been deleted.
         let _ = answer.await;
     }
@@ -171,9 +195,15 @@ impl Executor {
         let mut subscription = self.registry.events.subscribe(None);
         let deletions = async {
             while let Some(delivery) = subscription.next().await {
-                let Delivery::Events(events) = delivery else { continue };
+                let Delivery::Events(events) = delivery else {
+                    continue;
+                };
                 for event in events {
-                    if let Happening::Deleted { kind: Kind::Skill, iri } = &event.happening {
+                    if let Happening::Deleted {
+                        kind: Kind::Skill,
+                        iri,
+                    } = &event.happening
+                    {
                         self.owners.note_deletion(&event.repository, iri);
                     }
                 }

@@ -32,8 +32,16 @@ struct Record {
 
 impl LiveRun {
     pub fn new(run: Run, journal: Arc<Journal>, events: Events) -> Arc<Self> {
-        let record = Mutex::new(Record { run, command_indexes: HashMap::new() });
-        Arc::new(Self { record, has_ended: CancellationToken::new(), journal, events })
+        let record = Mutex::new(Record {
+            run,
+            command_indexes: HashMap::new(),
+        });
+        Arc::new(Self {
+            record,
+            has_ended: CancellationToken::new(),
+            journal,
+            events,
+        })
     }
 
     pub fn read<T>(&self, read: impl FnOnce(&Run) -> T) -> T {
@@ -47,8 +55,12 @@ impl LiveRun {
         let mut time_used = Duration::ZERO;
         let mut recovery = None;
         if run.may_have_started {
-            let elapsed = run.started.map(|started| Timestamp::now().duration_since(started));
-            time_used = elapsed.and_then(|time| time.try_into().ok()).unwrap_or_default();
+            let elapsed = run
+                .started
+                .map(|started| Timestamp::now().duration_since(started));
+            time_used = elapsed
+                .and_then(|time| time.try_into().ok())
+                .unwrap_or_default();
             recovery = Some(Recovery {
                 start_values: run.intended.clone().or_else(|| run.sent.clone()),
                 has_outputs: run.outputs.is_some(),
@@ -57,7 +69,10 @@ impl LiveRun {
         }
         Some(RunOrder {
             id: run.id,
-            skill: SkillKey { repository: run.repository.clone(), iri: run.skill.clone()? },
+            skill: SkillKey {
+                repository: run.repository.clone(),
+                iri: run.skill.clone()?,
+            },
             arguments: run.request.arguments(),
             time_limit: seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
             time_used,
@@ -165,7 +180,11 @@ impl Record {
             RunChange::CommandSent { command, action } => {
                 self.command_indexes.insert(command, run.commands.len());
                 let error = Some("no answer has come".to_owned());
-                run.commands.push(SentCommand { action: action.to_string(), time, error });
+                run.commands.push(SentCommand {
+                    action: action.to_string(),
+                    time,
+                    error,
+                });
             }
             RunChange::CommandAnswered { command, error } => {
                 let index = self.command_indexes.remove(&command);
@@ -179,7 +198,11 @@ impl Record {
                     return false;
                 }
                 run.states.truncate(MAX_STATES - 1);
-                run.states.push(SeenState { state, time, source });
+                run.states.push(SeenState {
+                    state,
+                    time,
+                    source,
+                });
             }
             RunChange::Cancelling => run.is_cancelling = true,
             RunChange::Produced(outputs) => run.outputs = Some(outputs),

@@ -23,13 +23,18 @@ type Address = (String, u16);
 /// Probes the selected repository in rounds, and each skill as it is registered.
 /// Without an interval it probes nothing, and only forgets the skills that are deleted.
 pub async fn watch_forever(executor: Arc<Executor>, interval: Option<Duration>) {
-    let prober = Prober { executor: &executor, slots: Semaphore::new(MAX_PROBES_AT_ONCE) };
+    let prober = Prober {
+        executor: &executor,
+        slots: Semaphore::new(MAX_PROBES_AT_ONCE),
+    };
     let round_is_due = Notify::new();
     let rounds = async {
         while let Some(interval) = interval {
             if let Ok(snapshot) = executor.registry.selected() {
-                let (id, skills) =
-                    (snapshot.id().clone(), snapshot.catalog.skills.values().cloned().collect());
+                let (id, skills) = (
+                    snapshot.id().clone(),
+                    snapshot.catalog.skills.values().cloned().collect(),
+                );
                 drop(snapshot);
                 prober.probe(&id, skills).await;
             }
@@ -41,7 +46,9 @@ pub async fn watch_forever(executor: Arc<Executor>, interval: Option<Duration>) 
         while let Some(delivery) = subscription.next().await {
             let (registered, needs_round) = prober.follow(delivery);
             if needs_round {
-                executor.reachability.keep_only_what_is_in(&executor.registry.world());
+                executor
+                    .reachability
+                    .keep_only_what_is_in(&executor.registry.world());
                 round_is_due.notify_one();
             }
             for (repository, skills) in registered.into_iter().filter(|_| interval.is_some()) {
@@ -61,29 +68,48 @@ impl Prober<'_> {
     /// The skills that were registered, and whether anything at all may have changed.
     fn follow(&self, delivery: Delivery) -> (BTreeMap<RepositoryId, Vec<Arc<Skill>>>, bool) {
         let mut registered = BTreeMap::<_, Vec<_>>::new();
-        let Delivery::Events(events) = delivery else { return (registered, true) };
+        let Delivery::Events(events) = delivery else {
+            return (registered, true);
+        };
         let world = self.executor.registry.world();
         for event in &events {
             match &event.happening {
-                Happening::Registered { kind: Kind::Skill, iri, .. } => {
+                Happening::Registered {
+                    kind: Kind::Skill,
+                    iri,
+                    ..
+                } => {
                     let skill = world.skill(&event.repository, iri).cloned();
-                    registered.entry(event.repository.clone()).or_default().extend(skill);
+                    registered
+                        .entry(event.repository.clone())
+                        .or_default()
+                        .extend(skill);
                 }
-                Happening::Deleted { kind: Kind::Skill, iri } => {
+                Happening::Deleted {
+                    kind: Kind::Skill,
+                    iri,
+                } => {
                     self.executor.reachability.forget(&event.repository, iri);
                 }
                 _ => {}
             }
         }
-        (registered, events.iter().any(|event| matches!(event.happening, Happening::Selected)))
+        (
+            registered,
+            events
+                .iter()
+                .any(|event| matches!(event.happening, Happening::Selected)),
+        )
     }
 
     async fn probe(&self, repository: &RepositoryId, skills: Vec<Arc<Skill>>) {
         let mut users = BTreeMap::<Address, Vec<Iri>>::new();
         let mut untried = BTreeMap::new();
         for skill in skills {
-            let addresses: BTreeSet<_> =
-                skill.rest_bases().filter_map(crate::outbound::address).collect();
+            let addresses: BTreeSet<_> = skill
+                .rest_bases()
+                .filter_map(crate::outbound::address)
+                .collect();
             untried.insert(skill.iri.clone(), addresses.len());
             for address in addresses {
                 users.entry(address).or_default().push(skill.iri.clone());
@@ -103,7 +129,9 @@ impl Prober<'_> {
             stream::iter(Vec::from_iter(probes)).buffer_unordered(MAX_PROBES_AT_ONCE / 2);
         while let Some((is_open, skills)) = probes.next().await {
             for skill in skills {
-                let Some(left) = untried.get_mut(&skill) else { continue };
+                let Some(left) = untried.get_mut(&skill) else {
+                    continue;
+                };
                 *left -= 1;
                 if is_open || *left == 0 {
                     untried.remove(&skill);

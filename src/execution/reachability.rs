@@ -27,11 +27,18 @@ pub struct Reachability {
 
 impl Reachability {
     pub(super) fn new(events: Events) -> Self {
-        Self { contacts: Mutex::default(), events }
+        Self {
+            contacts: Mutex::default(),
+            events,
+        }
     }
 
     pub fn of(&self, repository: &RepositoryId) -> Contacts {
-        self.contacts.lock().get(repository).cloned().unwrap_or_default()
+        self.contacts
+            .lock()
+            .get(repository)
+            .cloned()
+            .unwrap_or_default()
     }
 
     pub(super) fn note(&self, repository: &RepositoryId, skill: &Iri, reachable: bool) {
@@ -40,7 +47,10 @@ impl Reachability {
                 contact.last_heard = Some(Timestamp::now());
             }
             if contact.reachable.replace(reachable) != Some(reachable) {
-                let happening = Happening::Reachability { skill: skill.clone(), reachable };
+                let happening = Happening::Reachability {
+                    skill: skill.clone(),
+                    reachable,
+                };
                 self.events.publish([(repository.clone(), happening)]);
             }
         });
@@ -48,23 +58,37 @@ impl Reachability {
 
     /// That a device can call us does not show that we can call it.
     pub(super) fn note_heard(&self, repository: &RepositoryId, skill: &Iri) {
-        self.change(repository, skill, |contact| contact.last_heard = Some(Timestamp::now()));
+        self.change(repository, skill, |contact| {
+            contact.last_heard = Some(Timestamp::now())
+        });
     }
 
     pub(super) fn forget(&self, repository: &RepositoryId, skill: &Iri) {
-        self.contacts.lock().get_mut(repository).and_then(|contacts| contacts.remove(skill));
+        self.contacts
+            .lock()
+            .get_mut(repository)
+            .and_then(|contacts| contacts.remove(skill));
     }
 
     pub(super) fn keep_only_what_is_in(&self, world: &World) {
         self.contacts.lock().retain(|repository, contacts| {
-            let gone = contacts.keys().filter(|skill| !world.has_skill(repository, skill));
-            Vec::from_iter(gone.cloned()).iter().for_each(|skill| _ = contacts.remove(skill));
+            let gone = contacts
+                .keys()
+                .filter(|skill| !world.has_skill(repository, skill));
+            Vec::from_iter(gone.cloned())
+                .iter()
+                .for_each(|skill| _ = contacts.remove(skill));
             !contacts.is_empty()
         });
     }
 
     fn change(&self, repository: &RepositoryId, skill: &Iri, change: impl FnOnce(&mut Contact)) {
         let mut all = self.contacts.lock();
-        change(all.entry(repository.clone()).or_default().entry(skill.clone()).or_default());
+        change(
+            all.entry(repository.clone())
+                .or_default()
+                .entry(skill.clone())
+                .or_default(),
+        );
     }
 }

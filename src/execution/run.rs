@@ -176,13 +176,18 @@ impl Run {
 
     pub fn announcement(&self) -> (RepositoryId, Happening) {
         let (id, skill, status) = (self.id.to_string(), self.skill.clone(), self.status.name());
-        (self.repository.clone(), Happening::Run { id, skill, status })
+        (
+            self.repository.clone(),
+            Happening::Run { id, skill, status },
+        )
     }
 }
 
 impl RunRequest {
     pub fn arguments(&self) -> Vec<Argument> {
         let parameters = self.parameters.clone().into_iter();
-        parameters.map(|(name, value)| Argument { name, value }).collect()
+        parameters
+            .map(|(name, value)| Argument { name, value })
+            .collect()
     }
 }

@@ -36,5 +36,7 @@ pub enum RunError {
 pub(super) async fn to_the_end<T: Send + 'static>(
     work: impl Future<Output = Result<T, RunError>> + Send + 'static,
 ) -> Result<T, RunError> {
-    tokio::spawn(work).await.map_err(|error| ExecutionError::Internal(error.to_string()))?
+    tokio::spawn(work)
+        .await
+        .map_err(|error| ExecutionError::Internal(error.to_string()))?
 }

@@ -44,13 +44,14 @@ impl Executor {
             .parameters
             .iter()
             .filter(|given| given.class.as_deref().map(last_part) != Some("HeaderParameter"));
-        let values = shown.map(|given| (given.name.clone(), given.value.clone())).collect();
+        let values = shown
+            .map(|given| (given.name.clone(), given.value.clone()))
+            .collect();
         let entry = LoggedCommand::new(snapshot.id().clone(), target, values);
-        let arguments = Vec::from_iter(
-            call.parameters
-                .iter()
-                .map(|given| Argument { name: given.name.clone(), value: given.value.clone() }),
-        );
+        let arguments = Vec::from_iter(call.parameters.iter().map(|given| Argument {
+            name: given.name.clone(),
+            value: given.value.clone(),
+        }));
         let request = match self.permitted_request(&snapshot.catalog, call) {
             Ok(request) => request,
             Err(error) => {
@@ -63,10 +64,18 @@ impl Executor {
         else {
             return self.call_other_service(request, entry).await;
         };
-        let payload = Payload::Request { request: Box::new(request), arguments };
-        match self.send_raw(Arc::clone(skill), action, payload, entry).await? {
+        let payload = Payload::Request {
+            request: Box::new(request),
+            arguments,
+        };
+        match self
+            .send_raw(Arc::clone(skill), action, payload, entry)
+            .await?
+        {
             Outcome::Reply(reply) => Ok(*reply),
-            _ => Err(ExecutionError::Internal("the driver has not kept the answer".to_owned())),
+            _ => Err(ExecutionError::Internal(
+                "the driver has not kept the answer".to_owned(),
+            )),
         }
     }
 
@@ -85,7 +94,8 @@ impl Executor {
             journal.log_outcome(entry, reply.as_ref().err());
             reply
         });
-        task.await.map_err(|error| ExecutionError::Internal(error.to_string()))?
+        task.await
+            .map_err(|error| ExecutionError::Internal(error.to_string()))?
     }
 
     fn permitted_request(
@@ -102,20 +112,35 @@ impl Executor {
 
     fn may_call(&self, catalog: &Catalog, url: &Url) -> bool {
         let with_slash = format!("{}/", &url[..Position::AfterPath]);
-        let prefixes = with_slash.match_indices('/').map(|(at, _)| &with_slash[..=at]);
+        let prefixes = with_slash
+            .match_indices('/')
+            .map(|(at, _)| &with_slash[..=at]);
         let declared = prefixes.filter(|prefix| catalog.declares_base(prefix));
         let declared = declared.filter_map(|base| Url::parse(base).ok());
-        declared.chain(self.allowed_targets.iter().cloned()).any(|base| is_under(url, &base))
+        declared
+            .chain(self.allowed_targets.iter().cloned())
+            .any(|base| is_under(url, &base))
     }
 }
 
 impl ServiceCall {
     fn into_request(self) -> Result<Request, ExecutionError> {
-        let Self { mut full_path, method, parameters } = self;
-        let verbs =
-            [Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE, Method::HEAD];
-        let verb =
-            verbs.into_iter().find(|verb| last_part(&method).eq_ignore_ascii_case(verb.as_str()));
+        let Self {
+            mut full_path,
+            method,
+            parameters,
+        } = self;
+        let verbs = [
+            Method::GET,
+            Method::POST,
+            Method::PUT,
+            Method::PATCH,
+            Method::DELETE,
+            Method::HEAD,
+        ];
+        let verb = verbs
+            .into_iter()
+            .find(|verb| last_part(&method).eq_ignore_ascii_case(verb.as_str()));
         let verb = verb.ok_or_else(|| {
             ExecutionError::BadCall(format!(
                 "methodType must be GET, POST, PUT, PATCH, DELETE or HEAD, not {method:?}"
@@ -123,8 +148,16 @@ impl ServiceCall {
         })?;
 
         let (mut body, mut query, mut headers) = (Map::new(), Vec::new(), Vec::new());
-        for ServiceParameter { name, class, location, value } in parameters {
-            let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        for ServiceParameter {
+            name,
+            class,
+            location,
+            value,
+        } in parameters
+        {
+            let text = value
+                .as_str()
+                .map_or_else(|| value.to_string(), str::to_owned);
             match last_part(class.as_deref().unwrap_or("QueryParameter")) {
                 _ if location.is_some_and(|place| place.eq_ignore_ascii_case("body")) => {
                     body.insert(name, value);
@@ -132,8 +165,9 @@ impl ServiceCall {
                 _ if value.is_null() => {}
                 "QueryParameter" => query.push((name, text)),
                 "HeaderParameter" => {
-                    let header =
-                        HeaderName::try_from(&name).ok().zip(HeaderValue::try_from(text).ok());
+                    let header = HeaderName::try_from(&name)
+                        .ok()
+                        .zip(HeaderValue::try_from(text).ok());
                     let unfit = || ExecutionError::parameter(&name, "cannot be sent as a header");
                     headers.push(header.ok_or_else(unfit)?);
                 }
@@ -161,7 +195,11 @@ impl ServiceCall {
             !body.is_empty() || [Method::POST, Method::PUT, Method::PATCH].contains(&verb);
         let mut request = Request::new(verb, url);
         request.headers.extend(headers);
-        Ok(if has_body { request.with_json(&body.into()) } else { request })
+        Ok(if has_body {
+            request.with_json(&body.into())
+        } else {
+            request
+        })
     }
 }
 

@@ -19,8 +19,11 @@ const SMALL_KIB: usize = 64;
 const BODIES_AT_ONCE: usize = 8;
 
 /// In KiB.
-static ROOM: LazyLock<Arc<Semaphore>> =
-    LazyLock::new(|| Arc::new(Semaphore::new(BODIES_AT_ONCE * (limits::get().max_body_mib << 10))));
+static ROOM: LazyLock<Arc<Semaphore>> = LazyLock::new(|| {
+    Arc::new(Semaphore::new(
+        BODIES_AT_ONCE * (limits::get().max_body_mib << 10),
+    ))
+});
 
 /// Gives its room back when the last use of the bytes ends.
 #[derive(Default)]
@@ -35,11 +38,18 @@ impl AsRef<[u8]> for Held {
 pub async fn read(request: Request, patience: Duration) -> Result<Bytes, Problem> {
     let most = limits::get().max_body_mib;
     let too_large = || {
-        Code::BodyTooLarge
-            .because(format!("the body is larger than {most} MiB; see --max-body-mib"))
+        Code::BodyTooLarge.because(format!(
+            "the body is larger than {most} MiB; see --max-body-mib"
+        ))
     };
-    let announced = request.headers().get(CONTENT_LENGTH).and_then(|value| value.to_str().ok());
-    if announced.and_then(|text| text.parse().ok()).is_some_and(|n: usize| n > limits::mib(most)) {
+    let announced = request
+        .headers()
+        .get(CONTENT_LENGTH)
+        .and_then(|value| value.to_str().ok());
+    if announced
+        .and_then(|text| text.parse().ok())
+        .is_some_and(|n: usize| n > limits::mib(most))
+    {
         discard(request).await;
         return Err(too_large());
     }
@@ -47,16 +57,23 @@ pub async fn read(request: Request, patience: Duration) -> Result<Bytes, Problem
     let begun = Instant::now();
     loop {
         let earned = Duration::from_millis(held.0.len() as u64);
-        let frame = timeout_at((begun + earned).min(Instant::now()) + patience, body.frame()).await;
+        let frame = timeout_at(
+            (begun + earned).min(Instant::now()) + patience,
+            body.frame(),
+        )
+        .await;
         let frame = frame.map_err(|_| {
             Code::RequestTimeout.because(format!(
                 "the body has paused for {patience:?}, or comes at under 1 kB/s; see --client-timeout"
             ))
         })?;
-        let Some(frame) = frame else { return Ok(Bytes::from_owner(held)) };
+        let Some(frame) = frame else {
+            return Ok(Bytes::from_owner(held));
+        };
         let frame =
             frame.map_err(|e| Code::InvalidRequest.because(format!("the body broke off: {e}")))?;
-        held.0.extend_from_slice(&frame.into_data().unwrap_or_default());
+        held.0
+            .extend_from_slice(&frame.into_data().unwrap_or_default());
         let more = (held.0.len() >> 10).saturating_sub(room);
         let refusal = match Arc::clone(&ROOM).try_acquire_many_owned(more as u32) {
             _ if held.0.len() > limits::mib(most) => too_large(),
@@ -77,7 +94,11 @@ pub async fn read(request: Request, patience: Duration) -> Result<Bytes, Problem
 
 /// Keeps the work on a large body from holding up other requests.
 pub fn sparing<T>(length: usize, work: impl FnOnce() -> T) -> T {
-    if length > SMALL_KIB << 10 { tokio::task::block_in_place(work) } else { work() }
+    if length > SMALL_KIB << 10 {
+        tokio::task::block_in_place(work)
+    } else {
+        work()
+    }
 }
 
 pub fn is_form(request: &Request) -> bool {

@@ -45,7 +45,9 @@ impl Selected {
         guard::check(Right::Read)?;
         let snapshot = app
             .registry
-            .by_id(&RepositoryId::unchecked(&String::from_utf8_lossy(id.as_bytes())))?;
+            .by_id(&RepositoryId::unchecked(&String::from_utf8_lossy(
+                id.as_bytes(),
+            )))?;
         guard::note_repository(snapshot.id());
         Ok(Self(snapshot))
     }
@@ -82,7 +84,10 @@ impl Plant {
     }
 
     fn new(app: &App, snapshot: Arc<Snapshot>) -> Self {
-        Self { contacts: app.executor.reachability.of(snapshot.id()), snapshot }
+        Self {
+            contacts: app.executor.reachability.of(snapshot.id()),
+            snapshot,
+        }
     }
 
     pub fn view(&self) -> View<'_> {
@@ -94,7 +99,10 @@ impl FromRequestParts<App> for Plant {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
-        Ok(Self::new(app, Selected::from_request_parts(parts, app).await?.0))
+        Ok(Self::new(
+            app,
+            Selected::from_request_parts(parts, app).await?.0,
+        ))
     }
 }
 
@@ -120,7 +128,9 @@ pub struct Query<T>(pub T);
 impl<T: DeserializeOwned> Query<T> {
     pub fn of(uri: &Uri) -> Result<T, Problem> {
         let query = axum::extract::Query::try_from_uri(uri);
-        query.map(|query| query.0).map_err(|error| Code::InvalidRequest.because(error.body_text()))
+        query
+            .map(|query| query.0)
+            .map_err(|error| Code::InvalidRequest.because(error.body_text()))
     }
 }
 
@@ -144,8 +154,10 @@ impl FromRequest<App> for Body {
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
         let base = Query::<BaseOption>::of(request.uri())?.base;
-        let content_type =
-            request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
+        let content_type = request
+            .headers()
+            .get(CONTENT_TYPE)
+            .and_then(|value| value.to_str().ok());
         let content_type = content_type.map(str::to_owned);
         let bytes = body::read(request, app.client_timeout).await?;
         let label = content_type.as_deref().unwrap_or_default();
@@ -154,7 +166,11 @@ impl FromRequest<App> for Body {
                 "the body is a multipart form; send the file itself, as curl --data-binary does",
             ));
         }
-        Ok(Self { bytes, content_type, base })
+        Ok(Self {
+            bytes,
+            content_type,
+            base,
+        })
     }
 }
 
@@ -166,8 +182,13 @@ impl FromRequest<App> for Text {
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
         let body = Body::from_request(request, app).await?;
-        let decode =
-            || Ok(Self(rdf::decode(&body.bytes, body.content_type.as_deref())?.text.into_owned()));
+        let decode = || {
+            Ok(Self(
+                rdf::decode(&body.bytes, body.content_type.as_deref())?
+                    .text
+                    .into_owned(),
+            ))
+        };
         body::sparing(body.bytes.len(), decode)
     }
 }
@@ -206,23 +227,29 @@ impl<T: DeserializeOwned + Default> FromRequest<App> for OptionalJson<T> {
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
         let Text(text) = Text::from_request(request, app).await?;
-        Ok(Self(if text.trim().is_empty() { T::default() } else { json(&text)? }))
+        Ok(Self(if text.trim().is_empty() {
+            T::default()
+        } else {
+            json(&text)?
+        }))
     }
 }
 
 pub fn json<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
     let most = limits::get().max_json_mib;
     if text.len() > limits::mib(most) {
-        return Err(Code::BodyTooLarge
-            .because(format!("the JSON is larger than {most} MiB; see --max-json-mib")));
+        return Err(Code::BodyTooLarge.because(format!(
+            "the JSON is larger than {most} MiB; see --max-json-mib"
+        )));
     }
     json_of_any_size(text)
 }
 
 pub fn json_of_any_size<T: DeserializeOwned>(text: &str) -> Result<T, Problem> {
     let invalid = |error: &dyn std::fmt::Display| {
-        Code::InvalidJson
-            .because(format!("the body is not the JSON that this route takes: {error}"))
+        Code::InvalidJson.because(format!(
+            "the body is not the JSON that this route takes: {error}"
+        ))
     };
     let mut reader = serde_json::Deserializer::from_str(text);
     let value = body::sparing(text.len(), || serde_path_to_error::deserialize(&mut reader));

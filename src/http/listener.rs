@@ -80,7 +80,11 @@ impl Listening {
                 self.turn_away(stream, &tls_refusals);
                 continue;
             }
-            let peer = Peer { address, is_tls: self.tls.is_some(), _counted: counted };
+            let peer = Peer {
+                address,
+                is_tls: self.tls.is_some(),
+                _counted: counted,
+            };
             let connection = self.clone().greet(stream, router.clone(), Arc::new(peer));
             connections.spawn(poll_in_place(connection));
         }
@@ -94,7 +98,9 @@ impl Listening {
             tokio::spawn(timeout(PLAIN_REFUSAL_TIMEOUT, answer_busy(stream)));
             return;
         };
-        let Ok(permit) = Arc::clone(tls_refusals).try_acquire_owned() else { return };
+        let Ok(permit) = Arc::clone(tls_refusals).try_acquire_owned() else {
+            return;
+        };
         tokio::spawn(timeout(TLS_REFUSAL_TIMEOUT, async move {
             let _permit = permit;
             answer_busy(tls.accept(stream).await?).await
@@ -106,7 +112,9 @@ impl Listening {
         let mut stream = TimeoutStream::new(stream);
         stream.set_write_timeout(Some(self.client_timeout));
         let stream = Box::pin(stream);
-        let Some(tls) = &self.tls else { return self.converse(stream, router, peer).await };
+        let Some(tls) = &self.tls else {
+            return self.converse(stream, router, peer).await;
+        };
         let handshake = timeout(self.client_timeout, tls.accept(stream));
         if let Some(Ok(Ok(stream))) = self.stopping.run_until_cancelled(handshake).await {
             self.converse(stream, router, peer).await;
@@ -123,10 +131,19 @@ impl Listening {
             router.call(request)
         });
         let mut builder = http1::Builder::new();
-        builder.timer(TokioTimer::new()).header_read_timeout(self.client_timeout);
-        let connection = builder.serve_connection(TokioIo::new(stream), service).with_upgrades();
+        builder
+            .timer(TokioTimer::new())
+            .header_read_timeout(self.client_timeout);
+        let connection = builder
+            .serve_connection(TokioIo::new(stream), service)
+            .with_upgrades();
         let mut connection = std::pin::pin!(connection);
-        if self.stopping.run_until_cancelled(&mut connection).await.is_none() {
+        if self
+            .stopping
+            .run_until_cancelled(&mut connection)
+            .await
+            .is_none()
+        {
             connection.as_mut().graceful_shutdown();
             let _ = connection.await;
         }

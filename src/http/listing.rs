@@ -33,10 +33,14 @@ pub struct Listing {
 
 impl ModuleListing {
     pub fn of(&self, plant: &Plant) -> serde_json::Result<Listing> {
-        let is_current =
-            |kept: &&Encoded| kept.outdated_modules(plant).is_some_and(|iris| iris.is_empty());
-        if let Some(whole) =
-            self.0.try_lock().and_then(|kept| Some(kept.as_ref().filter(is_current)?.whole.clone()))
+        let is_current = |kept: &&Encoded| {
+            kept.outdated_modules(plant)
+                .is_some_and(|iris| iris.is_empty())
+        };
+        if let Some(whole) = self
+            .0
+            .try_lock()
+            .and_then(|kept| Some(kept.as_ref().filter(is_current)?.whole.clone()))
         {
             return Ok(whole);
         }
@@ -59,8 +63,13 @@ impl Encoded {
             let digest = Sha256::digest(&json).into();
             parts.insert(module.iri.clone(), (json, digest));
         }
-        let mut json =
-            Vec::with_capacity(parts.values().map(|(part, _)| part.len() + 1).sum::<usize>() + 2);
+        let mut json = Vec::with_capacity(
+            parts
+                .values()
+                .map(|(part, _)| part.len() + 1)
+                .sum::<usize>()
+                + 2,
+        );
         let mut digest = Sha256::new();
         json.push(b'[');
         for (place, (part, own)) in parts.values().enumerate() {
@@ -69,14 +78,24 @@ impl Encoded {
             digest.update(own);
         }
         json.push(b']');
-        let whole = Listing { json: json.into(), digest: digest.finalize().into() };
-        Ok(Self { catalog: catalog.clone(), contacts: plant.contacts.clone(), parts, whole })
+        let whole = Listing {
+            json: json.into(),
+            digest: digest.finalize().into(),
+        };
+        Ok(Self {
+            catalog: catalog.clone(),
+            contacts: plant.contacts.clone(),
+            parts,
+            whole,
+        })
     }
 
     /// `None` if any may be.
     fn outdated_modules(&self, plant: &Plant) -> Option<BTreeSet<Iri>> {
         let (catalog, mut modules) = (&plant.snapshot.catalog, BTreeSet::new());
-        catalog.shares_descriptions_with(&self.catalog).then_some(())?;
+        catalog
+            .shares_descriptions_with(&self.catalog)
+            .then_some(())?;
         for skill in differing(&self.catalog.states, &catalog.states)
             .chain(differing(&self.contacts, &plant.contacts))
         {

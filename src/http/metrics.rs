@@ -22,15 +22,26 @@ pub struct Metrics {
 impl Metrics {
     pub fn new() -> prometheus::Result<Self> {
         let counter = |name, help, labels| IntCounterVec::new(options(name, help), labels);
-        let durations = options("http_request_duration_seconds", "The time until an answer begins");
+        let durations = options(
+            "http_request_duration_seconds",
+            "The time until an answer begins",
+        );
         let buckets = vec![0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0];
         Ok(Self {
-            requests: counter("http_requests_total", "Requests", &["method", "route", "status"])?,
+            requests: counter(
+                "http_requests_total",
+                "Requests",
+                &["method", "route", "status"],
+            )?,
             durations: HistogramVec::new(
                 HistogramOpts::from(durations).buckets(buckets),
                 &["route"],
             )?,
-            commands: counter("commands_total", "Raw commands to skills", &["command", "outcome"])?,
+            commands: counter(
+                "commands_total",
+                "Raw commands to skills",
+                &["command", "outcome"],
+            )?,
             runs: counter("runs_total", "Runs that have reached a status", &["status"])?,
         })
     }
@@ -43,11 +54,18 @@ impl Metrics {
         took: Duration,
     ) {
         let usual = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
-        let method = usual.into_iter().find(|name| *name == method.as_str()).unwrap_or("other");
+        let method = usual
+            .into_iter()
+            .find(|name| *name == method.as_str())
+            .unwrap_or("other");
         let route = route.unwrap_or("none");
         let status = status.map_or("abandoned".to_owned(), |status| status.to_string());
-        self.requests.with_label_values(&[method, route, &status]).inc();
-        self.durations.with_label_values(&[route]).observe(took.as_secs_f64());
+        self.requests
+            .with_label_values(&[method, route, &status])
+            .inc();
+        self.durations
+            .with_label_values(&[route])
+            .observe(took.as_secs_f64());
     }
 
     pub fn count_command(&self, command: &str, is_accepted: bool) {
@@ -58,7 +76,9 @@ impl Metrics {
 
     pub async fn count_runs_forever(self: Arc<Self>, mut subscription: Subscription) {
         while let Some(delivery) = subscription.next().await {
-            let Delivery::Events(events) = delivery else { continue };
+            let Delivery::Events(events) = delivery else {
+                continue;
+            };
             for event in events {
                 if let Happening::Run { status, .. } = event.happening {
                     self.runs.with_label_values(&[status]).inc();
@@ -78,11 +98,23 @@ impl Metrics {
             gauge.set(value as i64);
             all.register(Box::new(gauge))
         };
-        gauge(options("open_runs", "Runs that have not ended"), app.runs.open_count())?;
-        gauge(options("running_queries", "Query slots in use"), app.registry.query_slots.taken())?;
-        gauge(options("store_up", "Whether the store answers"), app.registry.is_store_up().into())?;
+        gauge(
+            options("open_runs", "Runs that have not ended"),
+            app.runs.open_count(),
+        )?;
+        gauge(
+            options("running_queries", "Query slots in use"),
+            app.registry.query_slots.taken(),
+        )?;
+        gauge(
+            options("store_up", "Whether the store answers"),
+            app.registry.is_store_up().into(),
+        )?;
         if let Some(bytes) = resident_bytes() {
-            gauge(Opts::new("process_resident_memory_bytes", "Memory in use"), bytes)?;
+            gauge(
+                Opts::new("process_resident_memory_bytes", "Memory in use"),
+                bytes,
+            )?;
         }
         if let Ok(snapshot) = app.registry.selected() {
             let (catalog, help) = (&snapshot.catalog, "In the selected repository");
@@ -111,6 +143,8 @@ fn options(name: &str, help: &str) -> Opts {
 /// Linux only.
 fn resident_bytes() -> Option<usize> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:"))?;
     Some(line.trim_end_matches("kB").trim().parse::<usize>().ok()? << 10)
 }

@@ -11,9 +11,14 @@ pub fn choose<T: Copy>(
     offers: &[T],
     media_type: fn(T) -> &'static str,
 ) -> Option<T> {
-    let values = headers.get_all(ACCEPT).iter().filter_map(|value| value.to_str().ok());
-    let ranges: Vec<_> =
-        values.flat_map(|value| value.split(',')).filter_map(parse_range).collect();
+    let values = headers
+        .get_all(ACCEPT)
+        .iter()
+        .filter_map(|value| value.to_str().ok());
+    let ranges: Vec<_> = values
+        .flat_map(|value| value.split(','))
+        .filter_map(parse_range)
+        .collect();
     if ranges.is_empty() {
         return offers.first().copied();
     }
@@ -27,17 +32,28 @@ pub fn choose<T: Copy>(
             };
             Some((precision, *quality))
         });
-        fits.max().map(|(precision, quality)| (quality, precision)).filter(|(q, _)| *q > 0)
+        fits.max()
+            .map(|(precision, quality)| (quality, precision))
+            .filter(|(q, _)| *q > 0)
     };
-    let ranked = offers.iter().rev().filter_map(|offer| Some((rank(*offer)?, *offer)));
+    let ranked = offers
+        .iter()
+        .rev()
+        .filter_map(|offer| Some((rank(*offer)?, *offer)));
     ranked.max_by_key(|(rank, _)| *rank).map(|(_, offer)| offer)
 }
 
 /// The media range, and its quality in thousandths.
 fn parse_range(text: &str) -> Option<(String, u16)> {
     let mut parts = text.split(';').map(str::trim);
-    let range = parts.next().filter(|range| !range.is_empty())?.to_ascii_lowercase();
+    let range = parts
+        .next()
+        .filter(|range| !range.is_empty())?
+        .to_ascii_lowercase();
     let range = Syntax::from_media_type(&range).map_or(range, |syntax| syntax.media_type().into());
     let quality = parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok());
-    Some((range, (quality.unwrap_or(1.0).clamp(0.0, 1.0) * 1000.0) as u16))
+    Some((
+        range,
+        (quality.unwrap_or(1.0).clamp(0.0, 1.0) * 1000.0) as u16,
+    ))
 }

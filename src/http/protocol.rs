@@ -34,7 +34,10 @@ impl Parameters {
     }
 
     pub fn all<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        self.0.iter().filter(move |(other, _)| other == name).map(|(_, value)| value.as_str())
+        self.0
+            .iter()
+            .filter(move |(other, _)| other == name)
+            .map(|(_, value)| value.as_str())
     }
 
     pub fn one<'a>(&'a self, name: &'a str) -> Result<Option<&'a str>, Problem> {
@@ -51,22 +54,31 @@ impl Parameters {
     }
 
     pub fn infers(&self) -> bool {
-        !self.all("infer").any(|value| value.eq_ignore_ascii_case("false"))
+        !self
+            .all("infer")
+            .any(|value| value.eq_ignore_ascii_case("false"))
     }
 
     /// RDF4J's clients put the IRI in angle brackets, or do not.
     pub fn base(&self) -> Result<Option<String>, Problem> {
-        Ok(self.one("baseURI")?.map(|base| base.trim_matches(['<', '>']).to_owned()))
+        Ok(self
+            .one("baseURI")?
+            .map(|base| base.trim_matches(['<', '>']).to_owned()))
     }
 
     fn operation(&self, text: String, [default, named]: [&str; 2]) -> Result<Operation, Problem> {
-        let graphs =
-            |name| self.all(name).map(|text| iri(name, text)).collect::<Result<Vec<_>, _>>();
+        let graphs = |name| {
+            self.all(name)
+                .map(|text| iri(name, text))
+                .collect::<Result<Vec<_>, _>>()
+        };
         let (default, named) = (graphs(default)?, graphs(named)?);
         let has_dataset = !default.is_empty() || !named.is_empty();
         let mut bindings = Vec::new();
-        for (name, value) in
-            self.0.iter().filter_map(|(name, value)| Some((name.strip_prefix('$')?, value)))
+        for (name, value) in self
+            .0
+            .iter()
+            .filter_map(|(name, value)| Some((name.strip_prefix('$')?, value)))
         {
             let variable = Variable::new(name)
                 .map_err(|_| Code::InvalidRequest.because(format!("${name} is no variable")))?;
@@ -74,7 +86,10 @@ impl Parameters {
         }
         Ok(Operation {
             base: self.base()?,
-            dataset: has_dataset.then_some(QueryDataset { default, named: Some(named) }),
+            dataset: has_dataset.then_some(QueryDataset {
+                default,
+                named: Some(named),
+            }),
             infer: self.infers(),
             bindings,
             ..Operation::new(text)
@@ -84,8 +99,9 @@ impl Parameters {
 
 pub fn iri(name: &str, text: &str) -> Result<NamedNode, Problem> {
     let invalid = |error| {
-        Code::InvalidRequest
-            .because(format!("{name} must be an IRI, which {text:?} is not: {error}"))
+        Code::InvalidRequest.because(format!(
+            "{name} must be an IRI, which {text:?} is not: {error}"
+        ))
     };
     NamedNode::new(text).map_err(invalid)
 }
@@ -107,10 +123,16 @@ pub enum Carried {
 
 impl Carried {
     pub async fn read(app: &App, request: Request) -> Result<Self, Problem> {
-        let (mut parameters, is_post) =
-            (Parameters::of(request.uri()), request.method() == Method::POST);
+        let (mut parameters, is_post) = (
+            Parameters::of(request.uri()),
+            request.method() == Method::POST,
+        );
         let mut body = Body::from_request(request, app).await?;
-        let label = body.content_type.as_deref().unwrap_or_default().to_ascii_lowercase();
+        let label = body
+            .content_type
+            .as_deref()
+            .unwrap_or_default()
+            .to_ascii_lowercase();
         let text = || match std::str::from_utf8(&body.bytes) {
             Ok(text) if !label.contains("utf-16") => {
                 Ok(text.trim_start_matches('\u{feff}').to_owned())
@@ -122,7 +144,9 @@ impl Carried {
             "application/sparql-query" => parameters.0.push(("query".to_owned(), text()?)),
             "application/sparql-update" => parameters.0.push(("update".to_owned(), text()?)),
             "application/x-www-form-urlencoded" => {
-                let pairs = url::form_urlencoded::parse(&body.bytes).into_owned().take(MAX_FIELDS);
+                let pairs = url::form_urlencoded::parse(&body.bytes)
+                    .into_owned()
+                    .take(MAX_FIELDS);
                 super::body::sparing(body.bytes.len(), || parameters.0.extend(pairs));
                 if parameters.0.len() >= MAX_FIELDS {
                     return Err(Code::LimitExceeded
@@ -136,7 +160,10 @@ impl Carried {
                 .operation(text.to_owned(), ["default-graph-uri", "named-graph-uri"])
                 .map(Self::Query),
             (None, Some(text)) if is_post => parameters
-                .operation(text.to_owned(), ["using-graph-uri", "using-named-graph-uri"])
+                .operation(
+                    text.to_owned(),
+                    ["using-graph-uri", "using-named-graph-uri"],
+                )
                 .map(Self::Update),
             (None, None) => {
                 body.base = body.base.or(parameters.base()?);
@@ -167,11 +194,17 @@ impl Carried {
 pub fn formats(headers: &HeaderMap) -> ResultFormats {
     use QueryResultsFormat::{Csv, Json, Tsv, Xml};
 
-    let solutions =
-        negotiate::choose(headers, &[Json, Xml, Csv, Tsv], QueryResultsFormat::media_type);
+    let solutions = negotiate::choose(
+        headers,
+        &[Json, Xml, Csv, Tsv],
+        QueryResultsFormat::media_type,
+    );
     let solutions = solutions.or_else(|| negotiate::choose(headers, &[Xml], |_| "application/xml"));
     let graph = negotiate::choose(headers, &Syntax::ALL, Syntax::media_type);
-    ResultFormats { solutions: solutions.unwrap_or(Json), graph: graph.unwrap_or(Syntax::Turtle) }
+    ResultFormats {
+        solutions: solutions.unwrap_or(Json),
+        graph: graph.unwrap_or(Syntax::Turtle),
+    }
 }
 
 pub async fn answer(
@@ -180,7 +213,10 @@ pub async fn answer(
     query: Operation,
     headers: &HeaderMap,
 ) -> Reply {
-    let answer = app.registry.query(snapshot, query, formats(headers)).await?;
+    let answer = app
+        .registry
+        .query(snapshot, query, formats(headers))
+        .await?;
     negotiated(answer.media_type, answer.body)
 }
 
@@ -189,7 +225,11 @@ pub fn negotiated(media_type: &str, body: Vec<u8>) -> Reply {
         true => format!("{media_type}; charset=utf-8"),
         false => media_type.to_owned(),
     };
-    Ok(([(CONTENT_TYPE, content_type.as_str()), (VARY, "Accept")], body).into_response())
+    Ok((
+        [(CONTENT_TYPE, content_type.as_str()), (VARY, "Accept")],
+        body,
+    )
+        .into_response())
 }
 
 pub fn repository_url(listed: &Listed, headers: &HeaderMap) -> String {
@@ -204,5 +244,9 @@ pub fn origin(headers: &HeaderMap) -> String {
     let host = headers.get("host").and_then(|host| host.to_str().ok());
     let host = host.filter(|host| host.parse::<axum::http::uri::Authority>().is_ok());
     let is_tls = guard::Visit::current().is_ok_and(|visit| visit.peer.is_tls);
-    format!("http{}://{}", if is_tls { "s" } else { "" }, host.unwrap_or("localhost"))
+    format!(
+        "http{}://{}",
+        if is_tls { "s" } else { "" },
+        host.unwrap_or("localhost")
+    )
 }

@@ -25,7 +25,11 @@ const SHORT_LIST: usize = 16;
 
 /// Keeps the writing of a long list from holding up other requests.
 pub fn sparing<T>(items: usize, write: impl FnOnce() -> T) -> T {
-    if items > SHORT_LIST { tokio::task::block_in_place(write) } else { write() }
+    if items > SHORT_LIST {
+        tokio::task::block_in_place(write)
+    } else {
+        write()
+    }
 }
 
 /// The entity tags that the client holds already.
@@ -35,7 +39,14 @@ impl FromRequestParts<App> for Conditional {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self, Problem> {
-        Ok(Self(parts.headers.get_all(IF_NONE_MATCH).iter().cloned().collect()))
+        Ok(Self(
+            parts
+                .headers
+                .get_all(IF_NONE_MATCH)
+                .iter()
+                .cloned()
+                .collect(),
+        ))
     }
 }
 
@@ -55,7 +66,10 @@ impl Conditional {
 
     /// The tag comes from the content, so it holds across restarts and repositories.
     fn tagged(&self, content_type: &str, body: Bytes, also_tagged: &str) -> Response {
-        let digest = Sha256::new().chain_update(&body).chain_update(also_tagged).finalize();
+        let digest = Sha256::new()
+            .chain_update(&body)
+            .chain_update(also_tagged)
+            .finalize();
         self.with_digest(content_type, body, digest.into())
     }
 
@@ -93,7 +107,11 @@ impl FromRequestParts<App> for Page {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
         let conditional = Conditional::from_request_parts(parts, app).await?;
-        Ok(Self { paging: Query::of(&parts.uri)?, uri: parts.uri.clone(), conditional })
+        Ok(Self {
+            paging: Query::of(&parts.uri)?,
+            uri: parts.uri.clone(),
+            conditional,
+        })
     }
 }
 
@@ -113,7 +131,11 @@ impl Page {
     }
 
     pub(super) fn reply_whole(&self, Listing { json, digest }: Listing, total: usize) -> Response {
-        ([(TOTAL_COUNT, total)], self.conditional.with_digest("application/json", json, digest))
+        (
+            [(TOTAL_COUNT, total)],
+            self.conditional
+                .with_digest("application/json", json, digest),
+        )
             .into_response()
     }
 
@@ -122,7 +144,9 @@ impl Page {
     pub fn filters<T: DeserializeOwned>(&self, read_elsewhere: &[&str]) -> Result<T, Problem> {
         let others = [&["limit", "offset", "_"], read_elsewhere].concat();
         let own = parameters(&self.uri).filter(|(name, _)| !others.contains(&name.as_ref()));
-        let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(own).finish();
+        let query = url::form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(own)
+            .finish();
         serde_urlencoded::from_str(&query).map_err(|error| {
             Code::InvalidRequest.because(format!("the filters cannot be read: {error}"))
         })
@@ -135,7 +159,10 @@ impl Page {
 
     /// The offset and the limit.
     pub fn window(&self) -> (usize, usize) {
-        (self.paging.offset.unwrap_or(0), self.paging.limit.map_or(usize::MAX, usize::from))
+        (
+            self.paging.offset.unwrap_or(0),
+            self.paging.limit.map_or(usize::MAX, usize::from),
+        )
     }
 
     /// For items that are already cut to the [`Self::window`].
@@ -162,10 +189,18 @@ impl Page {
         let limit = self.paging.limit?.get();
         let is_other =
             |pair: &&str| !["", "offset", "limit"].contains(&pair.split('=').next().unwrap_or(""));
-        let pairs = self.uri.query().unwrap_or_default().split('&').filter(is_other);
+        let pairs = self
+            .uri
+            .query()
+            .unwrap_or_default()
+            .split('&')
+            .filter(is_other);
         let others: String = pairs.flat_map(|pair| [pair, "&"]).collect();
         let pages = [
-            ("next", offset.checked_add(limit).filter(|next| *next < total)),
+            (
+                "next",
+                offset.checked_add(limit).filter(|next| *next < total),
+            ),
             ("prev", (offset > 0).then(|| offset.saturating_sub(limit))),
             ("first", Some(0)),
             ("last", Some(total.saturating_sub(1) / limit * limit)),

@@ -41,20 +41,41 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         .routes(routes!(health::check_health))
         .routes(routes!(modules::list_modules, modules::register_module))
         .routes(routes!(modules::find_module, modules::delete_module))
-        .routes(routes!(modules::list_module_capabilities, modules::register_module_capability))
-        .routes(routes!(modules::list_module_skills, modules::register_module_skill))
-        .routes(routes!(modules::delete_module_skill, modules::report_module_skill_state))
-        .routes(routes!(capabilities::list_capabilities, capabilities::register_capability))
-        .routes(routes!(capabilities::find_capability, capabilities::delete_capability))
+        .routes(routes!(
+            modules::list_module_capabilities,
+            modules::register_module_capability
+        ))
+        .routes(routes!(
+            modules::list_module_skills,
+            modules::register_module_skill
+        ))
+        .routes(routes!(
+            modules::delete_module_skill,
+            modules::report_module_skill_state
+        ))
+        .routes(routes!(
+            capabilities::list_capabilities,
+            capabilities::register_capability
+        ))
+        .routes(routes!(
+            capabilities::find_capability,
+            capabilities::delete_capability
+        ))
         .routes(routes!(capabilities::list_capability_skills))
         .routes(routes!(skills::list_skills, skills::register_skill))
         .routes(routes!(skills::find_skill, skills::delete_skill))
         .routes(routes!(skills::report_skill_state))
         .routes(routes!(properties::list_properties))
         .routes(routes!(properties::find_property))
-        .routes(routes!(history::list_skill_executions, executions::execute_skill))
+        .routes(routes!(
+            history::list_skill_executions,
+            executions::execute_skill
+        ))
         .routes(routes!(executions::set_parameters))
-        .routes(routes!(history::list_service_executions, executions::execute_service))
+        .routes(routes!(
+            history::list_service_executions,
+            executions::execute_service
+        ))
         .routes(routes!(runs::list_runs, runs::create_run))
         .routes(routes!(runs::find_run))
         .routes(routes!(runs::cancel_run))
@@ -90,7 +111,10 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         .routes(routes!(opcua::list_servers))
         .routes(routes!(opcua::accept_certificate))
         .routes(routes!(opcua::find_client_certificate))
-        .routes(routes!(documents::list_documents, documents::create_document))
+        .routes(routes!(
+            documents::list_documents,
+            documents::create_document
+        ))
         .routes(routes!(
             documents::find_document,
             documents::replace_document,
@@ -101,7 +125,10 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         .routes(routes!(graph_operations::query))
         .routes(routes!(graph_operations::change_statements))
         .routes(routes!(graph_operations::list_neighbors))
-        .routes(routes!(repositories::list_repositories, repositories::create_repository))
+        .routes(routes!(
+            repositories::list_repositories,
+            repositories::create_repository
+        ))
         .routes(routes!(repositories::delete_repository))
         .routes(routes!(
             repositories::find_config,
@@ -112,7 +139,11 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         .routes(routes!(transfer::import_repository))
         .routes(routes!(users::find_caller))
         .routes(routes!(users::list_users, users::create_user))
-        .routes(routes!(users::find_user, users::change_user, users::delete_user))
+        .routes(routes!(
+            users::find_user,
+            users::change_user,
+            users::delete_user
+        ))
         .routes(routes!(users::list_tokens, users::create_token))
         .routes(routes!(users::revoke_token))
         .routes(routes!(audit::list_audit))
@@ -133,15 +164,20 @@ pub fn router(app: App, pages: Router<App>) -> Router {
     // Each body is read within our own limit.
     let router = router.layer(DefaultBodyLimit::disable());
     let skillup = Router::new().fallback_service(skillup.with_state(app.clone()));
-    let all = Router::new()
-        .nest_service(skillup::BASE_PATH, skillup.layer(map_request(skillup::to_api_path)));
+    let all = Router::new().nest_service(
+        skillup::BASE_PATH,
+        skillup.layer(map_request(skillup::to_api_path)),
+    );
     let all = all.fallback_service(router.with_state(app.clone()));
     guard::listener(all.layer(map_request(drop_closing_slash)), &app)
 }
 
 /// Adds the error reply and the roles everywhere, and mends what is axum's way but not OpenAPI's.
 fn complete(description: &mut utoipa::openapi::OpenApi) {
-    let schemes = [("basic", HttpAuthScheme::Basic), ("bearer", HttpAuthScheme::Bearer)];
+    let schemes = [
+        ("basic", HttpAuthScheme::Basic),
+        ("bearer", HttpAuthScheme::Bearer),
+    ];
     for (name, scheme) in schemes.clone() {
         let components = description.components.get_or_insert_default();
         components.add_security_scheme(name, SecurityScheme::Http(Http::new(scheme)));
@@ -157,27 +193,40 @@ fn complete(description: &mut utoipa::openapi::OpenApi) {
             ("patch", &mut item.patch),
             ("delete", &mut item.delete),
         ];
-        let mut all: Vec<_> =
-            all.into_iter().filter_map(|(verb, found)| Some((verb, found.as_mut()?))).collect();
-        let shares_a_handler =
-            all.windows(2).any(|pair| pair[0].1.operation_id == pair[1].1.operation_id);
+        let mut all: Vec<_> = all
+            .into_iter()
+            .filter_map(|(verb, found)| Some((verb, found.as_mut()?)))
+            .collect();
+        let shares_a_handler = all
+            .windows(2)
+            .any(|pair| pair[0].1.operation_id == pair[1].1.operation_id);
         for (verb, operation) in &mut all {
-            operation.responses.responses.insert("default".to_owned(), response.clone().into());
+            operation
+                .responses
+                .responses
+                .insert("default".to_owned(), response.clone().into());
             let method = verb.to_uppercase().parse().unwrap_or_default();
             let right = guard::needed_for(&method, &path.replacen(skillup::BASE_PATH, "/api", 1));
             operation.security = right.map(|_| {
                 Vec::from_iter(
-                    schemes.iter().map(|(name, _)| SecurityRequirement::new(*name, [""; 0])),
+                    schemes
+                        .iter()
+                        .map(|(name, _)| SecurityRequirement::new(*name, [""; 0])),
                 )
             });
             operation.extensions =
                 right.map(|right| [("x-roles", right.roles())].into_iter().collect());
             if shares_a_handler {
-                operation.operation_id =
-                    operation.operation_id.take().map(|id| format!("{verb}_{id}"));
+                operation.operation_id = operation
+                    .operation_id
+                    .take()
+                    .map(|id| format!("{verb}_{id}"));
             }
         }
-        description.paths.paths.insert(path.replace("{*", "{"), item);
+        description
+            .paths
+            .paths
+            .insert(path.replace("{*", "{"), item);
     }
 }
 
@@ -189,7 +238,10 @@ pub async fn drop_closing_slash(mut request: Request) -> Request {
         && !path.starts_with("/store/")
         && !path.contains("/rdf-graphs/")
     {
-        let query = uri.query().map(|query| format!("?{query}")).unwrap_or_default();
+        let query = uri
+            .query()
+            .map(|query| format!("?{query}"))
+            .unwrap_or_default();
         if let Ok(shortened) = format!("{path}{query}").parse() {
             *request.uri_mut() = shortened;
         }

@@ -32,14 +32,22 @@ impl Orders {
     pub(super) fn launch(self: &Arc<Self>, order: Order) {
         let (id, is_cancelling, (cancelled, ended, confirmed)) =
             (order.id, order.is_cancelling, Default::default());
-        let live = Arc::new(LiveOrder { record: Mutex::new(order), cancelled, ended, confirmed });
+        let live = Arc::new(LiveOrder {
+            record: Mutex::new(order),
+            cancelled,
+            ended,
+            confirmed,
+        });
         if is_cancelling {
             live.cancelled.cancel();
         }
         self.live.lock().insert(id, Arc::clone(&live));
         let orders = Arc::clone(self);
         tokio::spawn(async move {
-            orders.stopping.run_until_cancelled(orders.conduct(&live)).await;
+            orders
+                .stopping
+                .run_until_cancelled(orders.conduct(&live))
+                .await;
             live.ended.cancel();
         });
     }
@@ -50,7 +58,9 @@ impl Orders {
             (order.id, order.repository.clone())
         };
         let _hold = self.registry.hold(&repository);
-        live.cancelled.run_until_cancelled(self.registry.loaded(&repository)).await;
+        live.cancelled
+            .run_until_cancelled(self.registry.loaded(&repository))
+            .await;
         let (mut work, mut in_hand) = (FuturesUnordered::new(), BTreeSet::new());
         loop {
             let is_cancelled = live.cancelled.is_cancelled();
@@ -68,12 +78,16 @@ impl Orders {
                 }
             }
             if is_over {
-                self.live.lock().retain(|other, own| *other != id || !Arc::ptr_eq(own, live));
+                self.live
+                    .lock()
+                    .retain(|other, own| *other != id || !Arc::ptr_eq(own, live));
                 return;
             }
             let steps = live.record.lock().steps.clone();
-            let running =
-                steps.iter().enumerate().filter(|(_, step)| step.status == StepStatus::Running);
+            let running = steps
+                .iter()
+                .enumerate()
+                .filter(|(_, step)| step.status == StepStatus::Running);
             work.extend(
                 running
                     .filter(|(place, _)| in_hand.insert(*place))
@@ -100,7 +114,9 @@ impl Orders {
     ) {
         let mut outcome = first.await;
         while outcome.is_err() && !live.cancelled.is_cancelled() {
-            live.cancelled.run_until_cancelled(tokio::time::sleep(RETRY_PAUSE)).await;
+            live.cancelled
+                .run_until_cancelled(tokio::time::sleep(RETRY_PAUSE))
+                .await;
             outcome = self.change(live, |_| {}).await;
         }
         if outcome.is_ok() {
@@ -124,16 +140,25 @@ impl Orders {
         change: F,
     ) -> impl Future<Output = Result<(), OrderError>> + use<F> {
         let mut order = live.record.lock();
-        let before = (order.status, Vec::from_iter(order.steps.iter().map(|step| step.status)));
+        let before = (
+            order.status,
+            Vec::from_iter(order.steps.iter().map(|step| step.status)),
+        );
         change(&mut order);
         let saved = self.journal.save_order(order.clone(), Vec::new());
-        let steps = order.steps.iter().zip(before.1).filter(|(step, was)| step.status != *was);
+        let steps = order
+            .steps
+            .iter()
+            .zip(before.1)
+            .filter(|(step, was)| step.status != *was);
         let steps = steps.map(|(step, _)| Happening::Order {
             id: order.id,
             step: Some(step.name.clone()),
             status: step.status.name(),
         });
-        self.registry.events.publish(steps.map(|happening| (order.repository.clone(), happening)));
+        self.registry
+            .events
+            .publish(steps.map(|happening| (order.repository.clone(), happening)));
         if order.status != before.0 {
             self.announce(&order);
         }
@@ -158,9 +183,18 @@ impl Orders {
                 let request = request.ok_or_else(|| {
                     OrderError::Invalid("the step names nothing to run".to_owned())
                 })?;
-                let origin = Origin { user: order.user.clone(), order: Some(order.id) };
+                let origin = Origin {
+                    user: order.user.clone(),
+                    order: Some(order.id),
+                };
                 let run = Run::new(order.repository.clone(), request, origin);
-                self.runs.submit(Run { idempotency_key: Some(key), ..run }).await?.id
+                self.runs
+                    .submit(Run {
+                        idempotency_key: Some(key),
+                        ..run
+                    })
+                    .await?
+                    .id
             }
         };
         if step.run.is_none() {
@@ -170,7 +204,12 @@ impl Orders {
             }));
         }
         drop(order);
-        if live.cancelled.run_until_cancelled(self.runs.wait(run)).await.is_none() {
+        if live
+            .cancelled
+            .run_until_cancelled(self.runs.wait(run))
+            .await
+            .is_none()
+        {
             let _ = self.runs.cancel(run).await;
         }
         match self.runs.wait(run).await? {
@@ -221,8 +260,11 @@ fn advance(order: &mut Order, is_cancelled: bool) {
     use StepStatus::{Pending, Running, Succeeded, Waiting};
 
     if order.steps.iter().all(|step| step.status == Succeeded) {
-        order.pieces_done =
-            if order.steps.is_empty() { order.quantity } else { order.pieces_done + 1 };
+        order.pieces_done = if order.steps.is_empty() {
+            order.quantity
+        } else {
+            order.pieces_done + 1
+        };
         if order.pieces_done >= order.quantity {
             (order.status, order.finished) = (Status::Succeeded, Some(Timestamp::now()));
             return;
@@ -245,13 +287,21 @@ fn advance(order: &mut Order, is_cancelled: bool) {
                 .iter()
                 .filter_map(|step| Some(format!("step {:?}: {}", step.name, step.error.as_ref()?)));
             order.reasons = errors.collect();
-            order.status = if is_cancelled { Status::Cancelled } else { Status::Failed };
+            order.status = if is_cancelled {
+                Status::Cancelled
+            } else {
+                Status::Failed
+            };
             order.finished = Some(Timestamp::now());
         }
         return;
     }
     let done = BTreeSet::from_iter(
-        order.steps.iter().filter(|step| step.status == Succeeded).map(|step| step.name.clone()),
+        order
+            .steps
+            .iter()
+            .filter(|step| step.status == Succeeded)
+            .map(|step| step.name.clone()),
     );
     for step in &mut order.steps {
         if step.status == Pending && step.predecessors().all(|name| done.contains(name)) {

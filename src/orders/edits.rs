@@ -16,7 +16,9 @@ pub fn confirm(
     snapshot: &Snapshot,
 ) -> Result<(), OrderError> {
     let in_hand = order.pieces_done + 1;
-    let step = order.step(name).ok_or_else(|| OrderError::NotFound(format!("step {name:?}")))?;
+    let step = order
+        .step(name)
+        .ok_or_else(|| OrderError::NotFound(format!("step {name:?}")))?;
     if piece.is_none() && order.quantity > 1 {
         return Err(OrderError::Invalid(format!(
             "say which piece is confirmed; piece {in_hand} is in hand"
@@ -40,9 +42,13 @@ pub fn note_file(order: &mut Order, name: &str, bytes: &[u8]) -> Result<(), Orde
         || name.starts_with('.')
         || name.contains(|sign: char| sign.is_control() || "/\\".contains(sign))
     {
-        Err(OrderError::Invalid(format!("{name:?} is no plain file name of up to 200 bytes")))
+        Err(OrderError::Invalid(format!(
+            "{name:?} is no plain file name of up to 200 bytes"
+        )))
     } else if order.files.len() > MAX_FILES {
-        Err(OrderError::Invalid(format!("an order has at most {MAX_FILES} files")))
+        Err(OrderError::Invalid(format!(
+            "an order has at most {MAX_FILES} files"
+        )))
     } else if bytes.len() > limits::mib(limits::get().max_file_mib) {
         Err(OrderError::FileTooLarge(name.to_owned()))
     } else {

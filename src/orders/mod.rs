@@ -88,7 +88,14 @@ impl Orders {
         stopping: CancellationToken,
     ) -> Result<Arc<Self>, JournalError> {
         let (running, (live, turn)) = (journal.running_orders().await?, Default::default());
-        let orders = Arc::new(Self { registry, runs, journal, live, turn, stopping });
+        let orders = Arc::new(Self {
+            registry,
+            runs,
+            journal,
+            live,
+            turn,
+            stopping,
+        });
         running.into_iter().for_each(|order| orders.launch(order));
         Ok(orders)
     }
@@ -99,7 +106,13 @@ impl Orders {
         snapshot: Arc<Snapshot>,
         inquiry: Inquiry,
     ) -> Result<Order, OrderError> {
-        let Inquiry { customer, quantity, work, defaults, files } = inquiry;
+        let Inquiry {
+            customer,
+            quantity,
+            work,
+            defaults,
+            files,
+        } = inquiry;
         if !(1..=MAX_QUANTITY).contains(&quantity) {
             return Err(OrderError::Invalid(format!(
                 "the quantity must be from 1 to {MAX_QUANTITY}"
@@ -137,7 +150,11 @@ impl Orders {
                     .plan(Arc::clone(&snapshot), requirement.clone(), max_steps)
                     .await?;
                 order.follow(&plan);
-                order.planned = Some(Planned { requirement, max_steps, plan });
+                order.planned = Some(Planned {
+                    requirement,
+                    max_steps,
+                    plan,
+                });
                 if order.status == Status::Planned {
                     let fault = check::check(&mut order, &snapshot, &self.runs).err();
                     order.reasons.extend(fault);
@@ -148,7 +165,9 @@ impl Orders {
                 check::check(&mut order, &snapshot, &self.runs).map_err(OrderError::Invalid)?;
             }
             Work::Listed(_) => {
-                return Err(OrderError::Invalid(format!("an order lists 1 to {MAX_STEPS} steps")));
+                return Err(OrderError::Invalid(format!(
+                    "an order lists 1 to {MAX_STEPS} steps"
+                )));
             }
         }
         self.journal.save_order(order.clone(), files).await?;
@@ -157,7 +176,10 @@ impl Orders {
     }
 
     pub async fn find(&self, id: Uuid) -> Result<Order, OrderError> {
-        self.journal.order(id).await?.ok_or_else(|| OrderError::NotFound(format!("order {id}")))
+        self.journal
+            .order(id)
+            .await?
+            .ok_or_else(|| OrderError::NotFound(format!("order {id}")))
     }
 
     /// The record once the order has ended, or as it stands if the registry stops first.
@@ -178,10 +200,17 @@ impl Orders {
         let seen = self.find(id).await?;
         let snapshot = self.registry.by_id(&seen.repository)?;
         let mut fresh = None;
-        if let Some(Planned { requirement, max_steps, .. }) =
-            seen.planned.filter(|_| seen.started.is_none())
+        if let Some(Planned {
+            requirement,
+            max_steps,
+            ..
+        }) = seen.planned.filter(|_| seen.started.is_none())
         {
-            fresh = Some(self.registry.plan(Arc::clone(&snapshot), requirement, max_steps).await?);
+            fresh = Some(
+                self.registry
+                    .plan(Arc::clone(&snapshot), requirement, max_steps)
+                    .await?,
+            );
         }
         let order = self.edit(
             id,
@@ -206,8 +235,11 @@ impl Orders {
                 order.user = user;
                 let were_manual = Vec::from_iter(order.steps.iter().map(|step| step.is_manual));
                 check::check(order, &snapshot, runs).map_err(OrderError::Invalid)?;
-                let changed =
-                    order.steps.iter().zip(were_manual).find(|(step, was)| step.is_manual != *was);
+                let changed = order
+                    .steps
+                    .iter()
+                    .zip(were_manual)
+                    .find(|(step, was)| step.is_manual != *was);
                 if let Some((Step { name, .. }, _)) = changed.filter(|_| order.planned.is_none()) {
                     return Err(OrderError::Invalid(format!(
                         "step {name:?} has lost or gained its skill since the order was placed"
@@ -249,7 +281,8 @@ impl Orders {
                         )));
                     }
                     (StepStatus::Interrupted, Some(Finding::Done(outputs))) => {
-                        step.outputs.extend(outputs.remove(&step.name).unwrap_or_default());
+                        step.outputs
+                            .extend(outputs.remove(&step.name).unwrap_or_default());
                         StepStatus::Succeeded
                     }
                     _ => {
@@ -259,7 +292,11 @@ impl Orders {
                 };
                 step.error = None;
             }
-            for step in order.steps.iter().filter(|step| step.status == StepStatus::Succeeded) {
+            for step in order
+                .steps
+                .iter()
+                .filter(|step| step.status == StepStatus::Succeeded)
+            {
                 check::check_outputs(order, step, &step.outputs, &snapshot)
                     .map_err(OrderError::Invalid)?;
             }
@@ -272,10 +309,18 @@ impl Orders {
     /// An order of format 1 may call a step failed although nobody knows how its work ended.
     async fn runs_whose_work_may_be_done(&self, order: &Order) -> Result<Vec<RunId>, OrderError> {
         let mut doubtful = Vec::new();
-        for id in
-            order.steps.iter().filter(|step| step.has_gone_wrong()).filter_map(|step| step.run)
+        for id in order
+            .steps
+            .iter()
+            .filter(|step| step.has_gone_wrong())
+            .filter_map(|step| step.run)
         {
-            if self.journal.run(id).await?.is_some_and(|run| run.work().may_be_done()) {
+            if self
+                .journal
+                .run(id)
+                .await?
+                .is_some_and(|run| run.work().may_be_done())
+            {
                 doubtful.push(id);
             }
         }
@@ -284,9 +329,17 @@ impl Orders {
 
     /// Returns when its runs have been stopped.
     pub async fn cancel(self: &Arc<Self>, id: Uuid) -> Result<Order, OrderError> {
-        let cancellable = [Status::Planned, Status::Unsolvable, Status::Failed, Status::Cancelled];
+        let cancellable = [
+            Status::Planned,
+            Status::Unsolvable,
+            Status::Failed,
+            Status::Cancelled,
+        ];
         loop {
-            if let Some(live) = self.live_order(id).filter(|live| !live.ended.is_cancelled()) {
+            if let Some(live) = self
+                .live_order(id)
+                .filter(|live| !live.ended.is_cancelled())
+            {
                 live.cancelled.cancel();
                 live.ended.cancelled().await;
             }
@@ -301,7 +354,10 @@ impl Orders {
             });
             match outcome.await {
                 // It has been started in the meantime.
-                Err(_) if self.live_order(id).is_some_and(|live| !live.ended.is_cancelled()) => {}
+                Err(_)
+                    if self
+                        .live_order(id)
+                        .is_some_and(|live| !live.ended.is_cancelled()) => {}
                 outcome => return outcome,
             }
         }
@@ -309,7 +365,10 @@ impl Orders {
 
     /// Returns at once. From then on, no order that is running begins another step.
     pub fn cancel_all(&self) {
-        self.live.lock().values().for_each(|live| live.cancelled.cancel());
+        self.live
+            .lock()
+            .values()
+            .for_each(|live| live.cancelled.cancel());
     }
 
     /// `piece` keeps a repeated request from confirming the next one.
@@ -321,11 +380,14 @@ impl Orders {
         outputs: Values,
     ) -> Result<Order, OrderError> {
         let seen = self.find(id).await?;
-        let (not_running, snapshot) =
-            (wrong_status(&seen, &[Status::Running]), self.registry.by_id(&seen.repository)?);
+        let (not_running, snapshot) = (
+            wrong_status(&seen, &[Status::Running]),
+            self.registry.by_id(&seen.repository)?,
+        );
         let (live, mut outcome) = (self.live_order(id).ok_or(not_running)?, Ok(()));
-        let saved =
-            self.change(&live, |order| outcome = confirm(order, name, piece, outputs, &snapshot));
+        let saved = self.change(&live, |order| {
+            outcome = confirm(order, name, piece, outputs, &snapshot)
+        });
         live.confirmed.notify_one();
         saved.await?;
         outcome?;
@@ -339,9 +401,12 @@ impl Orders {
         bytes: Bytes,
     ) -> Result<Order, OrderError> {
         let files = vec![(name.clone(), bytes.clone())];
-        self.edit(id, &[Status::Planned, Status::Unsolvable], files, move |order, _| {
-            note_file(order, &name, &bytes)
-        })
+        self.edit(
+            id,
+            &[Status::Planned, Status::Unsolvable],
+            files,
+            move |order, _| note_file(order, &name, &bytes),
+        )
         .await
     }
 
@@ -354,9 +419,14 @@ impl Orders {
             ));
         }
         self.journal.delete_order(id).await?;
-        self.registry
-            .events
-            .publish([(order.repository, Happening::Order { id, step: None, status: "deleted" })]);
+        self.registry.events.publish([(
+            order.repository,
+            Happening::Order {
+                id,
+                step: None,
+                status: "deleted",
+            },
+        )]);
         Ok(())
     }
 
@@ -387,7 +457,8 @@ impl Orders {
             }
             Ok(order)
         });
-        task.await.map_err(|error| RegistryError::Internal(error.to_string()))?
+        task.await
+            .map_err(|error| RegistryError::Internal(error.to_string()))?
     }
 
     fn live_order(&self, id: Uuid) -> Option<Arc<LiveOrder>> {
@@ -395,8 +466,14 @@ impl Orders {
     }
 
     fn announce(&self, order: &Order) {
-        let happening = Happening::Order { id: order.id, step: None, status: order.status.name() };
-        self.registry.events.publish([(order.repository.clone(), happening)]);
+        let happening = Happening::Order {
+            id: order.id,
+            step: None,
+            status: order.status.name(),
+        };
+        self.registry
+            .events
+            .publish([(order.repository.clone(), happening)]);
     }
 }
 

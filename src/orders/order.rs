@@ -153,27 +153,40 @@ impl Order {
             ..Step::default()
         };
         self.steps = plan.steps.iter().enumerate().map(step).collect();
-        self.status = if plan.solvable { Status::Planned } else { Status::Unsolvable };
+        self.status = if plan.solvable {
+            Status::Planned
+        } else {
+            Status::Unsolvable
+        };
         self.reasons = plan.reasons.clone();
     }
 }
 
 impl Step {
     pub fn skill(&self) -> Option<&Iri> {
-        let Some(Subject::Skill(iri)) = &self.subject else { return None };
+        let Some(Subject::Skill(iri)) = &self.subject else {
+            return None;
+        };
         Some(iri)
     }
 
     pub fn capability(&self) -> Option<&Iri> {
-        let Some(Subject::Capability(iri)) = &self.subject else { return None };
+        let Some(Subject::Capability(iri)) = &self.subject else {
+            return None;
+        };
         Some(iri)
     }
 
     pub fn predecessors(&self) -> impl Iterator<Item = &String> {
-        self.after.iter().chain(self.sources.values().map(|[step, _]| step))
+        self.after
+            .iter()
+            .chain(self.sources.values().map(|[step, _]| step))
     }
 
     pub fn has_gone_wrong(&self) -> bool {
-        matches!(self.status, StepStatus::Failed | StepStatus::Interrupted | StepStatus::Cancelled)
+        matches!(
+            self.status,
+            StepStatus::Failed | StepStatus::Interrupted | StepStatus::Cancelled
+        )
     }
 }

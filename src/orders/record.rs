@@ -30,7 +30,11 @@ impl Journal {
 
     /// For a cancellation that the disk has not taken. It then holds after a restart all the same.
     pub(super) async fn note_cancellation(&self, id: Uuid) {
-        let note = EndNote { id, status: runs::Status::Cancelled, work: Work::Unknown };
+        let note = EndNote {
+            id,
+            status: runs::Status::Cancelled,
+            work: Work::Unknown,
+        };
         if !self.note_in_reserve(note).await {
             tracing::error!("the cancellation of order {id} is not on disk yet");
         }
@@ -42,7 +46,9 @@ impl Journal {
 
     pub(super) async fn order(&self, id: Uuid) -> Result<Option<Order>, JournalError> {
         let query = "SELECT content FROM orders WHERE id = ?";
-        let found = self.query(move |sql| Ok(read(sql, query, [id.to_string()])?.pop())).await?;
+        let found = self
+            .query(move |sql| Ok(read(sql, query, [id.to_string()])?.pop()))
+            .await?;
         Ok(found.map(|order| self.newest(id, order)))
     }
 
@@ -61,14 +67,21 @@ impl Journal {
         filter: Filter,
     ) -> Result<Found<Order>, JournalError> {
         let names = statuses.iter().map(|status| status.name());
-        let Found { items, total } = self.find_by_status::<Order>("orders", names, filter).await?;
-        let items = items.into_iter().map(|order| self.newest(order.id, order)).collect();
+        let Found { items, total } = self
+            .find_by_status::<Order>("orders", names, filter)
+            .await?;
+        let items = items
+            .into_iter()
+            .map(|order| self.newest(order.id, order))
+            .collect();
         Ok(Found { items, total })
     }
 
     pub(super) async fn delete_order(&self, id: Uuid) -> Result<(), JournalError> {
         self.submit(move |sql| {
-            Ok(sql.execute("DELETE FROM orders WHERE id = ?", [id.to_string()]).map(drop)?)
+            Ok(sql
+                .execute("DELETE FROM orders WHERE id = ?", [id.to_string()])
+                .map(drop)?)
         })
         .await?;
         self.forget_unsaved(id);
@@ -82,7 +95,9 @@ impl Journal {
     ) -> Result<Option<Vec<u8>>, JournalError> {
         let query = "SELECT bytes FROM order_files WHERE order_id = ? AND name = ?";
         self.query(move |sql| {
-            Ok(sql.query_row(query, [id.to_string(), name], |row| row.get(0)).optional()?)
+            Ok(sql
+                .query_row(query, [id.to_string(), name], |row| row.get(0))
+                .optional()?)
         })
         .await
     }
@@ -90,7 +105,10 @@ impl Journal {
     /// For a copy. An order that was under way may since have gone further, and must not go on from here.
     pub async fn cancel_unfinished_orders(&self) -> Result<(), JournalError> {
         let query = "SELECT content FROM orders WHERE status IN ('running', 'failed')";
-        for mut order in self.submit(move |sql| read::<Order>(sql, query, [])).await? {
+        for mut order in self
+            .submit(move |sql| read::<Order>(sql, query, []))
+            .await?
+        {
             order.status = Status::Cancelled;
             order.reasons.push(
                 "it was unfinished when the backup was made, and may have gone on since".to_owned(),

@@ -93,25 +93,47 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 impl CallError {
     pub fn new(endpoint: String, delivery: Delivery, cause: String) -> Self {
-        Self { endpoint, delivery, is_timeout: false, is_denied: false, cause }
+        Self {
+            endpoint,
+            delivery,
+            is_timeout: false,
+            is_denied: false,
+            cause,
+        }
     }
 }
 
 impl Request {
     pub fn new(method: Method, url: Url) -> Self {
-        let largest_reply = (limits::get().max_device_reply_mib, "see --max-device-reply-mib");
-        Self { method, url, headers: HeaderMap::new(), body: Bytes::new(), largest_reply }
+        let largest_reply = (
+            limits::get().max_device_reply_mib,
+            "see --max-device-reply-mib",
+        );
+        Self {
+            method,
+            url,
+            headers: HeaderMap::new(),
+            body: Bytes::new(),
+            largest_reply,
+        }
     }
 
     pub fn with_json(mut self, json: &serde_json::Value) -> Self {
-        self.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        Self { body: json.to_string().into(), ..self }
+        self.headers
+            .insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        Self {
+            body: json.to_string().into(),
+            ..self
+        }
     }
 }
 
 impl Client {
     pub fn no_slower_than(&self, limit: Duration) -> Self {
-        Self { reply_timeout: self.reply_timeout.min(limit), ..self.clone() }
+        Self {
+            reply_timeout: self.reply_timeout.min(limit),
+            ..self.clone()
+        }
     }
 
     pub async fn call(&self, request: Request) -> Result<Reply, CallError> {
@@ -128,7 +150,11 @@ impl Client {
         loop {
             attempts.extend(waiting.next().map(|(choice, url)| async move {
                 let stream = timeout(limit, open(&self.policy, url)).await;
-                (choice, url, stream.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())))
+                (
+                    choice,
+                    url,
+                    stream.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())),
+                )
             }));
             // A timer that is not needed would still wake the runtime's other thread.
             let outcome = if waiting.len() == 0 {
@@ -139,19 +165,28 @@ impl Client {
             match outcome {
                 Ok(Some((choice, _, Ok(stream)))) => {
                     let (request, client) = (requests.swap_remove(choice), self.clone());
-                    return Ok(Call { choice, request, stream, client });
+                    return Ok(Call {
+                        choice,
+                        request,
+                        stream,
+                        client,
+                    });
                 }
                 Ok(Some((_, url, Err(error)))) => failures.push((url, error)),
                 Ok(None) => break,
                 Err(_) => {}
             }
         }
-        let tried: Vec<_> =
-            failures.iter().map(|(url, error)| format!("{url} ({error})")).collect();
+        let tried: Vec<_> = failures
+            .iter()
+            .map(|(url, error)| format!("{url} ({error})"))
+            .collect();
         Err(CallError {
             endpoint: urls.first().map(Url::to_string).unwrap_or_default(),
             delivery: Delivery::NotSent,
-            is_timeout: failures.iter().all(|(_, error)| error.kind() == io::ErrorKind::TimedOut),
+            is_timeout: failures
+                .iter()
+                .all(|(_, error)| error.kind() == io::ErrorKind::TimedOut),
             is_denied: failures.iter().all(|(_, error)| is_denial(error)),
             cause: format!("no connection to {}", tried.join(" or ")),
         })
@@ -167,7 +202,10 @@ impl Call {
             Ok(Err(error)) => (false, format!("{endpoint} gave no usable answer ({error})")),
             Err(_) => (true, format!("{endpoint} did not answer within {limit:?}")),
         };
-        Err(CallError { is_timeout, ..CallError::new(endpoint.into(), Delivery::Unknown, cause) })
+        Err(CallError {
+            is_timeout,
+            ..CallError::new(endpoint.into(), Delivery::Unknown, cause)
+        })
     }
 }
 
@@ -183,10 +221,22 @@ impl Reply {
     }
 
     pub fn unusable(&self, why: &str) -> CallError {
-        let Self { endpoint, status, body, .. } = self;
+        let Self {
+            endpoint,
+            status,
+            body,
+            ..
+        } = self;
         let start = String::from_utf8_lossy(&body[..body.len().min(300)]);
-        let delivery = if status.is_client_error() { Delivery::Refused } else { Delivery::Arrived };
-        let cause = format!("the answer of {endpoint} {why}: {status} {:?}", start.trim());
+        let delivery = if status.is_client_error() {
+            Delivery::Refused
+        } else {
+            Delivery::Arrived
+        };
+        let cause = format!(
+            "the answer of {endpoint} {why}: {status} {:?}",
+            start.trim()
+        );
         CallError::new(endpoint.to_string(), delivery, cause)
     }
 }
@@ -217,7 +267,10 @@ pub fn canonical_host(host: &str) -> String {
 }
 
 pub fn address(url: &Url) -> Option<(String, u16)> {
-    Some((url.host_str()?.trim_matches(['[', ']']).to_owned(), url.port_or_known_default()?))
+    Some((
+        url.host_str()?.trim_matches(['[', ']']).to_owned(),
+        url.port_or_known_default()?,
+    ))
 }
 
 async fn open(policy: &Policy, url: &Url) -> io::Result<Box<dyn Stream>> {
@@ -239,17 +292,31 @@ async fn open(policy: &Policy, url: &Url) -> io::Result<Box<dyn Stream>> {
 }
 
 pub fn tls_provider() -> Arc<rustls::crypto::CryptoProvider> {
-    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere")]
+    #[allow(
+        deprecated,
+        reason = "ring lacks post-quantum key exchange, but builds anywhere"
+    )]
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
 type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
 async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply, AnyError> {
-    let Request { method, url, mut headers, body, largest_reply: (most, origin) } = request;
-    headers.insert(HOST, url[Position::BeforeHost..Position::AfterPort].try_into()?);
+    let Request {
+        method,
+        url,
+        mut headers,
+        body,
+        largest_reply: (most, origin),
+    } = request;
+    headers.insert(
+        HOST,
+        url[Position::BeforeHost..Position::AfterPort].try_into()?,
+    );
     headers.insert(USER_AGENT, HeaderValue::from_static("skillgraph"));
-    headers.entry(ACCEPT).or_insert(HeaderValue::from_static("application/json, */*"));
+    headers
+        .entry(ACCEPT)
+        .or_insert(HeaderValue::from_static("application/json, */*"));
     // A caller's framing could make a second request out of the body.
     headers.remove(CONTENT_LENGTH);
     headers.remove(TRANSFER_ENCODING);
@@ -257,13 +324,18 @@ async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply, An
         headers.insert(CONTENT_LENGTH, body.len().into());
     }
     let target = &url[Position::BeforePath..Position::AfterQuery];
-    let mut message = http::Request::builder().method(method).uri(target).body(Full::new(body))?;
+    let mut message = http::Request::builder()
+        .method(method)
+        .uri(target)
+        .body(Full::new(body))?;
     *message.headers_mut() = headers;
 
     // Small embedded servers match header names by their usual capitals.
     let mut builder = hyper::client::conn::http1::Builder::new();
-    let (mut sender, connection) =
-        builder.title_case_headers(true).handshake(TokioIo::new(stream)).await?;
+    let (mut sender, connection) = builder
+        .title_case_headers(true)
+        .handshake(TokioIo::new(stream))
+        .await?;
     let answer = async {
         let (head, body) = sender.send_request(message).await?.into_parts();
         match Limited::new(body, limits::mib(most)).collect().await {
@@ -283,5 +355,10 @@ async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply, An
         never = transfer => never,
         answer = answer => answer?,
     };
-    Ok(Reply { endpoint: url, status: head.status, headers: head.headers, body })
+    Ok(Reply {
+        endpoint: url,
+        status: head.status,
+        headers: head.headers,
+        body,
+    })
 }

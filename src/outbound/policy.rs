@@ -31,7 +31,10 @@ impl Policy {
     /// For calls to an address that the user has typed.
     pub fn open() -> Self {
         let ranges = ["0.0.0.0/0", "::/0", "169.254.0.0/16", "fe80::/10"];
-        Self { allowed: ranges.iter().flat_map(|range| range.parse()).collect(), ..Self::default() }
+        Self {
+            allowed: ranges.iter().flat_map(|range| range.parse()).collect(),
+            ..Self::default()
+        }
     }
 
     /// A name is resolved once, and only the addresses that have passed are tried.
@@ -46,9 +49,10 @@ impl Policy {
         let stream = match (TcpStream::connect(&passed[..]).await, denial) {
             (Err(_), Some(denial)) if passed.is_empty() => Err(io::Error::other(denial)),
             // An allowed address is down, which is an outage whatever the others are.
-            (Err(outage), Some(denial)) => {
-                Err(io::Error::new(outage.kind(), format!("{outage}; besides, {denial}")))
-            }
+            (Err(outage), Some(denial)) => Err(io::Error::new(
+                outage.kind(),
+                format!("{outage}; besides, {denial}"),
+            )),
             (outcome, _) => outcome,
         }?;
         stream.set_nodelay(true)?;
@@ -107,7 +111,10 @@ mod tests {
         closed.bind(([127, 0, 0, 1], 0).into()).unwrap();
         let down = closed.local_addr().unwrap();
         let denied = SocketAddr::from(([127, 0, 0, 2], down.port()));
-        let policy = Policy { denied: vec![denied.ip().into()], ..Policy::default() };
+        let policy = Policy {
+            denied: vec![denied.ip().into()],
+            ..Policy::default()
+        };
         assert!(is_denial(&policy.connect(denied).await.unwrap_err()));
         let outage = policy.connect(&[denied, down][..]).await.unwrap_err();
         assert!(!is_denial(&outage));
@@ -130,15 +137,30 @@ mod tests {
             ("", "", "192.0.2.1:9091", "itself"),
             ("", "", "192.0.2.7:9091", ""),
             ("192.0.2.0/24", "", "198.51.100.7:80", "--outbound-allow"),
-            ("192.0.2.0/24", "192.0.2.7/32", "192.0.2.7:80", "--outbound-deny"),
+            (
+                "192.0.2.0/24",
+                "192.0.2.7/32",
+                "192.0.2.7:80",
+                "--outbound-deny",
+            ),
             ("", "127.0.0.0/8", "0.0.0.0:80", "--outbound-deny"),
         ] {
             let [allowed, denied] = [allowed, denied].map(|text| Vec::from_iter(text.parse()));
             let own = ["127.0.0.1:9090", "0.0.0.0:9091"].map(|text| text.parse().unwrap());
-            let policy = Policy { allowed, denied, own_listeners: own.to_vec().into() };
+            let policy = Policy {
+                allowed,
+                denied,
+                own_listeners: own.to_vec().into(),
+            };
             let found = policy.check(to.parse().unwrap(), |ip| ip.to_string() == "192.0.2.1");
-            let found = found.err().map(|denial| denial.to_string()).unwrap_or_default();
-            assert!(found.contains(verdict) && found.is_empty() == verdict.is_empty(), "{to}");
+            let found = found
+                .err()
+                .map(|denial| denial.to_string())
+                .unwrap_or_default();
+            assert!(
+                found.contains(verdict) && found.is_empty() == verdict.is_empty(),
+                "{to}"
+            );
         }
     }
 }

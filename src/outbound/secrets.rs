@@ -29,7 +29,9 @@ fn without_login(mut rest: &str) -> &str {
             None if !is_host_and_port(authority) => rest.find('@'),
             found => found,
         };
-        let Some(position) = end_of_login else { return rest };
+        let Some(position) = end_of_login else {
+            return rest;
+        };
         rest = &rest[position + 1..];
     }
 }
@@ -69,17 +71,29 @@ mod tests {
     #[test]
     fn logins_and_queries_are_hidden() {
         for (text, shown) in [
-            ("http://ann:secret@plc.test/a@b?key=secret", "http://plc.test/a@b"),
+            (
+                "http://ann:secret@plc.test/a@b?key=secret",
+                "http://plc.test/a@b",
+            ),
             ("http://secret@plc.test", "http://plc.test"),
             ("GET ann:secret@plc.test/x", "GET plc.test/x"),
             ("//ann:secret@plc.test/x", "plc.test/x"),
             ("http://ann:se@cret@plc.test/", "http://plc.test/"),
             ("http://ann:se/cret@plc.test/a@b", "http://plc.test/a@b"),
-            ("http://ann:se?cret@plc.test/?key=a@secret", "http://plc.test/"),
+            (
+                "http://ann:se?cret@plc.test/?key=a@secret",
+                "http://plc.test/",
+            ),
             ("http://ann:se#cret@plc.test/", "http://plc.test/"),
-            ("http://hall/ann:secret@plc.test/", "http://hall/…@plc.test/"),
+            (
+                "http://hall/ann:secret@plc.test/",
+                "http://hall/…@plc.test/",
+            ),
             ("http://plc.test?next=http://a@secret", "http://plc.test"),
-            ("http://a:secret@one/,http://b:secret@two/", "http://one/,http://two/"),
+            (
+                "http://a:secret@one/,http://b:secret@two/",
+                "http://one/,http://two/",
+            ),
         ] {
             assert_eq!(without_secrets(text), shown);
         }

@@ -9,13 +9,20 @@ use super::value::in_words;
 
 pub fn about_the_request(problem: &Problem<'_>) -> Vec<String> {
     let open = problem.request.reads.iter().filter_map(|read| {
-        let range = problem.start.get(read.property).filter(|range| range.point().is_none())?;
+        let range = problem
+            .start
+            .get(read.property)
+            .filter(|range| range.point().is_none())?;
         let (name, has) = (&read.quantity.name, in_words(range, read.sort));
         Some(format!(
             "the part has {name} {has}, and is assumed to have the value that suits the plan"
         ))
     });
-    let asked = problem.request.roles.output.filter(|_| problem.goal_class().is_none());
+    let asked = problem
+        .request
+        .roles
+        .output
+        .filter(|_| problem.goal_class().is_none());
     let classes = asked.into_iter().flat_map(|item| &item.classes);
     let unmade = classes.map(|class| {
         format!(
@@ -35,7 +42,9 @@ pub fn about_a_step(
 ) -> Vec<String> {
     let (name, roles, mut said) = (operation.name(), &operation.roles, Vec::new());
     for constraint in &roles.model.empty_constraints {
-        said.push(format!("{name} names the constraint {constraint}, which is described nowhere"));
+        said.push(format!(
+            "{name} names the constraint {constraint}, which is described nowhere"
+        ));
     }
     for &item in &roles.further_inputs {
         let quantities = roles.model.quantities.iter().enumerate();
@@ -57,7 +66,10 @@ pub fn about_a_step(
             .iter()
             .filter(|read| operation.uses().all(|used| used.property != read.property));
         let kept = given.map(|read| {
-            format!(", and assumed to have the {} that the request gives", read.quantity.name)
+            format!(
+                ", and assumed to have the {} that the request gives",
+                read.quantity.name
+            )
         });
         said.push(format!(
             "{name} begins a new part, taken from its stock{}",
@@ -68,8 +80,16 @@ pub fn about_a_step(
     let is_steered = !step.parameters.is_empty()
         || operation.choices().next().is_some()
         || !roles.constraints.is_empty();
-    for (write, assured) in operation.writes.iter().zip(&case.after).filter(|_| !is_steered) {
-        let mut asked = problem.goals.iter().filter(|goal| goal.property == write.property);
+    for (write, assured) in operation
+        .writes
+        .iter()
+        .zip(&case.after)
+        .filter(|_| !is_steered)
+    {
+        let mut asked = problem
+            .goals
+            .iter()
+            .filter(|goal| goal.property == write.property);
         if asked.any(|goal| goal.range.hull(assured) != goal.range) && assured.point().is_none() {
             said.push(format!(
                 "{name} assures only {} {}, and is assumed to reach {}",

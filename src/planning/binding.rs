@@ -20,13 +20,20 @@ pub fn step(
     warnings: &mut Vec<String>,
 ) -> Step {
     let (capability, model) = (operation.iri, operation.roles.model);
-    let is_described =
-        |module: &Iri| model.quantities.iter().any(|one| one.module.as_ref() == Some(module));
+    let is_described = |module: &Iri| {
+        model
+            .quantities
+            .iter()
+            .any(|one| one.module.as_ref() == Some(module))
+    };
     let of_skills = catalog
         .realised_by
         .targets(capability)
         .flat_map(|skill| catalog.provides_skill.sources(skill));
-    let modules = catalog.provides_capability.sources(capability).chain(of_skills);
+    let modules = catalog
+        .provides_capability
+        .sources(capability)
+        .chain(of_skills);
     let module = modules.min_by_key(|module| {
         (
             !operation
@@ -58,8 +65,10 @@ pub fn step(
         for (name, place) in bound {
             let expected = variable(skill, &name).map(|one| one.value_type);
             match (&own[place], expected) {
-                (None, _) => warnings
-                    .push(format!("the request leaves {name} of {} open", skill.iri.local_name())),
+                (None, _) => warnings.push(format!(
+                    "the request leaves {name} of {} open",
+                    skill.iri.local_name()
+                )),
                 (Some(value), Some(expected)) if expected.read_json(value).is_none() => {
                     warnings.push(format!("{name} of {} must be {expected}, but the capability's model allows {value}", skill.iri.local_name()));
                 }
@@ -99,7 +108,10 @@ fn is_met_at(module: &Iri, formula: &Formula, model: &Model, own: &[Option<Json>
 
 /// The parameter that a key of [`bindings`] stands for.
 pub fn variable<'a>(skill: &'a Skill, key: &str) -> Option<&'a Variable> {
-    skill.parameters.iter().find(|one| one.name.as_deref() == Some(key) || one.iri.as_str() == key)
+    skill
+        .parameters
+        .iter()
+        .find(|one| one.name.as_deref() == Some(key) || one.iri.as_str() == key)
 }
 
 /// The quantity for each parameter of the skill: by a link, or else by a name that fits only one.
@@ -116,9 +128,13 @@ pub fn bindings(roles: &Roles<'_>, skill: &Skill) -> BTreeMap<String, usize> {
                 .map(|at| &model.items[at])
                 .filter(|item| item.is_immaterial)
                 .map(|item| item.name.as_str());
-            let names = [one.code.as_deref(), one.property.as_ref().map(property_name), item]
-                .into_iter()
-                .flatten();
+            let names = [
+                one.code.as_deref(),
+                one.property.as_ref().map(property_name),
+                item,
+            ]
+            .into_iter()
+            .flatten();
             let unit = one.units.first().map_or("", String::as_str);
             !name.is_empty()
                 && names
@@ -128,23 +144,29 @@ pub fn bindings(roles: &Roles<'_>, skill: &Skill) -> BTreeMap<String, usize> {
         let linked = quantities()
             .find(|(_, one)| one.skill_parameters.contains(&variable.iri))
             .map(|(place, _)| place);
-        let named = [Role::Parameter, Role::After, Role::Before].into_iter().find_map(|role| {
-            let found = Vec::from_iter(
-                quantities().filter(|(place, one)| roles.of[*place] == role && is_called(one)),
-            );
-            let (first, one) = found.first()?;
-            Some(
-                found
-                    .iter()
-                    .all(|(_, other)| {
-                        other.property == one.property
-                            && (role != Role::Parameter || other.item == one.item)
-                    })
-                    .then_some(*first),
-            )
-        });
-        let is_ambiguous =
-            skill.parameters.iter().filter(|other| other.name == variable.name).count() > 1;
+        let named = [Role::Parameter, Role::After, Role::Before]
+            .into_iter()
+            .find_map(|role| {
+                let found = Vec::from_iter(
+                    quantities().filter(|(place, one)| roles.of[*place] == role && is_called(one)),
+                );
+                let (first, one) = found.first()?;
+                Some(
+                    found
+                        .iter()
+                        .all(|(_, other)| {
+                            other.property == one.property
+                                && (role != Role::Parameter || other.item == one.item)
+                        })
+                        .then_some(*first),
+                )
+            });
+        let is_ambiguous = skill
+            .parameters
+            .iter()
+            .filter(|other| other.name == variable.name)
+            .count()
+            > 1;
         let key = variable
             .name
             .clone()

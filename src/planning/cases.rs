@@ -43,9 +43,13 @@ pub fn relation(operator: &str) -> Option<&'static str> {
 
 /// Such as `relation1#eq`.
 pub fn symbol(formula: &Formula) -> Option<(&str, &[Formula])> {
-    let Formula::Application(iri, arguments) = formula else { return None };
+    let Formula::Application(iri, arguments) = formula else {
+        return None;
+    };
     Some((
-        iri.as_str().split_once("openmath.org/cd/").map_or(iri.as_str(), |(_, name)| name),
+        iri.as_str()
+            .split_once("openmath.org/cd/")
+            .map_or(iri.as_str(), |(_, name)| name),
         arguments,
     ))
 }
@@ -54,10 +58,17 @@ impl<'a> Translator<'a> {
     /// The condition that the formula is true, or that it is false.
     pub fn condition(&mut self, formula: &Formula, holds: bool) -> Result<Condition, String> {
         let join = |is_all: bool, parts| {
-            if is_all == holds { Condition::All(parts) } else { Condition::Any(parts) }
+            if is_all == holds {
+                Condition::All(parts)
+            } else {
+                Condition::Any(parts)
+            }
         };
         let Some((name, arguments)) = symbol(formula) else {
-            let truth = self.term(formula)?.value.minus(&Number::from(u8::from(holds)).into());
+            let truth = self
+                .term(formula)?
+                .value
+                .minus(&Number::from(u8::from(holds)).into());
             return Ok(Condition::Atom(truth, Sign::Zero));
         };
         Ok(match (name, arguments) {
@@ -67,9 +78,13 @@ impl<'a> Translator<'a> {
                 let parts = arguments.iter().map(|part| self.condition(part, holds));
                 join(name == "logic1#and", parts.collect::<Result<_, _>>()?)
             }
-            ("logic1#implies", [first, second]) => {
-                join(false, vec![self.condition(first, !holds)?, self.condition(second, holds)?])
-            }
+            ("logic1#implies", [first, second]) => join(
+                false,
+                vec![
+                    self.condition(first, !holds)?,
+                    self.condition(second, holds)?,
+                ],
+            ),
             ("logic1#equivalent" | "logic1#xor", [first, second]) => {
                 let [first, second] = [self.truth(first)?, self.truth(second)?];
                 compare(
@@ -88,7 +103,10 @@ impl<'a> Translator<'a> {
                 // Each argument differs from all others, but is ordered against the next one only.
                 let reach = if name == "neq" { terms.len() } else { 1 };
                 let pairs = (0..terms.len()).flat_map(|at| {
-                    terms[at + 1..].iter().take(reach).map(move |other| (at, other))
+                    terms[at + 1..]
+                        .iter()
+                        .take(reach)
+                        .map(move |other| (at, other))
                 });
                 join(
                     true,
@@ -122,8 +140,10 @@ impl<'a> Translator<'a> {
 
     /// Terms that are added or compared, and so must have one unit.
     fn alike(&mut self, formulas: &[Formula]) -> Result<Vec<Term<'a>>, String> {
-        let mut terms =
-            formulas.iter().map(|formula| self.term(formula)).collect::<Result<Vec<_>, _>>()?;
+        let mut terms = formulas
+            .iter()
+            .map(|formula| self.term(formula))
+            .collect::<Result<Vec<_>, _>>()?;
         let declared = terms.iter().find_map(|term| term.like?.sort);
         for (term, formula) in terms.iter_mut().zip(formulas) {
             if let Formula::Literal(text) = formula {
@@ -131,7 +151,9 @@ impl<'a> Translator<'a> {
             }
         }
         let measured = Vec::from_iter(
-            terms.iter().filter_map(|term| Some((&term.like?.name, term.like?.units.first()?))),
+            terms
+                .iter()
+                .filter_map(|term| Some((&term.like?.name, term.like?.units.first()?))),
         );
         match measured.windows(2).find(|pair| pair[0].1 != pair[1].1) {
             Some([(first, one), (second, other)]) => Err(format!(
@@ -142,7 +164,11 @@ impl<'a> Translator<'a> {
     }
 
     fn term(&mut self, formula: &Formula) -> Result<Term<'a>, String> {
-        let plain = |value| Term { value, like: None, is_text: false };
+        let plain = |value| Term {
+            value,
+            like: None,
+            is_text: false,
+        };
         let (name, arguments) = match formula {
             Formula::Quantity(place) => {
                 let (quantity, value) =
@@ -155,20 +181,29 @@ impl<'a> Translator<'a> {
             }
             Formula::Literal(text) => {
                 let (number, sort) = value::read(text, None);
-                return Ok(Term { is_text: sort == Sort::Text, ..plain(number.into()) });
+                return Ok(Term {
+                    is_text: sort == Sort::Text,
+                    ..plain(number.into())
+                });
             }
             Formula::Application(..) => symbol(formula).unwrap_or_default(),
         };
         if name.starts_with("logic1#") || is_relation(name) {
             return self.truth(formula).map(plain);
         }
-        let keeps_unit =
-            !["arith1#times", "arith1#divide", "arith1#power", "arith1#root"].contains(&name);
+        let keeps_unit = ![
+            "arith1#times",
+            "arith1#divide",
+            "arith1#power",
+            "arith1#root",
+        ]
+        .contains(&name);
         let terms = match keeps_unit {
             true => self.alike(arguments)?,
-            false => {
-                arguments.iter().map(|argument| self.term(argument)).collect::<Result<_, _>>()?
-            }
+            false => arguments
+                .iter()
+                .map(|argument| self.term(argument))
+                .collect::<Result<_, _>>()?,
         };
         let like = terms
             .iter()
@@ -178,19 +213,26 @@ impl<'a> Translator<'a> {
             return Err(format!("a constraint applies {name} to a text"));
         }
         let values = Vec::from_iter(terms.into_iter().map(|term| term.value));
-        let value = self.arithmetic(name, &values).ok_or_else(|| unsupported(name, arguments))?;
-        Ok(Term { like, ..plain(value) })
+        let value = self
+            .arithmetic(name, &values)
+            .ok_or_else(|| unsupported(name, arguments))?;
+        Ok(Term {
+            like,
+            ..plain(value)
+        })
     }
 
     fn arithmetic(&mut self, name: &str, values: &[Linear]) -> Option<Linear> {
         let small = |exponent: &Linear| {
             let whole = exponent.as_number().filter(|number| number.is_int())?;
-            u8::try_from(whole.floor()).ok().filter(|count| *count <= MAX_EXPONENT)
+            u8::try_from(whole.floor())
+                .ok()
+                .filter(|count| *count <= MAX_EXPONENT)
         };
         Some(match (name, values) {
-            ("arith1#plus", [_, ..]) => {
-                values.iter().fold(Linear::default(), |sum, value| sum.plus(&Number::ONE, value))
-            }
+            ("arith1#plus", [_, ..]) => values.iter().fold(Linear::default(), |sum, value| {
+                sum.plus(&Number::ONE, value)
+            }),
             ("arith1#minus", [first, second]) => first.clone().minus(second),
             ("arith1#unary_minus", [value]) => value.times(&Number::NEG_ONE),
             ("arith1#times", [_, ..]) => self.product(values.iter())?,
@@ -240,7 +282,8 @@ impl<'a> Translator<'a> {
                 .map(|value| compare(relation, extreme.clone().minus(value), true))
                 .collect()
         };
-        self.conditions.extend([Condition::All(each(relation)), Condition::Any(each("eq"))]);
+        self.conditions
+            .extend([Condition::All(each(relation)), Condition::Any(each("eq"))]);
         extreme
     }
 
@@ -258,7 +301,9 @@ impl<'a> Translator<'a> {
         let mut open = vec![(self.system, Vec::from_iter(self.conditions.iter().rev()))];
         let mut cases = Vec::new();
         for _ in 0..10 * MAX_CASES {
-            let Some((mut system, mut pending)) = open.pop() else { return Ok(cases) };
+            let Some((mut system, mut pending)) = open.pop() else {
+                return Ok(cases);
+            };
             if !is_in_time() {
                 return Err("the time ran out while its constraints were read".to_owned());
             }
@@ -275,8 +320,12 @@ impl<'a> Translator<'a> {
                 continue;
             }
             if let [Condition::Any(options), rest @ ..] = &choices[..] {
-                let with =
-                    |option| (system.clone(), rest.iter().rev().copied().chain([option]).collect());
+                let with = |option| {
+                    (
+                        system.clone(),
+                        rest.iter().rev().copied().chain([option]).collect(),
+                    )
+                };
                 open.extend(options.iter().rev().map(with));
                 continue;
             }
@@ -311,13 +360,18 @@ pub fn compare(relation: &str, difference: Linear, holds: bool) -> Condition {
         ("gt", true) | ("leq", false) => Condition::Atom(opposite, Sign::Negative),
         ("geq", true) | ("lt", false) => Condition::Atom(opposite, Sign::NotPositive),
         _ => Condition::Any(
-            [difference, opposite].map(|side| Condition::Atom(side, Sign::Negative)).into(),
+            [difference, opposite]
+                .map(|side| Condition::Atom(side, Sign::Negative))
+                .into(),
         ),
     }
 }
 
 fn unsupported(name: &str, arguments: &[Formula]) -> String {
-    format!("the operator {name} is not supported, or not with these {} arguments", arguments.len())
+    format!(
+        "the operator {name} is not supported, or not with these {} arguments",
+        arguments.len()
+    )
 }
 
 fn too_many() -> String {

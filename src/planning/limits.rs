@@ -50,13 +50,22 @@ pub fn exceeded_limits(
 /// Of several input products, a plan's request decides which one is the part. A run has no
 /// request, so its values may fit any of them.
 fn readings(model: &Model) -> impl Iterator<Item = Roles<'_>> {
-    let products = model.items.iter().filter(|item| !item.is_output && !item.is_immaterial);
+    let products = model
+        .items
+        .iter()
+        .filter(|item| !item.is_output && !item.is_immaterial);
     let mut choices = BTreeSet::from([BTreeSet::new()]);
     if products.clone().count() > 1 {
         choices.extend(products.map(|item| BTreeSet::from_iter(&item.classes)));
     }
     choices.into_iter().map(|classes| {
-        Roles::of_capability(model, &Surroundings { classes, ..Surroundings::default() })
+        Roles::of_capability(
+            model,
+            &Surroundings {
+                classes,
+                ..Surroundings::default()
+            },
+        )
     })
 }
 
@@ -69,13 +78,18 @@ fn exceeded_by(rules: &Rules<'_>, capability: &str, settings: &[Setting]) -> Vec
             continue;
         }
         // Two parameters for one quantity may differ without either exceeding a limit.
-        if allowed_alone.iter().all(|other| !rules.is_same_quantity(setting, other)) {
+        if allowed_alone
+            .iter()
+            .all(|other| !rules.is_same_quantity(setting, other))
+        {
             allowed_alone.push(setting);
         }
     }
     while allowed_alone.len() > 1 && rules.forbid(&allowed_alone) {
         let conflict = smallest_conflict(rules, &allowed_alone);
-        let Some((blamed, others)) = conflict.split_first() else { break };
+        let Some((blamed, others)) = conflict.split_first() else {
+            break;
+        };
         found.push(wording::exceeded(rules, capability, blamed, others));
         allowed_alone.retain(|setting| setting.parameter != blamed.parameter);
     }

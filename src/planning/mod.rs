@@ -61,9 +61,12 @@ pub fn plan(
 ) -> Plan {
     let request = &request.with_the_texts_of(catalog);
     let problem = match compile(request, is_in_time) {
-        Ok(operation) => {
-            Problem::new(catalog, operation, request.process_type.as_ref(), is_in_time)
-        }
+        Ok(operation) => Problem::new(
+            catalog,
+            operation,
+            request.process_type.as_ref(),
+            is_in_time,
+        ),
         Err(fault) => {
             return Plan {
                 reasons: vec![format!("{}: {fault}", request.iri.local_name())],
@@ -76,7 +79,11 @@ pub fn plan(
     let mut outcome = search.run(max_steps);
     let (left_out, mut warnings) = (reasons::left_out(&problem, &search.operations), Vec::new());
     let changes_class = |one: &&Operation<'_>| {
-        one.roles.carries_over && one.roles.output.is_some_and(|item| !item.classes.is_empty())
+        one.roles.carries_over
+            && one
+                .roles
+                .output
+                .is_some_and(|item| !item.classes.is_empty())
     };
     if matches!(outcome, Ok(None)) && search.operations.iter().any(changes_class) {
         search = Search::new(&problem, true, is_in_time);
@@ -89,26 +96,44 @@ pub fn plan(
     let (summary, is_out_of_time) = match outcome {
         Ok(Some(route)) => match steps::plan(catalog, &problem, &route, search.rules.is_lenient) {
             Some(mut plan) => {
-                plan.warnings.extend(warnings.into_iter().chain(undecided).chain(left_out));
+                plan.warnings
+                    .extend(warnings.into_iter().chain(undecided).chain(left_out));
                 return plan;
             }
-            None => ("A sequence of steps was found, but no values for it".to_owned(), false),
+            None => (
+                "A sequence of steps was found, but no values for it".to_owned(),
+                false,
+            ),
         },
         Ok(None) if search.was_cut_off || undecided.is_some() || !left_out.is_empty() => {
             (format!("No plan within {max_steps} steps was found"), false)
         }
-        Ok(None) => {
-            (format!("No plan within {max_steps} steps, and more steps would not help"), false)
-        }
+        Ok(None) => (
+            format!("No plan within {max_steps} steps, and more steps would not help"),
+            false,
+        ),
         Err(OutOfTime) => (
             "The search ran out of time, so there may still be a plan; see --plan-timeout"
                 .to_owned(),
             true,
         ),
     };
-    let obstacles = if is_out_of_time { Vec::new() } else { reasons::obstacles(&problem) };
-    let reasons = left_out.into_iter().chain(obstacles).chain(undecided).chain([summary]).collect();
-    Plan { reasons, is_out_of_time, ..Plan::default() }
+    let obstacles = if is_out_of_time {
+        Vec::new()
+    } else {
+        reasons::obstacles(&problem)
+    };
+    let reasons = left_out
+        .into_iter()
+        .chain(obstacles)
+        .chain(undecided)
+        .chain([summary])
+        .collect();
+    Plan {
+        reasons,
+        is_out_of_time,
+        ..Plan::default()
+    }
 }
 
 fn compile<'a>(
@@ -117,7 +142,9 @@ fn compile<'a>(
 ) -> Result<Operation<'a>, String> {
     let (model, roles) = (&request.model, Roles::of_request(&request.model));
     let is_asked = |place: usize| {
-        model.quantities[place].item.is_some_and(|at| model.items[at].is_output)
+        model.quantities[place]
+            .item
+            .is_some_and(|at| model.items[at].is_output)
             && roles.is_constrained(place)
     };
     if let Some(place) =

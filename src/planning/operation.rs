@@ -39,19 +39,30 @@ impl<'a> Operation<'a> {
         is_in_time: &dyn Fn() -> bool,
     ) -> Result<Self, String> {
         let quantities = &roles.model.quantities;
-        roles.model.faults.first().map_or(Ok(()), |fault| Err(fault.clone()))?;
-        let mut translator =
-            Translator { quantities, system: System::default(), conditions: Vec::new() };
+        roles
+            .model
+            .faults
+            .first()
+            .map_or(Ok(()), |fault| Err(fault.clone()))?;
+        let mut translator = Translator {
+            quantities,
+            system: System::default(),
+            conditions: Vec::new(),
+        };
         let (mut reads, mut writes) = (Vec::new(), Vec::new());
         for (place, quantity) in quantities.iter().enumerate() {
             let twins = roles.twins(place);
             let sort = sort_of(quantity)?;
             let value = match twins.first().filter(|first| **first < place) {
                 Some(first) => translator.system.values[*first].clone(),
-                None => translator.system.unknown(sort.is_some_and(|sort| sort != Sort::Real)),
+                None => translator
+                    .system
+                    .unknown(sort.is_some_and(|sort| sort != Sort::Real)),
             };
             if sort == Some(Sort::Boolean) {
-                translator.system.confine(&value, &Range::between(Number::ZERO, Number::ONE));
+                translator
+                    .system
+                    .confine(&value, &Range::between(Number::ZERO, Number::ONE));
             }
             for statement in &quantity.statements {
                 let (name, operator) = (&quantity.name, &statement.operator);
@@ -71,12 +82,19 @@ impl<'a> Operation<'a> {
                 ));
             }
             translator.system.values.push(value);
-            let Some(property) =
-                quantity.property.as_ref().filter(|_| twins.first() == Some(&place))
+            let Some(property) = quantity
+                .property
+                .as_ref()
+                .filter(|_| twins.first() == Some(&place))
             else {
                 continue;
             };
-            let used = Use { property, quantity, place, sort };
+            let used = Use {
+                property,
+                quantity,
+                place,
+                sort,
+            };
             match roles.of[place] {
                 Role::Before if twins.iter().any(|twin| roles.is_constrained(*twin)) => {
                     reads.push(used)
@@ -98,15 +116,27 @@ impl<'a> Operation<'a> {
         }
         let case = |system: System| {
             let [before, after] = [&reads, &writes].map(|uses| {
-                uses.iter().map(|one| system.range(&system.values[one.place])).collect()
+                uses.iter()
+                    .map(|one| system.range(&system.values[one.place]))
+                    .collect()
             });
-            Case { system, before, after }
+            Case {
+                system,
+                before,
+                after,
+            }
         };
         let cases = Vec::from_iter(translator.cases(is_in_time)?.into_iter().map(case));
         if cases.is_empty() {
             return Err("its requirements and constraints contradict one another".to_owned());
         }
-        Ok(Self { iri, roles, reads, writes, cases })
+        Ok(Self {
+            iri,
+            roles,
+            reads,
+            writes,
+            cases,
+        })
     }
 
     pub fn name(&self) -> &'a str {
@@ -115,7 +145,9 @@ impl<'a> Operation<'a> {
 
     /// The place among its writes.
     pub fn write_of(&self, property: &Iri) -> Option<usize> {
-        self.writes.iter().position(|write| write.property == property)
+        self.writes
+            .iter()
+            .position(|write| write.property == property)
     }
 
     /// The quantities that the planner chooses, with their places.
@@ -133,7 +165,9 @@ impl<'a> Operation<'a> {
 pub fn sort_of(quantity: &Quantity) -> Result<Option<Sort>, String> {
     let name = &quantity.name;
     if let [first, second, ..] = Vec::from_iter(&quantity.units)[..] {
-        return Err(format!("the units differ: {name} is given in {first} and in {second}"));
+        return Err(format!(
+            "the units differ: {name} is given in {first} and in {second}"
+        ));
     }
     let mut sort = quantity.sort;
     for statement in &quantity.statements {
@@ -145,7 +179,10 @@ pub fn sort_of(quantity: &Quantity) -> Result<Option<Sort>, String> {
             }
             (None, given) => Some(given),
             (Some(Sort::Integer | Sort::Real | Sort::Boolean), Sort::Text) => {
-                return Err(format!("{name} is no text, but has the value {:?}", statement.value));
+                return Err(format!(
+                    "{name} is no text, but has the value {:?}",
+                    statement.value
+                ));
             }
             _ => sort,
         };

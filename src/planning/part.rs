@@ -53,7 +53,12 @@ impl<'p, 'a> Rules<'p, 'a> {
         let mut system = System::default();
         let asked = system.adopt(&request.system);
         for property in self.places.keys() {
-            let given = self.problem.request.reads.iter().find(|read| read.property == *property);
+            let given = self
+                .problem
+                .request
+                .reads
+                .iter()
+                .find(|read| read.property == *property);
             let value = given.map_or_else(
                 || self.untouched(&mut system, property),
                 |read| asked[read.place].clone(),
@@ -76,7 +81,9 @@ impl<'p, 'a> Rules<'p, 'a> {
             Some(range) if range.point().is_some() => range.member().into(),
             range => {
                 let value = system.unknown(false);
-                range.into_iter().for_each(|range| system.confine(&value, range));
+                range
+                    .into_iter()
+                    .for_each(|range| system.confine(&value, range));
                 value
             }
         }
@@ -117,12 +124,17 @@ impl<'p, 'a> Rules<'p, 'a> {
         let own = next.system.adopt(&case.system);
         for read in &operation.reads {
             if let Some(&place) = self.places.get(read.property) {
-                next.system.equate(own[read.place].clone(), &part.system.values[place]);
+                next.system
+                    .equate(own[read.place].clone(), &part.system.values[place]);
             }
         }
         if roles.is_source {
             for (property, &place) in &self.places {
-                if !operation.reads.iter().any(|read| read.property == *property) {
+                if !operation
+                    .reads
+                    .iter()
+                    .any(|read| read.property == *property)
+                {
                     next.system.values[place] = self.untouched(&mut next.system, property);
                 }
             }
@@ -139,17 +151,21 @@ impl<'p, 'a> Rules<'p, 'a> {
             let former = std::mem::replace(&mut next.classes, item.all_classes.iter().collect());
             match self.is_lenient && roles.carries_over {
                 true => next.former_classes.extend(
-                    former.into_iter().chain(roles.input.iter().flat_map(|item| &item.classes)),
+                    former
+                        .into_iter()
+                        .chain(roles.input.iter().flat_map(|item| &item.classes)),
                 ),
                 false => next.former_classes.clear(),
             }
         }
         if !next.classes.is_empty() || roles.is_source {
             next.taken_as = Default::default();
-        } else if let Some(item) = roles
-            .input
-            .filter(|item| !item.classes.iter().all(|class| next.taken_as[1].contains(class)))
-        {
+        } else if let Some(item) = roles.input.filter(|item| {
+            !item
+                .classes
+                .iter()
+                .all(|class| next.taken_as[1].contains(class))
+        }) {
             next.taken_as =
                 [&item.classes, &item.all_classes].map(|classes| classes.iter().collect());
         }
@@ -158,21 +174,28 @@ impl<'p, 'a> Rules<'p, 'a> {
     }
 
     pub fn has_goal_class(&self, part: &Part<'_>) -> bool {
-        self.goal_class
-            .is_none_or(|item| item.classes.iter().any(|class| part.classes.contains(class)))
+        self.goal_class.is_none_or(|item| {
+            item.classes
+                .iter()
+                .any(|class| part.classes.contains(class))
+        })
     }
 
     /// For each goal, what the part has and what is asked.
     pub fn goal_values<'s>(&self, system: &'s System) -> impl Iterator<Item = [&'s Linear; 2]> {
         let places = self.problem.goals.iter().filter_map(|goal| {
-            Some([*self.places.get(goal.property)?, self.places.len() + goal.place])
+            Some([
+                *self.places.get(goal.property)?,
+                self.places.len() + goal.place,
+            ])
         });
         places.map(|pair| pair.map(|place| &system.values[place]))
     }
 
     pub fn with_goals(&self, system: &System) -> System {
         let mut finished = system.clone();
-        self.goal_values(system).for_each(|[has, asked]| finished.equate(has.clone(), asked));
+        self.goal_values(system)
+            .for_each(|[has, asked]| finished.equate(has.clone(), asked));
         finished
     }
 }

@@ -39,16 +39,30 @@ impl<'a> Problem<'a> {
         is_in_time: &dyn Fn() -> bool,
     ) -> Self {
         let hull = |ranges: &mut dyn Iterator<Item = &Range>| {
-            ranges.cloned().reduce(|all, one| all.hull(&one)).unwrap_or_default()
+            ranges
+                .cloned()
+                .reduce(|all, one| all.hull(&one))
+                .unwrap_or_default()
         };
         let cases = || request.cases.iter();
         let reads = request.reads.iter().enumerate();
-        let mut start =
-            BTreeMap::from_iter(reads.map(|(at, read)| {
-                (read.property, hull(&mut cases().map(|case| &case.before[at])))
-            }));
+        let mut start = BTreeMap::from_iter(reads.map(|(at, read)| {
+            (
+                read.property,
+                hull(&mut cases().map(|case| &case.before[at])),
+            )
+        }));
         let mut goals = Vec::new();
-        for (at, &Use { property, quantity, place, sort }) in request.writes.iter().enumerate() {
+        for (
+            at,
+            &Use {
+                property,
+                quantity,
+                place,
+                sort,
+            },
+        ) in request.writes.iter().enumerate()
+        {
             if request
                 .roles
                 .namesakes(place, Role::After)
@@ -56,7 +70,9 @@ impl<'a> Problem<'a> {
             {
                 let range = hull(&mut cases().map(|case| &case.after[at]));
                 let must_be_written = !start.contains_key(property) && range.point().is_none();
-                start.entry(property).or_insert(Range::between(Number::ZERO, Number::ZERO));
+                start
+                    .entry(property)
+                    .or_insert(Range::between(Number::ZERO, Number::ZERO));
                 goals.push(Goal {
                     property,
                     name: &quantity.name,
@@ -70,7 +86,11 @@ impl<'a> Problem<'a> {
 
         let mut provided = Vec::from_iter(catalog.capabilities.values().filter(|one| {
             let is_provided = one.kind == Some(CapabilityKind::Provided)
-                || catalog.provides_capability.sources(&one.iri).next().is_some();
+                || catalog
+                    .provides_capability
+                    .sources(&one.iri)
+                    .next()
+                    .is_some();
             let has_effect = !one.model.quantities.is_empty()
                 || one.model.items.iter().any(|item| !item.classes.is_empty());
             one.kind != Some(CapabilityKind::Required)
@@ -81,7 +101,10 @@ impl<'a> Problem<'a> {
         let around = surroundings(provided.iter().map(|one| &one.model), &request);
         let (mut operations, mut unusable, mut known) = (Vec::new(), Vec::new(), BTreeMap::new());
         request.uses().for_each(|used| {
-            known.entry(used.property).or_insert_with(Kinds::default).note(used, "the request")
+            known
+                .entry(used.property)
+                .or_insert_with(Kinds::default)
+                .note(used, "the request")
         });
         for capability in provided.into_iter().take_while(|_| is_in_time()) {
             let operation = Operation::new(
@@ -91,41 +114,63 @@ impl<'a> Problem<'a> {
             )
             .and_then(|operation| {
                 operation.uses().try_for_each(|used| {
-                    known.get(used.property).map_or(Ok(()), |kinds| kinds.check(used))
+                    known
+                        .get(used.property)
+                        .map_or(Ok(()), |kinds| kinds.check(used))
                 })?;
                 Ok(operation)
             });
             match operation {
                 Ok(operation) => {
                     operation.uses().for_each(|used| {
-                        known.entry(used.property).or_default().note(used, operation.name())
+                        known
+                            .entry(used.property)
+                            .or_default()
+                            .note(used, operation.name())
                     });
                     operations.push(operation);
                 }
                 Err(fault) => unusable.push((&capability.iri, &capability.model, fault)),
             }
         }
-        let mut problem = Self { request, operations, unusable, start, goals, process_type };
+        let mut problem = Self {
+            request,
+            operations,
+            unusable,
+            start,
+            goals,
+            process_type,
+        };
         problem.keep_to_the_process_type();
         problem
     }
 
     /// What the process can make of the goals is not left to another.
     fn keep_to_the_process_type(&mut self) {
-        let Some(process) = self.process_type else { return };
+        let Some(process) = self.process_type else {
+            return;
+        };
         let is_typed =
             |operation: &Operation<'_>| operation.roles.model.process_types.contains(process);
-        let written =
-            self.operations.iter().filter(|one| is_typed(one)).flat_map(|one| &one.writes);
+        let written = self
+            .operations
+            .iter()
+            .filter(|one| is_typed(one))
+            .flat_map(|one| &one.writes);
         let own = BTreeSet::from_iter(written.map(|write| write.property));
         self.operations.retain(|one| {
             let meets = |goal: &Goal<'_>| {
                 one.write_of(goal.property).is_some_and(|at| {
-                    one.cases.iter().any(|case| case.after[at].meets(&goal.range))
+                    one.cases
+                        .iter()
+                        .any(|case| case.after[at].meets(&goal.range))
                 })
             };
             is_typed(one)
-                || !self.goals.iter().any(|goal| own.contains(goal.property) && meets(goal))
+                || !self
+                    .goals
+                    .iter()
+                    .any(|goal| own.contains(goal.property) && meets(goal))
         });
     }
 
@@ -135,12 +180,21 @@ impl<'a> Problem<'a> {
     }
 
     pub fn start_classes(&self) -> BTreeSet<&'a Iri> {
-        self.request.roles.input.into_iter().flat_map(|item| &item.all_classes).collect()
+        self.request
+            .roles
+            .input
+            .into_iter()
+            .flat_map(|item| &item.all_classes)
+            .collect()
     }
 
     /// A part of no stated class is taken to be of one that nothing here can make.
     pub fn goal_class(&self) -> Option<&'a Item> {
-        let goal = self.request.roles.output.filter(|item| !item.classes.is_empty())?;
+        let goal = self
+            .request
+            .roles
+            .output
+            .filter(|item| !item.classes.is_empty())?;
         let can_be_made = self.operations.iter().any(|one| makes(one, goal));
         (can_be_made || !self.start_classes().is_empty()).then_some(goal)
     }
@@ -149,22 +203,29 @@ impl<'a> Problem<'a> {
     pub fn reachable(&self) -> Vec<bool> {
         let mut reached = vec![false; self.operations.len()];
         let mut ranges = BTreeMap::from_iter(
-            self.start.iter().map(|(property, range)| (*property, vec![range])),
+            self.start
+                .iter()
+                .map(|(property, range)| (*property, vec![range])),
         );
         let mut classes = self.start_classes();
         let is_any_class = classes.is_empty();
         loop {
             let mut has_grown = false;
-            for (operation, is_reached) in
-                self.operations.iter().zip(&mut reached).filter(|(_, done)| !**done)
+            for (operation, is_reached) in self
+                .operations
+                .iter()
+                .zip(&mut reached)
+                .filter(|(_, done)| !**done)
             {
                 let fits = |(read, range): (&Use<'_>, &Range)| {
                     ranges
                         .get(read.property)
                         .is_none_or(|known| known.iter().any(|one| one.meets(range)))
                 };
-                let takes =
-                    operation.roles.input.filter(|item| !is_any_class && !item.classes.is_empty());
+                let takes = operation
+                    .roles
+                    .input
+                    .filter(|item| !is_any_class && !item.classes.is_empty());
                 if takes.is_none_or(|item| item.classes.iter().any(|class| classes.contains(class)))
                     && operation
                         .cases
@@ -172,14 +233,21 @@ impl<'a> Problem<'a> {
                         .any(|case| operation.reads.iter().zip(&case.before).all(fits))
                 {
                     (*is_reached, has_grown) = (true, true);
-                    classes
-                        .extend(operation.roles.output.iter().flat_map(|item| &item.all_classes));
+                    classes.extend(
+                        operation
+                            .roles
+                            .output
+                            .iter()
+                            .flat_map(|item| &item.all_classes),
+                    );
                     for (write, range) in operation
                         .cases
                         .iter()
                         .flat_map(|case| operation.writes.iter().zip(&case.after))
                     {
-                        ranges.entry(write.property).and_modify(|known| known.push(range));
+                        ranges
+                            .entry(write.property)
+                            .and_modify(|known| known.push(range));
                     }
                 }
             }
@@ -192,8 +260,11 @@ impl<'a> Problem<'a> {
     /// The reachable operations that can bring about something that a goal, or another of them, needs.
     pub fn relevant(&self) -> Vec<&Operation<'a>> {
         let reachable = self.reachable();
-        let mut needs =
-            BTreeMap::from_iter(self.goals.iter().map(|goal| (goal.property, vec![&goal.range])));
+        let mut needs = BTreeMap::from_iter(
+            self.goals
+                .iter()
+                .map(|goal| (goal.property, vec![&goal.range])),
+        );
         let mut wanted_items = Vec::from_iter(self.goal_class());
         let mut chosen = vec![false; self.operations.len()];
         loop {
@@ -215,8 +286,12 @@ impl<'a> Problem<'a> {
                             .any(|case| operation.writes.iter().zip(&case.after).any(is_needed)))
                 {
                     (chosen[at], has_grown) = (true, true);
-                    wanted_items
-                        .extend(operation.roles.input.filter(|item| !item.classes.is_empty()));
+                    wanted_items.extend(
+                        operation
+                            .roles
+                            .input
+                            .filter(|item| !item.classes.is_empty()),
+                    );
                     for (read, range) in operation
                         .cases
                         .iter()
@@ -242,26 +317,43 @@ fn surroundings<'a>(
     models: impl Iterator<Item = &'a Model>,
     request: &Operation<'a>,
 ) -> Surroundings<'a> {
-    let classes =
-        BTreeSet::from_iter(request.roles.input.iter().flat_map(|item| &item.all_classes));
-    let (is_any_class, written) =
-        (classes.is_empty(), request.reads.iter().map(|read| read.property).collect());
+    let classes = BTreeSet::from_iter(
+        request
+            .roles
+            .input
+            .iter()
+            .flat_map(|item| &item.all_classes),
+    );
+    let (is_any_class, written) = (
+        classes.is_empty(),
+        request.reads.iter().map(|read| read.property).collect(),
+    );
     let mut around = Surroundings { written, classes };
     for model in models {
         let outputs = model
             .quantities
             .iter()
             .filter(|one| one.item.is_some_and(|at| model.items[at].is_output));
-        around.written.extend(outputs.filter_map(|one| one.property.as_ref()));
-        let made = model.items.iter().filter(|item| item.is_output && !is_any_class);
-        around.classes.extend(made.flat_map(|item| &item.all_classes));
+        around
+            .written
+            .extend(outputs.filter_map(|one| one.property.as_ref()));
+        let made = model
+            .items
+            .iter()
+            .filter(|item| item.is_output && !is_any_class);
+        around
+            .classes
+            .extend(made.flat_map(|item| &item.all_classes));
     }
     around
 }
 
 /// Whether what comes out of the operation is of one of the item's classes.
 pub fn makes(operation: &Operation<'_>, wanted: &Item) -> bool {
-    operation.roles.output.is_some_and(|item| !item.all_classes.is_disjoint(&wanted.classes))
+    operation
+        .roles
+        .output
+        .is_some_and(|item| !item.all_classes.is_disjoint(&wanted.classes))
 }
 
 /// The unit of a property and whether it is a text, each with who has said so first.
@@ -273,19 +365,26 @@ struct Kinds<'a> {
 
 impl<'a> Kinds<'a> {
     fn note(&mut self, used: &Use<'a>, source: &'a str) {
-        self.unit = self.unit.or(used.quantity.units.first().map(|unit| (unit, source)));
-        self.is_text = self.is_text.or(is_text(used).map(|is_text| (is_text, source)));
+        self.unit = self
+            .unit
+            .or(used.quantity.units.first().map(|unit| (unit, source)));
+        self.is_text = self
+            .is_text
+            .or(is_text(used).map(|is_text| (is_text, source)));
     }
 
     fn check(&self, used: &Use<'_>) -> Result<(), String> {
         let name = &used.quantity.name;
-        match (self.unit.zip(used.quantity.units.first()), self.is_text.zip(is_text(used))) {
+        match (
+            self.unit.zip(used.quantity.units.first()),
+            self.is_text.zip(is_text(used)),
+        ) {
             (Some(((known, source), own)), _) if known != own => Err(format!(
                 "the units differ: {name} is in {own} here, but in {known} in {source}"
             )),
-            (_, Some(((known, source), own))) if known != own => {
-                Err(format!("{name} is a text either here or in {source}, but not in both"))
-            }
+            (_, Some(((known, source), own))) if known != own => Err(format!(
+                "{name} is a text either here or in {source}, but not in both"
+            )),
             _ => Ok(()),
         }
     }

@@ -10,8 +10,12 @@ const MAX_PER_GOAL: usize = 8;
 
 /// The capabilities that were left out, and that concern a property of the request or the search.
 pub fn left_out(problem: &Problem<'_>, relevant: &[&Operation<'_>]) -> Vec<String> {
-    let uses =
-        Vec::from_iter(relevant.iter().flat_map(|one| &one.reads).chain(&problem.request.writes));
+    let uses = Vec::from_iter(
+        relevant
+            .iter()
+            .flat_map(|one| &one.reads)
+            .chain(&problem.request.writes),
+    );
     let wanted = problem
         .request
         .roles
@@ -20,16 +24,18 @@ pub fn left_out(problem: &Problem<'_>, relevant: &[&Operation<'_>]) -> Vec<Strin
         .chain(relevant.iter().filter_map(|one| one.roles.input));
     let wanted = Vec::from_iter(wanted.flat_map(|item| &item.classes));
     let concerned = problem.unusable.iter().filter(|(_, model, _)| {
-        model
-            .quantities
-            .iter()
-            .any(|one| uses.iter().any(|used| one.property.as_ref() == Some(used.property)))
-            || model.items.iter().any(|item| {
-                item.is_output && wanted.iter().any(|class| item.all_classes.contains(*class))
-            })
-            || problem.process_type.is_some_and(|process| model.process_types.contains(process))
+        model.quantities.iter().any(|one| {
+            uses.iter()
+                .any(|used| one.property.as_ref() == Some(used.property))
+        }) || model.items.iter().any(|item| {
+            item.is_output && wanted.iter().any(|class| item.all_classes.contains(*class))
+        }) || problem
+            .process_type
+            .is_some_and(|process| model.process_types.contains(process))
     });
-    few(concerned.map(|(iri, _, fault)| format!("{}: {fault}", iri.local_name())).collect())
+    few(concerned
+        .map(|(iri, _, fault)| format!("{}: {fault}", iri.local_name()))
+        .collect())
 }
 
 pub fn obstacles(problem: &Problem<'_>) -> Vec<String> {
@@ -38,21 +44,31 @@ pub fn obstacles(problem: &Problem<'_>) -> Vec<String> {
     let mut why_not = |helps: &dyn Fn(&Operation<'_>) -> bool,
                        objection: &dyn Fn(&Operation<'_>) -> Option<String>,
                        nobody: String| {
-        let objections = operations().filter(|(one, _)| helps(one)).map(|(one, is_reachable)| {
-            let reason = objection(one)
-                .or_else(|| unfit(problem, one, &reachable).filter(|_| !is_reachable))
-                .or_else(|| together(problem, one));
-            Some(format!("{}: {}", one.name(), reason?))
-        });
+        let objections = operations()
+            .filter(|(one, _)| helps(one))
+            .map(|(one, is_reachable)| {
+                let reason = objection(one)
+                    .or_else(|| unfit(problem, one, &reachable).filter(|_| !is_reachable))
+                    .or_else(|| together(problem, one));
+                Some(format!("{}: {}", one.name(), reason?))
+            });
         match objections.collect::<Option<Vec<_>>>() {
             Some(all) if all.is_empty() => reasons.push(nobody),
             all => reasons.extend(few(all.unwrap_or_default())),
         }
     };
     for goal in &problem.goals {
-        let start = problem.start.get(goal.property).cloned().unwrap_or_default();
+        let start = problem
+            .start
+            .get(goal.property)
+            .cloned()
+            .unwrap_or_default();
         if goal.must_be_written || !start.meets(&goal.range) {
-            let is_given = problem.request.reads.iter().any(|read| read.property == goal.property);
+            let is_given = problem
+                .request
+                .reads
+                .iter()
+                .any(|read| read.property == goal.property);
             let has = if is_given {
                 format!(" from {}", in_words(&start, goal.sort))
             } else {
@@ -70,10 +86,12 @@ pub fn obstacles(problem: &Problem<'_>) -> Vec<String> {
             );
         }
     }
-    if let Some(item) = problem
-        .goal_class()
-        .filter(|item| !item.classes.iter().any(|class| problem.start_classes().contains(class)))
-    {
+    if let Some(item) = problem.goal_class().filter(|item| {
+        !item
+            .classes
+            .iter()
+            .any(|class| problem.start_classes().contains(class))
+    }) {
         why_not(
             &|one| makes(one, item),
             &|_| None,
@@ -84,7 +102,10 @@ pub fn obstacles(problem: &Problem<'_>) -> Vec<String> {
         why_not(
             &|one| problem.is_of_the_process_type(one),
             &|_| None,
-            format!("No capability is of the process type {}", process.local_name()),
+            format!(
+                "No capability is of the process type {}",
+                process.local_name()
+            ),
         );
     }
     let mut seen = std::collections::BTreeSet::new();
@@ -95,13 +116,25 @@ pub fn obstacles(problem: &Problem<'_>) -> Vec<String> {
 fn out_of_range(operation: &Operation<'_>, goal: &Goal<'_>) -> Option<String> {
     let at = operation.write_of(goal.property)?;
     let offered = Vec::from_iter(operation.cases.iter().map(|case| &case.after[at]));
-    let must = mismatch(&offered, &goal.range, operation.writes[at].sort.or(goal.sort))?;
-    Some(format!("{} must be {must}, {} was asked", goal.name, in_words(&goal.range, goal.sort)))
+    let must = mismatch(
+        &offered,
+        &goal.range,
+        operation.writes[at].sort.or(goal.sort),
+    )?;
+    Some(format!(
+        "{} must be {must}, {} was asked",
+        goal.name,
+        in_words(&goal.range, goal.sort)
+    ))
 }
 
 /// What is offered, as far as that shows why the other range misses it.
 fn mismatch(offered: &[&Range], other: &Range, sort: Option<Sort>) -> Option<String> {
-    let hull = offered.iter().copied().cloned().reduce(|all, one| all.hull(&one))?;
+    let hull = offered
+        .iter()
+        .copied()
+        .cloned()
+        .reduce(|all, one| all.hull(&one))?;
     let has_points = offered.iter().all(|range| range.point().is_some());
     let mut words = match offered {
         _ if offered.iter().any(|range| range.meets(other)) => return None,
@@ -131,15 +164,24 @@ fn unfit(problem: &Problem<'_>, operation: &Operation<'_>, reachable: &[bool]) -
         let needed = Vec::from_iter(operation.cases.iter().map(|case| &case.before[at]));
         let can_give = |other: &Operation<'_>| {
             other.write_of(read.property).is_some_and(|at| {
-                other.cases.iter().any(|case| needed.iter().any(|need| need.meets(&case.after[at])))
+                other
+                    .cases
+                    .iter()
+                    .any(|case| needed.iter().any(|need| need.meets(&case.after[at])))
             })
         };
-        if let Some(start) = problem.start.get(read.property).filter(|_| !others().any(can_give))
+        if let Some(start) = problem
+            .start
+            .get(read.property)
+            .filter(|_| !others().any(can_give))
             && let Some(must) = mismatch(&needed, start, read.sort)
         {
             let (name, has) = (&read.quantity.name, in_words(start, read.sort));
-            let is_given =
-                problem.request.reads.iter().any(|given| given.property == read.property);
+            let is_given = problem
+                .request
+                .reads
+                .iter()
+                .any(|given| given.property == read.property);
             let has = if is_given {
                 format!("the part has {has}")
             } else {
@@ -151,7 +193,10 @@ fn unfit(problem: &Problem<'_>, operation: &Operation<'_>, reachable: &[bool]) -
         }
     }
     let (takes, is) = (
-        operation.roles.input.filter(|item| !item.classes.is_empty()),
+        operation
+            .roles
+            .input
+            .filter(|item| !item.classes.is_empty()),
         problem.request.roles.input,
     );
     Some(
@@ -184,7 +229,8 @@ fn together(problem: &Problem<'_>, operation: &Operation<'_>) -> Option<String> 
         !matches!(system.solve(), Ok(None))
     });
     let asked = Vec::from_iter(
-        own.iter().map(|(goal, _)| format!("{} {}", goal.name, in_words(&goal.range, goal.sort))),
+        own.iter()
+            .map(|(goal, _)| format!("{} {}", goal.name, in_words(&goal.range, goal.sort))),
     );
     (!is_possible).then(|| format!("its constraints do not allow {}", asked.join(" with ")))
 }

@@ -47,9 +47,13 @@ impl Request {
 
     /// A property that the plant declares a text is one here too, so that "007" stays as it is.
     pub(super) fn with_the_texts_of(&self, catalog: &Catalog) -> Self {
-        let all = catalog.capabilities.values().flat_map(|one| &one.model.quantities);
+        let all = catalog
+            .capabilities
+            .values()
+            .flat_map(|one| &one.model.quantities);
         let texts = BTreeSet::from_iter(
-            all.filter(|one| one.sort == Some(Sort::Text)).map(|one| &one.property),
+            all.filter(|one| one.sort == Some(Sort::Text))
+                .map(|one| &one.property),
         );
         let mut request = self.clone();
         for quantity in request
@@ -67,28 +71,43 @@ impl Request {
     /// Only the plant's class hierarchy is added.
     pub fn of_document(plant: &Knowledge, quads: Vec<oxrdf::Quad>) -> Result<Self, String> {
         let mut triples = Vec::from_iter(quads.into_iter().map(oxrdf::Triple::from));
-        let classes = triples.iter().filter(|triple| triple.predicate == oxrdf::vocab::rdf::TYPE);
+        let classes = triples
+            .iter()
+            .filter(|triple| triple.predicate == oxrdf::vocab::rdf::TYPE);
         let classes = BTreeSet::from_iter(
             classes.filter_map(|triple| plant.store.terms.find(&triple.object)),
         );
         let mut own = Knowledge::with_ontology();
         let axioms = classes.into_iter().flat_map(|class| {
-            plant.store.merge.matching([Some(class), Some(term::SUB_CLASS_OF), None])
+            plant
+                .store
+                .merge
+                .matching([Some(class), Some(term::SUB_CLASS_OF), None])
         });
         let axioms = axioms.filter(|axiom| {
             plant.store.merge.is_inferred(*axiom)
-                && own.store.merge.matching([Some(axiom[0]), None, None]).next().is_none()
+                && own
+                    .store
+                    .merge
+                    .matching([Some(axiom[0]), None, None])
+                    .next()
+                    .is_none()
         });
-        triples
-            .extend(Vec::from_iter(axioms.filter_map(|axiom| plant.store.resolve_triple(axiom))));
+        triples.extend(Vec::from_iter(
+            axioms.filter_map(|axiom| plant.store.resolve_triple(axiom)),
+        ));
         let quads = Vec::from_iter(triples.into_iter().map(|triple| Quad {
             graph: TermId::UNNAMED_GRAPH,
             triple: own.store.intern_triple(triple),
         }));
-        own.apply(&[], &quads, &mut Changes::default()).map_err(|error| error.to_string())?;
+        own.apply(&[], &quads, &mut Changes::default())
+            .map_err(|error| error.to_string())?;
 
         let mut found = Capability::read_all(&own.store);
-        if found.iter().any(|one| one.kind == Some(CapabilityKind::Required)) {
+        if found
+            .iter()
+            .any(|one| one.kind == Some(CapabilityKind::Required))
+        {
             found.retain(|one| one.kind == Some(CapabilityKind::Required));
         }
         match &found[..] {
@@ -102,16 +121,30 @@ impl Request {
     }
 
     pub fn of_wish(plant: &Knowledge, catalog: &Catalog, wish: &Wish) -> Result<Self, String> {
-        let models = || catalog.capabilities.values().map(|capability| &capability.model);
+        let models = || {
+            catalog
+                .capabilities
+                .values()
+                .map(|capability| &capability.model)
+        };
         let mut model = Model::default();
-        for (is_output, class, claims) in
-            [(false, &wish.input_type, &wish.has), (true, &wish.output_type, &wish.must_have)]
-        {
-            let mut item = Item { is_output, ..Item::default() };
+        for (is_output, class, claims) in [
+            (false, &wish.input_type, &wish.has),
+            (true, &wish.output_type, &wish.must_have),
+        ] {
+            let mut item = Item {
+                is_output,
+                ..Item::default()
+            };
             if let Some(name) = class {
-                let known =
-                    models().flat_map(|model| &model.items).flat_map(|item| &item.all_classes);
-                let class = find("product type", name, known.map(|iri| (iri, iri.local_name())))?;
+                let known = models()
+                    .flat_map(|model| &model.items)
+                    .flat_map(|item| &item.all_classes);
+                let class = find(
+                    "product type",
+                    name,
+                    known.map(|iri| (iri, iri.local_name())),
+                )?;
                 let above = plant
                     .store
                     .terms
@@ -126,7 +159,13 @@ impl Request {
                 item.classes.insert(class);
             }
             model.items.push(item);
-            for Claim { property, operator, value, unit } in claims {
+            for Claim {
+                property,
+                operator,
+                value,
+                unit,
+            } in claims
+            {
                 let known = models()
                     .flat_map(|model| &model.quantities)
                     .filter_map(|one| Some((one.property.as_ref()?, one.code.as_deref())));
@@ -167,27 +206,45 @@ impl Request {
                 });
             }
         }
-        let process_type =
-            wish.process_type.as_deref().map(|name| process_type(plant, name)).transpose()?;
-        Ok(Self { iri: "The request".into(), model, process_type })
+        let process_type = wish
+            .process_type
+            .as_deref()
+            .map(|name| process_type(plant, name))
+            .transpose()?;
+        Ok(Self {
+            iri: "The request".into(),
+            model,
+            process_type,
+        })
     }
 }
 
 /// Whether the plant declares the property a text, or gives it this very value.
 fn is_text_of(catalog: &Catalog, property: &Iri, value: &str) -> bool {
-    let quantities = catalog.capabilities.values().flat_map(|one| &one.model.quantities);
-    quantities.filter(|one| one.property.as_ref() == Some(property)).any(|one| {
-        one.sort == Some(Sort::Text) || one.statements.iter().any(|stated| stated.value == value)
-    })
+    let quantities = catalog
+        .capabilities
+        .values()
+        .flat_map(|one| &one.model.quantities);
+    quantities
+        .filter(|one| one.property.as_ref() == Some(property))
+        .any(|one| {
+            one.sort == Some(Sort::Text)
+                || one.statements.iter().any(|stated| stated.value == value)
+        })
 }
 
 /// By its IRI in any generation, or by its name.
 pub fn process_type(plant: &Knowledge, name: &str) -> Result<Iri, String> {
     let store = &plant.store;
     let tops = [term::MANUFACTURING_PROCESS, term::HANDLING_PROCESS];
-    let classes =
-        tops.into_iter().flat_map(|top| store.merge.subjects(term::SUB_CLASS_OF, top).chain([top]));
-    let classes = Vec::from_iter(classes.filter_map(|class| store.terms.iri(class)).map(Iri::from));
+    let classes = tops
+        .into_iter()
+        .flat_map(|top| store.merge.subjects(term::SUB_CLASS_OF, top).chain([top]));
+    let classes = Vec::from_iter(
+        classes
+            .filter_map(|class| store.terms.iri(class))
+            .map(Iri::from),
+    );
     // Each class is there once for each of its spellings, and a capability is in all of them.
     let is_repeated = |iri: &Iri| {
         crate::vocabulary::namespace::twins(iri.as_str())
@@ -196,7 +253,10 @@ pub fn process_type(plant: &Knowledge, name: &str) -> Result<Iri, String> {
     find(
         "process type",
         name,
-        classes.iter().filter(|iri| !is_repeated(iri)).map(|iri| (iri, iri.local_name())),
+        classes
+            .iter()
+            .filter(|iri| !is_repeated(iri))
+            .map(|iri| (iri, iri.local_name())),
     )
 }
 
@@ -217,16 +277,18 @@ fn find<'a>(
         .flat_map(|(_, iris)| iris);
     match Vec::from_iter(BTreeSet::from_iter(fitting))[..] {
         [iri] => Ok((*iri).clone()),
-        [first, second, ..] => {
-            Err(format!("the {kind} {wanted:?} may be <{first}> or <{second}>; give its IRI"))
-        }
+        [first, second, ..] => Err(format!(
+            "the {kind} {wanted:?} may be <{first}> or <{second}>; give its IRI"
+        )),
         [] => {
             let mut nearest = Vec::from_iter(names.into_keys());
             nearest.sort_by_cached_key(|name| {
                 strsim::levenshtein(&name.to_lowercase(), &wanted.to_lowercase())
             });
             nearest.truncate(8);
-            Err(format!("the plant knows no {kind} {wanted:?}; the nearest are {nearest:?}"))
+            Err(format!(
+                "the plant knows no {kind} {wanted:?}; the nearest are {nearest:?}"
+            ))
         }
     }
 }

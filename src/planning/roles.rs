@@ -69,8 +69,10 @@ impl<'a> Roles<'a> {
             let sets_an_output = roles.mentioning(place).next().is_some()
                 || roles.namesakes(place, Role::After).next().is_some();
             let is_input = item_of(model, quantity).is_some_and(|item| !item.is_output);
-            let is_given =
-                quantity.property.as_ref().is_some_and(|one| around.written.contains(one));
+            let is_given = quantity
+                .property
+                .as_ref()
+                .is_some_and(|one| around.written.contains(one));
             // What the part has is no choice, even if its description calls it a variable.
             let is_only_read = roles.of[place] == Role::Before && !is_immaterial && !sets_an_output;
             let is_choice = (quantity.is_variable && !is_only_read)
@@ -84,7 +86,9 @@ impl<'a> Roles<'a> {
         for (place, _) in places() {
             if roles.of[place] == Role::After && roles.stays(place) {
                 let twins = Vec::from_iter(roles.namesakes(place, Role::After));
-                twins.into_iter().for_each(|twin| roles.of[twin] = Role::Before);
+                twins
+                    .into_iter()
+                    .for_each(|twin| roles.of[twin] = Role::Before);
             }
         }
         roles
@@ -96,7 +100,10 @@ impl<'a> Roles<'a> {
         is_constant: impl Fn(&Quantity) -> bool,
     ) -> Self {
         let mut constraints = Vec::new();
-        model.constraints.iter().for_each(|formula| flatten(formula, &mut constraints));
+        model
+            .constraints
+            .iter()
+            .for_each(|formula| flatten(formula, &mut constraints));
         let mentioned =
             BTreeSet::from_iter(constraints.iter().flat_map(|formula| formula.quantities()));
         let carried = Vec::from_iter(constraints.iter().filter_map(|formula| equated(formula)).filter(|pair| {
@@ -126,7 +133,12 @@ impl<'a> Roles<'a> {
                 let is_foreign = !classes.is_empty()
                     && !around.classes.is_empty()
                     && !classes.iter().any(|class| around.classes.contains(class));
-                (constants(item).count() == 0, !is_foreign, carries(item), owned(item).count())
+                (
+                    constants(item).count() == 0,
+                    !is_foreign,
+                    carries(item),
+                    owned(item).count(),
+                )
             })
         });
         let is_source = input.is_some_and(|item| {
@@ -143,8 +155,14 @@ impl<'a> Roles<'a> {
                 && (constraints.iter().any(is_related) || is_fixed_apart())
         };
         let is_part = |at: usize| {
-            let (item, main) =
-                (&model.items[at], if model.items[at].is_output { output } else { input });
+            let (item, main) = (
+                &model.items[at],
+                if model.items[at].is_output {
+                    output
+                } else {
+                    input
+                },
+            );
             let is_alike =
                 |main: usize| item.classes.is_empty() || item.classes == model.items[main].classes;
             item.is_immaterial
@@ -162,8 +180,9 @@ impl<'a> Roles<'a> {
             Some(_) => Role::Before,
             None => Role::Aside,
         };
-        let further_inputs =
-            products(false).filter(|at| !is_part(*at) && constants(*at).count() == 0).collect();
+        let further_inputs = products(false)
+            .filter(|at| !is_part(*at) && constants(*at).count() == 0)
+            .collect();
         Self {
             model,
             of: model.quantities.iter().map(role).collect(),
@@ -183,7 +202,9 @@ impl<'a> Roles<'a> {
             .map(|role| Vec::from_iter(self.namesakes(output, role)));
         let says_so = |formula: &Formula| {
             equated(formula).is_some_and(|pair| {
-                [&inputs, &outputs].iter().all(|side| pair.iter().any(|place| side.contains(place)))
+                [&inputs, &outputs]
+                    .iter()
+                    .all(|side| pair.iter().any(|place| side.contains(place)))
             })
         };
         if let Some(at) = self.constraints.iter().position(|formula| says_so(formula)) {
@@ -191,7 +212,9 @@ impl<'a> Roles<'a> {
             return true;
         }
         let about = Vec::from_iter(outputs.iter().flat_map(|place| self.mentioning(*place)));
-        let has_values = outputs.iter().any(|place| !quantities[*place].statements.is_empty());
+        let has_values = outputs
+            .iter()
+            .any(|place| !quantities[*place].statements.is_empty());
         if let [parameter] = parameters[..]
             && !about
                 .iter()
@@ -211,7 +234,10 @@ impl<'a> Roles<'a> {
         let is_position = |formula: &&Formula| {
             only_equates(formula)
                 && formula.quantities().iter().all(is_modules)
-                && formula.quantities().iter().any(|place| !outputs.contains(place))
+                && formula
+                    .quantities()
+                    .iter()
+                    .any(|place| !outputs.contains(place))
         };
         !has_values
             && parameters.is_empty()
@@ -243,11 +269,16 @@ impl<'a> Roles<'a> {
             Role::Parameter => quantities[place].item == quantities[*other].item,
             _ => true,
         };
-        self.namesakes(place, self.of[place]).filter(is_same).collect()
+        self.namesakes(place, self.of[place])
+            .filter(is_same)
+            .collect()
     }
 
     fn mentioning(&self, place: usize) -> impl Iterator<Item = &'a Formula> {
-        self.constraints.iter().copied().filter(move |formula| formula.mentions(place))
+        self.constraints
+            .iter()
+            .copied()
+            .filter(move |formula| formula.mentions(place))
     }
 }
 
@@ -283,7 +314,10 @@ fn defines(formula: &Formula, places: &[usize]) -> bool {
     match symbol(formula) {
         Some(("relation1#eq", sides)) => {
             sides.iter().any(is_one)
-                && formula.quantities().iter().any(|place| !places.contains(place))
+                && formula
+                    .quantities()
+                    .iter()
+                    .any(|place| !places.contains(place))
         }
         Some((_, parts)) => parts.iter().any(|part| defines(part, places)),
         None => false,

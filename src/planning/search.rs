@@ -47,7 +47,10 @@ impl<'p, 'a> Search<'p, 'a> {
         let operations = problem.relevant();
         let rules = Rules::new(
             problem,
-            operations.iter().flat_map(|one| &one.reads).map(|read| read.property),
+            operations
+                .iter()
+                .flat_map(|one| &one.reads)
+                .map(|read| read.property),
             is_lenient,
         );
         let those = |test: &dyn Fn(&Operation<'_>) -> bool| {
@@ -55,7 +58,10 @@ impl<'p, 'a> Search<'p, 'a> {
         };
         let mut achievers = Vec::from_iter(problem.goals.iter().map(|goal| {
             those(&|one| match one.write_of(goal.property) {
-                Some(at) => one.cases.iter().any(|case| case.after[at].meets(&goal.range)),
+                Some(at) => one
+                    .cases
+                    .iter()
+                    .any(|case| case.after[at].meets(&goal.range)),
                 None => {
                     one.roles.is_source
                         && problem
@@ -65,10 +71,15 @@ impl<'p, 'a> Search<'p, 'a> {
                 }
             })
         }));
-        achievers.push(those(&|one| rules.goal_class.is_some_and(|item| makes(one, item))));
+        achievers.push(those(&|one| {
+            rules.goal_class.is_some_and(|item| makes(one, item))
+        }));
         achievers.push(those(&|one| problem.is_of_the_process_type(one)));
         let places = |one: &&Operation<'_>| {
-            one.reads.iter().filter_map(|read| rules.places.get(read.property).copied()).collect()
+            one.reads
+                .iter()
+                .filter_map(|read| rules.places.get(read.property).copied())
+                .collect()
         };
         let (read_places, (seen, undecided)) =
             (operations.iter().map(places).collect(), Default::default());
@@ -120,7 +131,9 @@ impl<'p, 'a> Search<'p, 'a> {
             match self.rules.with_goals(&part.system).solve() {
                 Ok(Some(_)) => return Ok(true),
                 Ok(None) => {}
-                Err(Undecided) => self.undecided.extend(steps.iter().map(|(one, _)| one.name())),
+                Err(Undecided) => self
+                    .undecided
+                    .extend(steps.iter().map(|(one, _)| one.name())),
             }
         }
         // With no step to spare, each must meet one of those goals.
@@ -132,12 +145,19 @@ impl<'p, 'a> Search<'p, 'a> {
         if self.seen.len() < MAX_REMEMBERED {
             self.seen.insert(part.clone(), left);
         }
-        let ranges =
-            Vec::from_iter(part.system.values.iter().map(|value| part.system.rough_range(value)));
+        let ranges = Vec::from_iter(
+            part.system
+                .values
+                .iter()
+                .map(|value| part.system.rough_range(value)),
+        );
         let choices = match is_tight {
-            true => {
-                BTreeSet::from_iter(apart.iter().flat_map(|goal| &self.achievers[*goal]).copied())
-            }
+            true => BTreeSet::from_iter(
+                apart
+                    .iter()
+                    .flat_map(|goal| &self.achievers[*goal])
+                    .copied(),
+            ),
             false => BTreeSet::from_iter(0..self.operations.len()),
         };
         for at in choices {
@@ -171,19 +191,27 @@ impl<'p, 'a> Search<'p, 'a> {
     /// Goals that are surely not met, and of which no operation can meet two.
     fn unmet_apart(&self, part: &Part<'a>) -> Vec<usize> {
         let (rules, system) = (&self.rules, &part.system);
-        let values = rules.problem.goals.iter().zip(rules.goal_values(system)).map(
-            |(goal, [has, asked])| {
+        let values = rules
+            .problem
+            .goals
+            .iter()
+            .zip(rules.goal_values(system))
+            .map(|(goal, [has, asked])| {
                 part.unwritten.contains(goal.property)
                     || !system.rough_range(has).meets(&system.rough_range(asked))
-            },
-        );
+            });
         let all = values.chain([!rules.has_goal_class(part), part.lacks_process]);
-        let mut unmet =
-            Vec::from_iter(all.enumerate().filter_map(|(goal, is_unmet)| is_unmet.then_some(goal)));
+        let mut unmet = Vec::from_iter(
+            all.enumerate()
+                .filter_map(|(goal, is_unmet)| is_unmet.then_some(goal)),
+        );
         unmet.sort_by_key(|goal| self.achievers[*goal].len());
         let mut apart = Vec::<usize>::new();
         for goal in unmet {
-            if apart.iter().all(|other| self.achievers[*other].is_disjoint(&self.achievers[goal])) {
+            if apart
+                .iter()
+                .all(|other| self.achievers[*other].is_disjoint(&self.achievers[goal]))
+            {
                 apart.push(goal);
             }
         }

@@ -13,8 +13,14 @@ use crate::vocabulary::testing::knowledge_of;
 
 const PROPERTIES: usize = 3;
 const MAX_STEPS: usize = 4;
-const RELATIONS: [(&str, &str); 6] =
-    [("=", "eq"), ("!=", "neq"), ("<", "lt"), ("<=", "leq"), (">", "gt"), (">=", "geq")];
+const RELATIONS: [(&str, &str); 6] = [
+    ("=", "eq"),
+    ("!=", "neq"),
+    ("<", "lt"),
+    ("<=", "leq"),
+    (">", "gt"),
+    (">=", "geq"),
+];
 
 /// The part: its properties, and its class.
 type Part = ([i64; PROPERTIES], usize);
@@ -64,7 +70,10 @@ impl Term {
             Self::Parameter => parameter,
             Self::Number(number) => *number,
             Self::Arithmetic(name, terms) => {
-                match (*name, terms.each_ref().map(|term| term.value(part, parameter))) {
+                match (
+                    *name,
+                    terms.each_ref().map(|term| term.value(part, parameter)),
+                ) {
                     ("plus", [first, second]) => first + second,
                     ("minus", [first, second]) => first - second,
                     (_, [first, second]) => first * second,
@@ -78,9 +87,11 @@ impl Term {
             Self::Before(property) => format!(":in{own}x{property}"),
             Self::Parameter => format!(":choice{own}"),
             Self::Number(number) => format!("[ OM:value {number} ]"),
-            Self::Arithmetic(name, terms) => {
-                apply("arith1", name, &terms.each_ref().map(|term| term.turtle(own)))
-            }
+            Self::Arithmetic(name, terms) => apply(
+                "arith1",
+                name,
+                &terms.each_ref().map(|term| term.turtle(own)),
+            ),
         }
     }
 }
@@ -88,9 +99,11 @@ impl Term {
 impl Test {
     fn holds(&self, part: &Part, parameter: i64) -> bool {
         match self {
-            Self::Compare(relation, [first, second]) => {
-                holds(*relation, first.value(part, parameter), second.value(part, parameter))
-            }
+            Self::Compare(relation, [first, second]) => holds(
+                *relation,
+                first.value(part, parameter),
+                second.value(part, parameter),
+            ),
             Self::Not(test) => !test.holds(part, parameter),
             Self::Join("and", tests) => tests.iter().all(|test| test.holds(part, parameter)),
             Self::Join(_, tests) => tests.iter().any(|test| test.holds(part, parameter)),
@@ -105,9 +118,11 @@ impl Test {
                 &terms.each_ref().map(|term| term.turtle(own)),
             ),
             Self::Not(test) => apply("logic1", "not", &[test.turtle(own)]),
-            Self::Join(name, tests) => {
-                apply("logic1", name, &tests.each_ref().map(|test| test.turtle(own)))
-            }
+            Self::Join(name, tests) => apply(
+                "logic1",
+                name,
+                &tests.each_ref().map(|test| test.turtle(own)),
+            ),
         }
     }
 }
@@ -121,15 +136,21 @@ fn apply(dictionary: &str, name: &str, arguments: &[String]) -> String {
 
 impl Machine {
     fn outcomes(&self, part: Part) -> impl Iterator<Item = Part> {
-        let fits =
-            self.needs.is_none_or(|(at, relation, number)| holds(relation, part.0[at], number))
-                && self.takes.is_none_or(|class| class == part.1);
+        let fits = self
+            .needs
+            .is_none_or(|(at, relation, number)| holds(relation, part.0[at], number))
+            && self.takes.is_none_or(|class| class == part.1);
         let choices = (self.parameter.0..=self.parameter.1).filter(move |choice| {
-            fits && self.test.as_ref().is_none_or(|test| test.holds(&part, *choice))
+            fits && self
+                .test
+                .as_ref()
+                .is_none_or(|test| test.holds(&part, *choice))
         });
         choices.map(move |choice| {
             let mut next = (part.0, self.makes.unwrap_or(part.1));
-            self.sets.iter().for_each(|(at, term)| next.0[*at] = term.value(&part, choice));
+            self.sets
+                .iter()
+                .for_each(|(at, term)| next.0[*at] = term.value(&part, choice));
             next
         })
     }
@@ -147,7 +168,9 @@ impl Machine {
             )
         };
         let [takes, makes] = [self.takes, self.makes].map(|class| {
-            class.map_or("VDI3682:Product".to_owned(), |class| format!(":Class{class}"))
+            class.map_or("VDI3682:Product".to_owned(), |class| {
+                format!(":Class{class}")
+            })
         });
         let mut text = format!(
             ":M{own} a CaSk:ProvidedCapability ; VDI3682:hasInput :in{own}, :info{own} ; VDI3682:hasOutput :out{own} .
@@ -173,18 +196,29 @@ impl Machine {
                 "Actual_Value",
                 &needs.unwrap_or_default(),
             );
-            text += &element("out", format!("out{own}x{at}"), &format!("P{at}"), "Assurance", "");
+            text += &element(
+                "out",
+                format!("out{own}x{at}"),
+                &format!("P{at}"),
+                "Assurance",
+                "",
+            );
         }
         // A sum, so that no effect reads as carrying a property over to another product type.
         let sets = self.sets.iter().map(|(at, term)| {
             apply(
                 "relation1",
                 "eq",
-                &[format!(":out{own}x{at}"), apply("arith1", "plus", &[term.turtle(own)])],
+                &[
+                    format!(":out{own}x{at}"),
+                    apply("arith1", "plus", &[term.turtle(own)]),
+                ],
             )
         });
         sets.chain(self.test.iter().map(|test| test.turtle(own)))
-            .fold(text, |text, one| text + &format!(":M{own} CSS:isRestrictedBy {one} ."))
+            .fold(text, |text, one| {
+                text + &format!(":M{own} CSS:isRestrictedBy {one} .")
+            })
     }
 }
 
@@ -211,15 +245,19 @@ fn machine() -> impl Strategy<Value = Machine> {
     let compare =
         (0..6_usize, [term(), term()]).prop_map(|(relation, terms)| Test::Compare(relation, terms));
     let test = compare.prop_recursive(2, 4, 2, |inner| {
-        let join = (prop::sample::select(&["and", "or"][..]), [inner.clone(), inner.clone()]);
+        let join = (
+            prop::sample::select(&["and", "or"][..]),
+            [inner.clone(), inner.clone()],
+        );
         prop_oneof![
             inner.prop_map(|test| Test::Not(test.into())),
             join.prop_map(|(name, tests)| Test::Join(name, tests.into()))
         ]
     });
-    let (sets, class) = (prop::collection::btree_map(0..PROPERTIES, term(), 1..3), || {
-        prop::option::weighted(0.2, 0..2_usize)
-    });
+    let (sets, class) = (
+        prop::collection::btree_map(0..PROPERTIES, term(), 1..3),
+        || prop::option::weighted(0.2, 0..2_usize),
+    );
     (
         prop::option::of(bound()),
         (0..3_i64, 0..3_i64),
@@ -251,7 +289,10 @@ fn check_limits(catalog: &Catalog, machines: &[Machine], start: Part, plan: &Pla
     for (number, machine) in machines.iter().enumerate() {
         let capability = rdf::Iri::from(format!("urn:p:M{number}").as_str());
         for choice in machine.parameter.0..=machine.parameter.1 {
-            let fixed = Machine { parameter: (choice, choice), ..machine.clone() };
+            let fixed = Machine {
+                parameter: (choice, choice),
+                ..machine.clone()
+            };
             if fixed.outcomes(start).next().is_some() {
                 let values = [("setting".to_owned(), json!(choice))].into();
                 assert_eq!(exceeded(&capability, values), []);
@@ -261,8 +302,12 @@ fn check_limits(catalog: &Catalog, machines: &[Machine], start: Part, plan: &Pla
 }
 
 fn ask(machines: &[Machine], start: Part, goals: &[Bound], class: Option<usize>) -> Plan {
-    let plant =
-        String::from_iter(machines.iter().enumerate().map(|(own, machine)| machine.turtle(own)));
+    let plant = String::from_iter(
+        machines
+            .iter()
+            .enumerate()
+            .map(|(own, machine)| machine.turtle(own)),
+    );
     let knowledge = knowledge_of(&plant);
     let claim = |(at, relation, number): Bound| Claim {
         property: format!("P{at}"),
@@ -273,13 +318,20 @@ fn ask(machines: &[Machine], start: Part, goals: &[Bound], class: Option<usize>)
     let wish = Wish {
         input_type: Some(format!("urn:p:Class{}", start.1)),
         output_type: class.map(|class| format!("urn:p:Class{class}")),
-        has: (0..PROPERTIES).map(|at| claim((at, 0, start.0[at]))).collect(),
+        has: (0..PROPERTIES)
+            .map(|at| claim((at, 0, start.0[at])))
+            .collect(),
         must_have: goals.iter().copied().map(claim).collect(),
         process_type: None,
     };
     let catalog = Catalog::build(&knowledge);
     let [first, second] = [(); 2].map(|()| {
-        plan(&catalog, &Request::of_wish(&knowledge, &catalog, &wish).unwrap(), MAX_STEPS, &|| true)
+        plan(
+            &catalog,
+            &Request::of_wish(&knowledge, &catalog, &wish).unwrap(),
+            MAX_STEPS,
+            &|| true,
+        )
     });
     assert_eq!(first, second);
     check_limits(&catalog, machines, start, &first);

@@ -13,10 +13,16 @@ const LARGEST: f64 = 1e30;
 
 /// Where a text is declared, only the plain spelling of an integer is also that number.
 pub fn read(text: &str, declared: Option<Sort>) -> (Number, Sort) {
-    let as_text =
-        || (UBig::from_be_bytes(&[&TEXT_MARKER, text.as_bytes()].concat()).into(), Sort::Text);
+    let as_text = || {
+        (
+            UBig::from_be_bytes(&[&TEXT_MARKER, text.as_bytes()].concat()).into(),
+            Sort::Text,
+        )
+    };
     if declared == Some(Sort::Text)
-        && !text.parse().is_ok_and(|integer: i64| integer.to_string() == text)
+        && !text
+            .parse()
+            .is_ok_and(|integer: i64| integer.to_string() == text)
     {
         return as_text();
     }
@@ -44,11 +50,16 @@ fn exact(text: &str, real: f64) -> Option<Number> {
     let digits = real.to_string();
     let (whole, fraction) = digits.split_once('.').unwrap_or((&digits, ""));
     let top: IBig = format!("{whole}{fraction}").parse().ok()?;
-    Some(Number::from_parts(top, UBig::from(10_u8).pow(fraction.len())))
+    Some(Number::from_parts(
+        top,
+        UBig::from(10_u8).pow(fraction.len()),
+    ))
 }
 
 pub fn write(number: &Number, sort: Option<Sort>) -> Json {
-    let bytes = UBig::try_from(number.floor()).map(|whole| whole.to_be_bytes()).unwrap_or_default();
+    let bytes = UBig::try_from(number.floor())
+        .map(|whole| whole.to_be_bytes())
+        .unwrap_or_default();
     let plain = match i64::try_from(number.floor()) {
         Ok(integer) if number.is_int() => Json::from(integer),
         _ => number.to_f64().value().into(),
@@ -65,7 +76,11 @@ pub fn write(number: &Number, sort: Option<Sort>) -> Json {
 pub fn in_words(range: &Range, sort: Option<Sort>) -> String {
     let bound = |end: &Option<End>, [closed, open]: [&str; 2]| {
         end.as_ref().map(|end| {
-            format!("{} {}", if end.is_open { open } else { closed }, write(&end.at, sort))
+            format!(
+                "{} {}",
+                if end.is_open { open } else { closed },
+                write(&end.at, sort)
+            )
         })
     };
     let bounds = [

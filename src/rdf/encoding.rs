@@ -48,7 +48,10 @@ fn refuse_binary(bytes: &[u8]) -> Result<(), RdfError> {
         }
         _ => return Ok(()),
     };
-    Err(RdfError::Encoding { message: message.to_owned(), position: None })
+    Err(RdfError::Encoding {
+        message: message.to_owned(),
+        position: None,
+    })
 }
 
 fn decode_as<'a>(
@@ -64,7 +67,11 @@ fn decode_as<'a>(
             position: offset.map(|offset| Position::of_offset(&text, offset)),
         });
     }
-    Ok(Decoded { text, encoding, guessed })
+    Ok(Decoded {
+        text,
+        encoding,
+        guessed,
+    })
 }
 
 fn is_mostly_utf8(bytes: &[u8]) -> bool {

@@ -5,9 +5,16 @@ use std::fmt;
 #[derive(Debug, thiserror::Error)]
 pub enum RdfError {
     #[error("{message}{}", suffix(*.position))]
-    Encoding { message: String, position: Option<Position> },
+    Encoding {
+        message: String,
+        position: Option<Position>,
+    },
     #[error("invalid {syntax}{}: {message}", suffix(*.position))]
-    Syntax { syntax: super::Syntax, message: String, position: Option<Position> },
+    Syntax {
+        syntax: super::Syntax,
+        message: String,
+        position: Option<Position>,
+    },
     #[error("the text is not RDF: {0}")]
     NotRdf(&'static str),
     #[error("{0}")]

@@ -14,7 +14,10 @@ pub struct Iri(Arc<str>);
 impl Iri {
     /// What follows its namespace.
     pub fn local_name(&self) -> &str {
-        self.as_str().rsplit(['#', '/', ':']).find(|part| !part.is_empty()).unwrap_or_default()
+        self.as_str()
+            .rsplit(['#', '/', ':'])
+            .find(|part| !part.is_empty())
+            .unwrap_or_default()
     }
 
     pub fn as_str(&self) -> &str {

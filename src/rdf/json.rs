@@ -17,8 +17,16 @@ pub fn check(text: &str, base: &str) -> Result<(), RdfError> {
     let root = Node::deserialize(&mut reader).and_then(|root| reader.end().map(|()| root));
     let root = root.map_err(|error| RdfError::Syntax {
         syntax: Syntax::JsonLd,
-        message: error.to_string().split(" at line ").next().unwrap_or_default().to_owned(),
-        position: Some(Position { line: error.line() as u64, column: error.column() as u64 }),
+        message: error
+            .to_string()
+            .split(" at line ")
+            .next()
+            .unwrap_or_default()
+            .to_owned(),
+        position: Some(Position {
+            line: error.line() as u64,
+            column: error.column() as u64,
+        }),
     })?;
     let (chain, (count, longest)) = (longest_chain(&root, false), names(&root, false));
     if chain > MAX_CHAIN {
@@ -37,13 +45,24 @@ pub fn check(text: &str, base: &str) -> Result<(), RdfError> {
 fn names(node: &Node, is_name: bool) -> (usize, usize) {
     let sum = |all: (usize, usize), one: (usize, usize)| (all.0 + one.0, all.1.max(one.1));
     match node {
-        Node::Text(text) => {
-            (1, if is_name || oxiri::Iri::parse(text.as_str()).is_ok() { text.len() } else { 0 })
-        }
-        Node::Array(items) => items.iter().map(|item| names(item, is_name)).fold((0, 0), sum),
+        Node::Text(text) => (
+            1,
+            if is_name || oxiri::Iri::parse(text.as_str()).is_ok() {
+                text.len()
+            } else {
+                0
+            },
+        ),
+        Node::Array(items) => items
+            .iter()
+            .map(|item| names(item, is_name))
+            .fold((0, 0), sum),
         Node::Object(entries) => {
             let each = entries.iter().map(|(key, value)| {
-                sum((1, key.len()), names(value, is_name || key == "@context" || key == "@id"))
+                sum(
+                    (1, key.len()),
+                    names(value, is_name || key == "@context" || key == "@id"),
+                )
             });
             each.fold((0, 0), sum)
         }
@@ -61,9 +80,14 @@ enum Node {
 
 fn longest_chain(node: &Node, is_context: bool) -> usize {
     match node {
-        Node::Array(items) => items.iter().map(|item| longest_chain(item, is_context)).max(),
+        Node::Array(items) => items
+            .iter()
+            .map(|item| longest_chain(item, is_context))
+            .max(),
         Node::Object(entries) => {
-            let inner = entries.iter().map(|(key, value)| longest_chain(value, key == "@context"));
+            let inner = entries
+                .iter()
+                .map(|(key, value)| longest_chain(value, key == "@context"));
             Some(inner.max().unwrap_or(0) + if is_context { chain_within(entries) } else { 0 })
         }
         Node::Text(_) | Node::Other => None,
@@ -84,9 +108,14 @@ fn chain_within(context: &[(String, Node)]) -> usize {
             Node::Text(text) => Some(text.as_str()),
             _ => None,
         });
-        let used = texts.chain([term.as_str()]).filter(|text| !text.contains("://"));
+        let used = texts
+            .chain([term.as_str()])
+            .filter(|text| !text.contains("://"));
         let used = used.flat_map(|text| [text, text.split(':').next().unwrap_or(text)]);
-        remaining.entry(term).or_default().extend(used.filter(|used| used != term));
+        remaining
+            .entry(term)
+            .or_default()
+            .extend(used.filter(|used| used != term));
     }
     let mut rounds = 0;
     while !remaining.is_empty() && rounds <= MAX_CHAIN {
@@ -118,7 +147,13 @@ impl<'de> Visitor<'de> for NodeVisitor {
         formatter.write_str("JSON")
     }
 
-    visit_others!(visit_unit(), visit_bool(bool), visit_i64(i64), visit_u64(u64), visit_f64(f64));
+    visit_others!(
+        visit_unit(),
+        visit_bool(bool),
+        visit_i64(i64),
+        visit_u64(u64),
+        visit_f64(f64)
+    );
 
     fn visit_str<E>(self, text: &str) -> Result<Node, E> {
         Ok(Node::Text(text.to_owned()))

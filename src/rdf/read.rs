@@ -47,7 +47,10 @@ pub fn parse(bytes: &[u8], content_type: Option<&str>, base: &str) -> Result<Par
             }
             // The syntax that reads furthest is the one the author meant.
             Err(error @ RdfError::Syntax { .. }) => {
-                if furthest.as_ref().is_none_or(|f| f.position() < error.position()) {
+                if furthest
+                    .as_ref()
+                    .is_none_or(|f| f.position() < error.position())
+                {
                     furthest = Some(error);
                 }
             }
@@ -79,7 +82,13 @@ fn other_format(text: &str) -> Option<&'static str> {
 fn check_nesting(text: &str, base: &str) -> Result<(), RdfError> {
     let most = limits::get().max_nesting;
     let is_small = text.len() + base.len() < 1 << 16;
-    if is_small && text.bytes().filter(|byte| matches!(byte, b'(' | b'[' | b'{')).count() <= most {
+    if is_small
+        && text
+            .bytes()
+            .filter(|byte| matches!(byte, b'(' | b'[' | b'{'))
+            .count()
+            <= most
+    {
         return Ok(());
     }
     let (mut rest, mut depth) = (text, 0_usize);
@@ -98,9 +107,14 @@ fn check_nesting(text: &str, base: &str) -> Result<(), RdfError> {
         }
         let is = |keyword: &str| token.trim_start_matches('@').eq_ignore_ascii_case(keyword);
         if is("base") || is("prefix") {
-            base_bytes +=
-                if is("base") { next_token(&mut { rest }).map_or(0, str::len) } else { 0 };
-            room = room.checked_sub(base_bytes).ok_or_else(RdfError::too_expanded)?;
+            base_bytes += if is("base") {
+                next_token(&mut { rest }).map_or(0, str::len)
+            } else {
+                0
+            };
+            room = room
+                .checked_sub(base_bytes)
+                .ok_or_else(RdfError::too_expanded)?;
         }
     }
     Ok(())
@@ -111,7 +125,11 @@ fn read_json(text: &str, base: &str) -> Result<Vec<Quad>, RdfError> {
         super::json::check(text, base)?;
         read(text, Syntax::JsonLd, base)
     });
-    let broke_off = || Err(RdfError::Limit("the JSON-LD reader could not finish".to_owned()));
+    let broke_off = || {
+        Err(RdfError::Limit(
+            "the JSON-LD reader could not finish".to_owned(),
+        ))
+    };
     outcome.ok().and_then(Result::ok).unwrap_or_else(broke_off)
 }
 
@@ -120,8 +138,10 @@ fn read(text: &str, syntax: Syntax, base: &str) -> Result<Vec<Quad>, RdfError> {
         base: base.to_owned(),
         reason: error.to_string(),
     };
-    let mut quads =
-        Quads { most_bytes: limits::get().expanded_bytes(text.len()), ..Quads::default() };
+    let mut quads = Quads {
+        most_bytes: limits::get().expanded_bytes(text.len()),
+        ..Quads::default()
+    };
     if syntax == Syntax::RdfXml {
         let plain = PlainXml::new(text)?;
         let parser = RdfXmlParser::new().with_base_iri(base).map_err(bad_base)?;
@@ -136,7 +156,11 @@ fn read(text: &str, syntax: Syntax, base: &str) -> Result<Vec<Quad>, RdfError> {
         }
     } else {
         let parser = RdfParser::from_format(syntax.format());
-        for quad in parser.with_base_iri(base).map_err(bad_base)?.for_slice(text) {
+        for quad in parser
+            .with_base_iri(base)
+            .map_err(bad_base)?
+            .for_slice(text)
+        {
             quads.push(quad.map_err(|error| syntax_error(syntax, &error))?)?;
         }
     }
@@ -189,9 +213,10 @@ impl Quads {
 }
 
 fn syntax_error(syntax: Syntax, error: &RdfSyntaxError) -> RdfError {
-    let position = error
-        .location()
-        .map(|range| Position { line: range.start.line + 1, column: range.start.column + 1 });
+    let position = error.location().map(|range| Position {
+        line: range.start.line + 1,
+        column: range.start.column + 1,
+    });
     let full = error.to_string();
     // The library opens with its own account of the position.
     let mut message = match full.split_once(": ") {
@@ -203,5 +228,9 @@ fn syntax_error(syntax: Syntax, error: &RdfSyntaxError) -> RdfError {
         message =
             "a remote @context is never fetched; put the context into the document".to_owned();
     }
-    RdfError::Syntax { syntax, message, position }
+    RdfError::Syntax {
+        syntax,
+        message,
+        position,
+    }
 }

@@ -18,8 +18,14 @@ pub enum Syntax {
 }
 
 impl Syntax {
-    pub const ALL: [Self; 6] =
-        [Self::Turtle, Self::RdfXml, Self::JsonLd, Self::NTriples, Self::TriG, Self::NQuads];
+    pub const ALL: [Self; 6] = [
+        Self::Turtle,
+        Self::RdfXml,
+        Self::JsonLd,
+        Self::NTriples,
+        Self::TriG,
+        Self::NQuads,
+    ];
 
     pub fn extension(self) -> &'static str {
         self.format().file_extension()
@@ -77,7 +83,9 @@ impl Syntax {
         match self {
             Self::Turtle => RdfFormat::Turtle,
             Self::RdfXml => RdfFormat::RdfXml,
-            Self::JsonLd => RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() },
+            Self::JsonLd => RdfFormat::JsonLd {
+                profile: JsonLdProfileSet::empty(),
+            },
             Self::NTriples => RdfFormat::NTriples,
             Self::TriG => RdfFormat::TriG,
             Self::NQuads => RdfFormat::NQuads,

@@ -33,8 +33,16 @@ fn every_encoding_gives_the_same_triples() {
         for text in [format!("\u{feff}{text}"), text.replace('\n', "\r\n")] {
             let units = || text.encode_utf16();
             check(&text, None, TRIPLE);
-            check(Vec::from_iter(units().flat_map(u16::to_le_bytes)), None, TRIPLE);
-            check(Vec::from_iter(units().flat_map(u16::to_be_bytes)), None, TRIPLE);
+            check(
+                Vec::from_iter(units().flat_map(u16::to_le_bytes)),
+                None,
+                TRIPLE,
+            );
+            check(
+                Vec::from_iter(units().flat_map(u16::to_be_bytes)),
+                None,
+                TRIPLE,
+            );
         }
         let (bytes, ..) = encoding_rs::WINDOWS_1252.encode(&text);
         check(&bytes, None, TRIPLE);
@@ -67,7 +75,10 @@ fn the_content_decides_whatever_the_label_says() {
     let labels = Syntax::ALL.map(Syntax::media_type);
     for (text, expected) in texts {
         check(&text, None, expected);
-        for label in labels.iter().chain(&["text/plain", "application/x-www-form-urlencoded"]) {
+        for label in labels
+            .iter()
+            .chain(&["text/plain", "application/x-www-form-urlencoded"])
+        {
             check(&text, Some(label), expected);
         }
     }
@@ -75,7 +86,11 @@ fn the_content_decides_whatever_the_label_says() {
 
 #[test]
 fn relative_iris_resolve_against_the_base() {
-    check("<#x> <a:p> <a:o> .", None, "<http://skillgraph.invalid/#x> <a:p> <a:o>");
+    check(
+        "<#x> <a:p> <a:o> .",
+        None,
+        "<http://skillgraph.invalid/#x> <a:p> <a:o>",
+    );
 }
 
 #[test]
@@ -83,8 +98,16 @@ fn xml_may_use_entities_comments_and_cdata() {
     let doctype =
         "\n<?xml version='1.0'?><!DOCTYPE rdf:RDF [<!ENTITY a 'Grö'><!ENTITY b \"&a;ße\">]>";
     check(xml(doctype, "<ex:p>&b; &#x20ac;</ex:p>"), None, TRIPLE);
-    check(xml("", "<ex:p>Grö<!-- so -->ße<![CDATA[ €]]></ex:p>"), None, TRIPLE);
-    check(xml("", "<ex:p>a\r\nb&#13;</ex:p>"), None, r#"<urn:s> <urn:ex:p> "a\nb\r""#);
+    check(
+        xml("", "<ex:p>Grö<!-- so -->ße<![CDATA[ €]]></ex:p>"),
+        None,
+        TRIPLE,
+    );
+    check(
+        xml("", "<ex:p>a\r\nb&#13;</ex:p>"),
+        None,
+        r#"<urn:s> <urn:ex:p> "a\nb\r""#,
+    );
 }
 
 #[test]
@@ -124,44 +147,79 @@ fn a_long_name_that_is_used_often_is_refused() {
         format!("@base <urn:{long}> . {}", "@prefix p: <> .".repeat(9_000)),
         "--max-expansion",
     );
-    check_refused(xml("", &format!("<ex:p xml:lang='x{}'/>", "-a".repeat(2_000))), "one attribute");
+    check_refused(
+        xml("", &format!("<ex:p xml:lang='x{}'/>", "-a".repeat(2_000))),
+        "one attribute",
+    );
 }
 
 #[test]
 fn nothing_is_fetched() {
     let external = "<!DOCTYPE x [<!ENTITY a SYSTEM 'http://127.0.0.1:1/a'>]>";
     check_refused(xml(external, "<ex:p>&a;</ex:p>"), "never fetched");
-    check_refused(r#"{"@context":"http://127.0.0.1:1/c","@id":"urn:s"}"#, "never fetched");
+    check_refused(
+        r#"{"@context":"http://127.0.0.1:1/c","@id":"urn:s"}"#,
+        "never fetched",
+    );
 }
 
 #[test]
 fn a_context_cannot_overflow_the_stack() {
     let chain = |length: usize| {
-        let terms: String = (0..length).map(|n| format!(r#""t{n}":"t{}:x","#, n + 1)).collect();
+        let terms: String = (0..length)
+            .map(|n| format!(r#""t{n}":"t{}:x","#, n + 1))
+            .collect();
         format!(r#"{{"@context":{{{terms}"t{length}":"urn:"}},"@id":"urn:s","t0":1}}"#)
     };
-    assert_eq!(parse(chain(1).as_bytes(), None, DEFAULT_BASE).unwrap().quads.len(), 1);
+    assert_eq!(
+        parse(chain(1).as_bytes(), None, DEFAULT_BASE)
+            .unwrap()
+            .quads
+            .len(),
+        1
+    );
     check_refused(chain(3_000), "by way of more than");
     let scoped = r#"{"t":{"@id":"urn:t","@context":"#.repeat(30) + "{}" + &"}}".repeat(30);
     let nested = r#"{"t":"#.repeat(125) + "1" + &"}".repeat(125);
     let text = format!(r#"{{"@context":{scoped},"t":{nested}}}"#);
-    assert_eq!(parse(text.as_bytes(), None, DEFAULT_BASE).unwrap().quads.len(), 126);
+    assert_eq!(
+        parse(text.as_bytes(), None, DEFAULT_BASE)
+            .unwrap()
+            .quads
+            .len(),
+        126
+    );
 }
 
 #[test]
 fn text_in_another_format_is_named() {
-    check_refused("<?xml version='1.0'?><Ontology><Prefix name=\"\"/></Ontology>", "OWL/XML");
+    check_refused(
+        "<?xml version='1.0'?><Ontology><Prefix name=\"\"/></Ontology>",
+        "OWL/XML",
+    );
     check_refused("```json\n{}\n```", "Markdown");
     check_refused("// drill\n{}", "comment");
 }
 
 #[test]
 fn errors_name_syntax_line_and_column() {
-    check_refused("<urn:s> <urn:p> 1 .\n  ex:s <urn:p> 2 .", "Turtle at line 2, column 3");
-    check_refused("<urn:g> {\n<urn:s> <urn:p> ] }", "TriG at line 2, column 17");
+    check_refused(
+        "<urn:s> <urn:p> 1 .\n  ex:s <urn:p> 2 .",
+        "Turtle at line 2, column 3",
+    );
+    check_refused(
+        "<urn:g> {\n<urn:s> <urn:p> ] }",
+        "TriG at line 2, column 17",
+    );
     check_refused(xml("", "  <no:p>a</no:p>"), "RDF/XML at line 3, column 3");
-    check_refused(xml("", "<ex:p>a</ex:q>"), "line 3, column 8: </ex:q> does not close <ex:p>");
-    check_refused("{\"@id\": \"urn:s\",\n \"urn:p\": ]}", "JSON-LD at line 2, column 11");
+    check_refused(
+        xml("", "<ex:p>a</ex:q>"),
+        "line 3, column 8: </ex:q> does not close <ex:p>",
+    );
+    check_refused(
+        "{\"@id\": \"urn:s\",\n \"urn:p\": ]}",
+        "JSON-LD at line 2, column 11",
+    );
 }
 
 #[test]
@@ -169,7 +227,11 @@ fn deep_nesting_is_read_or_refused_without_a_crash() {
     check_refused("[{\"urn:p\":".repeat(50_000), "nests more than");
     let element = "<ex:p rdf:parseType='Resource'>";
     check_refused(xml("", &element.repeat(50_000)), "--max-nesting");
-    let turtle = format!("<urn:s> {}<urn:p> 1{} .", "<urn:p> [".repeat(50_000), "]".repeat(50_000));
+    let turtle = format!(
+        "<urn:s> {}<urn:p> 1{} .",
+        "<urn:p> [".repeat(50_000),
+        "]".repeat(50_000)
+    );
     check_refused(turtle, "--max-nesting");
 }
 

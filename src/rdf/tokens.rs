@@ -3,7 +3,9 @@
 pub fn next_token<'a>(rest: &mut &'a str) -> Option<&'a str> {
     *rest = rest.trim_start();
     while rest.starts_with('#') {
-        *rest = rest.trim_start_matches(|c| c != '\n' && c != '\r').trim_start();
+        *rest = rest
+            .trim_start_matches(|c| c != '\n' && c != '\r')
+            .trim_start();
     }
     let first = rest.chars().next()?;
     let length = match first {
@@ -40,7 +42,11 @@ fn iri_length(text: &str) -> Option<usize> {
 
 fn string_length(text: &str, quote: char) -> usize {
     let triple = quote.to_string().repeat(3);
-    let delimiter = if text.starts_with(&triple) { &triple } else { &triple[..1] };
+    let delimiter = if text.starts_with(&triple) {
+        &triple
+    } else {
+        &triple[..1]
+    };
     let mut characters = text.char_indices().skip(delimiter.len());
     while let Some((at, character)) = characters.next() {
         if character == '\\' {

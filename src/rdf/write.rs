@@ -13,7 +13,9 @@ pub fn serialize(
     syntax: Syntax,
     prefixes: &[(&str, &str)],
 ) -> io::Result<Vec<u8>> {
-    let quads = triples.iter().map(|triple| triple.clone().in_graph(GraphName::DefaultGraph));
+    let quads = triples
+        .iter()
+        .map(|triple| triple.clone().in_graph(GraphName::DefaultGraph));
     let used = prefixes
         .iter()
         .filter(|(_, namespace)| triples.iter().any(|triple| uses(triple, namespace)));
@@ -28,7 +30,9 @@ pub fn serialize_quads(
 ) -> io::Result<Vec<u8>> {
     let mut serializer = RdfSerializer::from_format(syntax.format());
     for (name, namespace) in prefixes {
-        serializer = serializer.with_prefix(*name, *namespace).map_err(io::Error::other)?;
+        serializer = serializer
+            .with_prefix(*name, *namespace)
+            .map_err(io::Error::other)?;
     }
     let mut writer = serializer.for_writer(Vec::new());
     for quad in quads {
@@ -62,9 +66,9 @@ fn check_fits_xml(triple: &Quad) -> io::Result<()> {
         )));
     }
     match &triple.object {
-        oxrdf::Term::Literal(text) if !text.value().chars().all(|c| c.is_xml_char()) => {
-            Err(io::Error::other(format!("{text} holds a character that XML forbids")))
-        }
+        oxrdf::Term::Literal(text) if !text.value().chars().all(|c| c.is_xml_char()) => Err(
+            io::Error::other(format!("{text} holds a character that XML forbids")),
+        ),
         _ => Ok(()),
     }
 }

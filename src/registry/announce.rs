@@ -15,16 +15,29 @@ pub fn happenings(commit: &Commit, changes: Vec<Change>) -> Vec<Happening> {
         happenings.push(match change {
             Change::Listed(kind, iri) => {
                 listed.insert((kind, iri.clone()));
-                Happening::Registered { kind, iri, is_new: true }
+                Happening::Registered {
+                    kind,
+                    iri,
+                    is_new: true,
+                }
             }
             Change::Unlisted(kind, iri) => Happening::Deleted { kind, iri },
             Change::State(..) if commit.notes.report.is_some() => continue,
             Change::State(skill, state) => Happening::State { skill, state },
         });
     }
-    for (kind, iri) in commit.notes.described.iter().map(|(kind, iri)| (kind, iri.clone())) {
+    for (kind, iri) in commit
+        .notes
+        .described
+        .iter()
+        .map(|(kind, iri)| (kind, iri.clone()))
+    {
         if !listed.contains(&(kind, iri.clone())) {
-            happenings.push(Happening::Registered { kind, iri, is_new: false });
+            happenings.push(Happening::Registered {
+                kind,
+                iri,
+                is_new: false,
+            });
         }
     }
     let report = commit.notes.report.clone();

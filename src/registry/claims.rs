@@ -29,11 +29,14 @@ impl Registry {
     }
 
     pub fn has_other_nodes(&self, repository: &RepositoryId) -> bool {
-        self.link_of(repository).is_some_and(|link| link.has_other_nodes())
+        self.link_of(repository)
+            .is_some_and(|link| link.has_other_nodes())
     }
 
     pub async fn claim(&self, repository: &RepositoryId, request: ClaimRequest) -> ClaimVerdict {
-        let Some(link) = self.link_of(repository) else { return ClaimVerdict::Granted };
+        let Some(link) = self.link_of(repository) else {
+            return ClaimVerdict::Granted;
+        };
         let verdict = in_claim_turn(link, move |link| link.claim(&request)).await;
         verdict.unwrap_or_else(|| ClaimVerdict::Undecided("the claim broke off".to_owned()))
     }

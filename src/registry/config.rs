@@ -16,7 +16,10 @@ use crate::repository::{Repository, RepositoryId, RepositoryInfo, RepositoryKind
 const SETTING: &str = "config";
 
 fn entry(config: &Config) -> Result<Entry, RecordError> {
-    Ok(Entry::Setting { name: SETTING, value: serde_json::to_value(config)? })
+    Ok(Entry::Setting {
+        name: SETTING,
+        value: serde_json::to_value(config)?,
+    })
 }
 
 /// A new data folder gets its first repository here.
@@ -25,14 +28,25 @@ pub(super) fn load(record: &mut Record) -> Result<World, RecordError> {
         Some(config) => config,
         None => {
             let (id, title) = (RepositoryId::first(), "Default repository".to_owned());
-            let first = RepositoryInfo { id, title, kind: RepositoryKind::Registry };
+            let first = RepositoryInfo {
+                id,
+                title,
+                kind: RepositoryKind::Registry,
+            };
             record.write(&[Entry::CreateRepository(first), entry(&Config::default())?])?;
             Config::default()
         }
     };
     let snapshots = record.load()?.into_iter().map(Snapshot::new);
-    let repositories = snapshots.map(|snapshot| (snapshot.id().clone(), snapshot)).collect();
-    Ok(World { selected: config.selected_id(), repositories, config, links: imbl::OrdMap::new() })
+    let repositories = snapshots
+        .map(|snapshot| (snapshot.id().clone(), snapshot))
+        .collect();
+    Ok(World {
+        selected: config.selected_id(),
+        repositories,
+        config,
+        links: imbl::OrdMap::new(),
+    })
 }
 
 impl World {
@@ -46,11 +60,15 @@ impl World {
             .ok()
             .filter(|id| self.is_embedded() && self.repositories.contains_key(id));
         let selected = (name == self.config.selected).then(|| self.selected.clone());
-        embedded.or(selected).ok_or_else(|| RegistryError::NoRepository(name.to_owned()))
+        embedded
+            .or(selected)
+            .ok_or_else(|| RegistryError::NoRepository(name.to_owned()))
     }
 
     fn check_embedded(&self) -> Result<(), RegistryError> {
-        self.is_embedded().then_some(()).ok_or(RegistryError::NotEmbedded)
+        self.is_embedded()
+            .then_some(())
+            .ok_or(RegistryError::NotEmbedded)
     }
 
     /// The embedded repositories, or the selected one of a store. `uri` is empty.
@@ -61,8 +79,13 @@ impl World {
                 .map(|link| Listed::served(&self.config.selected, link.id().as_str()))
                 .collect();
         }
-        let embedded = self.repositories.values().filter(|one| !self.links.contains_key(one.id()));
-        embedded.map(|one| Listed::served(one.id().as_str(), &one.repository.info.title)).collect()
+        let embedded = self
+            .repositories
+            .values()
+            .filter(|one| !self.links.contains_key(one.id()));
+        embedded
+            .map(|one| Listed::served(one.id().as_str(), &one.repository.info.title))
+            .collect()
     }
 }
 
@@ -76,17 +99,27 @@ impl Registry {
         // A caller that hangs up must not let the next change begin while this one goes on.
         let task = tokio::spawn(async move {
             let _turn = registry.configuring.lock().await;
-            let is_chosen = change.selected.as_ref().is_some_and(|name| !name.trim().is_empty());
-            let next =
-                registry.world().config.with(change).map_err(RegistryError::InvalidConfig)?;
+            let is_chosen = change
+                .selected
+                .as_ref()
+                .is_some_and(|name| !name.trim().is_empty());
+            let next = registry
+                .world()
+                .config
+                .with(change)
+                .map_err(RegistryError::InvalidConfig)?;
             let prober = Arc::clone(&registry);
             let probed = blocking(move || prober.probe(next, is_chosen)).await;
             let (next, link) =
                 probed.map_err(|error| RegistryError::InvalidConfig(error.to_string()))?;
             let snapshot = link.as_ref().and_then(|link| link.snapshot());
-            registry.writer.submit(move |draft| adopt(draft, next, link.zip(snapshot))).await
+            registry
+                .writer
+                .submit(move |draft| adopt(draft, next, link.zip(snapshot)))
+                .await
         });
-        task.await.map_err(|error| RegistryError::Internal(error.to_string()))?
+        task.await
+            .map_err(|error| RegistryError::Internal(error.to_string()))?
     }
 
     fn probe(
@@ -119,8 +152,18 @@ impl Registry {
         let remote = Remote::new(self.client(config), config.address()?);
         let (id, title) = (config.selected_id(), config.selected.clone());
         let snapshot = self.world().repositories.get(&id).cloned();
-        let info = RepositoryInfo { id, title, kind: RepositoryKind::Registry };
-        Some(Link::new(info, remote, snapshot, self.writer.queue(), Arc::clone(&self.membership)))
+        let info = RepositoryInfo {
+            id,
+            title,
+            kind: RepositoryKind::Registry,
+        };
+        Some(Link::new(
+            info,
+            remote,
+            snapshot,
+            self.writer.queue(),
+            Arc::clone(&self.membership),
+        ))
     }
 
     fn client(&self, config: &Config) -> Client {
@@ -135,7 +178,9 @@ impl Registry {
     /// Those at the config's host. `uri` is empty for one that is served here.
     pub async fn repositories(&self) -> Result<Vec<Listed>, RegistryError> {
         let world = self.world();
-        let Ok(Place::Rdf4j(host)) = world.config.place() else { return Ok(world.served()) };
+        let Ok(Place::Rdf4j(host)) = world.config.place() else {
+            return Ok(world.served());
+        };
         let client = self.client(&world.config);
         blocking(move || Ok(client.repositories(&host)?)).await
     }

@@ -70,7 +70,11 @@ impl Body {
         blocking(move || {
             let base = self.base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
             let upload = Upload::new(self.bytes, self.content_type.as_deref(), base)?;
-            if upload.parsed.quads.is_empty() { Err(RegistryError::NoTriples) } else { Ok(upload) }
+            if upload.parsed.quads.is_empty() {
+                Err(RegistryError::NoTriples)
+            } else {
+                Ok(upload)
+            }
         })
         .await
     }
@@ -85,7 +89,10 @@ impl Registry {
     ) -> Result<Receipt, RegistryError> {
         let _slot = self.upload_slots.acquire().await;
         let upload = body.read().await?;
-        self.write(repository, move |transaction| store(transaction, upload, &expectation)).await
+        self.write(repository, move |transaction| {
+            store(transaction, upload, &expectation)
+        })
+        .await
     }
 
     /// Does all that [`Self::register`] does, to a copy that is then dropped.
@@ -98,7 +105,11 @@ impl Registry {
         let _slot = self.upload_slots.acquire().await;
         let upload = body.read().await?;
         self.read(snapshot, move |copy| {
-            store(&mut Transaction::new(copy.clone()), upload.clone(), &expectation)
+            store(
+                &mut Transaction::new(copy.clone()),
+                upload.clone(),
+                &expectation,
+            )
         })
         .await
     }
@@ -110,9 +121,13 @@ impl Registry {
         body: Body,
     ) -> Result<(), RegistryError> {
         if snapshot.repository.knowledge.infers() {
-            return self.register(snapshot.id(), body, Expectation::AnyRdf).await.map(drop);
+            return self
+                .register(snapshot.id(), body, Expectation::AnyRdf)
+                .await
+                .map(drop);
         }
-        self.change_statements(snapshot.id(), None, vec![body], Vec::new()).await
+        self.change_statements(snapshot.id(), None, vec![body], Vec::new())
+            .await
     }
 
     pub async fn delete_document(
@@ -120,7 +135,10 @@ impl Registry {
         repository: &RepositoryId,
         id: DocumentId,
     ) -> Result<(), RegistryError> {
-        self.write(repository, move |transaction| Ok(transaction.delete_document(id)?)).await
+        self.write(repository, move |transaction| {
+            Ok(transaction.delete_document(id)?)
+        })
+        .await
     }
 
     pub async fn revisions(
@@ -151,7 +169,8 @@ impl Registry {
 
     pub(super) fn shelf(&self, repository: &RepositoryId) -> Shelf {
         let embedded = || Shelf::Embedded(Arc::clone(&self.archive), repository.clone());
-        self.link_of(repository).map_or_else(embedded, Shelf::Remote)
+        self.link_of(repository)
+            .map_or_else(embedded, Shelf::Remote)
     }
 
     /// A revision's triples in another syntax, without its passwords.
@@ -209,17 +228,31 @@ impl Expectation {
             return Err(Kind::Module.missing(module).into());
         }
         if survey.defines.most_specific_kind().is_none() {
-            return Err(RegistryError::NothingDefined(why_nothing(knowledge, survey)));
+            return Err(RegistryError::NothingDefined(why_nothing(
+                knowledge, survey,
+            )));
         }
-        let Self::ProvidedBy(module, kind) = self else { return Ok(()) };
+        let Self::ProvidedBy(module, kind) = self else {
+            return Ok(());
+        };
         let (module, kind) = (module.clone(), *kind);
-        let links = || survey.provisions.iter().filter(|(_, other, _)| *other == kind);
-        let linked: BTreeSet<_> =
-            links().filter(|(from, ..)| *from == module).map(|(.., thing)| thing).collect();
+        let links = || {
+            survey
+                .provisions
+                .iter()
+                .filter(|(_, other, _)| *other == kind)
+        };
+        let linked: BTreeSet<_> = links()
+            .filter(|(from, ..)| *from == module)
+            .map(|(.., thing)| thing)
+            .collect();
         match links().find(|(.., thing)| !linked.contains(thing)).cloned() {
-            Some((found, _, thing)) => {
-                Err(RegistryError::WrongModule { module, kind, thing, found })
-            }
+            Some((found, _, thing)) => Err(RegistryError::WrongModule {
+                module,
+                kind,
+                thing,
+                found,
+            }),
             None if linked.is_empty() => Err(RegistryError::NotLinked { module, kind }),
             None => Ok(()),
         }
@@ -235,5 +268,7 @@ fn why_nothing(knowledge: &Knowledge, survey: &Survey) -> String {
     warnings.check_document(knowledge, survey);
     let mut causes = warnings.finish().into_iter();
     let cause = causes.find(|warning| ["unknown-term", "no-iri"].contains(&warning.code));
-    cause.map(|warning| format!(" ({})", warning.message)).unwrap_or_default()
+    cause
+        .map(|warning| format!(" ({})", warning.message))
+        .unwrap_or_default()
 }

@@ -29,7 +29,12 @@ pub enum RegistryError {
     #[error("the document links no {kind} to the module <{module}>")]
     NotLinked { module: Iri, kind: Kind },
     #[error("the document links the {kind} <{thing}> to <{found}>, not to the module <{module}>")]
-    WrongModule { module: Iri, kind: Kind, thing: Iri, found: Iri },
+    WrongModule {
+        module: Iri,
+        kind: Kind,
+        thing: Iri,
+        found: Iri,
+    },
     #[error("document {0} has no revision {1}")]
     NoRevision(DocumentId, u32),
     #[error("the triples cannot be written in that syntax: {0}")]

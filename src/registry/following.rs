@@ -24,7 +24,10 @@ pub(super) struct Holds(BTreeMap<RepositoryId, Weak<()>>);
 impl Registry {
     pub fn hold(&self, repository: &RepositoryId) -> Hold {
         let holds = &mut self.holds.lock().0;
-        let token = holds.get(repository).and_then(Weak::upgrade).unwrap_or_default();
+        let token = holds
+            .get(repository)
+            .and_then(Weak::upgrade)
+            .unwrap_or_default();
         holds.insert(repository.clone(), Arc::downgrade(&token));
         Hold(token)
     }
@@ -53,7 +56,12 @@ impl Registry {
     }
 
     async fn drop_if_unused(&self, id: RepositoryId) {
-        let is_held = self.holds.lock().0.get(&id).is_some_and(|token| token.strong_count() > 0);
+        let is_held = self
+            .holds
+            .lock()
+            .0
+            .get(&id)
+            .is_some_and(|token| token.strong_count() > 0);
         if !is_held && self.world().selected != id {
             let job = self.writer.submit(move |draft| {
                 if draft.world.selected != id {
@@ -83,8 +91,14 @@ async fn follow(link: Arc<Link>) {
                 continue;
             }
             let (link, begun) = (Arc::clone(&link), Instant::now());
-            match blocking(move || if is_first { link.connect(false) } else { link.check(false) })
-                .await
+            match blocking(move || {
+                if is_first {
+                    link.connect(false)
+                } else {
+                    link.check(false)
+                }
+            })
+            .await
             {
                 Ok(has_repaired) => {
                     is_first = false;

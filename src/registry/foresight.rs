@@ -35,8 +35,10 @@ impl Registry {
                 Deletion::Document(id) => transaction.delete_document(*id)?,
             }
             let after = transaction.repository();
-            let documents =
-                before.documents.iter().filter(|one| after.documents.get(one.id).is_err());
+            let documents = before
+                .documents
+                .iter()
+                .filter(|one| after.documents.get(one.id).is_err());
             Ok((
                 listed.filter(|kind, iri| kind.find(&after.knowledge.store, iri).is_none()),
                 documents.cloned().collect(),

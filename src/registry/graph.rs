@@ -31,10 +31,18 @@ impl Registry {
             return Ok(answer?);
         }
         let answer = move || match link {
-            Some(link) => {
-                link.remote.query(&snapshot.repository.knowledge.store, &query, formats, timeout)
-            }
-            None => Ok(sparql::query(&snapshot.repository.knowledge, &query, formats, timeout)?),
+            Some(link) => link.remote.query(
+                &snapshot.repository.knowledge.store,
+                &query,
+                formats,
+                timeout,
+            ),
+            None => Ok(sparql::query(
+                &snapshot.repository.knowledge,
+                &query,
+                formats,
+                timeout,
+            )?),
         };
         self.query_slots.run(answer).await
     }
@@ -53,14 +61,26 @@ impl Registry {
             let update = Arc::clone(&update);
             move |transaction: &mut Transaction| Ok(sparql::update(transaction, &update, timeout)?)
         };
-        match self.write(repository, attempt(self.options.query_timeout.min(QUICK_UPDATE))).await {
+        match self
+            .write(
+                repository,
+                attempt(self.options.query_timeout.min(QUICK_UPDATE)),
+            )
+            .await
+        {
             Err(RegistryError::Repository(RepositoryError::Sparql(SparqlError::Timeout(_)))) => {}
             ended => return ended,
         }
-        let (snapshot, trial) =
-            (Arc::clone(self.world().get(repository)?), attempt(self.options.query_timeout));
-        self.read(snapshot, move |copy| trial(&mut Transaction::new(copy.clone()))).await?;
-        self.write(repository, attempt(self.options.query_timeout)).await
+        let (snapshot, trial) = (
+            Arc::clone(self.world().get(repository)?),
+            attempt(self.options.query_timeout),
+        );
+        self.read(snapshot, move |copy| {
+            trial(&mut Transaction::new(copy.clone()))
+        })
+        .await?;
+        self.write(repository, attempt(self.options.query_timeout))
+            .await
     }
 
     /// The links between a node and other IRIs, sorted. Inferred links would repeat each of them
@@ -74,14 +94,21 @@ impl Registry {
             return Ok(Vec::new());
         };
         let read = self.read(snapshot, move |repository| {
-            repository.knowledge.need_matching([Some(&node), None, None], None);
+            repository
+                .knowledge
+                .need_matching([Some(&node), None, None], None);
             let store = &repository.knowledge.store;
-            let triples = store.terms.find(&node).into_iter().flat_map(|n| store.merge.around(n));
+            let triples = store
+                .terms
+                .find(&node)
+                .into_iter()
+                .flat_map(|n| store.merge.around(n));
             let links = triples
                 .filter(|triple| triple[1] != term::TYPE && store.merge.is_asserted(*triple));
             let name = |node| store.terms.iri(node).map(Iri::from);
-            let mut links: Vec<_> =
-                links.filter_map(|[s, p, o]| Some([name(s)?, name(p)?, name(o)?])).collect();
+            let mut links: Vec<_> = links
+                .filter_map(|[s, p, o]| Some([name(s)?, name(p)?, name(o)?]))
+                .collect();
             links.sort();
             Ok(links)
         });

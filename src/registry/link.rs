@@ -70,7 +70,11 @@ impl Link {
             claim_permits: Arc::new(tokio::sync::Semaphore::new(MAX_CLAIMS_AT_ONCE)),
             peers: Peers::default(),
             membership,
-            held: Mutex::new(Held { snapshot, position: Position::default(), own_report: None }),
+            held: Mutex::new(Held {
+                snapshot,
+                position: Position::default(),
+                own_report: None,
+            }),
             unrecorded: Mutex::default(),
             failure: Mutex::default(),
             queue,
@@ -96,24 +100,31 @@ impl Link {
 
     /// Takes in what other nodes have written, and writes the reports that are owed.
     pub fn poll(self: &Arc<Self>) -> Result<(), RegistryError> {
-        let outcome = self.remote.listen_again().map_err(Into::into).and_then(|()| {
-            let held = &mut *self.held.lock();
-            self.catch_up(held, None)?;
-            let owed = self.unrecorded.lock().clone();
-            for (skill, state) in owed {
-                if let Err(error @ RegistryError::Store(_)) = self.record(held, skill, state) {
-                    return Err(error);
+        let outcome = self
+            .remote
+            .listen_again()
+            .map_err(Into::into)
+            .and_then(|()| {
+                let held = &mut *self.held.lock();
+                self.catch_up(held, None)?;
+                let owed = self.unrecorded.lock().clone();
+                for (skill, state) in owed {
+                    if let Err(error @ RegistryError::Store(_)) = self.record(held, skill, state) {
+                        return Err(error);
+                    }
                 }
-            }
-            Ok(())
-        });
+                Ok(())
+            });
         match outcome {
             // The next poll tries again, and finds an outage by itself.
             Ok(()) => drop(self.keep_in_touch()),
             Err(_) => self.peers.note_outage(),
         }
         let failure = outcome.as_ref().err().map(ToString::to_string);
-        match (std::mem::replace(&mut *self.failure.lock(), failure.clone()), failure) {
+        match (
+            std::mem::replace(&mut *self.failure.lock(), failure.clone()),
+            failure,
+        ) {
             (None, Some(failure)) => tracing::warn!("{failure}"),
             (Some(_), None) => tracing::info!("the store of {} is back", self.id()),
             _ => {}
@@ -122,7 +133,9 @@ impl Link {
     }
 
     pub fn keep_in_touch(&self) -> Result<(), RemoteError> {
-        let Some(node) = self.membership.node.get() else { return Ok(()) };
+        let Some(node) = self.membership.node.get() else {
+            return Ok(());
+        };
         self.peers.keep_in_touch(&self.remote, node)
     }
 
@@ -134,7 +147,9 @@ impl Link {
     }
 
     pub fn claim(self: &Arc<Self>, request: &ClaimRequest) -> ClaimVerdict {
-        let Some(node) = self.membership.node.get() else { return ClaimVerdict::Granted };
+        let Some(node) = self.membership.node.get() else {
+            return ClaimVerdict::Granted;
+        };
         let verdict = self.peers.claim(&self.remote, node, request);
         // What the last holder has heard from the device must be known before anything is sent.
         let is_new = matches!(verdict, ClaimVerdict::Granted) && !request.must_be_own;
@@ -215,11 +230,14 @@ impl Link {
         state: State,
     ) -> Result<(), RegistryError> {
         held.own_report = Some((skill.clone(), state));
-        let outcome =
-            self.transact(held, |transaction| Ok(transaction.report_state(&skill, state)?));
+        let outcome = self.transact(held, |transaction| {
+            Ok(transaction.report_state(&skill, state)?)
+        });
         held.own_report = None;
-        let is_listed =
-            held.snapshot.as_ref().is_some_and(|snapshot| snapshot.skill(&skill).is_ok());
+        let is_listed = held
+            .snapshot
+            .as_ref()
+            .is_some_and(|snapshot| snapshot.skill(&skill).is_ok());
         match &outcome {
             Err(RegistryError::Store(RemoteError::Unavailable(_))) if is_listed => {
                 self.unrecorded.lock().insert(skill, state)
@@ -236,7 +254,9 @@ impl Link {
         change: impl Fn(&mut Transaction) -> Result<T, RegistryError>,
     ) -> Result<T, RegistryError> {
         self.commit(held, |replica| {
-            self.remote.prepare(replica, &change).map(|(value, prepared)| (value, Some(prepared)))
+            self.remote
+                .prepare(replica, &change)
+                .map(|(value, prepared)| (value, Some(prepared)))
         })
     }
 
@@ -250,7 +270,9 @@ impl Link {
         let mut replica = self.catch_up(held, None)?;
         loop {
             let (value, prepared) = prepare(&replica)?;
-            let Some(prepared) = prepared else { return Ok(value) };
+            let Some(prepared) = prepared else {
+                return Ok(value);
+            };
             let sent = self.remote.send(&prepared);
             let before = replica.position;
             let own = sent.is_ok().then_some(&prepared);
@@ -276,7 +298,7 @@ impl Link {
             if replica.position.is_at(&before) || begun.elapsed() > CONTENTION_TIME {
                 sent?;
                 return Err(
-                    RemoteError::Unavailable("it has not taken the write".to_owned()).into()
+                    RemoteError::Unavailable("it has not taken the write".to_owned()).into(),
                 );
             }
         }
@@ -333,7 +355,10 @@ impl Link {
             self.publish(snapshot, happenings)?;
         }
         if let Some(listener) = self.membership.listener.get() {
-            for report in reports.iter().filter(|one| held.own_report.as_ref() != Some(one)) {
+            for report in reports
+                .iter()
+                .filter(|one| held.own_report.as_ref() != Some(one))
+            {
                 listener(self.id(), &report.0, report.1);
             }
         }
@@ -346,15 +371,23 @@ impl Link {
         happenings: Vec<Happening>,
     ) -> Result<(), RegistryError> {
         let link = Arc::clone(self);
-        self.runtime.block_on(self.queue.submit(move |draft: &mut Draft| {
-            let id = link.id();
-            if draft.world.links.get(id).is_some_and(|current| Arc::ptr_eq(current, &link)) {
-                draft.world.repositories.insert(id.clone(), snapshot);
-                draft
-                    .happenings
-                    .extend(happenings.into_iter().map(|happening| (id.clone(), happening)));
-            }
-            Ok(())
-        }))
+        self.runtime
+            .block_on(self.queue.submit(move |draft: &mut Draft| {
+                let id = link.id();
+                if draft
+                    .world
+                    .links
+                    .get(id)
+                    .is_some_and(|current| Arc::ptr_eq(current, &link))
+                {
+                    draft.world.repositories.insert(id.clone(), snapshot);
+                    draft.happenings.extend(
+                        happenings
+                            .into_iter()
+                            .map(|happening| (id.clone(), happening)),
+                    );
+                }
+                Ok(())
+            }))
     }
 }

@@ -119,7 +119,8 @@ impl Registry {
 
     /// False while the selected repository's store is down.
     pub fn is_store_up(&self) -> bool {
-        self.link_of(&self.world().selected).is_none_or(|link| link.failure().is_none())
+        self.link_of(&self.world().selected)
+            .is_none_or(|link| link.failure().is_none())
     }
 
     pub fn by_id(&self, id: &RepositoryId) -> Result<Arc<Snapshot>, RegistryError> {
@@ -141,7 +142,10 @@ impl Registry {
         kind: Kind,
         iri: Iri,
     ) -> Result<(), RegistryError> {
-        self.write(repository, move |transaction| Ok(transaction.delete_thing(kind, &iri)?)).await
+        self.write(repository, move |transaction| {
+            Ok(transaction.delete_thing(kind, &iri)?)
+        })
+        .await
     }
 
     /// The values last sent, as data of format 1 has them. Blocks.
@@ -163,7 +167,9 @@ impl Registry {
             .await;
         }
         let id = repository.clone();
-        self.writer.submit(move |draft| draft.transact(&id, change)).await
+        self.writer
+            .submit(move |draft| draft.transact(&id, change))
+            .await
     }
 
     /// For work that looks at more than the catalog does. It may be run several times.
@@ -195,7 +201,8 @@ async fn in_turn<T: Send + 'static>(
         let _turn = Arc::clone(&link.turn).lock_owned().await;
         blocking(move || work(&link)).await
     });
-    task.await.map_err(|error| RegistryError::Internal(error.to_string()))?
+    task.await
+        .map_err(|error| RegistryError::Internal(error.to_string()))?
 }
 
 /// Runs work that would hold up the async threads.

@@ -70,16 +70,27 @@ impl Peers {
 
     /// Shows that this node is there, and clears away what dead nodes have left.
     pub fn keep_in_touch(&self, remote: &Remote, node: &Node) -> Result<(), RemoteError> {
-        if self.0.lock().last_look.is_some_and(|time| time.elapsed() < LOOK_PAUSE) {
+        if self
+            .0
+            .lock()
+            .last_look
+            .is_some_and(|time| time.elapsed() < LOOK_PAUSE)
+        {
             return Ok(());
         }
         let claims = self.look(remote, node)?;
-        let own = Vec::from_iter(claims.iter().filter(|claim| is_presence_of(claim, &node.id)));
+        let own = Vec::from_iter(
+            claims
+                .iter()
+                .filter(|claim| is_presence_of(claim, &node.id)),
+        );
         let mut sightings = self.0.lock();
         if sightings.other_node().is_none() || sightings.last_presence.is_none() {
             sightings.last_presence = Some(Instant::now());
         }
-        let is_due = sightings.last_presence.is_some_and(|time| time.elapsed() > PRESENCE_PAUSE);
+        let is_due = sightings
+            .last_presence
+            .is_some_and(|time| time.elapsed() > PRESENCE_PAUSE);
         let mut added = Vec::new();
         let mut removed = Vec::new();
         if own.is_empty() || is_due {
@@ -159,18 +170,25 @@ impl Peers {
                 return Ok(verdict);
             }
             let is_of_the_dead = |claim: &&Claim| {
-                others.iter().any(|abandoned| is_presence_of(claim, &abandoned.node))
+                others
+                    .iter()
+                    .any(|abandoned| is_presence_of(claim, &abandoned.node))
             };
             let mut removed = Vec::from_iter(all.iter().filter(is_of_the_dead).cloned());
             removed.extend(own.into_iter().chain(others.clone()));
             removed.extend(all.iter().filter(is_own_notice).cloned());
             let claim = new_claim(node, machine.clone());
-            let notice = |abandoned: Claim| Claim { machine: takeover.clone(), ..abandoned };
+            let notice = |abandoned: Claim| Claim {
+                machine: takeover.clone(),
+                ..abandoned
+            };
             let added = Vec::from_iter(others.into_iter().map(notice).chain([claim.clone()]));
             remote.change_claims(&added, &removed)?;
 
             let all = self.look(remote, node)?;
-            let Some(other) = all.iter().find(|one| one.node != node.id && is_on(one, &machine))
+            let Some(other) = all
+                .iter()
+                .find(|one| one.node != node.id && is_on(one, &machine))
             else {
                 return Ok(ClaimVerdict::Granted);
             };
@@ -198,7 +216,10 @@ impl Peers {
         }
         let sightings = self.0.lock();
         let is_alive = |claim: &&Claim| {
-            sightings.claims.get(claim).is_none_or(|since| since.elapsed() < CLAIM_LIFETIME)
+            sightings
+                .claims
+                .get(claim)
+                .is_none_or(|since| since.elapsed() < CLAIM_LIFETIME)
         };
         if let Some(alive) = others.iter().find(is_alive) {
             return Some(ClaimVerdict::HeldBy(alive.node_name.clone()));
@@ -220,7 +241,9 @@ impl Peers {
         let now = Instant::now();
         let of_others = claims.iter().filter(|claim| claim.node != node.id);
         let since = |claim: &Claim| sightings.claims.get(claim).copied().unwrap_or(now);
-        sightings.claims = of_others.map(|claim| (claim.clone(), since(claim))).collect();
+        sightings.claims = of_others
+            .map(|claim| (claim.clone(), since(claim)))
+            .collect();
         sightings.last_look = Some(now);
         Ok(claims)
     }
@@ -228,16 +251,26 @@ impl Peers {
 
 fn new_claim(node: &Node, machine: Vec<String>) -> Claim {
     let renewal = Uuid::now_v7().simple().to_string();
-    Claim { node: node.id.clone(), node_name: node.name.clone(), renewal, machine }
+    Claim {
+        node: node.id.clone(),
+        node_name: node.name.clone(),
+        renewal,
+        machine,
+    }
 }
 
 fn hashes(names: &[String]) -> Vec<String> {
-    names.iter().map(|name| crate::hex(&Sha256::digest(name)[..16])).collect()
+    names
+        .iter()
+        .map(|name| crate::hex(&Sha256::digest(name)[..16]))
+        .collect()
 }
 
 /// A claim with these is a notice to its node, that another has taken that machine over.
 fn takeover_hashes(names: &[String]) -> Vec<String> {
-    hashes(&Vec::from_iter(names.iter().map(|name| format!("taken over {name}"))))
+    hashes(&Vec::from_iter(
+        names.iter().map(|name| format!("taken over {name}")),
+    ))
 }
 
 fn is_on(claim: &Claim, machine: &[String]) -> bool {

@@ -58,24 +58,30 @@ impl Default for Config {
 impl Config {
     pub(super) fn with(&self, change: ConfigChange) -> Result<Self, String> {
         let given = |text: Option<String>| {
-            text.map(|text| text.trim().to_owned()).filter(|text| !text.is_empty())
+            text.map(|text| text.trim().to_owned())
+                .filter(|text| !text.is_empty())
         };
         let mut next = self.clone();
-        let host = change.host.map(|host| normal_host(host.trim())).transpose()?;
+        let host = change
+            .host
+            .map(|host| normal_host(host.trim()))
+            .transpose()?;
         // The endpoints belong to the host that they were given with.
-        let kept =
-            self.endpoints.clone().filter(|_| host.as_ref().is_none_or(|host| *host == self.host));
+        let kept = self
+            .endpoints
+            .clone()
+            .filter(|_| host.as_ref().is_none_or(|host| *host == self.host));
         let [query, update] = kept.map_or([None, None], |urls| urls.map(Some));
-        next.endpoints =
-            match (given(change.query_url.or(query)), given(change.update_url.or(update))) {
-                (Some(query), Some(update)) => Some([url(&query)?.into(), url(&update)?.into()]),
-                (None, None) => None,
-                _ => {
-                    return Err(
-                        "queryUrl and updateUrl are given together, or not at all".to_owned()
-                    );
-                }
-            };
+        next.endpoints = match (
+            given(change.query_url.or(query)),
+            given(change.update_url.or(update)),
+        ) {
+            (Some(query), Some(update)) => Some([url(&query)?.into(), url(&update)?.into()]),
+            (None, None) => None,
+            _ => {
+                return Err("queryUrl and updateUrl are given together, or not at all".to_owned());
+            }
+        };
         next.host = match (&next.endpoints, host) {
             (Some([query, _]), _) => url(query)?.origin().ascii_serialization(),
             (None, Some(host)) if host.is_empty() => return Err("the host is missing".to_owned()),
@@ -86,7 +92,11 @@ impl Config {
         match change.password.filter(|password| !password.is_empty()) {
             Some(password) => next.password = password,
             None if next.host != self.host && next.host == EMBEDDED => next.password.clear(),
-            None if next.place()?.origins().iter().all(|origin| known.contains(origin)) => {}
+            None if next
+                .place()?
+                .origins()
+                .iter()
+                .all(|origin| known.contains(origin)) => {}
             None => next.password.clear(),
         }
         next.selected = match given(change.selected) {
@@ -117,7 +127,11 @@ impl Config {
             Place::Rdf4j(host) if !self.selected.is_empty() => {
                 Some(Address::rdf4j(&host, &self.selected))
             }
-            Place::Sparql([query, update]) => Some(Address { query, update, is_rdf4j: false }),
+            Place::Sparql([query, update]) => Some(Address {
+                query,
+                update,
+                is_rdf4j: false,
+            }),
             _ => None,
         }
     }
@@ -131,7 +145,10 @@ impl Config {
     }
 
     pub(super) fn login(&self) -> Login {
-        Login { user: self.user.clone(), password: self.password.clone() }
+        Login {
+            user: self.user.clone(),
+            password: self.password.clone(),
+        }
     }
 }
 
@@ -153,13 +170,20 @@ fn normal_host(host: &str) -> Result<String, String> {
 }
 
 fn url(text: &str) -> Result<Url, String> {
-    let whole = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
+    let whole = if text.contains("://") {
+        text.to_owned()
+    } else {
+        format!("http://{text}")
+    };
     match Url::parse(&whole) {
         Ok(url) if !url.username().is_empty() || url.password().is_some() => {
             Err("a URL holds a login; give it as user and password".to_owned())
         }
         Ok(url) if ["http", "https"].contains(&url.scheme()) => Ok(url),
-        Ok(url) => Err(format!("a store is reached by http or https, not by {}", url.scheme())),
+        Ok(url) => Err(format!(
+            "a store is reached by http or https, not by {}",
+            url.scheme()
+        )),
         Err(error) => Err(format!("a URL is unusable: {error}")),
     }
 }
@@ -170,7 +194,13 @@ mod tests {
 
     fn with_host(config: &Config, host: &str, password: &str) -> Config {
         let [host, password] = [host, password].map(|text| Some(text.to_owned()));
-        config.with(ConfigChange { host, password, ..ConfigChange::default() }).unwrap()
+        config
+            .with(ConfigChange {
+                host,
+                password,
+                ..ConfigChange::default()
+            })
+            .unwrap()
     }
 
     #[test]
@@ -184,11 +214,19 @@ mod tests {
             ("https://127.0.0.1:7200", false),
             ("embedded", false),
         ] {
-            assert_eq!(with_host(&config, host, "").password.is_empty(), !is_kept, "{host}");
+            assert_eq!(
+                with_host(&config, host, "").password.is_empty(),
+                !is_kept,
+                "{host}"
+            );
         }
         let [query_url, update_url] =
             ["127.0.0.1:7200/q", "127.0.0.2:7200/u"].map(|url| Some(url.to_owned()));
-        let split = config.with(ConfigChange { query_url, update_url, ..ConfigChange::default() });
+        let split = config.with(ConfigChange {
+            query_url,
+            update_url,
+            ..ConfigChange::default()
+        });
         assert_eq!(split.unwrap().password, "");
         let embedded = with_host(&Config::default(), "embedded", "opensesame");
         assert_eq!(with_host(&embedded, "127.0.0.1:7200", "").password, "");

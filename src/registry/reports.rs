@@ -36,13 +36,19 @@ impl Registry {
         let count = {
             let mut waiting = self.reports.lock();
             let own = waiting.entry(repository.clone()).or_default();
-            own.push(Report { skill, state, reply });
+            own.push(Report {
+                skill,
+                state,
+                reply,
+            });
             own.len()
         };
         if count == 1 {
             self.write_reports(repository.clone());
         }
-        outcome.await.map_err(|_| RegistryError::Internal("the writer has stopped".to_owned()))?
+        outcome
+            .await
+            .map_err(|_| RegistryError::Internal("the writer has stopped".to_owned()))?
     }
 
     fn write_reports(&self, repository: RepositoryId) {
@@ -84,9 +90,17 @@ fn apply(
             .try_for_each(|report| transaction.report_state(&report.skill, report.state))?)
     })?;
     // Each report is announced, and not only what they come to.
-    draft.happenings.retain(|(_, happening)| !matches!(happening, Happening::State { .. }));
+    draft
+        .happenings
+        .retain(|(_, happening)| !matches!(happening, Happening::State { .. }));
     let announce = |report: &Report| {
-        (repository.clone(), Happening::State { skill: report.skill.clone(), state: report.state })
+        (
+            repository.clone(),
+            Happening::State {
+                skill: report.skill.clone(),
+                state: report.state,
+            },
+        )
     };
     draft.happenings.extend(reports.iter().map(announce));
     Ok(())

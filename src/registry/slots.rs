@@ -20,7 +20,11 @@ pub struct Slots {
 
 impl Slots {
     pub fn new(size: usize) -> Self {
-        Self { size, free: Arc::new(Semaphore::new(size)), admitted: AtomicU64::new(0) }
+        Self {
+            size,
+            free: Arc::new(Semaphore::new(size)),
+            admitted: AtomicU64::new(0),
+        }
     }
 
     pub fn taken(&self) -> usize {

@@ -20,7 +20,10 @@ pub struct Selection {
 
 impl Selection {
     pub fn of_graph(graph: GraphName) -> Self {
-        Self { graphs: vec![graph], ..Self::default() }
+        Self {
+            graphs: vec![graph],
+            ..Self::default()
+        }
     }
 
     /// A term that the store lacks gets a number that matches nothing.
@@ -48,14 +51,23 @@ impl Selection {
                 .flat_map(|triple| store.assertions(triple));
             Box::new(all.filter(|quad| !knowledge.infers() || quad.graph != term::ONTOLOGY_GRAPH))
         } else {
-            let graphs = self.graphs.iter().filter_map(|graph| store.find_graph(graph.clone()));
-            Box::new(std::collections::BTreeSet::from_iter(graphs).into_iter().flat_map(|graph| {
-                store
-                    .matching_in(graph, Secrets::widen(pattern))
-                    .map(move |triple| Quad { graph, triple })
-            }))
+            let graphs = self
+                .graphs
+                .iter()
+                .filter_map(|graph| store.find_graph(graph.clone()));
+            Box::new(
+                std::collections::BTreeSet::from_iter(graphs)
+                    .into_iter()
+                    .flat_map(|graph| {
+                        store
+                            .matching_in(graph, Secrets::widen(pattern))
+                            .map(move |triple| Quad { graph, triple })
+                    }),
+            )
         };
-        quads.filter(|quad| secrets.show(quad.triple, pattern).is_some()).collect()
+        quads
+            .filter(|quad| secrets.show(quad.triple, pattern).is_some())
+            .collect()
     }
 
     /// Inferences are in no graph of their own. Those about the vocabulary come only when asked for.
@@ -68,15 +80,23 @@ impl Selection {
         }
         knowledge.need_matching(self.pattern.each_ref().map(Option::as_ref), None);
         let (pattern, base) = (self.numbers(store), Knowledge::with_ontology().store);
-        let triples = store.merge.matching(Secrets::widen(pattern)).filter(|triple| {
-            let is_vocabulary = base.merge.contains(*triple);
-            let is_listed = store.merge.support(*triple).assertions
-                > u32::from(base.merge.is_asserted(*triple));
-            !is_listed
-                && (!is_vocabulary || pattern != [None; 3])
-                && secrets.show(*triple, pattern).is_some()
-        });
-        triples.map(|triple| Quad { graph: TermId::UNNAMED_GRAPH, triple }).collect()
+        let triples = store
+            .merge
+            .matching(Secrets::widen(pattern))
+            .filter(|triple| {
+                let is_vocabulary = base.merge.contains(*triple);
+                let is_listed = store.merge.support(*triple).assertions
+                    > u32::from(base.merge.is_asserted(*triple));
+                !is_listed
+                    && (!is_vocabulary || pattern != [None; 3])
+                    && secrets.show(*triple, pattern).is_some()
+            });
+        triples
+            .map(|triple| Quad {
+                graph: TermId::UNNAMED_GRAPH,
+                triple,
+            })
+            .collect()
     }
 }
 
@@ -86,10 +106,16 @@ impl Registry {
         snapshot: &Snapshot,
         graph: &GraphName,
     ) -> Result<bool, RegistryError> {
-        let Some(name) = graph_term(graph.clone()) else { return Ok(true) };
+        let Some(name) = graph_term(graph.clone()) else {
+            return Ok(true);
+        };
         let store = &snapshot.repository.knowledge.store;
         match self.link_of(snapshot.id()) {
-            _ if store.terms.find(&name).is_some_and(|graph| store.graph_size(graph) > 0) => {
+            _ if store
+                .terms
+                .find(&name)
+                .is_some_and(|graph| store.graph_size(graph) > 0) =>
+            {
                 Ok(true)
             }
             Some(link) => blocking(move || Ok(link.remote.has_graph(&name)?)).await,
@@ -101,13 +127,19 @@ impl Registry {
     pub async fn graph_names(&self, snapshot: &Snapshot) -> Result<Vec<Term>, RegistryError> {
         let knowledge = &snapshot.repository.knowledge;
         let mut names = match self.link_of(snapshot.id()) {
-            Some(link) => self.query_slots.run(move || Ok(link.remote.graphs()?)).await?,
+            Some(link) => {
+                self.query_slots
+                    .run(move || Ok(link.remote.graphs()?))
+                    .await?
+            }
             None => {
                 let graphs = knowledge
                     .store
                     .graphs()
                     .filter(|g| !knowledge.infers() || *g != term::ONTOLOGY_GRAPH);
-                graphs.filter_map(|graph| knowledge.store.terms.get(graph).cloned()).collect()
+                graphs
+                    .filter_map(|graph| knowledge.store.terms.get(graph).cloned())
+                    .collect()
             }
         };
         names.sort_by_cached_key(ToString::to_string);
@@ -121,9 +153,15 @@ impl Registry {
         graphs: Vec<GraphName>,
     ) -> Result<i64, RegistryError> {
         if let Some(link) = self.link_of(snapshot.id()).filter(|_| graphs.is_empty()) {
-            return self.query_slots.run(move || Ok(link.remote.count(&[])?)).await;
+            return self
+                .query_slots
+                .run(move || Ok(link.remote.count(&[])?))
+                .await;
         }
-        let selection = Selection { graphs, ..Selection::default() };
+        let selection = Selection {
+            graphs,
+            ..Selection::default()
+        };
         self.read(snapshot, move |repository| {
             Ok(selection.asserted(&repository.knowledge).len() as i64)
         })
@@ -153,7 +191,9 @@ impl Registry {
             }
             quads.sort_unstable();
             quads.dedup();
-            let resolved = quads.into_iter().filter_map(|quad| store.resolve_quad(quad));
+            let resolved = quads
+                .into_iter()
+                .filter_map(|quad| store.resolve_quad(quad));
             rdf::serialize_quads(resolved, syntax, namespace::PREFIXES)
                 .map_err(|error| RegistryError::Unwritable(error.to_string()))
         };
@@ -171,7 +211,12 @@ impl Registry {
     ) -> Result<(), RegistryError> {
         let add = blocking(move || {
             let mut quads = Vec::new();
-            for Body { bytes, content_type, base } in bodies {
+            for Body {
+                bytes,
+                content_type,
+                base,
+            } in bodies
+            {
                 let base = base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
                 quads.extend(rdf::parse(&bytes, content_type.as_deref(), base)?.quads);
             }
@@ -180,9 +225,10 @@ impl Registry {
             }
             let in_graph = |graph: &GraphName| {
                 let graph = graph.clone();
-                quads
-                    .iter()
-                    .map(move |quad| oxrdf::Quad { graph_name: graph.clone(), ..quad.clone() })
+                quads.iter().map(move |quad| oxrdf::Quad {
+                    graph_name: graph.clone(),
+                    ..quad.clone()
+                })
             };
             Ok(graphs.iter().flat_map(in_graph).collect())
         });

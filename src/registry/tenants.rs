@@ -51,7 +51,10 @@ impl Registry {
                 )));
             }
         }
-        for (what, schema) in [("parameters", &method.parameters), ("results", &method.result)] {
+        for (what, schema) in [
+            ("parameters", &method.parameters),
+            ("results", &method.result),
+        ] {
             if let Some(flaw) = tokio::task::block_in_place(|| schema.flaw()) {
                 return Err(TenantError::Invalid(format!(
                     "the schema of the {what} is unusable: {flaw}"
@@ -66,11 +69,12 @@ impl Registry {
                 )));
             }
             Some((iri, _)) => iri.clone(),
-            None => {
-                format!("{BASE}capability:{}:{}", escaped(quantity), escaped(name)).as_str().into()
-            }
+            None => format!("{BASE}capability:{}:{}", escaped(quantity), escaped(name))
+                .as_str()
+                .into(),
         };
-        self.store_description(repository, &iri, describe_method(&iri, &method)).await?;
+        self.store_description(repository, &iri, describe_method(&iri, &method))
+            .await?;
         Ok(iri)
     }
 
@@ -88,7 +92,13 @@ impl Registry {
         self.store_description(
             repository,
             iri,
-            describe_method(iri, &Method { is_active, ..method.clone() }),
+            describe_method(
+                iri,
+                &Method {
+                    is_active,
+                    ..method.clone()
+                },
+            ),
         )
         .await
     }
@@ -102,7 +112,11 @@ impl Registry {
     ) -> Result<Iri, TenantError> {
         let _turn = self.enrolling.lock().await;
         let (snapshot, id) = (self.by_id(repository)?, tenant.id);
-        if snapshot.catalog.tenants().any(|(_, other)| other.id == id && other.is_active) {
+        if snapshot
+            .catalog
+            .tenants()
+            .any(|(_, other)| other.id == id && other.is_active)
+        {
             return Err(TenantError::Exists(format!(
                 "the tenant {id} is active; deactivate it first"
             )));
@@ -110,12 +124,22 @@ impl Registry {
         check_name(&snapshot, &tenant)?;
         let iri = Iri::from(format!("{BASE}tenant:{id}").as_str());
         let mut description = describe_tenant(&iri, &tenant);
-        for (place, NewOffer { quantity, method: name, limitations }) in offers.iter().enumerate() {
+        for (
+            place,
+            NewOffer {
+                quantity,
+                method: name,
+                limitations,
+            },
+        ) in offers.iter().enumerate()
+        {
             let refusal = |fault: &str| {
                 TenantError::Invalid(format!("the method {name:?} of {quantity:?}: {fault}"))
             };
-            let found =
-                snapshot.catalog.method(quantity, name).filter(|(_, method)| method.is_active);
+            let found = snapshot
+                .catalog
+                .method(quantity, name)
+                .filter(|(_, method)| method.is_active);
             let (capability, method) =
                 found.ok_or_else(|| refusal("it is no active capability; add that first"))?;
             limitation::check_shape(limitations, &method.parameters)
@@ -124,7 +148,8 @@ impl Registry {
             let skill = format!("{BASE}skill:{id}:{place:03}:{}", escaped(name));
             description.offer(&iri, &tenant, (capability, method), &skill, limitations);
         }
-        self.store_description(repository, &iri, description).await?;
+        self.store_description(repository, &iri, description)
+            .await?;
         Ok(iri)
     }
 
@@ -136,7 +161,10 @@ impl Registry {
     ) -> Result<(), TenantError> {
         let _turn = self.enrolling.lock().await;
         let snapshot = self.by_id(repository)?;
-        let found = snapshot.catalog.tenants().find(|(_, tenant)| tenant.id == id);
+        let found = snapshot
+            .catalog
+            .tenants()
+            .find(|(_, tenant)| tenant.id == id);
         let (iri, tenant) = found.ok_or_else(|| TenantError::NotFound(format!("tenant {id}")))?;
         let mut tenant = tenant.clone();
         change(&mut tenant);
@@ -161,10 +189,19 @@ impl Registry {
         Description(triples): Description,
     ) -> Result<(), TenantError> {
         let text = serialize(&triples, Syntax::Turtle, namespace::PREFIXES);
-        let bytes = text.map_err(|error| RegistryError::Internal(error.to_string()))?.into();
-        let body =
-            Body { bytes, content_type: Some(Syntax::Turtle.media_type().to_owned()), base: None };
-        let Repository { documents, knowledge, .. } = &self.by_id(repository)?.repository;
+        let bytes = text
+            .map_err(|error| RegistryError::Internal(error.to_string()))?
+            .into();
+        let body = Body {
+            bytes,
+            content_type: Some(Syntax::Turtle.media_type().to_owned()),
+            base: None,
+        };
+        let Repository {
+            documents,
+            knowledge,
+            ..
+        } = &self.by_id(repository)?.repository;
         // A tenant with other offers would not be known for the same by its skills.
         let is_earlier = |one: &&Arc<Document>| {
             iri.as_str().starts_with(BASE)
@@ -174,13 +211,19 @@ impl Registry {
             .iter()
             .find(is_earlier)
             .map_or(Expectation::AnyThing, |one| Expectation::Replaces(one.id));
-        Ok(self.register(repository, body, expectation).await.map(drop)?)
+        Ok(self
+            .register(repository, body, expectation)
+            .await
+            .map(drop)?)
     }
 }
 
 fn check_name(snapshot: &Snapshot, tenant: &Tenant) -> Result<(), TenantError> {
-    let mut others =
-        snapshot.catalog.tenants().map(|(_, other)| other).filter(|other| other.id != tenant.id);
+    let mut others = snapshot
+        .catalog
+        .tenants()
+        .map(|(_, other)| other)
+        .filter(|other| other.id != tenant.id);
     match others.find(|other| other.is_active && tenant.is_active && other.name == tenant.name) {
         Some(Tenant { name, id, .. }) => Err(TenantError::Exists(format!(
             "the tenant {name:?} is active as {id}; deactivate it first"
@@ -195,7 +238,10 @@ fn check_name(snapshot: &Snapshot, tenant: &Tenant) -> Result<(), TenantError> {
 struct Description(Vec<Triple>);
 
 fn describe_method(iri: &Iri, method: &Method) -> Description {
-    let (iri, label) = (iri.as_str(), format!("{} by {}", method.quantity, method.name));
+    let (iri, label) = (
+        iri.as_str(),
+        format!("{} by {}", method.quantity, method.name),
+    );
     let mut description = Description(Vec::new());
     description.introduce(iri, "Method", label);
     description.state(iri, "quantity", method.quantity.as_str());
@@ -212,7 +258,10 @@ fn describe_tenant(iri: &Iri, tenant: &Tenant) -> Description {
     description.state(iri, "tenantUuid", tenant.id.to_string());
     description.state(iri, "contactPerson", tenant.contact_person.as_str());
     description.state(iri, "isActive", tenant.is_active);
-    tenant.user.iter().for_each(|user| description.state(iri, "user", user.as_str()));
+    tenant
+        .user
+        .iter()
+        .for_each(|user| description.state(iri, "user", user.as_str()));
     description
 }
 
@@ -248,7 +297,8 @@ impl Description {
     }
 
     fn add(&mut self, subject: &str, predicate: NamedNode, object: impl Into<Term>) {
-        self.0.push(Triple::new(node(subject, ""), predicate, object));
+        self.0
+            .push(Triple::new(node(subject, ""), predicate, object));
     }
 }
 

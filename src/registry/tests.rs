@@ -64,15 +64,29 @@ const LINKS: &[&str] = &[
     "WADL:hasMethod",
     "OpcUa:containsNode",
 ];
-const TEXTS: &[&str] = &["CaSk:hasVariableName", "WADL:hasBase", "DINEN61360:Code", ":p"];
+const TEXTS: &[&str] = &[
+    "CaSk:hasVariableName",
+    "WADL:hasBase",
+    "DINEN61360:Code",
+    ":p",
+];
 
 fn statement() -> impl Strategy<Value = String> {
     use proptest::sample::select;
 
     let join = |(s, p, o): (&str, &str, &str)| format!("{s} {p} {o} . ");
     let class_axioms = &["rdfs:subClassOf", "owl:equivalentClass"][..];
-    let link_axioms = &["rdfs:subPropertyOf", "owl:equivalentProperty", "owl:inverseOf"][..];
-    let values = &["'x'", "'http://127.0.0.1:1/'", "1.50", "CaSkMan:MTP_Command_Stop"][..];
+    let link_axioms = &[
+        "rdfs:subPropertyOf",
+        "owl:equivalentProperty",
+        "owl:inverseOf",
+    ][..];
+    let values = &[
+        "'x'",
+        "'http://127.0.0.1:1/'",
+        "1.50",
+        "CaSkMan:MTP_Command_Stop",
+    ][..];
     prop_oneof![
         6 => (select(NODES), Just("a"), select(CLASSES)).prop_map(join),
         2 => (select(NODES), Just("a"), select(&CLASSES[..2])).prop_map(join),
@@ -89,8 +103,13 @@ fn step() -> impl Strategy<Value = Step> {
     use proptest::sample::select;
 
     let text = || proptest::collection::vec(statement(), 1..12).prop_map(|all| all.concat());
-    let axioms =
-        &["rdfs:subClassOf", "owl:equivalentClass", "rdfs:subPropertyOf", "owl:inverseOf", "a"];
+    let axioms = &[
+        "rdfs:subClassOf",
+        "owl:equivalentClass",
+        "rdfs:subPropertyOf",
+        "owl:inverseOf",
+        "a",
+    ];
     prop_oneof![
         6 => text().prop_map(Step::Upload),
         1 => (0..3_usize, text()).prop_map(|(place, text)| Step::Replace(place, text)),
@@ -106,32 +125,53 @@ fn step() -> impl Strategy<Value = Step> {
 
 fn prefixed(text: &str) -> String {
     let prefixes = namespace::PREFIXES.iter().chain(&[("", "urn:x:")]);
-    prefixes.map(|(name, iri)| format!("PREFIX {name}: <{iri}>\n")).collect::<String>() + text
+    prefixes
+        .map(|(name, iri)| format!("PREFIX {name}: <{iri}>\n"))
+        .collect::<String>()
+        + text
 }
 
 fn open(folder: &Path) -> Registry {
     let patience = Duration::from_secs(600);
-    let http = outbound::Client { policy: Arc::default(), reply_timeout: patience };
+    let http = outbound::Client {
+        policy: Arc::default(),
+        reply_timeout: patience,
+    };
     Registry::open(
         folder,
-        Options { query_timeout: patience, plan_timeout: patience, store_timeout: patience, http },
+        Options {
+            query_timeout: patience,
+            plan_timeout: patience,
+            store_timeout: patience,
+            http,
+        },
     )
     .unwrap()
 }
 
 async fn take(registry: &Registry, step: Step) -> Result<(), RegistryError> {
     let id = RepositoryId::first();
-    let body = |text: &str| Body { bytes: prefixed(text).into(), content_type: None, base: None };
+    let body = |text: &str| Body {
+        bytes: prefixed(text).into(),
+        content_type: None,
+        base: None,
+    };
     let iri = |node: &str| Iri::from(format!("urn:x{node}").as_str());
     let snapshot = registry.selected()?;
     let document = |place| {
-        let found = snapshot.repository.documents.iter().nth(place).map(|document| document.id);
+        let found = snapshot
+            .repository
+            .documents
+            .iter()
+            .nth(place)
+            .map(|document| document.id);
         found.ok_or(RepositoryError::NoDocument(String::new()))
     };
     match step {
-        Step::Upload(text) => {
-            registry.register(&id, body(&text), Expectation::AnyRdf).await.map(drop)
-        }
+        Step::Upload(text) => registry
+            .register(&id, body(&text), Expectation::AnyRdf)
+            .await
+            .map(drop),
         Step::Replace(place, text) => registry
             .register(&id, body(&text), Expectation::Replaces(document(place)?))
             .await
@@ -139,7 +179,9 @@ async fn take(registry: &Registry, step: Step) -> Result<(), RegistryError> {
         Step::DeleteDocument(place) => registry.delete_document(&id, document(place)?).await,
         Step::DeleteThing(kind, node) => registry.delete_thing(&id, kind, iri(node)).await,
         Step::Update(text) => {
-            registry.update(&id, crate::sparql::Operation::new(prefixed(&text))).await
+            registry
+                .update(&id, crate::sparql::Operation::new(prefixed(&text)))
+                .await
         }
         Step::Report(node, state) => registry.report_state(&id, iri(node), state).await,
     }
@@ -159,17 +201,26 @@ fn contents(knowledge: &Knowledge, catalog: &Catalog) -> Contents {
     let show = |triple| store.resolve_triple(triple).unwrap().to_string();
     let quads =
         own_quads(knowledge).map(|q| format!("{} {:?}", show(q.triple), store.terms.get(q.graph)));
-    let new = store.merge.matching([None; 3]).filter(|triple| !empty.merge.contains(*triple));
+    let new = store
+        .merge
+        .matching([None; 3])
+        .filter(|triple| !empty.merge.contains(*triple));
     Contents {
         quads: quads.collect(),
-        triples: (new.map(show).collect(), store.merge.matching([None; 3]).count()),
+        triples: (
+            new.map(show).collect(),
+            store.merge.matching([None; 3]).count(),
+        ),
         catalog: catalog.contents(),
         terms: store.terms.len(),
     }
 }
 
 fn own_quads(knowledge: &Knowledge) -> impl Iterator<Item = Quad> {
-    let graphs = knowledge.store.graphs().filter(|graph| *graph != term::ONTOLOGY_GRAPH);
+    let graphs = knowledge
+        .store
+        .graphs()
+        .filter(|graph| *graph != term::ONTOLOGY_GRAPH);
     graphs.flat_map(|graph| knowledge.store.quads_in(graph))
 }
 
@@ -179,7 +230,10 @@ fn rebuilt(knowledge: &Knowledge) -> Contents {
         let name = knowledge.store.terms.get(quad.graph).cloned();
         let graph = name.map_or(TermId::UNNAMED_GRAPH, |name| fresh.store.terms.intern(name));
         let triple = knowledge.store.resolve_triple(quad.triple).unwrap();
-        Quad { graph, triple: fresh.store.intern_triple(triple) }
+        Quad {
+            graph,
+            triple: fresh.store.intern_triple(triple),
+        }
     };
     let quads: Vec<_> = own_quads(knowledge).map(copy).collect();
     fresh.restore(&quads);
@@ -189,14 +243,21 @@ fn rebuilt(knowledge: &Knowledge) -> Contents {
 fn current(registry: &Registry) -> (Contents, Vec<Arc<crate::repository::Document>>) {
     let snapshot = registry.selected().unwrap();
     let documents = snapshot.repository.documents.iter().cloned().collect();
-    (contents(&snapshot.repository.knowledge, &snapshot.catalog), documents)
+    (
+        contents(&snapshot.repository.knowledge, &snapshot.catalog),
+        documents,
+    )
 }
 
 #[test]
 fn catalog_and_inferences_equal_those_rebuilt_from_scratch() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let cases = std::env::var("PROPTEST_CASES").map_or(24, |cases| cases.parse().unwrap());
-    let config = TestConfig { cases, failure_persistence: None, ..TestConfig::default() };
+    let config = TestConfig {
+        cases,
+        failure_persistence: None,
+        ..TestConfig::default()
+    };
     let mut runner =
         TestRunner::new_with_rng(config, TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32]));
     let outcome = runner.run(&proptest::collection::vec(step(), 1..25), |steps| {
@@ -232,18 +293,35 @@ fn catalog_and_inferences_equal_those_rebuilt_from_scratch() {
 async fn churn_leaves_the_memory_and_the_record_level() {
     let folder = tempfile::tempdir().unwrap();
     let registry = open(folder.path());
-    take(&registry, Step::Upload(":a a CSS:Skill .".to_owned())).await.unwrap();
+    take(&registry, Step::Upload(":a a CSS:Skill .".to_owned()))
+        .await
+        .unwrap();
     let mut terms = BTreeSet::new();
     for round in 0..300 {
         let update = format!("DELETE WHERE {{ :b :p ?old }} ; INSERT DATA {{ :b :p '{round}' }}");
         take(&registry, Step::Update(update)).await.unwrap();
-        take(&registry, Step::Report(":a", State::ALL[round % State::ALL.len()])).await.unwrap();
-        terms.insert(registry.selected().unwrap().repository.knowledge.store.terms.len());
+        take(
+            &registry,
+            Step::Report(":a", State::ALL[round % State::ALL.len()]),
+        )
+        .await
+        .unwrap();
+        terms.insert(
+            registry
+                .selected()
+                .unwrap()
+                .repository
+                .knowledge
+                .store
+                .terms
+                .len(),
+        );
     }
     assert_eq!(terms.len(), 1);
     let record = rusqlite::Connection::open(folder.path().join("registry.sqlite")).unwrap();
-    let chunks: u32 =
-        record.query_row("SELECT count(*) FROM chunks", [], |row| row.get(0)).unwrap();
+    let chunks: u32 = record
+        .query_row("SELECT count(*) FROM chunks", [], |row| row.get(0))
+        .unwrap();
     assert!(chunks < 100, "{chunks}");
 }
 
@@ -257,7 +335,10 @@ async fn a_write_that_the_record_refuses_is_not_seen() {
     record.execute(failing, []).unwrap();
     let before = current(&registry);
     let upload = Step::Upload(":a a CSS:Skill .".to_owned());
-    assert!(matches!(take(&registry, upload.clone()).await, Err(RegistryError::Record(_))));
+    assert!(matches!(
+        take(&registry, upload.clone()).await,
+        Err(RegistryError::Record(_))
+    ));
     assert_eq!(current(&registry), before);
 
     record.execute("DROP TRIGGER failing", []).unwrap();
@@ -271,8 +352,10 @@ async fn sending_back_the_shown_config_keeps_the_password() {
     let folder = tempfile::tempdir().unwrap();
     let registry = Arc::new(open(folder.path()));
     for password in ["opensesame", ""] {
-        let change =
-            ConfigChange { password: Some(password.to_owned()), ..ConfigChange::default() };
+        let change = ConfigChange {
+            password: Some(password.to_owned()),
+            ..ConfigChange::default()
+        };
         registry.configure(change).await.unwrap();
     }
     drop(registry);

@@ -10,8 +10,11 @@ use crate::repository::{Export, Import, RepositoryId};
 impl Registry {
     /// As JSON, with every revision of every document, and so with their passwords.
     pub async fn export(&self, snapshot: Arc<Snapshot>) -> Result<Vec<u8>, RegistryError> {
-        let quads =
-            self.read(Arc::clone(&snapshot), |repository| Ok(repository.all_quads())).await?;
+        let quads = self
+            .read(Arc::clone(&snapshot), |repository| {
+                Ok(repository.all_quads())
+            })
+            .await?;
         let shelf = self.shelf(snapshot.id());
         blocking(move || {
             let export = Export::new(&snapshot.repository, quads, |document, number| {
@@ -30,7 +33,11 @@ impl Registry {
     ) -> Result<(), RegistryError> {
         let import = blocking(move || Ok(Import::read(&json)?)).await?;
         let in_portions = self.link_of(repository).is_some();
-        let portions = if in_portions { import.portions() } else { vec![import] };
+        let portions = if in_portions {
+            import.portions()
+        } else {
+            vec![import]
+        };
         for (place, portion) in portions.into_iter().enumerate() {
             let write = self.write(repository, move |transaction| {
                 if place == 0 {

@@ -31,15 +31,23 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub(super) fn new(repository: Repository) -> Arc<Self> {
-        Arc::new(Self { catalog: Catalog::build(&repository.knowledge), repository })
+        Arc::new(Self {
+            catalog: Catalog::build(&repository.knowledge),
+            repository,
+        })
     }
 
     pub(super) fn after(&self, commit: &Commit) -> (Arc<Self>, Vec<Happening>) {
         let mut catalog = self.catalog.clone();
-        let changes =
-            catalog.update(&commit.repository.knowledge, commit.changes.touched.iter().copied());
+        let changes = catalog.update(
+            &commit.repository.knowledge,
+            commit.changes.touched.iter().copied(),
+        );
         (
-            Arc::new(Self { repository: commit.tidy_repository(), catalog }),
+            Arc::new(Self {
+                repository: commit.tidy_repository(),
+                catalog,
+            }),
             announce::happenings(commit, changes),
         )
     }
@@ -51,27 +59,41 @@ impl Snapshot {
     /// A label or a comment: one without a language, else in English, else the first.
     pub fn note(&self, iri: &Iri, predicate: TermId) -> Option<&str> {
         let store = &self.repository.knowledge.store;
-        let notes = store.merge.objects(store.terms.find_iri(iri.as_str())?, predicate).filter_map(
-            |note| match store.terms.get(note)? {
-                oxrdf::Term::Literal(text) => {
-                    Some((text.language().map(|tag| !tag.starts_with("en")), text.value()))
-                }
+        let notes = store
+            .merge
+            .objects(store.terms.find_iri(iri.as_str())?, predicate)
+            .filter_map(|note| match store.terms.get(note)? {
+                oxrdf::Term::Literal(text) => Some((
+                    text.language().map(|tag| !tag.starts_with("en")),
+                    text.value(),
+                )),
                 _ => None,
-            },
-        );
-        notes.filter(|(_, text)| !text.trim().is_empty()).min().map(|(_, text)| text)
+            });
+        notes
+            .filter(|(_, text)| !text.trim().is_empty())
+            .min()
+            .map(|(_, text)| text)
     }
 
     pub fn module(&self, iri: &Iri) -> Result<&Arc<Module>, RepositoryError> {
-        self.catalog.modules.get(iri).ok_or_else(|| Kind::Module.missing(iri))
+        self.catalog
+            .modules
+            .get(iri)
+            .ok_or_else(|| Kind::Module.missing(iri))
     }
 
     pub fn capability(&self, iri: &Iri) -> Result<&Arc<Capability>, RepositoryError> {
-        self.catalog.capabilities.get(iri).ok_or_else(|| Kind::Capability.missing(iri))
+        self.catalog
+            .capabilities
+            .get(iri)
+            .ok_or_else(|| Kind::Capability.missing(iri))
     }
 
     pub fn skill(&self, iri: &Iri) -> Result<&Arc<Skill>, RepositoryError> {
-        self.catalog.skills.get(iri).ok_or_else(|| Kind::Skill.missing(iri))
+        self.catalog
+            .skills
+            .get(iri)
+            .ok_or_else(|| Kind::Skill.missing(iri))
     }
 }
 
@@ -86,8 +108,18 @@ impl World {
 
     /// As last reported, even if a store that is down has not taken the report.
     pub fn state(&self, repository: &RepositoryId, skill: &Iri) -> Option<State> {
-        let unrecorded = self.links.get(repository).and_then(|link| link.unrecorded(skill));
-        unrecorded.or_else(|| self.repositories.get(repository)?.catalog.states.get(skill).copied())
+        let unrecorded = self
+            .links
+            .get(repository)
+            .and_then(|link| link.unrecorded(skill));
+        unrecorded.or_else(|| {
+            self.repositories
+                .get(repository)?
+                .catalog
+                .states
+                .get(skill)
+                .copied()
+        })
     }
 
     /// Whether other nodes may use the repository too.
@@ -101,20 +133,26 @@ impl World {
     }
 
     pub fn has_report(&self, repository: &RepositoryId, skill: &Iri) -> bool {
-        self.repositories.get(repository).is_some_and(|found| found.repository.has_report(skill))
+        self.repositories
+            .get(repository)
+            .is_some_and(|found| found.repository.has_report(skill))
     }
 
     pub(super) fn get(&self, id: &RepositoryId) -> Result<&Arc<Snapshot>, RegistryError> {
-        self.repositories.get(id).ok_or_else(|| match self.links.get(id) {
-            Some(link) => {
-                let cause = link.failure().unwrap_or_else(|| "it is being read".to_owned());
-                RemoteError::Unavailable(format!(
-                    "{id} has not been loaded since the start: {cause}"
-                ))
-                .into()
-            }
-            None if id.as_str().is_empty() => RegistryError::NoSelection,
-            None => RegistryError::NoRepository(id.to_string()),
-        })
+        self.repositories
+            .get(id)
+            .ok_or_else(|| match self.links.get(id) {
+                Some(link) => {
+                    let cause = link
+                        .failure()
+                        .unwrap_or_else(|| "it is being read".to_owned());
+                    RemoteError::Unavailable(format!(
+                        "{id} has not been loaded since the start: {cause}"
+                    ))
+                    .into()
+                }
+                None if id.as_str().is_empty() => RegistryError::NoSelection,
+                None => RegistryError::NoRepository(id.to_string()),
+            })
     }
 }

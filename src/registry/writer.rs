@@ -45,7 +45,11 @@ impl Writer {
         let published = Arc::clone(&world);
         let thread = std::thread::Builder::new().name("writer".to_owned());
         let thread = thread.spawn(move || run(record, &published, &jobs, &events))?;
-        Ok(Self { world, queue: Queue(sender), thread: Some(thread) })
+        Ok(Self {
+            world,
+            queue: Queue(sender),
+            thread: Some(thread),
+        })
     }
 
     pub fn world(&self) -> Arc<World> {
@@ -135,13 +139,19 @@ fn run(
                 None
             }
         };
-        replies.into_iter().for_each(|reply| reply(recorded.clone()));
+        replies
+            .into_iter()
+            .for_each(|reply| reply(recorded.clone()));
     }
 }
 
 impl Draft {
     fn new(world: World) -> Self {
-        Self { world, entries: Vec::new(), happenings: Vec::new() }
+        Self {
+            world,
+            entries: Vec::new(),
+            happenings: Vec::new(),
+        }
     }
 
     pub fn transact<T>(
@@ -157,7 +167,11 @@ impl Draft {
         let value = change(&mut transaction)?;
         let commit = transaction.finish()?;
         let (after, happenings) = before.after(&commit);
-        self.happenings.extend(happenings.into_iter().map(|happening| (id.clone(), happening)));
+        self.happenings.extend(
+            happenings
+                .into_iter()
+                .map(|happening| (id.clone(), happening)),
+        );
         if !commit.is_empty() {
             self.world.repositories.insert(id.clone(), after);
             self.entries.push(Entry::Commit(Box::new(commit)));

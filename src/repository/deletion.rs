@@ -9,14 +9,20 @@ use crate::vocabulary::{Knowledge, namespace, term};
 
 impl Transaction {
     pub fn delete_thing(&mut self, kind: Kind, iri: &Iri) -> Result<(), RepositoryError> {
-        let Repository { knowledge, documents, .. } = &self.repository;
+        let Repository {
+            knowledge,
+            documents,
+            ..
+        } = &self.repository;
         let store = &knowledge.store;
         let node = kind.find(store, iri).filter(|_| knowledge.infers());
         let node = node.ok_or_else(|| kind.missing(iri))?;
 
         let roots = roots(store, kind, node);
         let (graphs, doomed) = self.repository.with_parts(&roots);
-        let affected = graphs.iter().filter_map(|graph| documents.of_graph(store, *graph));
+        let affected = graphs
+            .iter()
+            .filter_map(|graph| documents.of_graph(store, *graph));
         let affected: Vec<_> = affected.map(|document| document.id).collect();
         self.edit(mentions(store, &doomed).collect(), Vec::new())?;
         for id in affected {
@@ -34,14 +40,23 @@ impl Transaction {
         survey: &Survey,
     ) -> Result<(), RepositoryError> {
         let (repository, store) = (&self.repository, &self.repository.knowledge.store);
-        let kind = survey.describes.most_specific_kind().filter(|kind| *kind != Kind::Module);
+        let kind = survey
+            .describes
+            .most_specific_kind()
+            .filter(|kind| *kind != Kind::Module);
         let Some(kind) = kind else { return Ok(()) };
-        let things = survey.describes.of(kind).iter().filter_map(|iri| kind.find(store, iri));
+        let things = survey
+            .describes
+            .of(kind)
+            .iter()
+            .filter_map(|iri| kind.find(store, iri));
         let is_loose = |node: &TermId| {
             let typings = store.merge.matching([Some(*node), Some(term::TYPE), None]);
             let typings = typings.filter(|&[.., class]| {
                 class == kind.class()
-                    || store.merge.contains([class, term::SUB_CLASS_OF, kind.class()])
+                    || store
+                        .merge
+                        .contains([class, term::SUB_CLASS_OF, kind.class()])
             });
             typings
                 .flat_map(|triple| store.assertions(triple))
@@ -49,7 +64,10 @@ impl Transaction {
         };
         let roots = BTreeSet::from_iter(things.filter(is_loose));
         let (_, doomed) = repository.with_parts(&roots);
-        let names_a_module = survey.provisions.iter().any(|(_, provided, _)| *provided == kind);
+        let names_a_module = survey
+            .provisions
+            .iter()
+            .any(|(_, provided, _)| *provided == kind);
         let stays = |triple| {
             let implied = repository.knowledge.with_consequences(triple);
             implied.iter().any(|&[_, link, _]| match link {
@@ -67,12 +85,17 @@ impl Repository {
     /// Whether the graph holds data, and belongs to no document.
     pub(super) fn is_loose(&self, graph: TermId) -> bool {
         ![term::ONTOLOGY_GRAPH, term::STATES_GRAPH].contains(&graph)
-            && self.documents.of_graph(&self.knowledge.store, graph).is_none()
+            && self
+                .documents
+                .of_graph(&self.knowledge.store, graph)
+                .is_none()
     }
 
     pub(super) fn skills_typed_in(&self, graph: TermId) -> impl Iterator<Item = TermId> {
         let store = &self.knowledge.store;
-        let typed = store.matching_in(graph, [None, Some(term::TYPE), None]).map(|[node, ..]| node);
+        let typed = store
+            .matching_in(graph, [None, Some(term::TYPE), None])
+            .map(|[node, ..]| node);
         typed.filter(|node| Kind::Skill.includes(store, *node))
     }
 
@@ -80,19 +103,34 @@ impl Repository {
     fn with_parts(&self, roots: &BTreeSet<TermId>) -> (BTreeSet<TermId>, BTreeSet<TermId>) {
         let (knowledge, store) = (&self.knowledge, &self.knowledge.store);
         let graphs: BTreeSet<_> = mentions(store, roots).map(|quad| quad.graph).collect();
-        let is_root =
-            |iri: &Iri| store.terms.find_iri(iri.as_str()).is_some_and(|n| roots.contains(&n));
+        let is_root = |iri: &Iri| {
+            store
+                .terms
+                .find_iri(iri.as_str())
+                .is_some_and(|n| roots.contains(&n))
+        };
         let skills_remain =
-            graphs.iter().any(|&graph| match self.documents.of_graph(store, graph) {
-                Some(document) => {
-                    !document.remaining(store, Kind::Skill, &document.defines).all(is_root)
-                }
-                None => {
-                    self.is_loose(graph)
-                        && self.skills_typed_in(graph).any(|skill| !roots.contains(&skill))
-                }
-            });
-        let doomed = Parts { knowledge, store, roots, graphs: &graphs, skills_remain }.doomed();
+            graphs
+                .iter()
+                .any(|&graph| match self.documents.of_graph(store, graph) {
+                    Some(document) => !document
+                        .remaining(store, Kind::Skill, &document.defines)
+                        .all(is_root),
+                    None => {
+                        self.is_loose(graph)
+                            && self
+                                .skills_typed_in(graph)
+                                .any(|skill| !roots.contains(&skill))
+                    }
+                });
+        let doomed = Parts {
+            knowledge,
+            store,
+            roots,
+            graphs: &graphs,
+            skills_remain,
+        }
+        .doomed();
         (graphs, doomed)
     }
 }
@@ -102,9 +140,15 @@ fn roots(store: &Store, kind: Kind, node: TermId) -> BTreeSet<TermId> {
     let mut roots = BTreeSet::from([node]);
     if kind == Kind::Module {
         roots.extend(merge.objects(node, term::PROVIDES_SKILL));
-        roots.extend(merge.objects(node, term::PROVIDES_CAPABILITY).filter(|capability| {
-            merge.subjects(term::PROVIDES_CAPABILITY, *capability).all(|module| module == node)
-        }));
+        roots.extend(
+            merge
+                .objects(node, term::PROVIDES_CAPABILITY)
+                .filter(|capability| {
+                    merge
+                        .subjects(term::PROVIDES_CAPABILITY, *capability)
+                        .all(|module| module == node)
+                }),
+        );
     }
     roots.retain(|root| *root == node || !root.is_literal());
     roots
@@ -120,9 +164,14 @@ fn mentions<'a>(store: &'a Store, nodes: &'a BTreeSet<TermId>) -> impl Iterator<
 fn holds_only_a_header(knowledge: &Knowledge, id: DocumentId) -> bool {
     let store = &knowledge.store;
     let is_built_in = |node| store.terms.iri(node).is_some_and(namespace::is_built_in);
-    id.quads(knowledge).all(|Quad { triple: [subject, _, _], .. }| {
-        is_built_in(subject) || store.merge.contains([subject, term::TYPE, term::ONTOLOGY])
-    })
+    id.quads(knowledge).all(
+        |Quad {
+             triple: [subject, _, _],
+             ..
+         }| {
+            is_built_in(subject) || store.merge.contains([subject, term::TYPE, term::ONTOLOGY])
+        },
+    )
 }
 
 /// Finds what hangs on the roots: interfaces, parameters, state machines, inputs and the like.
@@ -157,7 +206,9 @@ impl Parts<'_> {
         let mut roles: BTreeMap<_, _> = self.roots.iter().map(|root| (*root, Role::Part)).collect();
         let connected = self.reach(&mut roles, true);
         let owned = self.reach(&mut roles, false);
-        connected.iter().for_each(|node| self.knowledge.need_around(*node));
+        connected
+            .iter()
+            .for_each(|node| self.knowledge.need_around(*node));
 
         let mut pending = Vec::new();
         for &part in connected.difference(self.roots) {
@@ -217,15 +268,21 @@ impl Parts<'_> {
     fn links(&self, node: TermId) -> impl Iterator<Item = Triple> {
         let store = self.store;
         let is_plant_term = |term| store.terms.iri(term).and_then(namespace::twins).is_some();
-        store.merge.around(node).filter(move |&link @ [_, predicate, to]| {
-            let is_structural = || {
-                to.is_blank()
-                    || [term::FIRST, term::REST].contains(&predicate)
-                    || is_plant_term(predicate)
-                    || store.merge.objects(predicate, term::SUB_PROPERTY_OF).any(is_plant_term)
-            };
-            !to.is_literal() && store.merge.is_asserted(link) && is_structural()
-        })
+        store
+            .merge
+            .around(node)
+            .filter(move |&link @ [_, predicate, to]| {
+                let is_structural = || {
+                    to.is_blank()
+                        || [term::FIRST, term::REST].contains(&predicate)
+                        || is_plant_term(predicate)
+                        || store
+                            .merge
+                            .objects(predicate, term::SUB_PROPERTY_OF)
+                            .any(is_plant_term)
+                };
+                !to.is_literal() && store.merge.is_asserted(link) && is_structural()
+            })
     }
 
     fn is_listing(&self, [from, _, to]: Triple) -> bool {
@@ -233,7 +290,9 @@ impl Parts<'_> {
     }
 
     fn is_server_of(&self, server: TermId, node_set: TermId) -> bool {
-        self.store.merge.contains([server, term::HAS_NODE_SET, node_set])
+        self.store
+            .merge
+            .contains([server, term::HAS_NODE_SET, node_set])
     }
 
     fn role(&self, node: TermId) -> Role {
@@ -249,8 +308,12 @@ impl Parts<'_> {
         {
             return Role::Term;
         }
-        let is_thing = Kind::MOST_SPECIFIC_FIRST.iter().any(|kind| kind.includes(store, node));
-        let mut quads = merge.around(node).flat_map(|triple| store.assertions(triple));
+        let is_thing = Kind::MOST_SPECIFIC_FIRST
+            .iter()
+            .any(|kind| kind.includes(store, node));
+        let mut quads = merge
+            .around(node)
+            .flat_map(|triple| store.assertions(triple));
         match is_thing || quads.any(|quad| !self.graphs.contains(&quad.graph)) {
             true => Role::Survivor,
             false => Role::Part,

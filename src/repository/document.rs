@@ -25,7 +25,9 @@ impl DocumentId {
     }
 
     pub fn parse(text: &str) -> Result<Self, RepositoryError> {
-        text.parse().map(Self).map_err(|_| RepositoryError::NoDocument(text.to_owned()))
+        text.parse()
+            .map(Self)
+            .map_err(|_| RepositoryError::NoDocument(text.to_owned()))
     }
 
     pub fn graph_iri(self) -> String {
@@ -33,15 +35,21 @@ impl DocumentId {
     }
 
     pub fn of_graph_iri(iri: &str) -> Option<Self> {
-        Self::parse(iri.strip_prefix(GRAPH_PREFIX)?).ok().filter(|id| id.graph_iri() == iri)
+        Self::parse(iri.strip_prefix(GRAPH_PREFIX)?)
+            .ok()
+            .filter(|id| id.graph_iri() == iri)
     }
 
     /// All that its graph holds.
     pub fn quads(self, knowledge: &Knowledge) -> impl Iterator<Item = Quad> {
         knowledge.need(|| {
-            Some(Need::Graph(Some(oxrdf::NamedNode::new_unchecked(self.graph_iri()).into())))
+            Some(Need::Graph(Some(
+                oxrdf::NamedNode::new_unchecked(self.graph_iri()).into(),
+            )))
         });
-        self.graph(&knowledge.store).into_iter().flat_map(|graph| knowledge.store.quads_in(graph))
+        self.graph(&knowledge.store)
+            .into_iter()
+            .flat_map(|graph| knowledge.store.quads_in(graph))
     }
 
     /// `None` while the graph is empty.
@@ -92,7 +100,8 @@ impl Revision {
 impl Document {
     /// What it defines now.
     pub fn things(&self, store: &Store) -> Things {
-        self.defines.filter(|kind, iri| self.still_defines(store, kind, iri))
+        self.defines
+            .filter(|kind, iri| self.still_defines(store, kind, iri))
     }
 
     pub(super) fn remaining<'a>(
@@ -101,21 +110,29 @@ impl Document {
         kind: Kind,
         things: &'a Things,
     ) -> impl Iterator<Item = &'a Iri> {
-        things.of(kind).iter().filter(move |iri| self.still_defines(store, kind, iri))
+        things
+            .of(kind)
+            .iter()
+            .filter(move |iri| self.still_defines(store, kind, iri))
     }
 
     pub(super) fn still_defines(&self, store: &Store, kind: Kind, iri: &Iri) -> bool {
         let is_mentioned = |node| {
             let graph = self.id.graph(store).unwrap_or(TermId::MAX);
             let patterns = [[Some(node), None, None], [None, None, Some(node)]];
-            patterns.into_iter().any(|pattern| store.matching_in(graph, pattern).next().is_some())
+            patterns
+                .into_iter()
+                .any(|pattern| store.matching_in(graph, pattern).next().is_some())
         };
         !self.modified || kind.find(store, iri).is_some_and(is_mentioned)
     }
 
     /// One that describes no module, capability or skill is known by its bytes alone.
     fn keys(&self) -> Vec<Iri> {
-        let identity = self.describes.most_specific_kind().map(|kind| self.describes.of(kind));
+        let identity = self
+            .describes
+            .most_specific_kind()
+            .map(|kind| self.describes.of(kind));
         let mut keys: Vec<_> = identity.into_iter().flatten().cloned().collect();
         keys.push(content_key(&self.latest));
         keys
@@ -134,7 +151,9 @@ pub struct Documents {
 
 impl Documents {
     pub fn get(&self, id: DocumentId) -> Result<&Arc<Document>, RepositoryError> {
-        self.by_id.get(&id).ok_or_else(|| RepositoryError::NoDocument(id.to_string()))
+        self.by_id
+            .get(&id)
+            .ok_or_else(|| RepositoryError::NoDocument(id.to_string()))
     }
 
     /// The oldest first.
@@ -143,7 +162,8 @@ impl Documents {
     }
 
     pub(super) fn of_graph(&self, store: &Store, graph: TermId) -> Option<&Arc<Document>> {
-        self.by_id.get(&DocumentId::of_graph_iri(store.terms.iri(graph)?)?)
+        self.by_id
+            .get(&DocumentId::of_graph_iri(store.terms.iri(graph)?)?)
     }
 
     pub(super) fn known_by(&self, key: &Iri) -> impl Iterator<Item = DocumentId> + use<'_> {
@@ -159,8 +179,17 @@ impl Documents {
     }
 
     pub(super) fn remove(&mut self, id: DocumentId) {
-        for key in self.by_id.remove(&id).iter().flat_map(|document| document.keys()) {
-            let remaining = self.by_key.get(&key).map(|ids| ids.without(&id)).unwrap_or_default();
+        for key in self
+            .by_id
+            .remove(&id)
+            .iter()
+            .flat_map(|document| document.keys())
+        {
+            let remaining = self
+                .by_key
+                .get(&key)
+                .map(|ids| ids.without(&id))
+                .unwrap_or_default();
             match remaining.is_empty() {
                 true => self.by_key.remove(&key),
                 false => self.by_key.insert(key, remaining),

@@ -21,7 +21,12 @@ pub enum RepositoryError {
          first",
         .unshared.as_ref().map_or(String::new(), |iri| format!(", and <{iri}>, which this one lacks"))
     )]
-    Overlap { other: DocumentId, kind: Kind, shared: Iri, unshared: Option<Iri> },
+    Overlap {
+        other: DocumentId,
+        kind: Kind,
+        shared: Iri,
+        unshared: Option<Iri>,
+    },
     #[error(
         "document {other} gives <{interface}> another address, so a command could \
          reach the wrong device; give each device's interface or server an IRI of its own"

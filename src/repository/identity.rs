@@ -35,7 +35,10 @@ pub fn check_replacement(
     target: DocumentId,
 ) -> Result<Vec<DocumentId>, RepositoryError> {
     repository.documents.get(target)?;
-    for id in candidates(repository, survey).into_iter().filter(|id| *id != target) {
+    for id in candidates(repository, survey)
+        .into_iter()
+        .filter(|id| *id != target)
+    {
         if let Some(collision) = overlap(repository, survey, repository.documents.get(id)?) {
             return Err(collision);
         }
@@ -52,21 +55,30 @@ pub fn check_interfaces(
 ) -> Result<(), RepositoryError> {
     let store = &repository.knowledge.store;
     let interfaces = BTreeSet::from_iter(
-        survey.bases.iter().map(|&[interface, address, _]| (interface, address)),
+        survey
+            .bases
+            .iter()
+            .map(|&[interface, address, _]| (interface, address)),
     );
-    for (interface, address) in
-        interfaces.into_iter().filter(|_| !survey.describes.skills.is_empty())
+    for (interface, address) in interfaces
+        .into_iter()
+        .filter(|_| !survey.describes.skills.is_empty())
     {
         let bases = store.merge.matching([Some(interface), Some(address), None]);
         let foreign = bases.filter(|base| !survey.bases.contains(base));
         let stated = foreign
             .flat_map(|[_, _, base]| store.merge.matching([Some(interface), None, Some(base)]));
-        let graphs = stated.flat_map(|triple| store.assertions(triple)).map(|quad| quad.graph);
+        let graphs = stated
+            .flat_map(|triple| store.assertions(triple))
+            .map(|quad| quad.graph);
         for graph in graphs {
             let interface = store.terms.text(interface).unwrap_or_default().into();
             match repository.documents.of_graph(store, graph) {
                 Some(other) if other.id != own && !other.describes.skills.is_empty() => {
-                    return Err(RepositoryError::SharedInterface { other: other.id, interface });
+                    return Err(RepositoryError::SharedInterface {
+                        other: other.id,
+                        interface,
+                    });
                 }
                 Some(_) => {}
                 None => {
@@ -82,7 +94,11 @@ pub fn check_interfaces(
 }
 
 fn candidates(repository: &Repository, survey: &Survey) -> BTreeSet<DocumentId> {
-    survey.describes.iter().flat_map(|(_, iri)| repository.documents.known_by(iri)).collect()
+    survey
+        .describes
+        .iter()
+        .flat_map(|(_, iri)| repository.documents.known_by(iri))
+        .collect()
 }
 
 /// Only documents that are known by the same kind of thing can overlap.
@@ -101,8 +117,14 @@ fn overlap(
     let shared = old().find(|iri| new.contains(*iri))?.clone();
     let mut unshared = old().find(|iri| !new.contains(*iri));
 
-    let modules: Vec<&Iri> = earlier.remaining(store, Kind::Module, &earlier.defines).collect();
-    if !modules.is_empty() && !modules.iter().any(|iri| survey.defines.modules.contains(*iri)) {
+    let modules: Vec<&Iri> = earlier
+        .remaining(store, Kind::Module, &earlier.defines)
+        .collect();
+    if !modules.is_empty()
+        && !modules
+            .iter()
+            .any(|iri| survey.defines.modules.contains(*iri))
+    {
         // Modules may share a capability. A skill may move to another module, but the upload
         // must not take the description of the first module with it.
         if kind == Kind::Capability {
@@ -113,7 +135,12 @@ fn overlap(
         };
         unshared = unshared.or_else(|| modules.into_iter().find(is_lost));
     }
-    Some(RepositoryError::Overlap { other: earlier.id, kind, shared, unshared: unshared.cloned() })
+    Some(RepositoryError::Overlap {
+        other: earlier.id,
+        kind,
+        shared,
+        unshared: unshared.cloned(),
+    })
 }
 
 /// A literal may have a new value, and blank nodes are new in every upload.
@@ -121,12 +148,18 @@ fn restates(repository: &Repository, survey: &Survey, earlier: &Document) -> boo
     let is_restated = |triple @ [subject, predicate, object]: Triple| {
         let same_place = [subject, predicate, TermId::MIN]..=[subject, predicate, TermId::MAX];
         let has_like_object = || {
-            let mut objects = survey.triples.range(same_place).map(|[_, _, object]| object);
+            let mut objects = survey
+                .triples
+                .range(same_place)
+                .map(|[_, _, object]| object);
             objects.any(|other| !other.is_iri() && other.is_blank() == object.is_blank())
         };
         subject.is_blank()
             || survey.triples.contains(&triple)
             || (!object.is_iri() && has_like_object())
     };
-    earlier.id.quads(&repository.knowledge).all(|quad| is_restated(quad.triple))
+    earlier
+        .id
+        .quads(&repository.knowledge)
+        .all(|quad| is_restated(quad.triple))
 }

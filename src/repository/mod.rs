@@ -57,14 +57,25 @@ impl Repository {
             RepositoryKind::Registry => Knowledge::with_ontology(),
             RepositoryKind::Plain => Knowledge::plain(),
         };
-        Self { info, knowledge, documents: Documents::default(), namespaces: imbl::OrdMap::new() }
+        Self {
+            info,
+            knowledge,
+            documents: Documents::default(),
+            namespaces: imbl::OrdMap::new(),
+        }
     }
 
     /// The document that is known by this skill.
     pub fn document_of_skill(&self, skill: &Iri) -> Option<&Document> {
-        let known = self.documents.known_by(skill).filter_map(|id| self.documents.get(id).ok());
+        let known = self
+            .documents
+            .known_by(skill)
+            .filter_map(|id| self.documents.get(id).ok());
         let store = &self.knowledge.store;
-        known.filter(|d| d.still_defines(store, Kind::Skill, skill)).last().map(AsRef::as_ref)
+        known
+            .filter(|d| d.still_defines(store, Kind::Skill, skill))
+            .last()
+            .map(AsRef::as_ref)
     }
 }
 
@@ -83,7 +94,9 @@ impl RepositoryId {
             && id.chars().all(is_allowed)
             && !id.starts_with('.')
             && id != "config";
-        is_valid.then(|| Self(id.to_owned())).ok_or_else(|| RepositoryError::BadId(id.to_owned()))
+        is_valid
+            .then(|| Self(id.to_owned()))
+            .ok_or_else(|| RepositoryError::BadId(id.to_owned()))
     }
 
     pub fn remote(url: &url::Url) -> Self {

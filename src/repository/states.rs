@@ -26,13 +26,17 @@ impl Transaction {
         let mut triples = Vec::new();
         let individual = described_state(store, node, class).unwrap_or_else(|| {
             let name = utf8_percent_encode(skill.as_str(), NON_ALPHANUMERIC);
-            let made =
-                store.terms.intern_iri(&format!("{}state:{name}:{state}", namespace::GRAPHS));
+            let made = store
+                .terms
+                .intern_iri(&format!("{}state:{name}:{state}", namespace::GRAPHS));
             triples.push([made, term::TYPE, class]);
             made
         });
         triples.push([node, term::HAS_CURRENT_STATE, individual]);
-        let add = triples.into_iter().map(|triple| Quad { graph: term::STATES_GRAPH, triple });
+        let add = triples.into_iter().map(|triple| Quad {
+            graph: term::STATES_GRAPH,
+            triple,
+        });
         self.notes.report = Some((skill.clone(), state));
         self.apply(&remove, &add.collect::<Vec<_>>())
     }
@@ -40,9 +44,14 @@ impl Transaction {
     /// Leaves the skill with the state that documents give it.
     pub(super) fn reset_state(&mut self, skill: TermId) -> Result<(), RepositoryError> {
         let knowledge = &self.repository.knowledge;
-        let states = knowledge.store.merge.objects(skill, term::HAS_CURRENT_STATE);
+        let states = knowledge
+            .store
+            .merge
+            .objects(skill, term::HAS_CURRENT_STATE);
         let links = states.flat_map(|state| state_link(knowledge, skill, state));
-        let inserted: Vec<_> = links.filter(|quad| quad.graph == TermId::UNNAMED_GRAPH).collect();
+        let inserted: Vec<_> = links
+            .filter(|quad| quad.graph == TermId::UNNAMED_GRAPH)
+            .collect();
         self.apply(&inserted, &[])?;
         self.drop_report(skill)
     }
@@ -66,7 +75,9 @@ impl Transaction {
         };
         let outdated = self.changes.touched.iter().filter(is_outdated);
         let skills: Vec<_> = outdated.map(|[skill, _, _]| *skill).collect();
-        skills.into_iter().try_for_each(|skill| self.drop_report(skill))
+        skills
+            .into_iter()
+            .try_for_each(|skill| self.drop_report(skill))
     }
 }
 
@@ -74,7 +85,9 @@ impl Repository {
     /// Whether the skill's state is one that its device has given.
     pub fn has_report(&self, skill: &Iri) -> bool {
         let store = &self.knowledge.store;
-        Kind::Skill.find(store, skill).is_some_and(|node| !report(store, node).is_empty())
+        Kind::Skill
+            .find(store, skill)
+            .is_some_and(|node| !report(store, node).is_empty())
     }
 }
 
@@ -92,18 +105,42 @@ fn state_link(knowledge: &Knowledge, skill: TermId, state: TermId) -> Vec<Quad> 
     let stated = [skill, term::HAS_CURRENT_STATE, state];
     let is_link = |triple: &Triple| knowledge.with_consequences(*triple).contains(&stated);
     let is_typing = |triple: &Triple| triple[..2] == [state, term::TYPE];
-    let asserted = || store.merge.around(state).filter(|triple| store.merge.is_asserted(*triple));
-    let is_thing = Kind::MOST_SPECIFIC_FIRST.iter().any(|kind| kind.includes(store, state));
+    let asserted = || {
+        store
+            .merge
+            .around(state)
+            .filter(|triple| store.merge.is_asserted(*triple))
+    };
+    let is_thing = Kind::MOST_SPECIFIC_FIRST
+        .iter()
+        .any(|kind| kind.includes(store, state));
     let is_bare = !is_thing && asserted().all(|triple| is_typing(&triple) || is_link(&triple));
-    if is_bare && !store.terms.iri(state).is_some_and(|iri| iri.starts_with(namespace::GRAPHS)) {
+    if is_bare
+        && !store
+            .terms
+            .iri(state)
+            .is_some_and(|iri| iri.starts_with(namespace::GRAPHS))
+    {
         knowledge.need_around(state);
     }
-    let between = [[Some(skill), None, Some(state)], [Some(state), None, Some(skill)]];
-    let links =
-        between.into_iter().flat_map(|pattern| store.merge.matching(pattern)).filter(is_link);
-    let types = store.merge.matching([Some(state), Some(term::TYPE), None]).filter(|_| is_bare);
-    let quads = links.chain(types).flat_map(|triple| store.assertions(triple));
-    quads.filter(|quad| quad.graph != term::ONTOLOGY_GRAPH).collect()
+    let between = [
+        [Some(skill), None, Some(state)],
+        [Some(state), None, Some(skill)],
+    ];
+    let links = between
+        .into_iter()
+        .flat_map(|pattern| store.merge.matching(pattern))
+        .filter(is_link);
+    let types = store
+        .merge
+        .matching([Some(state), Some(term::TYPE), None])
+        .filter(|_| is_bare);
+    let quads = links
+        .chain(types)
+        .flat_map(|triple| store.assertions(triple));
+    quads
+        .filter(|quad| quad.graph != term::ONTOLOGY_GRAPH)
+        .collect()
 }
 
 /// The member of the state class in the skill's own state machine.
@@ -115,9 +152,15 @@ fn described_state(store: &Store, skill: TermId, class: TermId) -> Option<TermId
     // One that is two states at once would leave the skill's state unknown.
     let is_only_that = |state: &TermId| {
         store.merge.contains([*state, term::TYPE, class])
-            && store.merge.objects(*state, term::TYPE).filter(is_state_class).all(|other| {
-                other == class || store.merge.contains([other, term::SUB_CLASS_OF, class])
-            })
+            && store
+                .merge
+                .objects(*state, term::TYPE)
+                .filter(is_state_class)
+                .all(|other| {
+                    other == class || store.merge.contains([other, term::SUB_CLASS_OF, class])
+                })
     };
-    states.filter(is_only_that).min_by_key(|state| store.terms.text(*state))
+    states
+        .filter(is_only_that)
+        .min_by_key(|state| store.terms.text(*state))
 }

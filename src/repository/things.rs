@@ -37,7 +37,9 @@ impl Kind {
     }
 
     pub fn of_class(class: TermId) -> Option<Self> {
-        Self::MOST_SPECIFIC_FIRST.into_iter().find(|kind| kind.class() == class)
+        Self::MOST_SPECIFIC_FIRST
+            .into_iter()
+            .find(|kind| kind.class() == class)
     }
 
     pub fn includes(self, store: &Store, node: TermId) -> bool {
@@ -50,7 +52,10 @@ impl Kind {
 
     /// The node, if the store holds a thing of this kind under that IRI.
     pub fn find(self, store: &Store, iri: &Iri) -> Option<TermId> {
-        store.terms.find_iri(iri.as_str()).filter(|node| self.includes(store, *node))
+        store
+            .terms
+            .find_iri(iri.as_str())
+            .filter(|node| self.includes(store, *node))
     }
 }
 

@@ -60,7 +60,13 @@ pub struct Commit {
 impl Transaction {
     pub fn new(repository: Repository) -> Self {
         let (changes, steps, notes, shrunk_graphs) = Default::default();
-        Self { repository, changes, steps, notes, shrunk_graphs }
+        Self {
+            repository,
+            changes,
+            steps,
+            notes,
+            shrunk_graphs,
+        }
     }
 
     pub fn repository(&self) -> &Repository {
@@ -69,8 +75,20 @@ impl Transaction {
 
     pub fn finish(mut self) -> Result<Commit, RepositoryError> {
         self.drop_outdated_reports()?;
-        let Self { repository, changes, steps, notes, shrunk_graphs } = self;
-        Ok(Commit { repository, changes, steps, notes, shrunk_graphs })
+        let Self {
+            repository,
+            changes,
+            steps,
+            notes,
+            shrunk_graphs,
+        } = self;
+        Ok(Commit {
+            repository,
+            changes,
+            steps,
+            notes,
+            shrunk_graphs,
+        })
     }
 
     /// For changes that the node which made them has finished.
@@ -79,13 +97,23 @@ impl Transaction {
         changes: Changes,
         shrunk_graphs: BTreeSet<TermId>,
     ) -> Commit {
-        Commit { repository, changes, steps: Vec::new(), notes: Notes::default(), shrunk_graphs }
+        Commit {
+            repository,
+            changes,
+            steps: Vec::new(),
+            notes: Notes::default(),
+            shrunk_graphs,
+        }
     }
 
     /// Every change to the quads comes through here.
     pub(super) fn apply(&mut self, remove: &[Quad], add: &[Quad]) -> Result<(), RepositoryError> {
-        self.shrunk_graphs.extend(remove.iter().map(|quad| quad.graph));
-        Ok(self.repository.knowledge.apply(remove, add, &mut self.changes)?)
+        self.shrunk_graphs
+            .extend(remove.iter().map(|quad| quad.graph));
+        Ok(self
+            .repository
+            .knowledge
+            .apply(remove, add, &mut self.changes)?)
     }
 
     /// Like [`Self::apply`], but spares the ontology, and marks the documents that it changes.
@@ -94,18 +122,29 @@ impl Transaction {
         mut remove: Vec<Quad>,
         mut add: Vec<Quad>,
     ) -> Result<(), RepositoryError> {
-        let Repository { knowledge, documents, .. } = &self.repository;
+        let Repository {
+            knowledge,
+            documents,
+            ..
+        } = &self.repository;
         let store = &knowledge.store;
         let added: BTreeSet<_> = add.iter().copied().collect();
         remove.retain(|quad| !knowledge.infers() || quad.graph != term::ONTOLOGY_GRAPH);
         remove.retain(|quad| !added.contains(quad));
         add.retain(|quad| !store.contains(*quad));
         let graphs: BTreeSet<_> = remove.iter().chain(&add).map(|quad| quad.graph).collect();
-        let changed = graphs.into_iter().filter_map(|graph| documents.of_graph(store, graph));
-        let newly_changed: Vec<_> =
-            changed.filter(|document| !document.modified).cloned().collect();
+        let changed = graphs
+            .into_iter()
+            .filter_map(|graph| documents.of_graph(store, graph));
+        let newly_changed: Vec<_> = changed
+            .filter(|document| !document.modified)
+            .cloned()
+            .collect();
         for document in newly_changed {
-            self.save(Document { modified: true, ..Document::clone(&document) });
+            self.save(Document {
+                modified: true,
+                ..Document::clone(&document)
+            });
         }
         self.apply(&remove, &add)
     }
@@ -116,7 +155,9 @@ impl Transaction {
     }
 
     pub fn set_namespaces(&mut self, namespaces: imbl::OrdMap<String, String>) {
-        self.steps.push(Step::SaveNamespaces(namespaces.clone().into_iter().collect()));
+        self.steps.push(Step::SaveNamespaces(
+            namespaces.clone().into_iter().collect(),
+        ));
         self.repository.namespaces = namespaces;
     }
 
@@ -132,14 +173,25 @@ impl Transaction {
     /// A new value that names no graph goes into the document whose value the update has removed.
     /// Otherwise an edited address would outlive the document, and stand beside the next one's.
     fn keep_edits_in_place(&self, remove: &[Quad], add: &mut [Quad]) {
-        let Repository { knowledge, documents, .. } = &self.repository;
+        let Repository {
+            knowledge,
+            documents,
+            ..
+        } = &self.repository;
         let mut emptied = BTreeMap::<TermId, Vec<Quad>>::new();
-        for quad in remove.iter().chain(&self.changes.removed).filter(|_| !add.is_empty()) {
+        for quad in remove
+            .iter()
+            .chain(&self.changes.removed)
+            .filter(|_| !add.is_empty())
+        {
             if documents.of_graph(&knowledge.store, quad.graph).is_some() {
                 emptied.entry(quad.triple[0]).or_default().push(*quad);
             }
         }
-        for quad in add.iter_mut().filter(|quad| quad.graph == TermId::UNNAMED_GRAPH) {
+        for quad in add
+            .iter_mut()
+            .filter(|quad| quad.graph == TermId::UNNAMED_GRAPH)
+        {
             let new @ [subject, _, object] = quad.triple;
             let mut earlier = emptied.get(&subject).into_iter().flatten();
             let place =
@@ -150,14 +202,25 @@ impl Transaction {
 
     /// A repository in which other nodes keep their log takes their graphs too.
     pub(super) fn check_writable(&self, graph: &GraphName) -> Result<(), RepositoryError> {
-        let GraphName::NamedNode(name) = graph else { return Ok(()) };
-        let (name, Repository { knowledge, documents, .. }) = (name.as_str(), &self.repository);
+        let GraphName::NamedNode(name) = graph else {
+            return Ok(());
+        };
+        let (
+            name,
+            Repository {
+                knowledge,
+                documents,
+                ..
+            },
+        ) = (name.as_str(), &self.repository);
         let store = &knowledge.store;
         let is_document =
             || DocumentId::of_graph_iri(name).is_some_and(|id| documents.get(id).is_ok());
         let is_for_a_guest = || {
-            let has_log =
-                store.terms.find_iri(namespace::RECORD).is_some_and(|g| store.graph_size(g) > 0);
+            let has_log = store
+                .terms
+                .find_iri(namespace::RECORD)
+                .is_some_and(|g| store.graph_size(g) > 0);
             knowledge.needs.is_none()
                 && (name == namespace::RECORD || has_log)
                 && store.terms.find_iri(name) != Some(term::ONTOLOGY_GRAPH)
@@ -209,7 +272,9 @@ impl Commit {
         let merge = &self.repository.knowledge.store.merge;
         let is_gone = |triple: &&Triple| !merge.contains(**triple);
         let terms = self.changes.touched.iter().filter(is_gone).flatten();
-        repository.knowledge.release(terms.chain(&self.shrunk_graphs).copied());
+        repository
+            .knowledge
+            .release(terms.chain(&self.shrunk_graphs).copied());
         repository
     }
 }

@@ -61,12 +61,24 @@ impl Export {
             let mut revisions = Vec::new();
             for number in 1..=document.revisions {
                 let (revision, bytes) = revision(document, number)?;
-                revisions.push(Content { number, revision, base64: BASE64.encode(bytes) });
+                revisions.push(Content {
+                    number,
+                    revision,
+                    base64: BASE64.encode(bytes),
+                });
             }
-            documents.push(Exported { document: Document::clone(document), revisions });
+            documents.push(Exported {
+                document: Document::clone(document),
+                revisions,
+            });
         }
         let namespaces = repository.namespaces.clone().into_iter().collect();
-        Ok(Self { skillgraph_export: FORMAT, namespaces, documents, quads })
+        Ok(Self {
+            skillgraph_export: FORMAT,
+            namespaces,
+            documents,
+            quads,
+        })
     }
 }
 
@@ -76,8 +88,13 @@ impl Repository {
         self.knowledge.need(|| Some(Need::Everything));
         let store = &self.knowledge.store;
         let is_data = |graph: &TermId| !self.knowledge.infers() || *graph != term::ONTOLOGY_GRAPH;
-        let quads = store.graphs().filter(is_data).flat_map(|graph| store.quads_in(graph));
-        quads.filter_map(|quad| Some(format!("{} .\n", store.resolve_quad(quad)?))).collect()
+        let quads = store
+            .graphs()
+            .filter(is_data)
+            .flat_map(|graph| store.quads_in(graph));
+        quads
+            .filter_map(|quad| Some(format!("{} .\n", store.resolve_quad(quad)?)))
+            .collect()
     }
 }
 
@@ -90,9 +107,12 @@ impl Import {
         }
 
         let invalid = |cause: &dyn std::fmt::Display| RepositoryError::BadExport(cause.to_string());
-        let text = rdf::decode(json, None).map_err(|error| invalid(&error))?.text;
-        let found =
-            serde_json::from_str::<Versioned>(&text).map_err(|e| invalid(&e))?.skillgraph_export;
+        let text = rdf::decode(json, None)
+            .map_err(|error| invalid(&error))?
+            .text;
+        let found = serde_json::from_str::<Versioned>(&text)
+            .map_err(|e| invalid(&e))?
+            .skillgraph_export;
         if found > FORMAT {
             return Err(invalid(&format!(
                 "it has format {found}, but this build reads up to {FORMAT}"
@@ -105,16 +125,28 @@ impl Import {
         }
         let mut steps = vec![Step::SaveNamespaces(export.namespaces)];
         let mut ids = BTreeSet::new();
-        for Exported { document, revisions } in export.documents {
+        for Exported {
+            document,
+            revisions,
+        } in export.documents
+        {
             let id = document.id;
             let numbers = revisions.iter().map(|content| content.number);
             if !ids.insert(id) || !numbers.eq(1..=document.revisions) {
-                return Err(invalid(&format!("document {id} is there twice, or lacks a revision")));
+                return Err(invalid(&format!(
+                    "document {id} is there twice, or lacks a revision"
+                )));
             }
             steps.push(Step::Save(document));
-            for Content { number, revision, base64 } in revisions {
-                let bytes =
-                    BASE64.decode(base64).map_err(|e| invalid(&format!("document {id}: {e}")))?;
+            for Content {
+                number,
+                revision,
+                base64,
+            } in revisions
+            {
+                let bytes = BASE64
+                    .decode(base64)
+                    .map_err(|e| invalid(&format!("document {id}: {e}")))?;
                 steps.push(Step::AddRevision {
                     document: id,
                     number,
@@ -124,9 +156,17 @@ impl Import {
             }
         }
         // Blank nodes keep their labels, so that a second attempt repeats nothing.
-        let quads = export.quads.lines().map(str::parse).collect::<Result<_, _>>();
+        let quads = export
+            .quads
+            .lines()
+            .map(str::parse)
+            .collect::<Result<_, _>>();
         let quads = quads.map_err(|error| invalid(&error))?;
-        Ok(Self { documents: ids.into(), steps, quads })
+        Ok(Self {
+            documents: ids.into(),
+            steps,
+            quads,
+        })
     }
 
     /// Each document with its graph, and then the rest.
@@ -165,14 +205,24 @@ impl Transaction {
     /// Only into a repository without documents or things, so that no identity is in doubt. With
     /// `in_portions`, those of an earlier attempt may be there.
     pub fn check_empty(&self, import: &Import, in_portions: bool) -> Result<(), RepositoryError> {
-        let Repository { info, knowledge, documents, .. } = &self.repository;
+        let Repository {
+            info,
+            knowledge,
+            documents,
+            ..
+        } = &self.repository;
         let is_empty = match documents.iter().next() {
             Some(_) => {
-                in_portions && documents.iter().all(|own| import.documents.contains(&own.id))
+                in_portions
+                    && documents
+                        .iter()
+                        .all(|own| import.documents.contains(&own.id))
             }
             None => knowledge.things().next().is_none(),
         };
-        is_empty.then_some(()).ok_or_else(|| RepositoryError::NotEmpty(info.id.clone()))
+        is_empty
+            .then_some(())
+            .ok_or_else(|| RepositoryError::NotEmpty(info.id.clone()))
     }
 
     pub fn import(&mut self, Import { steps, quads, .. }: Import) -> Result<(), RepositoryError> {
@@ -184,7 +234,12 @@ impl Transaction {
             match step {
                 Step::Save(document) => self.save(document),
                 Step::SaveNamespaces(namespaces) => {
-                    let all = self.repository.namespaces.clone().into_iter().chain(namespaces);
+                    let all = self
+                        .repository
+                        .namespaces
+                        .clone()
+                        .into_iter()
+                        .chain(namespaces);
                     self.set_namespaces(all.collect());
                 }
                 step => self.steps.push(step),

@@ -31,7 +31,11 @@ impl Upload {
             size: bytes.len() as u64,
             sha256: crate::hex(&Sha256::digest(&bytes)),
         };
-        Ok(Self { parsed, revision, bytes })
+        Ok(Self {
+            parsed,
+            revision,
+            bytes,
+        })
     }
 }
 
@@ -59,14 +63,24 @@ pub struct Stored {
 impl Transaction {
     pub fn survey(&mut self, quads: Vec<oxrdf::Quad>) -> Result<Survey, RepositoryError> {
         let store = &mut self.repository.knowledge.store;
-        let triples: BTreeSet<_> =
-            quads.into_iter().map(|quad| store.intern_triple(quad.into())).collect();
+        let triples: BTreeSet<_> = quads
+            .into_iter()
+            .map(|quad| store.intern_triple(quad.into()))
+            .collect();
         if !self.repository.knowledge.infers() {
-            return Ok(Survey { triples, ..Survey::default() });
+            return Ok(Survey {
+                triples,
+                ..Survey::default()
+            });
         }
         let mut scratch = self.repository.knowledge.clone();
-        let axioms = triples.iter().filter(|triple| Knowledge::is_axiom(**triple));
-        let axioms = axioms.map(|&triple| Quad { graph: TermId::UNNAMED_GRAPH, triple });
+        let axioms = triples
+            .iter()
+            .filter(|triple| Knowledge::is_axiom(**triple));
+        let axioms = axioms.map(|&triple| Quad {
+            graph: TermId::UNNAMED_GRAPH,
+            triple,
+        });
         scratch.apply(&[], &axioms.collect::<Vec<_>>(), &mut Changes::default())?;
         Ok(Survey::new(&scratch, triples))
     }
@@ -95,18 +109,35 @@ impl Transaction {
         let is_repeat = self.inherit_revisions(&mut document, &replaced)?;
         let (id, number) = (document.id, document.revisions + u32::from(!is_repeat));
         document.revisions = number;
-        if self.repository.documents.get(id).ok().is_none_or(|earlier| **earlier != document) {
+        if self
+            .repository
+            .documents
+            .get(id)
+            .ok()
+            .is_none_or(|earlier| **earlier != document)
+        {
             self.save(document);
         }
         if !is_repeat {
             let (revision, bytes) = (upload.revision.clone(), upload.bytes.clone());
-            self.steps.push(Step::AddRevision { document: id, number, revision, bytes });
+            self.steps.push(Step::AddRevision {
+                document: id,
+                number,
+                revision,
+                bytes,
+            });
         }
         self.set_graph(id, &survey.triples)?;
         // These go last, so that what the upload repeats from them never leaves the merge.
-        replaced.iter().skip(1).try_for_each(|&absorbed| self.delete_document(absorbed))?;
+        replaced
+            .iter()
+            .skip(1)
+            .try_for_each(|&absorbed| self.delete_document(absorbed))?;
         identity::check_interfaces(&self.repository, survey, id)?;
-        survey.skills_with_state.iter().try_for_each(|&skill| self.reset_state(skill))?;
+        survey
+            .skills_with_state
+            .iter()
+            .try_for_each(|&skill| self.reset_state(skill))?;
         self.notes.described = survey.describes.clone();
         Ok(Stored { id, replaced })
     }
@@ -118,7 +149,9 @@ impl Transaction {
         document: &mut Document,
         replaced: &[DocumentId],
     ) -> Result<bool, RepositoryError> {
-        let Some((&first, others)) = replaced.split_first() else { return Ok(false) };
+        let Some((&first, others)) = replaced.split_first() else {
+            return Ok(false);
+        };
         let earlier = self.repository.documents.get(first)?;
         (document.id, document.created) = (first, earlier.created);
         document.revisions = earlier.revisions;
@@ -129,7 +162,11 @@ impl Transaction {
         }
         for &from in others {
             let after = document.revisions;
-            self.steps.push(Step::MoveRevisions { from, to: first, after });
+            self.steps.push(Step::MoveRevisions {
+                from,
+                to: first,
+                after,
+            });
             document.revisions += self.repository.documents.get(from)?.revisions;
         }
         Ok(false)
@@ -141,7 +178,9 @@ impl Transaction {
         triples: &BTreeSet<Triple>,
     ) -> Result<(), RepositoryError> {
         let earlier = id.quads(&self.repository.knowledge);
-        let remove: Vec<_> = earlier.filter(|quad| !triples.contains(&quad.triple)).collect();
+        let remove: Vec<_> = earlier
+            .filter(|quad| !triples.contains(&quad.triple))
+            .collect();
         let store = &mut self.repository.knowledge.store;
         let graph = store.terms.intern_iri(&id.graph_iri());
         let add = triples.iter().map(|&triple| Quad { graph, triple });
@@ -160,10 +199,15 @@ impl Survey {
             if !implied.iter().any(is_link_or_label) {
                 described.insert(triple[0]);
             }
-            implied.into_iter().for_each(|implied| survey.note(store, implied));
+            implied
+                .into_iter()
+                .for_each(|implied| survey.note(store, implied));
         }
         survey.describes = survey.defines.filter(|_, iri| {
-            store.terms.find_iri(iri.as_str()).is_some_and(|node| described.contains(&node))
+            store
+                .terms
+                .find_iri(iri.as_str())
+                .is_some_and(|node| described.contains(&node))
         });
         Self { triples, ..survey }
     }
@@ -195,7 +239,11 @@ impl Survey {
 
 /// Such a triple is how one document refers to a thing that another one describes.
 fn is_link_or_label(&[_, predicate, object]: &Triple) -> bool {
-    let links = [term::PROVIDES_SKILL, term::PROVIDES_CAPABILITY, term::IS_REALIZED_BY];
+    let links = [
+        term::PROVIDES_SKILL,
+        term::PROVIDES_CAPABILITY,
+        term::IS_REALIZED_BY,
+    ];
     links.contains(&predicate)
         || [term::LABEL, term::COMMENT].contains(&predicate)
         || [predicate, object] == [term::TYPE, term::NAMED_INDIVIDUAL]

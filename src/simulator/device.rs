@@ -50,9 +50,20 @@ impl Device {
             executions: 0,
             received: BTreeMap::new(),
             parameters: skill.parameters.iter().map(initial).collect(),
-            outputs: skill.outputs.iter().map(|output| Some(initial(output))).collect(),
+            outputs: skill
+                .outputs
+                .iter()
+                .map(|output| Some(initial(output)))
+                .collect(),
         });
-        Arc::new(Self { skill, formulas, behaviour, reporter, vanished, status })
+        Arc::new(Self {
+            skill,
+            formulas,
+            behaviour,
+            reporter,
+            vanished,
+            status,
+        })
     }
 
     pub fn has(&self, fault: Fault) -> bool {
@@ -68,7 +79,13 @@ impl Device {
     }
 
     pub fn parameters(&self) -> Vec<Option<Value>> {
-        self.status.lock().parameters.iter().cloned().map(Some).collect()
+        self.status
+            .lock()
+            .parameters
+            .iter()
+            .cloned()
+            .map(Some)
+            .collect()
     }
 
     pub fn outputs(&self) -> Vec<Option<Value>> {
@@ -117,9 +134,14 @@ impl Device {
         }
         // Nobody listens once the simulator is ending.
         let _ = self.reporter.send(state);
-        let Some(next) = after_completion(state) else { return };
-        let duration =
-            if state == State::Execute { self.behaviour.execute } else { self.behaviour.step };
+        let Some(next) = after_completion(state) else {
+            return;
+        };
+        let duration = if state == State::Execute {
+            self.behaviour.execute
+        } else {
+            self.behaviour.step
+        };
         let (device, changes) = (Arc::clone(self), status.changes);
         tokio::spawn(async move {
             tokio::time::sleep(duration).await;

@@ -132,12 +132,19 @@ impl Simulator {
         for description in plant.descriptions() {
             registrar.register(description).await?;
         }
-        for (skill, _) in
-            skills.iter().filter(|_| !options.behaviour.faults.contains(&Fault::Silent))
+        for (skill, _) in skills
+            .iter()
+            .filter(|_| !options.behaviour.faults.contains(&Fault::Silent))
         {
-            registrar.report(skill, crate::vocabulary::State::Idle).await;
+            registrar
+                .report(skill, crate::vocabulary::State::Idle)
+                .await;
         }
-        Ok(Self { skills, left_out: plant.other_skills(), _tasks: tasks })
+        Ok(Self {
+            skills,
+            left_out: plant.other_skills(),
+            _tasks: tasks,
+        })
     }
 }
 
@@ -145,8 +152,12 @@ impl Simulator {
 async fn listen_as_declared(plant: &Plant) -> Option<Vec<TcpListener>> {
     let mut addresses = BTreeSet::new();
     for base in plant.bases() {
-        let base = crate::catalog::parse_base(base).ok().filter(|base| base.scheme() == "http")?;
-        let address: SocketAddr = format!("{}:{}", base.host_str()?, base.port()?).parse().ok()?;
+        let base = crate::catalog::parse_base(base)
+            .ok()
+            .filter(|base| base.scheme() == "http")?;
+        let address: SocketAddr = format!("{}:{}", base.host_str()?, base.port()?)
+            .parse()
+            .ok()?;
         addresses.insert(Some(address).filter(|a| a.ip().is_loopback() && a.port() != 0)?);
     }
     let mut listeners = Vec::new();

@@ -24,7 +24,10 @@ pub struct Description {
 
 impl Description {
     pub(super) fn fault(&self, cause: impl ToString) -> SimulatorError {
-        SimulatorError::Description { name: self.name.clone(), cause: cause.to_string() }
+        SimulatorError::Description {
+            name: self.name.clone(),
+            cause: cause.to_string(),
+        }
     }
 }
 
@@ -41,15 +44,24 @@ impl Plant {
         for file in descriptions {
             let parsed =
                 rdf::parse(&file.bytes, None, rdf::DEFAULT_BASE).map_err(|e| file.fault(e))?;
-            let triples =
-                parsed.quads.into_iter().map(|quad| knowledge.store.intern_triple(quad.into()));
+            let triples = parsed
+                .quads
+                .into_iter()
+                .map(|quad| knowledge.store.intern_triple(quad.into()));
             let triples: Vec<_> = triples.collect();
-            let quads = triples.iter().map(|&triple| Quad { graph: TermId::UNNAMED_GRAPH, triple });
+            let quads = triples.iter().map(|&triple| Quad {
+                graph: TermId::UNNAMED_GRAPH,
+                triple,
+            });
             let applied = knowledge.apply(&[], &Vec::from_iter(quads), &mut Changes::default());
             applied.map_err(|error| file.fault(error))?;
             files.push((file, triples));
         }
-        Ok(Self { files, catalog: Catalog::build(&knowledge), knowledge })
+        Ok(Self {
+            files,
+            catalog: Catalog::build(&knowledge),
+            knowledge,
+        })
     }
 
     /// The same plant with every base URL on this address. Each device keeps a path of its own.
@@ -59,14 +71,20 @@ impl Plant {
         let mut moved = Vec::new();
         for (file, triples) in &self.files {
             let is_base = |triple: &Triple| {
-                self.knowledge.with_consequences(*triple).iter().any(|t| t[1] == term::HAS_BASE)
+                self.knowledge
+                    .with_consequences(*triple)
+                    .iter()
+                    .any(|t| t[1] == term::HAS_BASE)
             };
             let mut rewrite = |triple: &Triple| {
                 let mut resolved = store.resolve_triple(*triple)?;
                 if is_base(triple) {
                     let next = numbers.len() + 1;
                     let number = *numbers.entry(triple[0]).or_insert(next);
-                    let base = store.terms.text(triple[2]).and_then(|text| parse_base(text).ok());
+                    let base = store
+                        .terms
+                        .text(triple[2])
+                        .and_then(|text| parse_base(text).ok());
                     let path = base.as_ref().map_or("/", |base| base.path());
                     let url = format!("http://{address}/{number}{path}");
                     resolved.object = Term::Literal(Literal::new_simple_literal(url));
@@ -80,7 +98,10 @@ impl Plant {
             } else {
                 file.bytes.clone()
             };
-            moved.push(Description { name: file.name.clone(), bytes });
+            moved.push(Description {
+                name: file.name.clone(),
+                bytes,
+            });
         }
         Self::read(moved)
     }
@@ -92,15 +113,24 @@ impl Plant {
     pub fn bases(&self) -> Vec<&str> {
         let store = &self.knowledge.store;
         let declarations = store.merge.matching([None, Some(term::HAS_BASE), None]);
-        declarations.filter_map(|[_, _, base]| store.terms.text(base)).collect()
+        declarations
+            .filter_map(|[_, _, base]| store.terms.text(base))
+            .collect()
     }
 
     pub fn rest_skills(&self) -> impl Iterator<Item = &Arc<Skill>> {
-        self.catalog.skills.values().filter(|skill| skill.has_rest_endpoint())
+        self.catalog
+            .skills
+            .values()
+            .filter(|skill| skill.has_rest_endpoint())
     }
 
     pub fn other_skills(&self) -> Vec<Iri> {
-        let others = self.catalog.skills.values().filter(|skill| !skill.has_rest_endpoint());
+        let others = self
+            .catalog
+            .skills
+            .values()
+            .filter(|skill| !skill.has_rest_endpoint());
         others.map(|skill| skill.iri.clone()).collect()
     }
 
@@ -109,16 +139,29 @@ impl Plant {
         let store = &self.knowledge.store;
         let text_of = |output: &Iri| {
             let node = match output.as_str().strip_prefix("_:") {
-                Some(name) => store.terms.find(&oxrdf::BlankNode::new_unchecked(name).into()),
+                Some(name) => store
+                    .terms
+                    .find(&oxrdf::BlankNode::new_unchecked(name).into()),
                 None => store.terms.find_iri(output.as_str()),
             };
-            store.terms.text(store.merge.objects(node?, store.terms.find_iri(FORMULA)?).next()?)
+            store.terms.text(
+                store
+                    .merge
+                    .objects(node?, store.terms.find_iri(FORMULA)?)
+                    .next()?,
+            )
         };
         let formulas = skill.outputs.iter().map(|output| {
-            text_of(&output.iri).map(Expression::parse).transpose().map_err(|error| {
-                let name = format!("the formula of <{}>", output.iri);
-                SimulatorError::Description { name, cause: error.to_string() }
-            })
+            text_of(&output.iri)
+                .map(Expression::parse)
+                .transpose()
+                .map_err(|error| {
+                    let name = format!("the formula of <{}>", output.iri);
+                    SimulatorError::Description {
+                        name,
+                        cause: error.to_string(),
+                    }
+                })
         });
         formulas.collect()
     }

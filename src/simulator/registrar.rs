@@ -21,7 +21,13 @@ pub struct Registrar(pub Client);
 impl Registrar {
     pub async fn register(&self, description: &Description) -> Result<(), SimulatorError> {
         let request = self.0.request(Method::POST, &["api", "documents"]);
-        let reply = self.0.call(Request { body: description.bytes.clone(), ..request }).await;
+        let reply = self
+            .0
+            .call(Request {
+                body: description.bytes.clone(),
+                ..request
+            })
+            .await;
         let reply = reply.map_err(|error| match error {
             ClientError::Refused { .. } => {
                 description.fault(format!("the registry refused it: {error}"))
@@ -44,10 +50,15 @@ impl Registrar {
         &self,
         skill: Iri,
         faults: &[Fault],
-    ) -> (mpsc::UnboundedSender<State>, impl Future<Output = ()> + use<>) {
+    ) -> (
+        mpsc::UnboundedSender<State>,
+        impl Future<Output = ()> + use<>,
+    ) {
         let (sender, mut states) = mpsc::unbounded_channel();
-        let (is_silent, is_unordered) =
-            (faults.contains(&Fault::Silent), faults.contains(&Fault::Unordered));
+        let (is_silent, is_unordered) = (
+            faults.contains(&Fault::Silent),
+            faults.contains(&Fault::Unordered),
+        );
         let registrar = self.clone();
         let task = async move {
             while let Some(first) = states.recv().await {
@@ -65,9 +76,13 @@ impl Registrar {
     }
 
     pub async fn report(&self, skill: &Iri, state: State) {
-        let request = self.0.request(Method::PATCH, &["api", "skills", skill.as_str(), "states"]);
-        if let Err(error) =
-            self.0.call(request.with_json(&json!({ "newState": state.iri() }))).await
+        let request = self
+            .0
+            .request(Method::PATCH, &["api", "skills", skill.as_str(), "states"]);
+        if let Err(error) = self
+            .0
+            .call(request.with_json(&json!({ "newState": state.iri() })))
+            .await
         {
             tracing::warn!("the state {state} of <{skill}> was not reported: {error}");
         }

@@ -39,11 +39,20 @@ async fn answer(
     body: Bytes,
 ) -> Response {
     let path = format!("{}/", uri.path().trim_end_matches('/'));
-    let host = headers.get("host").and_then(|host| host.to_str().ok()).unwrap_or_default();
+    let host = headers
+        .get("host")
+        .and_then(|host| host.to_str().ok())
+        .unwrap_or_default();
     let mut candidates = Vec::new();
     for device in devices.iter() {
-        for base in device.skill.rest_bases().filter(|base| base.port() == Some(port)) {
-            let rest = path.strip_prefix(base.path()).map(|rest| rest.trim_end_matches('/'));
+        for base in device
+            .skill
+            .rest_bases()
+            .filter(|base| base.port() == Some(port))
+        {
+            let rest = path
+                .strip_prefix(base.path())
+                .map(|rest| rest.trim_end_matches('/'));
             candidates.extend(rest.map(|rest| (base.authority() != host, device, rest)));
         }
     }
@@ -51,15 +60,25 @@ async fn answer(
     candidates.sort_by_key(|(is_other_host, _, rest)| (*is_other_host, rest.len()));
     let mut replies = candidates.into_iter().filter_map(|(_, device, path)| {
         let Some((action, mut values)) = find_action(device, &verb, path) else {
-            return show(device, path).filter(|_| verb == Method::GET).map(|reply| (reply, false));
+            return show(device, path)
+                .filter(|_| verb == Method::GET)
+                .map(|reply| (reply, false));
         };
         let query = url::form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
         values.extend(query.map(|(name, value)| (name.into_owned(), value.into())));
-        for name in device.skill.parameters.iter().filter_map(|parameter| parameter.name.as_ref()) {
+        for name in device
+            .skill
+            .parameters
+            .iter()
+            .filter_map(|parameter| parameter.name.as_ref())
+        {
             let header = headers.get(name).and_then(|value| value.to_str().ok());
             values.extend(header.map(|value| (name.clone(), value.into())));
         }
-        Some((perform(device, action, values, &body), device.has(Fault::Slow)))
+        Some((
+            perform(device, action, values, &body),
+            device.has(Fault::Slow),
+        ))
     });
     let Some((reply, is_slow)) = replies.next() else {
         return (StatusCode::NOT_FOUND, "no such method").into_response();
@@ -75,13 +94,26 @@ fn find_action(device: &Device, verb: &Method, path: &str) -> Option<(Action, Va
     let interfaces = device.skill.rest.iter();
     let mut actions = interfaces.flat_map(|rest| rest.actions().map(move |action| (rest, action)));
     actions.find_map(|(rest, action)| {
-        let method = rest.method(action).ok().filter(|method| method.verb == verb)?;
-        let pattern = method.path.split('?').next()?.trim_end_matches('/').split('/');
+        let method = rest
+            .method(action)
+            .ok()
+            .filter(|method| method.verb == verb)?;
+        let pattern = method
+            .path
+            .split('?')
+            .next()?
+            .trim_end_matches('/')
+            .split('/');
         let mut values = Values::new();
-        let mut segments = path.split('/').map(|text| percent_decode_str(text).decode_utf8_lossy());
+        let mut segments = path
+            .split('/')
+            .map(|text| percent_decode_str(text).decode_utf8_lossy());
         for expected in pattern {
             let found = segments.next()?;
-            match expected.strip_prefix('{').and_then(|name| name.strip_suffix('}')) {
+            match expected
+                .strip_prefix('{')
+                .and_then(|name| name.strip_suffix('}'))
+            {
                 Some(name) => drop(values.insert(name.to_owned(), found.into())),
                 None if percent_decode_str(expected).decode_utf8_lossy() == found => {}
                 None => return None,

@@ -84,11 +84,15 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
     ) -> impl Iterator<Item = Result<InternalQuad<Value>, Infallible>> + use<'a> {
         if self.knowledge.needs.is_some() {
             let terms = [subject, predicate, object].map(|place| self.term(place?));
-            self.knowledge.need_matching(terms, graph.flatten().map(|graph| self.term(graph)));
+            self.knowledge
+                .need_matching(terms, graph.flatten().map(|graph| self.term(graph)));
         }
         let pattern = [subject, predicate, object].map(|place| place.map(Value::id));
         let secrets = Rc::clone(&self.secrets);
-        let quads = self.quads(Secrets::widen(pattern), graph.map(|graph| graph.map(Value::id)));
+        let quads = self.quads(
+            Secrets::widen(pattern),
+            graph.map(|graph| graph.map(Value::id)),
+        );
         let quads =
             quads.filter_map(move |(triple, graph)| Some((secrets.show(triple, pattern)?, graph)));
         quads.map(|([subject, predicate, object], graph)| {
@@ -104,12 +108,16 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
 
     fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Value, Infallible>> + use<'a> {
         self.knowledge.need(|| Some(Need::Everything));
-        let named = self.store.graphs().filter(|graph| *graph != TermId::UNNAMED_GRAPH);
+        let named = self
+            .store
+            .graphs()
+            .filter(|graph| *graph != TermId::UNNAMED_GRAPH);
         named.map(|graph| Ok(Value::stored(graph)))
     }
 
     fn contains_internal_graph_name(&self, graph: &Value) -> Result<bool, Infallible> {
-        self.knowledge.need(|| Some(Need::Graph(self.term(graph).cloned())));
+        self.knowledge
+            .need(|| Some(Need::Graph(self.term(graph).cloned())));
         Ok(graph.id() == term::NIL || self.store.graph_size(graph.id()) > 0)
     }
 
@@ -124,7 +132,9 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
         let term = self.term(&value);
         guard::pass(term.map_or(0, size_of_term));
         // A stored value comes from this very snapshot, so the fallback is never seen.
-        Ok(term.cloned().unwrap_or_else(|| oxrdf::BlankNode::default().into()))
+        Ok(term
+            .cloned()
+            .unwrap_or_else(|| oxrdf::BlankNode::default().into()))
     }
 }
 
@@ -199,7 +209,10 @@ fn size_of_term<'a>(term: impl Into<TermRef<'a>>) -> usize {
             TermRef::BlankNode(_) => 0,
             TermRef::Literal(literal) => {
                 literal.value().len()
-                    + literal.language().unwrap_or(literal.datatype().as_str()).len()
+                    + literal
+                        .language()
+                        .unwrap_or(literal.datatype().as_str())
+                        .len()
             }
         }
 }

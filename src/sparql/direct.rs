@@ -21,7 +21,9 @@ pub fn matching<'a>(
     let is_direct = move |&[from, _, to]: &Triple| {
         let leads_up = |other| link == term::TYPE || is_below(from, other);
         leads_up(to)
-            && !merge.objects(from, link).any(|between| leads_up(between) && is_below(between, to))
+            && !merge
+                .objects(from, link)
+                .any(|between| leads_up(between) && is_below(between, to))
     };
     Some(
         merge

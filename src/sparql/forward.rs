@@ -46,10 +46,18 @@ pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
     guard::run(PARSE_TIME, &operation.abandoned, || {
         let mut query = operation.parse_query()?;
         let as_written = query.clone();
-        let (Query::Select { pattern, dataset, .. }
-        | Query::Construct { pattern, dataset, .. }
-        | Query::Describe { pattern, dataset, .. }
-        | Query::Ask { pattern, dataset, .. }) = &mut query;
+        let (Query::Select {
+            pattern, dataset, ..
+        }
+        | Query::Construct {
+            pattern, dataset, ..
+        }
+        | Query::Describe {
+            pattern, dataset, ..
+        }
+        | Query::Ask {
+            pattern, dataset, ..
+        }) = &mut query;
         operation.check(pattern)?;
         if walk::depth(pattern) > MAX_DEPTH {
             return Err(SparqlError::TooLarge(format!(
@@ -58,26 +66,37 @@ pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
         }
         let mut findings = Findings::default();
         walk::pattern(pattern, &mut |part| findings.visit(part));
-        findings.refusal.take().map_or(Ok(()), |reason| Err(SparqlError::Refused(reason)))?;
+        findings
+            .refusal
+            .take()
+            .map_or(Ok(()), |reason| Err(SparqlError::Refused(reason)))?;
         for (variable, value) in &operation.bindings {
             rewrite::bind(pattern, variable, value, false);
         }
         let dataset = operation.dataset.clone().or_else(|| dataset.clone());
         for QueryDataset { default, named } in dataset.iter().chain(as_written.dataset()) {
-            findings.graphs.extend(default.iter().chain(named.iter().flatten()).cloned());
+            findings
+                .graphs
+                .extend(default.iter().chain(named.iter().flatten()).cloned());
         }
         let form = match &query {
             Query::Select { .. } => Form::Select,
             Query::Ask { .. } => Form::Ask,
             Query::Construct { pattern, .. } | Query::Describe { pattern, .. } => {
-                let rows =
-                    Query::Select { dataset: None, pattern: pattern.clone(), base_iri: None };
-                Form::Graph { rows: rows.to_string() }
+                let rows = Query::Select {
+                    dataset: None,
+                    pattern: pattern.clone(),
+                    base_iri: None,
+                };
+                Form::Graph {
+                    rows: rows.to_string(),
+                }
             }
         };
         // To Virtuoso, a string that states its datatype is another term.
-        let types_a_string =
-            ["^^xsd:string", "#string>"].iter().any(|end| operation.text.contains(end));
+        let types_a_string = ["^^xsd:string", "#string>"]
+            .iter()
+            .any(|end| operation.text.contains(end));
         Ok(Forwarded {
             text: if query == as_written && !types_a_string {
                 with_prologue(operation)
@@ -96,7 +115,9 @@ pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
 fn with_prologue(operation: &Operation) -> String {
     let mut rest = operation.text.as_str();
     let tokens = Vec::from_iter(std::iter::from_fn(|| crate::rdf::next_token(&mut rest)));
-    let declarations = tokens.windows(2).filter(|pair| pair[0].eq_ignore_ascii_case("PREFIX"));
+    let declarations = tokens
+        .windows(2)
+        .filter(|pair| pair[0].eq_ignore_ascii_case("PREFIX"));
     let declared = BTreeSet::from_iter(declarations.filter_map(|pair| pair[1].strip_suffix(':')));
     let used = BTreeSet::from_iter(tokens.iter().filter_map(|t| Some(t.split_once(':')?.0)));
     let is_relative =
@@ -152,7 +173,9 @@ impl Findings {
     }
 
     fn spell_out_direct_links(&mut self, pattern: &mut GraphPattern) {
-        let GraphPattern::Bgp { patterns } = pattern else { return };
+        let GraphPattern::Bgp { patterns } = pattern else {
+            return;
+        };
         if !patterns.iter().any(|triple| direct_link(triple).is_some()) {
             return;
         }
@@ -188,21 +211,33 @@ impl Findings {
                     below = rdfs::SUB_CLASS_OF
                 ),
             };
-            let Ok(Query::Select { pattern: GraphPattern::Project { inner, .. }, .. }) =
-                SparqlParser::new().parse_query(&text)
+            let Ok(Query::Select {
+                pattern: GraphPattern::Project { inner, .. },
+                ..
+            }) = SparqlParser::new().parse_query(&text)
             else {
                 self.refusal = Some(format!("{triple} cannot be asked of an outside store"));
                 return;
             };
-            *pattern = GraphPattern::Join { left: Box::new(take(pattern)), right: inner };
+            *pattern = GraphPattern::Join {
+                left: Box::new(take(pattern)),
+                right: inner,
+            };
         }
     }
 }
 
 fn direct_link(triple: &TriplePattern) -> Option<&str> {
-    let NamedNodePattern::NamedNode(predicate) = &triple.predicate else { return None };
-    let name = predicate.as_str().strip_prefix(namespace::SESAME)?.strip_prefix("direct")?;
-    ["Type", "SubClassOf", "SubPropertyOf"].contains(&name).then_some(name)
+    let NamedNodePattern::NamedNode(predicate) = &triple.predicate else {
+        return None;
+    };
+    let name = predicate
+        .as_str()
+        .strip_prefix(namespace::SESAME)?
+        .strip_prefix("direct")?;
+    ["Type", "SubClassOf", "SubPropertyOf"]
+        .contains(&name)
+        .then_some(name)
 }
 
 /// A blank node cannot stand in two groups.
@@ -224,13 +259,18 @@ fn see_through_stand_ins(expression: &mut Expression) {
         return;
     };
     // Copies of anything larger would double with each level.
-    let [Expression::Variable(_)] = arguments[..] else { return };
+    let [Expression::Variable(_)] = arguments[..] else {
+        return;
+    };
     let text = FunctionCall(Function::Str, arguments.clone());
     let prefix = Literal::from(namespace::NODES).into();
     let has_prefix = Box::new(FunctionCall(Function::StrStarts, vec![text, prefix]));
     let is_iri = Box::new(FunctionCall(Function::IsIri, arguments.clone()));
     *expression = match test {
         Function::IsIri => And(is_iri, Box::new(Not(has_prefix))),
-        _ => Or(Box::new(expression.clone()), Box::new(And(is_iri, has_prefix))),
+        _ => Or(
+            Box::new(expression.clone()),
+            Box::new(And(is_iri, has_prefix)),
+        ),
     };
 }

@@ -38,7 +38,11 @@ pub fn run<T: Send, E: From<SparqlError> + Send>(
     let memory = limits::get().max_query_memory_mib;
     let outcome = crate::large_stack::run(|| {
         PASSING_BYTES.set(0);
-        END.set(Instant::now().checked_add(timeout).map(|end| (end, abandoned.clone())));
+        END.set(
+            Instant::now()
+                .checked_add(timeout)
+                .map(|end| (end, abandoned.clone())),
+        );
         FREE_BYTES.set(isize::try_from(limits::mib(memory)).unwrap_or(isize::MAX));
         work()
     });

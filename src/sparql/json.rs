@@ -23,7 +23,8 @@ impl Writer {
     }
 
     pub fn write(&mut self, solution: &QuerySolution) -> io::Result<()> {
-        self.bytes.extend_from_slice(if self.rows == 0 { b"{" } else { b",{" });
+        self.bytes
+            .extend_from_slice(if self.rows == 0 { b"{" } else { b",{" });
         self.rows += 1;
         for (place, (variable, term)) in solution.iter().enumerate() {
             self.text(if place == 0 { "" } else { "," }, variable.as_str())?;

@@ -94,7 +94,15 @@ pub struct Operation {
 impl Operation {
     pub fn new(text: String) -> Self {
         let (base, dataset, bindings, namespaces, abandoned) = Default::default();
-        Self { text, base, dataset, infer: true, bindings, namespaces, abandoned }
+        Self {
+            text,
+            base,
+            dataset,
+            infer: true,
+            bindings,
+            namespaces,
+            abandoned,
+        }
     }
 
     /// Those that RDF4J, and so GraphDB, lets a query use undeclared, then the repository's own.
@@ -108,7 +116,10 @@ impl Operation {
             ("rdf4j", "http://rdf4j.org/schema/rdf4j#"),
             ("fn", "http://www.w3.org/2005/xpath-functions#"),
         ];
-        let own = self.namespaces.iter().map(|(name, iri)| (name.as_str(), iri.as_str()));
+        let own = self
+            .namespaces
+            .iter()
+            .map(|(name, iri)| (name.as_str(), iri.as_str()));
         usual.into_iter().chain(own)
     }
 
@@ -117,24 +128,30 @@ impl Operation {
     }
 
     fn parse_query(&self) -> Result<spargebra::Query, SparqlError> {
-        self.parser()?.parse_query(&self.text).map_err(|error| match self.is_update() {
-            true => SparqlError::Syntax("this is an update, but it was sent as a query".into()),
-            false => error.into(),
-        })
+        self.parser()?
+            .parse_query(&self.text)
+            .map_err(|error| match self.is_update() {
+                true => SparqlError::Syntax("this is an update, but it was sent as a query".into()),
+                false => error.into(),
+            })
     }
 
     /// A text of prefixes alone parses as an update too, but is hardly meant as one.
     fn is_update(&self) -> bool {
-        let update = self.parser().ok().and_then(|parser| parser.parse_update(&self.text).ok());
+        let update = self
+            .parser()
+            .ok()
+            .and_then(|parser| parser.parse_update(&self.text).ok());
         update.is_some_and(|update| !update.operations.is_empty())
     }
 
     fn parser(&self) -> Result<SparqlParser, SparqlError> {
         let base = self.base_iri();
         self.prefixes()
-            .fold(SparqlParser::new().with_base_iri(base), |parser, (name, iri)| {
-                parser?.with_prefix(name, iri)
-            })
+            .fold(
+                SparqlParser::new().with_base_iri(base),
+                |parser, (name, iri)| parser?.with_prefix(name, iri),
+            )
             .map_err(|error| {
                 SparqlError::Refused(format!("the base <{base}> is unusable: {error}"))
             })

@@ -35,7 +35,8 @@ impl NamedQuery {
 
     /// Names and meanings.
     pub fn parameters(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
-        self.comments().filter_map(|line| line.strip_prefix('$')?.split_once(": "))
+        self.comments()
+            .filter_map(|line| line.strip_prefix('$')?.split_once(": "))
     }
 
     /// Without the opening comments.

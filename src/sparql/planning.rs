@@ -18,7 +18,9 @@ pub fn evaluator_for(pattern: &GraphPattern) -> Result<QueryEvaluator, SparqlErr
     let mut effort = Effort::default();
     effort.plan(pattern);
     if effort.operands > MAX_EXPRESSION {
-        return Err(SparqlError::TooLarge("the SPARQL text nests IN too deeply".to_owned()));
+        return Err(SparqlError::TooLarge(
+            "the SPARQL text nests IN too deeply".to_owned(),
+        ));
     }
     Ok(match effort.planning <= BUDGET {
         true => QueryEvaluator::new(),
@@ -59,11 +61,23 @@ impl Effort {
             P::Join { left, right } | P::Lateral { left, right } | P::Minus { left, right } => {
                 self.width(left) + self.width(right)
             }
-            P::LeftJoin { left, right, expression } => {
-                expression.iter().for_each(|expression| self.visit(expression));
+            P::LeftJoin {
+                left,
+                right,
+                expression,
+            } => {
+                expression
+                    .iter()
+                    .for_each(|expression| self.visit(expression));
                 self.width(left) + self.width(right)
             }
-            P::Filter { inner, expr: expression } | P::Extend { inner, expression, .. } => {
+            P::Filter {
+                inner,
+                expr: expression,
+            }
+            | P::Extend {
+                inner, expression, ..
+            } => {
                 self.visit(expression);
                 self.width(inner).max(1)
             }
@@ -73,7 +87,9 @@ impl Effort {
                 }
                 self.width(inner)
             }
-            P::Group { inner, aggregates, .. } => {
+            P::Group {
+                inner, aggregates, ..
+            } => {
                 for (_, aggregate) in aggregates {
                     if let AggregateExpression::FunctionCall { expr, .. } = aggregate {
                         self.visit(expr);

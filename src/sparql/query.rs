@@ -47,16 +47,27 @@ fn answer(
     size::check_query(operation)?;
     guard::run(timeout, &operation.abandoned, || {
         let mut query = operation.parse_query()?;
-        let (Query::Select { pattern, dataset, .. }
-        | Query::Construct { pattern, dataset, .. }
-        | Query::Describe { pattern, dataset, .. }
-        | Query::Ask { pattern, dataset, .. }) = &mut query;
-        has_time_to_plan(pattern).then_some(()).ok_or(SparqlError::Timeout(timeout))?;
+        let (Query::Select {
+            pattern, dataset, ..
+        }
+        | Query::Construct {
+            pattern, dataset, ..
+        }
+        | Query::Describe {
+            pattern, dataset, ..
+        }
+        | Query::Ask {
+            pattern, dataset, ..
+        }) = &mut query;
+        has_time_to_plan(pattern)
+            .then_some(())
+            .ok_or(SparqlError::Timeout(timeout))?;
         *dataset = operation.dataset.clone().or(dataset.take());
         order_columns(&operation.text, pattern);
         let evaluator = operation.prepare(pattern)?;
-        let results =
-            evaluator.prepare(&query).execute(Dataset::new(knowledge, operation.infer))?;
+        let results = evaluator
+            .prepare(&query)
+            .execute(Dataset::new(knowledge, operation.infer))?;
         write(results, formats)
     })
 }
@@ -82,9 +93,13 @@ pub fn quick_query(
 fn order_columns(mut text: &str, mut pattern: &mut GraphPattern) {
     let tokens = std::iter::from_fn(|| rdf::next_token(&mut text));
     let is_modifier = |token: &&str| {
-        ["SELECT", "DISTINCT", "REDUCED"].iter().any(|word| token.eq_ignore_ascii_case(word))
+        ["SELECT", "DISTINCT", "REDUCED"]
+            .iter()
+            .any(|word| token.eq_ignore_ascii_case(word))
     };
-    let mut tokens = tokens.skip_while(|token| !is_modifier(token)).skip_while(is_modifier);
+    let mut tokens = tokens
+        .skip_while(|token| !is_modifier(token))
+        .skip_while(is_modifier);
     if tokens.next() != Some("*") {
         return;
     }
@@ -95,7 +110,9 @@ fn order_columns(mut text: &str, mut pattern: &mut GraphPattern) {
         pattern = inner;
     }
     if let GraphPattern::Project { variables, .. } = pattern {
-        let names: Vec<_> = tokens.filter_map(|token| token.strip_prefix(['?', '$'])).collect();
+        let names: Vec<_> = tokens
+            .filter_map(|token| token.strip_prefix(['?', '$']))
+            .collect();
         variables.sort_by_cached_key(|variable| {
             names.iter().position(|name| *name == variable.as_str())
         });
@@ -107,16 +124,18 @@ pub fn write_apart(
     results: impl FnOnce() -> QueryResults<'static> + Send,
     formats: ResultFormats,
 ) -> Result<Answer, SparqlError> {
-    guard::run(Duration::MAX, &Default::default(), || write(results(), formats))
+    guard::run(Duration::MAX, &Default::default(), || {
+        write(results(), formats)
+    })
 }
 
 fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, SparqlError> {
     let serializer = QueryResultsSerializer::from_format(formats.solutions);
     let mut media_type = formats.solutions.media_type();
     let body = match results {
-        QueryResults::Boolean(value) => {
-            serializer.serialize_boolean_to_writer(Vec::new(), value).map_err(unwritable)?
-        }
+        QueryResults::Boolean(value) => serializer
+            .serialize_boolean_to_writer(Vec::new(), value)
+            .map_err(unwritable)?,
         QueryResults::Solutions(solutions) if formats.solutions == QueryResultsFormat::Json => {
             let mut writer = json::Writer::new(solutions.variables()).map_err(unwritable)?;
             for solution in solutions {
@@ -146,7 +165,8 @@ fn write(results: QueryResults<'_>, formats: ResultFormats) -> Result<Answer, Sp
             }
             media_type = formats.graph.media_type();
             let text = rdf::serialize(&triples, formats.graph, namespace::PREFIXES);
-            text.and_then(|text| check_size(text.len()).map(|()| text)).map_err(unwritable)?
+            text.and_then(|text| check_size(text.len()).map(|()| text))
+                .map_err(unwritable)?
         }
     };
     Ok(Answer { media_type, body })
@@ -158,13 +178,16 @@ fn unwritable(error: io::Error) -> SparqlError {
             "the answer is larger than {} MiB; page it with LIMIT and OFFSET, or raise --max-result-mib",
             limits::get().max_result_mib
         )),
-        _ => SparqlError::Refused(format!("the answer cannot be written in this format: {error}")),
+        _ => SparqlError::Refused(format!(
+            "the answer cannot be written in this format: {error}"
+        )),
     }
 }
 
 pub(super) fn check_size(bytes: usize) -> io::Result<()> {
     let fits = bytes <= limits::mib(limits::get().max_result_mib);
-    fits.then_some(()).ok_or_else(|| io::ErrorKind::FileTooLarge.into())
+    fits.then_some(())
+        .ok_or_else(|| io::ErrorKind::FileTooLarge.into())
 }
 
 struct Capped(Vec<u8>);

@@ -18,11 +18,17 @@ pub fn inline_equalities(pattern: &mut GraphPattern) {
             inline_equalities(inner);
             for_each_equality(expr, &mut |variable, iri| restrict(inner, variable, iri));
         }
-        P::LeftJoin { left, right, expression } => {
+        P::LeftJoin {
+            left,
+            right,
+            expression,
+        } => {
             inline_equalities(left);
             inline_equalities(right);
             if let Some(condition) = expression {
-                for_each_equality(condition, &mut |variable, iri| restrict(right, variable, iri));
+                for_each_equality(condition, &mut |variable, iri| {
+                    restrict(right, variable, iri)
+                });
             }
         }
         P::Join { left, right } | P::Union { left, right } | P::Minus { left, right } => {
@@ -51,9 +57,11 @@ pub fn bind(pattern: &mut GraphPattern, variable: &Variable, value: &Term, is_pr
         P::Slice { inner, .. } | P::Distinct { inner } | P::Reduced { inner } if !is_projected => {
             bind(inner, variable, value, false);
         }
-        P::Extend { inner, variable: target, .. } if target != variable => {
-            bind(inner, variable, value, is_projected)
-        }
+        P::Extend {
+            inner,
+            variable: target,
+            ..
+        } if target != variable => bind(inner, variable, value, is_projected),
         P::OrderBy { inner, .. } | P::Filter { inner, .. } | P::Group { inner, .. } => {
             bind(inner, variable, value, is_projected);
         }
@@ -61,10 +69,17 @@ pub fn bind(pattern: &mut GraphPattern, variable: &Variable, value: &Term, is_pr
             if let Term::NamedNode(iri) = value {
                 restrict(pattern, variable, iri);
             }
-            let rows = GroundTerm::try_from(value.clone()).ok().map(|value| vec![Some(value)]);
-            let values =
-                P::Values { variables: vec![variable.clone()], bindings: Vec::from_iter(rows) };
-            *pattern = P::Join { left: Box::new(values), right: Box::new(take(pattern)) };
+            let rows = GroundTerm::try_from(value.clone())
+                .ok()
+                .map(|value| vec![Some(value)]);
+            let values = P::Values {
+                variables: vec![variable.clone()],
+                bindings: Vec::from_iter(rows),
+            };
+            *pattern = P::Join {
+                left: Box::new(values),
+                right: Box::new(take(pattern)),
+            };
         }
     }
 }
@@ -109,7 +124,11 @@ fn restrict(pattern: &mut GraphPattern, variable: &Variable, iri: &NamedNode) {
             }
             if is_found {
                 let (inner, variable) = (Box::new(take(pattern)), variable.clone());
-                *pattern = P::Extend { inner, variable, expression: iri.clone().into() };
+                *pattern = P::Extend {
+                    inner,
+                    variable,
+                    expression: iri.clone().into(),
+                };
             }
         }
         P::Join { left, right } | P::Union { left, right } => {
@@ -128,9 +147,10 @@ fn restrict(pattern: &mut GraphPattern, variable: &Variable, iri: &NamedNode) {
             restrict(inner, variable, iri);
         }
         // Otherwise the variable inside is another one.
-        P::Project { inner, variables } | P::Group { inner, variables, .. }
-            if variables.contains(variable) =>
-        {
+        P::Project { inner, variables }
+        | P::Group {
+            inner, variables, ..
+        } if variables.contains(variable) => {
             restrict(inner, variable, iri);
         }
         // A limit counts the other rows too, and a path of no steps matches an IRI that no triple has.
@@ -167,31 +187,39 @@ mod tests {
 
     fn pattern() -> impl Strategy<Value = String> {
         let predicates = &["<urn:a>", "<urn:b>", "?y", "<urn:a>*", "<urn:a>/<urn:b>"];
-        let triple = (select(VARIABLES), select(&predicates[..]), select(VARIABLES));
-        triple.prop_map(|(s, p, o)| format!("{s} {p} {o} .")).prop_recursive(4, 12, 2, |inner| {
-            let forms = &[
-                "{ $1 } { $2 }",
-                "{ $1 } UNION { $2 }",
-                "{ $1 } OPTIONAL { $2 }",
-                "{ $1 } OPTIONAL { $2 FILTER($3) }",
-                "{ $1 } MINUS { $2 FILTER($3) }",
-                "{ $1 } MINUS { $2 }",
-                "{ $1 } FILTER EXISTS { $2 FILTER($3) }",
-                "{ $1 } FILTER NOT EXISTS { $2 }",
-                "{ $1 FILTER($3) }",
-                "GRAPH ?z { $1 }",
-                "{ SELECT ?x ?y { $1 } }",
-                "{ SELECT DISTINCT ?y { $1 FILTER($3) } }",
-                "{ SELECT ?x (COUNT(*) AS ?z) { $1 } GROUP BY ?x }",
-                "{ SELECT ?x ?y ?z { $1 } ORDER BY ?x ?y ?z LIMIT 2 }",
-                "{ { SELECT ?x { $1 } } BIND(?x AS ?y) }",
-            ];
-            (select(&forms[..]), inner.clone(), inner, equality()).prop_map(
-                |(form, a, b, condition)| {
-                    form.replace("$1", &a).replace("$2", &b).replace("$3", &condition)
-                },
-            )
-        })
+        let triple = (
+            select(VARIABLES),
+            select(&predicates[..]),
+            select(VARIABLES),
+        );
+        triple
+            .prop_map(|(s, p, o)| format!("{s} {p} {o} ."))
+            .prop_recursive(4, 12, 2, |inner| {
+                let forms = &[
+                    "{ $1 } { $2 }",
+                    "{ $1 } UNION { $2 }",
+                    "{ $1 } OPTIONAL { $2 }",
+                    "{ $1 } OPTIONAL { $2 FILTER($3) }",
+                    "{ $1 } MINUS { $2 FILTER($3) }",
+                    "{ $1 } MINUS { $2 }",
+                    "{ $1 } FILTER EXISTS { $2 FILTER($3) }",
+                    "{ $1 } FILTER NOT EXISTS { $2 }",
+                    "{ $1 FILTER($3) }",
+                    "GRAPH ?z { $1 }",
+                    "{ SELECT ?x ?y { $1 } }",
+                    "{ SELECT DISTINCT ?y { $1 FILTER($3) } }",
+                    "{ SELECT ?x (COUNT(*) AS ?z) { $1 } GROUP BY ?x }",
+                    "{ SELECT ?x ?y ?z { $1 } ORDER BY ?x ?y ?z LIMIT 2 }",
+                    "{ { SELECT ?x { $1 } } BIND(?x AS ?y) }",
+                ];
+                (select(&forms[..]), inner.clone(), inner, equality()).prop_map(
+                    |(form, a, b, condition)| {
+                        form.replace("$1", &a)
+                            .replace("$2", &b)
+                            .replace("$3", &condition)
+                    },
+                )
+            })
     }
 
     fn rows(query: &Query, data: &oxrdf::Dataset) -> Vec<String> {
@@ -199,7 +227,9 @@ mod tests {
         else {
             panic!()
         };
-        let mut rows: Vec<_> = rows.map(|row| format!("{:?}", row.unwrap().values())).collect();
+        let mut rows: Vec<_> = rows
+            .map(|row| format!("{:?}", row.unwrap().values()))
+            .collect();
         rows.sort();
         rows
     }
@@ -215,33 +245,54 @@ mod tests {
     fn the_filtered_variable_is_inlined() {
         let query = SparqlParser::new()
             .parse_query("SELECT * { ?x ?p ?o OPTIONAL { ?o ?q ?r } FILTER(?x = <urn:a>) }");
-        assert!(rewritten(query.unwrap()).to_string().contains("<urn:a> ?p ?o"));
+        assert!(
+            rewritten(query.unwrap())
+                .to_string()
+                .contains("<urn:a> ?p ?o")
+        );
     }
 
     #[test]
     fn rewritten_and_plain_evaluation_agree() {
         let quads =
             proptest::collection::vec((0..3_usize, 0..3_usize, 0..3_usize, 0..4_usize), 4..24);
-        let config = Config { cases: 1_500, failure_persistence: None, ..Config::default() };
+        let config = Config {
+            cases: 1_500,
+            failure_persistence: None,
+            ..Config::default()
+        };
         let mut runner =
             TestRunner::new_with_rng(config, TestRng::from_seed(RngAlgorithm::ChaCha, &[5; 32]));
         let telling = std::cell::Cell::new(0);
-        let outcome = runner.run(&(quads, pattern(), equality()), |(quads, pattern, condition)| {
-            let iri = |place: usize| NamedNode::new_unchecked(IRIS[place].trim_matches(['<', '>']));
-            let graph =
-                |place| if place == 0 { iri(0).into() } else { oxrdf::GraphName::DefaultGraph };
-            let data = quads
-                .into_iter()
-                .map(|(s, p, o, g)| oxrdf::Quad::new(iri(s), iri(p), iri(o), graph(g)))
-                .collect();
-            let text = format!("SELECT ?x ?y ?z {{ {pattern} FILTER({condition}) }}");
-            let plain = SparqlParser::new().parse_query(&text).unwrap();
-            let (changed, expected) = (rewritten(plain.clone()), rows(&plain, &data));
-            telling.set(telling.get() + usize::from(changed != plain && !expected.is_empty()));
-            prop_assert_eq!(rows(&changed, &data), expected, "{}", text);
-            Ok(())
-        });
+        let outcome = runner.run(
+            &(quads, pattern(), equality()),
+            |(quads, pattern, condition)| {
+                let iri =
+                    |place: usize| NamedNode::new_unchecked(IRIS[place].trim_matches(['<', '>']));
+                let graph = |place| {
+                    if place == 0 {
+                        iri(0).into()
+                    } else {
+                        oxrdf::GraphName::DefaultGraph
+                    }
+                };
+                let data = quads
+                    .into_iter()
+                    .map(|(s, p, o, g)| oxrdf::Quad::new(iri(s), iri(p), iri(o), graph(g)))
+                    .collect();
+                let text = format!("SELECT ?x ?y ?z {{ {pattern} FILTER({condition}) }}");
+                let plain = SparqlParser::new().parse_query(&text).unwrap();
+                let (changed, expected) = (rewritten(plain.clone()), rows(&plain, &data));
+                telling.set(telling.get() + usize::from(changed != plain && !expected.is_empty()));
+                prop_assert_eq!(rows(&changed, &data), expected, "{}", text);
+                Ok(())
+            },
+        );
         outcome.unwrap();
-        assert!(telling.get() > 100, "only {} cases were rewritten and had rows", telling.get());
+        assert!(
+            telling.get() > 100,
+            "only {} cases were rewritten and had rows",
+            telling.get()
+        );
     }
 }

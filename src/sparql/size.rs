@@ -41,15 +41,34 @@ pub fn is_small(mut text: &str) -> bool {
 pub fn check(operation: &Operation) -> Result<(), SparqlError> {
     let text = operation.text.as_str();
     // The parser makes a copy of a prefix, a base or a subject for each use of it.
-    let mut longest = operation.prefixes().map(|(_, iri)| iri.len()).max().unwrap_or(0);
+    let mut longest = operation
+        .prefixes()
+        .map(|(_, iri)| iri.len())
+        .max()
+        .unwrap_or(0);
     let (mut bases, mut uses) = (operation.base_iri().len(), 0_usize);
-    let Limits { max_query_depth, max_query_terms, max_query_memory_mib, .. } = *limits::get();
+    let Limits {
+        max_query_depth,
+        max_query_terms,
+        max_query_memory_mib,
+        ..
+    } = *limits::get();
     let mut size = Size::default();
     let mut rest = text;
     while let Some(token) = next_token(&mut rest) {
-        let before = text[..text.len() - rest.len() - token.len()].chars().next_back();
-        bases += if size.previous.eq_ignore_ascii_case("BASE") { token.len() } else { 0 };
-        longest = longest.max(if token.starts_with(['"', '\'']) { 0 } else { token.len() });
+        let before = text[..text.len() - rest.len() - token.len()]
+            .chars()
+            .next_back();
+        bases += if size.previous.eq_ignore_ascii_case("BASE") {
+            token.len()
+        } else {
+            0
+        };
+        longest = longest.max(if token.starts_with(['"', '\'']) {
+            0
+        } else {
+            token.len()
+        });
         uses += 1;
         if uses.saturating_mul(longest + bases) / 2 > limits::mib(max_query_memory_mib) {
             return Err(SparqlError::TooLarge("with its IRIs written out, the SPARQL text may not fit into --max-query-memory-mib".to_owned()));
@@ -101,7 +120,8 @@ impl<'a> Size<'a> {
                 }
                 let is_variadic = READ_TWICE.iter().any(|name| ends_with(self.previous, name));
                 let factor = (1 + usize::from(self.is_negated)) * (1 + usize::from(is_variadic));
-                self.open.push((token, self.repeats().saturating_mul(factor)));
+                self.open
+                    .push((token, self.repeats().saturating_mul(factor)));
             }
             "}" | ")" | "]" => {
                 self.open.pop();
@@ -139,6 +159,9 @@ impl<'a> Size<'a> {
 
 /// Keywords need no space before them.
 fn ends_with(token: &str, keyword: &str) -> bool {
-    let tail = token.len().checked_sub(keyword.len()).and_then(|start| token.get(start..));
+    let tail = token
+        .len()
+        .checked_sub(keyword.len())
+        .and_then(|start| token.get(start..));
     tail.is_some_and(|tail| tail.eq_ignore_ascii_case(keyword))
 }

@@ -20,7 +20,9 @@ const IS_KEPT: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:skillgraph:fu
 pub fn weigh(pattern: &mut GraphPattern, evaluator: QueryEvaluator) -> QueryEvaluator {
     walk::pattern(pattern, &mut |part| match part {
         Part::Expression(Expression::FunctionCall(Function::Replace, arguments)) => {
-            let [text, _, replacement, ..] = &mut arguments[..] else { return };
+            let [text, _, replacement, ..] = &mut arguments[..] else {
+                return;
+            };
             if let Expression::Literal(constant) = replacement {
                 return wrap(text, GROWS, constant.value().len() + 1);
             }
@@ -46,7 +48,9 @@ pub fn weigh(pattern: &mut GraphPattern, evaluator: QueryEvaluator) -> QueryEval
             })
         })
         .with_custom_function(IS_KEPT.into(), |arguments| {
-            charge(arguments, |length, more| guard::hold(length.saturating_add(more)))
+            charge(arguments, |length, more| {
+                guard::hold(length.saturating_add(more))
+            })
         })
 }
 

@@ -30,7 +30,10 @@ pub fn update<T: UpdateTarget>(
 ) -> Result<(), T::Error> {
     size::check(request)?;
     guard::run(timeout, &request.abandoned, || {
-        let update = request.parser()?.parse_update(&request.text).map_err(SparqlError::from)?;
+        let update = request
+            .parser()?
+            .parse_update(&request.text)
+            .map_err(SparqlError::from)?;
         for step in update.operations {
             let (remove, add) =
                 evaluate(target.knowledge(), request, step, update.base_iri.clone())?;
@@ -57,7 +60,12 @@ fn evaluate(
                 remove.extend(assertions(knowledge, quad));
             }
         }
-        Step::DeleteInsert { delete, insert, using, mut pattern } => {
+        Step::DeleteInsert {
+            delete,
+            insert,
+            using,
+            mut pattern,
+        } => {
             if using.is_some() && request.dataset.is_some() {
                 let conflict = "the update has USING or WITH, and the request names graphs too";
                 return Err(SparqlError::Refused(conflict.to_owned()));
@@ -92,13 +100,19 @@ fn evaluate(
                     GraphTarget::NamedGraphs | GraphTarget::AllGraphs => Need::Everything,
                 })
             });
-            remove.extend(graphs(store, graph).into_iter().flat_map(|g| store.quads_in(g)));
+            remove.extend(
+                graphs(store, graph)
+                    .into_iter()
+                    .flat_map(|g| store.quads_in(g)),
+            );
         }
         Step::Create { graph, silent } => {
             knowledge.need(|| Some(Need::Graph(Some(graph.clone().into()))));
             let found = store.find_graph(graph.clone().into());
             if !silent && found.is_some_and(|found| store.graph_size(found) > 0) {
-                return Err(SparqlError::Refused(format!("the graph {graph} exists already")));
+                return Err(SparqlError::Refused(format!(
+                    "the graph {graph} exists already"
+                )));
             }
         }
         Step::Load { silent: true, .. } => {}
@@ -117,7 +131,13 @@ fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
     let store = &knowledge.store;
     let is_everywhere = knowledge.infers() && quad.graph_name.is_default_graph();
     let graph = store.find_graph(quad.graph_name.clone());
-    let graph = graph.map(|graph| if graph == term::NIL { TermId::UNNAMED_GRAPH } else { graph });
+    let graph = graph.map(|graph| {
+        if graph == term::NIL {
+            TermId::UNNAMED_GRAPH
+        } else {
+            graph
+        }
+    });
     knowledge.need(|| Some(Need::Subject(quad.subject.clone().into())));
     let Some(triple @ [subject, predicate, object]) = store.find_triple(quad.into()) else {
         return Vec::new();
@@ -129,11 +149,18 @@ fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
         let is_meant = |t: &Triple| {
             secrets.mask(*t)[2] == object && knowledge.says_the_same(*t, [subject, predicate, t[2]])
         };
-        let quads = all.filter(is_meant).flat_map(|triple| store.assertions(triple));
-        return quads.filter(|quad| is_everywhere || Some(quad.graph) == graph).collect();
+        let quads = all
+            .filter(is_meant)
+            .flat_map(|triple| store.assertions(triple));
+        return quads
+            .filter(|quad| is_everywhere || Some(quad.graph) == graph)
+            .collect();
     }
     if !is_everywhere {
-        return store.assertions(triple).filter(|quad| Some(quad.graph) == graph).collect();
+        return store
+            .assertions(triple)
+            .filter(|quad| Some(quad.graph) == graph)
+            .collect();
     }
     let similar = store.merge.matching(match predicate {
         term::TYPE => [Some(subject), Some(predicate), None],
@@ -148,9 +175,10 @@ fn graphs(store: &Store, target: GraphTarget) -> Vec<TermId> {
     match target {
         GraphTarget::NamedNode(name) => Vec::from_iter(store.find_graph(name.into())),
         GraphTarget::DefaultGraph => vec![TermId::UNNAMED_GRAPH],
-        GraphTarget::NamedGraphs => {
-            store.graphs().filter(|g| *g != TermId::UNNAMED_GRAPH).collect()
-        }
+        GraphTarget::NamedGraphs => store
+            .graphs()
+            .filter(|g| *g != TermId::UNNAMED_GRAPH)
+            .collect(),
         GraphTarget::AllGraphs => store.graphs().collect(),
     }
 }
@@ -165,13 +193,22 @@ fn with_fresh_blank_nodes(data: Vec<spargebra::term::Quad>) -> Vec<oxrdf::Quad> 
         if let Term::BlankNode(node) = &mut quad.object {
             rename(node);
         }
-        oxrdf::Quad::new(quad.subject, quad.predicate, quad.object, graph_name(quad.graph_name))
+        oxrdf::Quad::new(
+            quad.subject,
+            quad.predicate,
+            quad.object,
+            graph_name(quad.graph_name),
+        )
     });
     quads.collect()
 }
 
 fn size_of_graph(name: &GraphName) -> usize {
-    if let GraphName::NamedNode(node) = name { node.as_str().len() } else { 0 }
+    if let GraphName::NamedNode(node) = name {
+        node.as_str().len()
+    } else {
+        0
+    }
 }
 
 fn graph_name(name: spargebra::term::GraphName) -> GraphName {

@@ -21,20 +21,32 @@ pub fn pattern(whole: &mut GraphPattern, visit: &mut impl FnMut(Part<'_>)) -> us
         | P::Lateral { left, right }
         | P::Minus { left, right }
         | P::Union { left, right } => (vec![left, right], Vec::new()),
-        P::LeftJoin { left, right, expression } => (vec![left, right], Vec::from_iter(expression)),
-        P::Filter { inner, expr: expression } | P::Extend { inner, expression, .. } => {
-            (vec![inner], vec![expression])
+        P::LeftJoin {
+            left,
+            right,
+            expression,
+        } => (vec![left, right], Vec::from_iter(expression)),
+        P::Filter {
+            inner,
+            expr: expression,
         }
+        | P::Extend {
+            inner, expression, ..
+        } => (vec![inner], vec![expression]),
         P::OrderBy { inner, expression } => {
             let keys = expression.iter_mut();
             let keys = keys.map(|(OrderExpression::Asc(key) | OrderExpression::Desc(key))| key);
             (vec![inner], keys.collect())
         }
-        P::Group { inner, aggregates, .. } => {
-            let arguments = aggregates.iter_mut().filter_map(|(_, aggregate)| match aggregate {
-                AggregateExpression::FunctionCall { expr, .. } => Some(expr),
-                AggregateExpression::CountSolutions { .. } => None,
-            });
+        P::Group {
+            inner, aggregates, ..
+        } => {
+            let arguments = aggregates
+                .iter_mut()
+                .filter_map(|(_, aggregate)| match aggregate {
+                    AggregateExpression::FunctionCall { expr, .. } => Some(expr),
+                    AggregateExpression::CountSolutions { .. } => None,
+                });
             (vec![inner], arguments.collect())
         }
         P::Graph { inner, .. }
@@ -44,8 +56,14 @@ pub fn pattern(whole: &mut GraphPattern, visit: &mut impl FnMut(Part<'_>)) -> us
         | P::Slice { inner, .. }
         | P::Service { inner, .. } => (vec![inner], Vec::new()),
     };
-    let below = patterns.into_iter().map(|inner| pattern(inner, visit)).max();
-    let beside = expressions.into_iter().map(|inner| expression(inner, visit)).max();
+    let below = patterns
+        .into_iter()
+        .map(|inner| pattern(inner, visit))
+        .max();
+    let beside = expressions
+        .into_iter()
+        .map(|inner| expression(inner, visit))
+        .max();
     visit(Part::Pattern(whole));
     1 + below.max(beside).unwrap_or(0)
 }
@@ -70,7 +88,10 @@ fn expression(whole: &mut Expression, visit: &mut impl FnMut(Part<'_>)) -> usize
         E::In(left, list) => list.iter_mut().chain([&mut **left]).collect(),
         E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
     };
-    let below = operands.into_iter().map(|operand| expression(operand, visit)).max();
+    let below = operands
+        .into_iter()
+        .map(|operand| expression(operand, visit))
+        .max();
     visit(Part::Expression(whole));
     1 + below.unwrap_or(within)
 }

@@ -50,7 +50,8 @@ impl TermId {
 /// Four fill the rank.
 impl<const N: usize> Key for [TermId; N] {
     fn rank(self) -> u128 {
-        self.iter().fold(0, |rank, term| rank << 32 | u128::from(term.0))
+        self.iter()
+            .fold(0, |rank, term| rank << 32 | u128::from(term.0))
     }
 }
 
@@ -97,7 +98,8 @@ impl Dictionary {
 
     /// The caller vouches that the text is an IRI.
     pub fn intern_iri(&mut self, iri: &str) -> TermId {
-        self.find_iri(iri).unwrap_or_else(|| self.intern(NamedNode::new_unchecked(iri).into()))
+        self.find_iri(iri)
+            .unwrap_or_else(|| self.intern(NamedNode::new_unchecked(iri).into()))
     }
 
     pub fn find(&self, term: &Term) -> Option<TermId> {
@@ -114,7 +116,10 @@ impl Dictionary {
     }
 
     fn find_hashed(&self, hash: u32, term: TermRef<'_>) -> Option<TermId> {
-        let mut ids = self.ids.range((hash, TermId::MIN)..=(hash, TermId::MAX)).map(|(_, id)| id);
+        let mut ids = self
+            .ids
+            .range((hash, TermId::MIN)..=(hash, TermId::MAX))
+            .map(|(_, id)| id);
         ids.find(|id| self.get(*id).is_some_and(|own| own.as_ref() == term))
     }
 

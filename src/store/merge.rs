@@ -51,13 +51,18 @@ impl Merge {
     }
 
     pub fn matching(&self, pattern: [Option<TermId>; 3]) -> Box<dyn Iterator<Item = Triple> + '_> {
-        let by_predicate =
-            |prefix| self.by_predicate.range(prefix_range(prefix)).map(|[p, o, s]| [s, p, o]);
+        let by_predicate = |prefix| {
+            self.by_predicate
+                .range(prefix_range(prefix))
+                .map(|[p, o, s]| [s, p, o])
+        };
         match pattern {
             [None, p @ Some(_), o] => Box::new(by_predicate([p, o, None])),
             [s, None, o @ Some(_)] => {
-                let others =
-                    self.by_object.range(prefix_range([o, s, None])).map(|[o, s, p]| [s, p, o]);
+                let others = self
+                    .by_object
+                    .range(prefix_range([o, s, None]))
+                    .map(|[o, s, p]| [s, p, o]);
                 Box::new(by_predicate([Some(TermId::COMMONEST_PREDICATE), o, s]).chain(others))
             }
             _ => Box::new(self.by_subject.range(prefix_range(pattern))),
@@ -94,7 +99,10 @@ impl Merge {
         self.by_subject.range(range()).next().is_some()
             || self.by_object.range(range()).next().is_some()
             || self.by_predicate.range(range()).next().is_some()
-            || self.subjects(TermId::COMMONEST_PREDICATE, term).next().is_some()
+            || self
+                .subjects(TermId::COMMONEST_PREDICATE, term)
+                .next()
+                .is_some()
     }
 
     fn add(&mut self, triple @ [s, p, o]: Triple, raise: impl FnOnce(&mut Support)) -> bool {

@@ -37,7 +37,13 @@ pub struct Store {
 
 impl Store {
     /// Returns whether the quad is new.
-    pub fn insert(&mut self, Quad { graph, triple: triple @ [s, p, o] }: Quad) -> bool {
+    pub fn insert(
+        &mut self,
+        Quad {
+            graph,
+            triple: triple @ [s, p, o],
+        }: Quad,
+    ) -> bool {
         let is_new = self.quads.insert([graph, s, p, o]);
         if is_new {
             self.graphs.upsert([graph], |size| *size += 1);
@@ -48,7 +54,13 @@ impl Store {
     }
 
     /// Returns whether the quad was there. A graph ends with its last triple.
-    pub fn remove(&mut self, Quad { graph, triple: triple @ [s, p, o] }: Quad) -> bool {
+    pub fn remove(
+        &mut self,
+        Quad {
+            graph,
+            triple: triple @ [s, p, o],
+        }: Quad,
+    ) -> bool {
         let was_there = self.quads.remove([graph, s, p, o]);
         if was_there {
             self.graphs.remove_if([graph], |size| {
@@ -61,7 +73,13 @@ impl Store {
         was_there
     }
 
-    pub fn contains(&self, Quad { graph, triple: [s, p, o] }: Quad) -> bool {
+    pub fn contains(
+        &self,
+        Quad {
+            graph,
+            triple: [s, p, o],
+        }: Quad,
+    ) -> bool {
         self.quads.contains([graph, s, p, o])
     }
 
@@ -75,13 +93,17 @@ impl Store {
     }
 
     pub fn quads_in(&self, graph: TermId) -> impl Iterator<Item = Quad> {
-        let keys = self.quads.range(prefix_range([Some(graph), None, None, None]));
+        let keys = self
+            .quads
+            .range(prefix_range([Some(graph), None, None, None]));
         keys.map(|[graph, triple @ ..]| Quad { graph, triple })
     }
 
     /// The quads that assert a triple, one for each graph that holds it.
     pub fn assertions(&self, [s, p, o]: Triple) -> impl Iterator<Item = Quad> {
-        let keys = self.holders.range(prefix_range([Some(s), Some(p), Some(o), None]));
+        let keys = self
+            .holders
+            .range(prefix_range([Some(s), Some(p), Some(o), None]));
         keys.map(|[triple @ .., graph]| Quad { graph, triple })
     }
 
@@ -98,8 +120,10 @@ impl Store {
                     .filter(move |&triple| self.contains(Quad { graph, triple })),
             );
         }
-        let in_range =
-            self.quads.range(prefix_range([Some(graph), s, p, o])).map(|[_, triple @ ..]| triple);
+        let in_range = self
+            .quads
+            .range(prefix_range([Some(graph), s, p, o]))
+            .map(|[_, triple @ ..]| triple);
         Box::new(in_range.filter(move |triple| {
             let mut places = pattern.iter().zip(triple);
             places.all(|(wanted, found)| wanted.is_none_or(|wanted| wanted == *found))
@@ -116,8 +140,12 @@ impl Store {
     }
 
     pub fn intern_triple(&mut self, triple: oxrdf::Triple) -> Triple {
-        [triple.subject.into(), triple.predicate.into(), triple.object]
-            .map(|term| self.terms.intern(term))
+        [
+            triple.subject.into(),
+            triple.predicate.into(),
+            triple.object,
+        ]
+        .map(|term| self.terms.intern(term))
     }
 
     pub fn intern_quad(&mut self, quad: oxrdf::Quad) -> Quad {
@@ -145,17 +173,25 @@ impl Store {
     }
 
     pub fn resolve_quad(&self, Quad { graph, triple }: Quad) -> Option<oxrdf::Quad> {
-        let name =
-            self.terms.get(graph).cloned().and_then(|name| NamedOrBlankNode::try_from(name).ok());
+        let name = self
+            .terms
+            .get(graph)
+            .cloned()
+            .and_then(|name| NamedOrBlankNode::try_from(name).ok());
         Some(
-            self.resolve_triple(triple)?.in_graph(name.map_or(GraphName::DefaultGraph, Into::into)),
+            self.resolve_triple(triple)?
+                .in_graph(name.map_or(GraphName::DefaultGraph, Into::into)),
         )
     }
 
     pub fn resolve_triple(&self, [subject, predicate, object]: Triple) -> Option<oxrdf::Triple> {
         let subject = NamedOrBlankNode::try_from(self.terms.get(subject)?.clone()).ok()?;
         let predicate = oxrdf::NamedNode::try_from(self.terms.get(predicate)?.clone()).ok()?;
-        Some(oxrdf::Triple::new(subject, predicate, self.terms.get(object)?.clone()))
+        Some(oxrdf::Triple::new(
+            subject,
+            predicate,
+            self.terms.get(object)?.clone(),
+        ))
     }
 }
 

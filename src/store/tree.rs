@@ -46,7 +46,12 @@ impl<K: Key, V: Clone + Default> Tree<K, V> {
 
     pub fn range(&self, keys: RangeInclusive<K>) -> Range<'_, K, V> {
         let (entries, next) = self.seek(keys.start().rank());
-        Range { tree: self, entries, next, last: keys.end().rank() }
+        Range {
+            tree: self,
+            entries,
+            next,
+            last: keys.end().rank(),
+        }
     }
 
     /// Returns whether the key is new.
@@ -58,7 +63,9 @@ impl<K: Key, V: Clone + Default> Tree<K, V> {
     pub fn upsert(&mut self, key: K, change: impl FnOnce(&mut V)) -> bool {
         let (is_new, split) = self.0.upsert(key, change);
         if let Some(right) = split {
-            self.0 = Node::Branch(Arc::new([(key, self.0.clone()), right].into_iter().collect()));
+            self.0 = Node::Branch(Arc::new(
+                [(key, self.0.clone()), right].into_iter().collect(),
+            ));
         }
         is_new
     }
@@ -74,7 +81,10 @@ impl<K: Key, V: Clone + Default> Tree<K, V> {
         while let Node::Branch(children) = &self.0
             && children.len() < 2
         {
-            *self = children.first().map(|(_, only)| Self(only.clone())).unwrap_or_default();
+            *self = children
+                .first()
+                .map(|(_, only)| Self(only.clone()))
+                .unwrap_or_default();
         }
         is_gone
     }
@@ -110,8 +120,10 @@ impl<K: Key, V: Clone + Default> Iterator for Range<'_, K, V> {
             (self.entries, self.next) =
                 self.tree.seek(self.next.filter(|next| *next <= self.last)?);
         }
-        let ((key, _), rest) =
-            self.entries.split_first().filter(|((key, _), _)| key.rank() <= self.last)?;
+        let ((key, _), rest) = self
+            .entries
+            .split_first()
+            .filter(|((key, _), _)| key.rank() <= self.last)?;
         self.entries = rest;
         Some(*key)
     }
@@ -123,8 +135,9 @@ impl<K: Key, V: Clone + Default> Node<K, V> {
         match self {
             Self::Leaf(entries) => {
                 let (at, entries) = (place(entries, key.rank()), Arc::make_mut(entries));
-                if let Some((_, value)) =
-                    entries.get_mut(at).filter(|(own, _)| own.rank() == key.rank())
+                if let Some((_, value)) = entries
+                    .get_mut(at)
+                    .filter(|(own, _)| own.rank() == key.rank())
                 {
                     change(value);
                     return (false, None);

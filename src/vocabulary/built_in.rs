@@ -38,7 +38,9 @@ impl BuiltIn {
         }
         for [first, _, _] in merge.matching([None, Some(term::SAME_AS), None]) {
             let all: Vec<_> = merge.objects(first, term::SAME_AS).chain([first]).collect();
-            built_in.spellings.extend(all.iter().map(|spelling| (*spelling, all.clone())));
+            built_in
+                .spellings
+                .extend(all.iter().map(|spelling| (*spelling, all.clone())));
         }
         for [term, _, _] in merge.matching([None, Some(term::TYPE), None]) {
             let iri = store.terms.iri(term).unwrap_or_default();
@@ -57,7 +59,9 @@ impl BuiltIn {
             return std::slice::from_ref(node);
         };
         let wanted = self.namespaces.get(&predicate);
-        let fitting = all.iter().find(|spelling| self.namespaces.get(spelling) == wanted);
+        let fitting = all
+            .iter()
+            .find(|spelling| self.namespaces.get(spelling) == wanted);
         fitting.map_or(all, std::slice::from_ref)
     }
 }

@@ -31,9 +31,20 @@ impl<'a> Editor<'a> {
         max_ancestors: usize,
     ) -> Self {
         let rules = knowledge.rules.as_mut();
-        let built_in = rules.as_ref().map(|rules| rules.built_in.clone()).unwrap_or_default();
+        let built_in = rules
+            .as_ref()
+            .map(|rules| rules.built_in.clone())
+            .unwrap_or_default();
         let store = &mut knowledge.store;
-        Self { store, rules, built_in, changes, inferred: 0, max_inferred, max_ancestors }
+        Self {
+            store,
+            rules,
+            built_in,
+            changes,
+            inferred: 0,
+            max_inferred,
+            max_ancestors,
+        }
     }
 
     pub fn apply(mut self, remove: &[Quad], add: &[Quad]) -> Result<(), InferenceLimit> {
@@ -87,7 +98,9 @@ impl<'a> Editor<'a> {
         if let Some(rules) = &self.rules {
             rules.consequences(triple, &mut consequences);
         }
-        consequences.into_iter().for_each(|consequence| self.count(consequence, direction));
+        consequences
+            .into_iter()
+            .for_each(|consequence| self.count(consequence, direction));
         if self.inferred > self.max_inferred {
             return Err(InferenceLimit::Triples(self.max_inferred));
         }
@@ -119,10 +132,14 @@ impl<'a> Editor<'a> {
             if predicate == rule.link && merge.contains([object, term::TYPE, rule.class]) {
                 imply(subject, object);
             } else if predicate == term::TYPE && object == rule.class {
-                merge.subjects(rule.link, subject).for_each(|from| imply(from, subject));
+                merge
+                    .subjects(rule.link, subject)
+                    .for_each(|from| imply(from, subject));
             }
         }
-        implied.into_iter().for_each(|triple| self.count(triple, direction));
+        implied
+            .into_iter()
+            .for_each(|triple| self.count(triple, direction));
     }
 
     fn touch(&mut self, triple: Triple) {
@@ -133,7 +150,9 @@ impl<'a> Editor<'a> {
 
     fn revise_rules(&mut self, axioms: &[Triple]) -> Result<(), InferenceLimit> {
         let ends = |hierarchy: Hierarchy| {
-            let own = axioms.iter().filter(move |[_, p, _]| hierarchy.axioms().contains(p));
+            let own = axioms
+                .iter()
+                .filter(move |[_, p, _]| hierarchy.axioms().contains(p));
             let only_upwards = hierarchy.axioms()[0];
             own.flat_map(move |&[s, p, o]| [s, if p == only_upwards { s } else { o }])
         };
@@ -146,14 +165,21 @@ impl<'a> Editor<'a> {
             }
         }
         let properties = Hierarchy::Properties.with_descendants(self.store, properties);
-        classes.into_iter().try_for_each(|class| self.revise(Hierarchy::Classes, class))?;
-        properties.into_iter().try_for_each(|property| self.revise(Hierarchy::Properties, property))
+        classes
+            .into_iter()
+            .try_for_each(|class| self.revise(Hierarchy::Classes, class))?;
+        properties
+            .into_iter()
+            .try_for_each(|property| self.revise(Hierarchy::Properties, property))
     }
 
     /// Takes back all that the term's old rule implied, and infers again with its new one.
     fn revise(&mut self, hierarchy: Hierarchy, term: TermId) -> Result<(), InferenceLimit> {
         let rule = hierarchy.rule(self.store, term);
-        if rule.as_ref().is_some_and(|rule| rule.ancestors.len() > self.max_ancestors) {
+        if rule
+            .as_ref()
+            .is_some_and(|rule| rule.ancestors.len() > self.max_ancestors)
+        {
             let iri = self.store.terms.iri(term).unwrap_or_default();
             return Err(InferenceLimit::Ancestors(iri.to_owned()));
         }
@@ -185,6 +211,7 @@ impl<'a> Editor<'a> {
         for ancestor in ancestors.into_iter().filter(|ancestor| !ancestor.inverted) {
             self.count([term, hierarchy.axioms()[0], ancestor.term], direction);
         }
-        uses.iter().try_for_each(|triple| self.infer_from(*triple, direction))
+        uses.iter()
+            .try_for_each(|triple| self.infer_from(*triple, direction))
     }
 }

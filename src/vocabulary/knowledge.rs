@@ -39,7 +39,11 @@ impl Knowledge {
         for (namespace, local) in term::ALL {
             store.terms.intern_iri(&format!("{namespace}{local}"));
         }
-        Self { store, rules: None, needs: None }
+        Self {
+            store,
+            rules: None,
+            needs: None,
+        }
     }
 
     /// Holds the built-in ontology. All such values share the memory for it.
@@ -52,7 +56,10 @@ impl Knowledge {
             )]
             let triples = ontology::read(&mut base.store).expect("the built-in ontology is valid");
             let graph = term::ONTOLOGY_GRAPH;
-            let quads: Vec<_> = triples.into_iter().map(|triple| Quad { graph, triple }).collect();
+            let quads: Vec<_> = triples
+                .into_iter()
+                .map(|triple| Quad { graph, triple })
+                .collect();
             let mut bare = base.store.clone();
             for quad in &quads {
                 bare.insert(*quad);
@@ -91,7 +98,10 @@ impl Knowledge {
     }
 
     pub fn axiom_properties() -> impl Iterator<Item = TermId> {
-        [Hierarchy::Classes, Hierarchy::Properties].into_iter().flat_map(Hierarchy::axioms).copied()
+        [Hierarchy::Classes, Hierarchy::Properties]
+            .into_iter()
+            .flat_map(Hierarchy::axioms)
+            .copied()
     }
 
     /// The triple and what it implies by itself.
@@ -118,8 +128,17 @@ impl Knowledge {
         let (Some(rules), Some(hierarchy)) = (&self.rules, Hierarchy::of_axiom(predicate)) else {
             return false;
         };
-        let is_plant_term = |term| self.store.terms.iri(term).and_then(namespace::twins).is_some();
-        let mut ancestors = rules.get((hierarchy, subject)).into_iter().flat_map(|r| &r.ancestors);
+        let is_plant_term = |term| {
+            self.store
+                .terms
+                .iri(term)
+                .and_then(namespace::twins)
+                .is_some()
+        };
+        let mut ancestors = rules
+            .get((hierarchy, subject))
+            .into_iter()
+            .flat_map(|r| &r.ancestors);
         subject != object
             && is_plant_term(subject)
             && is_plant_term(object)
@@ -129,6 +148,10 @@ impl Knowledge {
     /// Frees the terms that the changes left unused.
     pub fn release(&mut self, terms: impl Iterator<Item = TermId>) {
         let first_free = TermId::of_nth_iri(term::ALL.len() as u32);
-        self.store.release(terms.filter(|term| *term >= first_free).collect::<BTreeSet<_>>());
+        self.store.release(
+            terms
+                .filter(|term| *term >= first_free)
+                .collect::<BTreeSet<_>>(),
+        );
     }
 }

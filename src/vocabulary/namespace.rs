@@ -88,7 +88,10 @@ pub fn twins(iri: &str) -> Option<&'static [&'static str]> {
 
 /// A whole namespace counts, so uploading a newer edition of an ontology redefines nothing.
 pub fn is_built_in(iri: &str) -> bool {
-    twins(iri).is_some() || [RDF, RDFS, OWL, XSD, OWN].iter().any(|known| iri.starts_with(known))
+    twins(iri).is_some()
+        || [RDF, RDFS, OWL, XSD, OWN]
+            .iter()
+            .any(|known| iri.starts_with(known))
 }
 
 /// Whether an `owl:imports` of this IRI, with or without a version, asks for what is built in.

@@ -25,15 +25,27 @@ pub fn read(store: &mut Store) -> Result<Vec<Triple>, RdfError> {
     let mut triples = Vec::new();
     for file in FILES {
         let quads = rdf::parse(file.as_bytes(), None, rdf::DEFAULT_BASE)?.quads;
-        triples.extend(quads.into_iter().map(|quad| store.intern_triple(quad.into())));
+        triples.extend(
+            quads
+                .into_iter()
+                .map(|quad| store.intern_triple(quad.into())),
+        );
     }
     let kinds = kinds(&triples);
     triples.extend(kinds.iter().map(|(&term, &kind)| [term, term::TYPE, kind]));
 
-    let spellings = namespace::PLANT.iter().map(|row| row.len()).max().unwrap_or(1);
+    let spellings = namespace::PLANT
+        .iter()
+        .map(|row| row.len())
+        .max()
+        .unwrap_or(1);
     let mut all = triples.clone();
     for column in 1..spellings {
-        all.extend(triples.iter().map(|triple| triple.map(|term| twin(store, term, column))));
+        all.extend(
+            triples
+                .iter()
+                .map(|triple| triple.map(|term| twin(store, term, column))),
+        );
         for (&term, &kind) in &kinds {
             let link = match kind {
                 term::CLASS => term::EQUIVALENT_CLASS,
@@ -61,8 +73,12 @@ fn kinds(triples: &[Triple]) -> BTreeMap<TermId, TermId> {
         };
         kinds.extend([(subject, implied), (object, implied)]);
     }
-    let declarations =
-        [term::CLASS, term::OBJECT_PROPERTY, term::DATATYPE_PROPERTY, term::NAMED_INDIVIDUAL];
+    let declarations = [
+        term::CLASS,
+        term::OBJECT_PROPERTY,
+        term::DATATYPE_PROPERTY,
+        term::NAMED_INDIVIDUAL,
+    ];
     for &[subject, predicate, object] in triples {
         if predicate == term::TYPE && declarations.contains(&object) {
             kinds.insert(subject, object);

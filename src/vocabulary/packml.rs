@@ -56,7 +56,10 @@ impl State {
 impl Command {
     /// Takes a command class of any generation.
     pub fn from_iri(iri: &str) -> Option<Self> {
-        match packml_name(iri)?.strip_suffix("Command")?.trim_end_matches('_') {
+        match packml_name(iri)?
+            .strip_suffix("Command")?
+            .trim_end_matches('_')
+        {
             "Un-Hold" => Some(Self::Unhold),
             name => Self::from_name(name),
         }
@@ -64,5 +67,6 @@ impl Command {
 }
 
 fn packml_name(iri: &str) -> Option<&str> {
-    iri.strip_prefix(ISA88).or_else(|| iri.strip_prefix(namespace::PACKML))
+    iri.strip_prefix(ISA88)
+        .or_else(|| iri.strip_prefix(namespace::PACKML))
 }

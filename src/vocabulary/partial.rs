@@ -48,28 +48,45 @@ impl Knowledge {
     }
 
     pub fn things(&self) -> impl Iterator<Item = TermId> {
-        THINGS.into_iter().flat_map(|class| self.store.merge.subjects(term::TYPE, class))
+        THINGS
+            .into_iter()
+            .flat_map(|class| self.store.merge.subjects(term::TYPE, class))
     }
 
     /// The properties and the classes whose every use is essential.
     pub fn essential_terms(&self) -> [Vec<Term>; 2] {
-        let declared = self.store.merge.matching([None, Some(term::TYPE), None]).map(|t| t[0]);
+        let declared = self
+            .store
+            .merge
+            .matching([None, Some(term::TYPE), None])
+            .map(|t| t[0]);
         let named = (0..term::ALL.len() as u32).map(TermId::of_nth_iri);
         let ruled = self.rules.iter().flat_map(|rules| rules.terms());
         let all = BTreeSet::from_iter(declared.chain(named).chain(ruled));
         [Hierarchy::Properties, Hierarchy::Classes].map(|hierarchy| {
-            let essential = all.iter().filter(|term| self.is_essential_term(hierarchy, **term));
-            essential.filter_map(|term| self.store.terms.get(*term).cloned()).collect()
+            let essential = all
+                .iter()
+                .filter(|term| self.is_essential_term(hierarchy, **term));
+            essential
+                .filter_map(|term| self.store.terms.get(*term).cloned())
+                .collect()
         })
     }
 
     /// The quads that these changes may have made essential, or ceased to.
     pub fn on_the_edge(&self, changes: &Changes) -> BTreeSet<Quad> {
-        let uses = changes.revised.iter().map(|&(hierarchy, term)| hierarchy.uses(term));
+        let uses = changes
+            .revised
+            .iter()
+            .map(|&(hierarchy, term)| hierarchy.uses(term));
         let about = turned_things(changes).map(|thing| [Some(thing), None, None]);
-        let triples = uses.chain(about).flat_map(|pattern| self.store.merge.matching(pattern));
+        let triples = uses
+            .chain(about)
+            .flat_map(|pattern| self.store.merge.matching(pattern));
         let quads = triples.flat_map(|triple| self.store.assertions(triple));
-        quads.filter(|quad| quad.graph != term::ONTOLOGY_GRAPH).collect()
+        quads
+            .filter(|quad| quad.graph != term::ONTOLOGY_GRAPH)
+            .collect()
     }
 
     pub fn need_graph(&self, graph: TermId) {
@@ -110,7 +127,9 @@ impl Knowledge {
                 self.need(|| Some(need_of(hierarchy)(key.clone())));
                 let below =
                     hierarchy.with_descendants(&self.store, Vec::from_iter(known(Some(key))));
-                below.into_iter().for_each(|term| self.need_term(need_of(hierarchy), term));
+                below
+                    .into_iter()
+                    .for_each(|term| self.need_term(need_of(hierarchy), term));
             }
             (None, None) => {
                 self.need(|| Some(graph.map_or(Need::Everything, |g| Need::Graph(g.cloned()))))
@@ -121,7 +140,11 @@ impl Knowledge {
     /// A triple that is not essential may have reasons that are not here, and so whether it has
     /// come or gone is known only once all about its two ends is.
     pub fn need_reasons(&self, before: &Self, changes: &Changes) {
-        let quads = changes.added.iter().chain(&changes.removed).map(|quad| &quad.triple);
+        let quads = changes
+            .added
+            .iter()
+            .chain(&changes.removed)
+            .map(|quad| &quad.triple);
         for &[subject, predicate, object] in quads.chain(&changes.touched) {
             if !before.is_essential([TermId::MAX, predicate, object]) {
                 self.need_term(Need::Subject, subject);
@@ -149,21 +172,34 @@ impl Knowledge {
     }
 
     fn is_thing(&self, node: TermId) -> bool {
-        THINGS.iter().any(|class| self.store.merge.contains([node, term::TYPE, *class]))
+        THINGS
+            .iter()
+            .any(|class| self.store.merge.contains([node, term::TYPE, *class]))
     }
 
     /// Whatever lies below an essential term is one too, so no reason of an essential triple is missing.
     fn is_essential_term(&self, hierarchy: Hierarchy, term: TermId) -> bool {
-        let Some(rules) = &self.rules else { return false };
+        let Some(rules) = &self.rules else {
+            return false;
+        };
         let is_read = |term: TermId| match hierarchy {
             Hierarchy::Properties => {
                 (term < TermId::of_nth_iri(term::ALL.len() as u32) && !UNREAD.contains(&term))
-                    || rules.built_in.narrowings.iter().any(|rule| rule.link == term)
+                    || rules
+                        .built_in
+                        .narrowings
+                        .iter()
+                        .any(|rule| rule.link == term)
             }
             Hierarchy::Classes => {
                 let declaration = [Some(term), Some(term::TYPE), None];
                 term == term::ONTOLOGY
-                    || (self.store.terms.iri(term).and_then(namespace::twins).is_some()
+                    || (self
+                        .store
+                        .terms
+                        .iri(term)
+                        .and_then(namespace::twins)
+                        .is_some()
                         && self
                             .store
                             .matching_in(term::ONTOLOGY_GRAPH, declaration)
@@ -171,7 +207,10 @@ impl Knowledge {
                             .is_some())
             }
         };
-        let mut above = rules.get((hierarchy, term)).into_iter().flat_map(|rule| &rule.ancestors);
+        let mut above = rules
+            .get((hierarchy, term))
+            .into_iter()
+            .flat_map(|rule| &rule.ancestors);
         is_read(term) || above.any(|ancestor| is_read(ancestor.term))
     }
 }
@@ -185,6 +224,9 @@ fn need_of(hierarchy: Hierarchy) -> fn(Term) -> Need {
 
 /// The nodes that may have become, or ceased to be, a module, a capability or a skill.
 fn turned_things(changes: &Changes) -> impl Iterator<Item = TermId> {
-    let typings = changes.touched.iter().filter(|t| t[1] == term::TYPE && THINGS.contains(&t[2]));
+    let typings = changes
+        .touched
+        .iter()
+        .filter(|t| t[1] == term::TYPE && THINGS.contains(&t[2]));
     typings.map(|typing| typing[0])
 }

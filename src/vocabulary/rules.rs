@@ -54,7 +54,10 @@ pub struct Ancestor {
 
 impl Rules {
     pub fn new(built_in: BuiltIn) -> Self {
-        Self { built_in: Arc::new(built_in), ..Self::default() }
+        Self {
+            built_in: Arc::new(built_in),
+            ..Self::default()
+        }
     }
 
     pub fn get(&self, key: (Hierarchy, TermId)) -> Option<&Rule> {
@@ -81,10 +84,20 @@ impl Rules {
             true => (Hierarchy::Classes, object),
             false => (Hierarchy::Properties, predicate),
         });
-        let itself = Ancestor { term: if is_typing { object } else { predicate }, inverted: false };
-        for ancestor in rule.iter().flat_map(|rule| &rule.ancestors).chain([&itself]) {
-            let (predicate, object) =
-                if is_typing { (predicate, ancestor.term) } else { (ancestor.term, object) };
+        let itself = Ancestor {
+            term: if is_typing { object } else { predicate },
+            inverted: false,
+        };
+        for ancestor in rule
+            .iter()
+            .flat_map(|rule| &rule.ancestors)
+            .chain([&itself])
+        {
+            let (predicate, object) = if is_typing {
+                (predicate, ancestor.term)
+            } else {
+                (ancestor.term, object)
+            };
             for &subject in self.built_in.spell(&subject, predicate) {
                 for &object in self.built_in.spell(&object, predicate) {
                     if !ancestor.inverted {
@@ -96,11 +109,17 @@ impl Rules {
             }
         }
         let Some(rule) = rule else { return };
-        rule.self_links.iter().for_each(|&link| emit([subject, link, subject]));
+        rule.self_links
+            .iter()
+            .for_each(|&link| emit([subject, link, subject]));
         // A link to a literal is a slip, and must not make a module of its subject.
         if !object.is_literal() {
-            rule.subject_types.iter().for_each(|&class| emit([subject, term::TYPE, class]));
-            rule.object_types.iter().for_each(|&class| emit([object, term::TYPE, class]));
+            rule.subject_types
+                .iter()
+                .for_each(|&class| emit([subject, term::TYPE, class]));
+            rule.object_types
+                .iter()
+                .for_each(|&class| emit([object, term::TYPE, class]));
         }
     }
 }
@@ -124,9 +143,11 @@ impl Hierarchy {
     pub fn axioms(self) -> &'static [TermId] {
         match self {
             Self::Classes => &[term::SUB_CLASS_OF, term::EQUIVALENT_CLASS],
-            Self::Properties => {
-                &[term::SUB_PROPERTY_OF, term::EQUIVALENT_PROPERTY, term::INVERSE_OF]
-            }
+            Self::Properties => &[
+                term::SUB_PROPERTY_OF,
+                term::EQUIVALENT_PROPERTY,
+                term::INVERSE_OF,
+            ],
         }
     }
 
@@ -135,10 +156,20 @@ impl Hierarchy {
         let mut found = Vec::new();
         for (place, &axiom) in self.axioms().iter().enumerate() {
             if upwards || place > 0 {
-                found.extend(store.merge.objects(term, axiom).map(|o| (o, [term, axiom, o])));
+                found.extend(
+                    store
+                        .merge
+                        .objects(term, axiom)
+                        .map(|o| (o, [term, axiom, o])),
+                );
             }
             if !upwards || place > 0 {
-                found.extend(store.merge.subjects(axiom, term).map(|s| (s, [s, axiom, term])));
+                found.extend(
+                    store
+                        .merge
+                        .subjects(axiom, term)
+                        .map(|s| (s, [s, axiom, term])),
+                );
             }
         }
         found.retain(|&(other, axiom)| takes_part(other) && store.merge.is_asserted(axiom));
@@ -151,7 +182,11 @@ impl Hierarchy {
         let mut pending = changed;
         while let Some(term) = pending.pop() {
             if takes_part(term) && found.insert(term) {
-                pending.extend(self.neighbours(store, term, false).iter().map(|(next, _)| next));
+                pending.extend(
+                    self.neighbours(store, term, false)
+                        .iter()
+                        .map(|(next, _)| next),
+                );
             }
         }
         found
@@ -161,15 +196,23 @@ impl Hierarchy {
     /// built-in term to another, not even by way of a user's term.
     fn ancestors(self, store: &Store, start: TermId, with_uploads: bool) -> BTreeSet<Ancestor> {
         let is_built_in = |term| store.terms.iri(term).is_some_and(namespace::is_built_in);
-        let itself = Ancestor { term: start, inverted: false };
+        let itself = Ancestor {
+            term: start,
+            inverted: false,
+        };
         let mut seen = BTreeSet::from([(itself, is_built_in(start))]);
         let mut pending = Vec::from_iter(seen.iter().copied());
         while let Some((current, has_met_built_in)) = pending.pop() {
             for (term, triple) in self.neighbours(store, current.term, true) {
-                let is_allowed = store.contains(Quad { graph: term::ONTOLOGY_GRAPH, triple })
-                    || (with_uploads && !(has_met_built_in && is_built_in(term)));
+                let is_allowed = store.contains(Quad {
+                    graph: term::ONTOLOGY_GRAPH,
+                    triple,
+                }) || (with_uploads && !(has_met_built_in && is_built_in(term)));
                 let inverted = current.inverted != (triple[1] == term::INVERSE_OF);
-                let next = (Ancestor { term, inverted }, has_met_built_in || is_built_in(term));
+                let next = (
+                    Ancestor { term, inverted },
+                    has_met_built_in || is_built_in(term),
+                );
                 if is_allowed && seen.insert(next) {
                     pending.push(next);
                 }
@@ -180,11 +223,16 @@ impl Hierarchy {
 
     /// `None` when nothing follows from the term.
     pub fn rule(self, store: &Store, term: TermId) -> Option<Rule> {
-        let mut rule = Rule { ancestors: self.ancestors(store, term, true), ..Rule::default() };
+        let mut rule = Rule {
+            ancestors: self.ancestors(store, term, true),
+            ..Rule::default()
+        };
         for ancestor in &rule.ancestors {
             let classes = |axiom| {
                 let named = built_in_objects(store, ancestor.term, axiom);
-                named.flat_map(|class| Self::Classes.ancestors(store, class, true)).map(|a| a.term)
+                named
+                    .flat_map(|class| Self::Classes.ancestors(store, class, true))
+                    .map(|a| a.term)
             };
             let mut ends = [term::DOMAIN, term::RANGE];
             if ancestor.inverted {
@@ -204,9 +252,13 @@ impl Hierarchy {
             }
         }
         for &link in &rule.self_links {
-            rule.subject_types.extend(built_in_objects(store, link, term::RANGE));
+            rule.subject_types
+                .extend(built_in_objects(store, link, term::RANGE));
         }
-        rule.ancestors.remove(&Ancestor { term, inverted: false });
+        rule.ancestors.remove(&Ancestor {
+            term,
+            inverted: false,
+        });
         (rule != Rule::default()).then_some(rule)
     }
 }
@@ -223,5 +275,7 @@ fn built_in_objects(
     predicate: TermId,
 ) -> impl Iterator<Item = TermId> {
     let pattern = [Some(subject), Some(predicate), None];
-    store.matching_in(term::ONTOLOGY_GRAPH, pattern).map(|[_, _, object]| object)
+    store
+        .matching_in(term::ONTOLOGY_GRAPH, pattern)
+        .map(|[_, _, object]| object)
 }

@@ -22,14 +22,18 @@ impl<'a> Secrets<'a> {
         let spellings = |namespace: &str, name: &str| {
             let twins = namespace::twins(namespace).into_iter().flatten();
             let iris = twins.flat_map(|twin| {
-                [format!("{twin}{name}"), format!("{twin}{name}").replacen("http:", "https:", 1)]
+                [
+                    format!("{twin}{name}"),
+                    format!("{twin}{name}").replacen("http:", "https:", 1),
+                ]
             });
             Vec::from_iter(iris.filter_map(|iri| store.terms.find_iri(&iri)))
         };
         let mut certain = spellings(namespace::OPC_UA, "requiresPassword");
         certain.extend(merge.subjects(term::SUB_PROPERTY_OF, term::REQUIRES_PASSWORD));
-        let possible =
-            certain.iter().flat_map(|below| merge.objects(*below, term::SUB_PROPERTY_OF));
+        let possible = certain
+            .iter()
+            .flat_map(|below| merge.objects(*below, term::SUB_PROPERTY_OF));
         Self {
             store,
             possible: possible.collect(),
@@ -44,7 +48,10 @@ impl<'a> Secrets<'a> {
 
     /// Those that hold passwords, or URLs that may.
     pub fn properties(&self) -> impl Iterator<Item = &oxrdf::Term> {
-        self.certain.iter().chain(&self.urls).filter_map(|property| self.store.terms.get(*property))
+        self.certain
+            .iter()
+            .chain(&self.urls)
+            .filter_map(|property| self.store.terms.get(*property))
     }
 
     pub fn is_named_like_one(predicate: &str) -> bool {
@@ -54,15 +61,30 @@ impl<'a> Secrets<'a> {
     pub fn mask(&self, triple @ [subject, predicate, object]: Triple) -> Triple {
         let is_password = self.certain.contains(&predicate)
             || (self.urls.contains(&predicate)
-                && self.store.terms.text(object).is_some_and(|url| url.contains('@')))
+                && self
+                    .store
+                    .terms
+                    .text(object)
+                    .is_some_and(|url| url.contains('@')))
             || (self.possible.contains(&predicate)
-                && self.store.merge.contains([subject, term::REQUIRES_PASSWORD, object]));
-        if is_password { [subject, predicate, term::HIDDEN] } else { triple }
+                && self
+                    .store
+                    .merge
+                    .contains([subject, term::REQUIRES_PASSWORD, object]));
+        if is_password {
+            [subject, predicate, term::HIDDEN]
+        } else {
+            triple
+        }
     }
 
     /// The pattern to look up, so that asking for the mask finds the passwords.
     pub fn widen([subject, predicate, object]: [Option<TermId>; 3]) -> [Option<TermId>; 3] {
-        [subject, predicate, object.filter(|object| *object != term::HIDDEN)]
+        [
+            subject,
+            predicate,
+            object.filter(|object| *object != term::HIDDEN),
+        ]
     }
 
     /// The triple as a reader sees it, if that fits the pattern. Guessing a password matches nothing.
@@ -78,7 +100,10 @@ impl<'a> Secrets<'a> {
             let predicate = triple.predicate.as_str();
             if predicate.ends_with("#requiresPassword")
                 || (is_named_like_a_url(predicate) && triple.object.to_string().contains('@'))
-                || self.certain.iter().any(|p| terms.iri(*p) == Some(predicate))
+                || self
+                    .certain
+                    .iter()
+                    .any(|p| terms.iri(*p) == Some(predicate))
             {
                 triple.object = hidden.clone().into();
             }

@@ -53,7 +53,9 @@ static KNOWN: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
     let declared = store.matching_in(term::ONTOLOGY_GRAPH, [None, Some(term::TYPE), None]);
     let own = declared.filter_map(|[term, _, _]| store.terms.iri(term).map(str::to_owned));
     let w3c = W3C_TERMS.iter().flat_map(|(namespace, names)| {
-        names.split_whitespace().map(move |name| format!("{namespace}{name}"))
+        names
+            .split_whitespace()
+            .map(move |name| format!("{namespace}{name}"))
     });
     own.chain(w3c).collect()
 });
@@ -69,20 +71,34 @@ pub fn misspelling(iri: &str) -> Option<Misspelling> {
     if !namespace::is_built_in(iri) || name.is_empty() || is_list_member || KNOWN.contains(iri) {
         return None;
     }
-    let candidates = || KNOWN.iter().filter_map(|known| Some((known, namespace::split(known)?)));
+    let candidates = || {
+        KNOWN
+            .iter()
+            .filter_map(|known| Some((known, namespace::split(known)?)))
+    };
     let lower_case = name.to_lowercase();
     let nearest = candidates()
         .filter(|(_, (known, other))| *known == namespace && other.len().abs_diff(name.len()) < 3)
         .map(|(known, (_, other))| {
-            (strsim::osa_distance(&lower_case, &other.to_lowercase()), known)
+            (
+                strsim::osa_distance(&lower_case, &other.to_lowercase()),
+                known,
+            )
         })
         .filter(|(distance, _)| *distance <= 2.min(name.len() / 3))
         .min();
-    let elsewhere = || candidates().rfind(|(_, (_, other))| *other == name).map(|(known, _)| known);
+    let elsewhere = || {
+        candidates()
+            .rfind(|(_, (_, other))| *other == name)
+            .map(|(known, _)| known)
+    };
     // That namespace also names OPC UA's hundreds of standard nodes and references, which
     // `ontologies/` leaves out.
     let is_open = namespace::twins(iri).is_some_and(|row| row.contains(&OPC_UA));
-    let suggestion = nearest.map(|(_, known)| known).or_else(|| elsewhere().filter(|_| !is_open));
-    (suggestion.is_some() || !is_open)
-        .then(|| Misspelling { suggestion: suggestion.map(String::as_str) })
+    let suggestion = nearest
+        .map(|(_, known)| known)
+        .or_else(|| elsewhere().filter(|_| !is_open));
+    (suggestion.is_some() || !is_open).then(|| Misspelling {
+        suggestion: suggestion.map(String::as_str),
+    })
 }

@@ -13,8 +13,16 @@ fn quads(knowledge: &mut Knowledge, turtle: &str) -> Vec<Quad> {
         text += &format!("@prefix {prefix}: <{namespace}> .\n");
     }
     let parsed = rdf::parse((text + turtle).as_bytes(), None, rdf::DEFAULT_BASE).unwrap();
-    let triples = parsed.quads.into_iter().map(|quad| knowledge.store.intern_triple(quad.into()));
-    triples.map(|triple| Quad { graph: TermId::UNNAMED_GRAPH, triple }).collect()
+    let triples = parsed
+        .quads
+        .into_iter()
+        .map(|quad| knowledge.store.intern_triple(quad.into()));
+    triples
+        .map(|triple| Quad {
+            graph: TermId::UNNAMED_GRAPH,
+            triple,
+        })
+        .collect()
 }
 
 /// Also checks that taking the data away takes every inference with it.
@@ -24,14 +32,18 @@ fn check(data: &str, implied: &str, not_implied: &str) {
     let all = |knowledge: &Knowledge| Vec::from_iter(knowledge.store.merge.matching([None; 3]));
     let before = all(&knowledge);
     let data = quads(&mut knowledge, data);
-    knowledge.apply(&[], &data, &mut Changes::default()).unwrap();
+    knowledge
+        .apply(&[], &data, &mut Changes::default())
+        .unwrap();
     for (turtle, expected) in [(implied, true), (not_implied, false)] {
         for Quad { triple, .. } in quads(&mut knowledge, turtle) {
             let shown = knowledge.store.resolve_triple(triple).unwrap();
             assert_eq!(knowledge.store.merge.contains(triple), expected, "{shown}");
         }
     }
-    knowledge.apply(&data, &[], &mut Changes::default()).unwrap();
+    knowledge
+        .apply(&data, &[], &mut Changes::default())
+        .unwrap();
     assert!(all(&knowledge) == before);
 }
 
@@ -104,16 +116,23 @@ fn axioms_cannot_redefine_built_in_terms() {
 #[test]
 fn a_hierarchy_without_end_is_refused() {
     let mut knowledge = Knowledge::with_ontology();
-    let chain: String = (0..300).map(|n| format!(":C{n} rdfs:subClassOf :C{} .", n + 1)).collect();
+    let chain: String = (0..300)
+        .map(|n| format!(":C{n} rdfs:subClassOf :C{} .", n + 1))
+        .collect();
     let chain = quads(&mut knowledge, &chain);
-    let error = knowledge.apply(&[], &chain, &mut Changes::default()).unwrap_err();
+    let error = knowledge
+        .apply(&[], &chain, &mut Changes::default())
+        .unwrap_err();
     assert!(matches!(error, InferenceLimit::Ancestors(_)));
 }
 
 #[test]
 fn every_plant_term_in_the_code_is_in_the_ontology() {
     for (namespace, name) in term::ALL {
-        assert!(misspelling(&format!("{namespace}{name}")).is_none(), "{namespace}{name}");
+        assert!(
+            misspelling(&format!("{namespace}{name}")).is_none(),
+            "{namespace}{name}"
+        );
     }
 }
 
@@ -125,8 +144,14 @@ fn a_misspelling_comes_with_the_term_that_was_meant() {
     let meant = |namespace: &str, name: &str| Some(Some(format!("{namespace}{name}")));
     use namespace::{CASK, CSS, OPC_UA, OWL};
     assert_eq!(suggest(CSS, "providesSkil"), meant(CSS, "providesSkill"));
-    assert_eq!(suggest(OWL, "NamedIndiviual"), meant(OWL, "NamedIndividual"));
-    assert_eq!(suggest(CSS, "hasVariableName"), meant(CASK, "hasVariableName"));
+    assert_eq!(
+        suggest(OWL, "NamedIndiviual"),
+        meant(OWL, "NamedIndividual")
+    );
+    assert_eq!(
+        suggest(CSS, "hasVariableName"),
+        meant(CASK, "hasVariableName")
+    );
     assert_eq!(suggest(CSS, "Teapot"), Some(None));
     assert_eq!(suggest(OPC_UA, "AlarmGroupType"), None);
     assert_eq!(suggest("urn:mine#", "providesSkil"), None);

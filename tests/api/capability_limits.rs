@@ -18,14 +18,28 @@ fn a_run_by_capability_keeps_to_its_limits_and_one_by_skill_is_warned() {
     let app = TestApp::start();
     let simulation = Simulation::start(&app, &[DRILL.into()], 1, &[]);
     let refused = drill(&app, "capabilityIri", "Drilling", 500);
-    refused.expect_problem(400, "invalid-parameter", &["depthMm", "40", "nothing was sent"]);
+    refused.expect_problem(
+        400,
+        "invalid-parameter",
+        &["depthMm", "40", "nothing was sent"],
+    );
     assert_eq!(simulation.received("Start"), 0);
 
-    let within = drill(&app, "capabilityIri", "Drilling", 40).expect(200).json();
-    assert_eq!((&within["status"], &within["warnings"]), (&json!("succeeded"), &json!([])));
-    let beyond = drill(&app, "skillIri", "DrillHoles", 500).expect(200).json();
+    let within = drill(&app, "capabilityIri", "Drilling", 40)
+        .expect(200)
+        .json();
+    assert_eq!(
+        (&within["status"], &within["warnings"]),
+        (&json!("succeeded"), &json!([]))
+    );
+    let beyond = drill(&app, "skillIri", "DrillHoles", 500)
+        .expect(200)
+        .json();
     check_end(&beyond, "succeeded", &[]);
-    assert!(beyond["warnings"][0].as_str().unwrap().contains("40"), "{beyond:#}");
+    assert!(
+        beyond["warnings"][0].as_str().unwrap().contains("40"),
+        "{beyond:#}"
+    );
 }
 
 #[test]

@@ -9,7 +9,8 @@ use crate::support::{Answer, MockDevice, QUIET, TestApp, wait_for};
 const HOLD: &str = "POST /hold";
 
 fn set_rpm(app: &TestApp) {
-    app.command("Mix", "SetParameters", json!({ "litres": 1, "rpm": 5 })).expect(201);
+    app.command("Mix", "SetParameters", json!({ "litres": 1, "rpm": 5 }))
+        .expect(201);
 }
 
 #[test]
@@ -17,7 +18,9 @@ fn a_value_that_was_set_outlasts_a_refused_start_and_an_upload() {
     let app = TestApp::start();
     let mixer = Mixer::that_only_reports(&app);
     set_rpm(&app);
-    mixer.device.answer_to(START, Answer::Status(409, "the door is open"));
+    mixer
+        .device
+        .answer_to(START, Answer::Status(409, "the door is open"));
     app.command("Mix", "Start", json!({})).expect(502);
     mixer.device.answer_to(START, Answer::Status(200, ""));
     app.upload(mixer.description());
@@ -40,9 +43,11 @@ fn after_a_restart_a_value_that_was_set_must_be_given_again() {
 fn hold_carries_the_values_of_the_work_and_not_those_of_a_refused_start() {
     let app = TestApp::start();
     let mixer = Mixer::that_only_reports(&app);
-    app.command("Mix", "Start", json!({ "litres": 1, "rpm": 5 })).expect(201);
+    app.command("Mix", "Start", json!({ "litres": 1, "rpm": 5 }))
+        .expect(201);
     mixer.device.answer_to(START, Answer::Status(409, "busy"));
-    app.command("Mix", "Start", json!({ "litres": 1, "rpm": 99 })).expect(502);
+    app.command("Mix", "Start", json!({ "litres": 1, "rpm": 99 }))
+        .expect(502);
     app.upload(mixer.description());
     app.command("Mix", "Hold", json!({})).expect(201);
     assert_eq!(mixer.value_in(HOLD, "rpm"), "5");
@@ -66,17 +71,21 @@ fn stop_goes_to_the_axis_that_moves() {
         method("Start"),
         method("Stop"),
     ));
-    app.command("Move", "Start", json!({ "axis": "z" })).expect(201);
+    app.command("Move", "Start", json!({ "axis": "z" }))
+        .expect(201);
     device.answer_to("POST /axis/y/Start", Answer::Status(409, "busy"));
-    app.command("Move", "Start", json!({ "axis": "y" })).expect(502);
+    app.command("Move", "Start", json!({ "axis": "y" }))
+        .expect(502);
     device.take();
     app.command("Move", "Stop", json!({})).expect(201);
     assert_eq!(device.take_one().line, "POST /axis/z/Stop");
 
     let start =
         json!({ "fullPath": device.url("/axis/w/Start"), "methodType": "POST", "parameters": [] });
-    app.send(reqwest::Method::POST, "/api/service-executions", start).expect(200);
-    app.command("Move", "Stop", json!({})).expect_problem(400, "invalid-parameter", &["axis"]);
+    app.send(reqwest::Method::POST, "/api/service-executions", start)
+        .expect(200);
+    app.command("Move", "Stop", json!({}))
+        .expect_problem(400, "invalid-parameter", &["axis"]);
 }
 
 #[test]

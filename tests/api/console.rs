@@ -9,13 +9,20 @@ use crate::support::{Reply, TestApp, segment};
 
 /// The address of every page, with something on each.
 fn pages(app: &TestApp) -> Vec<String> {
-    let document = app.upload(DRILL.replace(":8181", ":1").replace("Pillar drill", "<i>drill</i>"))
-        ["id"]
+    let document = app.upload(
+        DRILL
+            .replace(":8181", ":1")
+            .replace("Pillar drill", "<i>drill</i>"),
+    )["id"]
         .clone();
     app.add(":DrillHoles rdfs:label '<i>skill</i>' . :Drilling rdfs:comment '<i>comment</i>' .");
     let run = app.submit(json!({ "skillIri": iri("DrillHoles"), "parameters": { "depthMm": 9 }, "startAt": "2999-01-01T00:00:00Z" }))["id"].clone();
     let order = json!({ "customer": "<i>customer</i>", "steps": [{ "name": "<i>step</i>", "instruction": "<i>do</i>" }] });
-    let order = app.send(Method::POST, "/api/orders", order).expect(201).json()["id"].clone();
+    let order = app
+        .send(Method::POST, "/api/orders", order)
+        .expect(201)
+        .json()["id"]
+        .clone();
     let things = ["Drill", "Drilling", "DrillHoles", "Depth", "<i>"]
         .map(|name| format!("thing?iri={}", segment(&iri(name))));
     let records = [
@@ -25,11 +32,26 @@ fn pages(app: &TestApp) -> Vec<String> {
         ("orders/", &order),
     ]
     .map(|(route, id)| format!("{route}{}", id.as_str().unwrap()));
-    let plain = ["documents", "register", "query", "runs", "orders", "orders/new", "settings"]
-        .map(str::to_owned);
-    let all =
-        things.into_iter().chain(records).chain(plain).map(|route| format!("/console/{route}"));
-    all.chain(["/".to_owned(), "/?q=%3Ci%3E&offset=18446744073709551615".to_owned()]).collect()
+    let plain = [
+        "documents",
+        "register",
+        "query",
+        "runs",
+        "orders",
+        "orders/new",
+        "settings",
+    ]
+    .map(str::to_owned);
+    let all = things
+        .into_iter()
+        .chain(records)
+        .chain(plain)
+        .map(|route| format!("/console/{route}"));
+    all.chain([
+        "/".to_owned(),
+        "/?q=%3Ci%3E&offset=18446744073709551615".to_owned(),
+    ])
+    .collect()
 }
 
 #[test]
@@ -45,7 +67,12 @@ fn every_page_keeps_uploaded_text_as_text_under_a_strict_policy() {
         assert!(!reply.text().contains("<i>"), "{page}");
     }
     assert!(app.get("/").text().contains("&#60;i&#62;drill"));
-    assert!(app.get("/console/runs/17").expect(404).text().contains("there is no run 17"));
+    assert!(
+        app.get("/console/runs/17")
+            .expect(404)
+            .text()
+            .contains("there is no run 17")
+    );
 }
 
 #[test]
@@ -53,7 +80,11 @@ fn with_users_every_page_needs_a_login_whose_cookie_has_the_users_role() {
     let app = TestApp::start();
     let (pages, browser) = (
         pages(&app),
-        reqwest::blocking::Client::builder().no_proxy().redirect(Policy::none()).build().unwrap(),
+        reqwest::blocking::Client::builder()
+            .no_proxy()
+            .redirect(Policy::none())
+            .build()
+            .unwrap(),
     );
     app.user("viewer");
     let url = |route: &str| format!("{}{route}", app.origin);
@@ -66,7 +97,10 @@ fn with_users_every_page_needs_a_login_whose_cookie_has_the_users_role() {
         .expect(303)
     };
     assert_eq!(
-        [log_in("/console/runs").header("location"), log_in("//127.0.0.2/").header("location")],
+        [
+            log_in("/console/runs").header("location"),
+            log_in("//127.0.0.2/").header("location")
+        ],
         ["/console/runs", "/"]
     );
     let cookie = log_in("").header("set-cookie").to_owned();
@@ -96,7 +130,10 @@ fn a_deletion_says_what_will_go_and_takes_nothing_yet() {
     let app = TestApp::start();
     app.add(":A CSS:providesCapability :Own, :Shared ; CSS:providesSkill :Only . :B CSS:providesCapability :Shared .");
     let page = app
-        .get(&format!("/console/delete?kind=module&iri={}", segment(&iri("A"))))
+        .get(&format!(
+            "/console/delete?kind=module&iri={}",
+            segment(&iri("A"))
+        ))
         .expect(200)
         .text();
     assert_eq!(

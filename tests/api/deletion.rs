@@ -6,20 +6,35 @@ const UPLOADED: &str = "GRAPH ?g { ?s ?p ?o } FILTER(?g != <urn:skillgraph:ontol
 #[test]
 fn deleting_a_module_leaves_nothing_but_shared_terms() {
     let app = TestApp::start();
-    let total = || app.query("SELECT (COUNT(*) AS ?n) { ?s ?p ?o }").expect(200).json();
+    let total = || {
+        app.query("SELECT (COUNT(*) AS ?n) { ?s ?p ?o }")
+            .expect(200)
+            .json()
+    };
     let before = total();
     app.upload(DRILL);
     app.add(":Mixer a VDI2206:Module .");
     app.upload(mix_skill(&["http://127.0.0.1:1/".into()]));
     for (module, skill) in [("Drill", "DrillHoles"), ("Mixer", "Mix")] {
         app.report(skill, "Held").expect(200);
-        assert!(app.delete(&path("modules", module)).expect(204).bytes.is_empty());
+        assert!(
+            app.delete(&path("modules", module))
+                .expect(204)
+                .bytes
+                .is_empty()
+        );
     }
     // Type descriptions are shared terms, and stay.
-    assert_eq!(app.count(&format!("{UPLOADED} MINUS {{ ?s a DIN:Type_Description }}")), 0);
+    assert_eq!(
+        app.count(&format!("{UPLOADED} MINUS {{ ?s a DIN:Type_Description }}")),
+        0
+    );
     assert_eq!(app.documents().len(), 1);
-    app.delete(&format!("/api/documents/{}", app.documents()[0]["id"].as_str().unwrap()))
-        .expect(204);
+    app.delete(&format!(
+        "/api/documents/{}",
+        app.documents()[0]["id"].as_str().unwrap()
+    ))
+    .expect(204);
     assert_eq!(total(), before);
 }
 
@@ -58,9 +73,13 @@ fn a_deleted_skill_leaves_its_capability_and_can_register_again() {
             segment(&crate::support::plant::iri("Mix"))
         )
     };
-    app.delete(&under("Other")).expect_problem(404, "not-found", &["has no skill"]);
+    app.delete(&under("Other"))
+        .expect_problem(404, "not-found", &["has no skill"]);
     app.delete(&under("Mixer")).expect(204);
-    assert_eq!((app.names("skills").len(), app.names("capabilities").len()), (0, 1));
+    assert_eq!(
+        (app.names("skills").len(), app.names("capabilities").len()),
+        (0, 1)
+    );
     assert!(!app.holds("?interface WADL:hasBase ?base"));
 
     assert_eq!(app.upload(&skill)["modified"], false);

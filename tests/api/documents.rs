@@ -10,7 +10,9 @@ fn route(document: &Value) -> String {
 }
 
 fn put(app: &TestApp, document: &Value, turtle: &str) -> Reply {
-    app.request(Method::PUT, &route(document)).body(prefixed(turtle)).into()
+    app.request(Method::PUT, &route(document))
+        .body(prefixed(turtle))
+        .into()
 }
 
 #[test]
@@ -29,20 +31,25 @@ fn the_receipt_says_what_a_document_defines() {
 #[test]
 fn a_dry_run_checks_everything_and_stores_nothing() {
     let app = TestApp::start();
-    let receipt = app.post("/api/documents?dryRun=true", DRILL).expect(200).json();
-    assert_eq!((&receipt["id"], &receipt["modules"]), (&Value::Null, &json!([iri("Drill")])));
-    for route in ["/api/modules?dryRun=true", "/api/runs?dry_run=1"] {
-        app.post(route, DRILL).expect_problem(400, "invalid-request", &["nothing has been done"]);
-    }
-    app.post("/api/documents?dryrun=true", DRILL).expect_problem(
-        400,
-        "invalid-request",
-        &["dryRun"],
+    let receipt = app
+        .post("/api/documents?dryRun=true", DRILL)
+        .expect(200)
+        .json();
+    assert_eq!(
+        (&receipt["id"], &receipt["modules"]),
+        (&Value::Null, &json!([iri("Drill")]))
     );
+    for route in ["/api/modules?dryRun=true", "/api/runs?dry_run=1"] {
+        app.post(route, DRILL)
+            .expect_problem(400, "invalid-request", &["nothing has been done"]);
+    }
+    app.post("/api/documents?dryrun=true", DRILL)
+        .expect_problem(400, "invalid-request", &["dryRun"]);
     assert!(app.documents().is_empty() && app.names("modules").is_empty());
 
     app.add(":A a CSS:Skill . :B a CSS:Skill .");
-    app.post("/api/documents?dryRun=true", prefixed(":A a CSS:Skill .")).expect(409);
+    app.post("/api/documents?dryRun=true", prefixed(":A a CSS:Skill ."))
+        .expect(409);
 }
 
 #[test]
@@ -53,25 +60,45 @@ fn a_document_comes_back_byte_for_byte_or_in_another_syntax() {
     let receipt = app.upload(&bytes);
     let original = app.get(&route(&receipt)).expect(200);
     assert_eq!(original.bytes, bytes);
-    assert_eq!(original.header("content-type"), "text/turtle; charset=UTF-16LE");
+    assert_eq!(
+        original.header("content-type"),
+        "text/turtle; charset=UTF-16LE"
+    );
 
-    let export = |accept| app.get_with(&route(&receipt), "accept", accept).expect(200).bytes;
-    let (xml, lines) = (export("application/rdf+xml"), export("application/n-triples, */*;q=0.1"));
-    assert_eq!(count(rio_xml::RdfXmlParser::new(&xml[..], None)), receipt["triples"]);
-    assert_eq!(count(rio_turtle::NTriplesParser::new(&lines[..])), receipt["triples"]);
+    let export = |accept| {
+        app.get_with(&route(&receipt), "accept", accept)
+            .expect(200)
+            .bytes
+    };
+    let (xml, lines) = (
+        export("application/rdf+xml"),
+        export("application/n-triples, */*;q=0.1"),
+    );
+    assert_eq!(
+        count(rio_xml::RdfXmlParser::new(&xml[..], None)),
+        receipt["triples"]
+    );
+    assert_eq!(
+        count(rio_turtle::NTriplesParser::new(&lines[..])),
+        receipt["triples"]
+    );
     assert!(String::from_utf8(lines).unwrap().contains("\"007\"^^"));
-    for other in ["application/ld+json", "application/trig", "application/n-quads"] {
-        let again = app.post("/api/documents?dryRun=true", export(other)).expect(200).json();
+    for other in [
+        "application/ld+json",
+        "application/trig",
+        "application/n-quads",
+    ] {
+        let again = app
+            .post("/api/documents?dryRun=true", export(other))
+            .expect(200)
+            .json();
         assert_eq!(
             (&again["triples"], &again["skills"]),
             (&receipt["triples"], &receipt["skills"])
         );
     }
-    app.get_with(&route(&receipt), "accept", "image/png").expect_problem(
-        406,
-        "not-acceptable",
-        &[],
-    );
+    app.get_with(&route(&receipt), "accept", "image/png")
+        .expect_problem(406, "not-acceptable", &[]);
 }
 
 /// By a reader that shares no code with the writer.
@@ -92,23 +119,40 @@ fn registering_again_replaces_and_keeps_the_earlier_revision() {
     let first = app.upload(&old);
     assert_eq!(app.upload(&old)["revision"], 1);
     let second = app.upload(&new);
-    assert_eq!((&second["id"], &second["revision"]), (&first["id"], &json!(2)));
+    assert_eq!(
+        (&second["id"], &second["revision"]),
+        (&first["id"], &json!(2))
+    );
 
     app.crash_and_restart();
     assert_eq!(app.count(":Rest WADL:hasBase ?base"), 1);
     assert!(app.holds(":Rest WADL:hasBase 'http://127.0.0.1:2/'"));
     assert_eq!(app.get(&route(&first)).text(), new);
-    assert_eq!(app.fetch(&(route(&first) + "/revisions")).as_array().unwrap().len(), 2);
+    assert_eq!(
+        app.fetch(&(route(&first) + "/revisions"))
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
     assert_eq!(app.get(&(route(&first) + "/revisions/1")).text(), old);
-    app.get(&(route(&first) + "/revisions/3")).expect_problem(404, "not-found", &["revision 3"]);
+    app.get(&(route(&first) + "/revisions/3"))
+        .expect_problem(404, "not-found", &["revision 3"]);
 }
 
 #[test]
 fn a_partial_overlap_is_refused_and_names_the_other_document() {
     let app = TestApp::start();
     let first = app.add(":A a CSS:Skill . :B a CSS:Skill .");
-    let reply = app.post("/api/documents", prefixed(":B a CSS:Skill . :C a CSS:Skill ."));
-    reply.expect_problem(409, "document-overlap", &[first["id"].as_str().unwrap(), &iri("A")]);
+    let reply = app.post(
+        "/api/documents",
+        prefixed(":B a CSS:Skill . :C a CSS:Skill ."),
+    );
+    reply.expect_problem(
+        409,
+        "document-overlap",
+        &[first["id"].as_str().unwrap(), &iri("A")],
+    );
     assert_eq!(app.names("skills"), ["A", "B"]);
 }
 
@@ -119,7 +163,10 @@ fn an_upload_that_covers_several_documents_takes_over_their_revisions() {
     app.add(":B a CSS:Skill .");
     let both = app.add(":A a CSS:Skill . :B a CSS:Skill . :C a CSS:Skill .");
     assert_eq!((&both["id"], &both["revision"]), (&first["id"], &json!(3)));
-    assert_eq!(app.get(&(route(&first) + "/revisions/2")).text(), prefixed(":B a CSS:Skill ."));
+    assert_eq!(
+        app.get(&(route(&first) + "/revisions/2")).text(),
+        prefixed(":B a CSS:Skill .")
+    );
     assert_eq!(app.documents().len(), 1);
 }
 
@@ -139,37 +186,46 @@ fn documents_about_one_module_stay_side_by_side() {
 #[test]
 fn a_document_is_replaced_and_deleted_by_its_id() {
     let app = TestApp::start();
-    let (document, other) =
-        (app.add(":A a CSS:Skill . :B a CSS:Skill ."), app.add(":C a CSS:Skill ."));
+    let (document, other) = (
+        app.add(":A a CSS:Skill . :B a CSS:Skill ."),
+        app.add(":C a CSS:Skill ."),
+    );
     put(&app, &document, ":C a CSS:Skill .").expect(409);
     put(&app, &document, ":A a").expect(400);
-    assert_eq!(put(&app, &document, ":A a CSS:Skill .").expect(200).json()["revision"], 2);
+    assert_eq!(
+        put(&app, &document, ":A a CSS:Skill .").expect(200).json()["revision"],
+        2
+    );
     assert_eq!(app.names("skills"), ["A", "C"]);
 
     app.delete(&route(&other)).expect(204);
     assert_eq!(app.names("skills"), ["A"]);
-    app.get(&route(&other)).expect_problem(404, "not-found", &[]);
+    app.get(&route(&other))
+        .expect_problem(404, "not-found", &[]);
     put(&app, &other, ":C a CSS:Skill .").expect(404);
-    app.get("/api/documents/nonsense").expect_problem(404, "not-found", &["nonsense"]);
+    app.get("/api/documents/nonsense")
+        .expect_problem(404, "not-found", &["nonsense"]);
 }
 
 #[test]
 fn bad_input_names_its_place_and_stores_nothing() {
     let app = TestApp::with_flags(&["--max-body-mib", "1"]);
     let broken = format!("{DRILL}\n:Drill a Nope:Module .");
-    let problem = app.post("/api/documents", &broken).expect_problem(400, "invalid-rdf", &["Nope"]);
+    let problem = app
+        .post("/api/documents", &broken)
+        .expect_problem(400, "invalid-rdf", &["Nope"]);
     assert_eq!(
         (&problem["line"], &problem["column"]),
         (&json!(broken.lines().count()), &json!(10))
     );
-    app.post("/api/documents", "").expect_problem(400, "no-triples", &[]);
-    app.post("/api/documents", r#"{"name": "drill"}"#).expect_problem(400, "no-triples", &[]);
-    app.post("/api/documents?base=here", DRILL).expect_problem(400, "invalid-request", &["here"]);
-    app.post("/api/documents", vec![b' '; 2 << 20]).expect_problem(
-        413,
-        "body-too-large",
-        &["1 MiB"],
-    );
+    app.post("/api/documents", "")
+        .expect_problem(400, "no-triples", &[]);
+    app.post("/api/documents", r#"{"name": "drill"}"#)
+        .expect_problem(400, "no-triples", &[]);
+    app.post("/api/documents?base=here", DRILL)
+        .expect_problem(400, "invalid-request", &["here"]);
+    app.post("/api/documents", vec![b' '; 2 << 20])
+        .expect_problem(413, "body-too-large", &["1 MiB"]);
     assert!(app.documents().is_empty() && !app.holds(":Drill ?p ?o"));
 }
 
@@ -178,9 +234,15 @@ fn the_reply_says_what_relative_iris_were_resolved_against() {
     let app = TestApp::start();
     let text = prefixed("<#M> a VDI2206:Module .");
     let receipt = app.upload(&text);
-    assert_eq!(receipt["modules"][0], format!("{}#M", receipt["baseIri"].as_str().unwrap()));
+    assert_eq!(
+        receipt["modules"][0],
+        format!("{}#M", receipt["baseIri"].as_str().unwrap())
+    );
     assert_eq!(column(&receipt["warnings"], "code"), ["relative-iris"]);
-    let based = app.post("/api/documents?base=http://example.org/plant", &text).expect(201).json();
+    let based = app
+        .post("/api/documents?base=http://example.org/plant", &text)
+        .expect(201)
+        .json();
     assert_eq!(based["modules"], json!([iri("M")]));
 }
 
@@ -191,27 +253,70 @@ fn warnings_tell_what_will_not_work() {
     let start = "[ a WADL:POST, CaSk:Start ]";
     for (text, code, mention) in [
         (mix_skill(&[]), "no-endpoint", "#Mix>"),
-        (sound.replace("\"rpm\"", "\"litres\""), "duplicate-name", "litres"),
-        (sound.replace("CaSk:isRequired", "CaSk:isRequierd"), "unknown-term", "isRequired"),
+        (
+            sound.replace("\"rpm\"", "\"litres\""),
+            "duplicate-name",
+            "litres",
+        ),
+        (
+            sound.replace("CaSk:isRequired", "CaSk:isRequierd"),
+            "unknown-term",
+            "isRequired",
+        ),
         (sound.replace("Value 60", "Value 0.5"), "bad-value", "0.5"),
-        (sound.replace("CaSk:hasVariableName \"heat\" ;", ""), "no-name", "#P4>"),
-        (sound.replace("ISA88:StartCommand", "ISA88:Command"), "no-start", "Start"),
-        (sound.replace("CSS:providesSkill :Mix ;", ""), "no-module", "#Mix>"),
-        (format!("{sound} :Rest WADL:hasBase 'ftp://127.0.0.1/' ."), "bad-endpoint", "ftp"),
+        (
+            sound.replace("CaSk:hasVariableName \"heat\" ;", ""),
+            "no-name",
+            "#P4>",
+        ),
+        (
+            sound.replace("ISA88:StartCommand", "ISA88:Command"),
+            "no-start",
+            "Start",
+        ),
+        (
+            sound.replace("CSS:providesSkill :Mix ;", ""),
+            "no-module",
+            "#Mix>",
+        ),
+        (
+            format!("{sound} :Rest WADL:hasBase 'ftp://127.0.0.1/' ."),
+            "bad-endpoint",
+            "ftp",
+        ),
         (
             format!("{sound} :Rest WADL:hasResource [ WADL:hasMethod {start} ] ."),
             "ambiguous-command",
             "Start",
         ),
         (format!("{sound} [] a VDI2206:Module ."), "no-iri", "module"),
-        (format!("{sound} :Mixer CSS:providesSkill 'Stir' ."), "literal-link", "Stir"),
-        (format!("{sound} CSS:Skill rdfs:subClassOf CSS:Resource ."), "axiom-ignored", "#Skill>"),
-        (format!("{sound} :Plant owl:imports <urn:types> ."), "import-not-fetched", "urn:types"),
-        (format!("{sound} :G {{ :A :b :C }}"), "graphs-merged", "graphs"),
+        (
+            format!("{sound} :Mixer CSS:providesSkill 'Stir' ."),
+            "literal-link",
+            "Stir",
+        ),
+        (
+            format!("{sound} CSS:Skill rdfs:subClassOf CSS:Resource ."),
+            "axiom-ignored",
+            "#Skill>",
+        ),
+        (
+            format!("{sound} :Plant owl:imports <urn:types> ."),
+            "import-not-fetched",
+            "urn:types",
+        ),
+        (
+            format!("{sound} :G {{ :A :b :C }}"),
+            "graphs-merged",
+            "graphs",
+        ),
     ] {
         let warnings = &app.upload(text)["warnings"];
         assert_eq!(column(warnings, "code"), [code]);
-        assert!(warnings[0]["message"].as_str().unwrap().contains(mention), "{warnings}");
+        assert!(
+            warnings[0]["message"].as_str().unwrap().contains(mention),
+            "{warnings}"
+        );
     }
 }
 
@@ -233,13 +338,19 @@ fn simultaneous_uploads_all_survive_a_crash() {
         for number in 0..24 {
             let app = &app;
             scope.spawn(move || {
-                app.add(&format!(":M{} a VDI2206:Module ; :by {number} .", number % 12))
+                app.add(&format!(
+                    ":M{} a VDI2206:Module ; :by {number} .",
+                    number % 12
+                ))
             });
         }
     });
     let before = app.documents();
     app.crash_and_restart();
-    assert_eq!((app.names("modules").len(), app.count("?m :by ?n")), (12, 12));
+    assert_eq!(
+        (app.names("modules").len(), app.count("?m :by ?n")),
+        (12, 12)
+    );
     assert_eq!(app.documents(), before);
 }
 
@@ -259,14 +370,12 @@ fn a_skill_moves_to_another_module_only_if_no_module_is_lost_with_it() {
     let app = TestApp::start();
     let skill = mix_skill(&[]);
     app.upload(&skill);
-    app.post("/api/documents", prefixed(":Mix a CSS:Skill .")).expect_problem(
-        409,
-        "document-overlap",
-        &["#Mixer>"],
-    );
+    app.post("/api/documents", prefixed(":Mix a CSS:Skill ."))
+        .expect_problem(409, "document-overlap", &["#Mixer>"]);
     app.upload(skill.replace(":Mixer", ":Other") + ":Other a VDI2206:Module .");
     assert_eq!(app.names("modules"), ["Other"]);
-    app.post("/api/documents", &skill).expect_problem(409, "document-overlap", &["#Other>"]);
+    app.post("/api/documents", &skill)
+        .expect_problem(409, "document-overlap", &["#Other>"]);
 }
 
 #[test]
@@ -278,11 +387,8 @@ fn two_devices_cannot_share_the_iri_of_an_interface() {
         ))
     };
     app.upload(device("Saw", 1));
-    app.post("/api/documents", device("Drill", 2)).expect_problem(
-        409,
-        "document-overlap",
-        &["#I>"],
-    );
+    app.post("/api/documents", device("Drill", 2))
+        .expect_problem(409, "document-overlap", &["#I>"]);
     app.upload(device("Saw", 2));
     app.upload(device("Drill", 2));
 }
@@ -291,7 +397,10 @@ fn two_devices_cannot_share_the_iri_of_an_interface() {
 fn an_overruled_axiom_changes_no_process_type() {
     let app = TestApp::start();
     app.add(":C a CSS:Capability . CSS:Capability rdfs:subClassOf <http://www.w3id.org/hsu-aut/VDI2860#Handhaben> .");
-    assert_eq!(app.fetch("/api/capabilities")[0]["processType"], Value::Null);
+    assert_eq!(
+        app.fetch("/api/capabilities")[0]["processType"],
+        Value::Null
+    );
 }
 
 #[test]
@@ -306,12 +415,12 @@ fn an_upload_takes_the_place_of_a_description_that_is_in_no_document() {
         "{} :M CSS:providesSkill :S . :S CSS:hasParameter :Old . :Old CaSk:hasVariableName 'x'",
         describe("S", 1)
     );
-    app.update(&prefixed(&format!("INSERT DATA {{ GRAPH :left {{ {loose} }} }}"))).expect(204);
-    app.post("/api/documents", prefixed(&describe("T", 2))).expect_problem(
-        409,
-        "document-overlap",
-        &["#S>"],
-    );
+    app.update(&prefixed(&format!(
+        "INSERT DATA {{ GRAPH :left {{ {loose} }} }}"
+    )))
+    .expect(204);
+    app.post("/api/documents", prefixed(&describe("T", 2)))
+        .expect_problem(409, "document-overlap", &["#S>"]);
     app.add(&describe("S", 2));
     assert_eq!(app.count("GRAPH :left { ?s ?p ?o }"), 1);
     assert!(app.holds(":M CSS:providesSkill :S") && app.count(":Rest WADL:hasBase ?url") == 1);

@@ -25,21 +25,31 @@ impl Stream {
         let mut field = |name: &str| {
             // Comments keep a stream open for good, so their number is bounded too.
             let mut lines = self.0.by_ref().take(20).map(Result::unwrap);
-            lines.find_map(|line| Some(line.strip_prefix(name)?.to_owned())).unwrap()
+            lines
+                .find_map(|line| Some(line.strip_prefix(name)?.to_owned()))
+                .unwrap()
         };
         let (id, name, data) = (field("id: "), field("event: "), field("data: "));
         let event: Value = serde_json::from_str(&data).unwrap();
-        assert_eq!((event["id"].to_string(), event["type"].as_str().unwrap()), (id, name.as_str()));
+        assert_eq!(
+            (event["id"].to_string(), event["type"].as_str().unwrap()),
+            (id, name.as_str())
+        );
         event
     }
 
     /// The next events, each as its type and its most telling field.
     fn briefly(&mut self, count: usize) -> Vec<String> {
         let brief = |event: Value| {
-            let detail =
-                ["state", "status", "iri", "repository"].iter().find_map(|f| event[f].as_str());
-            let detail =
-                detail.unwrap_or_default().trim_start_matches(PLANT).rsplit('#').next().unwrap();
+            let detail = ["state", "status", "iri", "repository"]
+                .iter()
+                .find_map(|f| event[f].as_str());
+            let detail = detail
+                .unwrap_or_default()
+                .trim_start_matches(PLANT)
+                .rsplit('#')
+                .next()
+                .unwrap();
             format!("{} {detail}", event["type"].as_str().unwrap())
         };
         (0..count).map(|_| brief(self.next())).collect()
@@ -53,9 +63,14 @@ fn every_route_to_a_change_makes_its_events() {
     app.upload(DRILL);
     assert_eq!(
         stream.briefly(3),
-        ["registration Drill", "registration Drilling", "registration DrillHoles"]
+        [
+            "registration Drill",
+            "registration Drilling",
+            "registration DrillHoles"
+        ]
     );
-    app.post("/api/documents?dryRun=true", doubler(0)).expect(200);
+    app.post("/api/documents?dryRun=true", doubler(0))
+        .expect(200);
     app.report("DrillHoles", "Execute").expect(200);
     app.report("DrillHoles", "Execute").expect(200);
     app.update(&prefixed(
@@ -89,9 +104,15 @@ fn filters_choose_by_type_and_by_skill() {
     app.delete(&path("modules", "Doubler1")).expect(204);
     assert_eq!(
         stream.briefly(4),
-        ["run queued", "run running", "run succeeded", "deletion Double1"]
+        [
+            "run queued",
+            "run running",
+            "run succeeded",
+            "deletion Double1"
+        ]
     );
-    app.get("/api/events?type=gossip").expect_problem(400, "invalid-request", &["gossip"]);
+    app.get("/api/events?type=gossip")
+        .expect_problem(400, "invalid-request", &["gossip"]);
 }
 
 #[test]
@@ -102,7 +123,10 @@ fn a_reader_resumes_where_it_left_off_or_is_told_that_it_cannot() {
     let last = stream.next()["id"].clone();
     drop(stream);
     app.add(":B a VDI2206:Module .");
-    assert_eq!(Stream::open(&app, "", Some(&last)).briefly(1), ["registration B"]);
+    assert_eq!(
+        Stream::open(&app, "", Some(&last)).briefly(1),
+        ["registration B"]
+    );
 
     app.crash_and_restart();
     app.add(":C a VDI2206:Module .");
@@ -116,8 +140,9 @@ fn a_reader_resumes_where_it_left_off_or_is_told_that_it_cannot() {
 fn a_reader_that_reads_nothing_stalls_nobody_and_is_told_what_it_missed() {
     let app = TestApp::start();
     let mut slow = Stream::open(&app, "", None);
-    let modules: String =
-        (0..10_500).map(|number| format!(":M{number} a CSS:Resource .")).collect();
+    let modules: String = (0..10_500)
+        .map(|number| format!(":M{number} a CSS:Resource ."))
+        .collect();
     app.add(&modules);
     let mut quick = Stream::open(&app, "", None);
     app.add(":Last a VDI2206:Module .");

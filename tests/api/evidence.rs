@@ -10,7 +10,11 @@ use crate::support::{Answer, MockDevice, TestApp, wait_for};
 
 #[track_caller]
 fn check_work(run: &Value, status: &str, work: &str) {
-    assert_eq!((&run["status"], &run["work"]), (&json!(status), &json!(work)), "{run:#}");
+    assert_eq!(
+        (&run["status"], &run["work"]),
+        (&json!(status), &json!(work)),
+        "{run:#}"
+    );
 }
 
 #[test]
@@ -27,8 +31,14 @@ fn a_run_names_its_work_its_user_and_its_order() {
 
     let run = app.await_end(&app.run_of(&order));
     check_work(&run, "succeeded", "done");
-    assert_eq!((&run["user"], &run["orderId"]), (&json!("admin"), &app.fetch(&order)["id"]));
-    assert_eq!((&waiting["user"], &waiting["orderId"]), (&json!("admin"), &json!(null)));
+    assert_eq!(
+        (&run["user"], &run["orderId"]),
+        (&json!("admin"), &app.fetch(&order)["id"])
+    );
+    assert_eq!(
+        (&waiting["user"], &waiting["orderId"]),
+        (&json!("admin"), &json!(null))
+    );
 }
 
 #[test]
@@ -39,7 +49,9 @@ fn work_that_was_seen_to_stop_is_halted_and_may_be_resumed() {
     mixer.begin_work(&app);
     mixer.enter("Aborted");
     check_work(&app.await_end(&app.run_of(&order)), "failed", "halted");
-    wait_for("the order to fail", || app.fetch(&order)["status"] == "failed");
+    wait_for("the order to fail", || {
+        app.fetch(&order)["status"] == "failed"
+    });
     mixer.enter("Idle");
     app.act(&order, "resume", json!({})).expect(200);
     mixer.device.await_count(START, 2);
@@ -55,17 +67,27 @@ fn a_time_out_whose_stop_never_arrived_leaves_the_work_unknown() {
     let order = app.start_order_of(step);
     mixer.begin_work(&app);
     app.check_needs_a_person(&order, "unknown");
-    check_end(&app.run_of(&order), "interrupted", &["timed out", "Stop failed", "look at"]);
+    check_end(
+        &app.run_of(&order),
+        "interrupted",
+        &["timed out", "Stop failed", "look at"],
+    );
 
-    app.act(&order, "resume?wait=true", json!({ "interrupted": "done" })).expect(200);
-    assert_eq!((&app.fetch(&order)["status"], mixer.device.count(START)), (&json!("succeeded"), 1));
+    app.act(&order, "resume?wait=true", json!({ "interrupted": "done" }))
+        .expect(200);
+    assert_eq!(
+        (&app.fetch(&order)["status"], mixer.device.count(START)),
+        (&json!("succeeded"), 1)
+    );
 }
 
 #[test]
 fn work_whose_outputs_cannot_be_read_is_done_and_is_not_reset() {
     let app = TestApp::start();
     let mixer = Mixer::that_can_be_asked(&app);
-    mixer.device.answer_to(OUTPUTS, Answer::Status(500, "broken"));
+    mixer
+        .device
+        .answer_to(OUTPUTS, Answer::Status(500, "broken"));
     let order = app.start_order_of(mixing(1));
     mixer.begin_work(&app);
     mixer.enter("Complete");
@@ -101,7 +123,11 @@ fn neither_a_gateways_504_nor_a_202_says_what_became_of_the_work() {
 fn a_refused_start_leaves_the_work_not_started() {
     let app = TestApp::start();
     let _device = device_without_states(&app, Answer::Status(409, "busy"));
-    check_work(&app.run(json!({ "skillIri": iri("Ping") })), "failed", "not-started");
+    check_work(
+        &app.run(json!({ "skillIri": iri("Ping") })),
+        "failed",
+        "not-started",
+    );
 }
 
 #[test]
@@ -118,7 +144,10 @@ fn after_a_202_the_states_decide() {
 
 #[test]
 fn a_device_whose_state_is_unusable_gets_no_start() {
-    for answer in [Answer::Status(200, r#"{"state": "Busy"}"#), Answer::Status(500, "")] {
+    for answer in [
+        Answer::Status(200, r#"{"state": "Busy"}"#),
+        Answer::Status(500, ""),
+    ] {
         let app = TestApp::start();
         let mixer = Mixer::that_can_be_asked(&app);
         mixer.device.answer_to(QUESTION, answer);
@@ -133,11 +162,19 @@ fn a_report_outranks_the_state_in_a_new_description() {
     let mixer = Mixer::that_only_reports(&app);
     app.report("Mix", "Stopped").expect(200);
     app.upload(mixer.description());
-    check_end(&app.run(mixing(1)), "failed", &["Stopped", "Start was not sent"]);
+    check_end(
+        &app.run(mixing(1)),
+        "failed",
+        &["Stopped", "Start was not sent"],
+    );
 
     app.process.terminate();
     app.crash_and_restart();
-    check_end(&app.run(mixing(1)), "failed", &["Stopped", "Start was not sent"]);
+    check_end(
+        &app.run(mixing(1)),
+        "failed",
+        &["Stopped", "Start was not sent"],
+    );
     assert_eq!(mixer.device.count(START), 0);
 }
 
@@ -183,7 +220,10 @@ fn a_service_execution_cannot_start_a_skill_that_a_run_holds() {
         call(path).expect_problem(409, "skill-held", &[&iri("Mix")]);
     }
     call("/stop").expect(200);
-    assert_eq!((mixer.device.count(START), mixer.device.count(STOP)), (1, 1));
+    assert_eq!(
+        (mixer.device.count(START), mixer.device.count(STOP)),
+        (1, 1)
+    );
 }
 
 /// Returns once the journal takes no further run.
@@ -204,7 +244,11 @@ fn cancelling_on_a_full_disk_is_answered_and_outlasts_a_restart() {
     mixer.begin_work(&app);
     fill_the_journal(&app);
 
-    check_work(&app.cancel(&waiting).expect(200).json(), "cancelled", "not-started");
+    check_work(
+        &app.cancel(&waiting).expect(200).json(),
+        "cancelled",
+        "not-started",
+    );
     std::thread::scope(|scope| {
         let cancelling = scope.spawn(|| app.cancel(&running).expect(200).json());
         mixer.device.await_count(STOP, 1);
@@ -223,7 +267,9 @@ fn work_that_completes_on_a_full_disk_is_not_repeated() {
     let mut app = TestApp::start();
     let mixer = Mixer::that_can_be_asked(&app);
     let large = json!({ "level": "x".repeat(50_000) }).to_string();
-    mixer.device.answer_to(OUTPUTS, Answer::Status(200, large.leak()));
+    mixer
+        .device
+        .answer_to(OUTPUTS, Answer::Status(200, large.leak()));
     app.restart_on_a_small_disk();
     let order = app.start_order_of(mixing(1));
     mixer.begin_work(&app);
@@ -234,7 +280,10 @@ fn work_that_completes_on_a_full_disk_is_not_repeated() {
 
     app.crash_and_restart();
     app.check_needs_a_person(&order, "done");
-    assert_eq!((mixer.device.count(START), mixer.device.count(RESET)), (1, 0));
+    assert_eq!(
+        (mixer.device.count(START), mixer.device.count(RESET)),
+        (1, 0)
+    );
 }
 
 fn weighing(app: &TestApp) -> Value {
@@ -249,7 +298,9 @@ fn cancelling_a_request_that_a_tenant_holds_leaves_the_work_unknown() {
     let tenant = app.tenant("lab");
     let order = app.start_order_of(weighing(&app));
     let run = app.run_of(&order);
-    tenant.set(run["id"].as_str().unwrap(), "reserved").expect(200);
+    tenant
+        .set(run["id"].as_str().unwrap(), "reserved")
+        .expect(200);
     app.cancel(&run).expect(200);
     app.check_needs_a_person(&order, "unknown");
 }
@@ -281,7 +332,9 @@ fn a_large_result_is_taken_and_work_whose_result_is_refused_is_not_given_out_aga
         let id = tenant.ask(250);
         tenant.set(&id, "reserved").expect(200);
         let data = json!({ "grams": 1.5, "curve": "x".repeat(mib << 20) });
-        let request = tenant.request(Method::POST, "/results/").json(&result(&id, data));
+        let request = tenant
+            .request(Method::POST, "/results/")
+            .json(&result(&id, data));
         (id, request.send().is_ok_and(|reply| reply.status() == 200))
     };
     let (id, is_taken) = post(17);

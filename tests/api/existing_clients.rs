@@ -23,7 +23,10 @@ impl Socket {
     fn next(&mut self) -> (String, Value) {
         let mut message: Value =
             serde_json::from_str(self.0.read().unwrap().to_text().unwrap()).unwrap();
-        (message["type"].as_str().unwrap().to_owned(), message["body"].take())
+        (
+            message["type"].as_str().unwrap().to_owned(),
+            message["body"].take(),
+        )
     }
 
     fn next_list(&mut self, field: &str) -> (String, Vec<String>) {
@@ -49,10 +52,16 @@ fn skillup_discovers_registers_reports_and_deregisters() {
     let app = start();
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     socket.set_read_timeout(Some(PATIENCE)).unwrap();
-    socket.connect(app.url("udp://").trim_start_matches("udp://")).unwrap();
-    for datagram in
-        [&b"\xff\xfe"[..], b"", b"not json", br#"{"basePath":"/api"}"#, br#""Hello OPS""#]
-    {
+    socket
+        .connect(app.url("udp://").trim_start_matches("udp://"))
+        .unwrap();
+    for datagram in [
+        &b"\xff\xfe"[..],
+        b"",
+        b"not json",
+        br#"{"basePath":"/api"}"#,
+        br#""Hello OPS""#,
+    ] {
         socket.send(datagram).unwrap();
     }
     let mut buffer = [0; 512];
@@ -74,18 +83,29 @@ fn skillup_discovers_registers_reports_and_deregisters() {
         Reply::from(request.body(turtle)).expect(201)
     };
     for _boot in 0..2 {
-        post("/skillup/modules", prefixed(":Mixer a VDI2206:Module, owl:NamedIndividual ."));
-        post(&format!("{module}/skills"), mix_skill(&["http://127.0.0.1:1/skills/mix/".into()]));
+        post(
+            "/skillup/modules",
+            prefixed(":Mixer a VDI2206:Module, owl:NamedIndividual ."),
+        );
+        post(
+            &format!("{module}/skills"),
+            mix_skill(&["http://127.0.0.1:1/skills/mix/".into()]),
+        );
         assert_eq!(app.state("Mix").unwrap(), "Idle");
-        app.send(Method::PATCH, &skill, json!({ "newState": format!("{ISA88}Execute") }))
-            .expect(200);
+        app.send(
+            Method::PATCH,
+            &skill,
+            json!({ "newState": format!("{ISA88}Execute") }),
+        )
+        .expect(200);
         assert_eq!(app.state("Mix").unwrap(), "Execute");
     }
     for route in [&skill, &module, &skill] {
         app.delete(route).expect(200);
     }
     assert!(app.names("modules").is_empty() && app.documents().is_empty());
-    app.get("/skillup/documents").expect_problem(404, "not-found", &["/skillup/documents"]);
+    app.get("/skillup/documents")
+        .expect_problem(404, "not-found", &["/skillup/documents"]);
 
     // The answers to the other datagrams would have come before the one that was read.
     socket.set_nonblocking(true).unwrap();
@@ -103,7 +123,8 @@ fn the_camunda_plug_in_runs_a_skill_twice() {
             let request = json!({
                 "skillIri": iri("Double0"), "commandTypeIri": class, "parameters": [parameter], "selfResetting": true,
             });
-            app.send(Method::POST, "/api/skill-executions", request).expect(201);
+            app.send(Method::POST, "/api/skill-executions", request)
+                .expect(201);
         };
         let mut socket = Socket::open(&app, "/skills");
         command("Start");
@@ -115,27 +136,40 @@ fn the_camunda_plug_in_runs_a_skill_twice() {
         let get_outputs = "http://www.w3id.org/hsu-aut/cask#GetOutputs";
         let request = json!({ "skillIri": iri("Double0"), "commandTypeIri": get_outputs });
         assert_eq!(
-            app.send(Method::POST, "/api/skill-executions", request).json()[0]["value"],
+            app.send(Method::POST, "/api/skill-executions", request)
+                .json()[0]["value"],
             2 * x
         );
         command("Reset");
         while socket.next().1["newStateTypeIri"] != format!("{ISA88}Idle") {}
     }
     app.add(":Bare CSS:accessibleThrough [ WADL:hasBase '127.0.0.1:1' ] .");
-    assert_eq!(app.command("Bare", "GetOutputs", json!({})).expect(201).text(), "[]");
+    assert_eq!(
+        app.command("Bare", "GetOutputs", json!({}))
+            .expect(201)
+            .text(),
+        "[]"
+    );
 }
 
 #[test]
 fn the_front_ends_sockets_carry_what_is_new_and_all_that_remains() {
     let app = start();
     app.upload(DRILL);
-    let mut sockets = [("/modules", "iri"), ("/capabilities", "iri"), ("/skills", "skillIri")]
-        .map(|(path, field)| (Socket::open(&app, path), field));
+    let mut sockets = [
+        ("/modules", "iri"),
+        ("/capabilities", "iri"),
+        ("/skills", "skillIri"),
+    ]
+    .map(|(path, field)| (Socket::open(&app, path), field));
     let mut expect = |kind: &str, names: [&[&str]; 3]| {
         for ((socket, field), names) in sockets.iter_mut().zip(names) {
             assert_eq!(
                 socket.next_list(field),
-                (kind.to_owned(), names.iter().map(|name| iri(name)).collect())
+                (
+                    kind.to_owned(),
+                    names.iter().map(|name| iri(name)).collect()
+                )
             );
         }
     };

@@ -37,9 +37,21 @@ fn a_host_is_probed_and_its_repositories_are_listed_and_chosen() {
     host.delete("/api/graph-repositories/default").expect(204);
     app.upload(DRILL);
     refused(&app, json!({ "host": nobody }), &nobody);
-    refused(&app, json!({ "host": format!("{}/api", host.origin) }), "404");
-    refused(&app, json!({ "host": host.origin, "selectedRepo": "none" }), "none");
-    refused(&app, json!({ "queryUrl": format!("{}/sparql", host.origin) }), "updateUrl");
+    refused(
+        &app,
+        json!({ "host": format!("{}/api", host.origin) }),
+        "404",
+    );
+    refused(
+        &app,
+        json!({ "host": host.origin, "selectedRepo": "none" }),
+        "none",
+    );
+    refused(
+        &app,
+        json!({ "queryUrl": format!("{}/sparql", host.origin) }),
+        "updateUrl",
+    );
     refused(&app, json!({ "host": "ftp://127.0.0.1" }), "http");
     assert_eq!(app.names("modules"), ["Drill"]);
 
@@ -48,8 +60,12 @@ fn a_host_is_probed_and_its_repositories_are_listed_and_chosen() {
         app.fetch(CONFIG),
         json!({ "host": host.origin, "user": "", "password": "", "selectedRepo": "" })
     );
-    assert_eq!(app.fetch("/api/graph-repositories"), host.fetch("/api/graph-repositories"));
-    app.get("/api/modules").expect_problem(409, "no-repository-selected", &["selectedRepo"]);
+    assert_eq!(
+        app.fetch("/api/graph-repositories"),
+        host.fetch("/api/graph-repositories")
+    );
+    app.get("/api/modules")
+        .expect_problem(409, "no-repository-selected", &["selectedRepo"]);
     app.select("plant");
     app.add(":M a VDI2206:Module .");
     app.crash_and_restart();
@@ -73,7 +89,8 @@ fn a_stored_password_goes_to_its_own_host_only() {
     app.upload(DRILL);
 
     refused(&app, config(&other, ""), "401");
-    app.send(Method::PATCH, CONFIG, json!({ "host": other.origin })).expect(400);
+    app.send(Method::PATCH, CONFIG, json!({ "host": other.origin }))
+        .expect(400);
     assert!(other.take().iter().all(|passed| !passed.is_admitted));
     assert!(app.holds(":Drill a CSS:Resource"));
 }
@@ -81,8 +98,10 @@ fn a_stored_password_goes_to_its_own_host_only() {
 #[test]
 fn a_write_is_one_request_and_another_node_reads_only_the_news() {
     let store = Store::running(Product::Skillgraph);
-    let ([writer, reader], gates) =
-        ([(); 2].map(|()| patient()), [(); 2].map(|()| Gate::start(&store.origin, None)));
+    let ([writer, reader], gates) = (
+        [(); 2].map(|()| patient()),
+        [(); 2].map(|()| Gate::start(&store.origin, None)),
+    );
     writer.connect(json!({ "host": gates[0].origin }));
     reader.connect(json!({ "host": gates[1].origin }));
     let mut events = Stream::open(&reader, "", None);
@@ -92,14 +111,28 @@ fn a_write_is_one_request_and_another_node_reads_only_the_news() {
     writer.delete(&path("capabilities", "Drilling")).expect(204);
 
     assert_eq!(
-        gates[0].take().iter().filter(|passed| passed.path.ends_with("/statements")).count(),
+        gates[0]
+            .take()
+            .iter()
+            .filter(|passed| passed.path.ends_with("/statements"))
+            .count(),
         3
     );
-    wait_for("the deletion", || reader.documents().first().is_some_and(|d| d["modified"] == true));
+    wait_for("the deletion", || {
+        reader
+            .documents()
+            .first()
+            .is_some_and(|d| d["modified"] == true)
+    });
     assert_eq!(reader.state("DrillHoles").unwrap(), "Held");
     assert_eq!(events.next()["iri"], iri("Drill"));
-    assert!(gates[1].take().iter().all(|passed| !passed.body.contains("%3Fs+%3Fp+%3Fo+++WHERE")
-        && !passed.body.contains("VALUES+%28%3Fp")));
+    assert!(
+        gates[1]
+            .take()
+            .iter()
+            .all(|passed| !passed.body.contains("%3Fs+%3Fp+%3Fo+++WHERE")
+                && !passed.body.contains("VALUES+%28%3Fp"))
+    );
 }
 
 #[test]
@@ -108,7 +141,8 @@ fn a_write_whose_answer_is_lost_is_not_made_twice() {
     let (app, gate) = (patient(), Gate::start(&store.origin, None));
     app.connect(json!({ "host": gate.origin }));
     gate.lose_answers_to_updates();
-    app.update(&prefixed("INSERT DATA { :x :p [] }")).expect(204);
+    app.update(&prefixed("INSERT DATA { :x :p [] }"))
+        .expect(204);
     assert_eq!(app.count(":x :p ?o"), 1);
 }
 
@@ -126,11 +160,19 @@ fn no_query_reaches_the_record_or_a_password() {
     ] {
         app.query(query).expect_problem(400, "sparql-refused", &[]);
     }
-    app.query(&format!("ASK {{ FILTER(1{}) }}", "+1".repeat(2_000))).expect(400);
-    app.get("/sparql?query=ASK%7B%7D&named-graph-uri=urn:skillgraph:record").expect(400);
-    app.update("INSERT DATA { GRAPH <urn:skillgraph:record> { <a:a> <a:a> 1 } }").expect(400);
-    let graphs = app.query("SELECT DISTINCT ?g { GRAPH ?g { ?s ?p ?o } }").json();
-    assert_eq!(graphs["results"]["bindings"][0]["g"]["value"], app.documents()[0]["graph"]);
+    app.query(&format!("ASK {{ FILTER(1{}) }}", "+1".repeat(2_000)))
+        .expect(400);
+    app.get("/sparql?query=ASK%7B%7D&named-graph-uri=urn:skillgraph:record")
+        .expect(400);
+    app.update("INSERT DATA { GRAPH <urn:skillgraph:record> { <a:a> <a:a> 1 } }")
+        .expect(400);
+    let graphs = app
+        .query("SELECT DISTINCT ?g { GRAPH ?g { ?s ?p ?o } }")
+        .json();
+    assert_eq!(
+        graphs["results"]["bindings"][0]["g"]["value"],
+        app.documents()[0]["graph"]
+    );
     assert_eq!(graphs["results"]["bindings"].as_array().unwrap().len(), 1);
     assert!(!app.holds("?s ?p 'change-me'") && app.holds("?s OpcUa:requiresPassword ?masked"));
 }
@@ -141,12 +183,17 @@ fn a_store_that_hangs_counts_as_down_until_it_answers() {
     let store = Store::running(Product::Skillgraph);
     drop(store.node(&QUIET));
     let app = TestApp::with_flags(&["--probe-interval", "0", "--store-timeout", "1"]);
-    wait_for("a connection", || app.send(Method::PUT, CONFIG, store.config()).status == 200);
+    wait_for("a connection", || {
+        app.send(Method::PUT, CONFIG, store.config()).status == 200
+    });
     store.signal("STOP");
-    app.post("/api/documents", DRILL).expect_problem(503, "store-unavailable", &["did not answer"]);
+    app.post("/api/documents", DRILL)
+        .expect_problem(503, "store-unavailable", &["did not answer"]);
     app.query("ASK {}").expect(503);
     store.signal("CONT");
-    wait_for("the store", || app.post("/api/documents", DRILL).status == 201);
+    wait_for("the store", || {
+        app.post("/api/documents", DRILL).status == 201
+    });
     assert_eq!(app.documents().len(), 1);
 }
 
@@ -159,7 +206,10 @@ fn a_run_outlasts_a_switch_away_from_its_store() {
     app.connect(json!({ "host": "embedded" }));
     assert!(app.names("skills").is_empty());
     check_end(&app.cancel(&run).expect(200).json(), "cancelled", &[]);
-    assert_eq!((simulation.received("Start"), simulation.received("Stop")), (1, 1));
+    assert_eq!(
+        (simulation.received("Start"), simulation.received("Stop")),
+        (1, 1)
+    );
 }
 
 #[test]
@@ -171,11 +221,22 @@ fn the_command_line_moves_a_repository_between_servers_and_folders() {
     );
     first.upload(DRILL);
     let run = |arguments: &[&str]| {
-        let output =
-            crate::support::skillgraph().args(arguments).current_dir(&folder).output().unwrap();
-        (output.status.success(), String::from_utf8_lossy(&output.stderr).into_owned())
+        let output = crate::support::skillgraph()
+            .args(arguments)
+            .current_dir(&folder)
+            .output()
+            .unwrap();
+        (
+            output.status.success(),
+            String::from_utf8_lossy(&output.stderr).into_owned(),
+        )
     };
-    let (is_done, error) = run(&["export", "one.json", "--data", first.folder().to_str().unwrap()]);
+    let (is_done, error) = run(&[
+        "export",
+        "one.json",
+        "--data",
+        first.folder().to_str().unwrap(),
+    ]);
     assert!(!is_done && error.contains("--url"), "{error}");
     for arguments in [
         ["export", "one.json", "--url", &first.origin],
@@ -186,15 +247,17 @@ fn the_command_line_moves_a_repository_between_servers_and_folders() {
         assert_eq!(run(&arguments), (true, String::new()));
     }
     assert_eq!(node.documents(), first.documents());
-    assert!(run(&["import", "two.json", "--url", &first.origin]).1.contains("an empty one"));
+    assert!(
+        run(&["import", "two.json", "--url", &first.origin])
+            .1
+            .contains("an empty one")
+    );
 
     first.switch_to_new("copy", "registry");
     let export = std::fs::read(folder.path().join("one.json")).unwrap();
-    first.post("/api/import", &export[..export.len() - 9]).expect_problem(
-        400,
-        "invalid-json",
-        &["EOF"],
-    );
+    first
+        .post("/api/import", &export[..export.len() - 9])
+        .expect_problem(400, "invalid-json", &["EOF"]);
     Reply::from(first.request(Method::POST, "/api/import").body(export)).expect(204);
     first.delete("/api/graph-repositories/default").expect(204);
     let id = &column(&first.fetch("/api/documents"), "id")[0];

@@ -10,8 +10,10 @@ use crate::support::{MockDevice, Reply, TestApp, column, outcome, skillgraph};
 fn a_request_is_reserved_and_resolved_in_the_shapes_of_the_contract() {
     let app = TestApp::lab(&[]);
     app.enrol(json!({}));
-    let (tenant, mut asked) =
-        (app.tenant("lab"), request(json!({ "temperature": 250, "extra": [1] })));
+    let (tenant, mut asked) = (
+        app.tenant("lab"),
+        request(json!({ "temperature": 250, "extra": [1] })),
+    );
     asked["tenant_uuid"] = STRANGER.replace('-', "").to_uppercase().into();
     let id = tenant.create("/requests", &asked);
     let mut info = tenant.fetch(&format!("/requests/{}/", id.replace('-', "")));
@@ -19,9 +21,15 @@ fn a_request_is_reserved_and_resolved_in_the_shapes_of_the_contract() {
         tenant.fetch("/pending_requests?quantity=mass&method=weighing&other=1"),
         json!([info])
     );
-    assert_eq!(info["ctime"].take().as_str().unwrap().len(), "2026-12-21T03:14:04.825757".len());
+    assert_eq!(
+        info["ctime"].take().as_str().unwrap().len(),
+        "2026-12-21T03:14:04.825757".len()
+    );
     asked["tenant_uuid"] = STRANGER.into();
-    assert_eq!(info, json!({ "uuid": id, "ctime": null, "status": "pending", "request": asked }));
+    assert_eq!(
+        info,
+        json!({ "uuid": id, "ctime": null, "status": "pending", "request": asked })
+    );
     assert_eq!(tenant.fetch("/pending_requests/?quantity="), json!([]));
 
     for _ in 0..2 {
@@ -31,15 +39,24 @@ fn a_request_is_reserved_and_resolved_in_the_shapes_of_the_contract() {
         );
     }
     assert_eq!(
-        (tenant.pending().len(), tenant.fetch(&format!("/results_requested/{id}"))),
+        (
+            tenant.pending().len(),
+            tenant.fetch(&format!("/results_requested/{id}"))
+        ),
         (0, json!(null))
     );
     let posted = result(&id, json!({ "grams": 1.5 }));
     let first = tenant.create("/results/", &posted);
     assert_eq!(tenant.create("/results", &posted), first);
     let mut info = tenant.fetch(&format!("/results/{first}"));
-    assert_eq!(tenant.fetch("/results_requested/?method=weighing"), json!([info]));
-    assert_eq!(info["ctime"].take().as_str().unwrap().len(), "2026-12-21T03:14:05".len());
+    assert_eq!(
+        tenant.fetch("/results_requested/?method=weighing"),
+        json!([info])
+    );
+    assert_eq!(
+        info["ctime"].take().as_str().unwrap().len(),
+        "2026-12-21T03:14:05".len()
+    );
     assert_eq!(
         info,
         json!({ "uuid": first, "ctime": null, "status": "original", "result": posted })
@@ -54,9 +71,18 @@ fn a_request_is_reserved_and_resolved_in_the_shapes_of_the_contract() {
     label("original").expect_detail(400, "original");
     label("deleted").expect(200);
     let second = tenant.create("/results/", &result(&id, json!({ "grams": 2 })));
-    assert_eq!(tenant.fetch(&format!("/results_requested/{id}"))["uuid"], second);
-    tenant.create("/results/post_unsolicited_result", &result("", json!({ "grams": 3 })));
-    assert_eq!(column(&tenant.fetch("/all_requests/"), "status"), ["resolved", "unsolicited"]);
+    assert_eq!(
+        tenant.fetch(&format!("/results_requested/{id}"))["uuid"],
+        second
+    );
+    tenant.create(
+        "/results/post_unsolicited_result",
+        &result("", json!({ "grams": 3 })),
+    );
+    assert_eq!(
+        column(&tenant.fetch("/all_requests/"), "status"),
+        ["resolved", "unsolicited"]
+    );
     assert_eq!(tenant.fetch(&format!("/requests/{STRANGER}")), json!(null));
 }
 
@@ -70,7 +96,12 @@ fn bad_input_is_refused_with_the_field_named() {
         body
     };
     for (field, value, status, mention) in [
-        ("parameters", json!({ "weighing": { "temperature": "hot" } }), 400, "temperature"),
+        (
+            "parameters",
+            json!({ "weighing": { "temperature": "hot" } }),
+            400,
+            "temperature",
+        ),
         (
             "parameters",
             json!({ "weighing": { "temperature": 1, "repeats": [1, "x"] } }),
@@ -85,7 +116,10 @@ fn bad_input_is_refused_with_the_field_named() {
         ("tenant_uuid", json!("nobody"), 400, "tenant_uuid"),
     ] {
         tenant
-            .post("/requests/", &with(request(good.clone()), field, value.clone()))
+            .post(
+                "/requests/",
+                &with(request(good.clone()), field, value.clone()),
+            )
             .expect_detail(status, mention);
         tenant
             .post("/results/", &with(result(&id, json!({})), field, value))
@@ -94,19 +128,32 @@ fn bad_input_is_refused_with_the_field_named() {
     tenant
         .post(
             "/requests/",
-            &with(with(request(good), "methods", json!([])), "parameters", json!({})),
+            &with(
+                with(request(good), "methods", json!([])),
+                "parameters",
+                json!({}),
+            ),
         )
         .expect_detail(400, "empty");
-    tenant.post("/results/", &result(STRANGER, json!({}))).expect_detail(400, "no request");
+    tenant
+        .post("/results/", &result(STRANGER, json!({})))
+        .expect_detail(400, "no request");
     assert_eq!(
-        tenant.post("/results/x/update_status/?request_id=x", &json!(null)).expect(422).json(),
+        tenant
+            .post("/results/x/update_status/?request_id=x", &json!(null))
+            .expect(422)
+            .json(),
         json!({ "detail": [{ "type": "missing", "loc": ["query", "result_id"], "msg": "Field required", "input": null }] })
     );
     tenant.set(&id, "done").expect_detail(422, "new_status");
     tenant.set(&id, "resolved").expect_detail(400, "result");
-    tenant.set(STRANGER, "reserved").expect_detail(400, "no request");
+    tenant
+        .set(STRANGER, "reserved")
+        .expect_detail(400, "no request");
     tenant.get("/requests/17").expect_detail(400, "UUID");
-    tenant.get("/database_dump/key").expect_detail(404, "Not Found");
+    tenant
+        .get("/database_dump/key")
+        .expect_detail(404, "Not Found");
     tenant.get("/requests/").expect_detail(405, "Not Allowed");
     assert_eq!(tenant.pending(), [id]);
 }
@@ -128,14 +175,20 @@ fn every_route_needs_a_login_and_a_change_an_operator() {
         "/limitations/",
         "/tenants/",
     ] {
-        assert_eq!(guest.get(route).expect(401).header("www-authenticate"), "Bearer");
+        assert_eq!(
+            guest.get(route).expect(401).header("www-authenticate"),
+            "Bearer"
+        );
     }
     assert_eq!(
         guest.log_in("operator", "wrong").expect(401).json(),
         guest.log_in("nobody", "wrong").expect(401).json()
     );
     guest
-        .post("/user_management/authenticate", &json!({ "username": "operator" }))
+        .post(
+            "/user_management/authenticate",
+            &json!({ "username": "operator" }),
+        )
         .expect_detail(422, "username");
     let parts = [("username", "operator"), ("password", "opensesame")].map(|(name, value)| {
         format!("--b\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n{value}\r\n")
@@ -144,7 +197,9 @@ fn every_route_needs_a_login_and_a_change_an_operator() {
         .request(Method::POST, "/user_management/authenticate")
         .header("content-type", "multipart/form-data; boundary=b");
     Reply::from(form.body(parts.concat() + "--b--\r\n")).expect(200);
-    app.tenant("viewer").post("/requests/", &json!({})).expect_detail(403, "operator");
+    app.tenant("viewer")
+        .post("/requests/", &json!({}))
+        .expect_detail(403, "operator");
     guest.login = token.unwrap();
     guest.ask(250);
 
@@ -154,7 +209,8 @@ fn every_route_needs_a_login_and_a_change_an_operator() {
     tenant.login = login;
     let caller = tenant.fetch("/test");
     assert!(caller["username"] == "operator" && caller.get("password").is_none());
-    app.administer(&["user", "change", "operator"], "another\n").unwrap();
+    app.administer(&["user", "change", "operator"], "another\n")
+        .unwrap();
     tenant.get("/").expect(401);
 }
 
@@ -163,32 +219,52 @@ fn capabilities_and_tenants_come_and_go_while_serving() {
     let app = TestApp::empty_lab(&[]);
     let (tenant, command) = (app.tenant("lab"), |line: &str, input: &str| {
         outcome(
-            skillgraph().arg("finales").args(line.split(' ')).args(["--url", &app.origin]),
+            skillgraph()
+                .arg("finales")
+                .args(line.split(' '))
+                .args(["--url", &app.origin]),
             input,
         )
     });
     let counts = |query: &str| {
-        ["capabilities", "limitations", "tenants"]
-            .map(|route| tenant.fetch(&format!("/{route}/?{query}")).as_array().unwrap().len())
+        ["capabilities", "limitations", "tenants"].map(|route| {
+            tenant
+                .fetch(&format!("/{route}/?{query}"))
+                .as_array()
+                .unwrap()
+                .len()
+        })
     };
-    assert!(command("add-tenant -", TENANT).unwrap_err().contains("no active capability"));
-    let padded = CAPABILITY.replace("\"weighing\"", "\"weighing \"");
-    assert!(command("add-capability -", &padded).unwrap_err().contains("spaces"));
-    command("add-capability fixtures/lab/weighing.capability.json", "").unwrap();
-    app.post("/api/finales/capabilities", CAPABILITY).expect_problem(
-        409,
-        "already-active",
-        &["weighing"],
+    assert!(
+        command("add-tenant -", TENANT)
+            .unwrap_err()
+            .contains("no active capability")
     );
-    assert_eq!((counts(""), counts("currently_available=False")), ([0, 0, 0], [1, 0, 0]));
+    let padded = CAPABILITY.replace("\"weighing\"", "\"weighing \"");
+    assert!(
+        command("add-capability -", &padded)
+            .unwrap_err()
+            .contains("spaces")
+    );
+    command("add-capability fixtures/lab/weighing.capability.json", "").unwrap();
+    app.post("/api/finales/capabilities", CAPABILITY)
+        .expect_problem(409, "already-active", &["weighing"]);
+    assert_eq!(
+        (counts(""), counts("currently_available=False")),
+        ([0, 0, 0], [1, 0, 0])
+    );
     let misshapen = TENANT.replace("200", "\"cold\"");
     app.post("/api/finales/tenants", misshapen).expect_problem(
         400,
         "invalid-request",
         &["temperature"],
     );
-    assert_eq!(command(&format!("add-tenant - --uuid {STRANGER}"), TENANT).unwrap(), STRANGER);
-    app.post("/api/finales/tenants", TENANT).expect_problem(409, "already-active", &[STRANGER]);
+    assert_eq!(
+        command(&format!("add-tenant - --uuid {STRANGER}"), TENANT).unwrap(),
+        STRANGER
+    );
+    app.post("/api/finales/tenants", TENANT)
+        .expect_problem(409, "already-active", &[STRANGER]);
 
     let mut file: Value = serde_json::from_str(TENANT).unwrap();
     assert_eq!(tenant.fetch("/limitations"), file["limitations"]);
@@ -205,10 +281,17 @@ fn capabilities_and_tenants_come_and_go_while_serving() {
         } })
     );
     command(&format!("deactivate-tenant {STRANGER}"), "").unwrap();
-    assert_eq!((counts(""), counts("currently_available=0")), ([0, 0, 1], [1, 1, 1]));
+    assert_eq!(
+        (counts(""), counts("currently_available=0")),
+        ([0, 0, 1], [1, 1, 1])
+    );
     command(&format!("activate-tenant {STRANGER}"), "").unwrap();
     command(&format!("deactivate-tenant {STRANGER}"), "").unwrap();
-    command(&format!("add-tenant - --uuid {STRANGER}"), &TENANT.replace("300", "350")).unwrap();
+    command(
+        &format!("add-tenant - --uuid {STRANGER}"),
+        &TENANT.replace("300", "350"),
+    )
+    .unwrap();
     assert!(tenant.get("/limitations/").text().contains("350"));
     assert!(command("list", "").unwrap().contains("balance"));
 
@@ -218,8 +301,14 @@ fn capabilities_and_tenants_come_and_go_while_serving() {
     tenant
         .post("/requests/", &request(json!({ "temperature": 1 })))
         .expect_detail(400, "deactivated");
-    app.post("/api/finales/capabilities", CAPABILITY.replace("temperature", "kelvin")).expect(201);
-    tenant.post("/requests/", &request(json!({ "temperature": 1 }))).expect_detail(400, "kelvin");
+    app.post(
+        "/api/finales/capabilities",
+        CAPABILITY.replace("temperature", "kelvin"),
+    )
+    .expect(201);
+    tenant
+        .post("/requests/", &request(json!({ "temperature": 1 })))
+        .expect_detail(400, "kelvin");
     tenant.create("/results/", &result(&id, json!({ "grams": 1 })));
     assert_eq!((counts(""), app.documents().len()), ([1, 1, 1], 2));
 }
@@ -246,5 +335,10 @@ fn no_schema_makes_the_registry_fetch_or_loop() {
         tenant.fetch("/capabilities/templates/")["mass-weighing"]["input_template"]["next"]
             .is_object()
     );
-    assert!(tenant.post("/requests/", &request(json!({ "temperature": 250 }))).status < 500);
+    assert!(
+        tenant
+            .post("/requests/", &request(json!({ "temperature": 250 })))
+            .status
+            < 500
+    );
 }

@@ -7,20 +7,35 @@ use crate::support::{Reply, TestApp, column, segment};
 #[test]
 fn a_device_registers_its_module_and_then_its_skill() {
     let app = TestApp::start();
-    let reply =
-        app.post("/api/modules", prefixed(":Mixer a VDI2206:Module ; VDI2206:consistsOf :Motor ."));
-    assert_eq!(reply.expect(201).text(), r#"{"msg":"Module successfully registered"}"#);
+    let reply = app.post(
+        "/api/modules",
+        prefixed(":Mixer a VDI2206:Module ; VDI2206:consistsOf :Motor ."),
+    );
+    assert_eq!(
+        reply.expect(201).text(),
+        r#"{"msg":"Module successfully registered"}"#
+    );
     let skills = format!("{}/skills", path("modules", "Mixer"));
-    app.post(&skills, mix_skill(&["http://127.0.0.1:8181/mix/".into()])).expect(201);
+    app.post(&skills, mix_skill(&["http://127.0.0.1:8181/mix/".into()]))
+        .expect(201);
 
     let modules = app.fetch("/api/modules");
     insta::assert_json_snapshot!(modules);
     assert_eq!(app.fetch(&path("modules", "Mixer")), modules[0]);
     assert_eq!(app.fetch(&skills), modules[0]["skillDtos"]);
     assert_eq!(app.fetch("/api/skills"), modules[0]["skillDtos"]);
-    assert_eq!(app.fetch(&path("skills", "Mix")), modules[0]["skillDtos"][0]);
-    assert_eq!(app.fetch(&path("capabilities", "Mixing")), modules[0]["capabilityDtos"][0]);
-    assert_eq!(app.fetch(&(path("capabilities", "Mixing") + "/skills")), modules[0]["skillDtos"]);
+    assert_eq!(
+        app.fetch(&path("skills", "Mix")),
+        modules[0]["skillDtos"][0]
+    );
+    assert_eq!(
+        app.fetch(&path("capabilities", "Mixing")),
+        modules[0]["capabilityDtos"][0]
+    );
+    assert_eq!(
+        app.fetch(&(path("capabilities", "Mixing") + "/skills")),
+        modules[0]["skillDtos"]
+    );
     assert_eq!(app.documents().len(), 2);
 }
 
@@ -31,13 +46,12 @@ fn a_capability_is_added_to_the_module_that_it_is_linked_to() {
     let route = |module| format!("{}/capabilities", path("modules", module));
     let linked = prefixed(":A Cap:hasCapability :C . :C a Cap:Capability .");
 
-    app.post(&route("B"), &linked).expect_problem(400, "module-mismatch", &[&iri("A"), &iri("B")]);
-    app.post(&route("A"), prefixed(":C a Cap:Capability .")).expect_problem(
-        400,
-        "module-mismatch",
-        &[],
-    );
-    app.post(&route("Nobody"), &linked).expect_problem(404, "not-found", &[&iri("Nobody")]);
+    app.post(&route("B"), &linked)
+        .expect_problem(400, "module-mismatch", &[&iri("A"), &iri("B")]);
+    app.post(&route("A"), prefixed(":C a Cap:Capability ."))
+        .expect_problem(400, "module-mismatch", &[]);
+    app.post(&route("Nobody"), &linked)
+        .expect_problem(404, "not-found", &[&iri("Nobody")]);
     assert!(app.names("capabilities").is_empty());
 
     assert_eq!(
@@ -69,9 +83,15 @@ fn a_shared_capability_leads_to_each_modules_own_skill() {
              :{name}1 a CSS:Skill . :C CSS:isRealizedBy :{name}1 ."
         ));
     }
-    assert_eq!(app.fetch(&(path("modules", "B") + "/capabilities"))[0]["skill"], iri("B1"));
+    assert_eq!(
+        app.fetch(&(path("modules", "B") + "/capabilities"))[0]["skill"],
+        iri("B1")
+    );
     let shared = app.fetch(&path("capabilities", "C"));
-    assert_eq!(column(&shared["skillDtos"], "skillIri"), [iri("A1"), iri("B1")]);
+    assert_eq!(
+        column(&shared["skillDtos"], "skillIri"),
+        [iri("A1"), iri("B1")]
+    );
 }
 
 #[test]
@@ -93,10 +113,19 @@ fn capabilities_are_filtered_by_a_class_of_any_generation() {
     app.upload(DRILL);
     app.add(":Wanted a CaSk:RequiredCapability .");
     for (class, name) in [
-        ("http://www.w3id.org/hsu-aut/cask#RequiredCapability", "Wanted"),
-        ("http://www.hsu-ifa.de/ontologies/capability-model#ProvidedCapability", "Drilling"),
+        (
+            "http://www.w3id.org/hsu-aut/cask#RequiredCapability",
+            "Wanted",
+        ),
+        (
+            "http://www.hsu-ifa.de/ontologies/capability-model#ProvidedCapability",
+            "Drilling",
+        ),
         ("RequiredCapability", "Wanted"),
-        ("http://www.hsu-ifa.de/ontologies/DIN8580#Trennen", "Drilling"),
+        (
+            "http://www.hsu-ifa.de/ontologies/DIN8580#Trennen",
+            "Drilling",
+        ),
     ] {
         let found = app.fetch(&format!("/api/capabilities?type={}", segment(class)));
         assert_eq!(column(&found, "iri"), [iri(name)]);
@@ -139,12 +168,16 @@ fn lists_are_paged_in_a_stable_order() {
         let page = app.get(&route).expect(200);
         assert_eq!(page.header("x-total-count"), "5");
         seen.extend(column(&page.json(), "iri"));
-        let link = page.header("link").split(", ").find(|link| link.ends_with("rel=\"next\""));
+        let link = page
+            .header("link")
+            .split(", ")
+            .find(|link| link.ends_with("rel=\"next\""));
         next = link.map(|link| link[1..link.find('>').unwrap()].to_owned());
     }
     assert_eq!(seen, ["A", "B", "C", "D", "E"].map(iri));
     assert_eq!(app.fetch("/api/modules?offset=9"), json!([]));
-    app.get("/api/modules?limit=many").expect_problem(400, "invalid-request", &["limit"]);
+    app.get("/api/modules?limit=many")
+        .expect_problem(400, "invalid-request", &["limit"]);
 }
 
 #[test]
@@ -153,9 +186,19 @@ fn an_etag_holds_until_the_listing_changes() {
     app.upload(DRILL);
     let tag = app.get("/api/modules").header("etag").to_owned();
     app.add(":Unrelated rdfs:label \"x\" .");
-    assert!(app.get_with("/api/modules", "if-none-match", &tag).expect(304).bytes.is_empty());
+    assert!(
+        app.get_with("/api/modules", "if-none-match", &tag)
+            .expect(304)
+            .bytes
+            .is_empty()
+    );
     app.report("DrillHoles", "Execute").expect(200);
-    assert_ne!(app.get_with("/api/modules", "if-none-match", &tag).expect(200).header("etag"), tag);
+    assert_ne!(
+        app.get_with("/api/modules", "if-none-match", &tag)
+            .expect(200)
+            .header("etag"),
+        tag
+    );
 }
 
 #[test]
@@ -168,7 +211,9 @@ fn rdf_xml_labelled_as_plain_text_registers() {
           <v:Module rdf:about="&plant;Fräse"/>
         </rdf:RDF>"#;
     let latin1: Vec<u8> = text.chars().map(|letter| letter as u8).collect();
-    let request = app.request(Method::POST, "/api/modules").header("content-type", "text/plain");
+    let request = app
+        .request(Method::POST, "/api/modules")
+        .header("content-type", "text/plain");
     Reply::from(request.body(latin1)).expect(201);
     assert_eq!(app.names("modules"), ["Fräse"]);
 }
@@ -188,7 +233,10 @@ fn the_kept_listing_equals_one_that_is_written_afresh() {
     for change in changes {
         tags.insert(app.get("/api/modules").header("etag").to_owned());
         change();
-        assert_eq!(app.get("/api/modules").text(), app.get("/api/modules?limit=9").text());
+        assert_eq!(
+            app.get("/api/modules").text(),
+            app.get("/api/modules?limit=9").text()
+        );
     }
     assert!(tags.len() >= 4);
 }

@@ -7,7 +7,10 @@ use crate::support::plant::{DEMO, FOREVER_MS, doubler, iri, path, prefixed, rout
 use crate::support::{Reply, TestApp, column, wait_for};
 
 fn doubling(name: &str, skill: usize, from: Option<&str>) -> Value {
-    let sources = from.map_or(json!({}), |step| json!({ "x": { "step": step, "output": "y" } }));
+    let sources = from.map_or(
+        json!({}),
+        |step| json!({ "x": { "step": step, "output": "y" } }),
+    );
     json!({ "name": name, "skillIri": iri(&format!("Double{skill}")), "parametersFrom": sources })
 }
 
@@ -15,9 +18,15 @@ fn doubling(name: &str, skill: usize, from: Option<&str>) -> Value {
 fn an_order_goes_from_a_requirement_to_finished_runs_once_it_is_started() {
     let app = TestApp::start();
     let simulation = Simulation::start(&app, &DEMO.map(Into::into), 1, &[]);
-    let requirement = wish(json!({ "station": 1 }), json!({ "length": 120, "depth": 12 }));
+    let requirement = wish(
+        json!({ "station": 1 }),
+        json!({ "length": 120, "depth": 12 }),
+    );
     let order = app.order(json!({ "customer": { "name": "ACME" }, "quantity": 2, "requirement": requirement, "defaults": { "holes": 3, "depthMm": 30 } }));
-    assert_eq!(route(&app.fetch(&order)["plan"]), ["Sawing", "Conveying", "Drilling"]);
+    assert_eq!(
+        route(&app.fetch(&order)["plan"]),
+        ["Sawing", "Conveying", "Drilling"]
+    );
     assert_eq!(
         (
             simulation.received("Start"),
@@ -35,15 +44,29 @@ fn an_order_goes_from_a_requirement_to_finished_runs_once_it_is_started() {
     statuses.sort();
     let done = app.fetch(&order);
     assert_eq!(
-        (statuses, &done["status"], &done["piecesDone"], simulation.received("Start")),
+        (
+            statuses,
+            &done["status"],
+            &done["piecesDone"],
+            simulation.received("Start")
+        ),
         ([200, 409, 409, 409], &json!("succeeded"), &json!(2), 6)
     );
-    let run = app.fetch(&format!("/api/runs/{}", done["steps"][2]["runId"].as_str().unwrap()));
-    assert_eq!(run["sentParameters"], json!({ "depthMm": 12.0, "diameterMm": 4, "holes": 3 }));
+    let run = app.fetch(&format!(
+        "/api/runs/{}",
+        done["steps"][2]["runId"].as_str().unwrap()
+    ));
+    assert_eq!(
+        run["sentParameters"],
+        json!({ "depthMm": 12.0, "diameterMm": 4, "holes": 3 })
+    );
     assert_eq!(
         [events.next(), events.next()]
             .map(|event| (event["step"].clone(), event["status"].clone())),
-        [(json!(null), json!("running")), (json!("1"), json!("running"))]
+        [
+            (json!(null), json!("running")),
+            (json!("1"), json!("running"))
+        ]
     );
     app.delete(&order).expect(204);
     app.get(&order).expect(404);
@@ -64,14 +87,18 @@ fn an_order_does_not_start_without_its_plan_or_with_another() {
         "wrong-order-status",
         &["at most 40"],
     );
-    app.update(&prefixed("INSERT DATA { :DrillHoles_holes CaSk:isRequired true }")).expect(204);
+    app.update(&prefixed(
+        "INSERT DATA { :DrillHoles_holes CaSk:isRequired true }",
+    ))
+    .expect(204);
     app.act(&possible, "start", json!({})).expect_problem(
         400,
         "invalid-order",
         &["step \"2\"", "\"holes\" is required"],
     );
     app.delete(&path("modules", "Conveyor")).expect(204);
-    app.act(&possible, "start", json!({})).expect_problem(409, "plan-changed", &[]);
+    app.act(&possible, "start", json!({}))
+        .expect_problem(409, "plan-changed", &[]);
     assert_eq!(
         (&app.fetch(&possible)["status"], app.fetch("/api/runs")),
         (&json!("unsolvable"), json!([]))
@@ -102,11 +129,8 @@ fn listed_steps_are_checked_before_anything_moves() {
             "must be an integer",
         ),
     ] {
-        app.send(Method::POST, "/api/orders", json!({ "steps": steps })).expect_problem(
-            400,
-            "invalid-order",
-            &[mention],
-        );
+        app.send(Method::POST, "/api/orders", json!({ "steps": steps }))
+            .expect_problem(400, "invalid-order", &[mention]);
     }
     app.send(
         Method::POST,
@@ -147,14 +171,25 @@ fn independent_steps_run_side_by_side_and_cancelling_stops_them() {
         .map(|order| app.act(order, "start", json!({})).expect(200))
         .into_iter()
         .for_each(drop);
-    ["Double0", "Double1"].iter().for_each(|skill| app.await_state(skill, "Execute"));
-    app.delete(&order).expect_problem(409, "wrong-order-status", &["cancel"]);
+    ["Double0", "Double1"]
+        .iter()
+        .for_each(|skill| app.await_state(skill, "Execute"));
+    app.delete(&order)
+        .expect_problem(409, "wrong-order-status", &["cancel"]);
     let cancelled = app.act(&order, "cancel", json!({})).expect(200).json();
-    assert_eq!(column(&cancelled["steps"], "status"), ["cancelled", "cancelled", "pending"]);
-    assert_eq!((simulation.received("Start"), simulation.received("Stop")), (2, 2));
+    assert_eq!(
+        column(&cancelled["steps"], "status"),
+        ["cancelled", "cancelled", "pending"]
+    );
+    assert_eq!(
+        (simulation.received("Start"), simulation.received("Stop")),
+        (2, 2)
+    );
     app.act(&order, "resume", json!({})).expect(409);
     app.post("/api/runs/cancel-all", "").expect(200);
-    wait_for("the other order", || app.fetch(&waiting)["status"] == "cancelled");
+    wait_for("the other order", || {
+        app.fetch(&waiting)["status"] == "cancelled"
+    });
 }
 
 #[test]
@@ -172,7 +207,13 @@ fn a_failed_order_goes_on_from_its_failed_step() {
     app.command("Double1", "Reset", json!({})).expect(201);
     app.await_state("Double1", "Idle");
     let done = app.act(&order, "resume?wait=true", json!({})).json();
-    assert_eq!((&done["steps"][1]["outputs"]["y"], simulation.received("Start")), (&json!(4), 2));
+    assert_eq!(
+        (
+            &done["steps"][1]["outputs"]["y"],
+            simulation.received("Start")
+        ),
+        (&json!(4), 2)
+    );
 }
 
 #[test]
@@ -195,7 +236,8 @@ fn no_step_is_repeated_through_kills() {
                 "wrong-order-status",
                 &["may have done"],
             );
-            app.act(&order, "resume", json!({ "interrupted": "done" })).expect(200);
+            app.act(&order, "resume", json!({ "interrupted": "done" }))
+                .expect(200);
         }
         status == "succeeded"
     });
@@ -232,7 +274,11 @@ fn files_are_limited_and_served_as_downloads_only() {
         (download.text().as_str(), download.header("content-type")),
         ("<script>", "application/octet-stream")
     );
-    assert!(download.header("content-disposition").starts_with("attachment"));
+    assert!(
+        download
+            .header("content-disposition")
+            .starts_with("attachment")
+    );
     Reply::from(app.request(Method::PUT, &file).body(vec![0; 2 << 20])).expect_problem(
         413,
         "body-too-large",
@@ -247,15 +293,22 @@ fn max_steps_may_be_in_the_query_and_the_list_takes_several_statuses() {
     let app = TestApp::start();
     DEMO.iter().for_each(|text| drop(app.upload(text)));
     let mut order = json!({ "requirement": wish(json!({ "station": 1 }), json!({ "depth": 12 })) });
-    let place = |order: &Value| app.post("/api/orders?maxSteps=1", order.to_string()).expect(201);
+    let place = |order: &Value| {
+        app.post("/api/orders?maxSteps=1", order.to_string())
+            .expect(201)
+    };
     assert_eq!(place(&order).json()["status"], "unsolvable");
     order["maxSteps"] = 2.into();
     assert_eq!(place(&order).json()["status"], "planned");
-    for (statuses, expected) in
-        [("planned,failed", &["planned"][..]), ("unsolvable,planned", &["planned", "unsolvable"])]
-    {
+    for (statuses, expected) in [
+        ("planned,failed", &["planned"][..]),
+        ("unsolvable,planned", &["planned", "unsolvable"]),
+    ] {
         assert_eq!(
-            column(&app.fetch(&format!("/api/orders?status={statuses}")), "status"),
+            column(
+                &app.fetch(&format!("/api/orders?status={statuses}")),
+                "status"
+            ),
             expected
         );
     }

@@ -31,14 +31,32 @@ fn each_kind_of_work_has_its_sentence_and_its_exit_code() {
     assert!(pages(&app).iter().all(|page| !page.contains("advice")));
     for (status, work, code, sentence) in [
         ("failed", "not-started", 1, "The work was not started"),
-        ("failed", "halted", 1, "The machine halted before the work was complete"),
+        (
+            "failed",
+            "halted",
+            1,
+            "The machine halted before the work was complete",
+        ),
         ("interrupted", "done", 5, "do not repeat the work"),
-        ("interrupted", "unknown", 5, "Nobody knows whether the work was done"),
-        ("cancelled", "unknown", 5, "Nobody knows whether the work was done"),
+        (
+            "interrupted",
+            "unknown",
+            5,
+            "Nobody knows whether the work was done",
+        ),
+        (
+            "cancelled",
+            "unknown",
+            5,
+            "Nobody knows whether the work was done",
+        ),
     ] {
         rewrite_run(&app, json!({ "status": status, "final_work": work }));
         check(&app, RUN, code, &[status, sentence]);
-        assert!(pages(&app).iter().all(|page| page.contains(sentence)), "{work}");
+        assert!(
+            pages(&app).iter().all(|page| page.contains(sentence)),
+            "{work}"
+        );
     }
 }
 
@@ -48,12 +66,32 @@ fn a_run_shows_its_warnings_its_user_and_its_order() {
     let _simulation = Simulation::start(&app, &[doubler(0)], 1, &[]);
     check(&app, RUN, 0, &[]);
     let origin = json!({ "user": "<i>ann", "order": ORDER });
-    rewrite_run(&app, json!({ "warnings": ["<i>x is too large"], "origin": origin }));
-    assert_eq!(check(&app, RUN, 0, &[]).matches("warning: <i>x is too large").count(), 1);
-    check(&app, &format!("{RUN} --detach"), 0, &["warning: <i>x is too large"]);
+    rewrite_run(
+        &app,
+        json!({ "warnings": ["<i>x is too large"], "origin": origin }),
+    );
+    assert_eq!(
+        check(&app, RUN, 0, &[])
+            .matches("warning: <i>x is too large")
+            .count(),
+        1
+    );
+    check(
+        &app,
+        &format!("{RUN} --detach"),
+        0,
+        &["warning: <i>x is too large"],
+    );
     for page in pages(&app) {
-        for text in ["x is too large", "&#62;ann", &format!("/console/orders/{ORDER}")] {
-            assert!(page.contains(text) && !page.contains("<i>"), "{text} in {page}");
+        for text in [
+            "x is too large",
+            "&#62;ann",
+            &format!("/console/orders/{ORDER}"),
+        ] {
+            assert!(
+                page.contains(text) && !page.contains("<i>"),
+                "{text} in {page}"
+            );
         }
     }
 }

@@ -11,12 +11,17 @@ fn demo(flags: &[&str]) -> TestApp {
 
 #[track_caller]
 fn plan(app: &TestApp, requirement: Value) -> Value {
-    app.post("/api/plans", requirement.to_string()).expect(200).json()
+    app.post("/api/plans", requirement.to_string())
+        .expect(200)
+        .json()
 }
 
 #[track_caller]
 fn check_reason(plan: &Value, mention: &str) {
-    assert!(plan["solvable"] == false && plan["reasons"].to_string().contains(mention), "{plan:#}");
+    assert!(
+        plan["solvable"] == false && plan["reasons"].to_string().contains(mention),
+        "{plan:#}"
+    );
 }
 
 #[test]
@@ -38,13 +43,14 @@ fn capabilities_are_found_by_what_they_do_take_and_give() {
         ("q=example", ""),
     ] {
         let found = column(&app.fetch(&format!("/api/capabilities?{query}")), "iri");
-        assert_eq!(found, Vec::from_iter(expected.split_whitespace().map(iri)), "{query}");
+        assert_eq!(
+            found,
+            Vec::from_iter(expected.split_whitespace().map(iri)),
+            "{query}"
+        );
     }
-    app.get("/api/capabilities?processType=Trenen").expect_problem(
-        400,
-        "invalid-request",
-        &["Trennen"],
-    );
+    app.get("/api/capabilities?processType=Trenen")
+        .expect_problem(400, "invalid-request", &["Trennen"]);
 }
 
 #[test]
@@ -57,7 +63,10 @@ fn a_plan_has_its_steps_values_and_parameters() {
             json!({ "length": 120.5, "depth": 12, "diameter": 8, "checkedMass": 250 }),
         ),
     );
-    assert_eq!(route(&found), ["Sawing", "Conveying", "Drilling", "Conveying", "Weighing"]);
+    assert_eq!(
+        route(&found),
+        ["Sawing", "Conveying", "Drilling", "Conveying", "Weighing"]
+    );
     assert_eq!(
         found["steps"][2],
         json!({
@@ -71,11 +80,16 @@ fn a_plan_has_its_steps_values_and_parameters() {
         (&json!({ "nominalG": 250 }), &json!([]))
     );
 
-    let unplaced =
-        plan(&app, json!({ "mustHave": [{ "property": "depth", "operator": "<", "value": 9 }] }));
+    let unplaced = plan(
+        &app,
+        json!({ "mustHave": [{ "property": "depth", "operator": "<", "value": 9 }] }),
+    );
     assert!(
         route(&unplaced) == ["Drilling"]
-            && unplaced["warnings"][0].as_str().unwrap().contains("Station 2")
+            && unplaced["warnings"][0]
+                .as_str()
+                .unwrap()
+                .contains("Station 2")
     );
     assert_eq!(
         route(&plan(
@@ -84,7 +98,10 @@ fn a_plan_has_its_steps_values_and_parameters() {
         )),
         ["Conveying", "Sawing"]
     );
-    assert_eq!(plan(&app, wish(json!({ "depth": 7 }), json!({ "depth": 7 })))["solvable"], true);
+    assert_eq!(
+        plan(&app, wish(json!({ "depth": 7 }), json!({ "depth": 7 })))["solvable"],
+        true
+    );
 }
 
 #[test]
@@ -95,9 +112,18 @@ fn no_plan_comes_with_its_reasons() {
             wish(json!({}), json!({ "depth": 50 })),
             "Drilling: Depth must be at most 40, 50 was asked",
         ),
-        (wish(json!({}), json!({ "diameter": 5 })), "Diameter must be 4 or 6 or 8, 5 was asked"),
-        (wish(json!({}), json!({ "urn:x:Gloss": 3 })), "No capability changes Gloss; 3 was asked"),
-        (wish(json!({}), json!({ "depth": "deep" })), "Depth is a text"),
+        (
+            wish(json!({}), json!({ "diameter": 5 })),
+            "Diameter must be 4 or 6 or 8, 5 was asked",
+        ),
+        (
+            wish(json!({}), json!({ "urn:x:Gloss": 3 })),
+            "No capability changes Gloss; 3 was asked",
+        ),
+        (
+            wish(json!({}), json!({ "depth": "deep" })),
+            "Depth is a text",
+        ),
         (
             json!({ "mustHave": [{ "property": "depth", "value": 7, "unit": "cm" }] }),
             "in mm here, but in cm",
@@ -106,7 +132,10 @@ fn no_plan_comes_with_its_reasons() {
             json!({ "mustHave": [{ "property": "depth", "operator": "~", "value": 7 }] }),
             "operator \\\"~\\\" is not supported",
         ),
-        (json!({ "processType": "Fuegen" }), "No capability is of the process type Fuegen"),
+        (
+            json!({ "processType": "Fuegen" }),
+            "No capability is of the process type Fuegen",
+        ),
         (wish(json!({ "depth": 1 }), json!({})), "asks for nothing"),
     ] {
         check_reason(&plan(&app, requirement), mention);
@@ -116,13 +145,17 @@ fn no_plan_comes_with_its_reasons() {
         &app.post("/api/plans?maxSteps=3", far.to_string()).json(),
         "No plan within 3 steps",
     );
-    app.delete(&crate::support::plant::path("modules", "Conveyor")).expect(204);
-    check_reason(&plan(&app, far), "Station must be 2 beforehand, the part has 3");
-    app.post("/api/plans", wish(json!({}), json!({ "dept": 1 })).to_string()).expect_problem(
-        400,
-        "invalid-requirement",
-        &["Depth"],
+    app.delete(&crate::support::plant::path("modules", "Conveyor"))
+        .expect(204);
+    check_reason(
+        &plan(&app, far),
+        "Station must be 2 beforehand, the part has 3",
     );
+    app.post(
+        "/api/plans",
+        wish(json!({}), json!({ "dept": 1 })).to_string(),
+    )
+    .expect_problem(400, "invalid-requirement", &["Depth"]);
     app.post("/api/plans", DEMO[0]).expect_problem(
         400,
         "invalid-requirement",
@@ -135,7 +168,11 @@ fn constraints_are_honoured_or_reported() {
     let app = TestApp::start();
     app.add(
         &[
-            modelled("Halve", "Size", "{relation1#eq| ?out {arith1#divide| ?in 2}}"),
+            modelled(
+                "Halve",
+                "Size",
+                "{relation1#eq| ?out {arith1#divide| ?in 2}}",
+            ),
             modelled(
                 "Square",
                 "Area",
@@ -154,23 +191,36 @@ fn constraints_are_honoured_or_reported() {
         .join("\n"),
     );
     assert_eq!(
-        route(&plan(&app, wish(json!({ "Size": 0.8 }), json!({ "Size": 0.1 })))),
+        route(&plan(
+            &app,
+            wish(json!({ "Size": 0.8 }), json!({ "Size": 0.1 }))
+        )),
         ["Halve"; 3]
     );
-    assert_eq!(route(&plan(&app, wish(json!({}), json!({ "Area": 2.25 })))), ["Square"]);
+    assert_eq!(
+        route(&plan(&app, wish(json!({}), json!({ "Area": 2.25 })))),
+        ["Square"]
+    );
     assert_eq!(
         plan(&app, wish(json!({}), json!({ "Colour": "blue" })))["steps"][0]["values"]
             [iri("Colour")],
         "blue"
     );
     for (part, mention) in [
-        (json!({ "Colour": "green" }), "Colour must be \\\"blue\\\" or \\\"red\\\""),
+        (
+            json!({ "Colour": "green" }),
+            "Colour must be \\\"blue\\\" or \\\"red\\\"",
+        ),
         (json!({ "Area": 2 }), "could not be decided"),
-        (json!({ "Angle": 1 }), "Bend: the operator transc1#sin is not supported"),
+        (
+            json!({ "Angle": 1 }),
+            "Bend: the operator transc1#sin is not supported",
+        ),
         (json!({ "Mass": 3 }), "Weigh: the units differ"),
     ] {
         check_reason(
-            &app.post("/api/plans?maxSteps=2", wish(json!({}), part).to_string()).json(),
+            &app.post("/api/plans?maxSteps=2", wish(json!({}), part).to_string())
+                .json(),
             mention,
         );
     }
@@ -188,13 +238,18 @@ fn product_types_decide_what_can_follow_what() {
         let request = format!(
             "[] a CaSk:RequiredCapability ; VDI3682:hasInput [ a {from} ] ; VDI3682:hasOutput [ a :Axle ] ."
         );
-        app.post("/api/plans", prefixed(&request)).expect(200).json()
+        app.post("/api/plans", prefixed(&request))
+            .expect(200)
+            .json()
     };
     assert_eq!(
         [route(&ask(":Pipe")), route(&ask("VDI3682:Product"))],
         [vec!["Turn", "Fit"], vec!["Fit"]]
     );
-    check_reason(&ask(":Sheet"), "Fit: it takes a Shaft, and no capability makes one from a Sheet");
+    check_reason(
+        &ask(":Sheet"),
+        "Fit: it takes a Shaft, and no capability makes one from a Sheet",
+    );
 }
 
 #[test]
@@ -204,7 +259,10 @@ fn a_search_that_runs_out_of_time_says_so() {
         modelled(
             &format!("Grow{n}"),
             "Size",
-            &format!("{{relation1#eq| ?out {{arith1#plus| {{arith1#times| ?in 2}} {}}}}}", 2 * n),
+            &format!(
+                "{{relation1#eq| ?out {{arith1#plus| {{arith1#times| ?in 2}} {}}}}}",
+                2 * n
+            ),
         )
     };
     app.add(&String::from_iter((0..20).map(even)));
@@ -261,8 +319,12 @@ fn a_choice_sets_its_output_although_a_constraint_bounds_that() {
         &has("In", "Wall", &["Requirement"]),
         ":Work CSS:isRestrictedBy {relation1#lt| :Out_Depth :In_Wall} .",
     ];
-    let ask =
-        |depth: u8| plan_with(&parts, wish(json!({ "Wall": 100 }), json!({ "Depth": depth })));
+    let ask = |depth: u8| {
+        plan_with(
+            &parts,
+            wish(json!({ "Wall": 100 }), json!({ "Depth": depth })),
+        )
+    };
     assert_eq!(ask(20)["steps"][0]["parameters"], json!({ "Depth": 20 }));
     check_reason(&ask(90), "at most 40");
 }
@@ -278,7 +340,10 @@ fn a_shared_capability_is_done_by_the_module_where_the_part_is() {
          {logic1#or| {relation1#eq| :In_Station :A_Station} {relation1#eq| :In_Station :B_Station}} .",
     ];
     assert_eq!(
-        plan_with(&parts, wish(json!({ "Station": 5 }), json!({ "Done": true })))["steps"][0]["moduleIri"],
+        plan_with(
+            &parts,
+            wish(json!({ "Station": 5 }), json!({ "Done": true }))
+        )["steps"][0]["moduleIri"],
         iri("B")
     );
 }
@@ -291,8 +356,16 @@ fn of_two_inputs_that_are_joined_the_other_is_named_with_its_values() {
         &has("Out", "Length", &["Assurance"]),
         ":Work VDI3682:hasInput :Piece ; CSS:isRestrictedBy {relation1#eq| :Out_Length {arith1#plus| :In_Length :Piece_Length}} .",
     ];
-    let found = plan_with(&parts, wish(json!({ "Length": 100 }), json!({ "Length": 150 })));
-    assert!(found["warnings"][0].to_string().contains("Piece with Length 50"), "{found}");
+    let found = plan_with(
+        &parts,
+        wish(json!({ "Length": 100 }), json!({ "Length": 150 })),
+    );
+    assert!(
+        found["warnings"][0]
+            .to_string()
+            .contains("Piece with Length 50"),
+        "{found}"
+    );
 }
 
 #[test]
@@ -312,5 +385,10 @@ fn a_text_stays_as_it_is_spelled_and_a_mere_range_is_told() {
         &[&has("Out", "Ra", &["Assurance <= 6.3"])],
         wish(json!({}), json!({ "Ra": 0.8 })),
     );
-    assert!(found["warnings"][0].to_string().contains("assures only Ra at most 6.3"), "{found}");
+    assert!(
+        found["warnings"][0]
+            .to_string()
+            .contains("assures only Ra at most 6.3"),
+        "{found}"
+    );
 }

@@ -19,7 +19,10 @@ fn check_succeeds_despite(faults: &[&str], runs: usize) {
         check_end(&run, "succeeded", &[]);
         assert_eq!(run["outputs"]["y"], 2 * x);
     }
-    assert_eq!([simulation.received("Start"), simulation.received("Reset")], [runs as u64; 2]);
+    assert_eq!(
+        [simulation.received("Start"), simulation.received("Reset")],
+        [runs as u64; 2]
+    );
     app.await_state("Double0", "Idle");
 }
 
@@ -48,7 +51,11 @@ fn a_start_whose_answer_is_lost_is_followed_and_not_repeated() {
 #[test]
 fn a_lost_answer_from_a_device_without_states_is_an_interruption() {
     let (app, simulation) = start(&["drop", "silent", "unaskable"], 1);
-    check_end(&app.run(doubling(0, 1)), "interrupted", &["may have arrived"]);
+    check_end(
+        &app.run(doubling(0, 1)),
+        "interrupted",
+        &["may have arrived"],
+    );
     assert_eq!(simulation.received("Start"), 1);
 }
 
@@ -56,14 +63,21 @@ fn a_lost_answer_from_a_device_without_states_is_an_interruption() {
 fn an_aborted_run_fails_and_leaves_the_skill_aborted() {
     let (app, simulation) = start(&["abort"], 1);
     check_end(&app.run(doubling(0, 1)), "failed", &["Aborted"]);
-    assert_eq!(simulation.received("Clear") + simulation.received("Reset"), 0);
+    assert_eq!(
+        simulation.received("Clear") + simulation.received("Reset"),
+        0
+    );
 }
 
 #[test]
 fn a_device_that_vanishes_interrupts_its_run() {
     let app = TestApp::with_flags(&["--device-timeout", "3"]);
     let _simulation = Simulation::start(&app, &[doubler(0)], 50, &["vanish"]);
-    check_end(&app.run(doubling(0, 1)), "interrupted", &["unreachable", "may still be moving"]);
+    check_end(
+        &app.run(doubling(0, 1)),
+        "interrupted",
+        &["unreachable", "may still be moving"],
+    );
     assert_eq!(app.fetch("/api/skills")[0]["reachable"], false);
 }
 
@@ -71,7 +85,11 @@ fn a_device_that_vanishes_interrupts_its_run() {
 fn an_unreachable_device_fails_the_run_before_start() {
     let (app, (closed, _reserved)) = (TestApp::start(), closed_port());
     app.upload(doubler(0).replace("127.0.0.1:8181", &closed));
-    check_end(&app.run(doubling(0, 1)), "failed", &[&closed, "Start was not sent"]);
+    check_end(
+        &app.run(doubling(0, 1)),
+        "failed",
+        &[&closed, "Start was not sent"],
+    );
 }
 
 #[test]
@@ -90,14 +108,20 @@ fn a_skill_without_states_finishes_with_its_answer_to_start() {
     device.take_one();
 
     device.answer(Answer::Status(500, "jammed"));
-    check_end(&app.run(json!({ "skillIri": iri("Ping") })), "interrupted", &["jammed"]);
+    check_end(
+        &app.run(json!({ "skillIri": iri("Ping") })),
+        "interrupted",
+        &["jammed"],
+    );
 }
 
 /// A device that says Idle whatever it is sent, like SkillUp when it ignores a command.
 fn idle_device(app: &TestApp) -> MockDevice {
     let device = MockDevice::start();
-    device
-        .answer(Answer::Status(200, r#"{"http://example.org/plant#Mix": {"state": "IdleState"}}"#));
+    device.answer(Answer::Status(
+        200,
+        r#"{"http://example.org/plant#Mix": {"state": "IdleState"}}"#,
+    ));
     app.upload(mix_skill(&[device.url("/")]));
     device
 }
@@ -130,12 +154,18 @@ fn a_complete_that_the_device_contradicts_does_not_end_the_run() {
     app.await_state("Double0", "Execute");
     app.report("Double0", "Complete").expect(200);
     app.await_state("Double0", "Execute");
-    assert_eq!((&app.reread(&run)["status"], simulation.received("Reset")), (&json!("running"), 0));
+    assert_eq!(
+        (&app.reread(&run)["status"], simulation.received("Reset")),
+        (&json!("running"), 0)
+    );
 }
 
 #[test]
 fn stop_does_not_wait_for_the_answer_to_start() {
-    let (app, device) = (TestApp::with_flags(&["--device-timeout", "600"]), MockDevice::start());
+    let (app, device) = (
+        TestApp::with_flags(&["--device-timeout", "600"]),
+        MockDevice::start(),
+    );
     app.add(&format!(
         ":Ping CSS:accessibleThrough [ WADL:hasBase '{}' ; WADL:hasResource
              [ WADL:hasMethod [ a WADL:GET, CaSk:Start ] ], [ WADL:hasPath 'stop' ; WADL:hasMethod [ a WADL:POST, CaSk:Stop ] ] ] .",
@@ -145,7 +175,11 @@ fn stop_does_not_wait_for_the_answer_to_start() {
     let run = app.submit(json!({ "skillIri": iri("Ping") }));
     wait_for("Start to arrive", || !device.take().is_empty());
     device.answer(Answer::Status(200, ""));
-    check_end(&app.cancel(&run).expect(200).json(), "interrupted", &["Stop was accepted"]);
+    check_end(
+        &app.cancel(&run).expect(200).json(),
+        "interrupted",
+        &["Stop was accepted"],
+    );
     assert_eq!(posts(&device), ["POST /stop"]);
 }
 
@@ -153,12 +187,16 @@ fn stop_does_not_wait_for_the_answer_to_start() {
 fn after_a_crash_a_running_run_is_reconciled_and_the_others_go_on() {
     let (mut app, simulation) = start(&[], 1_500);
     let mut later = doubling(0, 3);
-    later["startAt"] =
-        (jiff::Timestamp::now() + std::time::Duration::from_secs(2)).to_string().into();
+    later["startAt"] = (jiff::Timestamp::now() + std::time::Duration::from_secs(2))
+        .to_string()
+        .into();
     let runs = [doubling(0, 1), doubling(0, 2), later].map(|request| app.submit(request));
     wait_for("Start to arrive", || simulation.received("Start") > 0);
     app.crash_and_restart();
-    assert_eq!(runs.map(|run| app.await_end(&run)["outputs"]["y"].clone()), [2, 4, 6]);
+    assert_eq!(
+        runs.map(|run| app.await_end(&run)["outputs"]["y"].clone()),
+        [2, 4, 6]
+    );
     assert_eq!(simulation.received("Start"), 3);
 }
 
@@ -185,7 +223,11 @@ fn killed_again_and_again_it_sends_each_start_at_most_once() {
     let (mut succeeded, mut interrupted) = (0, 0);
     for (x, run) in runs.iter().map(|run| app.await_end(run)).enumerate() {
         assert!(
-            column(&run["commands"], "command").iter().filter(|name| *name == "Start").count() <= 1
+            column(&run["commands"], "command")
+                .iter()
+                .filter(|name| *name == "Start")
+                .count()
+                <= 1
         );
         if run["status"] == "interrupted" {
             // Only a Start that never left: the device would otherwise have been found at work.
@@ -196,7 +238,10 @@ fn killed_again_and_again_it_sends_each_start_at_most_once() {
             succeeded += 1;
         }
     }
-    assert_eq!((simulation.received("Start"), succeeded + interrupted), (succeeded, 60));
+    assert_eq!(
+        (simulation.received("Start"), succeeded + interrupted),
+        (succeeded, 60)
+    );
 }
 
 #[test]
@@ -224,7 +269,11 @@ fn a_device_that_used_to_be_asked_may_report_instead() {
     check_end(&app.run(doubling(0, 1)), "succeeded", &[]);
     drop(silent);
     let reporting = Simulation::start(&app, &[doubler(0)], 2_500, &["unaskable"]);
-    check_end(&app.await_end(&app.submit(doubling(0, 2))), "succeeded", &[]);
+    check_end(
+        &app.await_end(&app.submit(doubling(0, 2))),
+        "succeeded",
+        &[],
+    );
     assert_eq!(reporting.received("Stop"), 0);
 }
 
@@ -243,7 +292,9 @@ fn a_device_that_has_moved_is_stopped_at_its_new_address() {
     app.upload(mix_skill(&[old.url("/")]));
     app.report("Mix", "Idle").expect(200);
     let run = app.submit(mixing());
-    wait_for("the answer to Start", || !app.reread(&run)["sentParameters"].is_null());
+    wait_for("the answer to Start", || {
+        !app.reread(&run)["sentParameters"].is_null()
+    });
     old.answer(Answer::Status(404, ""));
     app.upload(mix_skill(&[new.url("/")]));
     app.cancel(&run).expect(200);

@@ -19,10 +19,18 @@ fn a_service_under_a_registered_base_is_called_as_described() {
         { "name": "size", "type": "QueryParameter", "location": "body", "value": 0 },
         { "name": "mode", "type": "QueryParameter", "value": "x y" },
     ]);
-    let reply = call(&app, &format!("{}/GeometryChecker", device.address), parameters).expect(200);
+    let reply = call(
+        &app,
+        &format!("{}/GeometryChecker", device.address),
+        parameters,
+    )
+    .expect(200);
     let res =
         json!({ "statusCode": 201, "headers": { "content-length": "11" }, "body": { "ok": true } });
-    assert_eq!(reply.json(), json!({ "msg": "Service successfully executed", "res": res }));
+    assert_eq!(
+        reply.json(),
+        json!({ "msg": "Service successfully executed", "res": res })
+    );
     let received = device.take_one();
     assert_eq!(received.line, "POST /GeometryChecker?mode=x+y");
     assert_eq!(received.body, json!({ "link": "a", "size": 0 }));
@@ -35,16 +43,32 @@ fn a_service_under_a_registered_base_is_called_as_described() {
 #[test]
 fn nothing_outside_a_registered_base_is_called() {
     let (app, device) = (TestApp::start(), MockDevice::start());
-    let document = app.add(&format!(":Checker WADL:hasBase '{}' .", device.url("/open")));
-    for path in
-        ["/", "/opener", "/open/../shut", "/open/%2e%2e/shut", "/open/..%2fshut", "/open/..;/shut"]
-    {
+    let document = app.add(&format!(
+        ":Checker WADL:hasBase '{}' .",
+        device.url("/open")
+    ));
+    for path in [
+        "/",
+        "/opener",
+        "/open/../shut",
+        "/open/%2e%2e/shut",
+        "/open/..%2fshut",
+        "/open/..;/shut",
+    ] {
         let reply = call(&app, &device.url(path), json!([]));
-        reply.expect_problem(403, "target-not-allowed", &["--allow-target", &device.address]);
+        reply.expect_problem(
+            403,
+            "target-not-allowed",
+            &["--allow-target", &device.address],
+        );
     }
     assert!(device.take().is_empty());
     call(&app, &device.url("/open"), json!([])).expect(200);
-    app.delete(&format!("/api/documents/{}", document["id"].as_str().unwrap())).expect(204);
+    app.delete(&format!(
+        "/api/documents/{}",
+        document["id"].as_str().unwrap()
+    ))
+    .expect(204);
     call(&app, &device.url("/open"), json!([])).expect(403);
     device.take_one();
 }

@@ -9,7 +9,9 @@ use crate::support::{QUIET, TestApp, wait_for};
 
 fn second_node(store: &Store) -> TestApp {
     let node = store.node(&QUIET);
-    wait_for("the second node to list the skill", || node.names("skills") == ["Mix"]);
+    wait_for("the second node to list the skill", || {
+        node.names("skills") == ["Mix"]
+    });
     node
 }
 
@@ -25,12 +27,16 @@ fn the_second_node_names_the_first_or_waits_and_may_always_stop() {
     let start = second.command("Mix", "Start", json!({ "litres": 2 }));
     let problem = start.expect_problem(409, "skill-held", &["nothing was sent"]);
     assert_eq!(problem["node"], first.origin.trim_start_matches("http://"));
-    second.command("Mix", "Hold", json!({})).expect_problem(400, "invalid-parameter", &["give it"]);
+    second
+        .command("Mix", "Hold", json!({}))
+        .expect_problem(400, "invalid-parameter", &["give it"]);
     second.command("Mix", "Stop", json!({})).expect(201);
     assert_eq!(mixer.device.count(STOP), 1);
 
     let second_run = second.submit(mixing(2));
-    mixer.device.await_count(QUESTION, mixer.device.count(QUESTION) + 3);
+    mixer
+        .device
+        .await_count(QUESTION, mixer.device.count(QUESTION) + 3);
     assert_eq!(second.reread(&second_run)["status"], "queued");
     mixer.complete(1);
     check_end(&first.await_end(&first_run), "succeeded", &[]);
@@ -66,9 +72,14 @@ fn a_dead_nodes_machine_is_taken_over_once_it_is_read_to_be_at_rest() {
 
     let second_run = second.submit(mixing(2));
     // Only a node that has found the claim abandoned asks the device.
-    mixer.device.await_count(QUESTION, mixer.device.count(QUESTION) + 4);
+    mixer
+        .device
+        .await_count(QUESTION, mixer.device.count(QUESTION) + 4);
     assert_eq!(
-        (&second.reread(&second_run)["status"], mixer.device.count(START)),
+        (
+            &second.reread(&second_run)["status"],
+            mixer.device.count(START)
+        ),
         (&json!("queued"), 1)
     );
     mixer.enter("Idle");
@@ -80,7 +91,11 @@ fn a_dead_nodes_machine_is_taken_over_once_it_is_read_to_be_at_rest() {
     // Whatever the device is doing now, it is not the work of the first node.
     mixer.enter("Complete");
     first.crash_and_restart();
-    check_end(&first.await_end(&first_run), "interrupted", &["taken the machine over"]);
+    check_end(
+        &first.await_end(&first_run),
+        "interrupted",
+        &["taken the machine over"],
+    );
 }
 
 #[test]
@@ -93,7 +108,8 @@ fn a_single_node_goes_on_running_skills_while_its_store_is_down() {
     mixer.device.await_count(START, 1);
     mixer.complete(1);
     check_end(&node.await_end(&run), "succeeded", &[]);
-    node.command("Mix", "Start", json!({ "litres": 2 })).expect(201);
+    node.command("Mix", "Start", json!({ "litres": 2 }))
+        .expect(201);
 }
 
 #[test]
@@ -103,7 +119,12 @@ fn one_of_several_nodes_starts_nothing_while_their_store_is_down() {
     let mixer = Mixer::that_can_be_asked(&first);
     let second = second_node(&store);
     store.stop();
-    second.command("Mix", "Start", json!({ "litres": 2 })).expect(503);
+    second
+        .command("Mix", "Start", json!({ "litres": 2 }))
+        .expect(503);
     second.command("Mix", "Stop", json!({})).expect(201);
-    assert_eq!((mixer.device.count(START), mixer.device.count(STOP)), (0, 1));
+    assert_eq!(
+        (mixer.device.count(START), mixer.device.count(STOP)),
+        (0, 1)
+    );
 }

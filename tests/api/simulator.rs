@@ -24,13 +24,26 @@ impl Simulation {
         }
         let process = Process::start(&mut command);
         let lines = process.read_until("Ctrl-C");
-        let bases = lines.iter().filter_map(|line| Some(line.split_once("> at ")?.1.to_owned()));
-        Self { _process: process, bases: bases.collect() }
+        let bases = lines
+            .iter()
+            .filter_map(|line| Some(line.split_once("> at ")?.1.to_owned()));
+        Self {
+            _process: process,
+            bases: bases.collect(),
+        }
     }
 
     fn ask(&self, base: &str, path: &str) -> Value {
-        let client = reqwest::blocking::Client::builder().no_proxy().build().unwrap();
-        client.get(format!("{base}{path}")).send().unwrap().json().unwrap()
+        let client = reqwest::blocking::Client::builder()
+            .no_proxy()
+            .build()
+            .unwrap();
+        client
+            .get(format!("{base}{path}"))
+            .send()
+            .unwrap()
+            .json()
+            .unwrap()
     }
 
     /// How often the command has reached any of the devices.
@@ -50,12 +63,24 @@ fn drive(app: &TestApp, skill: &str, command: &str, values: Value, state: &str) 
 #[test]
 fn the_description_in_the_guide_registers_cleanly_and_runs() {
     let guide = include_str!("../../docs/describing-a-module.md");
-    let description = guide.split("```").find_map(|block| block.strip_prefix("turtle")).unwrap();
+    let description = guide
+        .split("```")
+        .find_map(|block| block.strip_prefix("turtle"))
+        .unwrap();
     let app = TestApp::start();
     assert_eq!(app.upload(description)["warnings"], json!([]));
     let _simulator = Simulation::start(&app, &[description.into()], 1, &[]);
-    drive(&app, "PressPart", "Start", json!({ "forceKn": 40 }), "Complete");
-    assert_eq!(app.command("PressPart", "GetOutputs", json!({})).json()[0]["value"], 1);
+    drive(
+        &app,
+        "PressPart",
+        "Start",
+        json!({ "forceKn": 40 }),
+        "Complete",
+    );
+    assert_eq!(
+        app.command("PressPart", "GetOutputs", json!({})).json()[0]["value"],
+        1
+    );
 }
 
 #[test]
@@ -70,7 +95,10 @@ fn a_simulated_skill_computes_its_outputs() {
         "Complete",
     );
     let outputs = app.command("DrillHoles", "GetOutputs", json!({})).json();
-    assert_eq!((&outputs[0]["value"], &outputs[1]["value"]), (&json!(1), &json!(251.0)));
+    assert_eq!(
+        (&outputs[0]["value"], &outputs[1]["value"]),
+        (&json!(1), &json!(251.0))
+    );
 
     let again = app.command("DrillHoles", "Start", json!({ "depthMm": 1 }));
     again.expect_problem(502, "device-failed", &["Start is not allowed in Complete"]);
@@ -94,9 +122,15 @@ fn a_simulated_skill_follows_packml_and_never_borrows_a_taken_address() {
     ] {
         drive(&app, "Mix", command, json!({ "litres": 1 }), state);
     }
-    assert_eq!(app.command("Mix", "GetOutputs", json!({})).json()[0]["value"], 0.0);
+    assert_eq!(
+        app.command("Mix", "GetOutputs", json!({})).json()[0]["value"],
+        0.0
+    );
     assert!(real.take().is_empty());
 
     let shown = simulation.ask(&simulation.bases[0], "");
-    assert_eq!(shown, json!({ crate::support::plant::iri("Mix"): { "state": "IdleState" } }));
+    assert_eq!(
+        shown,
+        json!({ crate::support::plant::iri("Mix"): { "state": "IdleState" } })
+    );
 }

@@ -13,8 +13,17 @@ fn start() -> TestApp {
 #[test]
 fn a_report_shows_at_once_in_listings_and_in_every_generations_sparql() {
     let mut app = start();
-    let route = format!("{}/skills/{}", path("modules", "Mixer"), segment(&iri("Mix")));
-    app.send(Method::PATCH, &route, json!({ "newState": format!("{ISA88}Execute") })).expect(200);
+    let route = format!(
+        "{}/skills/{}",
+        path("modules", "Mixer"),
+        segment(&iri("Mix"))
+    );
+    app.send(
+        Method::PATCH,
+        &route,
+        json!({ "newState": format!("{ISA88}Execute") }),
+    )
+    .expect(200);
     assert_eq!(app.state("Mix").unwrap(), "Execute");
     assert_eq!(app.count(":Mix CaSk:hasCurrentState ?state"), 1);
     assert!(app.holds(":Mix Cap:hasCurrentState :Execute . :Idle a ISA88:Idle"));
@@ -31,8 +40,10 @@ fn a_report_shows_at_once_in_listings_and_in_every_generations_sparql() {
 #[test]
 fn a_report_of_an_unknown_state_or_skill_changes_nothing() {
     let app = start();
-    app.report("Mix", "Dancing").expect_problem(400, "invalid-request", &["Dancing"]);
-    app.report("Nothing", "Idle").expect_problem(404, "not-found", &[&iri("Nothing")]);
+    app.report("Mix", "Dancing")
+        .expect_problem(400, "invalid-request", &["Dancing"]);
+    app.report("Nothing", "Idle")
+        .expect_problem(404, "not-found", &[&iri("Nothing")]);
     assert_eq!(app.state("Mix").unwrap(), "Idle");
 }
 
@@ -48,7 +59,10 @@ fn a_device_that_registers_again_starts_from_its_described_state() {
 fn a_state_set_by_sparql_takes_the_place_of_a_report() {
     let app = start();
     app.report("Mix", "Held").expect(200);
-    app.update(&prefixed("INSERT DATA { :Mix CaSk:hasCurrentState :Execute }")).expect(204);
+    app.update(&prefixed(
+        "INSERT DATA { :Mix CaSk:hasCurrentState :Execute }",
+    ))
+    .expect(204);
     assert_eq!(app.state("Mix").unwrap(), "Execute");
     app.upload(mix_skill(&[]));
     assert_eq!(app.state("Mix").unwrap(), "Idle");
@@ -58,7 +72,10 @@ fn a_state_set_by_sparql_takes_the_place_of_a_report() {
 fn a_report_ends_with_its_document() {
     let app = start();
     app.report("Mix", "Held").expect(200);
-    app.delete(&format!("/api/documents/{}", app.documents()[0]["id"].as_str().unwrap()))
-        .expect(204);
+    app.delete(&format!(
+        "/api/documents/{}",
+        app.documents()[0]["id"].as_str().unwrap()
+    ))
+    .expect(204);
     assert!(!app.holds("GRAPH <urn:skillgraph:states> { ?s ?p ?o }"));
 }

@@ -18,8 +18,10 @@ fn run_of(app: &TestApp, id: &str) -> Value {
 #[test]
 fn of_eight_reservers_one_wins_and_the_losers_release_nothing() {
     let app = TestApp::lab(&[]);
-    let (tenants, together) =
-        (Vec::from_iter((0..8).map(|n| app.tenant(&format!("lab{n}")))), Barrier::new(8));
+    let (tenants, together) = (
+        Vec::from_iter((0..8).map(|n| app.tenant(&format!("lab{n}")))),
+        Barrier::new(8),
+    );
     for _ in 0..20 {
         let id = tenants[0].ask(250);
         let winners: Vec<_> = std::thread::scope(|scope| {
@@ -27,14 +29,22 @@ fn of_eight_reservers_one_wins_and_the_losers_release_nothing() {
                 together.wait();
                 let has_won = tenants[number].set(&id, "reserved").status == 200;
                 if !has_won {
-                    tenants[number].set(&id, "pending").expect_detail(400, "reserved by");
+                    tenants[number]
+                        .set(&id, "pending")
+                        .expect_detail(400, "reserved by");
                 }
                 has_won.then(|| format!("lab{number}"))
             };
             let racers = Vec::from_iter((0..8).map(|number| scope.spawn(move || race(number))));
-            racers.into_iter().filter_map(|racer| racer.join().unwrap()).collect()
+            racers
+                .into_iter()
+                .filter_map(|racer| racer.join().unwrap())
+                .collect()
         });
-        assert_eq!(json!(winners), json!([run_of(&app, &id)["pull"]["reservedBy"]]));
+        assert_eq!(
+            json!(winners),
+            json!([run_of(&app, &id)["pull"]["reservedBy"]])
+        );
     }
     assert!(tenants[0].pending().is_empty());
 }
@@ -45,11 +55,14 @@ fn final_statuses_are_final() {
     let [tenant, other] = ["lab", "other"].map(|user| app.tenant(user));
     let [resolved, retracted] = [250; 2].map(|temperature| tenant.ask(temperature));
     tenant.create("/results/", &result(&resolved, json!({ "grams": 1 })));
-    tenant.set(&resolved, "retracted").expect_detail(400, "final");
+    tenant
+        .set(&resolved, "retracted")
+        .expect_detail(400, "final");
     tenant.set(&retracted, "reserved").expect(200);
     other.set(&retracted, "retracted").expect(200);
-    for (id, status) in
-        [&resolved, &retracted].into_iter().flat_map(|id| [(id, "pending"), (id, "reserved")])
+    for (id, status) in [&resolved, &retracted]
+        .into_iter()
+        .flat_map(|id| [(id, "pending"), (id, "reserved")])
     {
         tenant.set(id, status).expect_detail(400, "final");
     }
@@ -64,14 +77,19 @@ fn final_statuses_are_final() {
         ),
         (json!("retracted"), &json!(late))
     );
-    check_end(&run_of(&app, &retracted), "interrupted", &["may still do the work"]);
+    check_end(
+        &run_of(&app, &retracted),
+        "interrupted",
+        &["may still do the work"],
+    );
 }
 
 #[test]
 fn a_request_that_keeps_failing_is_parked_until_it_is_released() {
     let app = TestApp::lab(&[]);
-    let (tenant, release) =
-        (app.tenant("lab"), |id| app.post(&format!("/api/runs/{id}/release"), ""));
+    let (tenant, release) = (app.tenant("lab"), |id| {
+        app.post(&format!("/api/runs/{id}/release"), "")
+    });
     let ids = [250, 251].map(|temperature| tenant.ask(temperature));
     for _ in 0..3 {
         assert_eq!(tenant.pending(), ids);
@@ -89,7 +107,10 @@ fn a_request_that_keeps_failing_is_parked_until_it_is_released() {
     tenant.set(&ids[1], "reserved").expect(200);
     ids.iter().for_each(|id| drop(release(id).expect(200)));
     assert_eq!(tenant.pending(), ids);
-    assert_eq!(run_of(&app, &ids[1])["pull"]["history"][0]["message"], "because");
+    assert_eq!(
+        run_of(&app, &ids[1])["pull"]["history"][0]["message"],
+        "because"
+    );
 }
 
 #[test]
@@ -116,7 +137,11 @@ fn data_that_fails_its_schema_is_flagged_and_refused_only_by_setting() {
                     .to_string()
                     .contains("grams")
             );
-            assert!(run_of(&app, &id)["pull"]["notice"].to_string().contains("grams"));
+            assert!(
+                run_of(&app, &id)["pull"]["notice"]
+                    .to_string()
+                    .contains("grams")
+            );
         } else {
             reply.expect_detail(400, "grams");
             assert_eq!(tenant.pending(), [id]);
@@ -161,15 +186,22 @@ fn a_bound_tenant_sees_only_what_it_can_serve_and_nobody_else_is_about_to() {
     let hot = unbound.ask(400);
     let own = app.submit(json!({ "skillIri": skill, "parameters": { "temperature": 250 } }));
     let own = own["id"].as_str().unwrap();
-    assert_eq!([one.pending(), two.pending(), unbound.pending()], [vec![own], vec![], vec![&*hot]]);
-    one.set(&hot, "reserved").expect_detail(400, "temperature is 400");
+    assert_eq!(
+        [one.pending(), two.pending(), unbound.pending()],
+        [vec![own], vec![], vec![&*hot]]
+    );
+    one.set(&hot, "reserved")
+        .expect_detail(400, "temperature is 400");
     two.set(own, "reserved").expect_detail(400, "meant for");
     let mut posted = result(own, json!({ "grams": 1 }));
-    unbound.post("/results/", &posted).expect_detail(400, "meant for");
+    unbound
+        .post("/results/", &posted)
+        .expect_detail(400, "meant for");
     posted["tenant_uuid"] = first.into();
     let mut borrowed = posted.clone();
     borrowed["request_uuid"] = json!(hot);
-    two.post("/results/", &borrowed).expect_detail(400, "posts as");
+    two.post("/results/", &borrowed)
+        .expect_detail(400, "posts as");
     one.create("/results/", &posted);
     wait_for("a request that only the first poller sees", || {
         let id = unbound.ask(250);
@@ -182,12 +214,19 @@ fn a_bound_tenant_sees_only_what_it_can_serve_and_nobody_else_is_about_to() {
 #[test]
 fn a_request_with_several_methods_is_listed_once_and_served_by_either() {
     let app = TestApp::lab(&[]);
-    app.post("/api/finales/capabilities", CAPABILITY.replace("weighing", "guessing")).expect(201);
+    app.post(
+        "/api/finales/capabilities",
+        CAPABILITY.replace("weighing", "guessing"),
+    )
+    .expect(201);
     let (tenant, mut asked) = (app.tenant("lab"), request(json!({ "temperature": 250 })));
     (asked["methods"], asked["parameters"]["guessing"]) =
         (json!(["guessing", "weighing"]), json!({ "temperature": 1 }));
     let id = tenant.create("/requests/", &asked);
-    assert_eq!(column(&tenant.fetch("/pending_requests/?method=weighing"), "uuid"), [&*id]);
+    assert_eq!(
+        column(&tenant.fetch("/pending_requests/?method=weighing"), "uuid"),
+        [&*id]
+    );
     tenant.create("/results/", &result(&id, json!({ "grams": 1 })));
     assert_eq!(tenant.status(&id), "resolved");
 }
@@ -196,16 +235,25 @@ fn a_request_with_several_methods_is_listed_once_and_served_by_either() {
 fn a_tenant_is_a_module_whose_skill_serves_runs_and_orders() {
     let app = TestApp::lab(&[]);
     app.enrol(json!({}));
-    let (tenant, skill) = (app.tenant("lab"), app.fetch("/api/modules")[0]["skillDtos"][0].clone());
-    assert_eq!(column(&skill["skillParameterDtos"], "name"), ["temperature", "sample", "repeats"]);
-    assert_eq!(column(&app.fetch("/api/capabilities?executable=true&q=mass"), "iri"), [WEIGHING]);
+    let (tenant, skill) = (
+        app.tenant("lab"),
+        app.fetch("/api/modules")[0]["skillDtos"][0].clone(),
+    );
+    assert_eq!(
+        column(&skill["skillParameterDtos"], "name"),
+        ["temperature", "sample", "repeats"]
+    );
+    assert_eq!(
+        column(
+            &app.fetch("/api/capabilities?executable=true&q=mass"),
+            "iri"
+        ),
+        [WEIGHING]
+    );
     assert_eq!(app.count("?m a VDI2206:Module ; CSS:providesSkill ?s . ?c CSS:isRealizedBy ?s ; <urn:skillgraph:term:quantity> 'mass'"), 1);
     let start = json!({ "skillIri": skill["skillIri"], "commandTypeIri": "Start" });
-    app.send(Method::POST, "/api/skill-executions", start).expect_problem(
-        400,
-        "not-executable",
-        &["/api/runs"],
-    );
+    app.send(Method::POST, "/api/skill-executions", start)
+        .expect_problem(400, "not-executable", &["/api/runs"]);
 
     let steps = json!([
         { "name": "first", "skillIri": skill["skillIri"], "parameters": { "temperature": 250 } },
@@ -226,17 +274,30 @@ fn a_tenant_is_a_module_whose_skill_serves_runs_and_orders() {
         );
         tenant.set(&id, "reserved").expect(200);
         assert_eq!(run_of(&app, &id)["status"], "running");
-        tenant.create("/results/", &result(&id, json!({ "grams": temperature + 10 })));
+        tenant.create(
+            "/results/",
+            &result(&id, json!({ "grams": temperature + 10 })),
+        );
     }
     wait_for("the order", || app.fetch(&order)["status"] == "succeeded");
-    assert_eq!(app.fetch("/api/runs")[0]["outputs"], json!({ "grams": 270 }));
+    assert_eq!(
+        app.fetch("/api/runs")[0]["outputs"],
+        json!({ "grams": 270 })
+    );
 
     let run = |field: &str, value: Value| json!({ "capabilityIri": WEIGHING, "parameters": { "temperature": 250 }, field: value });
-    check_end(&app.run(run("timeoutSeconds", json!(0.1))), "failed", &["timed out"]);
+    check_end(
+        &app.run(run("timeoutSeconds", json!(0.1))),
+        "failed",
+        &["timed out"],
+    );
     app.submit(run("startAt", json!("2999-01-01T00:00:00Z")));
     assert!(tenant.pending().is_empty());
     tenant.ask(250);
-    assert_eq!(column(&app.post("/api/runs/cancel-all", "").json(), "status"), ["cancelled"; 2]);
+    assert_eq!(
+        column(&app.post("/api/runs/cancel-all", "").json(), "status"),
+        ["cancelled"; 2]
+    );
 }
 
 #[test]
@@ -244,7 +305,10 @@ fn requests_reservations_and_results_survive_a_crash() {
     let mut app = TestApp::lab(&[]);
     let tenant = app.tenant("lab");
     let deep = (0..124).fold(json!(1), |inner, _| json!([inner]));
-    let pending = tenant.create("/requests/", &request(json!({ "temperature": 1, "deep": deep })));
+    let pending = tenant.create(
+        "/requests/",
+        &request(json!({ "temperature": 1, "deep": deep })),
+    );
     let [reserved, resolved] = [250; 2].map(|temperature| tenant.ask(temperature));
     tenant.set(&reserved, "reserved").expect(200);
     tenant.create("/results/", &result(&resolved, json!({ "grams": 1 })));
@@ -257,5 +321,7 @@ fn requests_reservations_and_results_survive_a_crash() {
     assert_eq!(everything(&app), before);
     let other = app.tenant("other");
     assert!(other.get("/pending_requests/").text().contains(&pending));
-    other.set(&reserved, "reserved").expect_detail(400, "reserved by");
+    other
+        .set(&reserved, "reserved")
+        .expect_detail(400, "reserved by");
 }

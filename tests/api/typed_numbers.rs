@@ -11,10 +11,17 @@ const FIX: &str = "is \"12,5\", but a number takes no comma; write 12.5";
 
 /// The parameter `x` is a number in `Double0`, a text in `Double1`, and has no type in `Double2`.
 fn start_three_kinds(app: &TestApp) -> Simulation {
-    let types = ["CaSk:hasVariableType xsd:double ;", "CaSk:hasVariableType xsd:string ;", ""];
+    let types = [
+        "CaSk:hasVariableType xsd:double ;",
+        "CaSk:hasVariableType xsd:string ;",
+        "",
+    ];
     let descriptions = types.iter().enumerate().map(|(number, declared)| {
         doubler(number)
-            .replace("'x' ; CaSk:hasVariableType xsd:int ;", &format!("'x' ; {declared}"))
+            .replace(
+                "'x' ; CaSk:hasVariableType xsd:int ;",
+                &format!("'x' ; {declared}"),
+            )
             .replace("2 * ?x", "1")
     });
     Simulation::start(app, &Vec::from_iter(descriptions), 1, &[])
@@ -30,9 +37,18 @@ fn a_run_takes_a_comma_only_in_a_declared_text() {
     check(&app, "run Double0 x=1,250", 1, &["write 1.250 or 1250"]);
     check(&app, "run Double0 x=1 --timeout 12,5", 2, &["--timeout"]);
     assert_eq!(simulation.received("Start"), 0);
-    assert_eq!(answer(&app, "run Double1 x=12,5")["sentParameters"]["x"], "12,5");
-    assert_eq!(answer(&app, "run Double2 x=\"12,5\"")["sentParameters"]["x"], "12,5");
-    assert_eq!(answer(&app, "run Double2 x=12.5")["sentParameters"]["x"], 12.5);
+    assert_eq!(
+        answer(&app, "run Double1 x=12,5")["sentParameters"]["x"],
+        "12,5"
+    );
+    assert_eq!(
+        answer(&app, "run Double2 x=\"12,5\"")["sentParameters"]["x"],
+        "12,5"
+    );
+    assert_eq!(
+        answer(&app, "run Double2 x=12.5")["sentParameters"]["x"],
+        12.5
+    );
 }
 
 #[test]
@@ -45,11 +61,18 @@ fn an_order_takes_a_comma_only_where_it_goes_to_a_declared_text() {
             { "name": "measure", "instruction": "Measure it" },
             { "skillIri": iri(skill), "parametersFrom": source },
         ] });
-        let order = app.post("/api/orders", steps.to_string()).expect(201).json();
+        let order = app
+            .post("/api/orders", steps.to_string())
+            .expect(201)
+            .json();
         let id = order["id"].as_str().unwrap();
         let (code, mentions) = if is_text { (0, vec![]) } else { (1, vec![FIX]) };
-        let started =
-            check(&app, &format!("order start {id} --default x=12,5 --detach"), code, &mentions);
+        let started = check(
+            &app,
+            &format!("order start {id} --default x=12,5 --detach"),
+            code,
+            &mentions,
+        );
         if !is_text {
             assert!(started.contains("x is"));
             check(&app, &format!("order start {id} --detach"), 0, &[]);
@@ -61,11 +84,21 @@ fn an_order_takes_a_comma_only_where_it_goes_to_a_declared_text() {
             );
         }
         let path = format!("/api/orders/{id}");
-        wait_for("the step", || app.fetch(&path)["steps"][0]["status"] == "waiting");
+        wait_for("the step", || {
+            app.fetch(&path)["steps"][0]["status"] == "waiting"
+        });
         let kind = if is_text { "text" } else { "any" };
         let page = app.get(&format!("/console/orders/{id}")).text();
-        assert!(page.contains(&format!(r#"data-within="outputs" data-kind="{kind}""#)), "{page}");
-        check(&app, &format!("order confirm {id} measure length=12,5"), code, &mentions);
+        assert!(
+            page.contains(&format!(r#"data-within="outputs" data-kind="{kind}""#)),
+            "{page}"
+        );
+        check(
+            &app,
+            &format!("order confirm {id} measure length=12,5"),
+            code,
+            &mentions,
+        );
     }
 }
 
@@ -74,15 +107,38 @@ fn a_requirement_takes_a_comma_only_in_a_declared_text() {
     let app = TestApp::start();
     app.upload(DRILL.replace(":8181", ":1"));
     check(&app, "plan --must-have depth>=12,5", 1, &["Depth ", FIX]);
-    check(&app, "plan --has station=12,5 --must-have depth=12", 1, &["Station ", FIX]);
-    check(&app, "order place --must-have depth=12,5", 1, &["Depth ", FIX]);
-    check(&app, "order place --must-have depth=12 --default holes=12,5", 1, &["holes ", FIX]);
-    check(&app, "order place --must-have depth=12 --quantity 1,250", 2, &["--quantity"]);
+    check(
+        &app,
+        "plan --has station=12,5 --must-have depth=12",
+        1,
+        &["Station ", FIX],
+    );
+    check(
+        &app,
+        "order place --must-have depth=12,5",
+        1,
+        &["Depth ", FIX],
+    );
+    check(
+        &app,
+        "order place --must-have depth=12 --default holes=12,5",
+        1,
+        &["holes ", FIX],
+    );
+    check(
+        &app,
+        "order place --must-have depth=12 --quantity 1,250",
+        2,
+        &["--quantity"],
+    );
     assert_eq!(app.fetch("/api/orders"), json!([]));
     app.add(
         ":Marking a CaSk:ProvidedCapability ; VDI3682:hasOutput [ a VDI3682:Product ;
             DIN:has_Data_Element [ DIN:has_Type_Description :Mark ; DIN:has_Instance_Description
                 [ a DIN:String ; DIN:Expression_Goal 'Assurance' ; DIN:Value 'A' ] ] ] .",
     );
-    assert_eq!(answer(&app, "plan --has Mark=12,5 --must-have depth=12")["solvable"], true);
+    assert_eq!(
+        answer(&app, "plan --has Mark=12,5 --must-have depth=12")["solvable"],
+        true
+    );
 }

@@ -18,7 +18,12 @@ fn on_the_demo(journey: &str) -> Option<usize> {
     let demo = Process::start(skillgraph().args(["demo", "--listen", "127.0.0.1:0"]));
     let origin = demo.origin();
     start(&origin, journey).read_until("done");
-    let runs: Value = client().get(format!("{origin}/api/runs")).send().unwrap().json().unwrap();
+    let runs: Value = client()
+        .get(format!("{origin}/api/runs"))
+        .send()
+        .unwrap()
+        .json()
+        .unwrap();
     runs.as_array().map(Vec::len)
 }
 
@@ -70,7 +75,11 @@ fn the_scripts_pass_their_linter_and_their_type_checker() {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("js");
     std::fs::create_dir_all(&folder).unwrap();
     let files = SCRIPTS.map(|name| format!("src/console/assets/{name}"));
-    for file in files.iter().map(Path::new).chain([Path::new("tests/peers/eslint.config.mjs")]) {
+    for file in files
+        .iter()
+        .map(Path::new)
+        .chain([Path::new("tests/peers/eslint.config.mjs")])
+    {
         std::fs::copy(file, folder.join(file.file_name().unwrap())).unwrap();
     }
     for line in [
@@ -81,7 +90,11 @@ fn the_scripts_pass_their_linter_and_their_type_checker() {
             SCRIPTS.join(" ")
         ),
     ] {
-        let output = Command::new("sh").args(["-c", line]).current_dir(&folder).output().unwrap();
+        let output = Command::new("sh")
+            .args(["-c", line])
+            .current_dir(&folder)
+            .output()
+            .unwrap();
         assert!(
             output.status.success(),
             "{line}: {}",

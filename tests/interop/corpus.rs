@@ -24,7 +24,10 @@ fn list(value: &Value) -> &[Value] {
 }
 
 fn set(value: &Value) -> BTreeSet<String> {
-    list(value).iter().map(|item| item.as_str().unwrap().to_owned()).collect()
+    list(value)
+        .iter()
+        .map(|item| item.as_str().unwrap().to_owned())
+        .collect()
 }
 
 fn set_of(items: &Value, field: &str) -> BTreeSet<String> {
@@ -32,7 +35,10 @@ fn set_of(items: &Value, field: &str) -> BTreeSet<String> {
 }
 
 fn find<'a>(items: &'a Value, field: &str, expected: &Value) -> &'a Value {
-    list(items).iter().find(|item| item[field] == expected["iri"]).unwrap()
+    list(items)
+        .iter()
+        .find(|item| item[field] == expected["iri"])
+        .unwrap()
 }
 
 pub fn listings(app: &TestApp) -> [Value; 3] {
@@ -48,7 +54,9 @@ fn for_each_file(app: &TestApp, mut check: impl FnMut(&str, &Value)) {
     for (number, (name, expected)) in files().iter().enumerate() {
         eprintln!("checking {name}");
         app.switch_to_new(&format!("r{number}"), "registry");
-        set(&expected["register_first"]).iter().for_each(|first| drop(app.upload(read(first))));
+        set(&expected["register_first"])
+            .iter()
+            .for_each(|first| drop(app.upload(read(first))));
         let reply = app.post("/api/documents", read(name));
         if expected["accepted"] == true {
             reply.expect(201);
@@ -69,9 +77,14 @@ fn every_file_is_listed_as_expected() {
 #[test]
 fn the_published_ontologies_change_no_listing() {
     let app = TestApp::start();
-    let accepted = files().into_iter().filter(|(_, expected)| expected["accepted"] == true);
+    let accepted = files()
+        .into_iter()
+        .filter(|(_, expected)| expected["accepted"] == true);
     for (name, _) in accepted {
-        assert!([201, 409].contains(&app.post("/api/documents", read(&name)).status), "{name}");
+        assert!(
+            [201, 409].contains(&app.post("/api/documents", read(&name)).status),
+            "{name}"
+        );
     }
     let before = listings(&app);
     for name in [
@@ -96,13 +109,20 @@ fn deleting_everything_and_uploading_again_restores_the_listing() {
     let app = TestApp::start();
     for_each_file(&app, |name, expected| {
         let documents = list(&app.fetch("/api/documents")).len();
-        for (kind, field) in [("modules", "iri"), ("skills", "skillIri"), ("capabilities", "iri")] {
+        for (kind, field) in [
+            ("modules", "iri"),
+            ("skills", "skillIri"),
+            ("capabilities", "iri"),
+        ] {
             while let Some(iri) = column(&app.fetch(&format!("/api/{kind}")), field).first() {
-                app.delete(&format!("/api/{kind}/{}", segment(iri))).expect(204);
+                app.delete(&format!("/api/{kind}/{}", segment(iri)))
+                    .expect(204);
             }
         }
         assert_eq!(listings(&app), [json!([]), json!([]), json!([])]);
-        set(&expected["register_first"]).iter().for_each(|first| drop(app.upload(read(first))));
+        set(&expected["register_first"])
+            .iter()
+            .for_each(|first| drop(app.upload(read(first))));
         app.upload(read(name));
         check_listing(&app, expected);
         assert_eq!(list(&app.fetch("/api/documents")).len(), documents);
@@ -125,12 +145,21 @@ fn the_real_skillup_description_sends_each_command_to_its_own_path() {
             "commandTypeIri": format!("http://www.hsu-ifa.de/ontologies/ISA-TR88#{command}Command"),
             "parameters": [{ "name": "i", "value": 2 }, { "name": "j", "value": "3.5" }],
         });
-        app.send(Method::POST, "/api/skill-executions", execution).expect(201);
+        app.send(Method::POST, "/api/skill-executions", execution)
+            .expect(201);
         let received = device.take_one();
-        let base =
-            skill["endpoints"][0].as_str().unwrap().trim_start_matches("http://127.0.0.1:8181");
-        assert_eq!(received.line, format!("POST {base}{}", paths[0].as_str().unwrap()));
-        let values: Vec<_> = list(&received.body).iter().map(|p| p["value"].clone()).collect();
+        let base = skill["endpoints"][0]
+            .as_str()
+            .unwrap()
+            .trim_start_matches("http://127.0.0.1:8181");
+        assert_eq!(
+            received.line,
+            format!("POST {base}{}", paths[0].as_str().unwrap())
+        );
+        let values: Vec<_> = list(&received.body)
+            .iter()
+            .map(|p| p["value"].clone())
+            .collect();
         assert_eq!(values, [2.0, 3.5, 0.0, 0.0]);
     }
 }
@@ -138,13 +167,28 @@ fn the_real_skillup_description_sends_each_command_to_its_own_path() {
 pub fn check_listing(app: &TestApp, expected: &Value) {
     let [modules, capabilities, skills] = listings(app);
     assert_eq!(set_of(&modules, "iri"), set_of(&expected["modules"], "iri"));
-    assert_eq!(set_of(&capabilities, "iri"), set_of(&expected["capabilities"], "iri"));
-    assert_eq!(set_of(&skills, "skillIri"), set_of(&expected["skills"], "iri"));
+    assert_eq!(
+        set_of(&capabilities, "iri"),
+        set_of(&expected["capabilities"], "iri")
+    );
+    assert_eq!(
+        set_of(&skills, "skillIri"),
+        set_of(&expected["skills"], "iri")
+    );
     for expected in list(&expected["modules"]) {
         let module = find(&modules, "iri", expected);
-        assert_eq!(set_of(&module["capabilityDtos"], "iri"), set(&expected["capabilities"]));
-        assert_eq!(set_of(&module["skillDtos"], "skillIri"), set(&expected["skills"]));
-        assert_eq!(set_of(&module["components"], "iri"), set(&expected["components"]));
+        assert_eq!(
+            set_of(&module["capabilityDtos"], "iri"),
+            set(&expected["capabilities"])
+        );
+        assert_eq!(
+            set_of(&module["skillDtos"], "skillIri"),
+            set(&expected["skills"])
+        );
+        assert_eq!(
+            set_of(&module["components"], "iri"),
+            set(&expected["components"])
+        );
     }
     for expected in list(&expected["capabilities"]) {
         check_capability(find(&capabilities, "iri", expected), expected);
@@ -161,11 +205,25 @@ fn local_name(iri: &Value) -> Option<&str> {
 fn check_capability(capability: &Value, expected: &Value) {
     let kind = local_name(&capability["capabilityType"]);
     let kind = kind.map(|name| name.trim_end_matches("Capability").to_lowercase());
-    assert_eq!(kind.as_deref(), expected["kind"].as_str(), "{}", expected["iri"]);
+    assert_eq!(
+        kind.as_deref(),
+        expected["kind"].as_str(),
+        "{}",
+        expected["iri"]
+    );
     assert_eq!(capability["processType"], expected["process_types"][0]);
-    assert_eq!(set_of(&capability["inputs"], "iri"), set(&expected["inputs"]));
-    assert_eq!(set_of(&capability["outputs"], "iri"), set(&expected["outputs"]));
-    assert_eq!(set_of(&capability["skillDtos"], "skillIri"), set(&expected["skills"]));
+    assert_eq!(
+        set_of(&capability["inputs"], "iri"),
+        set(&expected["inputs"])
+    );
+    assert_eq!(
+        set_of(&capability["outputs"], "iri"),
+        set(&expected["outputs"])
+    );
+    assert_eq!(
+        set_of(&capability["skillDtos"], "skillIri"),
+        set(&expected["skills"])
+    );
 }
 
 fn check_skill(skill: &Value, expected: &Value) {
@@ -175,10 +233,22 @@ fn check_skill(skill: &Value, expected: &Value) {
         _ => "OpcUaVariableSkillInterface",
     });
     assert_eq!(local_name(&skill["skillInterfaceType"]), interface);
-    assert_eq!(local_name(&skill["currentStateTypeIri"]), expected["current_state"].as_str());
-    assert_eq!(set(&skill["capabilityIris"]), set(&expected["capabilities"]));
-    for (ours, theirs) in [("skillParameterDtos", "parameters"), ("skillOutputsDtos", "outputs")] {
-        assert_eq!(set_of(&skill[ours], "iri"), set_of(&expected[theirs], "iri"));
+    assert_eq!(
+        local_name(&skill["currentStateTypeIri"]),
+        expected["current_state"].as_str()
+    );
+    assert_eq!(
+        set(&skill["capabilityIris"]),
+        set(&expected["capabilities"])
+    );
+    for (ours, theirs) in [
+        ("skillParameterDtos", "parameters"),
+        ("skillOutputsDtos", "outputs"),
+    ] {
+        assert_eq!(
+            set_of(&skill[ours], "iri"),
+            set_of(&expected[theirs], "iri")
+        );
         for expected in list(&expected[theirs]) {
             let variable = find(&skill[ours], "iri", expected);
             assert_eq!(

@@ -8,13 +8,18 @@ use crate::support::TestApp;
 /// Two of the requests ask for something that their own tenant's limitations exclude.
 const SAMPLES: [(&str, &str); 3] = [
     ("transport-transport_service", ""),
-    ("degradationEOL-degradation_model", "maximum_charging_rate is 0.15"),
+    (
+        "degradationEOL-degradation_model",
+        "maximum_charging_rate is 0.15",
+    ),
     ("conductivity-molecular_dynamics", "COC(=O)OC"),
 ];
 
 fn sample(name: &str, kind: &str) -> Value {
-    serde_json::from_slice(&read_shared(&format!("protocols/finales-samples/{name}.{kind}.json")))
-        .unwrap()
+    serde_json::from_slice(&read_shared(&format!(
+        "protocols/finales-samples/{name}.{kind}.json"
+    )))
+    .unwrap()
 }
 
 #[test]
@@ -22,11 +27,16 @@ fn the_samples_are_served_to_every_published_kind_of_client() {
     let mut app = TestApp::empty_lab(&[]);
     (app.login, _) = (app.user("engineer"), app.user("operator"));
     for (name, excess) in SAMPLES {
-        app.post("/api/finales/capabilities", sample(name, "capability").to_string()).expect(201);
-        let id =
-            app.post("/api/finales/tenants", sample(name, "tenant").to_string()).expect(201).json()
-                ["tenant_uuid"]
-                .clone();
+        app.post(
+            "/api/finales/capabilities",
+            sample(name, "capability").to_string(),
+        )
+        .expect(201);
+        let id = app
+            .post("/api/finales/tenants", sample(name, "tenant").to_string())
+            .expect(201)
+            .json()["tenant_uuid"]
+            .clone();
         let request = sample(name, "request");
         let mut result = match name.starts_with("conductivity") {
             true => {

@@ -25,16 +25,25 @@ fn find_skill(app: &TestApp, parameter: &str) -> Value {
 fn the_real_rest_skill_is_found_and_run() {
     let app = TestApp::start();
     let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, real_file("current/rest-skill-example.ttl").replace(":8181", ":0"))
-        .unwrap();
-    let simulator =
-        Process::start(skillgraph().args(["simulate", "--url", &app.origin]).arg(file.path()));
+    std::fs::write(
+        &file,
+        real_file("current/rest-skill-example.ttl").replace(":8181", ":0"),
+    )
+    .unwrap();
+    let simulator = Process::start(
+        skillgraph()
+            .args(["simulate", "--url", &app.origin])
+            .arg(file.path()),
+    );
     simulator.read_until("Ctrl-C");
 
     let run =
         app.run(json!({ "skillIri": find_skill(&app, "j"), "parameters": { "i": 2, "j": 3 } }));
     check_end(&run, "succeeded", &[]);
-    assert_eq!((&run["work"], &run["sentParameters"]["j"]), (&json!("done"), &json!(3.0)));
+    assert_eq!(
+        (&run["work"], &run["sentParameters"]["j"]),
+        (&json!("done"), &json!(3.0))
+    );
 }
 
 #[test]
@@ -72,10 +81,16 @@ fn a_procedure_of_the_real_mtp_mixer_is_chosen_and_its_limits_are_left_alone() {
 
     let mut variables = Map::new();
     for name in ["CommandExt", "ProcedureExt"] {
-        variables.insert(format!("ns=2;s={SERVICE}.ServiceControl.{name}"), json!(["UInt32", 0]));
+        variables.insert(
+            format!("ns=2;s={SERVICE}.ServiceControl.{name}"),
+            json!(["UInt32", 0]),
+        );
     }
     for name in ["VExt", "VMax"] {
-        variables.insert(format!("ns=2;s={SERVICE}.Fuellmenge.{name}"), json!(["Float", 9.0]));
+        variables.insert(
+            format!("ns=2;s={SERVICE}.Fuellmenge.{name}"),
+            json!(["Float", 9.0]),
+        );
     }
     let namespaces = ["CODESYSSPV3/3S/IecVarAccess"];
     let plc = Plc::running(json!({ "variables": variables, "namespaces": namespaces }));
@@ -93,7 +108,8 @@ fn a_procedure_of_the_real_mtp_mixer_is_chosen_and_its_limits_are_left_alone() {
     .expect(204);
 
     let start = json!({ "skillIri": skill, "commandTypeIri": "Start", "parameters": [] });
-    app.send(reqwest::Method::POST, "/api/skill-executions", start).expect(201);
+    app.send(reqwest::Method::POST, "/api/skill-executions", start)
+        .expect(201);
     let expected = [
         "write Mischen_Service.ServiceControl.ProcedureExt UInt32 2",
         "write Mischen_Service.Fuellmenge.VExt Float 0.0",

@@ -11,7 +11,9 @@ use crate::support::{Reply, TestApp, segment, wait_for};
 const FOREVER: f64 = 3_600.0;
 
 fn real_file(name: &str, declared: &str, url: &str) -> String {
-    String::from_utf8(read_shared(&format!("corpus/{name}"))).unwrap().replace(declared, url)
+    String::from_utf8(read_shared(&format!("corpus/{name}")))
+        .unwrap()
+        .replace(declared, url)
 }
 
 fn send(app: &TestApp, skill: &str, command: &str, values: Value) -> Reply {
@@ -22,7 +24,9 @@ fn send(app: &TestApp, skill: &str, command: &str, values: Value) -> Reply {
 
 fn await_state(app: &TestApp, skill: &str, state: &str) {
     let route = format!("/api/skills/{}", segment(skill));
-    wait_for(state, || app.fetch(&route)["currentStateTypeIri"] == format!("{ISA88}{state}"));
+    wait_for(state, || {
+        app.fetch(&route)["currentStateTypeIri"] == format!("{ISA88}{state}")
+    });
 }
 
 fn filling(volume: f64) -> Value {
@@ -30,7 +34,10 @@ fn filling(volume: f64) -> Value {
 }
 
 fn start(description: Value) -> (TestApp, Plc) {
-    let (app, plc) = (TestApp::with_flags(&["--device-timeout", "30"]), Plc::running(description));
+    let (app, plc) = (
+        TestApp::with_flags(&["--device-timeout", "30"]),
+        Plc::running(description),
+    );
     app.upload(fill_skill(&plc.url, "None", "None"));
     (app, plc)
 }
@@ -43,9 +50,15 @@ fn with(mut description: Value, pointer: &str, value: Value) -> Value {
 
 #[test]
 fn the_peers_pass_their_linter() {
-    let lint =
-        python().args(["-m", "ruff", "check", "--no-cache", "tests/peers"]).output().unwrap();
-    assert!(lint.status.success(), "{}", String::from_utf8_lossy(&lint.stdout));
+    let lint = python()
+        .args(["-m", "ruff", "check", "--no-cache", "tests/peers"])
+        .output()
+        .unwrap();
+    assert!(
+        lint.status.success(),
+        "{}",
+        String::from_utf8_lossy(&lint.stdout)
+    );
 }
 
 #[test]
@@ -74,8 +87,18 @@ fn on_the_real_plc2skill_file_stop_writes_8_and_two_skills_share_one_session() {
 
     send(&app, drill, "Start", json!({ "numberOfHoles": 3 })).expect(201);
     await_state(&app, drill, "Execute");
-    send(&app, drill, &format!("{ISA88}StopCommand"), json!({ "numberOfHoles": 4 })).expect(201);
-    let writes = ["numberOfHoles.value Int16 3", "transition Int16 1", "transition Int16 8"];
+    send(
+        &app,
+        drill,
+        &format!("{ISA88}StopCommand"),
+        json!({ "numberOfHoles": 4 }),
+    )
+    .expect(201);
+    let writes = [
+        "numberOfHoles.value Int16 3",
+        "transition Int16 1",
+        "transition Int16 8",
+    ];
     let expected = ["session admin".to_owned()]
         .into_iter()
         .chain(writes.map(|w| format!("write drillingSkill_1.{w}")));
@@ -96,7 +119,9 @@ fn on_the_real_plc2skill_file_stop_writes_8_and_two_skills_share_one_session() {
             [format!("write drillingSkill_1.transition Int16 {value}")]
         );
     }
-    let outputs = send(&app, drill, "GetOutputs", json!({})).expect(201).json();
+    let outputs = send(&app, drill, "GetOutputs", json!({}))
+        .expect(201)
+        .json();
     assert_eq!(
         (&outputs[0]["name"], &outputs[0]["value"]),
         (&json!("drillingResult"), &json!(true))
@@ -108,8 +133,9 @@ fn the_real_method_skill_runs_over_an_encrypted_channel_with_a_login() {
     let skill = "https://hsu-hh.de/skills#OpcUaSkill";
     let node =
         |name: &str| format!("ns=2;s=QualifiedName{{name={skill}, namespaceIndex=2}}/{name}");
-    let mut methods =
-        ["start", "reset"].map(|name| json!({ "id": node(name), "name": name })).to_vec();
+    let mut methods = ["start", "reset"]
+        .map(|name| json!({ "id": node(name), "name": name }))
+        .to_vec();
     methods.push(json!({ "id": node("getOutputs"), "name": "getOutputs", "outputs": { "spare": node("a"), "result": node("b") } }));
     let plc = Plc::running(json!({
         "login": ["user", "password1"], "security": ["Basic256Sha256_SignAndEncrypt"],
@@ -124,7 +150,8 @@ fn the_real_method_skill_runs_over_an_encrypted_channel_with_a_login() {
     ));
     let report = |state: &str| {
         let route = format!("/api/skills/{}/states", segment(skill));
-        app.send(Method::PATCH, &route, json!({ "newState": state })).expect(200)
+        app.send(Method::PATCH, &route, json!({ "newState": state }))
+            .expect(200)
     };
     report("Idle");
     let run = app.submit(json!({ "skillIri": skill, "parameters": { "a": 4, "b": 0 } }));
@@ -134,12 +161,22 @@ fn the_real_method_skill_runs_over_an_encrypted_channel_with_a_login() {
         "{acts:?}"
     );
     report("Complete");
-    assert_eq!(plc.acts_until("call reset"), ["call getOutputs", "call reset"]);
+    assert_eq!(
+        plc.acts_until("call reset"),
+        ["call getOutputs", "call reset"]
+    );
     report("Idle");
-    assert_eq!(app.await_end(&run)["outputs"], json!({ "spare": 4, "result": 0 }));
+    assert_eq!(
+        app.await_end(&run)["outputs"],
+        json!({ "spare": 4, "result": 0 })
+    );
 
     let missing = send(&app, skill, "Hold", json!({}));
-    missing.expect_problem(502, "device-failed", &[&plc.url, "/hold", "BadNodeIdInvalid"]);
+    missing.expect_problem(
+        502,
+        "device-failed",
+        &[&plc.url, "/hold", "BadNodeIdInvalid"],
+    );
 }
 
 #[test]
@@ -169,7 +206,11 @@ fn parameters_that_share_a_name_go_by_their_iris() {
 fn queued_runs_on_a_variable_skill_get_their_own_outputs() {
     let (app, _plc) = start(filler(0.01));
     let volumes = [0.1, 0.0, 2.5, 7.0];
-    for (run, volume) in volumes.map(|volume| app.submit(filling(volume))).iter().zip(volumes) {
+    for (run, volume) in volumes
+        .map(|volume| app.submit(filling(volume)))
+        .iter()
+        .zip(volumes)
+    {
         let run = app.await_end(run);
         check_end(&run, "succeeded", &[]);
         assert_eq!(run["outputs"]["filled"], volume);
@@ -179,8 +220,11 @@ fn queued_runs_on_a_variable_skill_get_their_own_outputs() {
 
 #[test]
 fn mtp_constants_command_and_tell_the_state() {
-    let mut description =
-        with(filler(0.01), "/machines/0/commands", json!({ "Start": 4, "Reset": 2, "Stop": 8 }));
+    let mut description = with(
+        filler(0.01),
+        "/machines/0/commands",
+        json!({ "Start": 4, "Reset": 2, "Stop": 8 }),
+    );
     description["machines"][0]["states"] = json!({ "Idle": 16, "Starting": 8, "Execute": 64, "Completing": 65_536, "Complete": 131_072, "Resetting": 32_768 });
     description["variables"]["ns=4;s=Fill.state"] = json!(["UInt32", 16]);
     description["variables"]["ns=4;s=Fill.command"] = json!(["UInt32", 0]);
@@ -238,8 +282,12 @@ fn values_take_the_servers_types_and_a_failed_write_holds_start_back() {
     );
     assert_eq!(refused["mayHaveArrived"], false);
 
-    app.command("Fill", "Start", json!({ "volume": 0, "count": 0, "flag": false, "label": "" }))
-        .expect(201);
+    app.command(
+        "Fill",
+        "Start",
+        json!({ "volume": 0, "count": 0, "flag": false, "label": "" }),
+    )
+    .expect(201);
     let writes = [
         "Fill.volume Float 5.0",
         "Fill.volume Float 0.0",
@@ -248,15 +296,26 @@ fn values_take_the_servers_types_and_a_failed_write_holds_start_back() {
         "label String \"\"",
         "Fill.command Int16 1",
     ];
-    assert_eq!(plc.acts_until("Fill.command"), writes.map(|write| format!("write {write}")));
+    assert_eq!(
+        plc.acts_until("Fill.command"),
+        writes.map(|write| format!("write {write}"))
+    );
 }
 
 #[test]
 fn every_policy_and_mode_works_and_none_is_used_in_place_of_another() {
-    let policies = ["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"];
-    let offered =
-        policies.iter().flat_map(|policy| ["Sign", "SignAndEncrypt"].map(|mode| (*policy, mode)));
-    let names: Vec<_> = offered.clone().map(|(policy, mode)| format!("{policy}_{mode}")).collect();
+    let policies = [
+        "Basic256Sha256",
+        "Aes128Sha256RsaOaep",
+        "Aes256Sha256RsaPss",
+    ];
+    let offered = policies
+        .iter()
+        .flat_map(|policy| ["Sign", "SignAndEncrypt"].map(|mode| (*policy, mode)));
+    let names: Vec<_> = offered
+        .clone()
+        .map(|(policy, mode)| format!("{policy}_{mode}"))
+        .collect();
     let (app, mut plc) = start(with(filler(0.01), "/security", json!(names)));
     for (policy, mode) in offered {
         let spelled = policy.replace("Sha256Rsa", "_Sha256_Rsa");
@@ -270,11 +329,18 @@ fn every_policy_and_mode_works_and_none_is_used_in_place_of_another() {
     plc.description["security"] = json!(["NoSecurity", "Basic256Sha256_SignAndEncrypt"]);
     plc.start();
     wait_for("the refusal", || {
-        app.fetch("/api/opcua/servers").to_string().contains("asks for Aes256")
+        app.fetch("/api/opcua/servers")
+            .to_string()
+            .contains("asks for Aes256")
     });
-    let mentions =
-        ["BadSecurityPolicyRejected", "Aes256_Sha256_RsaPss", "Basic256Sha256", &plc.url];
-    app.command("Fill", "Reset", json!({})).expect_problem(502, "device-unreachable", &mentions);
+    let mentions = [
+        "BadSecurityPolicyRejected",
+        "Aes256_Sha256_RsaPss",
+        "Basic256Sha256",
+        &plc.url,
+    ];
+    app.command("Fill", "Reset", json!({}))
+        .expect_problem(502, "device-unreachable", &mentions);
 }
 
 #[test]
@@ -296,7 +362,11 @@ fn a_wrong_password_is_named_but_never_shown_and_an_anonymous_login_works() {
 
 #[test]
 fn a_changed_certificate_is_refused_until_an_operator_accepts_it() {
-    let description = with(filler(0.01), "/security", json!(["Basic256Sha256_SignAndEncrypt"]));
+    let description = with(
+        filler(0.01),
+        "/security",
+        json!(["Basic256Sha256_SignAndEncrypt"]),
+    );
     let (mut app, mut plc) = (TestApp::start(), Plc::running(description));
     app.upload(fill_skill(&plc.url, "Basic256Sha256", "SignAndEncrypt"));
     app.await_state("Fill", "Idle");
@@ -314,7 +384,10 @@ fn a_changed_certificate_is_refused_until_an_operator_accepts_it() {
     );
     let server = app.fetch("/api/opcua/servers")[0].take();
     assert!(
-        problem["detail"].as_str().unwrap().contains(server["refusedSha256"].as_str().unwrap())
+        problem["detail"]
+            .as_str()
+            .unwrap()
+            .contains(server["refusedSha256"].as_str().unwrap())
     );
     let accept = |sha256: &Value| {
         app.send(
@@ -326,7 +399,10 @@ fn a_changed_certificate_is_refused_until_an_operator_accepts_it() {
     accept(&server["pinnedSha256"]).expect(400);
     accept(&server["refusedSha256"]).expect(204);
     reset().expect(201);
-    assert_eq!(plc.log_until("write"), ["session operator", "write Fill.command Int16 2"]);
+    assert_eq!(
+        plc.log_until("write"),
+        ["session operator", "write Fill.command Int16 2"]
+    );
 }
 
 #[test]
@@ -335,9 +411,14 @@ fn after_a_server_restart_mid_run_the_state_is_read_again_and_start_is_not_repea
     let run = app.submit(filling(1.0));
     app.await_state("Fill", "Execute");
     plc.kill();
-    wait_for("the loss to show", || app.fetch(&path("skills", "Fill"))["reachable"] == false);
+    wait_for("the loss to show", || {
+        app.fetch(&path("skills", "Fill"))["reachable"] == false
+    });
     // It comes back halted, and with its namespaces in another order.
-    let moved = plc.description.to_string().replace("ns=4;s=Fill.command", "ns=2;s=Fill.command");
+    let moved = plc
+        .description
+        .to_string()
+        .replace("ns=4;s=Fill.command", "ns=2;s=Fill.command");
     plc.description =
         serde_json::from_str(&moved.replace("ns=4;s=Fill.state", "ns=2;s=Fill.state")).unwrap();
     plc.description["namespaces"] = json!(["urn:four", "urn:three", "urn:two"]);
@@ -380,10 +461,17 @@ fn a_start_that_a_stop_has_overtaken_is_not_sent() {
         let start = scope.spawn(|| app.command("Fill", "Start", json!({ "volume": 1 })));
         plc.log_until("waiting");
         app.command("Fill", "Stop", json!({})).expect(201);
-        start.join().unwrap().expect_problem(409, "overtaken-by-stop", &[]);
+        start
+            .join()
+            .unwrap()
+            .expect_problem(409, "overtaken-by-stop", &[]);
     });
     app.command("Fill", "Reset", json!({})).expect(201);
-    assert!(!plc.acts_until("Int16 2").iter().any(|act| act.ends_with("Int16 1")));
+    assert!(
+        !plc.acts_until("Int16 2")
+            .iter()
+            .any(|act| act.ends_with("Int16 1"))
+    );
 }
 
 #[test]
@@ -392,7 +480,10 @@ fn skills_that_share_a_command_variable_take_turns() {
     app.upload(fill_skill(&plc.url, "None", "None").replace(":Fill", ":Twin"));
     let twin = json!({ "skillIri": iri("Twin"), "parameters": { "volume": 2 } });
     let runs = [filling(1.0), twin].map(|request| app.submit(request));
-    assert_eq!(runs.map(|run| app.await_end(&run)["outputs"]["filled"].take()), [1.0, 2.0]);
+    assert_eq!(
+        runs.map(|run| app.await_end(&run)["outputs"]["filled"].take()),
+        [1.0, 2.0]
+    );
 }
 
 #[test]
@@ -400,5 +491,8 @@ fn a_run_does_not_try_a_wrong_password_again_and_again() {
     let (app, plc) = start(with(filler(0.01), "/login", json!(["operator", "another"])));
     check_end(&app.run(filling(1.0)), "failed", &["BadUserAccessDenied"]);
     app.upload(fill_skill(&plc.url, "None", "None").replace("change-me", "another"));
-    assert_eq!(plc.log_until("session"), ["refused operator", "session operator"]);
+    assert_eq!(
+        plc.log_until("session"),
+        ["refused operator", "session operator"]
+    );
 }

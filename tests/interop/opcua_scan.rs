@@ -31,9 +31,14 @@ fn nothing_is_written_over_an_abort_that_the_plc_has_not_taken() {
     plc.halt();
     app.command("S0", "Abort", json!({})).expect(201);
     let run = app.submit(drilling("S0", 5.0));
-    app.command("S0", "Reset", json!({})).expect_problem(409, "command-pending", &["Abort"]);
+    app.command("S0", "Reset", json!({}))
+        .expect_problem(409, "command-pending", &["Abort"]);
     plc.resume();
-    check_end(&app.await_end(&run), "failed", &["Abort", "Start was not sent"]);
+    check_end(
+        &app.await_end(&run),
+        "failed",
+        &["Abort", "Start was not sent"],
+    );
     plc.await_line("aborted");
     check_lines(&plc, "write S0 command", &["write S0 command Abort"]);
 }
@@ -41,9 +46,14 @@ fn nothing_is_written_over_an_abort_that_the_plc_has_not_taken() {
 #[test]
 fn a_run_waits_behind_a_raw_start_that_the_plc_has_not_taken() {
     let (app, plc) = connected(json!({ "scanMs": 500 }));
-    app.command("S0", "Start", json!({ "depth": 1 })).expect(201);
+    app.command("S0", "Start", json!({ "depth": 1 }))
+        .expect(201);
     assert_eq!(app.run(drilling("S0", 2.0))["outputs"]["done"], 2.0);
-    check_lines(&plc, "job", &["job S0 depth 1 offset 0", "job S0 depth 2 offset 0"]);
+    check_lines(
+        &plc,
+        "job",
+        &["job S0 depth 1 offset 0", "job S0 depth 2 offset 0"],
+    );
     check_lines(&plc, "overwritten", &[]);
 }
 
@@ -51,7 +61,11 @@ fn a_run_waits_behind_a_raw_start_that_the_plc_has_not_taken() {
 fn a_start_that_a_halted_plc_never_took_is_withdrawn() {
     let (app, plc) = connected(json!({}));
     plc.halt();
-    check_end(&app.run(drilling("S0", 5.0)), "interrupted", &["command variable"]);
+    check_end(
+        &app.run(drilling("S0", 5.0)),
+        "interrupted",
+        &["command variable"],
+    );
     plc.scan(3);
     check_lines(&plc, "job", &[]);
 }
@@ -61,7 +75,10 @@ fn a_plc_whose_address_changes_keeps_one_queue() {
     let (app, plc) = connected(json!({ "workMs": null }));
     let first = app.submit(drilling("S0", 1.0));
     app.await_state("S0", "Execute");
-    app.upload(plc.describe(Description { host: "localhost", ..Description::default() }));
+    app.upload(plc.describe(Description {
+        host: "localhost",
+        ..Description::default()
+    }));
     let second = app.submit(drilling("S0", 2.0));
     plc.tell("setOptions", json!({ "changes": { "workMs": 100 } }));
     assert_eq!(app.reread(&second)["status"], "queued");
@@ -95,10 +112,16 @@ fn after_a_restart_past_its_time_out_a_run_whose_work_is_complete_succeeds() {
     let (mut app, plc) = connected(json!({ "workMs": null }));
     let run = app.submit(with_time_limit(drilling("S0", 5.0), 8));
     app.await_state("S0", "Execute");
-    let started: jiff::Timestamp = app.reread(&run)["startedAt"].as_str().unwrap().parse().unwrap();
+    let started: jiff::Timestamp = app.reread(&run)["startedAt"]
+        .as_str()
+        .unwrap()
+        .parse()
+        .unwrap();
     app.process.kill();
     plc.finish("S0");
-    wait_for("the time-out", || jiff::Timestamp::now().duration_since(started).as_secs() >= 8);
+    wait_for("the time-out", || {
+        jiff::Timestamp::now().duration_since(started).as_secs() >= 8
+    });
     app.crash_and_restart();
     assert_eq!(app.await_end(&run)["outputs"]["done"], 5.0);
     check_lines(&plc, "write S0 command Stop", &[]);
@@ -109,7 +132,10 @@ fn with_slow_publishing_the_complete_of_one_run_does_not_end_the_next() {
     let (app, _plc) = connected(json!({ "minPublishingMs": 1_000, "workMs": 300 }));
     let depths = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0];
     let runs = depths.map(|depth| app.submit(drilling("S0", depth)));
-    assert_eq!(runs.map(|run| app.await_end(&run)["outputs"]["done"].clone()), depths);
+    assert_eq!(
+        runs.map(|run| app.await_end(&run)["outputs"]["done"].clone()),
+        depths
+    );
 }
 
 #[test]
@@ -126,8 +152,14 @@ fn outputs_that_a_plc_has_wiped_are_no_result() {
     let (app, _plc) = connected(options);
     for depth in [1.0, 2.0, 3.0, 4.0] {
         let run = app.run(drilling("S0", depth));
-        let end = (run["status"].as_str().unwrap(), run["outputs"]["done"].as_f64());
-        assert!([("succeeded", Some(depth)), ("interrupted", None)].contains(&end), "{run:#}");
+        let end = (
+            run["status"].as_str().unwrap(),
+            run["outputs"]["done"].as_f64(),
+        );
+        assert!(
+            [("succeeded", Some(depth)), ("interrupted", None)].contains(&end),
+            "{run:#}"
+        );
     }
 }
 
@@ -146,14 +178,22 @@ fn a_start_inherits_no_optional_parameter() {
     with_offset["parameters"]["offset"] = 7.into();
     app.run(with_offset);
     app.run(drilling("S0", 1.0));
-    check_lines(&plc, "job", &["job S0 depth 1 offset 7", "job S0 depth 1 offset 0"]);
+    check_lines(
+        &plc,
+        "job",
+        &["job S0 depth 1 offset 7", "job S0 depth 1 offset 0"],
+    );
 }
 
 #[test]
 fn an_error_behind_a_write_does_not_say_that_nothing_was_sent() {
     let (app, _plc) = connected(json!({}));
     let reply = app.command("S0", "SetParameters", json!({ "depth": 44, "offset": 500 }));
-    reply.expect_problem(400, "invalid-parameter", &["offset", "may have been written"]);
+    reply.expect_problem(
+        400,
+        "invalid-parameter",
+        &["offset", "may have been written"],
+    );
 }
 
 #[test]
@@ -168,7 +208,11 @@ fn a_parameter_cannot_write_the_command_variable() {
     let reply = app.command("S0", "SetParameters", json!({ "depth": 1, "alias": 1 }));
     reply.expect_problem(400, "invalid-parameter", &["alias", "command variable"]);
     check_end(&app.run(drilling("S0", 5.0)), "succeeded", &[]);
-    check_lines(&plc, "write S0 command", &["write S0 command Start", "write S0 command Reset"]);
+    check_lines(
+        &plc,
+        "write S0 command",
+        &["write S0 command Start", "write S0 command Reset"],
+    );
 }
 
 /// Gives `:S1` the command variable of `:S0`. Each keeps its own state variable.
@@ -196,6 +240,10 @@ fn a_waiting_run_that_is_given_another_machines_command_variable_sends_nothing()
     let run = app.submit(drilling("S1", 1.0));
     app.upload(with_one_command_variable(&plc));
     plc.set_state("S1", "Idle");
-    check_end(&app.await_end(&run), "failed", &["command variable of another"]);
+    check_end(
+        &app.await_end(&run),
+        "failed",
+        &["command variable of another"],
+    );
     check_lines(&plc, "write", &[]);
 }

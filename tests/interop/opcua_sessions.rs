@@ -19,11 +19,17 @@ fn connected(plc: &ScanningPlc, description: Description<'_>) -> TestApp {
 }
 
 fn encrypted() -> Description<'static> {
-    Description { mode: "SignAndEncrypt", ..Description::default() }
+    Description {
+        mode: "SignAndEncrypt",
+        ..Description::default()
+    }
 }
 
 fn with_outputs<'a>(outputs: &'a [&'a str]) -> Description<'a> {
-    Description { outputs, ..Description::default() }
+    Description {
+        outputs,
+        ..Description::default()
+    }
 }
 
 fn get_outputs(app: &TestApp) -> Reply {
@@ -38,7 +44,9 @@ fn outputs_of_a_run(app: &TestApp, skill: &str) -> Value {
 }
 
 fn await_reachable(app: &TestApp, expected: bool) {
-    wait_for("the reachability", || app.fetch(&path("skills", "S0"))["reachable"] == expected);
+    wait_for("the reachability", || {
+        app.fetch(&path("skills", "S0"))["reachable"] == expected
+    });
 }
 
 #[track_caller]
@@ -58,7 +66,10 @@ fn await_reads(plc: &ScanningPlc, variable: &str, more: usize) {
 fn await_count_in_one_session(plc: &ScanningPlc, line: &str, count: usize) {
     wait_for(line, || {
         let lines = plc.lines();
-        let latest = lines.iter().rev().take_while(|other| *other != "request CreateSession");
+        let latest = lines
+            .iter()
+            .rev()
+            .take_while(|other| *other != "request CreateSession");
         latest.filter(|other| *other == line).count() >= count
     });
 }
@@ -70,17 +81,38 @@ fn the_scanning_plc_passes_its_linter() {
     for name in ["eslint.config.mjs", "scanning_plc.mjs"] {
         std::fs::copy(format!("tests/peers/{name}"), folder.join(name)).unwrap();
     }
-    let arguments = ["--no", "--", "eslint", "--max-warnings", "0", "scanning_plc.mjs"];
-    let output = Command::new("npx").args(arguments).current_dir(folder).output().unwrap();
+    let arguments = [
+        "--no",
+        "--",
+        "eslint",
+        "--max-warnings",
+        "0",
+        "scanning_plc.mjs",
+    ];
+    let output = Command::new("npx")
+        .args(arguments)
+        .current_dir(folder)
+        .output()
+        .unwrap();
     let complaints = [output.stdout, output.stderr].concat();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&complaints));
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&complaints)
+    );
 }
 
 #[test]
 fn both_kinds_of_skill_take_every_command() {
     let plc = ScanningPlc::start(json!({ "methods": true, "enumerations": true, "workMs": null }));
     for kind in [SkillKind::Variable, SkillKind::Method] {
-        let app = connected(&plc, Description { kind, ..Description::default() });
+        let app = connected(
+            &plc,
+            Description {
+                kind,
+                ..Description::default()
+            },
+        );
         for (command, state) in [
             ("Start", "Execute"),
             ("Hold", "Held"),
@@ -92,7 +124,8 @@ fn both_kinds_of_skill_take_every_command() {
             ("Clear", "Stopped"),
             ("Reset", "Idle"),
         ] {
-            app.command("S0", command, json!({ "depth": 1 })).expect(201);
+            app.command("S0", command, json!({ "depth": 1 }))
+                .expect(201);
             app.await_state("S0", state);
         }
     }
@@ -103,9 +136,18 @@ fn check_session_outlasts_renewals(clock_offset_ms: i64) {
     let plc = ScanningPlc::start(json!({
         "clockOffsetMs": clock_offset_ms, "maxChannelLifetimeMs": 8_000, "extraOutputs": ["time"],
     }));
-    let app = connected(&plc, Description { outputs: &["time"], ..encrypted() });
+    let app = connected(
+        &plc,
+        Description {
+            outputs: &["time"],
+            ..encrypted()
+        },
+    );
     await_count_in_one_session(&plc, "renewed", 2);
-    assert_eq!(outputs_of_a_run(&app, "S0"), json!({ "time": "2023-11-14T22:13:20.123Z" }));
+    assert_eq!(
+        outputs_of_a_run(&app, "S0"),
+        json!({ "time": "2023-11-14T22:13:20.123Z" })
+    );
 
     // A client that takes each token for expired renews it ahead of every request.
     let before = plc.count("renewed");
@@ -132,7 +174,12 @@ fn a_server_that_is_not_running_keeps_its_session_and_takes_a_stop_but_no_run() 
     let app = connected(&plc, Description::default());
     plc.set_server_state("Test");
     await_reachable(&app, false);
-    assert!(app.fetch("/api/opcua/servers")[0]["error"].as_str().unwrap().contains("Test"));
+    assert!(
+        app.fetch("/api/opcua/servers")[0]["error"]
+            .as_str()
+            .unwrap()
+            .contains("Test")
+    );
     check_end(&app.run(drilling("S0", 1.0)), "failed", &["not Running"]);
     app.command("S0", "Stop", json!({})).expect(201);
     plc.await_line("state S0 Stopped");
@@ -154,7 +201,9 @@ fn a_session_that_is_given_up_for_silence_is_closed() {
     outputs_of_a_run(&app, "S0");
     plc.freeze();
     let problem = app.command("S0", "Stop", json!({})).expect(504).json();
-    wait_for("the loss", || app.fetch("/api/opcua/servers")[0]["connected"] == false);
+    wait_for("the loss", || {
+        app.fetch("/api/opcua/servers")[0]["connected"] == false
+    });
     plc.thaw();
     plc.await_line("request CloseSession");
     if problem["mayHaveArrived"] == false {
@@ -167,7 +216,10 @@ fn a_session_that_is_given_up_for_silence_is_closed() {
 fn a_session_whose_login_is_refused_is_closed() {
     let plc = ScanningPlc::start(json!({}));
     let app = TestApp::start();
-    app.upload(plc.describe(Description { password: Some("wrong"), ..encrypted() }));
+    app.upload(plc.describe(Description {
+        password: Some("wrong"),
+        ..encrypted()
+    }));
     plc.await_line("request CloseSession");
     plc.await_line("sessions 0");
 }
@@ -193,7 +245,10 @@ fn a_short_session_time_out_is_kept() {
     let plc = ScanningPlc::start(json!({ "maxSessionTimeoutMs": 1_000 }));
     let app = TestApp::start();
     // Without a state variable there is no subscription, whose requests would keep the session alive.
-    app.upload(plc.turtle().replace("CaSk:hasCurrentStateOutput", "rdfs:seeAlso"));
+    app.upload(
+        plc.turtle()
+            .replace("CaSk:hasCurrentStateOutput", "rdfs:seeAlso"),
+    );
     await_reachable(&app, true);
     plc.tell("logReads", json!({}));
     await_count_in_one_session(&plc, READ_OF_SERVER_STATE, 12);
@@ -209,7 +264,10 @@ fn requests_stay_within_the_limits_of_the_server() {
     app.await_state("S4", "Idle");
     let mut request = drilling("S4", 5.0);
     request["parameters"]["offset"] = 2.into();
-    assert_eq!(app.run(request)["outputs"], json!({ "done": 7.0, "bytes": "YWJj" }));
+    assert_eq!(
+        app.run(request)["outputs"],
+        json!({ "done": 7.0, "bytes": "YWJj" })
+    );
 
     let refused = app.command("S0", "Start", json!({ "depth": 1, "offset": 500 }));
     refused.expect_problem(400, "invalid-parameter", &["offset", "BadOutOfRange"]);
@@ -269,7 +327,13 @@ fn outputs_of_every_type_are_plain_json() {
         "hole": { "label": "A", "quality": 1, "took": 2.5, "path": [{ "x": 1.0, "y": 0.5 }] },
     });
     for kind in [SkillKind::Variable, SkillKind::Method] {
-        let app = connected(&plc, Description { kind, ..with_outputs(&names) });
+        let app = connected(
+            &plc,
+            Description {
+                kind,
+                ..with_outputs(&names)
+            },
+        );
         let outputs = outputs_of_a_run(&app, "S0");
         for name in names {
             assert_eq!(outputs[name], expected[name], "{name}");
@@ -334,7 +398,13 @@ fn a_clamped_parameter_holds_start_back() {
 fn only_a_status_that_proves_it_counts_as_the_refusal_of_a_start() {
     let plc = ScanningPlc::start(json!({ "methods": true, "skills": 2 }));
     for (kind, skill) in [(SkillKind::Variable, "S0"), (SkillKind::Method, "S1")] {
-        let app = connected(&plc, Description { kind, ..Description::default() });
+        let app = connected(
+            &plc,
+            Description {
+                kind,
+                ..Description::default()
+            },
+        );
         for status in ["BadUserAccessDenied", "BadInvalidState"] {
             plc.refuse_start(status);
             check_end(&app.run(drilling(skill, 1.0)), "failed", &[status]);

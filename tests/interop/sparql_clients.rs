@@ -9,9 +9,15 @@ fn check(client: &str) {
     let app = TestApp::start();
     let mut command = python();
     command.env("NO_PROXY", "*").env("no_proxy", "*");
-    let output =
-        command.args(["tests/peers/sparql_clients.py", &app.origin, client]).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let output = command
+        .args(["tests/peers/sparql_clients.py", &app.origin, client])
+        .output()
+        .unwrap();
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     assert_eq!(app.names("modules"), ["Kept"]);
 }
 

@@ -52,11 +52,17 @@ fn triples(app: &TestApp, pattern: &str) -> Vec<String> {
         format!("SELECT ?s ?p ?o {{ {pattern} FILTER(!STRSTARTS(STR(?p), 'urn:skillgraph:')) }}");
     let answer = app.query(&prefixed(&query)).expect(200).json();
     let show = |term: &Value| {
-        if term["type"] == "uri" { &term["value"] } else { &term["type"] }.to_string()
+        if term["type"] == "uri" {
+            &term["value"]
+        } else {
+            &term["type"]
+        }
+        .to_string()
     };
     let rows = answer["results"]["bindings"].as_array().unwrap().iter();
-    let mut rows: Vec<_> =
-        rows.map(|row| ["s", "p", "o"].map(|place| show(&row[place])).join(" ")).collect();
+    let mut rows: Vec<_> = rows
+        .map(|row| ["s", "p", "o"].map(|place| show(&row[place])).join(" "))
+        .collect();
     rows.sort();
     // To some stores, 1.5 and 1.50 are one term.
     rows.dedup_by(|row, before| row == before && row.ends_with("\"literal\""));
@@ -74,7 +80,12 @@ fn view(app: &TestApp) -> String {
 
 #[track_caller]
 fn check_same(remote: &TestApp, embedded: &TestApp, pattern: &str, step: &str) {
-    assert!(view(remote) == view(embedded), "after {step}:\n{}\n{}", view(remote), view(embedded));
+    assert!(
+        view(remote) == view(embedded),
+        "after {step}:\n{}\n{}",
+        view(remote),
+        view(embedded)
+    );
     let [found, expected] = [remote, embedded].map(|app| triples(app, pattern));
     let [some, others] = [&found, &expected].map(BTreeSet::from_iter);
     let differing = Vec::from_iter(some.symmetric_difference(&others).take(10));
@@ -93,11 +104,15 @@ fn real_files_list_and_infer_as_on_the_embedded_store(store: Store) {
     let size =
         |app: &TestApp| app.query("SELECT (COUNT(*) AS ?n) { ?s a ?o }").json()["results"].clone();
     let empty = size(&twin);
-    for (name, expected) in
-        corpus::files().iter().filter(|(_, expected)| expected["accepted"] == true)
+    for (name, expected) in corpus::files()
+        .iter()
+        .filter(|(_, expected)| expected["accepted"] == true)
     {
-        let first =
-            expected["register_first"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        let first = expected["register_first"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_str);
         for name in first.chain([name.as_str()]) {
             node.upload(corpus::read(name));
             twin.upload(corpus::read(name));
@@ -108,10 +123,14 @@ fn real_files_list_and_infer_as_on_the_embedded_store(store: Store) {
         assert!(view(&node) == view(&twin), "{name}");
         for app in [&node, &twin] {
             if let Some(iri) = column(&app.fetch("/api/modules"), "iri").first() {
-                app.delete(&format!("/api/modules/{}", segment(iri))).expect(204);
+                app.delete(&format!("/api/modules/{}", segment(iri)))
+                    .expect(204);
             }
         }
-        assert!(view(&node) == view(&twin) && size(&node) == size(&twin), "{name}");
+        assert!(
+            view(&node) == view(&twin) && size(&node) == size(&twin),
+            "{name}"
+        );
         for app in [&node, &twin] {
             for id in column(&app.fetch("/api/documents"), "id") {
                 app.delete(&format!("/api/documents/{id}")).expect(204);
@@ -179,18 +198,28 @@ fn what_other_software_has_stored_is_listed_and_can_be_deleted(store: Store) {
         (vec!["S".into(), "T".into()], "Idle".into())
     );
     let default = &node.fetch(&path("skills", "S"))["skillParameterDtos"][0]["default"];
-    assert_eq!(default.as_str().unwrap().parse::<f64>().unwrap(), 1.234_567_89);
-    assert_eq!((node.count("?m a CSS:Resource"), node.count("?x :warmth ?n")), (1, 2));
+    assert_eq!(
+        default.as_str().unwrap().parse::<f64>().unwrap(),
+        1.234_567_89
+    );
+    assert_eq!(
+        (node.count("?m a CSS:Resource"), node.count("?x :warmth ?n")),
+        (1, 2)
+    );
     for pattern in ["?s ?p ?o", "GRAPH ?g { ?s ?p ?o }"] {
-        let answer =
-            node.query(&prefixed(&format!("SELECT ?o {{ VALUES ?s {{ :Login }} {pattern} }}")));
+        let answer = node.query(&prefixed(&format!(
+            "SELECT ?o {{ VALUES ?s {{ :Login }} {pattern} }}"
+        )));
         assert!(!answer.expect(200).text().contains("opensesame"));
     }
 
     node.report("S", "Held").expect(200);
     node.delete(&path("skills", "T")).expect(204);
     node.crash_and_restart();
-    assert_eq!((node.names("skills"), node.state("S").unwrap()), (vec!["S".into()], "Held".into()));
+    assert_eq!(
+        (node.names("skills"), node.state("S").unwrap()),
+        (vec!["S".into()], "Held".into())
+    );
     assert_eq!(
         (
             node.count("?p CaSk:hasVariableName ?name"),
@@ -210,7 +239,9 @@ fn commands_follow_an_address_that_is_edited_in_the_store_or_registered_again(st
     let typed = |url: &str| format!("'{url}'^^xsd:string");
     let description =
         mix_skill(std::slice::from_ref(&first)).replace(&format!("{first:?}"), &typed(&first));
-    let triples = description.lines().filter(|line| !line.starts_with("PREFIX"));
+    let triples = description
+        .lines()
+        .filter(|line| !line.starts_with("PREFIX"));
     store.update(&prefixed(&format!(
         "INSERT {{ GRAPH :left {{ {} }} }} WHERE {{ }}",
         Vec::from_iter(triples).join("\n")
@@ -223,7 +254,9 @@ fn commands_follow_an_address_that_is_edited_in_the_store_or_registered_again(st
     assert!(reaches(0));
     let [old, new] =
         [&first, &second].map(|url| format!("GRAPH :left {{ ?i WADL:hasBase {} }}", typed(url)));
-    store.update(&prefixed(&format!("DELETE {{ {old} }} INSERT {{ {new} }} WHERE {{ {old} }}")));
+    store.update(&prefixed(&format!(
+        "DELETE {{ {old} }} INSERT {{ {new} }} WHERE {{ {old} }}"
+    )));
     wait_for("the edit to be noticed", || reaches(1));
     node.upload(mix_skill(&[third]));
     assert!(reaches(2));
@@ -251,7 +284,9 @@ fn nodes_that_write_at_once_end_up_agreeing(store: Store) {
             });
         }
     });
-    wait_for("the skill", || nodes[1].names("skills").contains(&"S0x3".to_owned()));
+    wait_for("the skill", || {
+        nodes[1].names("skills").contains(&"S0x3".to_owned())
+    });
     for _ in 0..12 {
         std::thread::scope(|scope| {
             for (node, state) in nodes.iter().zip(["Held", "Idle"]) {
@@ -259,7 +294,9 @@ fn nodes_that_write_at_once_end_up_agreeing(store: Store) {
             }
         });
         wait_for("one state", || {
-            nodes[0].state("S0x3").is_some_and(|own| Some(own) == nodes[1].state("S0x3"))
+            nodes[0]
+                .state("S0x3")
+                .is_some_and(|own| Some(own) == nodes[1].state("S0x3"))
         });
     }
     nodes[0].report("S0x3", "Execute").expect(200);
@@ -268,7 +305,10 @@ fn nodes_that_write_at_once_end_up_agreeing(store: Store) {
         wait_for("both skills", || {
             node.names("skills") == ["S0x3", "S1x3"] && node.documents().len() == 2
         });
-        assert_eq!([node.state("S0x3"), node.state("S1x3")].map(Option::unwrap), ["Execute"; 2]);
+        assert_eq!(
+            [node.state("S0x3"), node.state("S1x3")].map(Option::unwrap),
+            ["Execute"; 2]
+        );
         wait_for("the inferences", || {
             (node.count(":shared :in ?plant"), node.count("?s a :Thing")) == (1, 2)
         });
@@ -279,7 +319,8 @@ fn an_outage_refuses_writes_but_not_commands_and_ends_by_itself(mut store: Store
     let (mut node, device) = (store.node(&QUIET), MockDevice::start());
     node.upload(mix_skill(&[device.url("/")]));
     store.stop();
-    node.post("/api/documents", DRILL).expect_problem(503, "store-unavailable", &[&store.origin]);
+    node.post("/api/documents", DRILL)
+        .expect_problem(503, "store-unavailable", &[&store.origin]);
     node.query("ASK {}").expect(503);
     node.report("Mix", "Held").expect(503);
     node.command("Mix", "Stop", json!({})).expect(201);
@@ -290,7 +331,8 @@ fn an_outage_refuses_writes_but_not_commands_and_ends_by_itself(mut store: Store
 
     store.stop();
     node.crash_and_restart();
-    node.get("/api/skills").expect_problem(503, "store-unavailable", &["since the start"]);
+    node.get("/api/skills")
+        .expect_problem(503, "store-unavailable", &["since the start"]);
     store.start();
     wait_for("the store", || node.get("/api/skills").status == 200);
     node.upload(DRILL);
@@ -302,7 +344,11 @@ fn a_repository_moves_there_and_back_with_its_documents(store: Store) {
     first.upload(DRILL);
     let id = first.upload(format!("{DRILL}:Drill :serial \"007\"^^xsd:int ."))["id"].clone();
     first.upload(fill_skill("opc.tcp://127.0.0.1:1", "None", "None"));
-    first.update(&prefixed("INSERT DATA { :x :p 1.50 GRAPH :g { :x :p [] } }")).expect(204);
+    first
+        .update(&prefixed(
+            "INSERT DATA { :x :p 1.50 GRAPH :g { :x :p [] } }",
+        ))
+        .expect(204);
     first.report("DrillHoles", "Held").expect(200);
     let export = |app: &TestApp| app.get("/api/export").expect(200).text();
     node.post("/api/import", export(&first)).expect(204);
@@ -316,21 +362,32 @@ fn a_repository_moves_there_and_back_with_its_documents(store: Store) {
     let revision = format!("/api/documents/{}/revisions/1", id.as_str().unwrap());
     assert_eq!(last.get(&revision).text(), DRILL);
     assert!(last.holds(":Drill :serial '007'^^xsd:int") && export(&last).contains("change-me"));
-    last.post("/api/import", export(&node)).expect_problem(409, "repository-not-empty", &[]);
+    last.post("/api/import", export(&node))
+        .expect_problem(409, "repository-not-empty", &[]);
 }
 
 fn of_two_nodes_that_start_one_machine_at_once_one_waits(store: Store) {
     let nodes = [store.node(&QUIET), store.node(&QUIET)];
     let mixer = Mixer::that_can_be_asked(&nodes[0]);
-    wait_for("the other node to list the skill", || nodes[1].names("skills") == ["Mix"]);
+    wait_for("the other node to list the skill", || {
+        nodes[1].names("skills") == ["Mix"]
+    });
     let runs = std::thread::scope(|scope| {
-        let threads = nodes.each_ref().map(|node| scope.spawn(move || node.submit(mixing(1))));
+        let threads = nodes
+            .each_ref()
+            .map(|node| scope.spawn(move || node.submit(mixing(1))));
         threads.map(|thread| thread.join().unwrap())
     });
     for count in [1, 2] {
         mixer.device.await_count(START, count);
         let statuses = || [0, 1].map(|index| nodes[index].reread(&runs[index])["status"].clone());
-        assert_eq!(statuses().iter().filter(|status| **status == "running").count(), 1);
+        assert_eq!(
+            statuses()
+                .iter()
+                .filter(|status| **status == "running")
+                .count(),
+            1
+        );
         mixer.complete(count);
     }
     for (node, run) in nodes.iter().zip(&runs) {

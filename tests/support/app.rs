@@ -86,7 +86,9 @@ impl TestApp {
         let mut limited = std::process::Command::new("sh");
         let script = "trap '' XFSZ; ulimit -f 800; exec \"$0\" \"$@\"";
         limited.args(["-c", script, env!("CARGO_BIN_EXE_skillgraph")]);
-        limited.args(["serve", "--listen", "127.0.0.1:0", "--data"]).arg(self.folder());
+        limited
+            .args(["serve", "--listen", "127.0.0.1:0", "--data"])
+            .arg(self.folder());
         self.adopt(Process::start(limited.args(&self.flags)));
     }
 
@@ -103,25 +105,40 @@ impl TestApp {
     }
 
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
-        let request = self.client.request(method, format!("{}{path}", self.origin));
-        self.login.iter().fold(request, |request, login| request.header("authorization", login))
+        let request = self
+            .client
+            .request(method, format!("{}{path}", self.origin));
+        self.login.iter().fold(request, |request, login| {
+            request.header("authorization", login)
+        })
     }
 
     /// Runs a command of the binary on its data folder.
     pub fn administer(&self, arguments: &[&str], input: &str) -> Result<String, String> {
-        super::outcome(skillgraph().args(arguments).arg("--data").arg(self.folder()), input)
+        super::outcome(
+            skillgraph()
+                .args(arguments)
+                .arg("--data")
+                .arg(self.folder()),
+            input,
+        )
     }
 
     /// Adds a user who is named after the role, with the password `opensesame`. Returns a login.
     pub fn user(&self, role: &str) -> Option<String> {
-        self.administer(&["user", "add", role, "--role", role], "opensesame\n").unwrap();
-        Some(format!("Bearer {}", self.administer(&["token", "add", role], "").unwrap()))
+        self.administer(&["user", "add", role, "--role", role], "opensesame\n")
+            .unwrap();
+        Some(format!(
+            "Bearer {}",
+            self.administer(&["token", "add", role], "").unwrap()
+        ))
     }
 
     /// Without labels, or with all of them as the text has them.
     pub fn metric(&self, name: &str) -> Option<f64> {
         let text = self.get("/metrics").expect(200).text();
-        text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
+        text.lines()
+            .find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
     }
 
     pub fn get(&self, path: &str) -> Reply {
@@ -139,7 +156,9 @@ impl TestApp {
     }
 
     pub fn post(&self, path: &str, body: impl AsRef<[u8]>) -> Reply {
-        self.request(Method::POST, path).body(body.as_ref().to_vec()).into()
+        self.request(Method::POST, path)
+            .body(body.as_ref().to_vec())
+            .into()
     }
 
     pub fn send(&self, method: Method, path: &str, json: Value) -> Reply {
@@ -166,18 +185,24 @@ impl TestApp {
     /// Creates a repository and selects it.
     pub fn switch_to_new(&self, id: &str, kind: &str) {
         let repository = json!({ "id": id, "title": id, "kind": kind });
-        self.send(Method::POST, "/api/graph-repositories", repository).expect(201);
+        self.send(Method::POST, "/api/graph-repositories", repository)
+            .expect(201);
         self.select(id);
     }
 
     pub fn select(&self, id: &str) {
         let change = json!({ "selectedRepo": id });
-        self.send(Method::PATCH, "/api/graph-repositories/config", change).expect(200);
+        self.send(Method::PATCH, "/api/graph-repositories/config", change)
+            .expect(200);
     }
 }
 
 pub fn client() -> Client {
-    Client::builder().no_proxy().timeout(PATIENCE).build().unwrap()
+    Client::builder()
+        .no_proxy()
+        .timeout(PATIENCE)
+        .build()
+        .unwrap()
 }
 
 fn address(banner: &[String], scheme: &str) -> String {
@@ -192,7 +217,10 @@ fn address(banner: &[String], scheme: &str) -> String {
 fn serve(folder: &Path, flags: &[String]) -> Process {
     let mut command = skillgraph();
     Process::start(
-        command.args(["serve", "--listen", "127.0.0.1:0", "--data"]).arg(folder).args(flags),
+        command
+            .args(["serve", "--listen", "127.0.0.1:0", "--data"])
+            .arg(folder)
+            .args(flags),
     )
 }
 
@@ -200,7 +228,11 @@ impl From<RequestBuilder> for Reply {
     fn from(request: RequestBuilder) -> Self {
         let response = request.send().unwrap();
         let (status, headers) = (response.status().as_u16(), response.headers().clone());
-        Self { status, headers, bytes: response.bytes().unwrap().to_vec() }
+        Self {
+            status,
+            headers,
+            bytes: response.bytes().unwrap().to_vec(),
+        }
     }
 }
 

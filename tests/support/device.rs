@@ -51,7 +51,10 @@ impl MockDevice {
             received: Mutex::default(),
             is_stopped: AtomicBool::default(),
         });
-        let device = Self { address, shared: Arc::clone(&shared) };
+        let device = Self {
+            address,
+            shared: Arc::clone(&shared),
+        };
         std::thread::spawn(move || {
             let streams = listener.incoming().map_while(Result::ok);
             for stream in streams.take_while(|_| !shared.is_stopped.load(Ordering::SeqCst)) {
@@ -72,12 +75,22 @@ impl MockDevice {
 
     /// For requests with this line only, such as `POST /start`.
     pub fn answer_to(&self, line: &str, answer: Answer) {
-        self.shared.special_answers.lock().unwrap().insert(line.to_owned(), answer);
+        self.shared
+            .special_answers
+            .lock()
+            .unwrap()
+            .insert(line.to_owned(), answer);
     }
 
     /// How often this line has come since the requests were last taken.
     pub fn count(&self, line: &str) -> usize {
-        self.shared.received.lock().unwrap().iter().filter(|one| one.line == line).count()
+        self.shared
+            .received
+            .lock()
+            .unwrap()
+            .iter()
+            .filter(|one| one.line == line)
+            .count()
     }
 
     #[track_caller]
@@ -113,16 +126,25 @@ impl Shared {
         let mut head = head.take_while(|line| !line.is_empty());
         let line = head.next()?.trim_end_matches(" HTTP/1.1").to_owned();
         let headers: Vec<_> = head.map(|header| header.to_lowercase()).collect();
-        let length = headers.iter().find_map(|h| h.strip_prefix("content-length: ")?.parse().ok());
+        let length = headers
+            .iter()
+            .find_map(|h| h.strip_prefix("content-length: ")?.parse().ok());
         let mut body = vec![0; length.unwrap_or(0)];
         reader.read_exact(&mut body).ok()?;
         let special = self.special_answers.lock().unwrap().get(&line).cloned();
         let answer = special.unwrap_or_else(|| self.answer.lock().unwrap().clone());
         let body = serde_json::from_slice(&body).unwrap_or_default();
-        self.received.lock().unwrap().push(Received { line, headers, body });
+        self.received.lock().unwrap().push(Received {
+            line,
+            headers,
+            body,
+        });
         let reply = match answer {
             Answer::Status(status, body) => {
-                format!("HTTP/1.1 {status} X\r\ncontent-length: {}\r\n\r\n{body}", body.len())
+                format!(
+                    "HTTP/1.1 {status} X\r\ncontent-length: {}\r\n\r\n{body}",
+                    body.len()
+                )
             }
             Answer::Redirect(to) => {
                 format!("HTTP/1.1 307 X\r\nlocation: {to}\r\ncontent-length: 0\r\n\r\n")

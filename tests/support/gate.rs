@@ -24,16 +24,32 @@ impl Gate {
     /// `login` is the `Authorization` that it admits.
     pub fn start(store: &str, login: Option<&'static str>) -> Self {
         let (passed, loses_answers) = <(Arc<Mutex<Vec<_>>>, Arc<AtomicBool>)>::default();
-        let shared = (store.to_owned(), Arc::clone(&passed), Arc::clone(&loses_answers));
+        let shared = (
+            store.to_owned(),
+            Arc::clone(&passed),
+            Arc::clone(&loses_answers),
+        );
         let pass = async move |method: Method, uri: Uri, headers: HeaderMap, body: Bytes| {
             let (store, passed, loses_answers) = shared;
             let is_admitted = login.is_none_or(|login| {
-                headers.get("authorization").is_some_and(|given| given == login)
+                headers
+                    .get("authorization")
+                    .is_some_and(|given| given == login)
             });
-            let (path, text) = (uri.path().to_owned(), String::from_utf8_lossy(&body).into_owned());
-            passed.lock().unwrap().push(Passed { path, body: text, is_admitted });
+            let (path, text) = (
+                uri.path().to_owned(),
+                String::from_utf8_lossy(&body).into_owned(),
+            );
+            passed.lock().unwrap().push(Passed {
+                path,
+                body: text,
+                is_admitted,
+            });
             if !is_admitted {
-                return (StatusCode::UNAUTHORIZED, [("www-authenticate", "Basic realm=\"gate\"")])
+                return (
+                    StatusCode::UNAUTHORIZED,
+                    [("www-authenticate", "Basic realm=\"gate\"")],
+                )
                     .into_response();
             }
             let client = reqwest::Client::builder().no_proxy().build().unwrap();
@@ -54,12 +70,20 @@ impl Gate {
             }
         };
         let runtime = tokio::runtime::Runtime::new().unwrap();
-        let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
+        let listener = runtime
+            .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
+            .unwrap();
         let origin = format!("http://{}", listener.local_addr().unwrap());
-        let router =
-            axum::Router::new().fallback(pass).layer(axum::extract::DefaultBodyLimit::disable());
+        let router = axum::Router::new()
+            .fallback(pass)
+            .layer(axum::extract::DefaultBodyLimit::disable());
         runtime.spawn(axum::serve(listener, router).into_future());
-        Self { origin, passed, loses_answers, _runtime: runtime }
+        Self {
+            origin,
+            passed,
+            loses_answers,
+            _runtime: runtime,
+        }
     }
 
     /// The requests since this was last asked.

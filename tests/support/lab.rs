@@ -24,7 +24,8 @@ impl TestApp {
 
     pub fn lab(flags: &[&str]) -> Self {
         let app = Self::empty_lab(flags);
-        app.post("/api/finales/capabilities", CAPABILITY).expect(201);
+        app.post("/api/finales/capabilities", CAPABILITY)
+            .expect(201);
         app
     }
 
@@ -32,15 +33,25 @@ impl TestApp {
     #[track_caller]
     pub fn enrol(&self, changes: Value) -> String {
         let mut tenant: Value = serde_json::from_str(TENANT).unwrap();
-        tenant.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
-        let added = self.send(Method::POST, "/api/finales/tenants", tenant).expect(201).json();
+        tenant
+            .as_object_mut()
+            .unwrap()
+            .extend(changes.as_object().unwrap().clone());
+        let added = self
+            .send(Method::POST, "/api/finales/tenants", tenant)
+            .expect(201)
+            .json();
         added["tenant_uuid"].as_str().unwrap().to_owned()
     }
 
     /// Logged in with the password `opensesame`.
     pub fn tenant(&self, user: &str) -> Tenant {
         let origin = format!("http://{}", self.url("127.0.0.1:"));
-        let mut tenant = Tenant { origin, login: String::new(), client: client() };
+        let mut tenant = Tenant {
+            origin,
+            login: String::new(),
+            client: client(),
+        };
         let answer = tenant.log_in(user, "opensesame").expect(200).json();
         assert_eq!(answer["token_type"], "bearer");
         tenant.login = format!("Bearer {}", answer["access_token"].as_str().unwrap());
@@ -57,7 +68,9 @@ impl Tenant {
 
     pub fn log_in(&self, user: &str, password: &str) -> Reply {
         let form = format!("grant_type=&username={user}&password={password}&scope=&client_id=");
-        self.request(Method::POST, "/user_management/authenticate/").body(form).into()
+        self.request(Method::POST, "/user_management/authenticate/")
+            .body(form)
+            .into()
     }
 
     pub fn get(&self, path: &str) -> Reply {
@@ -76,12 +89,20 @@ impl Tenant {
     /// The id that a post is answered with.
     #[track_caller]
     pub fn create(&self, path: &str, body: &Value) -> String {
-        self.post(path, body).expect(200).json().as_str().unwrap().to_owned()
+        self.post(path, body)
+            .expect(200)
+            .json()
+            .as_str()
+            .unwrap()
+            .to_owned()
     }
 
     #[track_caller]
     pub fn ask(&self, temperature: u32) -> String {
-        self.create("/requests/", &request(json!({ "temperature": temperature })))
+        self.create(
+            "/requests/",
+            &request(json!({ "temperature": temperature })),
+        )
     }
 
     pub fn set(&self, id: &str, status: &str) -> Reply {

@@ -32,5 +32,8 @@ pub fn time<T>(name: &str, work: impl Fn(usize) -> T) {
 pub fn memory(process: u32) -> u64 {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
     let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
-    resident.and_then(|text| text.trim_end_matches("kB").trim().parse().ok()).unwrap_or(0) / 1024
+    resident
+        .and_then(|text| text.trim_end_matches("kB").trim().parse().ok())
+        .unwrap_or(0)
+        / 1024
 }

@@ -23,9 +23,13 @@ impl Mixer {
     }
 
     pub fn that_only_reports(app: &TestApp) -> Self {
-        let mixer = Self { device: MockDevice::start() };
+        let mixer = Self {
+            device: MockDevice::start(),
+        };
         mixer.device.answer_to(QUESTION, Answer::Status(404, ""));
-        mixer.device.answer_to(OUTPUTS, Answer::Status(200, r#"{"level": 7}"#));
+        mixer
+            .device
+            .answer_to(OUTPUTS, Answer::Status(200, r#"{"level": 7}"#));
         app.upload(mixer.description());
         mixer
     }
@@ -37,7 +41,8 @@ impl Mixer {
     /// From now on it answers the question for its state with this.
     pub fn enter(&self, state: &str) {
         let body = json!({ "state": state }).to_string();
-        self.device.answer_to(QUESTION, Answer::Status(200, body.leak()));
+        self.device
+            .answer_to(QUESTION, Answer::Status(200, body.leak()));
     }
 
     /// Waits for the first Start, and then for the registry to list Execute.
@@ -58,9 +63,15 @@ impl Mixer {
     #[track_caller]
     pub fn value_in(&self, line: &str, name: &str) -> Value {
         let received = self.device.take();
-        let request = received.iter().rfind(|request| request.line == line).unwrap();
+        let request = received
+            .iter()
+            .rfind(|request| request.line == line)
+            .unwrap();
         let mut parameters = request.body.as_array().unwrap().iter();
-        parameters.find(|parameter| parameter["name"] == name).unwrap()["value"].clone()
+        parameters
+            .find(|parameter| parameter["name"] == name)
+            .unwrap()["value"]
+            .clone()
     }
 }
 

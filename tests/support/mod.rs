@@ -49,14 +49,21 @@ pub fn segment(iri: &str) -> String {
 /// One string field of each item of an array.
 #[track_caller]
 pub fn column(items: &Value, field: &str) -> Vec<String> {
-    let items = items.as_array().unwrap_or_else(|| panic!("{items} is no array"));
-    items.iter().map(|item| item[field].as_str().unwrap().to_owned()).collect()
+    let items = items
+        .as_array()
+        .unwrap_or_else(|| panic!("{items} is no array"));
+    items
+        .iter()
+        .map(|item| item[field].as_str().unwrap().to_owned())
+        .collect()
 }
 
 /// A missing file fails the test that needs it.
 pub fn read_shared(path: &str) -> Vec<u8> {
     let beside = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    let path = std::env::var_os("SKILLGRAPH_SHARED").map_or_else(beside, PathBuf::from).join(path);
+    let path = std::env::var_os("SKILLGRAPH_SHARED")
+        .map_or_else(beside, PathBuf::from)
+        .join(path);
     std::fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }
 

@@ -8,7 +8,10 @@ use super::{Reply, TestApp, column, wait_for};
 impl TestApp {
     #[track_caller]
     pub fn order(&self, order: Value) -> String {
-        self.send(Method::POST, "/api/orders", order).expect(201).header("location").to_owned()
+        self.send(Method::POST, "/api/orders", order)
+            .expect(201)
+            .header("location")
+            .to_owned()
     }
 
     pub fn act(&self, order: &str, action: &str, body: Value) -> Reply {
@@ -16,7 +19,9 @@ impl TestApp {
     }
 
     pub fn await_steps(&self, order: &str, statuses: &[&str]) {
-        wait_for(&statuses.join(" "), || column(&self.fetch(order)["steps"], "status") == statuses);
+        wait_for(&statuses.join(" "), || {
+            column(&self.fetch(order)["steps"], "status") == statuses
+        });
     }
 
     /// Places an order of this one step, and starts it.
@@ -37,13 +42,16 @@ impl TestApp {
     /// Waits for an order of one step to fail, and checks that it cannot simply be resumed.
     #[track_caller]
     pub fn check_needs_a_person(&self, order: &str, work: &str) {
-        wait_for("the order to end", || self.fetch(order)["status"] != "running");
+        wait_for("the order to end", || {
+            self.fetch(order)["status"] != "running"
+        });
         let run = self.run_of(order);
         assert_eq!(
             (&run["status"], &run["work"]),
             (&json!("interrupted"), &json!(work)),
             "{run:#}"
         );
-        self.act(order, "resume", json!({})).expect_problem(409, "wrong-order-status", &[]);
+        self.act(order, "resume", json!({}))
+            .expect_problem(409, "wrong-order-status", &[]);
     }
 }

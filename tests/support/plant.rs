@@ -55,16 +55,26 @@ pub fn mix_skill(bases: &[String]) -> String {
             [ WADL:hasPath "skillOutputs" ; WADL:hasMethod [ a WADL:GET, CaSk:GetOutputs ] ] .
         "#,
     );
-    for command in
-        ["Start", "Reset", "Hold", "Unhold", "Suspend", "Unsuspend", "Clear", "Stop", "Abort"]
-    {
+    for command in [
+        "Start",
+        "Reset",
+        "Hold",
+        "Unhold",
+        "Suspend",
+        "Unsuspend",
+        "Clear",
+        "Stop",
+        "Abort",
+    ] {
         let method = format!("[ a WADL:POST ; CaSk:invokes [ a ISA88:{command}Command ] ]");
         let path = command.to_lowercase();
         text += &format!(
             ":Rest WADL:hasResource [ WADL:hasPath {path:?} ; WADL:hasMethod {method} ] .\n"
         );
     }
-    bases.iter().fold(text, |text, base| text + &format!(":Rest WADL:hasBase {base:?} .\n"))
+    bases.iter().fold(text, |text, base| {
+        text + &format!(":Rest WADL:hasBase {base:?} .\n")
+    })
 }
 
 impl TestApp {
@@ -79,17 +89,25 @@ impl TestApp {
             &self.fetch(&format!("/api/{kind}")),
             if kind == "skills" { "skillIri" } else { "iri" },
         );
-        iris.iter().map(|iri| iri.trim_start_matches(PLANT).to_owned()).collect()
+        iris.iter()
+            .map(|iri| iri.trim_start_matches(PLANT).to_owned())
+            .collect()
     }
 
     #[track_caller]
     pub fn holds(&self, pattern: &str) -> bool {
-        self.query(&prefixed(&format!("ASK {{ {pattern} }}"))).expect(200).json()["boolean"] == true
+        self.query(&prefixed(&format!("ASK {{ {pattern} }}")))
+            .expect(200)
+            .json()["boolean"]
+            == true
     }
 
     #[track_caller]
     pub fn count(&self, pattern: &str) -> usize {
-        let answer = self.query(&prefixed(&format!("SELECT * {{ {pattern} }}"))).expect(200).json();
+        let answer = self
+            .query(&prefixed(&format!("SELECT * {{ {pattern} }}")))
+            .expect(200)
+            .json();
         answer["results"]["bindings"].as_array().unwrap().len()
     }
 
@@ -99,12 +117,22 @@ impl TestApp {
 
     pub fn state(&self, skill: &str) -> Option<String> {
         let skill = self.fetch(&path("skills", skill));
-        Some(skill["currentStateTypeIri"].as_str()?.strip_prefix(ISA88).unwrap().to_owned())
+        Some(
+            skill["currentStateTypeIri"]
+                .as_str()?
+                .strip_prefix(ISA88)
+                .unwrap()
+                .to_owned(),
+        )
     }
 
     pub fn report(&self, skill: &str, state: &str) -> Reply {
         let report = json!({ "newState": format!("{ISA88}{state}") });
-        self.send(Method::PATCH, &format!("{}/states", path("skills", skill)), report)
+        self.send(
+            Method::PATCH,
+            &format!("{}/states", path("skills", skill)),
+            report,
+        )
     }
 
     /// `values` is an object from names to values.
@@ -120,7 +148,9 @@ impl TestApp {
 
 pub fn parameters(values: &Value) -> Value {
     let values = values.as_object().unwrap().iter();
-    values.map(|(name, value)| json!({ "name": name, "value": value })).collect()
+    values
+        .map(|(name, value)| json!({ "name": name, "value": value }))
+        .collect()
 }
 
 /// Longer than any test.
@@ -150,12 +180,16 @@ pub fn doubling(number: usize, x: usize) -> Value {
 impl TestApp {
     #[track_caller]
     pub fn submit(&self, request: Value) -> Value {
-        self.send(Method::POST, "/api/runs", request).expect(202).json()
+        self.send(Method::POST, "/api/runs", request)
+            .expect(202)
+            .json()
     }
 
     #[track_caller]
     pub fn run(&self, request: Value) -> Value {
-        self.send(Method::POST, "/api/runs?wait=true", request).expect(200).json()
+        self.send(Method::POST, "/api/runs?wait=true", request)
+            .expect(200)
+            .json()
     }
 
     pub fn reread(&self, run: &Value) -> Value {
@@ -163,7 +197,9 @@ impl TestApp {
     }
 
     pub fn await_end(&self, run: &Value) -> Value {
-        wait_for("the run to end", || !self.reread(run)["finishedAt"].is_null());
+        wait_for("the run to end", || {
+            !self.reread(run)["finishedAt"].is_null()
+        });
         self.reread(run)
     }
 
@@ -172,7 +208,10 @@ impl TestApp {
     }
 
     pub fn cancel(&self, run: &Value) -> Reply {
-        self.post(&format!("/api/runs/{}/cancel", run["id"].as_str().unwrap()), "")
+        self.post(
+            &format!("/api/runs/{}/cancel", run["id"].as_str().unwrap()),
+            "",
+        )
     }
 }
 
@@ -180,7 +219,10 @@ impl TestApp {
 pub fn check_end(run: &Value, status: &str, mentions: &[&str]) {
     assert_eq!(run["status"], status, "{run:#}");
     for mention in mentions {
-        assert!(run["error"].as_str().unwrap().contains(mention), "{mention:?} in {run:#}");
+        assert!(
+            run["error"].as_str().unwrap().contains(mention),
+            "{mention:?} in {run:#}"
+        );
     }
 }
 
@@ -233,7 +275,9 @@ pub fn wish(has: Value, must_have: Value) -> Value {
 /// The local names of the capabilities of a plan's steps.
 pub fn route(plan: &Value) -> Vec<String> {
     let iris = column(&plan["steps"], "capabilityIri");
-    iris.iter().map(|iri| iri.rsplit('#').next().unwrap().to_owned()).collect()
+    iris.iter()
+        .map(|iri| iri.rsplit('#').next().unwrap().to_owned())
+        .collect()
 }
 
 /// `:<name>_in` is the property before, `:<name>_set` a choice, and `:<name>_out` the property after.

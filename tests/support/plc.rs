@@ -17,11 +17,21 @@ static PYTHON: LazyLock<PathBuf> = LazyLock::new(|| {
     let run = |command: &mut Command| assert!(command.status().unwrap().success(), "{command:?}");
     let python = environment.join("bin/python");
     if !python.exists() {
-        run(Command::new("python3").args(["-m", "venv"]).arg(&environment));
+        run(Command::new("python3")
+            .args(["-m", "venv"])
+            .arg(&environment));
     }
-    let install =
-        ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--requirement"];
-    run(Command::new(&python).args(install).arg(format!("{PEERS}/requirements.txt")));
+    let install = [
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        "--requirement",
+    ];
+    run(Command::new(&python)
+        .args(install)
+        .arg(format!("{PEERS}/requirements.txt")));
     python
 });
 
@@ -48,13 +58,23 @@ impl Plc {
     /// It has an address, but does not listen yet.
     pub fn stopped(mut description: Value) -> Self {
         let port = super::reserved_port();
-        let (url, keys) =
-            (format!("opc.tcp://{}", port.local_addr().unwrap()), TempDir::new().unwrap());
+        let (url, keys) = (
+            format!("opc.tcp://{}", port.local_addr().unwrap()),
+            TempDir::new().unwrap(),
+        );
         (description["url"], description["keys"]) = (json!(url), json!(keys.path()));
         let fields = description.as_object_mut().unwrap();
         fields.entry("security").or_insert(json!(["NoSecurity"]));
-        fields.entry("namespaces").or_insert(json!(["urn:two", "urn:three", "urn:four"]));
-        Self { url, description, process: None, keys, _port: port }
+        fields
+            .entry("namespaces")
+            .or_insert(json!(["urn:two", "urn:three", "urn:four"]));
+        Self {
+            url,
+            description,
+            process: None,
+            keys,
+            _port: port,
+        }
     }
 
     pub fn running(description: Value) -> Self {
@@ -66,7 +86,9 @@ impl Plc {
     pub fn start(&mut self) {
         self.kill();
         let process = Process::start(
-            python().arg(format!("{PEERS}/plc.py")).arg(self.description.to_string()),
+            python()
+                .arg(format!("{PEERS}/plc.py"))
+                .arg(self.description.to_string()),
         );
         process.read_until("ready");
         self.process = Some(process);
@@ -88,6 +110,9 @@ impl Plc {
 
     /// The same without the sessions.
     pub fn acts_until(&self, text: &str) -> Vec<String> {
-        self.log_until(text).into_iter().filter(|line| !line.starts_with("session")).collect()
+        self.log_until(text)
+            .into_iter()
+            .filter(|line| !line.starts_with("session"))
+            .collect()
     }
 }

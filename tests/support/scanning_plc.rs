@@ -27,9 +27,14 @@ pub fn npm_install(name: &str, packages: &[&str]) -> PathBuf {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
     std::fs::create_dir_all(&folder).unwrap();
     let mut npm = Command::new("npm");
-    npm.args(["install", "--no-audit", "--no-fund", "--prefix", "."]).args(packages);
+    npm.args(["install", "--no-audit", "--no-fund", "--prefix", "."])
+        .args(packages);
     let output = npm.current_dir(&folder).output().unwrap();
-    assert!(output.status.success(), "{npm:?}: {}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{npm:?}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     folder
 }
 
@@ -124,7 +129,11 @@ impl ScanningPlc {
     /// The module `:Plc` with the skills `:S0`, `:S1` and so on. `depth` is required, `offset` is not.
     pub fn describe(&self, description: Description<'_>) -> String {
         let Description { host, mode, .. } = description;
-        let policy = if mode == "None" { "None" } else { "Basic256Sha256" };
+        let policy = if mode == "None" {
+            "None"
+        } else {
+            "Basic256Sha256"
+        };
         let mut turtle = format!(
             ":PlcServer OpcUa:hasNodeSet :PlcNodes ; OpcUa:hasEndpointDescription :PlcEndpoint .
              :PlcEndpoint OpcUa:hasEndpointUrl 'opc.tcp://{host}:{}' ;
@@ -170,7 +179,9 @@ impl ScanningPlc {
 
     #[track_caller]
     pub fn await_count(&self, words: &str, count: usize) {
-        self.await_output(&format!("{count} of {words:?}"), || self.count(words) >= count);
+        self.await_output(&format!("{count} of {words:?}"), || {
+            self.count(words) >= count
+        });
     }
 
     /// Returns once the instruction has been carried out.
@@ -211,17 +222,26 @@ impl ScanningPlc {
     }
 
     pub fn set_status(&self, skill: &str, variable: &str, status: &str) {
-        self.tell("setStatus", json!({ "skill": skill, "variable": variable, "status": status }));
+        self.tell(
+            "setStatus",
+            json!({ "skill": skill, "variable": variable, "status": status }),
+        );
     }
 
     /// Each Start takes effect, and is answered with this status. `Good` undoes it.
     pub fn answer_start(&self, status: &str) {
-        self.tell("answerStart", json!({ "status": status, "takesEffect": true }));
+        self.tell(
+            "answerStart",
+            json!({ "status": status, "takesEffect": true }),
+        );
     }
 
     /// No Start takes effect, and each is answered with this status.
     pub fn refuse_start(&self, status: &str) {
-        self.tell("answerStart", json!({ "status": status, "takesEffect": false }));
+        self.tell(
+            "answerStart",
+            json!({ "status": status, "takesEffect": false }),
+        );
     }
 
     pub fn set_server_state(&self, state: &str) {
@@ -239,7 +259,13 @@ impl ScanningPlc {
 
     fn signal(&self, name: &str) {
         let kill = format!("kill -{name} {}", self.process_id);
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     #[track_caller]
@@ -251,7 +277,10 @@ impl ScanningPlc {
 
 impl Drop for ScanningPlc {
     fn drop(&mut self) {
-        let child = self.child.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let child = self
+            .child
+            .get_mut()
+            .unwrap_or_else(|poisoned| poisoned.into_inner());
         let _ = child.kill();
         let _ = child.wait();
     }
@@ -299,7 +328,11 @@ fn describe_skill(skill: &str, description: Description<'_>) -> String {
         format!("{} ; CaSk:isRequired true", variable("depth")),
         variable("offset"),
         format!(":{skill} CaSk:hasCurrentStateOutput :{skill}_state"),
-        format!("{} ; {}", member("state"), takes_constants("CurrentState", STATES)),
+        format!(
+            "{} ; {}",
+            member("state"),
+            takes_constants("CurrentState", STATES)
+        ),
     ];
     for output in description.outputs {
         statements.push(format!(":{skill} CaSk:hasSkillOutput :{skill}_{output}"));
@@ -309,7 +342,11 @@ fn describe_skill(skill: &str, description: Description<'_>) -> String {
         SkillKind::Variable => statements.extend([
             format!(":{skill} CaSkMan:accessibleThroughOpcUaVariableInterface :{skill}_interface"),
             format!(":{skill} CaSk:hasSkillCommand :{skill}_command"),
-            format!("{} ; {}", member("command"), takes_constants("Command", COMMANDS)),
+            format!(
+                "{} ; {}",
+                member("command"),
+                takes_constants("Command", COMMANDS)
+            ),
         ]),
         SkillKind::Method => {
             statements.push(format!(
@@ -317,8 +354,13 @@ fn describe_skill(skill: &str, description: Description<'_>) -> String {
             ));
             statements.push(format!(":{skill}_interface {}", node(skill)));
             for method in COMMANDS.split(' ').chain(["GetOutputs"]) {
-                statements.push(format!(":{skill}_interface OpcUa:hasComponent :{skill}_{method}"));
-                statements.push(format!("{} ; a OpcUa:UAMethod, CaSk:{method}", member(method)));
+                statements.push(format!(
+                    ":{skill}_interface OpcUa:hasComponent :{skill}_{method}"
+                ));
+                statements.push(format!(
+                    "{} ; a OpcUa:UAMethod, CaSk:{method}",
+                    member(method)
+                ));
             }
         }
     }
@@ -329,5 +371,8 @@ fn takes_constants(kind: &str, names: &str) -> String {
     let element =
         |name| format!("[ DIN:has_Instance_Description CaSkMan:PLC2Skill_{kind}_{name} ]");
     let elements = Vec::from_iter(names.split(' ').map(element));
-    format!("DIN:is_Instance_Description_of_Data_Element {}", elements.join(", "))
+    format!(
+        "DIN:is_Instance_Description_of_Data_Element {}",
+        elements.join(", ")
+    )
 }

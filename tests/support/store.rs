@@ -49,21 +49,38 @@ impl Store {
     fn stopped(product: Product) -> Self {
         let ports = [reserved_port(), reserved_port()];
         let origin = format!("http://{}", ports[0].local_addr().unwrap());
-        Self { product, origin, process: None, folder: TempDir::new().unwrap(), ports }
+        Self {
+            product,
+            origin,
+            process: None,
+            folder: TempDir::new().unwrap(),
+            ports,
+        }
     }
 
     pub fn start(&mut self) {
         let ([http, sql], folder) = (
-            self.ports.each_ref().map(|port| port.local_addr().unwrap().to_string()),
+            self.ports
+                .each_ref()
+                .map(|port| port.local_addr().unwrap().to_string()),
             self.folder.path(),
         );
         self.process = Some(Process::start(&mut match self.product {
-            Product::Oxigraph => {
-                with(peer("oxigraph"), &["serve", "--bind", &http, "--location"], folder)
-            }
+            Product::Oxigraph => with(
+                peer("oxigraph"),
+                &["serve", "--bind", &http, "--location"],
+                folder,
+            ),
             Product::Skillgraph => with(
                 super::skillgraph(),
-                &["serve", "--probe-interval", "0", "--listen", &http, "--data"],
+                &[
+                    "serve",
+                    "--probe-interval",
+                    "0",
+                    "--listen",
+                    &http,
+                    "--data",
+                ],
                 folder,
             ),
             Product::Virtuoso => {
@@ -81,7 +98,10 @@ impl Store {
         let client = super::app::client();
         let url = format!("{}?query=ASK%7B%7D", self.urls()[0]);
         wait_for("the store to answer", || {
-            client.get(&url).send().is_ok_and(|reply| reply.status() == 200)
+            client
+                .get(&url)
+                .send()
+                .is_ok_and(|reply| reply.status() == 200)
         });
     }
 
@@ -141,7 +161,10 @@ impl Store {
             let answer = http_auth::PasswordClient::try_from(challenge.to_str().unwrap())
                 .unwrap()
                 .respond(&login);
-            reply = request().header("authorization", answer.unwrap()).send().unwrap();
+            reply = request()
+                .header("authorization", answer.unwrap())
+                .send()
+                .unwrap();
         }
         assert!(reply.status().is_success(), "{}", reply.text().unwrap());
     }
@@ -149,15 +172,21 @@ impl Store {
     /// Asks the store itself for the number of rows that a pattern gives.
     pub fn count(&self, pattern: &str) -> usize {
         let query = super::plant::prefixed(&format!("SELECT * {{ {pattern} }}"));
-        let request = super::app::client().get(&self.urls()[0]).query(&[("query", query)]);
+        let request = super::app::client()
+            .get(&self.urls()[0])
+            .query(&[("query", query)]);
         let reply = super::Reply::from(request.header("accept", "application/sparql-results+json"));
-        reply.expect(200).json()["results"]["bindings"].as_array().unwrap().len()
+        reply.expect(200).json()["results"]["bindings"]
+            .as_array()
+            .unwrap()
+            .len()
     }
 
     /// A new node on this store. On a busy machine, a store is slow long before it is dead.
     pub fn node(&self, flags: &[&str]) -> TestApp {
-        let patience =
-            ["--store-timeout", "100"].into_iter().filter(|_| !flags.contains(&"--store-timeout"));
+        let patience = ["--store-timeout", "100"]
+            .into_iter()
+            .filter(|_| !flags.contains(&"--store-timeout"));
         let app = TestApp::embedded(&Vec::from_iter(flags.iter().copied().chain(patience)));
         app.connect(self.config());
         app

@@ -23,14 +23,20 @@ struct Reading<'a, 'b> {
 impl Model {
     pub(in crate::catalog) fn read(reader: &Reader<'_>, capability: TermId) -> Self {
         let (model, places) = Default::default();
-        let mut reading = Reading { reader, model, places, parts_left: MAX_FORMULA_PARTS };
+        let mut reading = Reading {
+            reader,
+            model,
+            places,
+            parts_left: MAX_FORMULA_PARTS,
+        };
         let items_of =
             |node| [term::HAS_INPUT, term::HAS_OUTPUT].map(|link| reader.objects(node, link));
         // The inputs and outputs may be those of a process that requires the capability.
         let processes = reader.subjects(term::REQUIRES_CAPABILITY, capability);
         let mut owners = [capability].into_iter().chain(processes).map(items_of);
-        let [inputs, outputs] =
-            owners.find(|items| items.iter().any(|some| !some.is_empty())).unwrap_or_default();
+        let [inputs, outputs] = owners
+            .find(|items| items.iter().any(|some| !some.is_empty()))
+            .unwrap_or_default();
         for &input in &inputs {
             reading.read_item(input, false, outputs.contains(&input));
         }
@@ -51,7 +57,10 @@ impl Model {
                     if reader.objects(constraint, term::TYPE).is_empty()
                         && reader.objects(constraint, term::ARGUMENTS).is_empty() =>
                 {
-                    reading.model.empty_constraints.push(reading.name(constraint));
+                    reading
+                        .model
+                        .empty_constraints
+                        .push(reading.name(constraint));
                 }
                 Err(fault) => reading.model.faults.push(fault),
             }
@@ -61,10 +70,15 @@ impl Model {
                 .iter()
                 .any(|top| class == top || reader.is_subclass(*class, *top))
         };
-        let classes =
-            reader.objects(capability, term::TYPE).into_iter().filter(|class| class.is_iri());
+        let classes = reader
+            .objects(capability, term::TYPE)
+            .into_iter()
+            .filter(|class| class.is_iri());
         Self {
-            process_types: classes.filter(is_process).map(|class| reader.name(class)).collect(),
+            process_types: classes
+                .filter(is_process)
+                .map(|class| reader.name(class))
+                .collect(),
             ..reading.model
         }
     }
@@ -101,7 +115,9 @@ impl Reading<'_, '_> {
             .map(|one| self.element_of(one));
         let elements = reader.sorted(described.chain(reader.objects(node, term::HAS_DATA_ELEMENT)));
         let mut elements = Vec::from_iter(
-            elements.into_iter().map(|element| (self.property_of(element), element)),
+            elements
+                .into_iter()
+                .map(|element| (self.property_of(element), element)),
         );
         elements.sort_by_key(|(property, _)| property.map(|property| reader.name(property)));
         let item = Some(self.model.items.len() - 1);
@@ -113,13 +129,19 @@ impl Reading<'_, '_> {
     }
 
     fn element_of(&self, description: TermId) -> TermId {
-        let elements = self.reader.subjects(term::HAS_INSTANCE_DESCRIPTION, description);
+        let elements = self
+            .reader
+            .subjects(term::HAS_INSTANCE_DESCRIPTION, description);
         elements.first().copied().unwrap_or(description)
     }
 
     /// The data element itself comes first.
     fn descriptions(&self, element: TermId) -> Vec<TermId> {
-        [vec![element], self.reader.objects(element, term::HAS_INSTANCE_DESCRIPTION)].concat()
+        [
+            vec![element],
+            self.reader.objects(element, term::HAS_INSTANCE_DESCRIPTION),
+        ]
+        .concat()
     }
 
     fn property_of(&self, element: TermId) -> Option<TermId> {
@@ -174,8 +196,10 @@ impl Reading<'_, '_> {
             if item.is_none() {
                 let owners = [term::HAS_DATA_ELEMENT, term::IS_CHARACTERIZED_BY]
                     .map(|link| reader.subjects(link, node));
-                let module =
-                    owners.concat().into_iter().find(|owner| reader.is_a(*owner, term::MODULE));
+                let module = owners
+                    .concat()
+                    .into_iter()
+                    .find(|owner| reader.is_a(*owner, term::MODULE));
                 quantity.module = quantity.module.or(module.map(|module| reader.name(module)));
             }
             let goal = reader.text(node, term::EXPRESSION_GOAL).unwrap_or_default();
@@ -197,10 +221,15 @@ impl Reading<'_, '_> {
                     quantity.name
                 ));
             }
-            quantity.statements.extend(values.into_iter().map(|value| Statement {
-                is_actual: goal == "actualvalue",
-                operator: operators.first().map_or("=", |operator| operator.trim()).to_owned(),
-                value: value.to_owned(),
+            quantity.statements.extend(values.into_iter().map(|value| {
+                Statement {
+                    is_actual: goal == "actualvalue",
+                    operator: operators
+                        .first()
+                        .map_or("=", |operator| operator.trim())
+                        .to_owned(),
+                    value: value.to_owned(),
+                }
             }));
         }
         self.model.quantities.push(quantity);
@@ -210,15 +239,18 @@ impl Reading<'_, '_> {
     fn formula(&mut self, node: TermId, depth: usize) -> Result<Formula, String> {
         let reader = self.reader;
         if depth > MAX_FORMULA_DEPTH {
-            return Err(format!("a constraint nests more than {MAX_FORMULA_DEPTH} levels"));
+            return Err(format!(
+                "a constraint nests more than {MAX_FORMULA_DEPTH} levels"
+            ));
         }
         if let Some(operator) = reader.texts(node, term::OPERATOR).first() {
             let (mut arguments, mut list) =
                 (Vec::new(), reader.objects(node, term::ARGUMENTS).pop());
             while let Some(cell) = list {
                 let left = self.parts_left.checked_sub(1);
-                self.parts_left = left
-                    .ok_or(format!("its constraints have more than {MAX_FORMULA_PARTS} parts"))?;
+                self.parts_left = left.ok_or(format!(
+                    "its constraints have more than {MAX_FORMULA_PARTS} parts"
+                ))?;
                 match reader.objects(cell, term::FIRST).pop() {
                     Some(first) => arguments.push(self.formula(first, depth + 1)?),
                     None => arguments.extend(reader.text(cell, term::FIRST).map(Formula::Literal)),
@@ -235,9 +267,10 @@ impl Reading<'_, '_> {
             (None, symbol) if symbol.as_str().contains("openmath.org/cd/") => {
                 Ok(Formula::Application(symbol, Vec::new()))
             }
-            _ if depth == 0 => {
-                Err(format!("the constraint {} is no OpenMath application", self.name(node)))
-            }
+            _ if depth == 0 => Err(format!(
+                "the constraint {} is no OpenMath application",
+                self.name(node)
+            )),
             _ => Err(format!(
                 "a constraint uses {}, which is no property and no literal",
                 self.name(node)
@@ -247,7 +280,11 @@ impl Reading<'_, '_> {
 
     fn quantity(&mut self, node: TermId) -> Option<usize> {
         let (reader, element) = (self.reader, self.element_of(node));
-        let known = self.places.get(&node).or(self.places.get(&element)).copied();
+        let known = self
+            .places
+            .get(&node)
+            .or(self.places.get(&element))
+            .copied();
         let is_described = self.property_of(element).is_some()
             || element != node
             || !reader.texts(node, term::VALUE).is_empty();
@@ -256,15 +293,23 @@ impl Reading<'_, '_> {
         }
         let name = reader.text(node, term::VARIABLE_NAME)?;
         let namesakes = self.places.iter().filter(|(other, _)| {
-            reader.texts(**other, term::VARIABLE_NAME).contains(name.as_str())
+            reader
+                .texts(**other, term::VARIABLE_NAME)
+                .contains(name.as_str())
         });
         let places = BTreeSet::from_iter(namesakes.map(|(_, place)| *place));
         places.first().copied().filter(|_| places.len() == 1)
     }
 
     fn name(&self, node: TermId) -> String {
-        let own =
-            self.reader.text(node, term::VARIABLE_NAME).unwrap_or_else(|| "(unnamed)".to_owned());
-        if node.is_blank() { own } else { Iri::local_name(&self.reader.name(node)).to_owned() }
+        let own = self
+            .reader
+            .text(node, term::VARIABLE_NAME)
+            .unwrap_or_else(|| "(unnamed)".to_owned());
+        if node.is_blank() {
+            own
+        } else {
+            Iri::local_name(&self.reader.name(node)).to_owned()
+        }
     }
 }

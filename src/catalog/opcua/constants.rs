@@ -21,7 +21,13 @@ pub fn read_commands(reader: &Reader<'_>, skill: TermId) -> Vec<(Action, Way)> {
     for (variable, node) in variables(reader, skill, term::HAS_SKILL_COMMAND, term::SKILL_COMMAND) {
         for (value, command) in meanings(reader, variable, "_Command_", by_name, Command::from_iri)
         {
-            ways.push((Action::Command(command), Way::Write { variable: node.clone(), value }));
+            ways.push((
+                Action::Command(command),
+                Way::Write {
+                    variable: node.clone(),
+                    value,
+                },
+            ));
         }
     }
     ways
@@ -38,9 +44,17 @@ pub fn read_state_variable(
         "Resuming" => Some(State::Unsuspending),
         _ => State::from_name(name),
     };
-    let found =
-        variables(reader, skill, term::HAS_CURRENT_STATE_OUTPUT, term::CURRENT_STATE_OUTPUT);
-    if found.is_empty() && reader.objects(skill, term::HAS_CURRENT_STATE_OUTPUT).is_empty() {
+    let found = variables(
+        reader,
+        skill,
+        term::HAS_CURRENT_STATE_OUTPUT,
+        term::CURRENT_STATE_OUTPUT,
+    );
+    if found.is_empty()
+        && reader
+            .objects(skill, term::HAS_CURRENT_STATE_OUTPUT)
+            .is_empty()
+    {
         return Ok(None);
     }
     let only = <[_; 1]>::try_from(found);
@@ -65,9 +79,14 @@ fn variables(
 ) -> Vec<(TermId, Node)> {
     let others =
         [term::HAS_PARAMETER, term::HAS_SKILL_OUTPUT].map(|link| reader.objects(skill, link));
-    let typed = others.into_iter().flatten().filter(|node| reader.is_a(*node, class));
+    let typed = others
+        .into_iter()
+        .flatten()
+        .filter(|node| reader.is_a(*node, class));
     let all = reader.sorted(reader.objects(skill, link).into_iter().chain(typed));
-    all.into_iter().filter_map(|variable| Some((variable, Node::read(reader, variable)?))).collect()
+    all.into_iter()
+        .filter_map(|variable| Some((variable, Node::read(reader, variable)?)))
+        .collect()
 }
 
 fn meanings<T: Ord + Copy>(
@@ -82,15 +101,24 @@ fn meanings<T: Ord + Copy>(
         for constant in reader.objects(element, term::HAS_INSTANCE_DESCRIPTION) {
             let iri = reader.name(constant);
             if namespace::is_built_in(iri.as_str()) {
-                let meaning = iri.as_str().split_once(infix).and_then(|(_, name)| by_name(name));
+                let meaning = iri
+                    .as_str()
+                    .split_once(infix)
+                    .and_then(|(_, name)| by_name(name));
                 found.extend(
-                    reader.built_in_text(constant, term::VALUE).and_then(number).zip(meaning),
+                    reader
+                        .built_in_text(constant, term::VALUE)
+                        .and_then(number)
+                        .zip(meaning),
                 );
             } else if constant != variable {
                 let owners = reader.subjects(term::HAS_DATA_ELEMENT, element).into_iter();
                 let classes = owners.flat_map(|owner| reader.texts(owner, term::TYPE));
                 for meaning in classes.filter_map(&by_class) {
-                    let values = reader.texts(constant, term::VALUE).into_iter().filter_map(number);
+                    let values = reader
+                        .texts(constant, term::VALUE)
+                        .into_iter()
+                        .filter_map(number);
                     found.extend(values.map(|value| (value, meaning)));
                 }
             }

@@ -47,7 +47,10 @@ pub struct Login {
 
 impl fmt::Debug for Login {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Login").field("user", &self.user).finish_non_exhaustive()
+        formatter
+            .debug_struct("Login")
+            .field("user", &self.user)
+            .finish_non_exhaustive()
     }
 }
 
@@ -58,11 +61,15 @@ pub fn read(reader: &Reader<'_>, servers: &[TermId]) -> (Option<Access>, Problem
     let mut offers = BTreeMap::<_, BTreeSet<String>>::new();
     let mut has_unusable_security = false;
     for &server in servers {
-        for node in
-            reader.objects(server, term::HAS_ENDPOINT_DESCRIPTION).into_iter().chain([server])
+        for node in reader
+            .objects(server, term::HAS_ENDPOINT_DESCRIPTION)
+            .into_iter()
+            .chain([server])
         {
             let urls = reader.texts(node, term::HAS_ENDPOINT_URL).into_iter();
-            let urls: Vec<_> = urls.filter_map(|url| note(check_url(url), &mut problems)).collect();
+            let urls: Vec<_> = urls
+                .filter_map(|url| note(check_url(url), &mut problems))
+                .collect();
             if urls.is_empty() {
                 continue;
             }
@@ -71,15 +78,28 @@ pub fn read(reader: &Reader<'_>, servers: &[TermId]) -> (Option<Access>, Problem
             has_unusable_security |= problems.len() > before;
             let login = note(read_login(reader, [node, server]), &mut problems);
             if let Some(((mode, policy), login)) = security.zip(login) {
-                offers.entry((mode, policy, login)).or_default().extend(urls);
+                offers
+                    .entry((mode, policy, login))
+                    .or_default()
+                    .extend(urls);
             } else {
                 has_unusable_security |= security.is_some_and(|(mode, _)| mode != Mode::None);
             }
         }
     }
-    let strongest =
-        offers.pop_last().map(|((mode, policy, login), urls)| Access { urls, mode, policy, login });
-    if has_unusable_security && strongest.as_ref().is_some_and(|access| access.mode == Mode::None) {
+    let strongest = offers
+        .pop_last()
+        .map(|((mode, policy, login), urls)| Access {
+            urls,
+            mode,
+            policy,
+            login,
+        });
+    if has_unusable_security
+        && strongest
+            .as_ref()
+            .is_some_and(|access| access.mode == Mode::None)
+    {
         problems.insert("has no security, and is not used in place of a secure one".to_owned());
         return (None, problems);
     }
@@ -96,10 +116,15 @@ fn check_url(text: &str) -> Result<String, String> {
         _ if text.contains('@') => {
             Err("has a login in its URL; use OpcUa:requiresUserName".to_owned())
         }
-        Ok(url) if url.scheme() == "opc.tcp" && url.has_host() => {
-            Ok(if url.path() == "/" { text.trim_end_matches('/') } else { text }.to_owned())
+        Ok(url) if url.scheme() == "opc.tcp" && url.has_host() => Ok(if url.path() == "/" {
+            text.trim_end_matches('/')
+        } else {
+            text
         }
-        _ => Err(format!("is {text:?}, which is no URL like opc.tcp://127.0.0.1:4840")),
+        .to_owned()),
+        _ => Err(format!(
+            "is {text:?}, which is no URL like opc.tcp://127.0.0.1:4840"
+        )),
     }
 }
 
@@ -111,19 +136,23 @@ fn read_security(
 ) -> Option<(Mode, Policy)> {
     let names = |predicate, prefix: &str| {
         let local = |text: &str| {
-            text.rsplit('#').next().unwrap_or(text).trim_start_matches(prefix).to_owned()
+            text.rsplit('#')
+                .next()
+                .unwrap_or(text)
+                .trim_start_matches(prefix)
+                .to_owned()
         };
         BTreeSet::from_iter(reader.texts(node, predicate).into_iter().map(local))
     };
     let before = problems.len();
-    let modes = names(term::HAS_SECURITY_MODE, "MessageSecurityMode_").into_iter().map(|name| {
-        match name.as_str() {
+    let modes = names(term::HAS_SECURITY_MODE, "MessageSecurityMode_")
+        .into_iter()
+        .map(|name| match name.as_str() {
             "None" => Ok(Mode::None),
             "Sign" => Ok(Mode::Sign),
             "SignAndEncrypt" => Ok(Mode::SignAndEncrypt),
             _ => Err(format!("has the unknown security mode {name}")),
-        }
-    });
+        });
     let mode = modes.filter_map(|mode| note(mode, problems)).max();
     let policies = names(term::HAS_SECURITY_POLICY, "SecurityPolicy_").into_iter();
     let policies = policies.map(|name| match name.replace('_', "").as_str() {
@@ -133,18 +162,22 @@ fn read_security(
         "Basic256Sha256" => Ok(Policy::Basic256Sha256),
         "Aes128Sha256RsaOaep" => Ok(Policy::Aes128Sha256RsaOaep),
         "Aes256Sha256RsaPss" => Ok(Policy::Aes256Sha256RsaPss),
-        _ => Err(format!("has the security policy {name}, which is not supported")),
+        _ => Err(format!(
+            "has the security policy {name}, which is not supported"
+        )),
     });
     let policy = policies.filter_map(|policy| note(policy, problems)).max();
     match (mode, policy) {
         (None, _) | (_, None) if problems.len() > before => None,
         (None | Some(Mode::None), None | Some(Policy::None)) => Some((Mode::None, Policy::None)),
-        (Some(Mode::None), _) | (_, Some(Policy::None)) => {
-            note(Err("pairs a security mode or policy with None".to_owned()), problems)
-        }
-        (mode, policy) => {
-            Some((mode.unwrap_or(Mode::SignAndEncrypt), policy.unwrap_or(Policy::Basic256Sha256)))
-        }
+        (Some(Mode::None), _) | (_, Some(Policy::None)) => note(
+            Err("pairs a security mode or policy with None".to_owned()),
+            problems,
+        ),
+        (mode, policy) => Some((
+            mode.unwrap_or(Mode::SignAndEncrypt),
+            policy.unwrap_or(Policy::Basic256Sha256),
+        )),
     }
 }
 
@@ -155,8 +188,9 @@ fn read_login(
 ) -> Result<Option<Login>, String> {
     let tokens = reader.objects(endpoint, term::HAS_IDENTITY_TOKEN);
     for &holder in tokens.iter().chain([&endpoint, &server]) {
-        let Some(user) =
-            reader.text(holder, term::REQUIRES_USER_NAME).filter(|user| !user.is_empty())
+        let Some(user) = reader
+            .text(holder, term::REQUIRES_USER_NAME)
+            .filter(|user| !user.is_empty())
         else {
             continue;
         };
@@ -164,9 +198,15 @@ fn read_login(
         let (masks, passwords): (Vec<_>, Vec<_>) =
             texts.partition(|text| text.starts_with(namespace::OWN));
         return match passwords[..] {
-            [] if masks.is_empty() => Ok(Some(Login { user, password: String::new() })),
+            [] if masks.is_empty() => Ok(Some(Login {
+                user,
+                password: String::new(),
+            })),
             [] => Err("has the mask of an export in place of its password".to_owned()),
-            [password] => Ok(Some(Login { user, password: password.to_owned() })),
+            [password] => Ok(Some(Login {
+                user,
+                password: password.to_owned(),
+            })),
             _ => Err("has several passwords".to_owned()),
         };
     }
@@ -177,8 +217,10 @@ fn read_login(
         })
     };
     if !tokens.is_empty() && tokens.iter().all(needs_more) {
-        return Err("takes only certificates or issued tokens as a login, which is not supported"
-            .to_owned());
+        return Err(
+            "takes only certificates or issued tokens as a login, which is not supported"
+                .to_owned(),
+        );
     }
     Ok(None)
 }

@@ -65,7 +65,13 @@ impl OpcUaInterface {
             Ok(state) => (state, None),
             Err(problem) => (None, Some(problem)),
         };
-        Some(Self { access, problems, state, state_problem, ways })
+        Some(Self {
+            access,
+            problems,
+            state,
+            state_problem,
+            ways,
+        })
     }
 
     /// The one way to do an action, or why there is no such thing. Guessing could move a machine.
@@ -73,15 +79,24 @@ impl OpcUaInterface {
         let ways = Vec::from_iter(self.ways.get(&action).into_iter().flatten());
         let way = match ways[..] {
             [] => {
-                return Err(format!("no OPC UA method or command value is described for {action}"));
+                return Err(format!(
+                    "no OPC UA method or command value is described for {action}"
+                ));
             }
             [way] => way,
             _ => {
                 let names: Vec<_> = ways.iter().map(ToString::to_string).collect();
-                return Err(format!("{action} is described as {}", names.join(" and as ")));
+                return Err(format!(
+                    "{action} is described as {}",
+                    names.join(" and as ")
+                ));
             }
         };
-        match self.ways.iter().find(|(other, ways)| **other != action && ways.contains(way)) {
+        match self
+            .ways
+            .iter()
+            .find(|(other, ways)| **other != action && ways.contains(way))
+        {
             Some((other, _)) => Err(format!("{way} is described as {action} and as {other} too")),
             None => Ok(way),
         }
@@ -102,13 +117,19 @@ impl OpcUaInterface {
         let host = crate::outbound::canonical_host(url.host_str()?);
         let port = url.port().unwrap_or(4840);
         let (namespace, id) = node.namespace_and_id();
-        let id = id.strip_prefix("s=").or_else(|| id.strip_prefix("i=")).unwrap_or(id);
+        let id = id
+            .strip_prefix("s=")
+            .or_else(|| id.strip_prefix("i="))
+            .unwrap_or(id);
         Some(format!("{host}:{port} {} {id}", namespace.trim()))
     }
 
     /// The command that this value of the command variable stands for.
     pub fn command_of(&self, value: i64) -> Option<Command> {
-        let way = Way::Write { variable: self.command_node()?.clone(), value };
+        let way = Way::Write {
+            variable: self.command_node()?.clone(),
+            value,
+        };
         self.ways.iter().find_map(|(action, ways)| match action {
             Action::Command(command) if ways.contains(&way) => Some(*command),
             _ => None,
@@ -118,7 +139,9 @@ impl OpcUaInterface {
     /// Empties the command variable. `None` if 0 is a command there.
     pub fn neutral_write(&self) -> Option<Way> {
         let variable = self.command_node()?.clone();
-        self.command_of(0).is_none().then_some(Way::Write { variable, value: 0 })
+        self.command_of(0)
+            .is_none()
+            .then_some(Way::Write { variable, value: 0 })
     }
 
     pub fn actions(&self) -> impl Iterator<Item = Action> {
@@ -129,7 +152,9 @@ impl OpcUaInterface {
 impl Node {
     /// `ns=4;s=x` and `nsu=<URI>;s=x` have their own namespace. It is an index or a URI.
     pub fn namespace_and_id(&self) -> (&str, &str) {
-        let own = ["ns=", "nsu="].iter().find_map(|key| self.id.strip_prefix(key)?.split_once(';'));
+        let own = ["ns=", "nsu="]
+            .iter()
+            .find_map(|key| self.id.strip_prefix(key)?.split_once(';'));
         own.unwrap_or((self.namespace.as_deref().unwrap_or("0"), &self.id))
     }
 
@@ -137,24 +162,38 @@ impl Node {
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Option<Self> {
         let ids = reader.texts(node, term::NODE_ID);
         let id = ids.first().filter(|_| ids.len() == 1)?;
-        Some(Self { id: (*id).to_owned(), namespace: reader.text(node, term::NODE_NAMESPACE) })
+        Some(Self {
+            id: (*id).to_owned(),
+            namespace: reader.text(node, term::NODE_NAMESPACE),
+        })
     }
 }
 
 fn read_methods(reader: &Reader<'_>, skill: TermId, interfaces: &[TermId]) -> Vec<(Action, Way)> {
-    let components = interfaces.iter().flat_map(|node| reader.objects(*node, term::HAS_COMPONENT));
+    let components = interfaces
+        .iter()
+        .flat_map(|node| reader.objects(*node, term::HAS_COMPONENT));
     let mut found = Vec::new();
     for node in reader.sorted(components.chain(reader.objects(skill, term::HAS_SKILL_METHOD))) {
-        let Some(method) = Node::read(reader, node) else { continue };
-        let mut parents = reader.subjects(term::HAS_COMPONENT, node);
-        parents.extend(interfaces.iter().chain([&skill]));
-        let Some(object) = parents.into_iter().find_map(|parent| Node::read(reader, parent)) else {
+        let Some(method) = Node::read(reader, node) else {
             continue;
         };
-        let name = reader.text(node, term::BROWSE_NAME).unwrap_or_else(|| method.id.clone());
+        let mut parents = reader.subjects(term::HAS_COMPONENT, node);
+        parents.extend(interfaces.iter().chain([&skill]));
+        let Some(object) = parents
+            .into_iter()
+            .find_map(|parent| Node::read(reader, parent))
+        else {
+            continue;
+        };
+        let name = reader
+            .text(node, term::BROWSE_NAME)
+            .unwrap_or_else(|| method.id.clone());
         let way = Way::Call { object, method };
         found.extend(
-            read_actions(reader, node, &name).into_iter().map(|action| (action, way.clone())),
+            read_actions(reader, node, &name)
+                .into_iter()
+                .map(|action| (action, way.clone())),
         );
     }
     found

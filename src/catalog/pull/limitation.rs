@@ -13,11 +13,21 @@ const MAX_SHAPE_DEPTH: usize = 200;
 
 /// The error names the parameter that is out of bounds.
 pub fn check(limitations: &Json, parameters: &Json) -> Result<(), String> {
-    fits(limitations, parameters).map_err(|Misfit { path, value, allowed }| {
-        let allowed = Vec::from_iter(allowed.into_iter().map(describe)).join(" or ");
-        let name = path.strip_prefix('.').unwrap_or("the request");
-        format!("{name} is {}, but it takes {}", shortened(value), cut(allowed))
-    })
+    fits(limitations, parameters).map_err(
+        |Misfit {
+             path,
+             value,
+             allowed,
+         }| {
+            let allowed = Vec::from_iter(allowed.into_iter().map(describe)).join(" or ");
+            let name = path.strip_prefix('.').unwrap_or("the request");
+            format!(
+                "{name} is {}, but it takes {}",
+                shortened(value),
+                cut(allowed)
+            )
+        },
+    )
 }
 
 struct Misfit<'a> {
@@ -28,7 +38,10 @@ struct Misfit<'a> {
 
 impl Misfit<'_> {
     fn under(self, step: String) -> Self {
-        Self { path: step + &self.path, ..self }
+        Self {
+            path: step + &self.path,
+            ..self
+        }
     }
 }
 
@@ -45,10 +58,16 @@ fn fits<'a>(allowed: &'a Json, value: &'a Json) -> Result<(), Misfit<'a>> {
         // Each inner list describes one allowed array. Entries outside of any describe one more.
         (Json::Array(entries), Json::Array(items)) => {
             let loose = Vec::from_iter(entries.iter().filter(|entry| !entry.is_array()));
-            let lists = entries.iter().filter_map(Json::as_array).map(Vec::from_iter);
+            let lists = entries
+                .iter()
+                .filter_map(Json::as_array)
+                .map(Vec::from_iter);
             let lists = lists.chain((!loose.is_empty()).then_some(loose));
-            any(lists
-                .map(|list| each(items, |item| any(list.iter().map(|entry| fits(entry, item))))))
+            any(lists.map(|list| {
+                each(items, |item| {
+                    any(list.iter().map(|entry| fits(entry, item)))
+                })
+            }))
         }
         (Json::Array(options), _) => any(options.iter().map(|option| fits(option, value))),
         (Json::Object(fields), _) if fields.is_empty() => Ok(()),
@@ -84,10 +103,17 @@ fn any<'a>(outcomes: impl Iterator<Item = Result<(), Misfit<'a>>>) -> Result<(),
     }
     // Alternatives differ in what they are, and the one that is meant fails in some other field.
     let mut counts = std::collections::HashMap::<String, usize>::new();
-    misfits.iter().for_each(|misfit| *counts.entry(misfit.path.clone()).or_default() += 1);
-    let nearest =
-        misfits.iter().map(|misfit| &misfit.path).min_by_key(|path| counts.get(*path)).cloned();
-    let same = misfits.into_iter().filter(|misfit| Some(&misfit.path) == nearest.as_ref());
+    misfits
+        .iter()
+        .for_each(|misfit| *counts.entry(misfit.path.clone()).or_default() += 1);
+    let nearest = misfits
+        .iter()
+        .map(|misfit| &misfit.path)
+        .min_by_key(|path| counts.get(*path))
+        .cloned();
+    let same = misfits
+        .into_iter()
+        .filter(|misfit| Some(&misfit.path) == nearest.as_ref());
     let merged = same.reduce(|mut first, other| {
         first.allowed.extend(other.allowed);
         first
@@ -103,7 +129,9 @@ fn is_range(fields: &Map<String, Json>) -> bool {
 
 fn holds(range: &Json, number: f64) -> bool {
     let [min, max, step] = ["min", "max", "step"].map(|name| range[name].as_f64());
-    let steps = step.filter(|step| *step > 0.0).map(|step| (number - min.unwrap_or(0.0)) / step);
+    let steps = step
+        .filter(|step| *step > 0.0)
+        .map(|step| (number - min.unwrap_or(0.0)) / step);
     min.is_none_or(|min| number >= min)
         && max.is_none_or(|max| number <= max)
         && steps.is_none_or(|steps| (steps - steps.round()).abs() < 1e-6)
@@ -114,8 +142,9 @@ fn describe(allowed: &Json) -> String {
         return allowed.to_string();
     };
     let words = [("min", "from"), ("max", "up to"), ("step", "in steps of")];
-    let parts =
-        words.iter().filter_map(|(name, word)| Some(format!("{word} {}", range.get(*name)?)));
+    let parts = words
+        .iter()
+        .filter_map(|(name, word)| Some(format!("{word} {}", range.get(*name)?)));
     Vec::from_iter(parts).join(" ")
 }
 
@@ -125,17 +154,24 @@ pub(super) fn shortened(value: &Json) -> String {
 
 fn cut(text: String) -> String {
     let end = text.char_indices().nth(MAX_SHOWN_CHARS);
-    end.map(|(end, _)| format!("{}…", &text[..end])).unwrap_or(text)
+    end.map(|(end, _)| format!("{}…", &text[..end]))
+        .unwrap_or(text)
 }
 
 /// Whether limitations have the shape that the parameters' schema gives them. Unknown keys pass.
 pub fn check_shape(limitations: &Json, schema: &Schema) -> Result<(), String> {
-    let shape = Shape { schema, steps: Cell::new(0) };
+    let shape = Shape {
+        schema,
+        steps: Cell::new(0),
+    };
     match limitations {
         Json::Array(_) | Json::Object(_) => {
             shape.check(limitations, &schema.json, "limitations", 0)
         }
-        other => Err(format!("limitations are an object or a list, not {}", shortened(other))),
+        other => Err(format!(
+            "limitations are an object or a list, not {}",
+            shortened(other)
+        )),
     }
 }
 
@@ -151,14 +187,20 @@ impl Shape<'_> {
         }
         let (part, depth) = (self.schema.resolve(part), depth + 1);
         if let Some(options) = part["anyOf"].as_array() {
-            let outcomes = options.iter().map(|one| self.check(allowed, one, path, depth));
+            let outcomes = options
+                .iter()
+                .map(|one| self.check(allowed, one, path, depth));
             return outcomes
                 .reduce(|first, other| first.or_else(|fault| other.or(Err(fault))))
                 .unwrap_or(Ok(()));
         }
-        let Some(kind) = part["type"].as_str() else { return Ok(()) };
+        let Some(kind) = part["type"].as_str() else {
+            return Ok(());
+        };
         let wrong = |what: &str| Err(format!("{path} must be {what}, not {}", shortened(allowed)));
-        let entries = allowed.as_array().map_or(std::slice::from_ref(allowed), Vec::as_slice);
+        let entries = allowed
+            .as_array()
+            .map_or(std::slice::from_ref(allowed), Vec::as_slice);
         entries.iter().try_for_each(|entry| match (kind, entry) {
             (_, Json::Null) => Ok(()),
             ("array", _) if allowed.is_array() => self.check(entry, &part["items"], path, depth),
@@ -180,8 +222,9 @@ impl Shape<'_> {
                 wrong("a number, or a list of numbers and of ranges with min, max and step")
             }
             ("object", Json::Object(fields)) => fields.iter().try_for_each(|(name, inner)| {
-                let declared =
-                    part["properties"].get(name).unwrap_or(&part["additionalProperties"]);
+                let declared = part["properties"]
+                    .get(name)
+                    .unwrap_or(&part["additionalProperties"]);
                 self.check(inner, declared, &format!("{path}.{name}"), depth)
             }),
             _ => wrong(&format!("of the type {kind}, or a list of such")),
@@ -205,14 +248,30 @@ mod tests {
                 "x is 4, but it takes from 1 up to 3 or 7",
             ),
             (json!([{ "min": 0.1, "step": 0.1 }]), json!(0.7), ""),
-            (json!([{ "min": 0.1, "step": 0.2 }]), json!(0.6), "in steps of 0.2"),
+            (
+                json!([{ "min": 0.1, "step": 0.2 }]),
+                json!(0.6),
+                "in steps of 0.2",
+            ),
             (json!([]), json!("anything"), ""),
             (json!("low"), json!(null), ""),
-            (json!(["low", "high"]), json!("mid"), r#"it takes "low" or "high""#),
-            (json!({ "anyOf": [{ "a": 1 }, { "a": 2 }] }), json!({ "a": 2, "b": 9 }), ""),
+            (
+                json!(["low", "high"]),
+                json!("mid"),
+                r#"it takes "low" or "high""#,
+            ),
+            (
+                json!({ "anyOf": [{ "a": 1 }, { "a": 2 }] }),
+                json!({ "a": 2, "b": 9 }),
+                "",
+            ),
             (json!([[{ "max": 5 }]]), json!([1, 6]), "x[1] is 6"),
             (json!([[1, 2], [3]]), json!([1, 3]), "but it takes"),
-            (mixture.clone(), json!([{ "name": "water" }, { "name": "salt", "part": 0.1 }]), ""),
+            (
+                mixture.clone(),
+                json!([{ "name": "water" }, { "name": "salt", "part": 0.1 }]),
+                "",
+            ),
             (
                 mixture,
                 json!([{ "name": "oil" }]),

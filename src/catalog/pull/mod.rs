@@ -47,7 +47,9 @@ pub struct Offer<'a> {
 
 impl Tenant {
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Option<Box<Self>> {
-        let id = reader.is_a(node, term::TENANT).then(|| reader.text(node, term::TENANT_UUID));
+        let id = reader
+            .is_a(node, term::TENANT)
+            .then(|| reader.text(node, term::TENANT_UUID));
         Some(Box::new(Self {
             id: id??.parse().ok()?,
             name: reader.text(node, term::LABEL).unwrap_or_default(),
@@ -73,44 +75,62 @@ impl Method {
 
 /// Those of a pull skill, and `None` for any other.
 pub(super) fn read_limitations(reader: &Reader<'_>, skill: TermId) -> Option<Json> {
-    reader.is_a(skill, term::PULL_SKILL).then(|| json(reader, skill, term::LIMITATIONS))
+    reader
+        .is_a(skill, term::PULL_SKILL)
+        .then(|| json(reader, skill, term::LIMITATIONS))
 }
 
 /// The parameters and the outputs, which follow the schemas of the skill's method.
 pub(super) fn read_variables(reader: &Reader<'_>, skill: TermId) -> (Vec<Variable>, Vec<Variable>) {
     let capabilities = reader.subjects(term::IS_REALIZED_BY_SKILL, skill);
-    let method = capabilities.into_iter().find_map(|node| Method::read(reader, node));
+    let method = capabilities
+        .into_iter()
+        .find_map(|node| Method::read(reader, node));
     let iri = reader.name(skill);
     let variables = |schema: &Schema, kind| schema.variables(&format!("{iri}:{kind}:"));
     method
         .map(|method| {
-            (variables(&method.parameters, "parameter"), variables(&method.result, "output"))
+            (
+                variables(&method.parameters, "parameter"),
+                variables(&method.result, "output"),
+            )
         })
         .unwrap_or_default()
 }
 
 fn is_active(reader: &Reader<'_>, node: TermId) -> bool {
-    reader.texts(node, term::IS_ACTIVE).iter().all(|text| !["false", "0"].contains(text))
+    reader
+        .texts(node, term::IS_ACTIVE)
+        .iter()
+        .all(|text| !["false", "0"].contains(text))
 }
 
 /// Text that is no JSON is kept as a string, which is no schema and admits no request.
 fn json(reader: &Reader<'_>, node: TermId, predicate: TermId) -> Json {
-    let text = reader.text(node, predicate).unwrap_or_else(|| "{}".to_owned());
+    let text = reader
+        .text(node, predicate)
+        .unwrap_or_else(|| "{}".to_owned());
     serde_json::from_str(&text).unwrap_or(Json::String(text))
 }
 
 impl Catalog {
     /// Inactive ones too, as with [`Self::methods`].
     pub fn tenants(&self) -> impl Iterator<Item = (&Iri, &Tenant)> {
-        self.modules.iter().filter_map(|(iri, module)| Some((iri, module.tenant.as_deref()?)))
+        self.modules
+            .iter()
+            .filter_map(|(iri, module)| Some((iri, module.tenant.as_deref()?)))
     }
 
     pub fn methods(&self) -> impl Iterator<Item = (&Iri, &Method)> {
-        self.capabilities.iter().filter_map(|(iri, one)| Some((iri, one.method.as_deref()?)))
+        self.capabilities
+            .iter()
+            .filter_map(|(iri, one)| Some((iri, one.method.as_deref()?)))
     }
 
     pub fn method(&self, quantity: &str, name: &str) -> Option<(&Iri, &Method)> {
-        let named = self.methods().filter(|(_, one)| one.quantity == quantity && one.name == name);
+        let named = self
+            .methods()
+            .filter(|(_, one)| one.quantity == quantity && one.name == name);
         named.min_by_key(|(_, method)| !method.is_active)
     }
 
@@ -122,15 +142,25 @@ impl Catalog {
         let mut capabilities = self.realised_by.sources(&skill.iri);
         let (capability, method) = capabilities
             .find_map(|iri| Some((iri, self.capabilities.get(iri)?.method.as_deref()?)))?;
-        Some(Offer { skill: &skill.iri, tenant, capability, method, limitations })
+        Some(Offer {
+            skill: &skill.iri,
+            tenant,
+            capability,
+            method,
+            limitations,
+        })
     }
 
     pub fn offers_for(&self, capability: &Iri) -> impl Iterator<Item = Offer<'_>> + use<'_> {
-        self.realised_by.targets(capability).filter_map(|skill| self.offer(skill))
+        self.realised_by
+            .targets(capability)
+            .filter_map(|skill| self.offer(skill))
     }
 
     pub fn offers_of(&self, tenant: &Iri) -> impl Iterator<Item = Offer<'_>> + use<'_> {
-        self.provides_skill.targets(tenant).filter_map(|skill| self.offer(skill))
+        self.provides_skill
+            .targets(tenant)
+            .filter_map(|skill| self.offer(skill))
     }
 }
 

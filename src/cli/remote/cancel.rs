@@ -15,11 +15,18 @@ pub struct Arguments {
 }
 
 pub async fn run(remote: &Remote, Arguments { id }: Arguments) -> Result<(), Failure> {
-    let run = match remote.send(Method::POST, &["runs", &id, "cancel"], &json!({})).await {
+    let run = match remote
+        .send(Method::POST, &["runs", &id, "cancel"], &json!({}))
+        .await
+    {
         Ok(run) => run,
         Err(ClientError::Refused { status: 404, .. }) => return cancel_order(remote, &id).await,
         // It has ended already, and the person still needs to know what became of the work.
-        Err(ClientError::Refused { status: 409, detail, .. }) => {
+        Err(ClientError::Refused {
+            status: 409,
+            detail,
+            ..
+        }) => {
             complain(&table::tame(&detail));
             remote.get(&["runs", &id]).await?
         }
@@ -30,10 +37,12 @@ pub async fn run(remote: &Remote, Arguments { id }: Arguments) -> Result<(), Fai
 }
 
 async fn cancel_order(remote: &Remote, id: &str) -> Result<(), Failure> {
-    order::cancel(remote, id).await.map_err(|failure| match failure.downcast_ref() {
-        Some(ClientError::Refused { status: 404, .. }) => {
-            format!("there is no run or order {id:?}").into()
-        }
-        _ => failure,
-    })
+    order::cancel(remote, id)
+        .await
+        .map_err(|failure| match failure.downcast_ref() {
+            Some(ClientError::Refused { status: 404, .. }) => {
+                format!("there is no run or order {id:?}").into()
+            }
+            _ => failure,
+        })
 }

@@ -46,24 +46,37 @@ enum Command {
 }
 
 pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<(), Failure> {
-    let is_active =
-        matches!(command, Command::ActivateCapability { .. } | Command::ActivateTenant { .. });
+    let is_active = matches!(
+        command,
+        Command::ActivateCapability { .. } | Command::ActivateTenant { .. }
+    );
     let activation = &json!({ "is_active": is_active });
     match command {
         Command::AddCapability { files } => {
             for file in files {
                 let added = remote
-                    .send(Method::POST, &["finales", "capabilities"], &read_object(&file)?)
+                    .send(
+                        Method::POST,
+                        &["finales", "capabilities"],
+                        &read_object(&file)?,
+                    )
                     .await?;
                 remote.show(&added, || field(&added, "iri").to_owned());
             }
         }
         Command::AddTenant { file, uuid, user } => {
             let mut tenant = read_object(&file)?;
-            for (name, value) in [("tenant_uuid", uuid.map(|id| id.to_string())), ("user", user)] {
-                value.into_iter().for_each(|value| tenant[name] = value.into());
+            for (name, value) in [
+                ("tenant_uuid", uuid.map(|id| id.to_string())),
+                ("user", user),
+            ] {
+                value
+                    .into_iter()
+                    .for_each(|value| tenant[name] = value.into());
             }
-            let added = remote.send(Method::POST, &["finales", "tenants"], &tenant).await?;
+            let added = remote
+                .send(Method::POST, &["finales", "tenants"], &tenant)
+                .await?;
             remote.show(&added, || field(&added, "tenant_uuid").to_owned());
         }
         Command::List => {
@@ -75,21 +88,30 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
                 table::of_fields(&capabilities, &["quantity", "method", "is_active"]),
                 table::of_fields(&tenants, &["tenant_uuid", "name", "user", "is_active"]),
             ];
-            remote.show(&json!({ "capabilities": capabilities, "tenants": tenants }), || {
-                tables.join("\n\n")
-            });
+            remote.show(
+                &json!({ "capabilities": capabilities, "tenants": tenants }),
+                || tables.join("\n\n"),
+            );
         }
         Command::DeactivateCapability { quantity, method }
         | Command::ActivateCapability { quantity, method } => {
             remote
-                .send(Method::PATCH, &["finales", "capabilities", &quantity, &method], activation)
+                .send(
+                    Method::PATCH,
+                    &["finales", "capabilities", &quantity, &method],
+                    activation,
+                )
                 .await?;
         }
         Command::DeactivateTenant { uuid } | Command::ActivateTenant { uuid } => {
-            remote.send(Method::PATCH, &["finales", "tenants", &uuid], activation).await?;
+            remote
+                .send(Method::PATCH, &["finales", "tenants", &uuid], activation)
+                .await?;
         }
         Command::Release { request } => {
-            remote.send(Method::POST, &["runs", &request, "release"], &json!({})).await?;
+            remote
+                .send(Method::POST, &["runs", &request, "release"], &json!({}))
+                .await?;
         }
     }
     Ok(())

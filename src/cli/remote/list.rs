@@ -30,7 +30,10 @@ pub enum Listing {
 pub async fn run(remote: &Remote, Arguments { what, limit }: Arguments) -> Result<(), Failure> {
     let mut request = remote.request(Method::GET, &[&format!("{what:?}").to_lowercase()]);
     let limit = limit.or(matches!(what, Listing::Runs | Listing::Orders).then_some(20));
-    request.url.query_pairs_mut().extend_pairs(limit.map(|count| ("limit", count.to_string())));
+    request
+        .url
+        .query_pairs_mut()
+        .extend_pairs(limit.map(|count| ("limit", count.to_string())));
     let listed = remote.client.answer(request).await?;
     remote.show(&listed, || {
         let names = Names::among(
@@ -39,7 +42,10 @@ pub async fn run(remote: &Remote, Arguments { what, limit }: Arguments) -> Resul
                 .flat_map(|item| items(&item["skillDtos"]).iter().chain([item]))
                 .map(iri_of),
         );
-        table::with_head(head(what), items(&listed).iter().map(|item| row(what, item, &names)))
+        table::with_head(
+            head(what),
+            items(&listed).iter().map(|item| row(what, item, &names)),
+        )
     });
     Ok(())
 }
@@ -49,9 +55,14 @@ fn head(what: Listing) -> &'static [&'static str] {
         Listing::Modules => &["MODULE", "SKILLS", "CAPABILITIES"],
         Listing::Capabilities => &["CAPABILITY", "PROCESS", "SKILLS"],
         Listing::Skills => &["SKILL", "STATE", "REACHABLE", "CAPABILITIES", "PARAMETERS"],
-        Listing::Documents => {
-            &["DOCUMENT", "REVISION", "UPLOADED", "MODULES", "CAPABILITIES", "SKILLS"]
-        }
+        Listing::Documents => &[
+            "DOCUMENT",
+            "REVISION",
+            "UPLOADED",
+            "MODULES",
+            "CAPABILITIES",
+            "SKILLS",
+        ],
         Listing::Runs => &["RUN", "ACCEPTED", "STATUS", "SKILL", "OUTCOME"],
         Listing::Orders => &["ORDER", "PLACED", "STATUS", "PIECES", "CUSTOMER"],
     }
@@ -60,16 +71,21 @@ fn head(what: Listing) -> &'static [&'static str] {
 fn row(what: Listing, item: &Value, names: &Names<'_>) -> Vec<String> {
     let things = |name: &str| names.list(&items(&item[name]).iter().map(iri_of).collect());
     let time = |name| format!("{:.19}Z", field(item, name));
-    let (own, [id, status]) =
-        (names.short(iri_of(item)), ["id", "status"].map(|name| text(&item[name])));
+    let (own, [id, status]) = (
+        names.short(iri_of(item)),
+        ["id", "status"].map(|name| text(&item[name])),
+    );
     match what {
         Listing::Modules => vec![own, things("skillDtos"), things("capabilityDtos")],
         Listing::Capabilities => vec![own, local(field(item, "processType")), things("skillDtos")],
         Listing::Skills => {
-            let reachable =
-                item["reachable"].as_bool().map_or("", |is| if is { "yes" } else { "no" });
+            let reachable = item["reachable"]
+                .as_bool()
+                .map_or("", |is| if is { "yes" } else { "no" });
             let parameters = Vec::from_iter(
-                items(&item["skillParameterDtos"]).iter().map(|one| field(one, "name")),
+                items(&item["skillParameterDtos"])
+                    .iter()
+                    .map(|one| field(one, "name")),
             );
             vec![
                 own,
@@ -84,7 +100,9 @@ fn row(what: Listing, item: &Value, names: &Names<'_>) -> Vec<String> {
             [[id, text(&item["revision"]), time("uploadedAt")], things].concat()
         }
         Listing::Runs => {
-            let subject = item["skillIri"].as_str().unwrap_or(field(item, "capabilityIri"));
+            let subject = item["skillIri"]
+                .as_str()
+                .unwrap_or(field(item, "capabilityIri"));
             vec![
                 id,
                 time("createdAt"),

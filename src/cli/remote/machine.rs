@@ -38,20 +38,31 @@ async fn send(remote: &Remote, command: Command, arguments: Arguments) -> Result
         match values::add_parameter(&mut parameters, &skill, name, text) {
             // A mistyped value must not hold back a Stop or an Abort.
             Err(fault) if Action::Command(command).is_halt() => {
-                complain(&table::tame(&format!("warning: {fault}; {command} goes without it")));
+                complain(&table::tame(&format!(
+                    "warning: {fault}; {command} goes without it"
+                )));
             }
             outcome => outcome?,
         }
     }
-    let parameters = parameters.iter().map(|(name, value)| json!({ "name": name, "value": value }));
+    let parameters = parameters
+        .iter()
+        .map(|(name, value)| json!({ "name": name, "value": value }));
     let body = json!({
         "skillIri": iri,
         "commandTypeIri": command.name(),
         "parameters": Vec::from_iter(parameters),
     });
-    let reply = remote.send(Method::POST, &["skill-executions"], &body).await.map_err(unsure)?;
+    let reply = remote
+        .send(Method::POST, &["skill-executions"], &body)
+        .await
+        .map_err(unsure)?;
     remote.show(&reply, || {
-        let said = format!("{}: {}", local(iri), field(&reply, "msg").trim_end_matches('.'));
+        let said = format!(
+            "{}: {}",
+            local(iri),
+            field(&reply, "msg").trim_end_matches('.')
+        );
         format!(
             "{}.\nAccepted is not finished: skillgraph list shows the state of the machine.",
             table::tame(&said)

@@ -117,17 +117,27 @@ impl Remote {
         route: &[&str],
         body: &Value,
     ) -> Result<Value, ClientError> {
-        self.client.answer(self.request(method, route).with_json(body)).await
+        self.client
+            .answer(self.request(method, route).with_json(body))
+            .await
     }
 
     fn show(&self, json: &Value, for_people: impl FnOnce() -> String) {
-        say(&if self.json { format!("{json:#}") } else { for_people() });
+        say(&if self.json {
+            format!("{json:#}")
+        } else {
+            for_people()
+        });
     }
 
     /// With `--json`, standard output holds nothing else.
     fn report(&self, line: &str) {
         let line = super::table::tame(line);
-        if self.json { super::complain(&line) } else { say(&line) }
+        if self.json {
+            super::complain(&line)
+        } else {
+            say(&line)
+        }
     }
 }
 

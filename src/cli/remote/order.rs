@@ -111,29 +111,55 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
                 order["status"] == "planned" && items(&order["reasons"]).is_empty(),
             );
             if inquiry.start && is_planned {
-                describe(&order).lines().for_each(|line| remote.report(line));
+                describe(&order)
+                    .lines()
+                    .for_each(|line| remote.report(line));
                 return set_going(remote, [id, "start"], json!({}), inquiry.detach).await;
             }
             let hint = format!("\nNothing moves until: skillgraph order start {id}");
-            remote.show(&order, || describe(&order) + if is_planned { &hint } else { "" });
+            remote.show(&order, || {
+                describe(&order) + if is_planned { &hint } else { "" }
+            });
             return Ending::unless(is_planned);
         }
         Command::List { limit } => {
-            return list::run(remote, list::Arguments { what: Listing::Orders, limit }).await;
+            return list::run(
+                remote,
+                list::Arguments {
+                    what: Listing::Orders,
+                    limit,
+                },
+            )
+            .await;
         }
-        Command::Start { id, default, detach } => {
+        Command::Start {
+            id,
+            default,
+            detach,
+        } => {
             let mut defaults = json!({});
             for (name, text) in default {
                 defaults[&name] = values::order_default(remote, Some(&id), &name, &text).await?;
             }
-            return set_going(remote, [&id, "start"], json!({ "defaults": defaults }), detach)
-                .await;
+            return set_going(
+                remote,
+                [&id, "start"],
+                json!({ "defaults": defaults }),
+                detach,
+            )
+            .await;
         }
-        Command::Resume { id, interrupted, output, detach } => {
+        Command::Resume {
+            id,
+            interrupted,
+            output,
+            detach,
+        } => {
             let mut outputs = json!({});
             for (path, text) in output {
-                let (step, name) =
-                    path.rsplit_once('.').ok_or("write --output like saw.length=12")?;
+                let (step, name) = path
+                    .rsplit_once('.')
+                    .ok_or("write --output like saw.length=12")?;
                 outputs[step][name] = values::step_output(remote, &id, step, name, &text).await?;
             }
             return set_going(
@@ -152,7 +178,12 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
         }
         Command::Show { id } => remote.get(&["orders", &id]).await?,
         Command::Cancel { id } => return cancel(remote, &id).await,
-        Command::Confirm { id, step, outputs: typed, piece } => {
+        Command::Confirm {
+            id,
+            step,
+            outputs: typed,
+            piece,
+        } => {
             let mut outputs = json!({});
             for (name, text) in typed {
                 outputs[&name] = values::step_output(remote, &id, &step, &name, &text).await?;
@@ -172,15 +203,20 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
 }
 
 pub async fn cancel(remote: &Remote, id: &str) -> Result<(), Failure> {
-    let order =
-        remote.send(Method::POST, &["orders", id, "cancel"], &json!({})).await.map_err(unsure)?;
+    let order = remote
+        .send(Method::POST, &["orders", id, "cancel"], &json!({}))
+        .await
+        .map_err(unsure)?;
     remote.show(&order, || describe(&order));
     conclude_order(remote, &order, "cancelled").await
 }
 
 async fn place(remote: &Remote, inquiry: &Inquiry) -> Result<Value, Failure> {
     let files = inquiry.attach.iter().map(|file| {
-        Ok((file.file_name().unwrap_or_default().to_string_lossy(), read_input(file)?))
+        Ok((
+            file.file_name().unwrap_or_default().to_string_lossy(),
+            read_input(file)?,
+        ))
     });
     let files = files.collect::<Result<Vec<_>, Failure>>()?;
     let mut new = match &inquiry.steps {
@@ -189,8 +225,14 @@ async fn place(remote: &Remote, inquiry: &Inquiry) -> Result<Value, Failure> {
             json!({ "requirement": inquiry.requirement.requirement(remote).await?, "maxSteps": inquiry.requirement.max_steps })
         }
     };
-    inquiry.quantity.iter().for_each(|count| new["quantity"] = json!(count));
-    inquiry.customer.iter().for_each(|name| new["customer"] = json!({ "name": name }));
+    inquiry
+        .quantity
+        .iter()
+        .for_each(|count| new["quantity"] = json!(count));
+    inquiry
+        .customer
+        .iter()
+        .for_each(|name| new["customer"] = json!({ "name": name }));
     if new["defaults"].is_null() || new["defaults"].is_object() {
         for (name, text) in &inquiry.default {
             new["defaults"][name] = values::order_default(remote, None, name, text).await?;
@@ -198,10 +240,22 @@ async fn place(remote: &Remote, inquiry: &Inquiry) -> Result<Value, Failure> {
     }
     let mut order = remote.send(Method::POST, &["orders"], &new).await?;
     for (name, bytes) in files {
-        let request = remote.request(Method::PUT, &["orders", field(&order, "id"), "files", &name]);
-        let attached = remote.client.answer(Request { body: bytes.into(), ..request }).await;
+        let request = remote.request(
+            Method::PUT,
+            &["orders", field(&order, "id"), "files", &name],
+        );
+        let attached = remote
+            .client
+            .answer(Request {
+                body: bytes.into(),
+                ..request
+            })
+            .await;
         order = attached.map_err(|error| {
-            format!("order {} was placed, but without {name}: {error}", field(&order, "id"))
+            format!(
+                "order {} was placed, but without {name}: {error}",
+                field(&order, "id")
+            )
         })?;
     }
     Ok(order)
@@ -214,8 +268,10 @@ async fn set_going(
     detach: bool,
 ) -> Result<(), Failure> {
     let interrupt = stop_signal()?;
-    let mut order =
-        remote.send(Method::POST, &["orders", id, action], &body).await.map_err(unsure)?;
+    let mut order = remote
+        .send(Method::POST, &["orders", id, action], &body)
+        .await
+        .map_err(unsure)?;
     if !detach {
         let (mut told, mut piece) = (BTreeMap::new(), None);
         let tell = |order: &Value| {
@@ -225,9 +281,14 @@ async fn set_going(
                 remote.report(&format!("piece {} of {quantity}", done + 1));
                 told.clear();
             }
-            for step in items(&order["steps"]).iter().filter(|step| step["status"] != "pending") {
-                let (name, line) =
-                    (field(step, "name"), format!("{} {}", work(step), field(step, "status")));
+            for step in items(&order["steps"])
+                .iter()
+                .filter(|step| step["status"] != "pending")
+            {
+                let (name, line) = (
+                    field(step, "name"),
+                    format!("{} {}", work(step), field(step, "status")),
+                );
                 if told.insert(name.to_owned(), line.clone()).as_ref() != Some(&line) {
                     remote.report(&format!("  step {name}: {line}"));
                 }
@@ -236,13 +297,21 @@ async fn set_going(
         order = follow(remote, ["orders", id], interrupt, tell).await?;
     }
     remote.show(&order, || describe(&order));
-    if detach { Ok(()) } else { conclude_order(remote, &order, "succeeded").await }
+    if detach {
+        Ok(())
+    } else {
+        conclude_order(remote, &order, "succeeded").await
+    }
 }
 
 fn work(step: &Value) -> String {
     let iri = step["capabilityIri"].as_str().or(step["skillIri"].as_str());
     iri.map_or_else(|| text(&step["instruction"]), local)
-        + if step["manual"] == true { " (by hand)" } else { "" }
+        + if step["manual"] == true {
+            " (by hand)"
+        } else {
+            ""
+        }
 }
 
 fn describe(order: &Value) -> String {
@@ -250,7 +319,11 @@ fn describe(order: &Value) -> String {
     let head = format!(
         "Order {} {} {status}, with {} of {} pieces done.",
         field(order, "id"),
-        if matches!(status, "succeeded" | "failed") { "has" } else { "is" },
+        if matches!(status, "succeeded" | "failed") {
+            "has"
+        } else {
+            "is"
+        },
         order["piecesDone"],
         order["quantity"]
     );
@@ -270,5 +343,8 @@ fn describe(order: &Value) -> String {
         true => plan::describe(&order["plan"]),
         false => table::with_head(&["STEP", "WORK", "STATUS", "PARAMETERS", "OUTPUTS"], rows),
     };
-    format!("{head}\n{steps}{}", plan::remarks("reason", &order["reasons"]))
+    format!(
+        "{head}\n{steps}{}",
+        plan::remarks("reason", &order["reasons"])
+    )
 }

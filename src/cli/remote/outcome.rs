@@ -32,9 +32,13 @@ pub fn unsure(error: ClientError) -> Failure {
         ClientError::Unanswered(cause) => Ending::unknown(format!(
             "{cause}; it may have been accepted, so look before you repeat it"
         )),
-        ClientError::Refused { may_have_arrived: true, detail, .. } => {
-            Ending::unknown(format!("{detail}; look at the machine before you repeat it"))
-        }
+        ClientError::Refused {
+            may_have_arrived: true,
+            detail,
+            ..
+        } => Ending::unknown(format!(
+            "{detail}; look at the machine before you repeat it"
+        )),
         other => other.into(),
     }
 }
@@ -42,7 +46,11 @@ pub fn unsure(error: ClientError) -> Failure {
 /// Prints a run that has ended. `wanted` is the status with which the command has worked.
 pub fn conclude_run(remote: &Remote, run: &Value, wanted: &str) -> Result<(), Failure> {
     let status = field(run, "status");
-    let mut parts = vec![status.to_owned(), table::text(&run["error"]), pairs(&run["outputs"])];
+    let mut parts = vec![
+        status.to_owned(),
+        table::text(&run["error"]),
+        pairs(&run["outputs"]),
+    ];
     parts.retain(|part| !part.is_empty());
     remote.show(run, || table::tame(&parts.join(": ")));
     if status != "succeeded"
@@ -92,8 +100,12 @@ pub fn advise_on_resuming(remote: &Remote, order: &Value) {
     }
     let resume = format!("skillgraph order resume {}", field(order, "id"));
     if has_interrupted_step(order) {
-        remote.report(&format!("If the interrupted work is done: {resume} --interrupted done"));
-        remote.report(&format!("If it must be done again: {resume} --interrupted repeat"));
+        remote.report(&format!(
+            "If the interrupted work is done: {resume} --interrupted done"
+        ));
+        remote.report(&format!(
+            "If it must be done again: {resume} --interrupted repeat"
+        ));
     } else {
         remote.report(&format!("To go on once the cause is mended: {resume}"));
     }
@@ -104,7 +116,9 @@ async fn run_of(remote: &Remote, step: &Value) -> Option<Value> {
 }
 
 fn has_interrupted_step(order: &Value) -> bool {
-    items(&order["steps"]).iter().any(|step| step["status"] == "interrupted")
+    items(&order["steps"])
+        .iter()
+        .any(|step| step["status"] == "interrupted")
 }
 
 /// `None` if the registry is too old to say.

@@ -41,8 +41,10 @@ pub struct Arguments {
 
 fn claim(text: &str) -> Result<Value, &'static str> {
     let is_operator = |sign| "<>=!".contains(sign);
-    let (property, rest) =
-        text.split_at(text.find(is_operator).ok_or("write it like depth=12 or 'depth>=12'")?);
+    let (property, rest) = text.split_at(
+        text.find(is_operator)
+            .ok_or("write it like depth=12 or 'depth>=12'")?,
+    );
     let value = rest.trim_start_matches(is_operator);
     Ok(
         json!({ "property": property.trim(), "operator": &rest[..rest.len() - value.len()], "value": value.trim() }),
@@ -54,7 +56,8 @@ impl Arguments {
         if let Some(file) = &self.file {
             let text = read_text(file)?;
             let is_plain = |json: &Value| {
-                json.as_object().is_some_and(|keys| keys.keys().all(|key| !key.starts_with('@')))
+                json.as_object()
+                    .is_some_and(|keys| keys.keys().all(|key| !key.starts_with('@')))
             };
             return Ok(serde_json::from_str(&text)
                 .ok()
@@ -80,12 +83,14 @@ impl Arguments {
 }
 
 pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
-    let mut request =
-        remote.request(Method::POST, &["plans"]).with_json(&arguments.requirement(remote).await?);
-    request
-        .url
-        .query_pairs_mut()
-        .extend_pairs(arguments.max_steps.map(|count| ("maxSteps", count.to_string())));
+    let mut request = remote
+        .request(Method::POST, &["plans"])
+        .with_json(&arguments.requirement(remote).await?);
+    request.url.query_pairs_mut().extend_pairs(
+        arguments
+            .max_steps
+            .map(|count| ("maxSteps", count.to_string())),
+    );
     let plan = remote.client.answer(request).await?;
     remote.show(&plan, || describe(&plan));
     Ending::unless(plan["solvable"] == true)
@@ -98,7 +103,9 @@ pub fn describe(plan: &Value) -> String {
     let names = THINGS.map(|name| Names::among(steps.iter().map(|step| field(step, name))));
     let rows = steps.iter().zip(1..).map(|(step, number): (_, u32)| {
         let things = THINGS.iter().zip(&names).map(|(name, names)| {
-            step[name].as_str().map_or("(by hand)".to_owned(), |iri| names.short(iri))
+            step[name]
+                .as_str()
+                .map_or("(by hand)".to_owned(), |iri| names.short(iri))
         });
         [number.to_string()]
             .into_iter()
@@ -110,7 +117,14 @@ pub fn describe(plan: &Value) -> String {
         (false, _) => "There is no plan.".to_owned(),
         (true, []) => "The part is already as it must be.".to_owned(),
         (true, _) => table::with_head(
-            &["STEP", "CAPABILITY", "MODULE", "SKILL", "PARAMETERS", "PART AFTERWARDS"],
+            &[
+                "STEP",
+                "CAPABILITY",
+                "MODULE",
+                "SKILL",
+                "PARAMETERS",
+                "PART AFTERWARDS",
+            ],
             rows,
         ),
     };

@@ -29,14 +29,25 @@ pub struct Arguments {
 }
 
 pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
-    let text = arguments.file.as_deref().map(read_text).transpose()?.or(arguments.text);
+    let text = arguments
+        .file
+        .as_deref()
+        .map(read_text)
+        .transpose()?
+        .or(arguments.text);
     let mut request = match text {
         None => {
             let questions = remote.get(&["queries"]).await?;
-            remote.show(&questions, || table::of_fields(&questions, &["name", "description"]));
+            remote.show(&questions, || {
+                table::of_fields(&questions, &["name", "description"])
+            });
             return Ok(());
         }
-        Some(name) if name.chars().all(|sign| sign.is_ascii_lowercase() || sign == '-') => {
+        Some(name)
+            if name
+                .chars()
+                .all(|sign| sign.is_ascii_lowercase() || sign == '-') =>
+        {
             question(remote, &name, arguments.parameters).await?
         }
         Some(_) if !arguments.parameters.is_empty() => {
@@ -52,7 +63,9 @@ pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
         (_, true) => "application/sparql-results+json, application/ld+json",
         _ => "application/sparql-results+json, text/turtle",
     };
-    request.headers.insert(ACCEPT, HeaderValue::from_static(accepted));
+    request
+        .headers
+        .insert(ACCEPT, HeaderValue::from_static(accepted));
     let body = remote.client.call(request).await?.body;
     match serde_json::from_slice::<Value>(&body) {
         Ok(answer) if !arguments.csv => remote.show(&answer, || solutions(&answer)),
@@ -83,7 +96,10 @@ async fn question(
                 .to_string(),
             };
         }
-        request.url.query_pairs_mut().append_pair(&parameter, &value);
+        request
+            .url
+            .query_pairs_mut()
+            .append_pair(&parameter, &value);
     }
     Ok(request)
 }
@@ -93,12 +109,21 @@ fn solutions(answer: &Value) -> String {
         return truth.to_string();
     }
     let (head, rows) = (
-        Vec::from_iter(items(&answer["head"]["vars"]).iter().filter_map(Value::as_str)),
+        Vec::from_iter(
+            items(&answer["head"]["vars"])
+                .iter()
+                .filter_map(Value::as_str),
+        ),
         items(&answer["results"]["bindings"]),
     );
-    let terms = rows.iter().flat_map(|row| head.iter().map(|name| &row[name]));
-    let names =
-        Names::among(terms.filter(|term| term["type"] == "uri").map(|term| field(term, "value")));
+    let terms = rows
+        .iter()
+        .flat_map(|row| head.iter().map(|name| &row[name]));
+    let names = Names::among(
+        terms
+            .filter(|term| term["type"] == "uri")
+            .map(|term| field(term, "value")),
+    );
     let cell = |term: &Value| match field(term, "type") {
         "uri" => names.short(field(term, "value")),
         "bnode" => format!("_:{}", field(term, "value")),
@@ -106,6 +131,7 @@ fn solutions(answer: &Value) -> String {
     };
     table::with_head(
         &head,
-        rows.iter().map(|row| head.iter().map(|name| cell(&row[name])).collect()),
+        rows.iter()
+            .map(|row| head.iter().map(|name| cell(&row[name])).collect()),
     )
 }

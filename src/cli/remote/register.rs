@@ -48,15 +48,21 @@ pub async fn run(remote: &Remote, Arguments { paths, dry_run }: Arguments) -> Re
         format!(
             "{} {}, {refused} refused",
             files.len() - refused,
-            if dry_run { "would be registered" } else { "registered" }
+            if dry_run {
+                "would be registered"
+            } else {
+                "registered"
+            }
         )
     });
     Ending::unless(refused == 0)
 }
 
 async fn register(remote: &Remote, file: &Path, dry_run: bool) -> Result<Value, Failure> {
-    let mut request =
-        Request { body: read_input(file)?.into(), ..remote.request(Method::POST, &["documents"]) };
+    let mut request = Request {
+        body: read_input(file)?.into(),
+        ..remote.request(Method::POST, &["documents"])
+    };
     request.url.set_query(dry_run.then_some("dryRun=true"));
     Ok(remote.client.answer(request).await?)
 }
@@ -66,7 +72,14 @@ fn summary(receipt: &Value) -> String {
         .into_iter()
         .filter(|kind| !items(&receipt[kind]).is_empty());
     let things = kinds.map(|kind| format!("; {kind} {}", Names::among([]).list(&receipt[kind])));
-    let replaces =
-        if items(&receipt["replaces"]).is_empty() { "" } else { "; replaces an earlier upload" };
-    format!("{} triples{}{replaces}", receipt["triples"], String::from_iter(things))
+    let replaces = if items(&receipt["replaces"]).is_empty() {
+        ""
+    } else {
+        "; replaces an earlier upload"
+    };
+    format!(
+        "{} triples{}{replaces}",
+        receipt["triples"],
+        String::from_iter(things)
+    )
 }

@@ -50,14 +50,34 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
                 .await?
         }
         Command::Select { id } => {
-            remote.send(Method::PATCH, &[ROUTE, "config"], &json!({ "selectedRepo": id })).await?
+            remote
+                .send(
+                    Method::PATCH,
+                    &[ROUTE, "config"],
+                    &json!({ "selectedRepo": id }),
+                )
+                .await?
         }
-        Command::Remove { id } => remote.send(Method::DELETE, &[ROUTE, &id], &json!({})).await?,
+        Command::Remove { id } => {
+            remote
+                .send(Method::DELETE, &[ROUTE, &id], &json!({}))
+                .await?
+        }
     };
-    let (mut all, config) = (remote.get(&[ROUTE]).await?, remote.get(&[ROUTE, "config"]).await?);
-    for one in all.as_array_mut().into_iter().flatten().filter(|one| one.is_object()) {
+    let (mut all, config) = (
+        remote.get(&[ROUTE]).await?,
+        remote.get(&[ROUTE, "config"]).await?,
+    );
+    for one in all
+        .as_array_mut()
+        .into_iter()
+        .flatten()
+        .filter(|one| one.is_object())
+    {
         one["selected"] = (one["id"] == config["selectedRepo"]).into();
     }
-    remote.show(&all, || table::of_fields(&all, &["id", "selected", "title"]));
+    remote.show(&all, || {
+        table::of_fields(&all, &["id", "selected", "title"])
+    });
     Ok(())
 }

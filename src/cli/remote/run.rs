@@ -106,8 +106,10 @@ pub async fn follow(
     }
     let cancel = async {
         // It may have ended just now, which the record then shows.
-        let refusal =
-            remote.send(Method::POST, &[route[0], route[1], "cancel"], &json!({})).await.err();
+        let refusal = remote
+            .send(Method::POST, &[route[0], route[1], "cancel"], &json!({}))
+            .await
+            .err();
         let record = remote.get(&route).await.map_err(lost)?;
         refusal
             .filter(|_| record["finishedAt"].is_null())

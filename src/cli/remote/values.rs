@@ -22,7 +22,9 @@ pub fn add_parameter(
     // As the skill declares it, so that 007 stays a text where a text is asked for.
     let value = match types.first() {
         None | Some(ValueType::Any) => guess(text),
-        Some(known) => known.read_text(text).map_or_else(|| text.into(), |value| value.to_json()),
+        Some(known) => known
+            .read_text(text)
+            .map_or_else(|| text.into(), |value| value.to_json()),
     };
     parameters.insert(name.to_owned(), value);
     Ok(())
@@ -40,9 +42,17 @@ pub async fn order_default(
         let mut skills = Vec::from_iter(items(&listing));
         if let Some(id) = order_id {
             let order = remote.get(&["orders", id]).await?;
-            skills.retain(|skill| items(&order["steps"]).iter().any(|step| may_use(step, skill)));
+            skills.retain(|skill| {
+                items(&order["steps"])
+                    .iter()
+                    .any(|step| may_use(step, skill))
+            });
         }
-        let types = Vec::from_iter(skills.iter().filter_map(|skill| parameter_type(skill, name)));
+        let types = Vec::from_iter(
+            skills
+                .iter()
+                .filter_map(|skill| parameter_type(skill, name)),
+        );
         refuse_decimal_comma(name, text, &types)?;
     }
     Ok(guess(text))
@@ -82,7 +92,9 @@ fn may_use(step: &Value, skill: &Value) -> bool {
 
 fn parameter_type(skill: &Value, name: &str) -> Option<ValueType> {
     let parameters = items(&skill["skillParameterDtos"]);
-    let declared = parameters.iter().find(|one| one["name"] == name || one["iri"] == name)?;
+    let declared = parameters
+        .iter()
+        .find(|one| one["name"] == name || one["iri"] == name)?;
     Some(ValueType::named(field(declared, "type")))
 }
 

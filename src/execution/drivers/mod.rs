@@ -41,7 +41,10 @@ impl Drivers {
         let reason = match self.of(skill) {
             Some(Driver::Device(device)) => return Ok(device),
             Some(Driver::Job(job)) => {
-                format!("it takes no commands, since {}; see /api/runs", job.way_of_working())
+                format!(
+                    "it takes no commands, since {}; see /api/runs",
+                    job.way_of_working()
+                )
             }
             None => "it has no interface with an endpoint".to_owned(),
         };

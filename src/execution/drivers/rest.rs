@@ -62,7 +62,10 @@ impl Device for Driver {
 
 impl Driver {
     pub fn new(client: Client) -> Self {
-        Self { client, base_orders: Mutex::default() }
+        Self {
+            client,
+            base_orders: Mutex::default(),
+        }
     }
 
     pub fn forget(&self, skill: &Iri) {
@@ -73,7 +76,10 @@ impl Driver {
         let skill = &call.target.skill;
         let is_reading = call.action == Action::GetOutputs;
         if is_reading && skill.outputs.is_empty() && !skill.can(call.action) {
-            return Ok(Outcome::Outputs { values: Vec::new(), changed_at: None });
+            return Ok(Outcome::Outputs {
+                values: Vec::new(),
+                changed_at: None,
+            });
         }
         let (bindings, alternatives) = self.prepare(call)?;
         let (base, connected) = self.connect(skill, &self.client, alternatives).await?;
@@ -87,7 +93,10 @@ impl Driver {
         }
         let reply = reply.into_success()?;
         if is_reading {
-            return Ok(Outcome::Outputs { values: read_outputs(&reply)?, changed_at: None });
+            return Ok(Outcome::Outputs {
+                values: read_outputs(&reply)?,
+                changed_at: None,
+            });
         }
         Ok(Outcome::Accepted {
             outputs: read_outputs(&reply).unwrap_or_default(),
@@ -105,7 +114,8 @@ impl Driver {
         gate: Gate,
     ) -> Result<Outcome, ExecutionError> {
         let connected = self.client.connect(vec![request.clone()]).await?;
-        gate.pass(given_values(&call.target.skill, call.payload.arguments())).await?;
+        gate.pass(given_values(&call.target.skill, call.payload.arguments()))
+            .await?;
         let reply = connected.send().await?.into_success()?;
         Ok(Outcome::Reply(Box::new(reply)))
     }
@@ -115,7 +125,9 @@ impl Driver {
             return StateAnswer::NotOffered;
         };
         let bases = self.bases(skill, interface).into_iter();
-        let requests = bases.map(|base| (base.clone(), Request::new(Method::GET, base))).collect();
+        let requests = bases
+            .map(|base| (base.clone(), Request::new(Method::GET, base)))
+            .collect();
         let client = self.client.no_slower_than(QUESTION_TIMEOUT);
         let asking = async { self.connect(skill, &client, requests).await?.1.send().await };
         match asking.await {
@@ -196,7 +208,9 @@ fn read_state(skill: &Skill, reply: &Reply) -> StateAnswer {
     };
     let name = told.as_str().unwrap_or_default();
     let is_named = |state: &&State| {
-        state.name().eq_ignore_ascii_case(name.strip_suffix("State").unwrap_or(name))
+        state
+            .name()
+            .eq_ignore_ascii_case(name.strip_suffix("State").unwrap_or(name))
     };
     match State::from_iri(name).or_else(|| State::ALL.iter().find(is_named).copied()) {
         Some(state) => StateAnswer::Known(state),
@@ -230,10 +244,18 @@ fn request(
             Some(Placement::Header) => headers.extend(header(name, value)),
         }
     }
-    if let Some((name, _)) = path.split_once('{').and_then(|(_, rest)| rest.split_once('}')) {
-        return Err(ExecutionError::parameter(name, "is part of the URL's path, but missing"));
+    if let Some((name, _)) = path
+        .split_once('{')
+        .and_then(|(_, rest)| rest.split_once('}'))
+    {
+        return Err(ExecutionError::parameter(
+            name,
+            "is part of the URL's path, but missing",
+        ));
     }
-    let url = Url::parse(&format!("{base}{path}")).ok().filter(|url| is_under(url, base));
+    let url = Url::parse(&format!("{base}{path}"))
+        .ok()
+        .filter(|url| is_under(url, base));
     let escapes = || format!("the path {path:?} does not lie under the base {base}");
     let mut url = url.ok_or_else(|| ExecutionError::not_executable(skill, escapes()))?;
     if !query.is_empty() {
@@ -241,15 +263,28 @@ fn request(
     }
     let mut request = Request::new(method.verb.clone(), url);
     request.headers.extend(headers);
-    Ok(if method.verb == Method::GET { request } else { request.with_json(&body.into()) })
+    Ok(if method.verb == Method::GET {
+        request
+    } else {
+        request.with_json(&body.into())
+    })
 }
 
 /// SkillUp assigns a JSON number to a `double` field only, and skips it for any other field
 /// without a word. It parses a string into every type.
-fn body_value(skill: &Skill, Binding { variable, value, .. }: &Binding<'_>) -> Json {
+fn body_value(
+    skill: &Skill,
+    Binding {
+        variable, value, ..
+    }: &Binding<'_>,
+) -> Json {
     let json = value.to_json();
     let is_other_number = json.is_number() && variable.value_type != ValueType::Double;
-    if skill.is_java && is_other_number { value.to_string().into() } else { json }
+    if skill.is_java && is_other_number {
+        value.to_string().into()
+    } else {
+        json
+    }
 }
 
 fn objection(method: &RestMethod, variable: &Variable, value: &Value) -> Option<&'static str> {
@@ -265,14 +300,19 @@ fn objection(method: &RestMethod, variable: &Variable, value: &Value) -> Option<
 }
 
 fn header(name: &str, value: &Value) -> Option<(HeaderName, HeaderValue)> {
-    HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value.to_string()).ok())
+    HeaderName::try_from(name)
+        .ok()
+        .zip(HeaderValue::try_from(value.to_string()).ok())
 }
 
 /// Takes SkillUp's array of `{"name", "value"}`, or an object from names to values.
 fn read_outputs(reply: &Reply) -> Result<Vec<(String, Json)>, CallError> {
     let entry = |mut entry: Json| {
         let name = entry.get("name")?.as_str()?.to_owned();
-        Some((name, entry.get_mut("value").map(Json::take).unwrap_or_default()))
+        Some((
+            name,
+            entry.get_mut("value").map(Json::take).unwrap_or_default(),
+        ))
     };
     let outputs = match serde_json::from_slice(&reply.body) {
         Ok(Json::Array(entries)) => entries.into_iter().map(entry).collect(),

@@ -40,7 +40,16 @@ impl Journal {
         user: Option<String>,
         filter: Filter,
     ) -> Result<Found<AuditEntry>, JournalError> {
-        let selection = if user.is_some() { "audit WHERE user = ?" } else { "audit WHERE true" };
-        self.find(selection.to_owned(), Vec::from_iter(user.map(Into::into)), filter).await
+        let selection = if user.is_some() {
+            "audit WHERE user = ?"
+        } else {
+            "audit WHERE true"
+        };
+        self.find(
+            selection.to_owned(),
+            Vec::from_iter(user.map(Into::into)),
+            filter,
+        )
+        .await
     }
 }

@@ -69,21 +69,35 @@ impl Journal {
         if matches!(command.target, Target::Service { .. }) {
             error = error.as_deref().map(crate::outbound::without_secrets);
         }
-        self.log_command(LoggedCommand { outcome, error, ..command });
+        self.log_command(LoggedCommand {
+            outcome,
+            error,
+            ..command
+        });
     }
 
     pub async fn skill_commands(
         &self,
         filter: Filter,
     ) -> Result<Found<LoggedCommand>, JournalError> {
-        self.find("commands WHERE skill IS NOT NULL".to_owned(), Vec::new(), filter).await
+        self.find(
+            "commands WHERE skill IS NOT NULL".to_owned(),
+            Vec::new(),
+            filter,
+        )
+        .await
     }
 
     pub async fn service_calls(
         &self,
         filter: Filter,
     ) -> Result<Found<LoggedCommand>, JournalError> {
-        self.find("commands WHERE skill IS NULL".to_owned(), Vec::new(), filter).await
+        self.find(
+            "commands WHERE skill IS NULL".to_owned(),
+            Vec::new(),
+            filter,
+        )
+        .await
     }
 
     /// Does not wait for the disk: a Stop must not.

@@ -12,8 +12,13 @@ impl Journal {
             for row in statement.query_map([], |row| row.try_into())? {
                 let (repository, skill, content): (String, String, String) = row?;
                 let repository = RepositoryId::unchecked(&repository);
-                memories
-                    .push((SkillKey { repository, iri: skill.as_str().into() }, decode(&content)?));
+                memories.push((
+                    SkillKey {
+                        repository,
+                        iri: skill.as_str().into(),
+                    },
+                    decode(&content)?,
+                ));
             }
             Ok(memories)
         })
@@ -30,13 +35,9 @@ impl Journal {
                 let repository = key.repository.as_str();
                 let skill = key.iri.as_str();
                 match memory {
-                    Some(memory) => {
-                        sql.prepare_cached("REPLACE INTO memories VALUES (?, ?, ?)")?.execute([
-                            repository,
-                            skill,
-                            &serde_json::to_string(&memory)?,
-                        ])?
-                    }
+                    Some(memory) => sql
+                        .prepare_cached("REPLACE INTO memories VALUES (?, ?, ?)")?
+                        .execute([repository, skill, &serde_json::to_string(&memory)?])?,
                     None => sql
                         .prepare_cached("DELETE FROM memories WHERE repository = ? AND skill = ?")?
                         .execute([repository, skill])?,

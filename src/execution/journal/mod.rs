@@ -31,7 +31,10 @@ use reserve::Reserve;
 use unsaved::Unsaved;
 
 pub const FILE_NAME: &str = "journal.sqlite";
-const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("migrations/1.sql"),
+    include_str!("migrations/2.sql"),
+];
 const MAX_BATCH: usize = 256;
 /// How long a write that nobody waits for may wait for others, to share their sync.
 const LINGER: Duration = Duration::from_millis(10);
@@ -98,7 +101,11 @@ impl Journal {
         let thread = std::thread::Builder::new().name("journal".to_owned());
         let reserve = Arc::new(Reserve::open(folder, |id| is_open(&connection, id)));
         let thread = thread.spawn(move || work(&connection, &jobs))?;
-        Ok(Self { thread: Some((sender, thread)), unsaved: Arc::default(), reserve })
+        Ok(Self {
+            thread: Some((sender, thread)),
+            unsaved: Arc::default(),
+            reserve,
+        })
     }
 
     /// Forgets commands, audit entries, and runs that have ended, once they are older than `retention`.
@@ -114,10 +121,10 @@ impl Journal {
         while let Ok(limit) = Timestamp::now().checked_sub(retention) {
             for statement in statements {
                 let values = (limit.as_microsecond(), SWEEP_PORTION);
-                while let Ok(1..) =
-                    self.submit(move |sql| Ok(sql.execute(statement, values)?)).await
-                {
-                }
+                while let Ok(1..) = self
+                    .submit(move |sql| Ok(sql.execute(statement, values)?))
+                    .await
+                {}
             }
             tokio::time::sleep(retention.clamp(Duration::from_secs(1), Duration::from_secs(3_600)))
                 .await;
@@ -146,7 +153,11 @@ impl Journal {
             let _ = sender.send(job(sql));
             Box::new(drop)
         });
-        self.send(Job { work, is_awaited: true, is_read: true });
+        self.send(Job {
+            work,
+            is_awaited: true,
+            is_read: true,
+        });
         outcome.await.map_err(|_| stopped())?
     }
 
@@ -169,7 +180,11 @@ impl Journal {
                 let _ = sender.map(|sender| sender.send(result));
             })
         });
-        self.send(Job { work, is_awaited, is_read: false });
+        self.send(Job {
+            work,
+            is_awaited,
+            is_read: false,
+        });
     }
 
     fn send(&self, job: Job) {
@@ -194,7 +209,8 @@ impl Journal {
             0 => "true".to_owned(),
             count => format!("status IN ({})", vec!["?"; count].join(", ")),
         };
-        self.find(format!("{table} WHERE {condition}"), values, filter).await
+        self.find(format!("{table} WHERE {condition}"), values, filter)
+            .await
     }
 
     /// `selection` is a table and a `WHERE` clause, whose parameters are `values`.
@@ -207,7 +223,10 @@ impl Journal {
         let time = |time: Option<Timestamp>| time.map(|time| Sql::from(time.as_microsecond()));
         let conditions = [
             (" AND repository = ?", filter.repository.map(Sql::from)),
-            (" AND skill = ?", filter.skill.map(|skill| skill.to_string().into())),
+            (
+                " AND skill = ?",
+                filter.skill.map(|skill| skill.to_string().into()),
+            ),
             (" AND created >= ?", time(filter.since)),
             (" AND created < ?", time(filter.until)),
         ];
@@ -223,7 +242,10 @@ impl Journal {
             let bounds =
                 [filter.limit, filter.offset].map(|n| i64::try_from(n).unwrap_or(i64::MAX));
             values.extend(bounds.map(Sql::from));
-            Ok(Found { items: read(sql, &page, params_from_iter(values))?, total: total as usize })
+            Ok(Found {
+                items: read(sql, &page, params_from_iter(values))?,
+                total: total as usize,
+            })
         })
         .await
     }
@@ -281,7 +303,8 @@ fn stopped() -> JournalError {
 fn is_open(sql: &Connection, id: uuid::Uuid) -> bool {
     let query = "SELECT EXISTS (SELECT 1 FROM runs WHERE id = ?1 AND finished IS NULL) \
         OR EXISTS (SELECT 1 FROM orders WHERE id = ?1 AND status = 'running')";
-    sql.query_row(query, [id.to_string()], |row| row.get(0)).unwrap_or(true)
+    sql.query_row(query, [id.to_string()], |row| row.get(0))
+        .unwrap_or(true)
 }
 
 fn atomically<T>(
@@ -290,7 +313,9 @@ fn atomically<T>(
 ) -> Result<T, JournalError> {
     sql.prepare_cached("SAVEPOINT job")?.execute([])?;
     let result = job(sql).inspect_err(|_| _ = sql.execute("ROLLBACK TO job", []));
-    let released = sql.prepare_cached("RELEASE job").and_then(|mut release| release.execute([]));
+    let released = sql
+        .prepare_cached("RELEASE job")
+        .and_then(|mut release| release.execute([]));
     result.and_then(|value| Ok(released.map(|_| value)?))
 }
 

@@ -81,7 +81,11 @@ impl EndNote {
         }
         let error = "it ended while the disk was full, and the details are lost".to_owned();
         let is_cancelled = self.status == Status::Cancelled;
-        Ending { work: self.work, is_cancelled, error: Some(error) }
+        Ending {
+            work: self.work,
+            is_cancelled,
+            error: Some(error),
+        }
     }
 }
 
@@ -89,17 +93,33 @@ fn read_or_clear(path: &Path, is_open: impl Fn(Uuid) -> bool) -> io::Result<Note
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let mut file = options.read(true).write(true).create(true).truncate(false).open(path)?;
+    let mut file = options
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(path)?;
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes)?;
 
     // A line that a crash has cut short has no line break, and is written over.
-    let used = bytes.iter().rposition(|byte| *byte == b'\n').map_or(0, |index| index + 1);
+    let used = bytes
+        .iter()
+        .rposition(|byte| *byte == b'\n')
+        .map_or(0, |index| index + 1);
     let lines = bytes.split(|byte| *byte == b'\n');
     let notes = lines.filter_map(|line| serde_json::from_slice::<EndNote>(line).ok());
-    let by_id = HashMap::from_iter(notes.filter(|note| is_open(note.id)).map(|one| (one.id, one)));
+    let by_id = HashMap::from_iter(
+        notes
+            .filter(|note| is_open(note.id))
+            .map(|one| (one.id, one)),
+    );
     if !by_id.is_empty() {
-        return Ok(Notes { file: Some(file), by_id, used });
+        return Ok(Notes {
+            file: Some(file),
+            by_id,
+            used,
+        });
     }
     let length = if bytes.len() < SIZE { SIZE } else { used };
     if length > 0 {
@@ -107,5 +127,9 @@ fn read_or_clear(path: &Path, is_open: impl Fn(Uuid) -> bool) -> io::Result<Note
         file.write_all(&vec![b' '; length])?;
         file.sync_all()?;
     }
-    Ok(Notes { file: Some(file), by_id, used: 0 })
+    Ok(Notes {
+        file: Some(file),
+        by_id,
+        used: 0,
+    })
 }

@@ -24,7 +24,9 @@ impl Journal {
         let id = run.id.uuid();
         self.submit(move |sql| {
             write_run(sql, &run)?;
-            result.iter().try_for_each(|result| write_result(sql, result))
+            result
+                .iter()
+                .try_for_each(|result| write_result(sql, result))
         })
         .await?;
         self.forget_unsaved(id);
@@ -38,7 +40,8 @@ impl Journal {
     /// The oldest first, as in all that follow.
     pub async fn results_of(&self, run: RunId) -> Result<Vec<PostedResult>, JournalError> {
         let query = "SELECT content FROM results WHERE run = ? ORDER BY number";
-        self.query(move |sql| read(sql, query, [run.to_string()])).await
+        self.query(move |sql| read(sql, query, [run.to_string()]))
+            .await
     }
 
     pub async fn results(
@@ -48,7 +51,8 @@ impl Journal {
     ) -> Result<Vec<PostedResult>, JournalError> {
         let selection =
             "results WHERE coalesce(?, quantity) = quantity AND coalesce(?, method) = method";
-        self.read_all(selection, vec![quantity.into(), method.into()]).await
+        self.read_all(selection, vec![quantity.into(), method.into()])
+            .await
     }
 
     pub async fn requests(&self) -> Result<Vec<Run>, JournalError> {
@@ -63,8 +67,18 @@ impl Journal {
         message: Option<String>,
     ) -> Result<bool, JournalError> {
         self.submit(move |sql| {
-            let Some(result) = find(sql, id)? else { return Ok(false) };
-            write_result(sql, &PostedResult { status, message, ..result }).map(|()| true)
+            let Some(result) = find(sql, id)? else {
+                return Ok(false);
+            };
+            write_result(
+                sql,
+                &PostedResult {
+                    status,
+                    message,
+                    ..result
+                },
+            )
+            .map(|()| true)
         })
         .await
     }
@@ -100,13 +114,21 @@ impl Journal {
 }
 
 fn find(sql: &Connection, id: Uuid) -> Result<Option<PostedResult>, JournalError> {
-    Ok(read(sql, "SELECT content FROM results WHERE id = ?", [id.to_string()])?.pop())
+    Ok(read(
+        sql,
+        "SELECT content FROM results WHERE id = ?",
+        [id.to_string()],
+    )?
+    .pop())
 }
 
 fn write_result(sql: &Connection, result: &PostedResult) -> Result<(), JournalError> {
     let statement = "INSERT INTO results VALUES (NULL, ?1, ?2, ?3, ?4, ?5) ON CONFLICT (id) DO UPDATE SET content = ?5";
-    let (id, run, text) =
-        (result.id.to_string(), result.run.to_string(), serde_json::to_string(result)?);
+    let (id, run, text) = (
+        result.id.to_string(),
+        result.run.to_string(),
+        serde_json::to_string(result)?,
+    );
     sql.prepare_cached(statement)?.execute(params![
         id,
         run,

@@ -14,8 +14,14 @@ impl Journal {
 
     /// The end holds even if the disk is full. Returns the run as others will now find it.
     pub async fn save_ended_run(&self, mut run: Run) -> Run {
-        let Err(failure) = self.save_run(run.clone()).await else { return run };
-        let note = EndNote { id: run.id.uuid(), status: run.status, work: run.work() };
+        let Err(failure) = self.save_run(run.clone()).await else {
+            return run;
+        };
+        let note = EndNote {
+            id: run.id.uuid(),
+            status: run.status,
+            work: run.work(),
+        };
         if !self.note_in_reserve(note).await {
             let warning = format!(
                 "its end could not be stored, and a restart before it is takes the run up again: \
@@ -33,7 +39,8 @@ impl Journal {
     }
 
     pub async fn run_with_key(&self, key: String) -> Result<Option<Run>, JournalError> {
-        self.one_run("SELECT content FROM runs WHERE idempotency_key = ?", key).await
+        self.one_run("SELECT content FROM runs WHERE idempotency_key = ?", key)
+            .await
     }
 
     async fn one_run(
@@ -41,7 +48,9 @@ impl Journal {
         query: &'static str,
         value: String,
     ) -> Result<Option<Run>, JournalError> {
-        let found = self.query(move |sql| Ok(read::<Run>(sql, query, [value])?.pop())).await?;
+        let found = self
+            .query(move |sql| Ok(read::<Run>(sql, query, [value])?.pop()))
+            .await?;
         Ok(found.map(|run| self.newest(run.id.uuid(), run)))
     }
 
@@ -64,7 +73,10 @@ impl Journal {
     pub async fn interrupt_open_runs(&self) -> Result<(), JournalError> {
         for mut run in self.open_runs().await? {
             let error = "it was open when the backup was made, and may have run since";
-            run.end(Ending::failure(Work::Unknown, error), jiff::Timestamp::now());
+            run.end(
+                Ending::failure(Work::Unknown, error),
+                jiff::Timestamp::now(),
+            );
             self.save_run(run).await?;
         }
         Ok(())
@@ -78,7 +90,10 @@ impl Journal {
     ) -> Result<Found<Run>, JournalError> {
         let names = statuses.iter().map(|status| status.name());
         let Found { items, total } = self.find_by_status::<Run>("runs", names, filter).await?;
-        let items = items.into_iter().map(|run| self.newest(run.id.uuid(), run)).collect();
+        let items = items
+            .into_iter()
+            .map(|run| self.newest(run.id.uuid(), run))
+            .collect();
         Ok(Found { items, total })
     }
 }

@@ -56,7 +56,9 @@ impl Journal {
     /// The unsaved version of a record if there is one, else the stored one.
     pub fn newest<T: Clone + 'static>(&self, id: Uuid, stored: T) -> T {
         let unsaved = self.unsaved.0.lock();
-        let record = unsaved.get(&id).and_then(|entry| entry.record.downcast_ref::<T>());
+        let record = unsaved
+            .get(&id)
+            .and_then(|entry| entry.record.downcast_ref::<T>());
         record.cloned().unwrap_or(stored)
     }
 

@@ -61,7 +61,10 @@ impl Claim {
         if self.is_request_open {
             return None;
         }
-        if !need.as_ref().is_some_and(|need| self.is_in_store_of(&need.target)) {
+        if !need
+            .as_ref()
+            .is_some_and(|need| self.is_in_store_of(&need.target))
+        {
             let earlier = std::mem::take(self);
             if earlier.granted_at.is_some() {
                 return earlier.target.map(Effect::Unclaim);
@@ -75,7 +78,11 @@ impl Claim {
         } else {
             ClaimMode::Acquire
         };
-        let pause = if self.refusal.is_some() { RETRY_PAUSE } else { RENEWAL_PAUSE };
+        let pause = if self.refusal.is_some() {
+            RETRY_PAUSE
+        } else {
+            RENEWAL_PAUSE
+        };
         let is_due = self.target.is_none()
             || mode == ClaimMode::TakeOver
             || clock.has_reached(self.requested_at + pause);
@@ -85,7 +92,10 @@ impl Claim {
         self.target = Some(Arc::clone(&need.target));
         self.requested_at = clock.now();
         self.is_request_open = true;
-        Some(Effect::Claim { target: need.target, mode })
+        Some(Effect::Claim {
+            target: need.target,
+            mode,
+        })
     }
 
     /// Returns whether this changes who has the machine, so that its state must be read anew.
@@ -109,6 +119,8 @@ impl Claim {
     }
 
     fn is_in_store_of(&self, other: &Description) -> bool {
-        self.target.as_ref().is_some_and(|own| own.key.repository == other.key.repository)
+        self.target
+            .as_ref()
+            .is_some_and(|own| own.key.repository == other.key.repository)
     }
 }

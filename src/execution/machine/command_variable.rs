@@ -55,7 +55,11 @@ impl CommandVariableWatch {
     }
 
     pub fn note_write(&mut self, command: Command, state_before: Option<State>, now: Time) {
-        self.written = Some(Written { command, time: now, state_before });
+        self.written = Some(Written {
+            command,
+            time: now,
+            state_before,
+        });
         self.waiting = Some(command);
     }
 

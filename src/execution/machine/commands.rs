@@ -100,7 +100,9 @@ impl Commands {
 
     /// Reading the outputs changes nothing, so it never counts.
     pub fn changing(&self) -> impl Iterator<Item = &OpenCommand> {
-        self.list.iter().filter(|command| command.order.action != Action::GetOutputs)
+        self.list
+            .iter()
+            .filter(|command| command.order.action != Action::GetOutputs)
     }
 
     pub fn is_changing_the_machine(&self) -> bool {
@@ -113,7 +115,10 @@ impl Commands {
 
     /// The one ordinary command that may go ahead. None may while a Stop or Abort is open.
     pub fn first_in_line(&self) -> Option<CommandId> {
-        if self.changing().any(|command| command.order.action.is_halt()) {
+        if self
+            .changing()
+            .any(|command| command.order.action.is_halt())
+        {
             return None;
         }
         self.changing().next().map(|command| command.id)

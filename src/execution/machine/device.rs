@@ -133,14 +133,23 @@ impl Payload {
 
 impl Outcome {
     pub fn accepted(endpoint: String) -> Self {
-        Self::Accepted { endpoint, outputs: Vec::new(), is_deferred: false, overtaken: None }
+        Self::Accepted {
+            endpoint,
+            outputs: Vec::new(),
+            is_deferred: false,
+            overtaken: None,
+        }
     }
 }
 
 impl Reading {
     /// For a device that has no clock and no command variable.
     pub fn of(state: StateAnswer) -> Self {
-        Self { state, stamp: None, command_variable: CommandVariable::Unavailable }
+        Self {
+            state,
+            stamp: None,
+            command_variable: CommandVariable::Unavailable,
+        }
     }
 
     pub fn known_state(&self) -> Option<State> {

@@ -66,7 +66,8 @@ impl Knowledge {
         if self.can_be_asked {
             return None;
         }
-        self.latest.filter(|latest| latest.basis != Basis::Reading && latest.state != State::Idle)
+        self.latest
+            .filter(|latest| latest.basis != Basis::Reading && latest.state != State::Idle)
     }
 
     pub fn state(&self) -> Option<State> {
@@ -76,21 +77,36 @@ impl Knowledge {
     /// For a device that cannot be asked.
     pub fn reported_state(&self) -> Option<State> {
         match (self.latest?, self.halt) {
-            (Observation { basis: Basis::Reading, .. }, _) => None,
+            (
+                Observation {
+                    basis: Basis::Reading,
+                    ..
+                },
+                _,
+            ) => None,
             // Nothing leads from a halt to Complete, so that report is old.
-            (Observation { state: State::Complete, .. }, Some(halt)) => Some(halt.state),
+            (
+                Observation {
+                    state: State::Complete,
+                    ..
+                },
+                Some(halt),
+            ) => Some(halt.state),
             (latest, _) => Some(latest.state),
         }
     }
 
     /// Whether the device has said itself that it is at work.
     pub fn is_seen_at_work(&self) -> bool {
-        self.latest.is_some_and(|latest| latest.basis != Basis::Command && is_at_work(latest.state))
+        self.latest
+            .is_some_and(|latest| latest.basis != Basis::Command && is_at_work(latest.state))
     }
 
     /// At another address there may be another device, which never tells a state.
     pub fn tells_states(&self, skill: &Skill) -> bool {
-        self.told_under.as_ref().is_some_and(|earlier| earlier.has_same_address(skill))
+        self.told_under
+            .as_ref()
+            .is_some_and(|earlier| earlier.has_same_address(skill))
     }
 
     /// For what was known before this machine's owner began.
@@ -103,7 +119,9 @@ impl Knowledge {
 
     pub fn observe(&mut self, observation: Observation, skill: &Arc<Skill>, now: Time) {
         let state = observation.state;
-        let is_change = self.state().map_or(state != State::Idle, |earlier| earlier != state);
+        let is_change = self
+            .state()
+            .map_or(state != State::Idle, |earlier| earlier != state);
         if is_change {
             self.changed_at = Some(now);
         }
@@ -114,10 +132,14 @@ impl Knowledge {
         match state {
             State::Stopped | State::Aborted => {
                 let certain_until = self.halt.map_or(Time::ZERO, |halt| halt.certain_until);
-                self.halt = Some(Halt { state, certain_until });
+                self.halt = Some(Halt {
+                    state,
+                    certain_until,
+                });
             }
             State::Resetting | State::Idle => {
-                self.halt.take_if(|halt| is_reading || now >= halt.certain_until);
+                self.halt
+                    .take_if(|halt| is_reading || now >= halt.certain_until);
             }
             _ => {}
         }
@@ -139,17 +161,27 @@ impl Knowledge {
 
     /// For the moment when Start leaves, since its reports may come before its answer.
     pub fn note_leaving_start(&mut self, skill: &Skill) {
-        self.awaited = Some(AwaitedEffect { command: Command::Start, until: None });
+        self.awaited = Some(AwaitedEffect {
+            command: Command::Start,
+            until: None,
+        });
         self.was_reset = false;
         let would_start = self.state().is_none_or(|state| state == State::Idle);
         if would_start && self.tells_states(skill) {
-            self.latest = Some(Observation { state: State::Starting, basis: Basis::Command });
+            self.latest = Some(Observation {
+                state: State::Starting,
+                basis: Basis::Command,
+            });
         }
     }
 
     pub fn note_refused_start(&mut self, earlier: Option<Observation>) {
-        self.awaited.take_if(|awaited| awaited.command == Command::Start);
-        if self.latest.is_some_and(|latest| latest.basis == Basis::Command) {
+        self.awaited
+            .take_if(|awaited| awaited.command == Command::Start);
+        if self
+            .latest
+            .is_some_and(|latest| latest.basis == Basis::Command)
+        {
             self.latest = earlier;
         }
     }
@@ -164,12 +196,16 @@ impl Knowledge {
                 }
             }
             Command::Stop | Command::Abort => {
-                self.halt = Some(Halt { state: State::Stopped, certain_until: now + REPORT_DELAY });
+                self.halt = Some(Halt {
+                    state: State::Stopped,
+                    certain_until: now + REPORT_DELAY,
+                });
                 self.awaited = Some(AwaitedEffect { command, until });
             }
             Command::Reset | Command::Clear if is_answered => {
                 self.halt = None;
-                self.awaited.take_if(|awaited| awaited.command != Command::Start);
+                self.awaited
+                    .take_if(|awaited| awaited.command != Command::Start);
                 self.was_reset = command == Command::Reset;
             }
             _ => {}
@@ -178,13 +214,15 @@ impl Knowledge {
 
     /// Whether the state may be about to change because of a command that we have sent.
     pub fn awaits_effect(&mut self, clock: &mut Clock) -> bool {
-        self.awaited.take_if(|awaited| awaited.until.is_some_and(|time| clock.has_reached(time)));
+        self.awaited
+            .take_if(|awaited| awaited.until.is_some_and(|time| clock.has_reached(time)));
         self.awaited.is_some()
     }
 
     /// Until this time, a report may be about what happened before the latest change of state.
     pub fn old_reports_until(&self) -> Time {
-        self.changed_at.map_or(Time::ZERO, |time| time + REPORT_DELAY)
+        self.changed_at
+            .map_or(Time::ZERO, |time| time + REPORT_DELAY)
     }
 
     /// New work that only reports can confirm must not begin while old reports may still come.

@@ -35,7 +35,10 @@ impl Memory {
     }
 
     pub(super) fn begin_work(&mut self, values: Values) {
-        self.work = Remembered { values, ..Remembered::default() };
+        self.work = Remembered {
+            values,
+            ..Remembered::default()
+        };
     }
 
     /// A busy device has accepted a Start. Some ignore it then, and some act on it.

@@ -55,7 +55,11 @@ pub struct Machine {
 impl Machine {
     /// `device_timeout` is how long a device may take to answer.
     pub fn new(device_timeout: Duration) -> Self {
-        Self { control: Control::new(device_timeout), active: None, queue: VecDeque::new() }
+        Self {
+            control: Control::new(device_timeout),
+            active: None,
+            queue: VecDeque::new(),
+        }
     }
 
     /// The effects are to be carried out in order. `now` never goes back.
@@ -65,7 +69,8 @@ impl Machine {
         loop {
             let effect_count = self.control.effects.len();
             self.advance_runs();
-            self.control.advance(self.active.as_ref().and_then(ActiveRun::claim_need));
+            self.control
+                .advance(self.active.as_ref().and_then(ActiveRun::claim_need));
             let notices = self.control.take_notices();
             if notices.is_empty() && self.control.effects.len() == effect_count {
                 break;
@@ -111,7 +116,10 @@ impl Machine {
                     active.describe(lookup, control);
                 }
             }
-            Event::Recalled { description, memory } => control.recall(&description, memory),
+            Event::Recalled {
+                description,
+                memory,
+            } => control.recall(&description, memory),
             Event::Deleted(skill) => {
                 if self.active.is_none() {
                     control.forget_state(&skill);
@@ -127,7 +135,11 @@ impl Machine {
                     active.read(&read, control);
                 }
             }
-            Event::Stored { run, milestone, result } => {
+            Event::Stored {
+                run,
+                milestone,
+                result,
+            } => {
                 if let Some(active) = self.active.as_mut().filter(|active| active.id() == run) {
                     active.note_stored(milestone, result, control);
                 }
@@ -144,21 +156,36 @@ impl Machine {
         {
             let skill = request.target.key.iri.clone();
             let result = Err(ExecutionError::Held { skill, run });
-            self.control.effects.push(Effect::Answer { request: request.id, result });
+            self.control.effects.push(Effect::Answer {
+                request: request.id,
+                result,
+            });
             return;
         }
         let sender = Sender::Caller(request.id);
-        self.control.submit(sender, request.target, request.action, request.payload);
+        self.control
+            .submit(sender, request.target, request.action, request.payload);
     }
 
     fn take_report(&mut self, report: Report) {
         let of_run = self.active.as_ref().and_then(ActiveRun::description);
         if of_run.is_some_and(|own| !own.skill.shares_state_with(&report.target.skill)) {
-            let Report { request, target, state, .. } = report;
-            self.control.effects.push(Effect::List { skill: target.key.clone(), state, request });
+            let Report {
+                request,
+                target,
+                state,
+                ..
+            } = report;
+            self.control.effects.push(Effect::List {
+                skill: target.key.clone(),
+                state,
+                request,
+            });
             return;
         }
-        let heard = self.control.hear(report, self.active.as_ref().and_then(ActiveRun::cycle));
+        let heard = self
+            .control
+            .hear(report, self.active.as_ref().and_then(ActiveRun::cycle));
         if let (Some(heard), Some(active)) = (heard, &mut self.active) {
             active.hear(heard, &mut self.control);
         }
@@ -169,13 +196,16 @@ impl Machine {
             active.cancel(&mut self.control);
             return;
         }
-        let Some(order) = self.queue.iter_mut().find(|order| order.id == run) else { return };
+        let Some(order) = self.queue.iter_mut().find(|order| order.id == run) else {
+            return;
+        };
         if let Some(recovery) = &mut order.recovery {
             recovery.is_cancelling = true;
             return;
         }
         self.queue.retain(|order| order.id != run);
-        self.control.record(run, RunChange::Ended(run::cancelled_before_start()));
+        self.control
+            .record(run, RunChange::Ended(run::cancelled_before_start()));
     }
 
     fn advance_runs(&mut self) {
@@ -183,9 +213,13 @@ impl Machine {
             if self.active.is_none() {
                 self.active = self.queue.pop_front().map(ActiveRun::new);
             }
-            let Some(active) = &mut self.active else { return };
-            let has_started_successor =
-                self.queue.front().is_some_and(|order| order.recovery.is_some());
+            let Some(active) = &mut self.active else {
+                return;
+            };
+            let has_started_successor = self
+                .queue
+                .front()
+                .is_some_and(|order| order.recovery.is_some());
             if has_started_successor {
                 active.give_way(&mut self.control);
             }
@@ -209,10 +243,14 @@ impl Machine {
 
     /// The device may not show the halt yet, or never, so its state cannot be what holds them back.
     fn fail_queue(&mut self, halt: Command) {
-        let (started, waiting) = self.queue.drain(..).partition(|order| order.recovery.is_some());
+        let (started, waiting) = self
+            .queue
+            .drain(..)
+            .partition(|order| order.recovery.is_some());
         self.queue = started;
         for order in waiting {
-            self.control.record(order.id, RunChange::Ended(run::halted_before_start(halt)));
+            self.control
+                .record(order.id, RunChange::Ended(run::halted_before_start(halt)));
         }
     }
 }

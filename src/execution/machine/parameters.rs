@@ -58,7 +58,11 @@ pub fn bind<'a>(
     remembered: &Remembered,
     objection: Objection<'_>,
 ) -> Result<Vec<Binding<'a>>, ExecutionError> {
-    let arguments = if action == Action::GetOutputs { &[] } else { arguments };
+    let arguments = if action == Action::GetOutputs {
+        &[]
+    } else {
+        arguments
+    };
     let mut given = BTreeMap::new();
     for argument in arguments {
         match check(skill, argument, &given, objection) {
@@ -71,12 +75,19 @@ pub fn bind<'a>(
     let mut names = BTreeSet::new();
     let mut bindings = Vec::new();
     for variable in &skill.parameters {
-        let Some(name) = key(skill, variable) else { continue };
+        let Some(name) = key(skill, variable) else {
+            continue;
+        };
         if !names.insert(name) {
             continue;
         }
         match given.remove(name) {
-            Some(value) => bindings.push(Binding { variable, name, value, origin: Origin::Given }),
+            Some(value) => bindings.push(Binding {
+                variable,
+                name,
+                value,
+                origin: Origin::Given,
+            }),
             None => bindings.extend(filling.fill(variable, name)?),
         }
     }
@@ -85,30 +96,48 @@ pub fn bind<'a>(
 
 /// Without the stand-ins.
 pub fn values(bindings: &[Binding<'_>]) -> Values {
-    let real = bindings.iter().filter(|binding| binding.origin != Origin::Filler);
-    real.map(|binding| (binding.name.to_owned(), binding.value.to_json())).collect()
+    let real = bindings
+        .iter()
+        .filter(|binding| binding.origin != Origin::Filler);
+    real.map(|binding| (binding.name.to_owned(), binding.value.to_json()))
+        .collect()
 }
 
 /// The arguments that fit the skill, by the names under which they are remembered.
 pub fn given_values(skill: &Skill, arguments: &[Argument]) -> Values {
     let nothing = BTreeMap::new();
-    let checked =
-        arguments.iter().filter_map(|one| check(skill, one, &nothing, NO_OBJECTION).ok().flatten());
-    checked.map(|(name, value)| (name.to_owned(), value.to_json())).collect()
+    let checked = arguments
+        .iter()
+        .filter_map(|one| check(skill, one, &nothing, NO_OBJECTION).ok().flatten());
+    checked
+        .map(|(name, value)| (name.to_owned(), value.to_json()))
+        .collect()
 }
 
 impl Remembered {
     /// For work of which only these values are known.
     pub fn only(values: Values, skill: &Skill) -> Self {
-        let names = skill.parameters.iter().filter_map(|variable| key(skill, variable));
-        let lost = names.filter(|name| !values.contains_key(*name)).map(str::to_owned).collect();
+        let names = skill
+            .parameters
+            .iter()
+            .filter_map(|variable| key(skill, variable));
+        let lost = names
+            .filter(|name| !values.contains_key(*name))
+            .map(str::to_owned)
+            .collect();
         Self { values, lost }
     }
 }
 
 /// Its name. Nodes that share a name are still two nodes, and go by their IRIs.
 fn key<'a>(skill: &Skill, variable: &'a Variable) -> Option<&'a str> {
-    let namesakes = || skill.parameters.iter().filter(|other| other.name == variable.name).count();
+    let namesakes = || {
+        skill
+            .parameters
+            .iter()
+            .filter(|other| other.name == variable.name)
+            .count()
+    };
     match variable.node {
         Some(_) if variable.name.is_none() || namesakes() > 1 => Some(variable.iri.as_str()),
         _ => variable.name.as_deref(),
@@ -121,14 +150,19 @@ fn check<'a>(
     earlier: &BTreeMap<&str, Value>,
     objection: Objection<'_>,
 ) -> Result<Option<(&'a str, Value)>, ExecutionError> {
-    let named = skill.parameters.iter().filter_map(|v| Some((key(skill, v)?, v)));
+    let named = skill
+        .parameters
+        .iter()
+        .filter_map(|v| Some((key(skill, v)?, v)));
     let is_meant = |(name, variable): &(&str, &Variable)| {
         *name == unquote(&argument.name) || variable.iri.as_str() == argument.name
     };
     let Some((name, variable)) = named.clone().find(is_meant) else {
         let known: Vec<_> = named.map(|(name, _)| name).collect();
-        let is_shared =
-            skill.parameters.iter().any(|v| v.name.as_deref() == Some(unquote(&argument.name)));
+        let is_shared = skill
+            .parameters
+            .iter()
+            .any(|v| v.name.as_deref() == Some(unquote(&argument.name)));
         let problem = if is_shared {
             "is the name of several, so give each by its IRI"
         } else {
@@ -145,12 +179,19 @@ fn check<'a>(
     let problem = match variable.value_type.read_json(json) {
         None => format!("must be {}, not {json}", variable.value_type),
         Some(value) if !variable.allows(&value) => {
-            format!("must be one of the options {:?}, not {json}", variable.options)
+            format!(
+                "must be one of the options {:?}, not {json}",
+                variable.options
+            )
         }
         Some(value) if earlier.get(name).is_some_and(|other| *other != value) => {
             "is given twice, with different values".to_owned()
         }
-        Some(value) if procedure.as_ref().is_some_and(|own| !own.is_same_as(&value)) => {
+        Some(value)
+            if procedure
+                .as_ref()
+                .is_some_and(|own| !own.is_same_as(&value)) =>
+        {
             format!("chooses the procedure, and {json} is not the one of this skill")
         }
         Some(value) => match objection(variable, &value) {
@@ -172,10 +213,23 @@ struct Filling<'a> {
 
 impl<'a> Filling<'a> {
     fn new(skill: &'a Skill, action: Action, remembered: &'a Remembered) -> Self {
-        let is_described =
-            |name: &String| skill.parameters.iter().any(|one| key(skill, one) == Some(name));
-        let has_orphans = !remembered.values.keys().chain(&remembered.lost).all(is_described);
-        Self { skill, action, remembered, has_orphans }
+        let is_described = |name: &String| {
+            skill
+                .parameters
+                .iter()
+                .any(|one| key(skill, one) == Some(name))
+        };
+        let has_orphans = !remembered
+            .values
+            .keys()
+            .chain(&remembered.lost)
+            .all(is_described);
+        Self {
+            skill,
+            action,
+            remembered,
+            has_orphans,
+        }
     }
 
     fn fill<'b>(
@@ -183,7 +237,14 @@ impl<'a> Filling<'a> {
         variable: &'b Variable,
         name: &'b str,
     ) -> Result<Option<Binding<'b>>, ExecutionError> {
-        let binding = |value, origin| Some(Binding { variable, name, value, origin });
+        let binding = |value, origin| {
+            Some(Binding {
+                variable,
+                name,
+                value,
+                origin,
+            })
+        };
         let earlier = self.remembered.values.get(name);
         let fitting = earlier.and_then(|json| variable.value_type.read_json(json));
         let fitting = fitting.filter(|value| variable.allows(value));
@@ -217,7 +278,10 @@ impl<'a> Filling<'a> {
     fn needs_true_values(&self) -> bool {
         use Command::{Hold, Suspend, Unhold, Unsuspend};
 
-        let is_pause = matches!(self.action, Action::Command(Hold | Unhold | Suspend | Unsuspend));
+        let is_pause = matches!(
+            self.action,
+            Action::Command(Hold | Unhold | Suspend | Unsuspend)
+        );
         // An OPC UA server keeps the values of the work, and a pause writes none.
         self.action == START || (is_pause && self.skill.driven_opc_ua().is_none())
     }

@@ -78,7 +78,12 @@ impl Questions {
         self.next_id += 1;
         self.pause = (self.pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
         let target = Arc::clone(target);
-        self.open = Some(Question { id, target, is_behind_a_report: false, asked_at: clock.now() });
+        self.open = Some(Question {
+            id,
+            target,
+            is_behind_a_report: false,
+            asked_at: clock.now(),
+        });
         Some(id)
     }
 
@@ -94,6 +99,10 @@ impl Questions {
     }
 
     pub fn keep(&mut self, question: QuestionId, reading: Reading, now: Time) {
-        self.latest = Some(LatestReading { question, reading, arrived_at: now });
+        self.latest = Some(LatestReading {
+            question,
+            reading,
+            arrived_at: now,
+        });
     }
 }

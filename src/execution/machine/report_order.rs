@@ -26,7 +26,12 @@ struct Cycle {
 impl ReportOrder {
     pub fn begin_cycle(&mut self, is_of_a_run: bool, now: Time) {
         let seen = BTreeSet::new();
-        self.cycle = Some(Cycle { seen, is_of_a_run, has_completed: false, last_activity: now });
+        self.cycle = Some(Cycle {
+            seen,
+            is_of_a_run,
+            has_completed: false,
+            last_activity: now,
+        });
     }
 
     /// After a command from outside, any state may rightly follow.
@@ -51,7 +56,8 @@ impl ReportOrder {
     }
 
     pub fn end_cycle_if_old(&mut self, now: Time) {
-        self.cycle.take_if(|cycle| now > cycle.last_activity + CYCLE_LINGER_TIME);
+        self.cycle
+            .take_if(|cycle| now > cycle.last_activity + CYCLE_LINGER_TIME);
     }
 
     pub fn has_cycle(&self) -> bool {
@@ -69,14 +75,19 @@ impl ReportOrder {
         if state == Complete && std::mem::take(&mut self.is_complete_owed) {
             return known != Some(Complete);
         }
-        let is_of_work = matches!(state, Starting | Execute | Completing | Complete | Resetting);
+        let is_of_work = matches!(
+            state,
+            Starting | Execute | Completing | Complete | Resetting
+        );
         let is_over = |cycle: &Cycle| cycle.is_of_a_run && cycle.has_completed;
         is_of_work && known == Some(Idle) && self.cycle.as_ref().is_some_and(is_over)
     }
 
     /// Notes the report, and returns whether a later state has been reported before it.
     pub fn is_late(&mut self, state: State) -> bool {
-        self.cycle.as_mut().is_some_and(|cycle| is_overtaken(state, &mut cycle.seen))
+        self.cycle
+            .as_mut()
+            .is_some_and(|cycle| is_overtaken(state, &mut cycle.seen))
     }
 }
 
@@ -84,7 +95,9 @@ fn is_overtaken(state: State, seen: &mut BTreeSet<State>) -> bool {
     use State::*;
 
     let successors: &[State] = match state {
-        Starting => &[Execute, Completing, Complete, Held, Suspended, Stopped, Aborted],
+        Starting => &[
+            Execute, Completing, Complete, Held, Suspended, Stopped, Aborted,
+        ],
         Execute => &[Completing, Complete, Stopped, Aborted],
         Completing => &[Complete, Stopped, Aborted],
         Holding => &[Held],
@@ -110,19 +123,38 @@ mod tests {
     #[track_caller]
     fn check(reports: &[State], late: &[State]) {
         let mut seen = BTreeSet::new();
-        let found: Vec<_> =
-            reports.iter().copied().filter(|s| is_overtaken(*s, &mut seen)).collect();
+        let found: Vec<_> = reports
+            .iter()
+            .copied()
+            .filter(|s| is_overtaken(*s, &mut seen))
+            .collect();
         assert_eq!(found, late);
     }
 
     #[test]
     fn only_a_state_behind_its_successor_is_late() {
-        check(&[Starting, Execute, Holding, Held, Unholding, Execute, Holding, Held], &[]);
-        check(&[Idle, Resetting, Starting, Execute, Completing, Complete, Resetting, Idle], &[]);
+        check(
+            &[
+                Starting, Execute, Holding, Held, Unholding, Execute, Holding, Held,
+            ],
+            &[],
+        );
+        check(
+            &[
+                Idle, Resetting, Starting, Execute, Completing, Complete, Resetting, Idle,
+            ],
+            &[],
+        );
         check(&[Execute, Stopping, Stopped, Resetting, Idle], &[]);
-        check(&[Complete, Starting, Execute, Idle, Resetting], &[Starting, Execute, Resetting]);
+        check(
+            &[Complete, Starting, Execute, Idle, Resetting],
+            &[Starting, Execute, Resetting],
+        );
         check(&[Execute, Stopped, Complete], &[Complete]);
         check(&[Execute, Idle, Complete], &[Complete]);
-        check(&[Aborted, Execute, Aborting, Clearing, Stopped], &[Execute, Aborting]);
+        check(
+            &[Aborted, Execute, Aborting, Clearing, Stopped],
+            &[Execute, Aborting],
+        );
     }
 }

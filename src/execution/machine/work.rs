@@ -59,15 +59,27 @@ impl Work {
 
 impl Ending {
     pub fn success() -> Self {
-        Self { work: Work::Done, is_cancelled: false, error: None }
+        Self {
+            work: Work::Done,
+            is_cancelled: false,
+            error: None,
+        }
     }
 
     pub fn failure(work: Work, error: impl ToString) -> Self {
-        Self { work, is_cancelled: false, error: Some(error.to_string()) }
+        Self {
+            work,
+            is_cancelled: false,
+            error: Some(error.to_string()),
+        }
     }
 
     pub fn cancellation(work: Work, error: impl ToString) -> Self {
-        Self { work, is_cancelled: true, error: Some(error.to_string()) }
+        Self {
+            work,
+            is_cancelled: true,
+            error: Some(error.to_string()),
+        }
     }
 
     /// The one place where the final status of a run is decided.

@@ -44,7 +44,10 @@ struct Entry {
 
 impl Owners {
     pub fn new(services: Arc<Services>) -> Arc<Self> {
-        Arc::new(Self { services, directory: Mutex::default() })
+        Arc::new(Self {
+            services,
+            directory: Mutex::default(),
+        })
     }
 
     pub fn ticket(self: &Arc<Self>, skill: &Skill) -> Ticket {
@@ -68,22 +71,34 @@ impl Owners {
         let world = self.services.registry.world();
         let skill = world.skill(&key.repository, &key.iri);
         let variable = skill.and_then(|skill| skill.command_variable());
-        let message = Message::Report(StateReport { key: key.clone(), state, stamp, reporter });
+        let message = Message::Report(StateReport {
+            key: key.clone(),
+            state,
+            stamp,
+            reporter,
+        });
         let mut directory = self.directory.lock();
         if skill.is_some() {
-            self.mailbox(&mut directory, &key.iri, variable).send(message);
+            self.mailbox(&mut directory, &key.iri, variable)
+                .send(message);
         } else if let Some(entry) = directory.entry_of(&key.iri) {
             entry.mailbox.send(message);
         }
     }
 
     pub fn is_in_use(&self, skill: &Iri) -> bool {
-        self.directory.lock().entry_of(skill).is_some_and(Entry::is_in_use)
+        self.directory
+            .lock()
+            .entry_of(skill)
+            .is_some_and(Entry::is_in_use)
     }
 
     pub fn note_deletion(&self, repository: &RepositoryId, skill: &Iri) {
         let world = self.services.registry.world();
-        let mut others = world.repositories.keys().filter(|other| *other != repository);
+        let mut others = world
+            .repositories
+            .keys()
+            .filter(|other| *other != repository);
         if others.any(|other| world.has_skill(other, skill)) {
             return;
         }
@@ -91,7 +106,10 @@ impl Owners {
         match self.directory.lock().entry_of(skill) {
             Some(entry) => entry.mailbox.send(Message::Deleted(skill.clone())),
             None => {
-                let key = SkillKey { repository: repository.clone(), iri: skill.clone() };
+                let key = SkillKey {
+                    repository: repository.clone(),
+                    iri: skill.clone(),
+                };
                 self.services.memories.forget_state(key);
             }
         }
@@ -103,14 +121,26 @@ impl Owners {
         skill: &Iri,
         variable: Option<String>,
     ) -> &'a Arc<Mailbox> {
-        if variable.as_ref().is_some_and(|name| !directory.by_variable.contains_key(name)) {
+        if variable
+            .as_ref()
+            .is_some_and(|name| !directory.by_variable.contains_key(name))
+        {
             directory.learn_new_addresses(&self.services.registry.world());
         }
-        let id = directory.choose(skill, variable.as_deref()).unwrap_or(directory.next_id);
+        let id = directory
+            .choose(skill, variable.as_deref())
+            .unwrap_or(directory.next_id);
         directory.next_id = directory.next_id.max(id + 1);
-        directory.machines.entry(id).or_insert_with(|| self.start_owner(id));
+        directory
+            .machines
+            .entry(id)
+            .or_insert_with(|| self.start_owner(id));
         directory.name(id, skill, variable);
-        &directory.machines.entry(id).or_insert_with(|| self.start_owner(id)).mailbox
+        &directory
+            .machines
+            .entry(id)
+            .or_insert_with(|| self.start_owner(id))
+            .mailbox
     }
 
     fn start_owner(self: &Arc<Self>, id: MachineId) -> Entry {
@@ -125,24 +155,40 @@ impl Owners {
         let is_foreign = move |variable: &str| {
             let owner =
                 |owners: Arc<Self>| owners.directory.lock().by_variable.get(variable).copied();
-            owners.upgrade().and_then(owner).is_some_and(|owner| owner != id)
+            owners
+                .upgrade()
+                .and_then(owner)
+                .is_some_and(|owner| owner != id)
         };
         let owner = Owner::new(Arc::clone(&self.services), Box::new(is_foreign));
         tokio::spawn(poll_in_place(owner.serve(messages, may_end)));
         let mailbox = Arc::new(Mailbox(sender));
-        Entry { mailbox, skills: BTreeSet::new(), variables: BTreeSet::new() }
+        Entry {
+            mailbox,
+            skills: BTreeSet::new(),
+            variables: BTreeSet::new(),
+        }
     }
 
     /// Every message is sent under the lock or by a ticket, so none can be lost.
     fn remove_if_unused(&self, id: MachineId, has_no_messages: impl Fn() -> bool) -> bool {
         let world = self.services.registry.world();
         let mut directory = self.directory.lock();
-        let Some(entry) = directory.machines.get(&id) else { return true };
-        let is_listed = |skill| world.repositories.keys().any(|one| world.has_skill(one, skill));
+        let Some(entry) = directory.machines.get(&id) else {
+            return true;
+        };
+        let is_listed = |skill| {
+            world
+                .repositories
+                .keys()
+                .any(|one| world.has_skill(one, skill))
+        };
         if entry.is_in_use() || entry.skills.iter().any(is_listed) || !has_no_messages() {
             return false;
         }
-        let Some(entry) = directory.machines.remove(&id) else { return true };
+        let Some(entry) = directory.machines.remove(&id) else {
+            return true;
+        };
         for variable in &entry.variables {
             directory.by_variable.remove(variable);
         }
@@ -164,8 +210,12 @@ impl Directory {
     /// `None` if the skill needs a machine of its own.
     fn choose(&self, skill: &Iri, variable: Option<&str>) -> Option<MachineId> {
         let own = self.by_skill.get(skill).copied();
-        let of_variable = variable.and_then(|name| self.by_variable.get(name)).copied();
-        let Some(entry) = self.entry_of(skill) else { return of_variable };
+        let of_variable = variable
+            .and_then(|name| self.by_variable.get(name))
+            .copied();
+        let Some(entry) = self.entry_of(skill) else {
+            return of_variable;
+        };
         if entry.is_in_use() {
             return own;
         }
@@ -186,8 +236,14 @@ impl Directory {
                 entry.skills.insert(skill.clone());
             }
         }
-        if let Some(entry) = self.machines.get_mut(&id).filter(|entry| !entry.is_in_use()) {
-            let outdated = entry.variables.extract_if(.., |name| Some(name) != variable.as_ref());
+        if let Some(entry) = self
+            .machines
+            .get_mut(&id)
+            .filter(|entry| !entry.is_in_use())
+        {
+            let outdated = entry
+                .variables
+                .extract_if(.., |name| Some(name) != variable.as_ref());
             for name in outdated {
                 self.by_variable.remove(&name);
             }
@@ -211,7 +267,10 @@ impl Directory {
         let mut found = Vec::new();
         for (id, entry) in self.machines.iter().filter(|(_, entry)| entry.is_in_use()) {
             for repository in world.repositories.keys() {
-                let skills = entry.skills.iter().filter_map(|iri| world.skill(repository, iri));
+                let skills = entry
+                    .skills
+                    .iter()
+                    .filter_map(|iri| world.skill(repository, iri));
                 found.extend(skills.filter_map(|skill| Some((*id, skill.command_variable()?))));
             }
         }

@@ -60,7 +60,9 @@ impl Stream for Sequence {
     type Item = Option<Event>;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let Some(first) = self.0.front_mut() else { return Poll::Ready(None) };
+        let Some(first) = self.0.front_mut() else {
+            return Poll::Ready(None);
+        };
         let event = ready!(first.poll_unpin(context));
         self.0.pop_front();
         Poll::Ready(Some(event))
@@ -94,7 +96,11 @@ impl Performer {
                 self.releases.remove(command);
             }
             // Whoever hears of the end finds the skill free: their next message comes behind this.
-            Event::Stored { run, milestone: Milestone::Ended, .. } => {
+            Event::Stored {
+                run,
+                milestone: Milestone::Ended,
+                ..
+            } => {
                 if let Some(live) = self.runs.remove(run) {
                     live.release_waiters();
                 }
@@ -127,7 +133,11 @@ impl Performer {
             Effect::Withhold(command) => {
                 self.releases.remove(&command);
             }
-            Effect::Ask { question, target, is_for_command } => {
+            Effect::Ask {
+                question,
+                target,
+                is_for_command,
+            } => {
                 let services = Arc::clone(&self.services);
                 self.under_way.push(Box::pin(async move {
                     let reading = services.read_state(&target, is_for_command).await;
@@ -135,12 +145,18 @@ impl Performer {
                 }));
             }
             Effect::Answer { request, result } => self.answer(request, result),
-            Effect::List { skill, state, request } => self.list(skill, state, request),
+            Effect::List {
+                skill,
+                state,
+                request,
+            } => self.list(skill, state, request),
             Effect::Acknowledge(request) => self.acknowledge(request),
             Effect::Record { run, change } => self.record(run, change),
-            Effect::Remember { skill, memory, is_urgent } => {
-                self.remember(skill, memory, is_urgent)
-            }
+            Effect::Remember {
+                skill,
+                memory,
+                is_urgent,
+            } => self.remember(skill, memory, is_urgent),
             Effect::Claim { target, mode } => {
                 let services = Arc::clone(&self.services);
                 let unclaim = self.latest_unclaim.take();
@@ -153,7 +169,9 @@ impl Performer {
             }
             Effect::Unclaim(target) => {
                 let services = Arc::clone(&self.services);
-                let unclaim = async move { services.unclaim(&target).await }.boxed().shared();
+                let unclaim = async move { services.unclaim(&target).await }
+                    .boxed()
+                    .shared();
                 self.latest_unclaim = Some(unclaim.clone());
                 self.under_way.push(Box::pin(unclaim.map(|()| None)));
             }
@@ -163,12 +181,19 @@ impl Performer {
     fn prepare(&mut self, command: CommandId, call: Call) {
         let is_exempt = call.action.is_halt() || call.action == Action::GetOutputs;
         if !is_exempt
-            && call.target.skill.command_variable().as_deref().is_some_and(&self.is_foreign)
+            && call
+                .target
+                .skill
+                .command_variable()
+                .as_deref()
+                .is_some_and(&self.is_foreign)
         {
             let cause = "a new description has given the skill the command variable of another, \
                          which it can use once its queue is empty";
             let result = Err(ExecutionError::Pending(cause.to_owned()));
-            self.under_way.push(Box::pin(async move { Some(Event::Answered { command, result }) }));
+            self.under_way.push(Box::pin(async move {
+                Some(Event::Answered { command, result })
+            }));
             return;
         }
         let (prepared, values) = oneshot::channel();
@@ -180,22 +205,34 @@ impl Performer {
             Some(Event::Answered { command, result })
         }));
         self.under_way.push(Box::pin(async move {
-            Some(Event::Prepared { command, values: values.await.ok()? })
+            Some(Event::Prepared {
+                command,
+                values: values.await.ok()?,
+            })
         }));
     }
 
     fn answer(&mut self, request: RequestId, result: Result<Outcome, ExecutionError>) {
-        let Some(command) = self.commands.remove(&request) else { return };
-        self.services.journal.log_outcome(command.entry.clone(), result.as_ref().err());
+        let Some(command) = self.commands.remove(&request) else {
+            return;
+        };
+        self.services
+            .journal
+            .log_outcome(command.entry.clone(), result.as_ref().err());
         // After a restart, a Start must not get a default in place of a value that was set.
         let must_be_stored = command.action == Action::SetParameters && result.is_ok();
         if !must_be_stored {
             let _ = command.reply.send(result);
             return;
         }
-        let saved = self.services.memories.save(vec![command.target.key.clone()]);
+        let saved = self
+            .services
+            .memories
+            .save(vec![command.target.key.clone()]);
         self.under_way.push(Box::pin(async move {
-            let saved = saved.await.map_err(|error| ExecutionError::Unstored(error.0));
+            let saved = saved
+                .await
+                .map_err(|error| ExecutionError::Unstored(error.0));
             let _ = command.reply.send(saved.and(result));
             None
         }));
@@ -218,7 +255,9 @@ impl Performer {
             for skill in &report.skills {
                 let listed = list_state(&services, skill, state, report.lists_repeats).await;
                 if listed.is_ok() && report.lists_repeats {
-                    services.reachability.note_heard(&skill.repository, &skill.iri);
+                    services
+                        .reachability
+                        .note_heard(&skill.repository, &skill.iri);
                 }
                 outcome = outcome.and(listed);
             }
@@ -228,7 +267,9 @@ impl Performer {
     }
 
     fn acknowledge(&mut self, request: RequestId) {
-        let Some(report) = self.reports.remove(&request) else { return };
+        let Some(report) = self.reports.remove(&request) else {
+            return;
+        };
         self.in_order.0.push_back(Box::pin(async move {
             let _ = report.reply.send(Ok(()));
             None
@@ -236,14 +277,20 @@ impl Performer {
     }
 
     fn record(&mut self, run: RunId, change: RunChange) {
-        let Some(live) = self.runs.get(&run).cloned() else { return };
+        let Some(live) = self.runs.get(&run).cloned() else {
+            return;
+        };
         let Some(milestone) = change.milestone() else {
             live.note(change);
             return;
         };
         let stored = async move {
             let result = live.store(change).await.map_err(|error| error.to_string());
-            Some(Event::Stored { run, milestone, result })
+            Some(Event::Stored {
+                run,
+                milestone,
+                result,
+            })
         };
         if milestone == Milestone::Ended {
             // Whoever hears of the end finds the last state in the listing.
@@ -269,9 +316,15 @@ async fn list_state(
     state: State,
     lists_repeats: bool,
 ) -> Result<(), RegistryError> {
-    let listed = services.registry.world().state(&skill.repository, &skill.iri);
+    let listed = services
+        .registry
+        .world()
+        .state(&skill.repository, &skill.iri);
     if !lists_repeats && listed == Some(state) {
         return Ok(());
     }
-    services.registry.report_state(&skill.repository, skill.iri.clone(), state).await
+    services
+        .registry
+        .report_state(&skill.repository, skill.iri.clone(), state)
+        .await
 }

@@ -31,18 +31,40 @@ impl Memories {
         earlier_values: Vec<SentValues>,
     ) -> Result<Self, JournalError> {
         let mut memories = HashMap::new();
-        for SentValues { repository, skill, values } in earlier_values {
+        for SentValues {
+            repository,
+            skill,
+            values,
+        } in earlier_values
+        {
             let mut memory = Memory::default();
             memory.work.values = values;
-            memories.insert(SkillKey { repository, iri: skill }, memory);
+            memories.insert(
+                SkillKey {
+                    repository,
+                    iri: skill,
+                },
+                memory,
+            );
         }
         let stored = journal.memories().await?.into_iter();
         memories.extend(stored.map(|(key, memory)| (key, memory.after_restart())));
-        Ok(Self { journal, kept: Arc::new(Mutex::new(Kept { memories, ..Kept::default() })) })
+        Ok(Self {
+            journal,
+            kept: Arc::new(Mutex::new(Kept {
+                memories,
+                ..Kept::default()
+            })),
+        })
     }
 
     pub fn get(&self, key: &SkillKey) -> Memory {
-        self.kept.lock().memories.get(key).cloned().unwrap_or_default()
+        self.kept
+            .lock()
+            .memories
+            .get(key)
+            .cloned()
+            .unwrap_or_default()
     }
 
     /// It reaches the disk within a second, or with the next [`Self::save`].
@@ -56,7 +78,14 @@ impl Memories {
     pub(super) fn forget_state(&self, key: SkillKey) {
         let memory = self.get(&key);
         if memory.state.is_some() {
-            self.set(key, Memory { state: None, is_state_assumed: false, ..memory });
+            self.set(
+                key,
+                Memory {
+                    state: None,
+                    is_state_assumed: false,
+                    ..memory
+                },
+            );
         }
     }
 
@@ -79,7 +108,11 @@ impl Memories {
         }
         let saved = self.journal.save_memories(changes);
         let kept = Arc::clone(&self.kept);
-        async move { saved.await.inspect_err(|_| kept.lock().unsaved.extend(keys)) }
+        async move {
+            saved
+                .await
+                .inspect_err(|_| kept.lock().unsaved.extend(keys))
+        }
     }
 
     pub async fn save_changed(&self) {

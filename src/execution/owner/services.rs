@@ -32,7 +32,10 @@ impl Services {
     pub fn describe(&self, repository: &RepositoryId, skill: Arc<Skill>) -> Arc<Description> {
         let world = self.registry.world();
         Arc::new(Description {
-            key: SkillKey { repository: repository.clone(), iri: skill.iri.clone() },
+            key: SkillKey {
+                repository: repository.clone(),
+                iri: skill.iri.clone(),
+            },
             listed_state: world.state(repository, &skill.iri),
             is_shared: world.is_remote(repository),
             has_other_nodes: self.registry.has_other_nodes(repository),
@@ -50,7 +53,11 @@ impl Services {
     }
 
     pub(super) async fn send(&self, call: &Call, gate: Gate) -> Result<Outcome, ExecutionError> {
-        let result = self.drivers.device(&call.target.skill)?.send(call, gate).await;
+        let result = self
+            .drivers
+            .device(&call.target.skill)?
+            .send(call, gate)
+            .await;
         match &result {
             Ok(_) => self.note_reachable(&call.target.key, true),
             Err(ExecutionError::Device(failure)) => self.note_failure(&call.target.key, failure),
@@ -89,11 +96,14 @@ impl Services {
     }
 
     pub(super) async fn unclaim(&self, target: &Description) {
-        self.registry.unclaim(&target.key.repository, machine_names(&target.skill)).await;
+        self.registry
+            .unclaim(&target.key.repository, machine_names(&target.skill))
+            .await;
     }
 
     fn note_reachable(&self, key: &SkillKey, is_reachable: bool) {
-        self.reachability.note(&key.repository, &key.iri, is_reachable);
+        self.reachability
+            .note(&key.repository, &key.iri, is_reachable);
     }
 
     fn note_failure(&self, key: &SkillKey, failure: &CallError) {
@@ -107,5 +117,8 @@ impl Services {
 
 /// Two claims are on one machine if they share a name.
 fn machine_names(skill: &Skill) -> Vec<String> {
-    [skill.iri.to_string()].into_iter().chain(skill.command_variable()).collect()
+    [skill.iri.to_string()]
+        .into_iter()
+        .chain(skill.command_variable())
+        .collect()
 }

@@ -55,7 +55,10 @@ impl Owner {
         let timer = tokio::time::sleep(IDLE_PAUSE);
         tokio::pin!(timer);
         loop {
-            if let Some(time) = self.machine.wake_time().and_then(|t| self.began.checked_add(t))
+            if let Some(time) = self
+                .machine
+                .wake_time()
+                .and_then(|t| self.began.checked_add(t))
                 && time < timer.deadline()
             {
                 timer.as_mut().reset(time);
@@ -120,24 +123,45 @@ impl Owner {
     }
 
     fn take_report(&mut self, report: StateReport) {
-        let StateReport { key, state, stamp, reporter } = report;
-        let of_run = self.machine.active_skill().filter(|active| active.iri == key.iri);
+        let StateReport {
+            key,
+            state,
+            stamp,
+            reporter,
+        } = report;
+        let of_run = self
+            .machine
+            .active_skill()
+            .filter(|active| active.iri == key.iri);
         let mut keys = vec![key];
         keys.extend(of_run.filter(|active| !keys.contains(active)).cloned());
-        let found = keys.iter().filter_map(|key| match self.services.look_up(key) {
-            Lookup::Found(description) => Some(description),
-            Lookup::Loading | Lookup::Deleted => None,
-        });
+        let found = keys
+            .iter()
+            .filter_map(|key| match self.services.look_up(key) {
+                Lookup::Found(description) => Some(description),
+                Lookup::Loading | Lookup::Deleted => None,
+            });
         let descriptions = Vec::from_iter(found);
-        let Some(target) = descriptions.last().cloned() else { return };
+        let Some(target) = descriptions.last().cloned() else {
+            return;
+        };
         self.recall(&target);
 
-        let skills = descriptions.iter().map(|description| description.key.clone()).collect();
+        let skills = descriptions
+            .iter()
+            .map(|description| description.key.clone())
+            .collect();
         let waiting = match reporter {
-            Reporter::Device(reply) => Some(WaitingReport { reply, skills, lists_repeats: true }),
-            Reporter::Subscription(reply) => {
-                Some(WaitingReport { reply, skills, lists_repeats: false })
-            }
+            Reporter::Device(reply) => Some(WaitingReport {
+                reply,
+                skills,
+                lists_repeats: true,
+            }),
+            Reporter::Subscription(reply) => Some(WaitingReport {
+                reply,
+                skills,
+                lists_repeats: false,
+            }),
             Reporter::OtherNode => None,
         };
         let request = waiting.map(|waiting| {
@@ -145,7 +169,12 @@ impl Owner {
             self.performer.reports.insert(request, waiting);
             request
         });
-        self.step(Event::Reported(Report { request, target, state, stamp }));
+        self.step(Event::Reported(Report {
+            request,
+            target,
+            state,
+            stamp,
+        }));
     }
 
     fn new_request_id(&mut self) -> RequestId {
@@ -161,11 +190,18 @@ impl Owner {
         self.recalled.insert(key.clone());
         let mut memory = self.services.memories.get(key);
         // A report is in the listing before it is in the memory, until an upload replaces it there.
-        let has_report = self.services.registry.world().has_report(&key.repository, &key.iri);
+        let has_report = self
+            .services
+            .registry
+            .world()
+            .has_report(&key.repository, &key.iri);
         if has_report && !memory.is_state_assumed {
             memory.state = description.listed_state;
         }
-        self.apply(Event::Recalled { description: Arc::clone(description), memory });
+        self.apply(Event::Recalled {
+            description: Arc::clone(description),
+            memory,
+        });
     }
 
     fn step(&mut self, event: Event) {
@@ -183,13 +219,17 @@ impl Owner {
         while let Some(key) = self.machine.active_skill() {
             let lookup = self.services.look_up(key);
             let is_known = self.machine.has_description()
-                && self.lookup.as_ref().is_some_and(|known| known.is_same_as(&lookup));
+                && self
+                    .lookup
+                    .as_ref()
+                    .is_some_and(|known| known.is_same_as(&lookup));
             if is_known {
                 return;
             }
             if let Lookup::Found(description) = &lookup {
                 self.recall(description);
-                self.performer.note_description(self.machine.active_run(), description);
+                self.performer
+                    .note_description(self.machine.active_run(), description);
             }
             self.lookup = Some(lookup.clone());
             self.apply(Event::Described(lookup));

@@ -75,7 +75,12 @@ impl Runs {
         let catalog = &self.executor.registry.by_id(repository).ok()?.catalog;
         match subject {
             Subject::Skill(iri) => {
-                match self.executor.services.drivers.of(catalog.skills.get(iri)?)? {
+                match self
+                    .executor
+                    .services
+                    .drivers
+                    .of(catalog.skills.get(iri)?)?
+                {
                     Driver::Job(job) => Some(job),
                     Driver::Device(_) => None,
                 }
@@ -108,7 +113,10 @@ impl Runs {
         let mut fitting = Vec::new();
         let mut objection = None;
         for skill in skills {
-            let target = self.executor.services.describe(repository, Arc::clone(skill));
+            let target = self
+                .executor
+                .services
+                .describe(repository, Arc::clone(skill));
             match self.as_candidate(catalog, target, request, open) {
                 Ok(candidate) => fitting.push(candidate),
                 Err(error) => objection = objection.or(Some(error)),
@@ -133,15 +141,26 @@ impl Runs {
             payload: Payload::Arguments(request.arguments()),
             remembered: Remembered::default(),
         };
-        self.executor.services.drivers.device(&call.target.skill)?.check(&call)?;
+        self.executor
+            .services
+            .drivers
+            .device(&call.target.skill)?
+            .check(&call)?;
         let exceeded = limits_exceeded_by(catalog, &call.target.skill, request, open);
         let is_binding = self.enforces_limits || matches!(request.subject, Subject::Capability(_));
         if is_binding && let Some(ExceededLimit { parameter, message }) = exceeded.first() {
             let name = parameter.clone();
-            return Err(ExecutionError::OverLimit { name, message: message.clone() }.into());
+            return Err(ExecutionError::OverLimit {
+                name,
+                message: message.clone(),
+            }
+            .into());
         }
         let warnings = exceeded.into_iter().map(|limit| limit.message).collect();
-        Ok(Candidate { target: call.target, warnings })
+        Ok(Candidate {
+            target: call.target,
+            warnings,
+        })
     }
 
     /// By capability: an idle skill that answers, or else the one with the shortest queue.
@@ -176,7 +195,11 @@ impl Runs {
         }
         let _choosing = self.choosing.lock();
         let best = usable.into_iter().min_by_key(|(readiness, candidate)| {
-            let queue_length = self.executor.owners.ticket(&candidate.target.skill).others();
+            let queue_length = self
+                .executor
+                .owners
+                .ticket(&candidate.target.skill)
+                .others();
             (queue_length, *readiness, candidate.target.key.iri.clone())
         });
         reasons.sort();
@@ -186,16 +209,21 @@ impl Runs {
     }
 
     fn with_ticket(&self, candidate: Candidate) -> Choice {
-        Choice { ticket: self.executor.owners.ticket(&candidate.target.skill), candidate }
+        Choice {
+            ticket: self.executor.owners.ticket(&candidate.target.skill),
+            candidate,
+        }
     }
 
     async fn readiness(&self, target: &Description) -> Result<Readiness, String> {
         let services = &self.executor.services;
         let state = match services.read_state(target, false).await.state {
             StateAnswer::Known(state) => Some(state),
-            StateAnswer::NotOffered | StateAnswer::HungUp(_) => {
-                services.memories.get(&target.key).state.or(target.listed_state)
-            }
+            StateAnswer::NotOffered | StateAnswer::HungUp(_) => services
+                .memories
+                .get(&target.key)
+                .state
+                .or(target.listed_state),
             StateAnswer::Unusable(failure) => {
                 return Err(format!("is unreachable: {}", failure.cause));
             }
@@ -218,13 +246,19 @@ fn limits_exceeded_by(
 ) -> Vec<ExceededLimit> {
     let mut values = request.parameters.clone();
     // A value that cannot be read restricts nothing, where a missing one would get its default.
-    values.extend(open.iter().map(|name| ((*name).to_owned(), Json::Array(Vec::new()))));
+    values.extend(
+        open.iter()
+            .map(|name| ((*name).to_owned(), Json::Array(Vec::new()))),
+    );
     let iris = match &request.subject {
         Subject::Capability(iri) => vec![iri],
         Subject::Skill(iri) => catalog.realised_by.sources(iri).collect(),
     };
     let mut exceeded = Vec::new();
-    for capability in iris.into_iter().filter_map(|iri| catalog.capabilities.get(iri)) {
+    for capability in iris
+        .into_iter()
+        .filter_map(|iri| catalog.capabilities.get(iri))
+    {
         let own = exceeded_limits(catalog, capability, skill, &values);
         if own.is_empty() {
             return own;
@@ -236,5 +270,8 @@ fn limits_exceeded_by(
 
 fn no_skill(request: &RunRequest, reasons: String) -> RunError {
     let (Subject::Skill(iri) | Subject::Capability(iri)) = &request.subject;
-    RunError::NoSkill { capability: iri.clone(), reasons }
+    RunError::NoSkill {
+        capability: iri.clone(),
+        reasons,
+    }
 }

@@ -89,7 +89,11 @@ impl Runs {
         let mut _key_lock = None;
         if let Some(key) = &run.idempotency_key {
             let (hasher, locks) = &self.key_locks;
-            _key_lock = Some(locks[hasher.hash_one(key) as usize % locks.len()].lock().await);
+            _key_lock = Some(
+                locks[hasher.hash_one(key) as usize % locks.len()]
+                    .lock()
+                    .await,
+            );
             match self.executor.journal.run_with_key(key.clone()).await? {
                 Some(earlier) if earlier.request == run.request => return Ok(earlier),
                 Some(earlier) => return Err(RunError::KeyReused(earlier.id)),
@@ -106,7 +110,10 @@ impl Runs {
         let mut ticket = None;
         if run.request.start_at.is_some_and(|time| time > run.created) {
             let candidates = self.candidates(&run.repository, &run.request, &[])?;
-            run.warnings = candidates.into_iter().flat_map(|one| one.warnings).collect();
+            run.warnings = candidates
+                .into_iter()
+                .flat_map(|one| one.warnings)
+                .collect();
         } else {
             let choice = self.choose(&run).await?;
             if choice.ticket.others() > max_queue {
@@ -135,7 +142,12 @@ impl Runs {
     }
 
     pub async fn find(&self, id: RunId) -> Result<Run, RunError> {
-        let run = self.executor.journal.run(id).await?.map(|run| self.broker.explain(run));
+        let run = self
+            .executor
+            .journal
+            .run(id)
+            .await?
+            .map(|run| self.broker.explain(run));
         run.ok_or_else(|| RunError::NotFound(id.to_string()))
     }
 
@@ -185,7 +197,10 @@ impl Runs {
         }
         let of_jobs = join_all(cancellations).await;
         let of_devices = join_all(all.iter().map(|open| open.live.ended())).await;
-        of_devices.into_iter().chain(of_jobs.into_iter().flatten()).collect()
+        of_devices
+            .into_iter()
+            .chain(of_jobs.into_iter().flatten())
+            .collect()
     }
 
     fn jobs(&self) -> impl Iterator<Item = &dyn Job> {
@@ -199,7 +214,11 @@ impl Runs {
     fn open_run(&self, run: Run) -> Arc<OpenRun> {
         let id = run.id;
         let events = self.executor.registry.events.clone();
-        let open = OpenRun::new(LiveRun::new(run, Arc::clone(&self.executor.journal), events));
+        let open = OpenRun::new(LiveRun::new(
+            run,
+            Arc::clone(&self.executor.journal),
+            events,
+        ));
         self.open.lock().insert(id, Arc::clone(&open));
         open
     }

@@ -27,16 +27,34 @@ impl Run {
         say(&run, rdf::TYPE.into(), node(&prov("Activity")));
         say(&run, own("status"), text(self.status.name()));
         say(&run, own("work"), text(self.work().name()));
-        say(&run, own("user"), self.origin.user.as_deref().and_then(text));
-        let order = self.order().map(|id| NamedNode::new_unchecked(id.urn().to_string()));
+        say(
+            &run,
+            own("user"),
+            self.origin.user.as_deref().and_then(text),
+        );
+        let order = self
+            .order()
+            .map(|id| NamedNode::new_unchecked(id.urn().to_string()));
         say(&run, own("order"), order.map(Term::from));
-        say(&run, rdfs::COMMENT.into(), self.error.as_deref().and_then(text));
+        say(
+            &run,
+            rdfs::COMMENT.into(),
+            self.error.as_deref().and_then(text),
+        );
         say(&run, prov("startedAtTime"), self.started.map(time));
         say(&run, prov("endedAtTime"), self.finished.map(time));
         if let Subject::Capability(iri) = &self.request.subject {
-            say(&run, own("capability"), node(&NamedNode::new_unchecked(iri.as_str())));
+            say(
+                &run,
+                own("capability"),
+                node(&NamedNode::new_unchecked(iri.as_str())),
+            );
         }
-        if let Some(skill) = self.skill.as_ref().map(|iri| NamedNode::new_unchecked(iri.as_str())) {
+        if let Some(skill) = self
+            .skill
+            .as_ref()
+            .map(|iri| NamedNode::new_unchecked(iri.as_str()))
+        {
             say(&run, prov("wasAssociatedWith"), node(&skill));
             say(&skill, rdf::TYPE.into(), node(&prov("Agent")));
         }
@@ -46,23 +64,43 @@ impl Run {
                 NamedNode::new_unchecked(format!("{document}:revision:{}", description.revision));
             say(&run, prov("used"), node(&plan));
             say(&plan, rdf::TYPE.into(), node(&prov("Plan")));
-            say(&plan, prov("specializationOf"), node(&NamedNode::new_unchecked(document)));
+            say(
+                &plan,
+                prov("specializationOf"),
+                node(&NamedNode::new_unchecked(document)),
+            );
         }
-        let parameters = self.sent.as_ref().unwrap_or(&self.request.parameters).iter();
+        let parameters = self
+            .sent
+            .as_ref()
+            .unwrap_or(&self.request.parameters)
+            .iter();
         let outputs = self.outputs.iter().flatten().map(|entry| (true, entry));
         for (is_output, (name, value)) in parameters.map(|entry| (false, entry)).chain(outputs) {
             let entity = part(if is_output { "output" } else { "parameter" }, name);
             say(&entity, rdf::TYPE.into(), node(&prov("Entity")));
             say(&entity, rdfs::LABEL.into(), text(name));
             say(&entity, prov("value"), literal(value).map(Term::from));
-            say(&run, prov(if is_output { "generated" } else { "used" }), node(&entity));
-            say(&entity, prov("wasGeneratedBy"), node(&run).filter(|_| is_output));
+            say(
+                &run,
+                prov(if is_output { "generated" } else { "used" }),
+                node(&entity),
+            );
+            say(
+                &entity,
+                prov("wasGeneratedBy"),
+                node(&run).filter(|_| is_output),
+            );
         }
         for (number, seen) in self.states.iter().enumerate() {
             let event = part("state", &number.to_string());
             say(&run, own("passedThrough"), node(&event));
             say(&event, rdf::TYPE.into(), node(&prov("InstantaneousEvent")));
-            say(&event, own("state"), node(&NamedNode::new_unchecked(seen.state.iri())));
+            say(
+                &event,
+                own("state"),
+                node(&NamedNode::new_unchecked(seen.state.iri())),
+            );
             say(&event, prov("atTime"), Some(time(seen.time)));
         }
         triples

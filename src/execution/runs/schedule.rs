@@ -20,7 +20,11 @@ impl Runs {
         if open.is_enqueued() {
             return Ok(());
         }
-        match open.cancelled.run_until_cancelled(self.await_time_and_enqueue(open)).await {
+        match open
+            .cancelled
+            .run_until_cancelled(self.await_time_and_enqueue(open))
+            .await
+        {
             Some(Err(error)) => Err(Ending::failure(Work::NotStarted, error)),
             _ if open.is_enqueued() => Ok(()),
             _ => Err(cancelled_before_start()),
@@ -51,11 +55,18 @@ impl Runs {
                 && other.request.subject == run.request.subject
                 && (other.request.start_at, other.id) < (run.request.start_at, run.id)
         };
-        self.open.lock().values().filter(|other| other.live.read(is_earlier)).cloned().collect()
+        self.open
+            .lock()
+            .values()
+            .filter(|other| other.live.read(is_earlier))
+            .cloned()
+            .collect()
     }
 }
 
 /// `None` once the time has come.
 fn time_until(time: Timestamp) -> Option<Duration> {
-    Duration::try_from(Timestamp::now().duration_until(time)).ok().filter(|left| !left.is_zero())
+    Duration::try_from(Timestamp::now().duration_until(time))
+        .ok()
+        .filter(|left| !left.is_zero())
 }

@@ -21,7 +21,9 @@ pub async fn answer_forever(socket: UdpSocket, http_port: u16, access: Arc<Acces
     let mut buffer = vec![0; usize::from(u16::MAX)];
     loop {
         // Some systems report here that an earlier answer found nobody.
-        let Ok((length, sender)) = socket.recv_from(&mut buffer).await else { continue };
+        let Ok((length, sender)) = socket.recv_from(&mut buffer).await else {
+            continue;
+        };
         let roles = access.roles_at(sender.ip().to_canonical());
         if !roles.iter().any(|role| role.has(Right::Register)) {
             tracing::info!("{sender} looks for a registry, but may not register; see --trust");

@@ -27,9 +27,19 @@ pub async fn list_repositories(State(app): State<App>, headers: HeaderMap) -> Re
     for listed in app.registry.world().served() {
         let uri = protocol::iri("Host", &protocol::repository_url(&listed, &headers))?;
         let [id, title] = [listed.id, listed.title].map(|text| Literal::from(text).into());
-        rows.push([uri.into(), id, title, Literal::from(true).into(), Literal::from(true).into()]);
+        rows.push([
+            uri.into(),
+            id,
+            title,
+            Literal::from(true).into(),
+            Literal::from(true).into(),
+        ]);
     }
-    table(&headers, ["uri", "id", "title", "readable", "writable"], rows)
+    table(
+        &headers,
+        ["uri", "id", "title", "readable", "writable"],
+        rows,
+    )
 }
 
 /// Ask a query; `infer=false` leaves the inferences out, and `$name=<term>` binds a variable
@@ -42,7 +52,10 @@ pub async fn query_repository(
     headers: HeaderMap,
     request: Request,
 ) -> Reply {
-    Carried::read(&app, request).await?.perform(&app, snapshot, &headers).await
+    Carried::read(&app, request)
+        .await?
+        .perform(&app, snapshot, &headers)
+        .await
 }
 
 /// Read, add, replace or delete statements; `POST` also takes an update
@@ -58,27 +71,49 @@ pub async fn statements(
 ) -> Reply {
     let parameters = Parameters::of(request.uri());
     let graphs = contexts(&parameters)?;
-    let pattern = [parameters.term("subj")?, parameters.term("pred")?, parameters.term("obj")?];
-    let selection = Selection { pattern, graphs: graphs.clone() };
+    let pattern = [
+        parameters.term("subj")?,
+        parameters.term("pred")?,
+        parameters.term("obj")?,
+    ];
+    let selection = Selection {
+        pattern,
+        graphs: graphs.clone(),
+    };
     let (remove, bodies) = match *request.method() {
         Method::DELETE => (Some(selection), Vec::new()),
         Method::PUT => {
-            let body =
-                Body { base: parameters.base()?, ..Body::from_request(request, &app).await? };
-            (Some(Selection { graphs: graphs.clone(), ..Selection::default() }), vec![body])
+            let body = Body {
+                base: parameters.base()?,
+                ..Body::from_request(request, &app).await?
+            };
+            (
+                Some(Selection {
+                    graphs: graphs.clone(),
+                    ..Selection::default()
+                }),
+                vec![body],
+            )
         }
         Method::POST => match Carried::read(&app, request).await? {
             Carried::Other(body) => (None, vec![body]),
             carried => return carried.perform(&app, snapshot, &headers).await,
         },
         _ => {
-            let (options, syntax) =
-                ((parameters.infers(), true), protocol::formats(&headers).graph);
-            let text = app.registry.export_statements(snapshot, selection, options, syntax).await?;
+            let (options, syntax) = (
+                (parameters.infers(), true),
+                protocol::formats(&headers).graph,
+            );
+            let text = app
+                .registry
+                .export_statements(snapshot, selection, options, syntax)
+                .await?;
             return protocol::negotiated(syntax.media_type(), text);
         }
     };
-    app.registry.change_statements(snapshot.id(), remove, bodies, graphs).await?;
+    app.registry
+        .change_statements(snapshot.id(), remove, bodies, graphs)
+        .await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
@@ -87,7 +122,12 @@ pub async fn statements(
     params(("id" = String, Path), ("context" = Option<Vec<String>>, Query)), responses((status = OK, body = String)))]
 pub async fn count_statements(State(app): State<App>, Named(snapshot): Named, uri: Uri) -> Reply {
     let graphs = contexts(&Parameters::of(&uri))?;
-    Ok(app.registry.count_statements(snapshot, graphs).await?.to_string().into_response())
+    Ok(app
+        .registry
+        .count_statements(snapshot, graphs)
+        .await?
+        .to_string()
+        .into_response())
 }
 
 /// List the named graphs, as a SPARQL result
@@ -101,7 +141,12 @@ pub async fn list_contexts(
     table(
         &headers,
         ["contextID"],
-        app.registry.graph_names(&snapshot).await?.into_iter().map(|name| [name]).collect(),
+        app.registry
+            .graph_names(&snapshot)
+            .await?
+            .into_iter()
+            .map(|name| [name])
+            .collect(),
     )
 }
 
@@ -115,7 +160,9 @@ pub async fn namespaces(
     headers: HeaderMap,
 ) -> Reply {
     if method == Method::DELETE {
-        app.registry.set_namespace(snapshot.id(), None, None).await?;
+        app.registry
+            .set_namespace(snapshot.id(), None, None)
+            .await?;
         return Ok(StatusCode::NO_CONTENT.into_response());
     }
     let rows = snapshot.repository.namespaces.iter();
@@ -145,32 +192,45 @@ pub async fn namespace(
                 .into_response());
         }
     };
-    app.registry.set_namespace(snapshot.id(), Some(prefix), namespace).await?;
+    app.registry
+        .set_namespace(snapshot.id(), Some(prefix), namespace)
+        .await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
 /// `null` is the unnamed graph. rdflib joins several with commas.
 fn contexts(parameters: &Parameters) -> Result<Vec<GraphName>, Problem> {
-    let lists: Vec<_> = parameters.all("context").map(|list| list.replace(">,<", ">\n<")).collect();
-    let graphs = lists.iter().flat_map(|list| list.split('\n')).map(|text| match text {
-        "null" => Ok(GraphName::DefaultGraph),
-        _ => match protocol::term("context", text)? {
-            Term::NamedNode(node) => Ok(node.into()),
-            Term::BlankNode(node) => Ok(node.into()),
-            Term::Literal(_) => Err(Code::InvalidRequest.because("a context cannot be a literal")),
-        },
-    });
+    let lists: Vec<_> = parameters
+        .all("context")
+        .map(|list| list.replace(">,<", ">\n<"))
+        .collect();
+    let graphs = lists
+        .iter()
+        .flat_map(|list| list.split('\n'))
+        .map(|text| match text {
+            "null" => Ok(GraphName::DefaultGraph),
+            _ => match protocol::term("context", text)? {
+                Term::NamedNode(node) => Ok(node.into()),
+                Term::BlankNode(node) => Ok(node.into()),
+                Term::Literal(_) => {
+                    Err(Code::InvalidRequest.because("a context cannot be a literal"))
+                }
+            },
+        });
     graphs.collect()
 }
 
 fn table<const N: usize>(headers: &HeaderMap, columns: [&str; N], rows: Vec<[Term; N]>) -> Reply {
-    let (format, variables) =
-        (protocol::formats(headers).solutions, columns.map(Variable::new_unchecked));
+    let (format, variables) = (
+        protocol::formats(headers).solutions,
+        columns.map(Variable::new_unchecked),
+    );
     let write = || {
         let serializer = QueryResultsSerializer::from_format(format);
         let mut writer =
             serializer.serialize_solutions_to_writer(Vec::new(), variables.to_vec())?;
-        rows.iter().try_for_each(|row| writer.serialize(variables.iter().zip(row)))?;
+        rows.iter()
+            .try_for_each(|row| writer.serialize(variables.iter().zip(row)))?;
         writer.finish()
     };
     protocol::negotiated(

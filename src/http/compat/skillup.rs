@@ -21,7 +21,10 @@ pub fn router(description: &mut OpenApi) -> Router<App> {
         .routes(routes!(modules::delete_module))
         .routes(routes!(modules::register_module_capability))
         .routes(routes!(modules::register_module_skill))
-        .routes(routes!(modules::delete_module_skill, modules::report_module_skill_state))
+        .routes(routes!(
+            modules::delete_module_skill,
+            modules::report_module_skill_state
+        ))
         .routes(routes!(capabilities::register_capability))
         .routes(routes!(capabilities::delete_capability))
         .routes(routes!(skills::register_skill))
@@ -29,23 +32,34 @@ pub fn router(description: &mut OpenApi) -> Router<App> {
         .routes(routes!(skills::report_skill_state))
         .split_for_parts();
     for (path, mut item) in own.paths.paths {
-        for operation in [&mut item.post, &mut item.patch, &mut item.delete].into_iter().flatten() {
+        for operation in [&mut item.post, &mut item.patch, &mut item.delete]
+            .into_iter()
+            .flatten()
+        {
             operation.tags = Some(vec!["skillup".to_owned()]);
-            operation.operation_id =
-                operation.operation_id.take().map(|id| format!("skillup_{id}"));
+            operation.operation_id = operation
+                .operation_id
+                .take()
+                .map(|id| format!("skillup_{id}"));
             let responses = &mut operation.responses.responses;
             if let Some(deleted) = responses.remove("204") {
                 responses.insert("200".to_owned(), deleted);
             }
         }
-        description.paths.paths.insert(path.replacen("/api", BASE_PATH, 1), item);
+        description
+            .paths
+            .paths
+            .insert(path.replacen("/api", BASE_PATH, 1), item);
     }
     router.route_layer(map_response(answer_delete_with_200))
 }
 
 /// For a request whose [`BASE_PATH`] has been taken off.
 pub async fn to_api_path(mut request: Request) -> Request {
-    let rest = request.uri().path_and_query().map_or("", |rest| rest.as_str());
+    let rest = request
+        .uri()
+        .path_and_query()
+        .map_or("", |rest| rest.as_str());
     if let Ok(uri) = format!("/api{rest}").parse() {
         *request.uri_mut() = uri;
     }
@@ -55,5 +69,9 @@ pub async fn to_api_path(mut request: Request) -> Request {
 /// SkillUp takes anything but 200 for a failure. A skill that went with its module is gone too.
 async fn answer_delete_with_200(method: Method, response: Response) -> Response {
     let is_gone = [StatusCode::NO_CONTENT, StatusCode::NOT_FOUND].contains(&response.status());
-    if method == Method::DELETE && is_gone { StatusCode::OK.into_response() } else { response }
+    if method == Method::DELETE && is_gone {
+        StatusCode::OK.into_response()
+    } else {
+        response
+    }
 }

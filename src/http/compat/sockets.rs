@@ -24,16 +24,19 @@ const MAX_INCOMING_BYTES: usize = 64 * 1024;
 
 pub fn router(app: App) -> Router {
     let socket = |kind| {
-        get(move |State(app): State<App>, upgrade: WebSocketUpgrade| async move {
-            // The Camunda plug-in sends Start as soon as the handshake ends, and must miss nothing.
-            let subscription = app.registry.events.subscribe(None);
-            let upgrade =
-                upgrade.max_message_size(MAX_INCOMING_BYTES).max_frame_size(MAX_INCOMING_BYTES);
-            let visit = Visit::current()?;
-            Ok::<_, Problem>(
-                upgrade.on_upgrade(move |socket| serve(app, visit, kind, subscription, socket)),
-            )
-        })
+        get(
+            move |State(app): State<App>, upgrade: WebSocketUpgrade| async move {
+                // The Camunda plug-in sends Start as soon as the handshake ends, and must miss nothing.
+                let subscription = app.registry.events.subscribe(None);
+                let upgrade = upgrade
+                    .max_message_size(MAX_INCOMING_BYTES)
+                    .max_frame_size(MAX_INCOMING_BYTES);
+                let visit = Visit::current()?;
+                Ok::<_, Problem>(
+                    upgrade.on_upgrade(move |socket| serve(app, visit, kind, subscription, socket)),
+                )
+            },
+        )
     };
     let router = Router::new()
         .route("/modules", socket(Kind::Module))
@@ -70,7 +73,10 @@ async fn serve(
             }
         }
     };
-    let farewell = Message::Close(Some(CloseFrame { code, reason: reason.into() }));
+    let farewell = Message::Close(Some(CloseFrame {
+        code,
+        reason: reason.into(),
+    }));
     let _ = timeout(Duration::from_secs(1), socket.send(farewell)).await;
 }
 
@@ -82,19 +88,24 @@ enum News<'a> {
 
 /// The things of one registration come in one message, and so do those of one deletion.
 fn messages(app: &App, kind: Kind, events: &[Arc<Event>]) -> Vec<Value> {
-    let Ok(plant) = Plant::selected(app) else { return Vec::new() };
+    let Ok(plant) = Plant::selected(app) else {
+        return Vec::new();
+    };
     let mut news = Vec::new();
     for event in events {
         let is_selected = event.repository == *plant.snapshot.id();
         match (&event.happening, news.last_mut()) {
-            (Happening::Registered { kind: own, iri, is_new: true }, last)
-                if is_selected && *own == kind =>
-            {
-                match last {
-                    Some(News::Added(iris)) => drop(iris.insert(iri)),
-                    _ => news.push(News::Added(BTreeSet::from([iri]))),
-                }
-            }
+            (
+                Happening::Registered {
+                    kind: own,
+                    iri,
+                    is_new: true,
+                },
+                last,
+            ) if is_selected && *own == kind => match last {
+                Some(News::Added(iris)) => drop(iris.insert(iri)),
+                _ => news.push(News::Added(BTreeSet::from([iri]))),
+            },
             (Happening::Deleted { .. } | Happening::Selected, Some(News::Deleted)) => {}
             (Happening::Deleted { kind: own, .. }, _) if is_selected && *own == kind => {
                 news.push(News::Deleted)
@@ -132,10 +143,14 @@ fn items(plant: &Plant, kind: Kind, iris: Option<BTreeSet<&Iri>>) -> Value {
 
     let (catalog, view) = (&plant.snapshot.catalog, plant.view());
     match kind {
-        Kind::Module => choose(&catalog.modules, iris).map(|one| json!(view.module(one))).collect(),
-        Kind::Capability => {
-            choose(&catalog.capabilities, iris).map(|one| json!(view.capability(one))).collect()
-        }
-        Kind::Skill => choose(&catalog.skills, iris).map(|one| json!(view.skill(one))).collect(),
+        Kind::Module => choose(&catalog.modules, iris)
+            .map(|one| json!(view.module(one)))
+            .collect(),
+        Kind::Capability => choose(&catalog.capabilities, iris)
+            .map(|one| json!(view.capability(one)))
+            .collect(),
+        Kind::Skill => choose(&catalog.skills, iris)
+            .map(|one| json!(view.skill(one)))
+            .collect(),
     }
 }

@@ -25,11 +25,18 @@ pub async fn admit(
 ) -> Response {
     let right = needed_for(
         request.method(),
-        route.as_str().strip_prefix(skillup::BASE_PATH).unwrap_or(route.as_str()),
+        route
+            .as_str()
+            .strip_prefix(skillup::BASE_PATH)
+            .unwrap_or(route.as_str()),
     );
     let (nothing, headers) = (HeaderMap::new(), request.headers());
-    let identified =
-        identify(&app, route.as_str(), if right.is_some() { headers } else { &nothing }).await;
+    let identified = identify(
+        &app,
+        route.as_str(),
+        if right.is_some() { headers } else { &nothing },
+    )
+    .await;
     let admitted = identified.and_then(|_| right.map_or(Ok(()), require));
     let Err(problem) = admitted.and_then(|()| check_dry_run(&request, route.as_str())) else {
         return next.run(request).await;
@@ -37,9 +44,13 @@ pub async fn admit(
     let mut response = problem.into_response();
     // A browser would answer the challenge for Basic with a dialog of its own.
     let is_script = headers.contains_key("x-requested-with")
-        || headers.get(ACCEPT).is_some_and(|kind| kind == "text/event-stream");
+        || headers
+            .get(ACCEPT)
+            .is_some_and(|kind| kind == "text/event-stream");
     if is_script && response.headers().contains_key(WWW_AUTHENTICATE) {
-        response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        response
+            .headers_mut()
+            .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
     }
     body::discard(request).await;
     response
@@ -60,14 +71,23 @@ fn check_dry_run(request: &Request, route: &str) -> Result<(), Problem> {
 
 /// Browsers keep cookies by host alone, and one host may have several registries.
 pub fn cookie_name(headers: &HeaderMap) -> String {
-    let host = headers.get(HOST).and_then(|host| host.to_str().ok()?.parse::<Authority>().ok());
-    format!("skillgraph{}", host.and_then(|host| host.port_u16()).unwrap_or_default())
+    let host = headers
+        .get(HOST)
+        .and_then(|host| host.to_str().ok()?.parse::<Authority>().ok());
+    format!(
+        "skillgraph{}",
+        host.and_then(|host| host.port_u16()).unwrap_or_default()
+    )
 }
 
 fn session(headers: &HeaderMap) -> Option<Credentials> {
-    let cookies = headers.get_all(COOKIE).iter().filter_map(|value| value.to_str().ok());
-    let mut pairs =
-        cookies.flat_map(|line| line.split(';')).filter_map(|pair| pair.trim().split_once('='));
+    let cookies = headers
+        .get_all(COOKIE)
+        .iter()
+        .filter_map(|value| value.to_str().ok());
+    let mut pairs = cookies
+        .flat_map(|line| line.split(';'))
+        .filter_map(|pair| pair.trim().split_once('='));
     pairs
         .find(|(name, _)| *name == cookie_name(headers))
         .map(|(_, token)| Credentials::Token(token.to_owned()))
@@ -102,7 +122,10 @@ fn credentials(header: &HeaderValue) -> Option<Credentials> {
             let text = String::from_utf8(bytes)
                 .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect());
             let (name, password) = text.split_once(':')?;
-            Some(Credentials::Password { name: name.to_owned(), password: password.to_owned() })
+            Some(Credentials::Password {
+                name: name.to_owned(),
+                password: password.to_owned(),
+            })
         }
         _ => None,
     }

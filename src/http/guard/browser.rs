@@ -22,11 +22,16 @@ pub struct Sites {
 }
 
 pub fn parse_origin(text: &str) -> Result<HeaderValue, String> {
-    let origin = Url::parse(text).ok().map(|url| url.origin()).filter(url::Origin::is_tuple);
+    let origin = Url::parse(text)
+        .ok()
+        .map(|url| url.origin())
+        .filter(url::Origin::is_tuple);
     let origin = origin.filter(|_| !text.contains('*'));
-    origin.and_then(|origin| origin.ascii_serialization().try_into().ok()).ok_or_else(|| {
-        "name each origin, like http://localhost:4200; its pages can move machines".to_owned()
-    })
+    origin
+        .and_then(|origin| origin.ascii_serialization().try_into().ok())
+        .ok_or_else(|| {
+            "name each origin, like http://localhost:4200; its pages can move machines".to_owned()
+        })
 }
 
 impl Sites {
@@ -45,8 +50,13 @@ impl Sites {
     /// A page whose own name is made to lead here has our origin, as far as its browser knows.
     pub(super) fn strange_host(&self, headers: &HeaderMap) -> Option<String> {
         let given = String::from_utf8_lossy(headers.get(HOST)?.as_bytes());
-        let host = given.parse().map_or(given.to_string(), |all: Authority| all.host().to_owned());
-        let name = host.trim_matches(['[', ']']).trim_end_matches('.').to_ascii_lowercase();
+        let host = given
+            .parse()
+            .map_or(given.to_string(), |all: Authority| all.host().to_owned());
+        let name = host
+            .trim_matches(['[', ']'])
+            .trim_end_matches('.')
+            .to_ascii_lowercase();
         let is_ours = name.parse::<IpAddr>().is_ok()
             || name == "localhost"
             || self.hosts.iter().any(|own| own.eq_ignore_ascii_case(&name));
@@ -55,10 +65,15 @@ impl Sites {
 
     /// The origin of the page that has made the request, unless that is allowed.
     fn stranger(&self, request: &Request) -> Option<String> {
-        let text = |name| Some(String::from_utf8_lossy(request.headers().get(name)?.as_bytes()));
+        let text = |name| {
+            Some(String::from_utf8_lossy(
+                request.headers().get(name)?.as_bytes(),
+            ))
+        };
         let site = text("sec-fetch-site");
-        let is_foreign =
-            site.as_ref().is_some_and(|site| !["same-origin", "none"].contains(&&**site));
+        let is_foreign = site
+            .as_ref()
+            .is_some_and(|site| !["same-origin", "none"].contains(&&**site));
         let Some(origin) = text(ORIGIN.as_str()) else {
             let is_link = request.method().is_safe()
                 && text("sec-fetch-dest").is_some_and(|kind| kind == "document");
@@ -77,7 +92,9 @@ pub async fn refuse_other_origins(
     request: Request,
     next: Next,
 ) -> Response {
-    let Some(origin) = app.sites.stranger(&request) else { return next.run(request).await };
+    let Some(origin) = app.sites.stranger(&request) else {
+        return next.run(request).await;
+    };
     body::discard(request).await;
     let detail = format!("pages of {origin} may not call the registry; see --cors-origin");
     Code::OriginNotAllowed.because(detail).into_response()

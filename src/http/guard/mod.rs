@@ -27,6 +27,9 @@ pub fn listener(router: Router, app: &App) -> Router {
         None => router,
     };
     router
-        .layer(from_fn_with_state(app.clone(), browser::refuse_other_origins))
+        .layer(from_fn_with_state(
+            app.clone(),
+            browser::refuse_other_origins,
+        ))
         .layer(from_fn_with_state(app.clone(), observation::observe))
 }

@@ -22,8 +22,16 @@ use crate::http::listener::Peer;
 const REQUEST_ID: &str = "x-request-id";
 const MAX_PATH_CHARS: usize = 2_000;
 /// Other parameters may hold SPARQL, and so a password.
-const TOLD_PARAMETERS: [&str; 8] =
-    ["graph", "default", "context", "subj", "pred", "type", "dryRun", "repository"];
+const TOLD_PARAMETERS: [&str; 8] = [
+    "graph",
+    "default",
+    "context",
+    "subj",
+    "pred",
+    "type",
+    "dryRun",
+    "repository",
+];
 
 /// Reports when it is dropped, since a caller may leave while its command goes on.
 struct Observation {
@@ -45,15 +53,30 @@ pub async fn observe(
 ) -> Response {
     let is_tame = |id: &&str| {
         (1..=64).contains(&id.len())
-            && id.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
+            && id
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
     };
-    let given = request.headers().get(REQUEST_ID).and_then(|id| id.to_str().ok()).filter(is_tame);
+    let given = request
+        .headers()
+        .get(REQUEST_ID)
+        .and_then(|id| id.to_str().ok())
+        .filter(is_tame);
     let id = given.map_or_else(|| uuid::Uuid::now_v7().to_string(), str::to_owned);
     let span = tracing::error_span!("request", request_id = id);
     // A certificate already shows that the name is ours.
-    let strange_host = app.sites.strange_host(request.headers()).filter(|_| !peer.is_tls);
+    let strange_host = app
+        .sites
+        .strange_host(request.headers())
+        .filter(|_| !peer.is_tls);
     let (access, facts) = (Arc::clone(&app.access), Default::default());
-    let visit = Arc::new(Visit { id, peer, access, strange_host, facts });
+    let visit = Arc::new(Visit {
+        id,
+        peer,
+        access,
+        strange_host,
+        facts,
+    });
     let mut observation = Observation {
         app,
         visit: Arc::clone(&visit),
@@ -67,8 +90,9 @@ pub async fn observe(
     let mut response = VISIT.scope(visit, next.run(request)).instrument(span).await;
     observation.status = Some(response.status().as_u16());
     let headers = response.headers_mut();
-    observation.location =
-        headers.get(LOCATION).and_then(|url| Some(url.to_str().ok()?.to_owned()));
+    observation.location = headers
+        .get(LOCATION)
+        .and_then(|url| Some(url.to_str().ok()?.to_owned()));
     if let Ok(id) = observation.visit.id.parse() {
         headers.insert(REQUEST_ID, id);
     }
@@ -82,10 +106,14 @@ impl Drop for Observation {
         let facts = self.visit.facts.lock();
         let (status, address, took) =
             (self.status, self.visit.peer.address, self.begun.1.elapsed());
-        self.app.metrics.count_request(&self.method, facts.route.as_deref(), status, took);
+        self.app
+            .metrics
+            .count_request(&self.method, facts.route.as_deref(), status, took);
 
-        let (user, is_audited) =
-            (facts.login.as_ref().map(|login| &login.user), self.is_audited(&facts));
+        let (user, is_audited) = (
+            facts.login.as_ref().map(|login| &login.user),
+            self.is_audited(&facts),
+        );
         macro_rules! log {
             ($level:ident) => {
                 tracing::$level!(
@@ -129,13 +157,20 @@ impl Observation {
     /// Neither strangers nor devices that report their states may fill the disk.
     fn is_audited(&self, facts: &Facts) -> bool {
         let is_report = facts.right == Some(Right::Register) && self.method == Method::PATCH;
-        let is_person = facts.login.as_ref().is_some_and(|login| login.role != Role::Device);
+        let is_person = facts
+            .login
+            .as_ref()
+            .is_some_and(|login| login.role != Role::Device);
         let acts = !self.method.is_safe() && facts.right.is_some_and(|right| right != Right::Read);
         acts && (is_person || !(is_report || facts.is_refused))
     }
 
     fn path(&self) -> String {
-        let pairs = self.uri.query().into_iter().flat_map(|query| query.split('&'));
+        let pairs = self
+            .uri
+            .query()
+            .into_iter()
+            .flat_map(|query| query.split('&'));
         let told =
             pairs.filter(|pair| TOLD_PARAMETERS.contains(&pair.split('=').next().unwrap_or("")));
         let whole = format!("{}?{}", self.uri.path(), Vec::from_iter(told).join("&"));

@@ -27,7 +27,13 @@ pub fn needed_for(method: &Method, route: &str) -> Option<Right> {
         "/api/documents" => Right::Register,
         _ if is_under(&["/api/modules", "/api/capabilities", "/api/skills"]) => Right::Register,
         _ if is_under(&["/api/finales/"]) => Right::Edit,
-        _ if is_under(&["/store", "/repositories/", "/api/graph-operations/", "/api/opcua/"]) => {
+        _ if is_under(&[
+            "/store",
+            "/repositories/",
+            "/api/graph-operations/",
+            "/api/opcua/",
+        ]) =>
+        {
             Right::Edit
         }
         _ => Right::Administer,

@@ -38,7 +38,9 @@ pub(super) struct Facts {
 
 impl Visit {
     pub fn current() -> Result<Arc<Self>, Problem> {
-        VISIT.try_with(Arc::clone).map_err(|_| Code::Internal.because("the request is unguarded"))
+        VISIT
+            .try_with(Arc::clone)
+            .map_err(|_| Code::Internal.because("the request is unguarded"))
     }
 
     /// `None` for a caller without a login.
@@ -74,8 +76,9 @@ impl Visit {
         let (needed, address) = (right.roles().join(" or "), self.peer.address);
         let by_address = self.access.roles_at(address);
         match (self.login(), &self.strange_host) {
-            (Some(Login { user, role, .. }), _) => Code::Forbidden
-                .because(format!("this needs the role {needed}, and {user:?} is {role}")),
+            (Some(Login { user, role, .. }), _) => Code::Forbidden.because(format!(
+                "this needs the role {needed}, and {user:?} is {role}"
+            )),
             (None, Some(host)) if by_address.iter().any(|role| role.has(right)) => {
                 Code::HostNotAllowed.because(format!(
                     "a web page could have pointed the name {host:?} here; log in, use the IP \
@@ -96,18 +99,30 @@ pub fn require(right: Right) -> Result<(), Problem> {
     let mut facts = visit.facts.lock();
     (facts.right, facts.is_refused) = (Some(right), is_refused);
     drop(facts);
-    if is_refused { Err(visit.refusal(right)) } else { Ok(()) }
+    if is_refused {
+        Err(visit.refusal(right))
+    } else {
+        Ok(())
+    }
 }
 
 /// For a page that only prepares a change, and so has no place in the audit.
 pub fn check(right: Right) -> Result<(), Problem> {
     let visit = Visit::current()?;
-    if visit.may(right) { Ok(()) } else { Err(visit.refusal(right)) }
+    if visit.may(right) {
+        Ok(())
+    } else {
+        Err(visit.refusal(right))
+    }
 }
 
 /// Tells the audit what the body is about. It must hold no secret.
 pub fn note(subject: impl std::fmt::Display) {
-    let subject = subject.to_string().chars().take(MAX_SUBJECT_CHARS).collect();
+    let subject = subject
+        .to_string()
+        .chars()
+        .take(MAX_SUBJECT_CHARS)
+        .collect();
     let _ = VISIT.try_with(|visit| visit.facts.lock().subject = Some(subject));
 }
 

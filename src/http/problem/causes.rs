@@ -17,7 +17,11 @@ use crate::repository::remote::RemoteError;
 use crate::sparql::SparqlError;
 
 fn storage(fault: &Fault) -> Code {
-    if fault.is_disk_full { Code::StorageFull } else { Code::StorageFailed }
+    if fault.is_disk_full {
+        Code::StorageFull
+    } else {
+        Code::StorageFailed
+    }
 }
 
 impl From<AuthError> for Problem {
@@ -49,7 +53,11 @@ impl From<RdfError> for Problem {
             RdfError::Base { .. } => Code::InvalidRequest,
         };
         let (line, column) = error.position().map(|at| (at.line, at.column)).unzip();
-        code.because(error).with(Particulars { line, column, ..Particulars::default() })
+        code.because(error).with(Particulars {
+            line,
+            column,
+            ..Particulars::default()
+        })
     }
 }
 
@@ -183,8 +191,10 @@ impl From<RunError> for Problem {
             RunError::Ended(..) => Code::RunEnded.because(error),
             RunError::NoSkill { .. } => Code::NoSkillAvailable.because(error),
             RunError::KeyReused(run) => {
-                let particulars =
-                    Particulars { run_id: Some(run.to_string()), ..Particulars::default() };
+                let particulars = Particulars {
+                    run_id: Some(run.to_string()),
+                    ..Particulars::default()
+                };
                 Code::IdempotencyKeyReused.because(error).with(particulars)
             }
         }

@@ -185,7 +185,10 @@ impl Problem {
     }
 
     fn with(self, particulars: Particulars) -> Self {
-        Self { particulars: Box::new(particulars), ..self }
+        Self {
+            particulars: Box::new(particulars),
+            ..self
+        }
     }
 }
 
@@ -195,11 +198,23 @@ impl IntoResponse for Problem {
         if status.is_server_error() {
             tracing::warn!("{}", crate::outbound::without_secrets(&self.detail));
         }
-        let wait = self.particulars.retry_seconds.map(|seconds| [(RETRY_AFTER, seconds)]);
-        let challenges =
-            [r#"Basic realm="Skillgraph", charset="UTF-8""#, r#"Bearer realm="Skillgraph""#];
+        let wait = self
+            .particulars
+            .retry_seconds
+            .map(|seconds| [(RETRY_AFTER, seconds)]);
+        let challenges = [
+            r#"Basic realm="Skillgraph", charset="UTF-8""#,
+            r#"Bearer realm="Skillgraph""#,
+        ];
         let challenges = (status == StatusCode::UNAUTHORIZED)
             .then(|| AppendHeaders(challenges.map(|one| (WWW_AUTHENTICATE, one))));
-        (status, wait, challenges, [(CONTENT_TYPE, MEDIA_TYPE)], axum::Json(self)).into_response()
+        (
+            status,
+            wait,
+            challenges,
+            [(CONTENT_TYPE, MEDIA_TYPE)],
+            axum::Json(self),
+        )
+            .into_response()
     }
 }

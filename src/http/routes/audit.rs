@@ -43,8 +43,19 @@ struct AuditEntry {
 #[utoipa::path(get, path = "/api/audit", tag = "users", params(AuditFilter, Paging),
     responses((status = OK, body = Vec<AuditEntry>)))]
 pub async fn list_audit(State(app): State<App>, page: Page) -> Reply {
-    let AuditFilter { user, repository, since, until } = page.filters(&[])?;
-    let (page, filter) = History { skill_iri: None, repository, since, until }.decode(page)?;
+    let AuditFilter {
+        user,
+        repository,
+        since,
+        until,
+    } = page.filters(&[])?;
+    let (page, filter) = History {
+        skill_iri: None,
+        repository,
+        since,
+        until,
+    }
+    .decode(page)?;
     let found = app.executor.journal.audit_entries(user, filter).await?;
     page.reply_with(found.items, found.total, |entry| AuditEntry {
         time: entry.time.to_string(),

@@ -43,17 +43,42 @@ pub struct Filter {
 #[utoipa::path(get, path = "/api/capabilities", tag = "capabilities", params(Filter, Paging),
     responses((status = OK, body = Vec<Capability>)))]
 pub async fn list_capabilities(plant: Plant, Query(filter): Query<Filter>, page: Page) -> Reply {
-    let Snapshot { repository: Repository { knowledge, .. }, catalog } = &*plant.snapshot;
-    let Filter { r#type, process_type, input, output, module, executable, q } = filter;
+    let Snapshot {
+        repository: Repository { knowledge, .. },
+        catalog,
+    } = &*plant.snapshot;
+    let Filter {
+        r#type,
+        process_type,
+        input,
+        output,
+        module,
+        executable,
+        q,
+    } = filter;
     let [class, process, input, output, module, text] =
         [r#type, process_type, input, output, module, q]
             .map(|field| field.filter(|text| !text.is_empty()));
-    let process = process.map(|name| planning::process_type(knowledge, &name)).transpose();
+    let process = process
+        .map(|name| planning::process_type(knowledge, &name))
+        .transpose();
     let process = process.map_err(|cause| Code::InvalidRequest.because(cause))?;
-    let classes = class.into_iter().chain(process.as_ref().map(Iri::to_string)).collect();
-    let search = Search { classes, input, output, module, executable, text };
-    let chosen =
-        catalog.capabilities.values().filter(|one| search.admits(&knowledge.store, catalog, one));
+    let classes = class
+        .into_iter()
+        .chain(process.as_ref().map(Iri::to_string))
+        .collect();
+    let search = Search {
+        classes,
+        input,
+        output,
+        module,
+        executable,
+        text,
+    };
+    let chosen = catalog
+        .capabilities
+        .values()
+        .filter(|one| search.admits(&knowledge.store, catalog, one));
     page.reply(chosen, |capability| plant.view().capability(capability))
 }
 
@@ -91,6 +116,9 @@ pub async fn delete_capability(
 #[utoipa::path(get, path = "/api/capabilities/{capability}/skills", tag = "capabilities",
     params(("capability" = String, Path), Paging), responses((status = OK, body = Vec<Skill>)))]
 pub async fn list_capability_skills(plant: Plant, Path(iri): Path<Iri>, page: Page) -> Reply {
-    let skills = plant.snapshot.catalog.skills_for(&plant.snapshot.capability(&iri)?.iri, None);
+    let skills = plant
+        .snapshot
+        .catalog
+        .skills_for(&plant.snapshot.capability(&iri)?.iri, None);
     page.reply(skills, |skill| plant.view().skill(skill))
 }

@@ -82,7 +82,9 @@ pub struct UploadOptions {
     responses((status = OK, body = Vec<Document>)))]
 pub async fn list_documents(Selected(snapshot): Selected, page: Page) -> Reply {
     let store = &snapshot.repository.knowledge.store;
-    page.reply(snapshot.repository.documents.iter(), |d| Document::new(d, &d.things(store)))
+    page.reply(snapshot.repository.documents.iter(), |d| {
+        Document::new(d, &d.things(store))
+    })
 }
 
 /// Upload any RDF; it replaces the documents that it supersedes
@@ -101,7 +103,15 @@ pub async fn create_document(
     } else {
         Expectation::AnyThing
     };
-    upload(&app, selected, &options, body, expectation, StatusCode::CREATED).await
+    upload(
+        &app,
+        selected,
+        &options,
+        body,
+        expectation,
+        StatusCode::CREATED,
+    )
+    .await
 }
 
 /// Replace a document
@@ -134,7 +144,10 @@ async fn upload(
         }
         return Ok(axum::Json(receipt).into_response());
     }
-    let receipt = app.registry.register(snapshot.id(), body, expectation).await?;
+    let receipt = app
+        .registry
+        .register(snapshot.id(), body, expectation)
+        .await?;
     super::note_things(&receipt.things);
     let location = [(LOCATION, location(receipt.document.id))];
     Ok((status, location, axum::Json(Receipt::new(receipt))).into_response())
@@ -150,7 +163,12 @@ pub async fn find_document(
     conditional: Conditional,
     headers: HeaderMap,
 ) -> Reply {
-    let latest = selected.0.repository.documents.get(DocumentId::parse(&id)?)?.revisions;
+    let latest = selected
+        .0
+        .repository
+        .documents
+        .get(DocumentId::parse(&id)?)?
+        .revisions;
     find_revision(app, selected, Path((id, latest)), conditional, headers).await
 }
 
@@ -162,7 +180,9 @@ pub async fn delete_document(
     Selected(snapshot): Selected,
     Path(id): Path<String>,
 ) -> Reply {
-    app.registry.delete_document(snapshot.id(), DocumentId::parse(&id)?).await?;
+    app.registry
+        .delete_document(snapshot.id(), DocumentId::parse(&id)?)
+        .await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
@@ -177,7 +197,9 @@ pub async fn list_revisions(
 ) -> Reply {
     let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
     let revisions = app.registry.revisions(snapshot.id(), document.id).await?;
-    page.reply(revisions, |(number, revision)| Revision::new(number, &revision))
+    page.reply(revisions, |(number, revision)| {
+        Revision::new(number, &revision)
+    })
 }
 
 /// Fetch one revision: its bytes as sent, or another syntax by `Accept`
@@ -192,7 +214,10 @@ pub async fn find_revision(
     headers: HeaderMap,
 ) -> Reply {
     let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
-    let (revision, bytes) = app.registry.original(snapshot.id(), document.id, number).await?;
+    let (revision, bytes) = app
+        .registry
+        .original(snapshot.id(), document.id, number)
+        .await?;
     let offers: Vec<_> = [revision.syntax].into_iter().chain(Syntax::ALL).collect();
     let syntax = negotiate::choose(&headers, &offers, Syntax::media_type).ok_or_else(|| {
         let offered = Syntax::ALL.map(Syntax::media_type).join(", ");
@@ -202,7 +227,10 @@ pub async fn find_revision(
         conditional.bytes(&revision.content_type(), bytes)
     } else {
         let converted = Registry::convert(snapshot, revision, bytes, syntax).await?;
-        conditional.bytes(&format!("{}; charset=UTF-8", syntax.media_type()), converted.into())
+        conditional.bytes(
+            &format!("{}; charset=UTF-8", syntax.media_type()),
+            converted.into(),
+        )
     };
     // A browser would run the scripts in uploaded XML with this origin's rights.
     let guards = [(CONTENT_SECURITY_POLICY, "sandbox")];
@@ -252,7 +280,12 @@ impl Receipt {
             document: Document::new(&receipt.document, &receipt.things),
             triples: receipt.triples,
             replaces: receipt.replaced.iter().map(ToString::to_string).collect(),
-            warnings: warnings.map(|w| Warning { code: w.code, message: w.message }).collect(),
+            warnings: warnings
+                .map(|w| Warning {
+                    code: w.code,
+                    message: w.message,
+                })
+                .collect(),
         }
     }
 }

@@ -40,7 +40,9 @@ impl EventFilter {
         let fits = |wanted: &Option<String>, found: Option<&str>| {
             wanted.is_none() || wanted.as_deref() == found
         };
-        self.r#type.as_ref().is_none_or(|types| types.split(',').any(|name| name == event.r#type))
+        self.r#type
+            .as_ref()
+            .is_none_or(|types| types.split(',').any(|name| name == event.r#type))
             && fits(&self.skill_iri, event.skill_iri.as_deref())
             && fits(&self.run_id, event.run_id.as_deref())
             && fits(&self.order_id, event.order_id.as_deref())
@@ -65,10 +67,17 @@ pub async fn follow_events(
         return Err(Code::InvalidRequest
             .because(format!("{unknown:?} is no event type; there are {TYPES:?}")));
     }
-    let last_id = headers.get("last-event-id").map(|value| value.to_str().unwrap_or("?"));
-    let last_id = last_id.or(filter.last_event_id.as_deref()).filter(|text| !text.is_empty());
+    let last_id = headers
+        .get("last-event-id")
+        .map(|value| value.to_str().unwrap_or("?"));
+    let last_id = last_id
+        .or(filter.last_event_id.as_deref())
+        .filter(|text| !text.is_empty());
     // An id that we never gave out is as good as one that is too old.
-    let subscription = app.registry.events.subscribe(last_id.map(|text| text.parse().unwrap_or(0)));
+    let subscription = app
+        .registry
+        .events
+        .subscribe(last_id.map(|text| text.parse().unwrap_or(0)));
 
     let deliveries = stream::unfold(subscription, async |mut subscription| {
         Some((subscription.next().await?, subscription))
@@ -84,13 +93,20 @@ pub async fn follow_events(
         })
     });
     let frames = events.map(|event| {
-        let frame = sse::Event::default().id(event.id.to_string()).event(event.r#type);
+        let frame = sse::Event::default()
+            .id(event.id.to_string())
+            .event(event.r#type);
         frame.data(serde_json::to_string(&event).unwrap_or_default())
     });
     // Some clients and proxies pass nothing on until the body has begun.
     let frames = stream::iter([sse::Event::default().comment("connected")]).chain(frames);
-    let frames = frames.map(Ok::<_, Infallible>).take_until(app.stopping.clone().cancelled_owned());
+    let frames = frames
+        .map(Ok::<_, Infallible>)
+        .take_until(app.stopping.clone().cancelled_owned());
     let frames = frames.take_until(Visit::current()?.until_revoked());
-    Ok(([("x-accel-buffering", "no")], Sse::new(frames).keep_alive(KeepAlive::default()))
+    Ok((
+        [("x-accel-buffering", "no")],
+        Sse::new(frames).keep_alive(KeepAlive::default()),
+    )
         .into_response())
 }

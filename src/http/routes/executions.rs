@@ -109,20 +109,31 @@ async fn execute(
 ) -> Reply {
     guard::note(format!("{action} {iri}"));
     let skill = snapshot.skill(iri)?;
-    let arguments = parameters.into_iter().map(|ParameterValue { name, iri, value }| Argument {
-        name: name.or(iri).unwrap_or_default(),
-        value,
-    });
-    let outcome =
-        app.executor.execute(snapshot.id(), Arc::clone(skill), action, arguments.collect());
+    let arguments = parameters
+        .into_iter()
+        .map(|ParameterValue { name, iri, value }| Argument {
+            name: name.or(iri).unwrap_or_default(),
+            value,
+        });
+    let outcome = app.executor.execute(
+        snapshot.id(),
+        Arc::clone(skill),
+        action,
+        arguments.collect(),
+    );
     let outcome = outcome.await;
-    app.metrics.count_command(&action.to_string(), outcome.is_ok());
+    app.metrics
+        .count_command(&action.to_string(), outcome.is_ok());
     let outcome = outcome?;
     let reply = match &outcome {
         Outcome::Outputs { values, .. } => {
             ExecutionReply::Outputs(Variable::outputs(skill, values))
         }
-        Outcome::Accepted { endpoint, overtaken, .. } => {
+        Outcome::Accepted {
+            endpoint,
+            overtaken,
+            ..
+        } => {
             let mut msg = format!("The device accepted {action}");
             if let Some(overtaken) = overtaken {
                 msg += &format!(
@@ -130,7 +141,10 @@ async fn execute(
                      again when that has been answered"
                 );
             }
-            ExecutionReply::Accepted(Accepted { msg, endpoint: endpoint.clone() })
+            ExecutionReply::Accepted(Accepted {
+                msg,
+                endpoint: endpoint.clone(),
+            })
         }
         Outcome::Reply(_) => return Err(Code::Internal.because("the driver has mistaken the call")),
     };
@@ -180,18 +194,25 @@ pub async fn execute_service(
     Selected(snapshot): Selected,
     Json(execution): Json<ServiceExecution>,
 ) -> Reply {
-    let parameters = execution.parameters.into_iter().flatten().map(|parameter| ServiceParameter {
-        name: parameter.name,
-        class: parameter.r#type,
-        location: parameter.location,
-        value: parameter.value,
-    });
+    let parameters = execution
+        .parameters
+        .into_iter()
+        .flatten()
+        .map(|parameter| ServiceParameter {
+            name: parameter.name,
+            class: parameter.r#type,
+            location: parameter.location,
+            value: parameter.value,
+        });
     let call = ServiceCall {
         full_path: execution.full_path,
         method: execution.method_type,
         parameters: parameters.collect(),
     };
-    guard::note(crate::outbound::without_secrets(&format!("{} {}", call.method, call.full_path)));
+    guard::note(crate::outbound::without_secrets(&format!(
+        "{} {}",
+        call.method, call.full_path
+    )));
     let reply = app.executor.call_service(snapshot, call).await?;
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     let res = ServiceReply {
@@ -203,5 +224,9 @@ pub async fn execute_service(
             .collect(),
         body: serde_json::from_slice(&reply.body).unwrap_or_else(|_| text(&reply.body).into()),
     };
-    Ok(axum::Json(ServiceExecuted { msg: "Service successfully executed", res }).into_response())
+    Ok(axum::Json(ServiceExecuted {
+        msg: "Service successfully executed",
+        res,
+    })
+    .into_response())
 }

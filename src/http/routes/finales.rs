@@ -40,8 +40,11 @@ pub async fn add_method(
     Json(new): Json<Capability>,
 ) -> Reply {
     guard::note(format!("{} by {}", new.quantity, new.method));
-    let [parameters, result] =
-        [new.json_schema_specifications, new.json_schema_result_output].map(Schema::new);
+    let [parameters, result] = [
+        new.json_schema_specifications,
+        new.json_schema_result_output,
+    ]
+    .map(Schema::new);
     let method = Method {
         quantity: new.quantity,
         name: new.method,
@@ -49,8 +52,19 @@ pub async fn add_method(
         result,
         is_active: new.is_active != Some(false),
     };
-    let iri = app.registry.add_method(snapshot.id(), method).await?.to_string();
-    Ok((StatusCode::CREATED, axum::Json(Enrolled { iri, tenant_uuid: None })).into_response())
+    let iri = app
+        .registry
+        .add_method(snapshot.id(), method)
+        .await?
+        .to_string();
+    Ok((
+        StatusCode::CREATED,
+        axum::Json(Enrolled {
+            iri,
+            tenant_uuid: None,
+        }),
+    )
+        .into_response())
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -68,14 +82,18 @@ pub async fn change_method(
     Path((quantity, method)): Path<(String, String)>,
     Json(change): Json<Activation>,
 ) -> Reply {
-    app.registry.set_method_active(snapshot.id(), [&quantity, &method], change.is_active).await?;
+    app.registry
+        .set_method_active(snapshot.id(), [&quantity, &method], change.is_active)
+        .await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
 /// List the tenants, inactive ones too
 #[utoipa::path(get, path = "/api/finales/tenants", tag = "finales", params(Paging), responses((status = OK, body = Vec<TenantInfo>)))]
 pub async fn list_tenants(Selected(snapshot): Selected, page: Page) -> Reply {
-    page.reply(snapshot.catalog.tenants(), |tenant| TenantInfo::new(&snapshot.catalog, tenant))
+    page.reply(snapshot.catalog.tenants(), |tenant| {
+        TenantInfo::new(&snapshot.catalog, tenant)
+    })
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -100,7 +118,14 @@ pub async fn add_tenant(
     Selected(snapshot): Selected,
     Json(new): Json<NewTenant>,
 ) -> Reply {
-    let NewTenant { name, contact_person, limitations, tenant_uuid, user, is_active } = new;
+    let NewTenant {
+        name,
+        contact_person,
+        limitations,
+        tenant_uuid,
+        user,
+        is_active,
+    } = new;
     guard::note(&name);
     check_user(&app, user.as_deref())?;
     let id = tenant_uuid.unwrap_or_else(Uuid::now_v7);
@@ -111,15 +136,29 @@ pub async fn add_tenant(
         user: user.filter(|name| !name.is_empty()),
         is_active: is_active != Some(false),
     };
-    let offer =
-        |Limitations { quantity, method, limitations }| NewOffer { quantity, method, limitations };
+    let offer = |Limitations {
+                     quantity,
+                     method,
+                     limitations,
+                 }| NewOffer {
+        quantity,
+        method,
+        limitations,
+    };
     let iri = app
         .registry
-        .add_tenant(snapshot.id(), tenant, limitations.into_iter().map(offer).collect())
+        .add_tenant(
+            snapshot.id(),
+            tenant,
+            limitations.into_iter().map(offer).collect(),
+        )
         .await?;
     Ok((
         StatusCode::CREATED,
-        axum::Json(Enrolled { iri: iri.to_string(), tenant_uuid: Some(id.to_string()) }),
+        axum::Json(Enrolled {
+            iri: iri.to_string(),
+            tenant_uuid: Some(id.to_string()),
+        }),
     )
         .into_response())
 }
@@ -144,7 +183,10 @@ pub async fn change_tenant(
     check_user(&app, change.user.as_deref())?;
     let apply = |tenant: &mut Tenant| {
         tenant.is_active = change.is_active.unwrap_or(tenant.is_active);
-        tenant.user = change.user.or(tenant.user.take()).filter(|name| !name.is_empty());
+        tenant.user = change
+            .user
+            .or(tenant.user.take())
+            .filter(|name| !name.is_empty());
     };
     app.registry.change_tenant(snapshot.id(), id, apply).await?;
     Ok(StatusCode::NO_CONTENT.into_response())

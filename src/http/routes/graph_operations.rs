@@ -57,7 +57,9 @@ pub async fn change_statements(
     match options.r#type {
         StatementType::UpdateString => {
             let Text(text) = Text::from_request(request, &app).await?;
-            app.registry.update(snapshot.id(), unwrap_form(text, "update")).await?;
+            app.registry
+                .update(snapshot.id(), unwrap_form(text, "update"))
+                .await?;
         }
         StatementType::Document => {
             app.registry
@@ -74,7 +76,11 @@ fn unwrap_form(text: String, field: &str) -> Operation {
         return Operation::new(text);
     }
     let value = url::form_urlencoded::parse(text.as_bytes()).next();
-    Operation::new(value.map(|(_, value)| value.into_owned()).unwrap_or_default())
+    Operation::new(
+        value
+            .map(|(_, value)| value.into_owned())
+            .unwrap_or_default(),
+    )
 }
 
 #[derive(Serialize, ToSchema)]
@@ -95,6 +101,10 @@ pub async fn list_neighbors(
 ) -> Reply {
     page.reply(app.registry.neighbors(snapshot, iri).await?, |link| {
         let [source, relation, target] = link.map(|iri| iri.to_string());
-        Link { source, relation, target }
+        Link {
+            source,
+            relation,
+            target,
+        }
     })
 }

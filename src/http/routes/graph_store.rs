@@ -67,7 +67,11 @@ fn named_by_parameter(request: &Request) -> Result<Option<GraphName>, Problem> {
 }
 
 fn named_by_url(request: &Request) -> Result<GraphName, Problem> {
-    let url = format!("{}{}", protocol::origin(request.headers()), request.uri().path());
+    let url = format!(
+        "{}{}",
+        protocol::origin(request.headers()),
+        request.uri().path()
+    );
     Ok(protocol::iri("the URL", &url)?.into())
 }
 
@@ -94,24 +98,36 @@ async fn serve(
     let graph = match graph {
         Some(graph) => graph,
         None if method == Method::POST => {
-            let url =
-                format!("{}/store/{}", protocol::origin(request.headers()), uuid::Uuid::now_v7());
+            let url = format!(
+                "{}/store/{}",
+                protocol::origin(request.headers()),
+                uuid::Uuid::now_v7()
+            );
             protocol::iri("the URL", location.insert(url))?.into()
         }
         None => {
             return Err(Code::InvalidRequest.because(format!("{method} needs ?graph= or ?default")));
         }
     };
-    let status = if exists { StatusCode::NO_CONTENT } else { StatusCode::CREATED };
+    let status = if exists {
+        StatusCode::NO_CONTENT
+    } else {
+        StatusCode::CREATED
+    };
     let remove = (method != Method::POST).then(|| Selection::of_graph(graph.clone()));
-    let mut bodies =
-        if method == Method::DELETE { Vec::new() } else { bodies(app, request).await? };
+    let mut bodies = if method == Method::DELETE {
+        Vec::new()
+    } else {
+        bodies(app, request).await?
+    };
     if let GraphName::NamedNode(name) = &graph {
         bodies
             .iter_mut()
             .for_each(|body| _ = body.base.get_or_insert_with(|| name.as_str().to_owned()));
     }
-    app.registry.change_statements(snapshot.id(), remove, bodies, vec![graph]).await?;
+    app.registry
+        .change_statements(snapshot.id(), remove, bodies, vec![graph])
+        .await?;
     Ok((status, location.map(|url| [(LOCATION, url)]), ()).into_response())
 }
 
@@ -125,8 +141,14 @@ async fn read(
     let syntax = protocol::formats(headers).graph;
     let is_merge = graph == Some(GraphName::DefaultGraph) && snapshot.repository.knowledge.infers();
     let options = (is_merge, graph.is_none());
-    let selection = graph.filter(|_| !is_merge).map(Selection::of_graph).unwrap_or_default();
-    let text = app.registry.export_statements(snapshot, selection, options, syntax).await?;
+    let selection = graph
+        .filter(|_| !is_merge)
+        .map(Selection::of_graph)
+        .unwrap_or_default();
+    let text = app
+        .registry
+        .export_statements(snapshot, selection, options, syntax)
+        .await?;
     protocol::negotiated(syntax.media_type(), text)
 }
 
@@ -139,7 +161,11 @@ async fn bodies(app: &App, request: Request) -> Result<Vec<Body>, Problem> {
     while let Some(field) = form.next_field().await? {
         let content_type = field.content_type().map(str::to_owned);
         let bytes = field.bytes().await?;
-        bodies.push(Body { bytes, content_type, base: None });
+        bodies.push(Body {
+            bytes,
+            content_type,
+            base: None,
+        });
     }
     Ok(bodies)
 }

@@ -20,12 +20,18 @@ pub struct Health {
 /// Answers once the data is loaded
 #[utoipa::path(get, path = "/health", tag = "health", responses((status = OK, body = Health)))]
 pub async fn check_health() -> Json<Health> {
-    Json(Health { status: "ok", version: env!("CARGO_PKG_VERSION") })
+    Json(Health {
+        status: "ok",
+        version: env!("CARGO_PKG_VERSION"),
+    })
 }
 
 /// Metrics in Prometheus's text format
 #[utoipa::path(get, path = "/metrics", tag = "health", responses((status = OK, body = String)))]
 pub async fn read_metrics(State(app): State<App>) -> Reply {
-    let text = app.metrics.text(&app).map_err(|error| Code::Internal.because(error))?;
+    let text = app
+        .metrics
+        .text(&app)
+        .map_err(|error| Code::Internal.because(error))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response())
 }

@@ -65,23 +65,33 @@ impl StatusFilter {
         name_of: fn(S) -> &'static str,
     ) -> Result<Vec<S>, Problem> {
         let find = |name: &str| {
-            all.iter().copied().find(|status| name_of(*status) == name).ok_or_else(|| {
-                let known = Vec::from_iter(all.iter().copied().map(name_of)).join(", ");
-                Code::InvalidRequest.because(format!("{name:?} is no status; there are {known}"))
-            })
+            all.iter()
+                .copied()
+                .find(|status| name_of(*status) == name)
+                .ok_or_else(|| {
+                    let known = Vec::from_iter(all.iter().copied().map(name_of)).join(", ");
+                    Code::InvalidRequest
+                        .because(format!("{name:?} is no status; there are {known}"))
+                })
         };
-        self.status.iter().flat_map(|names| names.split(',')).map(find).collect()
+        self.status
+            .iter()
+            .flat_map(|names| names.split(','))
+            .map(find)
+            .collect()
     }
 }
 
 pub(super) fn time(name: &str, text: Option<String>) -> Result<Option<Timestamp>, Problem> {
     let time = text.map(|text| {
         // In a query string, the `+` of an offset often arrives as a space.
-        text.parse().or_else(|_| text.replace(' ', "+").parse()).map_err(|_| {
-            Code::InvalidRequest.because(format!(
+        text.parse()
+            .or_else(|_| text.replace(' ', "+").parse())
+            .map_err(|_| {
+                Code::InvalidRequest.because(format!(
                 "{name} must be a time with an offset, such as 2030-01-31T06:00:00Z, not {text:?}"
             ))
-        })
+            })
     });
     time.transpose()
 }
@@ -107,9 +117,16 @@ struct Execution {
 #[serde(untagged)]
 enum ExecutionTarget {
     #[serde(rename_all = "camelCase")]
-    Skill { skill_iri: String, command: String, command_type_iri: Option<String> },
+    Skill {
+        skill_iri: String,
+        command: String,
+        command_type_iri: Option<String>,
+    },
     #[serde(rename_all = "camelCase")]
-    Service { full_path: String, method_type: String },
+    Service {
+        full_path: String,
+        method_type: String,
+    },
 }
 
 impl Execution {
@@ -124,9 +141,10 @@ impl Execution {
                     command_type_iri: Action::from_name(&action).map(Action::iri),
                     command: action,
                 },
-                Target::Service { full_path, method } => {
-                    ExecutionTarget::Service { full_path, method_type: method }
-                }
+                Target::Service { full_path, method } => ExecutionTarget::Service {
+                    full_path,
+                    method_type: method,
+                },
             },
             parameters: command.parameters,
             outcome: command.outcome,

@@ -53,17 +53,30 @@ async fn register(
     expectation: Expectation,
     reply: impl Serialize,
 ) -> Reply {
-    let receipt = app.registry.register(snapshot.id(), body, expectation).await?;
+    let receipt = app
+        .registry
+        .register(snapshot.id(), body, expectation)
+        .await?;
     note_things(&receipt.things);
     let id = receipt.document.id;
     for warning in &receipt.warnings {
         tracing::warn!(document = %id, "{}", warning.message);
     }
-    Ok((StatusCode::CREATED, [(LOCATION, documents::location(id))], axum::Json(reply))
+    Ok((
+        StatusCode::CREATED,
+        [(LOCATION, documents::location(id))],
+        axum::Json(reply),
+    )
         .into_response())
 }
 
-fn note_things(Things { modules, capabilities, skills }: &Things) {
+fn note_things(
+    Things {
+        modules,
+        capabilities,
+        skills,
+    }: &Things,
+) {
     let iris = skills.iter().chain(capabilities).chain(modules).take(20);
     super::guard::note(Vec::from_iter(iris.map(Iri::as_str)).join(" "));
 }

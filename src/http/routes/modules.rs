@@ -18,11 +18,15 @@ use crate::repository::Kind;
     responses((status = OK, body = Vec<Module>)))]
 pub async fn list_modules(State(app): State<App>, plant: Plant, page: Page) -> Reply {
     if page.window() == (0, usize::MAX) {
-        let listing =
-            app.module_listing.of(&plant).map_err(|error| Code::Internal.because(error))?;
+        let listing = app
+            .module_listing
+            .of(&plant)
+            .map_err(|error| Code::Internal.because(error))?;
         return Ok(page.reply_whole(listing, plant.snapshot.catalog.modules.len()));
     }
-    page.reply(plant.snapshot.catalog.modules.values(), |module| plant.view().module(module))
+    page.reply(plant.snapshot.catalog.modules.values(), |module| {
+        plant.view().module(module)
+    })
 }
 
 /// Register a module
@@ -30,7 +34,9 @@ pub async fn list_modules(State(app): State<App>, plant: Plant, page: Page) -> R
     request_body(content = Rdf, content_type = "text/turtle"),
     responses((status = CREATED, body = Message)))]
 pub async fn register_module(State(app): State<App>, selected: Selected, body: Body) -> Reply {
-    let reply = Message { msg: "Module successfully registered".to_owned() };
+    let reply = Message {
+        msg: "Module successfully registered".to_owned(),
+    };
     register(&app, selected, body, Expectation::AnyThing, reply).await
 }
 
@@ -82,7 +88,9 @@ pub async fn register_module_capability(
     params(("module" = String, Path), Paging), responses((status = OK, body = Vec<Skill>)))]
 pub async fn list_module_skills(plant: Plant, Path(iri): Path<Iri>, page: Page) -> Reply {
     let view = plant.view().within(&plant.snapshot.module(&iri)?.iri);
-    page.reply(plant.snapshot.catalog.skills_of(&iri), |skill| view.skill(skill))
+    page.reply(plant.snapshot.catalog.skills_of(&iri), |skill| {
+        view.skill(skill)
+    })
 }
 
 /// Register a skill that the document links to this module
@@ -96,8 +104,14 @@ pub async fn register_module_skill(
     Path(iri): Path<Iri>,
     body: Body,
 ) -> Reply {
-    register(&app, selected, body, Expectation::ProvidedBy(iri, Kind::Skill), skills::REGISTERED)
-        .await
+    register(
+        &app,
+        selected,
+        body,
+        Expectation::ProvidedBy(iri, Kind::Skill),
+        skills::REGISTERED,
+    )
+    .await
 }
 
 /// Delete a skill of this module

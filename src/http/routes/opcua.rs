@@ -34,7 +34,13 @@ struct OpcUaServer {
 pub async fn list_servers(State(app): State<App>, page: Page) -> Reply {
     let servers = &app.executor.opc_ua;
     page.reply(servers.report(), |report| {
-        let fingerprints = || report.access.urls.iter().map(|url| servers.trust.fingerprints(url));
+        let fingerprints = || {
+            report
+                .access
+                .urls
+                .iter()
+                .map(|url| servers.trust.fingerprints(url))
+        };
         OpcUaServer {
             pinned_sha256: fingerprints().find_map(|(pinned, _)| pinned),
             refused_sha256: fingerprints().find_map(|(_, refused)| refused),
@@ -62,7 +68,10 @@ pub async fn accept_certificate(
     State(app): State<App>,
     Json(acceptance): Json<Acceptance>,
 ) -> Reply {
-    app.executor.opc_ua.accept_certificate(&acceptance.endpoint, &acceptance.sha256).await?;
+    app.executor
+        .opc_ua
+        .accept_certificate(&acceptance.endpoint, &acceptance.sha256)
+        .await?;
     tracing::warn!(
         "the certificate {:?} of {:?} was accepted",
         acceptance.sha256,

@@ -43,12 +43,20 @@ pub async fn create_order(
 ) -> Reply {
     let (mut new, requirement, files) = match body::is_form(&request) {
         true => read_form(&app, request).await?,
-        false => (Json::<NewOrder>::from_request(request, &app).await?.0, None, Vec::new()),
+        false => (
+            Json::<NewOrder>::from_request(request, &app).await?.0,
+            None,
+            Vec::new(),
+        ),
     };
     new.max_steps = new.max_steps.or(options.max_steps);
     let inquiry = new.decode(requirement, files)?;
     let order = app.orders.create(snapshot, inquiry).await?;
-    Ok((StatusCode::CREATED, [(LOCATION, format!("/api/orders/{}", order.id))], reply(order)?)
+    Ok((
+        StatusCode::CREATED,
+        [(LOCATION, format!("/api/orders/{}", order.id))],
+        reply(order)?,
+    )
         .into_response())
 }
 
@@ -65,7 +73,11 @@ async fn read_form(
         match (name.as_deref(), file) {
             (Some("order"), _) => order = extract::json(&rdf::decode(&bytes, None)?.text)?,
             (Some("requirement"), _) => {
-                requirement = Some(plans::requirement(Body { bytes, content_type, base: None })?)
+                requirement = Some(plans::requirement(Body {
+                    bytes,
+                    content_type,
+                    base: None,
+                })?)
             }
             (_, Some(file)) => files.push((file, bytes)),
             (other, None) => {
@@ -98,8 +110,18 @@ pub async fn list_orders(
     page: Page,
 ) -> Reply {
     let statuses = statuses.decode(&Status::ALL, Status::name)?;
-    let OrderFilter { repository, since, until } = page.filters(&["status"])?;
-    let (page, filter) = History { skill_iri: None, repository, since, until }.decode(page)?;
+    let OrderFilter {
+        repository,
+        since,
+        until,
+    } = page.filters(&["status"])?;
+    let (page, filter) = History {
+        skill_iri: None,
+        repository,
+        since,
+        until,
+    }
+    .decode(page)?;
     let found = app.executor.journal.orders(&statuses, filter).await?;
     page.reply_with(found.items, found.total, Order::from)
 }
@@ -138,8 +160,15 @@ pub async fn start_order(
     Query(options): Query<RunOptions>,
     OptionalJson(start): OptionalJson<OrderStart>,
 ) -> Reply {
-    let order = app.orders.start(order_id(&id)?, start.defaults, Visit::current_user()).await?;
-    reply(if options.wait == Some(true) { app.orders.wait(order.id).await? } else { order })
+    let order = app
+        .orders
+        .start(order_id(&id)?, start.defaults, Visit::current_user())
+        .await?;
+    reply(if options.wait == Some(true) {
+        app.orders.wait(order.id).await?
+    } else {
+        order
+    })
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -172,8 +201,15 @@ pub async fn resume_order(
         Interrupted::Repeat => Finding::Repeat,
         Interrupted::Done => Finding::Done(resumption.outputs),
     });
-    let order = app.orders.resume(order_id(&id)?, finding, Visit::current_user()).await?;
-    reply(if options.wait == Some(true) { app.orders.wait(order.id).await? } else { order })
+    let order = app
+        .orders
+        .resume(order_id(&id)?, finding, Visit::current_user())
+        .await?;
+    reply(if options.wait == Some(true) {
+        app.orders.wait(order.id).await?
+    } else {
+        order
+    })
 }
 
 /// Cancel an order for good. Answers when its runs have been stopped
@@ -201,7 +237,14 @@ pub async fn confirm_step(
     OptionalJson(confirmation): OptionalJson<Confirmation>,
 ) -> Reply {
     reply(
-        app.orders.confirm(order_id(&id)?, &name, confirmation.piece, confirmation.outputs).await?,
+        app.orders
+            .confirm(
+                order_id(&id)?,
+                &name,
+                confirmation.piece,
+                confirmation.outputs,
+            )
+            .await?,
     )
 }
 
@@ -223,11 +266,17 @@ pub async fn download_file(
     State(app): State<App>,
     Path((id, name)): Path<(String, String)>,
 ) -> Reply {
-    let bytes = app.executor.journal.order_file(order_id(&id)?, name.clone()).await?;
+    let bytes = app
+        .executor
+        .journal
+        .order_file(order_id(&id)?, name.clone())
+        .await?;
     let bytes =
         bytes.ok_or_else(|| OrderError::NotFound(format!("file {name:?} of order {id}")))?;
-    let disposition =
-        format!("attachment; filename*=UTF-8''{}", utf8_percent_encode(&name, ESCAPED));
+    let disposition = format!(
+        "attachment; filename*=UTF-8''{}",
+        utf8_percent_encode(&name, ESCAPED)
+    );
     let headers = [
         (CONTENT_TYPE, "application/octet-stream"),
         (CONTENT_DISPOSITION, &disposition),
@@ -241,5 +290,6 @@ fn reply(order: orders::Order) -> Reply {
 }
 
 pub fn order_id(text: &str) -> Result<Uuid, OrderError> {
-    text.parse().map_err(|_| OrderError::NotFound(format!("order {text}")))
+    text.parse()
+        .map_err(|_| OrderError::NotFound(format!("order {text}")))
 }

@@ -34,7 +34,11 @@ pub async fn create_plan(
 ) -> Reply {
     let plan = app
         .registry
-        .plan(snapshot, requirement(body)?, plan::max_steps(options.max_steps)?)
+        .plan(
+            snapshot,
+            requirement(body)?,
+            plan::max_steps(options.max_steps)?,
+        )
         .await?;
     Ok(axum::Json(Plan::from(plan)).into_response())
 }
@@ -45,9 +49,14 @@ pub fn requirement(body: Body) -> Result<registry::Requirement, Problem> {
     let inside = text.trim_start().strip_prefix('{').map(str::trim_start);
     let is_json = inside.is_some_and(|inside| inside.starts_with(['"', '}']));
     match is_json
-        && !["\"@context\"", "\"@id\"", "\"@graph\""].iter().any(|keyword| text.contains(keyword))
+        && !["\"@context\"", "\"@id\"", "\"@graph\""]
+            .iter()
+            .any(|keyword| text.contains(keyword))
     {
         true => extract::json::<Requirement>(&text)?.decode(),
-        false => Ok(registry::Requirement::Document { text: text.into_owned(), base: body.base }),
+        false => Ok(registry::Requirement::Document {
+            text: text.into_owned(),
+            base: body.base,
+        }),
     }
 }

@@ -29,13 +29,16 @@ pub async fn list_properties(
     page: Page,
 ) -> Reply {
     let Some(iri) = filter.capability_iri.filter(|iri| !iri.as_str().is_empty()) else {
-        return page
-            .reply(snapshot.catalog.properties.values(), |property| Property::new(property));
+        return page.reply(snapshot.catalog.properties.values(), |property| {
+            Property::new(property)
+        });
     };
     let capability = snapshot.capability(&iri)?;
     let elements = capability.inputs.iter().chain(&capability.outputs);
     let properties = elements.flat_map(|element| &element.properties);
-    let sorted: BTreeMap<_, _> = properties.map(|p| ((&p.iri, &p.described_element), p)).collect();
+    let sorted: BTreeMap<_, _> = properties
+        .map(|p| ((&p.iri, &p.described_element), p))
+        .collect();
     page.reply(sorted.into_values(), Property::new)
 }
 
@@ -48,5 +51,7 @@ pub async fn find_property(
     conditional: Conditional,
 ) -> Reply {
     let missing = || Code::NotFound.because(format!("there is no property <{iri}>"));
-    conditional.json(&Property::new(snapshot.catalog.properties.get(&iri).ok_or_else(missing)?))
+    conditional.json(&Property::new(
+        snapshot.catalog.properties.get(&iri).ok_or_else(missing)?,
+    ))
 }

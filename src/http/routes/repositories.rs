@@ -40,7 +40,9 @@ impl Repository {
 #[utoipa::path(get, path = "/api/graph-repositories", tag = "repositories", params(Paging),
     responses((status = OK, body = Vec<Repository>)))]
 pub async fn list_repositories(State(app): State<App>, headers: HeaderMap, page: Page) -> Reply {
-    page.reply(app.registry.repositories().await?, |listed| Repository::new(listed, &headers))
+    page.reply(app.registry.repositories().await?, |listed| {
+        Repository::new(listed, &headers)
+    })
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -63,7 +65,11 @@ pub async fn create_repository(
 ) -> Reply {
     crate::http::guard::note(&id);
     let (title, kind) = (title.unwrap_or_default(), kind.unwrap_or_default());
-    let info = RepositoryInfo { id: RepositoryId::new(&id)?, title, kind };
+    let info = RepositoryInfo {
+        id: RepositoryId::new(&id)?,
+        title,
+        kind,
+    };
     let reply = Repository::new(Listed::served(&id, &info.title), &headers);
     app.registry.create_repository(info).await?;
     Ok((StatusCode::CREATED, axum::Json(reply)).into_response())
@@ -121,7 +127,12 @@ pub async fn find_config(State(app): State<App>) -> axum::Json<Config> {
 pub async fn replace_config(State(app): State<App>, Json(config): Json<Config>) -> Reply {
     let [host, query_url, update_url] = [config.host, config.query_url, config.update_url]
         .map(|text| Some(text.unwrap_or_default()));
-    let config = Config { host, query_url, update_url, ..config };
+    let config = Config {
+        host,
+        query_url,
+        update_url,
+        ..config
+    };
     configure(&app, config, |_| "Config successfully changed").await
 }
 
@@ -139,10 +150,24 @@ async fn configure<R: IntoResponse>(
     config: Config,
     reply: fn(registry::Config) -> R,
 ) -> Reply {
-    let Config { host, query_url, update_url, user, password, selected_repo: selected } = config;
+    let Config {
+        host,
+        query_url,
+        update_url,
+        user,
+        password,
+        selected_repo: selected,
+    } = config;
     match app
         .registry
-        .configure(registry::ConfigChange { host, query_url, update_url, user, password, selected })
+        .configure(registry::ConfigChange {
+            host,
+            query_url,
+            update_url,
+            user,
+            password,
+            selected,
+        })
         .await
     {
         Ok(config) => {
@@ -153,7 +178,12 @@ async fn configure<R: IntoResponse>(
             tracing::warn!("a config was refused: {cause}");
             let printable = |c: char| if c.is_ascii_graphic() { c } else { ' ' };
             let cause: String = cause.chars().take(200).map(printable).collect();
-            Ok((StatusCode::BAD_REQUEST, [("x-cause", cause)], "Invalid config").into_response())
+            Ok((
+                StatusCode::BAD_REQUEST,
+                [("x-cause", cause)],
+                "Invalid config",
+            )
+                .into_response())
         }
         Err(error) => Err(error.into()),
     }

@@ -83,7 +83,10 @@ pub async fn create_run(
     let repository = snapshot.id().clone();
     // A long wait must not keep an old snapshot in memory.
     drop(snapshot);
-    let origin = Origin { user: Visit::current_user(), order: None };
+    let origin = Origin {
+        user: Visit::current_user(),
+        order: None,
+    };
     let mut run = runs::Run::new(repository, new.decode()?, origin);
     run.idempotency_key = idempotency_key(&headers)?;
     let mut run = app.runs.submit(run).await?;
@@ -92,20 +95,24 @@ pub async fn create_run(
         run = app.runs.wait(run.id).await?;
         status = run.finished.map_or(status, |_| StatusCode::OK);
     }
-    Ok((status, [(LOCATION, format!("/api/runs/{}", run.id))], axum::Json(Run::new(run)))
+    Ok((
+        status,
+        [(LOCATION, format!("/api/runs/{}", run.id))],
+        axum::Json(Run::new(run)),
+    )
         .into_response())
 }
 
 fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Problem> {
     let key = headers.get("idempotency-key").map(|value| {
         let key = value.to_str().ok().map(|key| key.trim_matches('"'));
-        key.filter(|key| (1..=MAX_KEY_LENGTH).contains(&key.len())).map(str::to_owned).ok_or_else(
-            || {
+        key.filter(|key| (1..=MAX_KEY_LENGTH).contains(&key.len()))
+            .map(str::to_owned)
+            .ok_or_else(|| {
                 Code::InvalidRequest.because(format!(
                     "an Idempotency-Key has 1 to {MAX_KEY_LENGTH} ASCII characters"
                 ))
-            },
-        )
+            })
     });
     key.transpose()
 }
@@ -121,7 +128,9 @@ pub async fn list_runs(
     let statuses = statuses.decode(&Status::ALL, Status::name)?;
     let (page, filter) = page.filters::<History>(&["status"])?.decode(page)?;
     let found = app.executor.journal.runs(&statuses, filter).await?;
-    page.reply_with(found.items, found.total, |run| Run::new(app.runs.broker.explain(run)))
+    page.reply_with(found.items, found.total, |run| {
+        Run::new(app.runs.broker.explain(run))
+    })
 }
 
 /// Fetch a run: as JSON, or as PROV-O in an RDF syntax by `Accept`
@@ -141,7 +150,10 @@ pub async fn find_run(
         Some(syntax) => {
             let text = rdf::serialize(&run.provenance(), syntax, namespace::PREFIXES);
             let text = text.map_err(|error| Code::NotAcceptable.because(error))?;
-            conditional.bytes(&format!("{}; charset=UTF-8", syntax.media_type()), text.into())
+            conditional.bytes(
+                &format!("{}; charset=UTF-8", syntax.media_type()),
+                text.into(),
+            )
         }
     };
     Ok(([(VARY, "Accept")], response).into_response())
@@ -158,9 +170,17 @@ pub async fn cancel_run(State(app): State<App>, Path(id): Path<String>) -> Reply
 #[utoipa::path(post, path = "/api/runs/{id}/release", tag = "runs", params(("id" = String, Path)),
     responses((status = OK, body = Run)))]
 pub async fn release_run(State(app): State<App>, Path(id): Path<String>) -> Reply {
-    let author = Author { user: Visit::current_user(), message: None };
-    Ok(axum::Json(Run::new(app.runs.broker.change(run_id(id)?, Change::Release, author).await?))
-        .into_response())
+    let author = Author {
+        user: Visit::current_user(),
+        message: None,
+    };
+    Ok(axum::Json(Run::new(
+        app.runs
+            .broker
+            .change(run_id(id)?, Change::Release, author)
+            .await?,
+    ))
+    .into_response())
 }
 
 /// Cancel every running order, and every run that has not ended, in all repositories

@@ -22,7 +22,9 @@ pub(super) const REGISTERED: &str = "New skill successfully added";
 #[utoipa::path(get, path = "/api/skills", tag = "skills", params(Paging),
     responses((status = OK, body = Vec<Skill>)))]
 pub async fn list_skills(plant: Plant, page: Page) -> Reply {
-    page.reply(plant.snapshot.catalog.skills.values(), |skill| plant.view().skill(skill))
+    page.reply(plant.snapshot.catalog.skills.values(), |skill| {
+        plant.view().skill(skill)
+    })
 }
 
 /// Register a skill
@@ -74,9 +76,13 @@ pub async fn report_skill_state(
     let state = State::from_iri(&new_state).or_else(|| State::from_name(&new_state));
     let state = state.ok_or_else(|| {
         let example = State::Idle.iri();
-        Code::InvalidRequest.because(format!("{new_state:?} is no PackML state, such as {example}"))
+        Code::InvalidRequest.because(format!(
+            "{new_state:?} is no PackML state, such as {example}"
+        ))
     })?;
     let msg = format!("The skill {iri} is now {state}");
-    app.executor.report_state(snapshot.id(), &iri, state).await?;
+    app.executor
+        .report_state(snapshot.id(), &iri, state)
+        .await?;
     Ok(axum::Json(Message { msg }).into_response())
 }

@@ -45,7 +45,10 @@ pub async fn post_sparql(
     headers: HeaderMap,
     request: Request,
 ) -> Reply {
-    Carried::read(&app, request).await?.perform(&app, snapshot, &headers).await
+    Carried::read(&app, request)
+        .await?
+        .perform(&app, snapshot, &headers)
+        .await
 }
 
 fn describe_service(headers: &HeaderMap, is_merged: bool) -> Reply {
@@ -53,22 +56,43 @@ fn describe_service(headers: &HeaderMap, is_merged: bool) -> Reply {
     let format =
         |name: &str| NamedNode::new_unchecked(format!("http://www.w3.org/ns/formats/{name}"));
     let endpoint = protocol::iri("Host", &format!("{}/sparql", protocol::origin(headers)))?;
-    let mut facts = vec![(rdf_terms::TYPE.into(), own("Service")), (own("endpoint"), endpoint)];
+    let mut facts = vec![
+        (rdf_terms::TYPE.into(), own("Service")),
+        (own("endpoint"), endpoint),
+    ];
     facts.extend(
         ["SPARQL11Query", "SPARQL11Update"].map(|name| (own("supportedLanguage"), own(name))),
     );
     let results =
         ["JSON", "XML", "CSV", "TSV"].map(|name| format(&format!("SPARQL_Results_{name}")));
-    let graphs = ["Turtle", "RDF_XML", "JSON-LD", "N-Triples", "TriG", "N-Quads"].map(format);
-    facts.extend(results.into_iter().chain(graphs).map(|format| (own("resultFormat"), format)));
+    let graphs = [
+        "Turtle",
+        "RDF_XML",
+        "JSON-LD",
+        "N-Triples",
+        "TriG",
+        "N-Quads",
+    ]
+    .map(format);
+    facts.extend(
+        results
+            .into_iter()
+            .chain(graphs)
+            .map(|format| (own("resultFormat"), format)),
+    );
     facts.extend(is_merged.then(|| (own("feature"), own("UnionDefaultGraph"))));
 
     let service = BlankNode::default();
-    let triples: Vec<_> =
-        facts.into_iter().map(|(p, o)| Triple::new(service.clone(), p, o)).collect();
+    let triples: Vec<_> = facts
+        .into_iter()
+        .map(|(p, o)| Triple::new(service.clone(), p, o))
+        .collect();
     let syntax = protocol::formats(headers).graph;
     let text = rdf::serialize(&triples, syntax, &[("sd", SERVICE_DESCRIPTION)]);
-    protocol::negotiated(syntax.media_type(), text.map_err(|error| Code::Internal.because(error))?)
+    protocol::negotiated(
+        syntax.media_type(),
+        text.map_err(|error| Code::Internal.because(error))?,
+    )
 }
 
 #[derive(Serialize, ToSchema)]
@@ -111,18 +135,30 @@ pub async fn ask_question(
     uri: Uri,
 ) -> Reply {
     let unknown = || {
-        Code::NotFound.because(format!("there is no question {name:?}; /api/queries lists them"))
+        Code::NotFound.because(format!(
+            "there is no question {name:?}; /api/queries lists them"
+        ))
     };
-    let (query, given) = (NamedQuery::find(&name).ok_or_else(unknown)?, Parameters::of(&uri));
+    let (query, given) = (
+        NamedQuery::find(&name).ok_or_else(unknown)?,
+        Parameters::of(&uri),
+    );
     let mut operation = Operation::new(query.text());
     for (name, meaning) in query.parameters() {
         let missing = || {
-            Code::InvalidRequest
-                .because(format!("the parameter {name} is missing: the IRI of {meaning}"))
+            Code::InvalidRequest.because(format!(
+                "the parameter {name} is missing: the IRI of {meaning}"
+            ))
         };
         let text = given.one(name)?.ok_or_else(missing)?;
-        let text = text.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).unwrap_or(text);
-        operation.bindings.push((Variable::new_unchecked(name), protocol::iri(name, text)?.into()));
+        let text = text
+            .strip_prefix('<')
+            .and_then(|rest| rest.strip_suffix('>'))
+            .unwrap_or(text);
+        operation.bindings.push((
+            Variable::new_unchecked(name),
+            protocol::iri(name, text)?.into(),
+        ));
     }
     protocol::answer(&app, snapshot, operation, &headers).await
 }

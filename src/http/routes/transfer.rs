@@ -40,7 +40,11 @@ pub async fn export_repository(
     headers: HeaderMap,
 ) -> Reply {
     let snapshot = choice.find(&headers, &app)?;
-    Ok(([(CONTENT_TYPE, "application/json")], app.registry.export(snapshot).await?).into_response())
+    Ok((
+        [(CONTENT_TYPE, "application/json")],
+        app.registry.export(snapshot).await?,
+    )
+        .into_response())
 }
 
 /// Put an export into a repository that has no documents, modules, capabilities or skills

@@ -24,7 +24,11 @@ struct User {
 
 impl From<auth::User> for User {
     fn from(user: auth::User) -> Self {
-        Self { name: user.name, role: user.role, created: user.created.to_string() }
+        Self {
+            name: user.name,
+            role: user.role,
+            created: user.created.to_string(),
+        }
     }
 }
 
@@ -55,24 +59,38 @@ struct Caller {
 #[utoipa::path(get, path = "/api/me", tag = "users", responses((status = OK, body = Caller)))]
 pub async fn find_caller() -> Reply {
     let visit = Visit::current()?;
-    let caller = Caller { user: visit.login().map(|login| login.user), roles: visit.roles() };
+    let caller = Caller {
+        user: visit.login().map(|login| login.user),
+        roles: visit.roles(),
+    };
     Ok(axum::Json(caller).into_response())
 }
 
 /// List the users
 #[utoipa::path(get, path = "/api/users", tag = "users", params(Paging), responses((status = OK, body = Vec<User>)))]
 pub async fn list_users(State(app): State<App>, page: Page) -> Reply {
-    page.reply(app.access.accounts.roster().users.values().cloned(), User::from)
+    page.reply(
+        app.access.accounts.roster().users.values().cloned(),
+        User::from,
+    )
 }
 
 /// Add a user; the first must be an admin, and ends the open access
 #[utoipa::path(post, path = "/api/users", tag = "users", request_body = NewUser, responses((status = CREATED, body = User)))]
 pub async fn create_user(State(app): State<App>, Json(new): Json<NewUser>) -> Reply {
-    let NewUser { name, role, password } = new;
+    let NewUser {
+        name,
+        role,
+        password,
+    } = new;
     guard::note(format!("{name} as {role}"));
     let change = UserChange::Add { role, password };
     block_in_place(|| app.access.accounts.change_user(&name, change, true))?;
-    Ok((StatusCode::CREATED, find_user(State(app), Path(name)).await?).into_response())
+    Ok((
+        StatusCode::CREATED,
+        find_user(State(app), Path(name)).await?,
+    )
+        .into_response())
 }
 
 /// Fetch a user
@@ -90,8 +108,10 @@ pub async fn change_user(
     Path(name): Path<String>,
     Json(UserPatch { role, password }): Json<UserPatch>,
 ) -> Reply {
-    let told =
-        [role.map(|role| format!("role {role}")), password.as_ref().map(|_| "password".into())];
+    let told = [
+        role.map(|role| format!("role {role}")),
+        password.as_ref().map(|_| "password".into()),
+    ];
     guard::note(Vec::from_iter(told.into_iter().flatten()).join(", "));
     let change = UserChange::Change { role, password };
     block_in_place(|| app.access.accounts.change_user(&name, change, true))?;
@@ -102,7 +122,11 @@ pub async fn change_user(
 #[utoipa::path(delete, path = "/api/users/{name}", tag = "users", params(("name" = String, Path)),
     responses((status = NO_CONTENT)))]
 pub async fn delete_user(State(app): State<App>, Path(name): Path<String>) -> Reply {
-    block_in_place(|| app.access.accounts.change_user(&name, UserChange::Remove, true))?;
+    block_in_place(|| {
+        app.access
+            .accounts
+            .change_user(&name, UserChange::Remove, true)
+    })?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
@@ -119,8 +143,21 @@ struct Token {
 }
 
 impl From<auth::Token> for Token {
-    fn from(auth::Token { id, user, label, created }: auth::Token) -> Self {
-        Self { id, user, label, created: created.to_string(), token: None }
+    fn from(
+        auth::Token {
+            id,
+            user,
+            label,
+            created,
+        }: auth::Token,
+    ) -> Self {
+        Self {
+            id,
+            user,
+            label,
+            created: created.to_string(),
+            token: None,
+        }
     }
 }
 
@@ -143,7 +180,10 @@ pub async fn create_token(State(app): State<App>, Json(new): Json<NewToken>) -> 
     let label = new.label.unwrap_or_default();
     let (token, secret) = block_in_place(|| app.access.accounts.add_token(&new.user, label))?;
     guard::note(format!("{} for {}", token.id, token.user));
-    let reply = axum::Json(Token { token: Some(secret), ..token.into() });
+    let reply = axum::Json(Token {
+        token: Some(secret),
+        ..token.into()
+    });
     Ok((StatusCode::CREATED, [(CACHE_CONTROL, "no-store")], reply).into_response())
 }
 

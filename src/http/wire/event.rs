@@ -8,8 +8,15 @@ use crate::rdf::Iri;
 use crate::repository::Kind;
 
 /// Those that a filter can choose.
-pub const TYPES: [&str; 7] =
-    ["registration", "deletion", "state", "run", "order", "reachability", "selection"];
+pub const TYPES: [&str; 7] = [
+    "registration",
+    "deletion",
+    "state",
+    "run",
+    "order",
+    "reachability",
+    "selection",
+];
 
 /// Each type has only the fields that it needs.
 #[derive(Default, Serialize, ToSchema)]
@@ -61,16 +68,19 @@ impl Event {
             ..of_type(r#type, (kind == Kind::Skill).then_some(iri))
         };
         match &event.happening {
-            Happening::Registered { kind, iri, is_new } => {
-                Self { is_new: Some(*is_new), ..of_thing("registration", *kind, iri) }
-            }
+            Happening::Registered { kind, iri, is_new } => Self {
+                is_new: Some(*is_new),
+                ..of_thing("registration", *kind, iri)
+            },
             Happening::Deleted { kind, iri } => of_thing("deletion", *kind, iri),
-            Happening::State { skill, state } => {
-                Self { state: Some(state.iri()), ..of_type("state", Some(skill)) }
-            }
-            Happening::Reachability { skill, reachable } => {
-                Self { reachable: Some(*reachable), ..of_type("reachability", Some(skill)) }
-            }
+            Happening::State { skill, state } => Self {
+                state: Some(state.iri()),
+                ..of_type("state", Some(skill))
+            },
+            Happening::Reachability { skill, reachable } => Self {
+                reachable: Some(*reachable),
+                ..of_type("reachability", Some(skill))
+            },
             Happening::Run { id, skill, status } => Self {
                 run_id: Some(id.clone()),
                 status: Some(status),
@@ -87,6 +97,11 @@ impl Event {
     }
 
     pub fn missed(id: u64) -> Self {
-        Self { id, r#type: "missed", time: jiff::Timestamp::now().to_string(), ..Self::default() }
+        Self {
+            id,
+            r#type: "missed",
+            time: jiff::Timestamp::now().to_string(),
+            ..Self::default()
+        }
     }
 }

@@ -72,24 +72,25 @@ impl NewOrder {
         document: Option<registry::Requirement>,
         files: Vec<(String, Bytes)>,
     ) -> Result<Inquiry, Problem> {
-        let work =
-            match (self.requirement.map(Requirement::decode).transpose()?, document, self.steps) {
-                (Some(requirement), None, None) | (None, Some(requirement), None) => {
-                    Work::Required(requirement, plan::max_steps(self.max_steps)?)
-                }
-                (None, None, Some(steps)) => Work::Listed(
-                    steps
-                        .into_iter()
-                        .zip(1..)
-                        .map(|(step, number)| step.decode(number))
-                        .collect::<Result<_, _>>()?,
-                ),
-                _ => {
-                    return Err(
-                        Code::InvalidRequest.because("give either one requirement, or steps")
-                    );
-                }
-            };
+        let work = match (
+            self.requirement.map(Requirement::decode).transpose()?,
+            document,
+            self.steps,
+        ) {
+            (Some(requirement), None, None) | (None, Some(requirement), None) => {
+                Work::Required(requirement, plan::max_steps(self.max_steps)?)
+            }
+            (None, None, Some(steps)) => Work::Listed(
+                steps
+                    .into_iter()
+                    .zip(1..)
+                    .map(|(step, number)| step.decode(number))
+                    .collect::<Result<_, _>>()?,
+            ),
+            _ => {
+                return Err(Code::InvalidRequest.because("give either one requirement, or steps"));
+            }
+        };
         Ok(Inquiry {
             customer: self.customer,
             quantity: self.quantity.unwrap_or(1),
@@ -102,10 +103,22 @@ impl NewOrder {
 
 impl NewStep {
     fn decode(self, number: usize) -> Result<orders::Step, Problem> {
-        let Self { instruction, parameters, after, timeout_seconds, .. } = self;
+        let Self {
+            instruction,
+            parameters,
+            after,
+            timeout_seconds,
+            ..
+        } = self;
         let name = self.name.unwrap_or_else(|| number.to_string());
-        let fault = match self.parameters_from.keys().find(|name| parameters.contains_key(*name)) {
-            Some(twice) => Some(format!("the parameter {twice:?} has both a value and a source")),
+        let fault = match self
+            .parameters_from
+            .keys()
+            .find(|name| parameters.contains_key(*name))
+        {
+            Some(twice) => Some(format!(
+                "the parameter {twice:?} has both a value and a source"
+            )),
             None if self.skill_iri.is_some() && self.capability_iri.is_some() => {
                 Some("give skillIri or capabilityIri, not both".to_owned())
             }
@@ -117,8 +130,10 @@ impl NewStep {
         fault.map_or(Ok(()), |fault| {
             Err(Code::InvalidRequest.because(format!("step {name:?}: {fault}")))
         })?;
-        let subject =
-            self.skill_iri.map(Subject::Skill).or(self.capability_iri.map(Subject::Capability));
+        let subject = self
+            .skill_iri
+            .map(Subject::Skill)
+            .or(self.capability_iri.map(Subject::Capability));
         let sources = self
             .parameters_from
             .into_iter()
@@ -190,29 +205,33 @@ struct OrderFile {
 impl From<orders::Order> for Order {
     fn from(order: orders::Order) -> Self {
         let plan = order.planned.map(|planned| planned.plan);
-        let steps = order.steps.into_iter().enumerate().map(|(place, step)| OrderStep {
-            skill_iri: step.skill().map(Iri::to_string),
-            capability_iri: plan
-                .as_ref()
-                .and_then(|plan| Some(&plan.steps.get(place)?.capability))
-                .or(step.capability())
-                .map(Iri::to_string),
-            name: step.name,
-            status: step.status,
-            error: step.error,
-            manual: step.is_manual,
-            instruction: step.instruction,
-            parameters: step.parameters,
-            parameters_from: step
-                .sources
-                .into_iter()
-                .map(|(name, [step, output])| (name, Source { step, output }))
-                .collect(),
-            after: step.after,
-            run_id: step.run.map(|run| run.to_string()),
-            run_ids: step.runs.iter().map(ToString::to_string).collect(),
-            outputs: step.outputs,
-        });
+        let steps = order
+            .steps
+            .into_iter()
+            .enumerate()
+            .map(|(place, step)| OrderStep {
+                skill_iri: step.skill().map(Iri::to_string),
+                capability_iri: plan
+                    .as_ref()
+                    .and_then(|plan| Some(&plan.steps.get(place)?.capability))
+                    .or(step.capability())
+                    .map(Iri::to_string),
+                name: step.name,
+                status: step.status,
+                error: step.error,
+                manual: step.is_manual,
+                instruction: step.instruction,
+                parameters: step.parameters,
+                parameters_from: step
+                    .sources
+                    .into_iter()
+                    .map(|(name, [step, output])| (name, Source { step, output }))
+                    .collect(),
+                after: step.after,
+                run_id: step.run.map(|run| run.to_string()),
+                run_ids: step.runs.iter().map(ToString::to_string).collect(),
+                outputs: step.outputs,
+            });
         Self {
             id: order.id.to_string(),
             status: order.status,
@@ -224,7 +243,11 @@ impl From<orders::Order> for Order {
             steps: steps.collect(),
             plan: plan.map(Plan::from),
             defaults: order.defaults,
-            files: order.files.into_iter().map(|(name, size)| OrderFile { name, size }).collect(),
+            files: order
+                .files
+                .into_iter()
+                .map(|(name, size)| OrderFile { name, size })
+                .collect(),
             created_at: order.created.to_string(),
             started_at: order.started.map(|time| time.to_string()),
             finished_at: order.finished.map(|time| time.to_string()),

@@ -58,11 +58,17 @@ impl Requirement {
             has,
             must_have,
         } = self;
-        let is_wish =
-            [&process_type, &input_type, &output_type].iter().any(|field| field.is_some())
-                || has.len() + must_have.len() > 0;
+        let is_wish = [&process_type, &input_type, &output_type]
+            .iter()
+            .any(|field| field.is_some())
+            || has.len() + must_have.len() > 0;
         let [has, must_have] = [has, must_have].map(|claims| {
-            let claim = |Claim { property, operator, value, unit }| planning::Claim {
+            let claim = |Claim {
+                             property,
+                             operator,
+                             value,
+                             unit,
+                         }| planning::Claim {
                 property,
                 operator: operator.unwrap_or_else(|| "=".to_owned()),
                 value,
@@ -125,7 +131,13 @@ struct PlanStep {
 
 impl From<planning::Plan> for Plan {
     fn from(plan: planning::Plan) -> Self {
-        let planning::Plan { solvable, steps, reasons, warnings, is_out_of_time: timed_out } = plan;
+        let planning::Plan {
+            solvable,
+            steps,
+            reasons,
+            warnings,
+            is_out_of_time: timed_out,
+        } = plan;
         let steps = steps.into_iter().map(|step| PlanStep {
             capability_iri: step.capability.to_string(),
             module_iri: step.module.as_ref().map(Iri::to_string),
@@ -133,6 +145,12 @@ impl From<planning::Plan> for Plan {
             values: step.values,
             parameters: step.parameters,
         });
-        Self { solvable, steps: steps.collect(), reasons, warnings, timed_out }
+        Self {
+            solvable,
+            steps: steps.collect(),
+            reasons,
+            warnings,
+            timed_out,
+        }
     }
 }

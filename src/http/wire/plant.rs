@@ -106,12 +106,19 @@ pub struct View<'a> {
 
 impl<'a> View<'a> {
     pub fn new(catalog: &'a Catalog, contacts: &'a Contacts) -> Self {
-        Self { catalog, contacts, module: None }
+        Self {
+            catalog,
+            contacts,
+            module: None,
+        }
     }
 
     /// Modules may share a capability, and a client must not start another module's skill for it.
     pub fn within(self, module: &'a Iri) -> Self {
-        Self { module: Some(module), ..self }
+        Self {
+            module: Some(module),
+            ..self
+        }
     }
 
     pub fn module(self, module: &'a catalog::Module) -> Module<'a> {
@@ -127,7 +134,9 @@ impl<'a> View<'a> {
                 .skills_of(&module.iri)
                 .map(|skill| view.skill(skill))
                 .collect(),
-            capability_dtos: capabilities.map(|capability| view.capability(capability)).collect(),
+            capability_dtos: capabilities
+                .map(|capability| view.capability(capability))
+                .collect(),
         }
     }
 
@@ -135,7 +144,10 @@ impl<'a> View<'a> {
         let capabilities = self.catalog.realised_by.sources(&skill.iri);
         let capabilities = capabilities.filter_map(|iri| self.catalog.capabilities.get(iri));
         let nested = capabilities.map(|capability| bare_capability(capability, Some(&skill.iri)));
-        Skill { capability_dtos: nested.collect(), ..self.bare_skill(skill) }
+        Skill {
+            capability_dtos: nested.collect(),
+            ..self.bare_skill(skill)
+        }
     }
 
     pub fn capability(self, capability: &'a catalog::Capability) -> Capability<'a> {
@@ -238,9 +250,16 @@ impl<'a> Variable<'a> {
         let mut outputs: Vec<_> = skill.outputs.iter().map(Self::new).collect();
         for (name, value) in values {
             let (name, value) = (Some(name.as_str()), value.clone());
-            match outputs[..skill.outputs.len()].iter_mut().find(|output| output.name == name) {
+            match outputs[..skill.outputs.len()]
+                .iter_mut()
+                .find(|output| output.name == name)
+            {
                 Some(output) => output.value = value,
-                None => outputs.push(Self { name, value, ..Self::default() }),
+                None => outputs.push(Self {
+                    name,
+                    value,
+                    ..Self::default()
+                }),
             }
         }
         outputs

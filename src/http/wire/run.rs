@@ -151,7 +151,10 @@ impl Run {
             outputs: run.outputs.unwrap_or_default(),
             states: states.collect(),
             commands: commands.collect(),
-            document_id: run.description.as_ref().map(|used| used.document.to_string()),
+            document_id: run
+                .description
+                .as_ref()
+                .map(|used| used.document.to_string()),
             revision: run.description.as_ref().map(|used| used.revision),
             document_modified: run.description.map(|used| used.modified),
             start_at: time(run.request.start_at),

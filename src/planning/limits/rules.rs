@@ -32,7 +32,10 @@ impl<'a> Rules<'a> {
             if have_one_unit(&quantities[one], &quantities[other]) {
                 let kept = representatives[one].min(representatives[other]);
                 let replaced = representatives[one].max(representatives[other]);
-                for entry in representatives.iter_mut().filter(|entry| **entry == replaced) {
+                for entry in representatives
+                    .iter_mut()
+                    .filter(|entry| **entry == replaced)
+                {
                     *entry = kept;
                 }
             }
@@ -50,7 +53,11 @@ impl<'a> Rules<'a> {
         }
         let mut constraints = roles.constraints.clone();
         constraints.retain(|formula| !may_guard_undefined_term(formula));
-        Self { quantities, representatives, constraints }
+        Self {
+            quantities,
+            representatives,
+            constraints,
+        }
     }
 
     pub fn is_same_quantity(&self, one: &Setting, other: &Setting) -> bool {
@@ -61,7 +68,10 @@ impl<'a> Rules<'a> {
     pub fn quantities_of(&self, setting: &Setting) -> impl Iterator<Item = &'a Quantity> {
         let own = self.representatives[setting.quantity];
         let same = (0..self.quantities.len()).filter(move |at| self.representatives[*at] == own);
-        [setting.quantity].into_iter().chain(same).map(|index| &self.quantities[index])
+        [setting.quantity]
+            .into_iter()
+            .chain(same)
+            .map(|index| &self.quantities[index])
     }
 
     /// Whether it is certain that these values cannot hold together. A model that contradicts
@@ -81,7 +91,10 @@ impl<'a> Rules<'a> {
             |constraints| solve(self.translate(&concerned, others, constraints), usize::MAX);
         let cases = cases_under(&self.constraints).or_else(|| cases_under(&[]));
         let cases = cases.unwrap_or_default();
-        cases.iter().map(|case| case.range(&case.values[setting.quantity])).collect()
+        cases
+            .iter()
+            .map(|case| case.range(&case.values[setting.quantity]))
+            .collect()
     }
 
     /// Takes only what bears on `concerned`, since every other "or" would double the work.
@@ -154,10 +167,16 @@ fn add_statements(translator: &mut Translator<'_>, index: usize) {
     }
     for statement in &quantity.statements {
         let (number, sort) = value::read(&statement.value, quantity.sort);
-        let Some(relation) = cases::relation(&statement.operator) else { continue };
+        let Some(relation) = cases::relation(&statement.operator) else {
+            continue;
+        };
         if sort != Sort::Text || ["eq", "neq"].contains(&relation) {
-            let difference = translator.system.values[index].clone().minus(&number.into());
-            translator.conditions.push(cases::compare(relation, difference, true));
+            let difference = translator.system.values[index]
+                .clone()
+                .minus(&number.into());
+            translator
+                .conditions
+                .push(cases::compare(relation, difference, true));
         }
     }
 }

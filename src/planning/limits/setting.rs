@@ -42,7 +42,9 @@ impl Setting {
         values: &Values,
     ) -> Option<Self> {
         let is_meant = |name: &str| unquote(name) == parameter || name == variable.iri.as_str();
-        let given = values.iter().find(|(name, json)| is_meant(name) && !json.is_null());
+        let given = values
+            .iter()
+            .find(|(name, json)| is_meant(name) && !json.is_null());
         let value: Value = match given {
             Some((_, json)) => variable.value_type.read_json(json)?,
             // A run never sends the default of a required parameter.
@@ -52,7 +54,11 @@ impl Setting {
         let text = value.to_string();
         let declared = model.quantities[quantity].sort;
         let (number, sort) = value::read(&text, declared);
-        let real = text.trim().parse::<f64>().ok().filter(|real| real.is_finite());
+        let real = text
+            .trim()
+            .parse::<f64>()
+            .ok()
+            .filter(|real| real.is_finite());
         let exactly = Range::between(number.clone(), number);
         let (shown, range) = match (sort, real) {
             (Sort::Real, Some(real)) if is_rounded(&text) => (text, around(real)?),
@@ -64,21 +70,42 @@ impl Setting {
             (Sort::Text, _) => return None,
             _ => (text, exactly),
         };
-        Some(Self { parameter, quantity, shown, range, is_default: given.is_none() })
+        Some(Self {
+            parameter,
+            quantity,
+            shown,
+            range,
+            is_default: given.is_none(),
+        })
     }
 }
 
 /// A plan gives a third as 0.3333333333333333, which must still count as a third.
 fn is_rounded(text: &str) -> bool {
-    let digits = text.chars().filter(char::is_ascii_digit).skip_while(|digit| *digit == '0');
+    let digits = text
+        .chars()
+        .filter(char::is_ascii_digit)
+        .skip_while(|digit| *digit == '0');
     digits.count() > MOST_EXACT_DIGITS
 }
 
 /// All that lies between the two neighbouring floating-point numbers.
 fn around(real: f64) -> Option<Range> {
-    let end = |real: f64| Some(End { at: Number::try_from(real).ok()?, is_open: true });
-    let range = Range { low: end(real.next_down()), high: end(real.next_up()) };
-    if range == Range::default() { None } else { Some(range) }
+    let end = |real: f64| {
+        Some(End {
+            at: Number::try_from(real).ok()?,
+            is_open: true,
+        })
+    };
+    let range = Range {
+        low: end(real.next_down()),
+        high: end(real.next_up()),
+    };
+    if range == Range::default() {
+        None
+    } else {
+        Some(range)
+    }
 }
 
 /// Whether the property is declared a text, or is compared with one.
@@ -87,16 +114,29 @@ fn takes_texts(model: &Model, index: usize) -> bool {
     if let Some(sort) = quantity.sort {
         return sort == Sort::Text;
     }
-    let mut namesakes = model.quantities.iter().filter(|one| one.property == quantity.property);
-    namesakes.any(|one| one.statements.iter().any(|statement| is_text(&statement.value)))
-        || model.constraints.iter().any(|formula| compares_with_text(formula, index))
+    let mut namesakes = model
+        .quantities
+        .iter()
+        .filter(|one| one.property == quantity.property);
+    namesakes.any(|one| {
+        one.statements
+            .iter()
+            .any(|statement| is_text(&statement.value))
+    }) || model
+        .constraints
+        .iter()
+        .any(|formula| compares_with_text(formula, index))
 }
 
 fn compares_with_text(formula: &Formula, index: usize) -> bool {
-    let Formula::Application(_, arguments) = formula else { return false };
+    let Formula::Application(_, arguments) = formula else {
+        return false;
+    };
     let is_text_literal = |one: &Formula| matches!(one, Formula::Literal(text) if is_text(text));
     (formula.mentions(index) && arguments.iter().any(is_text_literal))
-        || arguments.iter().any(|argument| compares_with_text(argument, index))
+        || arguments
+            .iter()
+            .any(|argument| compares_with_text(argument, index))
 }
 
 fn is_text(text: &str) -> bool {

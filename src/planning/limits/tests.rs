@@ -13,7 +13,11 @@ fn messages(turtle: &str, values: Json) -> Vec<String> {
     let capability = catalog.realised_by.sources(&skill.iri).next().unwrap();
     let values = serde_json::from_value(values).unwrap();
     let found = exceeded_limits(&catalog, &catalog.capabilities[capability], skill, &values);
-    assert!(found.iter().all(|limit| limit.message.starts_with(&limit.parameter)));
+    assert!(
+        found
+            .iter()
+            .all(|limit| limit.message.starts_with(&limit.parameter))
+    );
     found.into_iter().map(|limit| limit.message).collect()
 }
 
@@ -66,7 +70,10 @@ fn the_drill_keeps_to_its_depths_and_diameters() {
     let too_deep = "depthMm is 500, but the capability Drilling allows at most 40 mm";
     assert_eq!(messages(DRILL, json!({ "depthMm": 500 })), [too_deep]);
     assert_eq!(
-        messages(DRILL, json!({ "http://example.org/plant#DrillHoles_depthMm": "500" })),
+        messages(
+            DRILL,
+            json!({ "http://example.org/plant#DrillHoles_depthMm": "500" })
+        ),
         [too_deep]
     );
     assert_eq!(
@@ -76,10 +83,26 @@ fn the_drill_keeps_to_its_depths_and_diameters() {
             "diameterMm is 5, but the capability Drilling allows only 4, 6 or 8 mm"
         ]
     );
-    for depth in [json!(1e300), json!(f64::MAX), json!(40.000_000_1), json!(-1e31)] {
-        assert_eq!(messages(DRILL, json!({ "depthMm": depth })).len(), 1, "{depth}");
+    for depth in [
+        json!(1e300),
+        json!(f64::MAX),
+        json!(40.000_000_1),
+        json!(-1e31),
+    ] {
+        assert_eq!(
+            messages(DRILL, json!({ "depthMm": depth })).len(),
+            1,
+            "{depth}"
+        );
     }
-    for depth in [json!(5), json!("40"), json!(12.5), json!("deep"), json!(null), json!([500])] {
+    for depth in [
+        json!(5),
+        json!("40"),
+        json!(12.5),
+        json!("deep"),
+        json!(null),
+        json!([500]),
+    ] {
         check(DRILL, json!({ "depthMm": depth, "holes": 900 }), "");
     }
 }
@@ -87,9 +110,17 @@ fn the_drill_keeps_to_its_depths_and_diameters() {
 #[test]
 fn a_default_counts_unless_the_parameter_is_required_or_given() {
     let limited = statement("a", ">=", "5") + ":First CaSk:hasDefaultValue 0 .";
-    check(&model(&limited, &[]), json!({}), "a is 0: allows at least 5");
+    check(
+        &model(&limited, &[]),
+        json!({}),
+        "a is 0: allows at least 5",
+    );
     check(&model(&limited, &[]), json!({ "a": "much" }), "");
-    check(&model(&(limited + ":First CaSk:isRequired true ."), &[]), json!({}), "");
+    check(
+        &model(&(limited + ":First CaSk:isRequired true ."), &[]),
+        json!({}),
+        "",
+    );
 }
 
 #[test]
@@ -105,7 +136,11 @@ fn every_operator_limits_a_parameter_or_the_output_that_it_sets() {
         ] {
             let turtle = model(&statement(node, operator, "0.1"), &[]);
             check(&turtle, json!({ "a": allowed }), "");
-            check(&turtle, json!({ "a": refused }), &format!("a is {refused}: {limit}"));
+            check(
+                &turtle,
+                json!({ "a": refused }),
+                &format!("a is {refused}: {limit}"),
+            );
         }
     }
 }
@@ -114,19 +149,38 @@ fn every_operator_limits_a_parameter_or_the_output_that_it_sets() {
 fn texts_truths_and_whole_numbers_are_limited_as_such() {
     let red = model(&statement("a", "=", "'red'"), &[]);
     check(&red, json!({ "a": "red" }), "");
-    check(&red, json!({ "a": "blue" }), r#"a is "blue": allows only "red""#);
+    check(
+        &red,
+        json!({ "a": "blue" }),
+        r#"a is "blue": allows only "red""#,
+    );
     let not_red = model("", &["{relation1#neq| :b 'red' }"]);
-    check(&not_red, json!({ "b": "red" }), r#"b is "red": does not allow "red""#);
-    let off = model(&(statement("b", "=", "false") + ":b a DINEN61360:Boolean ."), &[]);
+    check(
+        &not_red,
+        json!({ "b": "red" }),
+        r#"b is "red": does not allow "red""#,
+    );
+    let off = model(
+        &(statement("b", "=", "false") + ":b a DINEN61360:Boolean ."),
+        &[],
+    );
     check(&off, json!({ "b": true }), "b is true: allows only false");
     let whole = model(":b a DINEN61360:Integer .", &[]);
-    check(&whole, json!({ "b": 1.5 }), "b is 1.5: allows only whole numbers");
+    check(
+        &whole,
+        json!({ "b": 1.5 }),
+        "b is 1.5: allows only whole numbers",
+    );
 }
 
 #[test]
 fn a_constraint_over_several_parameters_names_them_all() {
     let turtle = model("", &["{relation1#leq| {arith1#times| :a :b } 100 }"]);
-    check(&turtle, json!({ "a": 30, "b": 4 }), "a is 30: allows at most 25 when b is 4");
+    check(
+        &turtle,
+        json!({ "a": 30, "b": 4 }),
+        "a is 30: allows at most 25 when b is 4",
+    );
     check(&turtle, json!({ "a": 25, "b": 4 }), "");
     check(&turtle, json!({ "a": 3000 }), "");
 }
@@ -151,7 +205,11 @@ fn what_cannot_be_decided_restricts_nothing_and_lifts_no_other_limit() {
     ] {
         let turtle = model(&at_most_nine, &[constraint]);
         check(&turtle, json!({ "a": 0, "b": 1 }), "");
-        check(&turtle, json!({ "a": 10, "b": 1 }), "a is 10: allows at most 9");
+        check(
+            &turtle,
+            json!({ "a": 10, "b": 1 }),
+            "a is 10: allows at most 9",
+        );
     }
     let ambiguous = at_most_nine + ":a DINEN61360:Logic_Interpretation '>=' .";
     check(&model(&ambiguous, &[]), json!({ "a": 10 }), "");
@@ -174,8 +232,16 @@ fn a_planned_value_passes_although_it_is_rounded() {
     let turtle = model("", &["{relation1#eq| {arith1#times| 3 :a } 1 }"]);
     let knowledge = knowledge_of(&turtle);
     let catalog = Catalog::build(&knowledge);
-    let claim = Claim { property: "A".into(), operator: ">".into(), value: json!(0), unit: None };
-    let wish = Wish { must_have: vec![claim], ..Wish::default() };
+    let claim = Claim {
+        property: "A".into(),
+        operator: ">".into(),
+        value: json!(0),
+        unit: None,
+    };
+    let wish = Wish {
+        must_have: vec![claim],
+        ..Wish::default()
+    };
     let request = Request::of_wish(&knowledge, &catalog, &wish).unwrap();
     let parameters = json!(plan(&catalog, &request, 1, &|| true).steps[0].parameters);
     assert_eq!(parameters["a"], 1.0 / 3.0);

@@ -31,8 +31,9 @@ impl System {
 
     /// The tightest range that the linear constraints give. It is empty if they contradict.
     pub fn range(&self, expression: &Linear) -> Range {
-        let mut range =
-            self.projection(expression).unwrap_or_else(|Undecided| self.rough_range(expression));
+        let mut range = self
+            .projection(expression)
+            .unwrap_or_else(|Undecided| self.rough_range(expression));
         if self.is_integer(expression) {
             range.keep_integers();
         }
@@ -40,7 +41,10 @@ impl System {
     }
 
     fn search(mut self, trials: &mut usize, depth: usize) -> Outcome {
-        *trials = trials.checked_sub(1).filter(|_| depth < MAX_DEPTH).ok_or(Undecided)?;
+        *trials = trials
+            .checked_sub(1)
+            .filter(|_| depth < MAX_DEPTH)
+            .ok_or(Undecided)?;
         for [product, first, second] in self.products.clone() {
             let range = self.range(&first).times(&self.range(&second));
             self.confine(&product, &range);
@@ -48,15 +52,21 @@ impl System {
         if !self.simplify() {
             return Ok(None);
         }
-        let tied = self.rows.iter().map(|(row, _)| row).chain(self.products.iter().flatten());
+        let tied = self
+            .rows
+            .iter()
+            .map(|(row, _)| row)
+            .chain(self.products.iter().flatten());
         let next = tied
             .flat_map(Linear::unknowns)
             .min_by_key(|place| (!self.unknowns[*place].is_integer, *place));
         let Some(next) = next.map(Linear::unknown) else {
             let value = |of: &Linear| {
-                of.terms.iter().fold(of.constant.clone(), |sum, (place, factor)| {
-                    sum + factor * self.unknowns[*place].range.member()
-                })
+                of.terms
+                    .iter()
+                    .fold(of.constant.clone(), |sum, (place, factor)| {
+                        sum + factor * self.unknowns[*place].range.member()
+                    })
             };
             return Ok(Some(self.values.iter().map(value).collect()));
         };
@@ -71,11 +81,24 @@ impl System {
         let point = |at: Number| Range::between(at.clone(), at);
         let mut branches = vec![(next.clone(), point(member.clone()))];
         if is_integer {
-            let split = range.middle().map_or(member, |middle| middle.floor().into());
-            let end = |is_open| Some(End { at: split.clone(), is_open });
+            let split = range
+                .middle()
+                .map_or(member, |middle| middle.floor().into());
+            let end = |is_open| {
+                Some(End {
+                    at: split.clone(),
+                    is_open,
+                })
+            };
             // Without a second end, the member is the split, and has been tried.
-            let lower = Range { low: range.low.clone(), high: end(range.middle().is_none()) };
-            let upper = Range { low: end(true), high: range.high.clone() };
+            let lower = Range {
+                low: range.low.clone(),
+                high: end(range.middle().is_none()),
+            };
+            let upper = Range {
+                low: end(true),
+                high: range.high.clone(),
+            };
             branches.extend(
                 [lower, upper]
                     .into_iter()
@@ -88,12 +111,21 @@ impl System {
             for factor in [first, second] {
                 let range = self.range(factor);
                 let ends = [range.low.clone(), range.high.clone()].map(|end| Some(end?.at));
-                let guesses =
-                    [root.clone(), Some(range.member()), range.middle()].into_iter().chain(ends);
-                branches.extend(guesses.flatten().map(|guess| (factor.clone(), point(guess))));
+                let guesses = [root.clone(), Some(range.member()), range.middle()]
+                    .into_iter()
+                    .chain(ends);
+                branches.extend(
+                    guesses
+                        .flatten()
+                        .map(|guess| (factor.clone(), point(guess))),
+                );
             }
         }
-        let mut outcome = if is_complete { Ok(None) } else { Err(Undecided) };
+        let mut outcome = if is_complete {
+            Ok(None)
+        } else {
+            Err(Undecided)
+        };
         for (expression, range) in branches {
             let mut narrowed = self.clone();
             narrowed.confine(&expression, &range);
@@ -114,12 +146,18 @@ impl System {
         if self.rows.is_empty() {
             return Ok(self.rough_range(expression));
         }
-        let mut all =
-            Self { unknowns: self.unknowns.clone(), rows: self.rows.clone(), ..Self::default() };
+        let mut all = Self {
+            unknowns: self.unknowns.clone(),
+            rows: self.rows.clone(),
+            ..Self::default()
+        };
         let (kept, target) = (all.unknowns.len(), all.unknown(false));
         all.equate(target, expression);
         let mut used = Vec::from_iter(
-            all.rows.iter().flat_map(|(row, _)| row.unknowns()).filter(|place| *place != kept),
+            all.rows
+                .iter()
+                .flat_map(|(row, _)| row.unknowns())
+                .filter(|place| *place != kept),
         );
         used.sort_unstable();
         used.dedup();
@@ -127,9 +165,11 @@ impl System {
             all.confine(&Linear::unknown(place), &self.unknowns[place].range);
         }
         let mut rows = all.rows;
-        while let Some(cheapest) = (0..used.len())
-            .min_by_key(|&at| rows.iter().filter(|(row, _)| row.factor(used[at]).is_some()).count())
-        {
+        while let Some(cheapest) = (0..used.len()).min_by_key(|&at| {
+            rows.iter()
+                .filter(|(row, _)| row.factor(used[at]).is_some())
+                .count()
+        }) {
             rows = eliminate(rows, used.remove(cheapest))?;
         }
         let mut range = Range::default();
@@ -156,13 +196,17 @@ fn eliminate(
 ) -> Result<Vec<(Linear, Sign)>, Undecided> {
     let mut equations = rows.iter().filter(|(_, sign)| *sign == Sign::Zero);
     if let Some(value) = equations.find_map(|(row, _)| row.solved_for(unknown)) {
-        rows.iter_mut().for_each(|(row, _)| row.substitute(unknown, &value));
+        rows.iter_mut()
+            .for_each(|(row, _)| row.substitute(unknown, &value));
         return Ok(rows);
     }
     let (mut uppers, mut lowers) = (Vec::new(), Vec::new());
     for (row, sign) in rows.extract_if(.., |(row, _)| row.factor(unknown).is_some()) {
-        let side =
-            if row.factor(unknown) > Some(&Number::ZERO) { &mut uppers } else { &mut lowers };
+        let side = if row.factor(unknown) > Some(&Number::ZERO) {
+            &mut uppers
+        } else {
+            &mut lowers
+        };
         side.extend(row.solved_for(unknown).map(|bound| (bound, sign)));
     }
     if rows.len() + uppers.len() * lowers.len() > MAX_ROWS {
@@ -170,10 +214,15 @@ fn eliminate(
     }
     for (upper, first) in &uppers {
         rows.extend(
-            lowers.iter().map(|(lower, second)| (lower.clone().minus(upper), *first.max(second))),
+            lowers
+                .iter()
+                .map(|(lower, second)| (lower.clone().minus(upper), *first.max(second))),
         );
     }
-    rows.retain(|(row, sign)| row.as_number().is_none_or(|number| !sign.range().contains(number)));
+    rows.retain(|(row, sign)| {
+        row.as_number()
+            .is_none_or(|number| !sign.range().contains(number))
+    });
     rows.sort();
     rows.dedup();
     Ok(rows)
@@ -182,5 +231,8 @@ fn eliminate(
 /// The nearest below, if it is not exact.
 fn square_root(number: &Number) -> Option<Number> {
     let top = UBig::try_from(number.numerator().clone()).ok()?;
-    Some(Number::from_parts(top.nth_root(2).into(), number.denominator().nth_root(2)))
+    Some(Number::from_parts(
+        top.nth_root(2).into(),
+        number.denominator().nth_root(2),
+    ))
 }

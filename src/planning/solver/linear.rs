@@ -11,13 +11,19 @@ pub struct Linear {
 
 impl From<Number> for Linear {
     fn from(constant: Number) -> Self {
-        Self { terms: Vec::new(), constant }
+        Self {
+            terms: Vec::new(),
+            constant,
+        }
     }
 }
 
 impl Linear {
     pub(super) fn unknown(place: usize) -> Self {
-        Self { terms: vec![(place, Number::ONE)], constant: Number::ZERO }
+        Self {
+            terms: vec![(place, Number::ONE)],
+            constant: Number::ZERO,
+        }
     }
 
     pub fn as_number(&self) -> Option<&Number> {
@@ -28,7 +34,10 @@ impl Linear {
     pub fn plus(mut self, factor: &Number, other: &Self) -> Self {
         self.constant += factor * &other.constant;
         for (unknown, own) in &other.terms {
-            match self.terms.binary_search_by_key(unknown, |(other, _)| *other) {
+            match self
+                .terms
+                .binary_search_by_key(unknown, |(other, _)| *other)
+            {
                 Ok(place) => self.terms[place].1 += factor * own,
                 Err(place) => self.terms.insert(place, (*unknown, factor * own)),
             }
@@ -47,7 +56,11 @@ impl Linear {
 
     /// Powers of powers would otherwise grow without end.
     pub fn is_of_modest_size(&self) -> bool {
-        let mut numbers = self.terms.iter().map(|(_, factor)| factor).chain([&self.constant]);
+        let mut numbers = self
+            .terms
+            .iter()
+            .map(|(_, factor)| factor)
+            .chain([&self.constant]);
         numbers.all(|number| {
             number.numerator().as_sign_words().1.len() + number.denominator().as_words().len() < 64
         })
@@ -58,7 +71,10 @@ impl Linear {
     }
 
     pub(super) fn factor(&self, unknown: usize) -> Option<&Number> {
-        self.terms.iter().find(|(other, _)| *other == unknown).map(|(_, factor)| factor)
+        self.terms
+            .iter()
+            .find(|(other, _)| *other == unknown)
+            .map(|(_, factor)| factor)
     }
 
     pub(super) fn substitute(&mut self, unknown: usize, value: &Self) {
@@ -75,7 +91,9 @@ impl Linear {
     }
 
     pub(super) fn renumber(&mut self, new: impl Fn(usize) -> usize) {
-        self.terms.iter_mut().for_each(|(unknown, _)| *unknown = new(*unknown));
+        self.terms
+            .iter_mut()
+            .for_each(|(unknown, _)| *unknown = new(*unknown));
         self.terms.sort_by_key(|(unknown, _)| *unknown);
     }
 }

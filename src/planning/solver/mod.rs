@@ -34,14 +34,23 @@ struct Unknown {
 
 impl Sign {
     fn range(self) -> Range {
-        let end = End { at: Number::ZERO, is_open: self == Self::Negative };
-        Range { low: (self == Self::Zero).then(|| end.clone()), high: Some(end) }
+        let end = End {
+            at: Number::ZERO,
+            is_open: self == Self::Negative,
+        };
+        Range {
+            low: (self == Self::Zero).then(|| end.clone()),
+            high: Some(end),
+        }
     }
 }
 
 impl System {
     pub fn unknown(&mut self, is_integer: bool) -> Linear {
-        self.unknowns.push(Unknown { is_integer, range: Range::default() });
+        self.unknowns.push(Unknown {
+            is_integer,
+            range: Range::default(),
+        });
         Linear::unknown(self.unknowns.len() - 1)
     }
 
@@ -56,8 +65,15 @@ impl System {
     pub fn confine(&mut self, expression: &Linear, range: &Range) {
         for (end, side) in [(&range.low, Number::NEG_ONE), (&range.high, Number::ONE)] {
             if let Some(End { at, is_open }) = end {
-                let sign = if *is_open { Sign::Negative } else { Sign::NotPositive };
-                self.require(expression.clone().minus(&at.clone().into()).times(&side), sign);
+                let sign = if *is_open {
+                    Sign::Negative
+                } else {
+                    Sign::NotPositive
+                };
+                self.require(
+                    expression.clone().minus(&at.clone().into()).times(&side),
+                    sign,
+                );
             }
         }
     }
@@ -77,7 +93,9 @@ impl System {
     /// Takes in the other's constraints, on unknowns of their own, and returns its values.
     pub fn adopt(&mut self, other: &Self) -> Vec<Linear> {
         let (mut other, offset) = (other.clone(), self.unknowns.len());
-        other.expressions().for_each(|expression| expression.renumber(|old| old + offset));
+        other
+            .expressions()
+            .for_each(|expression| expression.renumber(|old| old + offset));
         self.unknowns.append(&mut other.unknowns);
         self.rows.append(&mut other.rows);
         self.products.append(&mut other.products);
@@ -88,7 +106,9 @@ impl System {
     pub fn rough_range(&self, expression: &Linear) -> Range {
         let start = Range::between(expression.constant.clone(), expression.constant.clone());
         let terms = expression.terms.iter();
-        terms.fold(start, |sum, (unknown, factor)| sum.plus(factor, &self.unknowns[*unknown].range))
+        terms.fold(start, |sum, (unknown, factor)| {
+            sum.plus(factor, &self.unknowns[*unknown].range)
+        })
     }
 
     /// Draws the easy conclusions. Returns false if they show that there is no solution.
@@ -101,7 +121,11 @@ impl System {
                     return false;
                 }
                 let is_implied = range.hull(&allowed) == allowed;
-                let solved = if sign == Sign::Zero { self.eliminable(&row) } else { None };
+                let solved = if sign == Sign::Zero {
+                    self.eliminable(&row)
+                } else {
+                    None
+                };
                 if !is_implied && solved.is_none() && row.terms.len() > 1 {
                     place += 1;
                     continue;
@@ -125,7 +149,9 @@ impl System {
             let is_linear = |[_, factors @ ..]: &[Linear; 3]| {
                 factors.iter().any(|factor| factor.terms.is_empty())
             };
-            let Some(linear) = self.products.iter().position(is_linear) else { return true };
+            let Some(linear) = self.products.iter().position(is_linear) else {
+                return true;
+            };
             let [product, first, second] = self.products.remove(linear);
             let value = self.product(first, second);
             self.equate(product, &value);
@@ -145,7 +171,10 @@ impl System {
             order.push(self.unknowns[unknown].clone());
             let rows = self.rows.iter().map(|(row, _)| std::slice::from_ref(row));
             for group in rows.chain(self.products.iter().map(|product| &product[..])) {
-                if group.iter().any(|expression| expression.factor(unknown).is_some()) {
+                if group
+                    .iter()
+                    .any(|expression| expression.factor(unknown).is_some())
+                {
                     pending.extend(group.iter().flat_map(Linear::unknowns));
                 }
             }
@@ -153,14 +182,18 @@ impl System {
         let is_kept = |expression: &Linear| expression.unknowns().all(|old| places[old].is_some());
         self.rows.retain(|(row, _)| is_kept(row));
         self.products.retain(|product| product.iter().all(is_kept));
-        self.expressions().for_each(|one| one.renumber(|old| places[old].unwrap_or(old)));
+        self.expressions()
+            .for_each(|one| one.renumber(|old| places[old].unwrap_or(old)));
         self.unknowns = order;
         self.rows.sort();
     }
 
     fn expressions(&mut self) -> impl Iterator<Item = &mut Linear> {
         let rows = self.rows.iter_mut().map(|(row, _)| row);
-        self.values.iter_mut().chain(rows).chain(self.products.iter_mut().flatten())
+        self.values
+            .iter_mut()
+            .chain(rows)
+            .chain(self.products.iter_mut().flatten())
     }
 
     fn is_integer(&self, expression: &Linear) -> bool {
@@ -182,7 +215,8 @@ impl System {
     }
 
     fn substitute(&mut self, unknown: usize, value: &Linear) {
-        self.expressions().for_each(|expression| expression.substitute(unknown, value));
+        self.expressions()
+            .for_each(|expression| expression.substitute(unknown, value));
         let range = std::mem::take(&mut self.unknowns[unknown].range);
         self.confine(value, &range);
     }

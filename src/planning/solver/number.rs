@@ -64,7 +64,14 @@ impl Range {
     pub fn hull(&self, other: &Self) -> Self {
         let looser = |own: &Option<End>, other: &Option<End>, inwards| {
             let (own, other) = (own.as_ref()?, other.as_ref()?);
-            Some(if is_tighter(own, other, inwards) { other } else { own }.clone())
+            Some(
+                if is_tighter(own, other, inwards) {
+                    other
+                } else {
+                    own
+                }
+                .clone(),
+            )
         };
         Self {
             low: looser(&self.low, &other.low, Ordering::Greater),
@@ -73,29 +80,44 @@ impl Range {
     }
 
     pub fn keep_integers(&mut self) {
-        let closed = |at| End { at: Number::from(at), is_open: false };
-        self.low = self
-            .low
-            .take()
-            .map(|end| closed(if end.is_open { end.at.floor() + 1 } else { end.at.ceil() }));
-        self.high = self
-            .high
-            .take()
-            .map(|end| closed(if end.is_open { end.at.ceil() - 1 } else { end.at.floor() }));
+        let closed = |at| End {
+            at: Number::from(at),
+            is_open: false,
+        };
+        self.low = self.low.take().map(|end| {
+            closed(if end.is_open {
+                end.at.floor() + 1
+            } else {
+                end.at.ceil()
+            })
+        });
+        self.high = self.high.take().map(|end| {
+            closed(if end.is_open {
+                end.at.ceil() - 1
+            } else {
+                end.at.floor()
+            })
+        });
     }
 
     /// The range of `self + factor * other`, for a factor that is not zero.
     pub fn plus(&self, factor: &Number, other: &Self) -> Self {
         let sum = |own: &Option<End>, other: &Option<End>| {
             let (own, other) = (own.as_ref()?, other.as_ref()?);
-            Some(End { at: &own.at + factor * &other.at, is_open: own.is_open || other.is_open })
+            Some(End {
+                at: &own.at + factor * &other.at,
+                is_open: own.is_open || other.is_open,
+            })
         };
         let (low, high) = if *factor > Number::ZERO {
             (&other.low, &other.high)
         } else {
             (&other.high, &other.low)
         };
-        Self { low: sum(&self.low, low), high: sum(&self.high, high) }
+        Self {
+            low: sum(&self.low, low),
+            high: sum(&self.high, high),
+        }
     }
 
     /// A range that holds every product.
@@ -132,10 +154,12 @@ impl Range {
 }
 
 fn is_gap(high: &Option<End>, low: &Option<End>) -> bool {
-    high.as_ref().zip(low.as_ref()).is_some_and(|(high, low)| match high.at.cmp(&low.at) {
-        Ordering::Equal => high.is_open || low.is_open,
-        order => order.is_lt(),
-    })
+    high.as_ref()
+        .zip(low.as_ref())
+        .is_some_and(|(high, low)| match high.at.cmp(&low.at) {
+            Ordering::Equal => high.is_open || low.is_open,
+            order => order.is_lt(),
+        })
 }
 
 fn is_tighter(end: &End, other: &End, inwards: Ordering) -> bool {

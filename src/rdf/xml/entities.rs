@@ -46,7 +46,10 @@ pub struct Entities<'a> {
 
 impl<'a> Entities<'a> {
     pub fn for_document(length: usize) -> Self {
-        Self { declared: HashMap::new(), budget: limits::get().expanded_bytes(length) }
+        Self {
+            declared: HashMap::new(),
+            budget: limits::get().expanded_bytes(length),
+        }
     }
 
     /// As in XML, the first declaration of a name holds.

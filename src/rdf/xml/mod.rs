@@ -54,7 +54,9 @@ impl<'a> PlainXml<'a> {
             let token = token.map_err(|error| self.malformed(&error, skipped))?;
             let at = skipped + token.span().start();
             match token {
-                Token::EntityDeclaration { name, definition, .. } => match definition {
+                Token::EntityDeclaration {
+                    name, definition, ..
+                } => match definition {
                     EntityDefinition::EntityValue(value) => {
                         entities.declare(name.as_str(), Some(value.as_str()));
                     }
@@ -69,7 +71,12 @@ impl<'a> PlainXml<'a> {
                     self.begin(at, "<");
                     self.push_name(prefix, local);
                 }
-                Token::Attribute { prefix, local, value, .. } => {
+                Token::Attribute {
+                    prefix,
+                    local,
+                    value,
+                    ..
+                } => {
                     attributes += 1;
                     if attributes > MAX_ATTRIBUTES {
                         return Err(self.limit(at, MAX_ATTRIBUTES, "attributes on one element"));
@@ -188,5 +195,9 @@ impl<'a> PlainXml<'a> {
 }
 
 fn name(prefix: StrSpan<'_>, local: StrSpan<'_>) -> String {
-    if prefix.is_empty() { local.to_string() } else { format!("{prefix}:{local}") }
+    if prefix.is_empty() {
+        local.to_string()
+    } else {
+        format!("{prefix}:{local}")
+    }
 }

@@ -29,22 +29,37 @@ pub fn encode(terms: &Dictionary, delta: &Delta) -> Result<String, RecordError> 
             chunk.terms.len() - 1
         })
     };
-    chunk.removed = delta.removed.iter().map(|triple| triple.map(&mut place)).collect();
-    chunk.added = delta.added.iter().map(|triple| triple.map(&mut place)).collect();
+    chunk.removed = delta
+        .removed
+        .iter()
+        .map(|triple| triple.map(&mut place))
+        .collect();
+    chunk.added = delta
+        .added
+        .iter()
+        .map(|triple| triple.map(&mut place))
+        .collect();
     super::json(&chunk)
 }
 
 pub fn decode(terms: &mut Dictionary, text: &str) -> Result<Delta, RecordError> {
     let chunk: Chunk = serde_json::from_str(text)?;
-    let ids = chunk.terms.iter().map(|text| Ok(terms.intern(decode_term(text)?)));
+    let ids = chunk
+        .terms
+        .iter()
+        .map(|text| Ok(terms.intern(decode_term(text)?)));
     let ids = ids.collect::<Result<Vec<_>, RecordError>>()?;
     let triples = |places: &[[usize; 3]]| {
-        let triples =
-            places.iter().map(|&[s, p, o]| Some([*ids.get(s)?, *ids.get(p)?, *ids.get(o)?]));
+        let triples = places
+            .iter()
+            .map(|&[s, p, o]| Some([*ids.get(s)?, *ids.get(p)?, *ids.get(o)?]));
         let damaged = || RecordError::Damaged("a chunk refers to a term that it lacks".to_owned());
         triples.collect::<Option<Vec<_>>>().ok_or_else(damaged)
     };
-    Ok(Delta { removed: triples(&chunk.removed)?, added: triples(&chunk.added)? })
+    Ok(Delta {
+        removed: triples(&chunk.removed)?,
+        added: triples(&chunk.added)?,
+    })
 }
 
 /// One sign for the kind, then the text. Neither a language nor a datatype holds a space.

@@ -15,10 +15,18 @@ const SLACK: usize = 64;
 pub fn write(sql: &Connection, commit: &Commit) -> Result<(), RecordError> {
     let mut deltas = BTreeMap::<TermId, Delta>::new();
     for quad in &commit.changes.removed {
-        deltas.entry(quad.graph).or_default().removed.push(quad.triple);
+        deltas
+            .entry(quad.graph)
+            .or_default()
+            .removed
+            .push(quad.triple);
     }
     for quad in &commit.changes.added {
-        deltas.entry(quad.graph).or_default().added.push(quad.triple);
+        deltas
+            .entry(quad.graph)
+            .or_default()
+            .added
+            .push(quad.triple);
     }
     let store = &commit.repository.knowledge.store;
     let repository = commit.repository.info.id.as_str();
@@ -36,13 +44,24 @@ pub fn write(sql: &Connection, commit: &Commit) -> Result<(), RecordError> {
             let clear = "DELETE FROM chunks WHERE repository = ? AND graph = ?";
             execute(sql, clear, [repository, &name])?;
             let added = store.quads_in(graph).map(|quad| quad.triple).collect();
-            (delta, logged) = (Delta { removed: Vec::new(), added }, size);
+            (delta, logged) = (
+                Delta {
+                    removed: Vec::new(),
+                    added,
+                },
+                size,
+            );
         }
         if size > 0 {
             execute(
                 sql,
                 "INSERT INTO chunks (repository, graph, logged, content) VALUES (?, ?, ?, ?)",
-                params![repository, name, logged as i64, chunk::encode(&store.terms, &delta)?],
+                params![
+                    repository,
+                    name,
+                    logged as i64,
+                    chunk::encode(&store.terms, &delta)?
+                ],
             )?;
         }
     }
@@ -70,8 +89,9 @@ pub fn load(sql: &Connection, repository: &mut Repository) -> Result<(), RecordE
         quads.extend(delta.added.into_iter().map(|triple| Quad { graph, triple }));
     }
     // With the axioms in first, each other triple is inferred from once.
-    let (axioms, others): (Vec<_>, Vec<_>) =
-        quads.into_iter().partition(|quad| crate::vocabulary::Knowledge::is_axiom(quad.triple));
+    let (axioms, others): (Vec<_>, Vec<_>) = quads
+        .into_iter()
+        .partition(|quad| crate::vocabulary::Knowledge::is_axiom(quad.triple));
     knowledge.restore(&axioms);
     knowledge.restore(&others);
     knowledge.release(maybe_unused.into_iter());

@@ -48,7 +48,10 @@ impl From<serde_json::Error> for RecordError {
 pub enum Entry {
     CreateRepository(RepositoryInfo),
     DeleteRepository(RepositoryId),
-    Setting { name: &'static str, value: serde_json::Value },
+    Setting {
+        name: &'static str,
+        value: serde_json::Value,
+    },
     Commit(Box<Commit>),
 }
 
@@ -73,24 +76,34 @@ impl Record {
         let lock = data_folder::lock(folder)?;
         let path = folder.join(FILE_NAME);
         let connection = database::open(&path, MIGRATIONS)?;
-        Ok(Self { connection, path, _lock: lock })
+        Ok(Self {
+            connection,
+            path,
+            _lock: lock,
+        })
     }
 
     /// Reads beside the writer, and never waits for it.
     pub fn archive(&self) -> Result<Archive, RecordError> {
-        Ok(Archive(Connection::open_with_flags(&self.path, OpenFlags::SQLITE_OPEN_READ_ONLY)?))
+        Ok(Archive(Connection::open_with_flags(
+            &self.path,
+            OpenFlags::SQLITE_OPEN_READ_ONLY,
+        )?))
     }
 
     pub fn setting<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, RecordError> {
         let sql = "SELECT value FROM settings WHERE name = ?";
-        let text: Option<String> =
-            self.connection.query_row(sql, [name], |r| r.get(0)).optional()?;
+        let text: Option<String> = self
+            .connection
+            .query_row(sql, [name], |r| r.get(0))
+            .optional()?;
         Ok(text.map(|text| serde_json::from_str(&text)).transpose()?)
     }
 
     pub fn load(&self) -> Result<Vec<Repository>, RecordError> {
-        let mut statement =
-            self.connection.prepare("SELECT id, title, kind, namespaces FROM repositories")?;
+        let mut statement = self
+            .connection
+            .prepare("SELECT id, title, kind, namespaces FROM repositories")?;
         let mut rows = statement.query([])?;
         let mut repositories = Vec::new();
         while let Some(row) = rows.next()? {
@@ -131,7 +144,11 @@ impl Record {
                 }
                 Entry::DeleteRepository(id) => {
                     execute(&sql, "DELETE FROM repositories WHERE id = ?", [id.as_str()])?;
-                    execute(&sql, "DELETE FROM sent_values WHERE repository = ?", [id.as_str()])?;
+                    execute(
+                        &sql,
+                        "DELETE FROM sent_values WHERE repository = ?",
+                        [id.as_str()],
+                    )?;
                 }
                 Entry::Setting { name, value } => {
                     execute(
@@ -157,9 +174,18 @@ fn write_step(sql: &Connection, repository: &RepositoryId, step: &Step) -> Resul
         Step::Save(document) => execute(
             sql,
             "INSERT INTO documents VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET description = ?3",
-            params![repository.as_str(), document.id.to_string(), json(document)?],
+            params![
+                repository.as_str(),
+                document.id.to_string(),
+                json(document)?
+            ],
         ),
-        Step::AddRevision { document, number, revision, bytes } => execute(
+        Step::AddRevision {
+            document,
+            number,
+            revision,
+            bytes,
+        } => execute(
             sql,
             "INSERT INTO revisions VALUES (?, ?, ?, ?, ?)",
             params![
@@ -177,7 +203,11 @@ fn write_step(sql: &Connection, repository: &RepositoryId, step: &Step) -> Resul
         ),
         Step::SaveNamespaces(namespaces) => {
             let values = params![json(namespaces)?, repository.as_str()];
-            execute(sql, "UPDATE repositories SET namespaces = ? WHERE id = ?", values)
+            execute(
+                sql,
+                "UPDATE repositories SET namespaces = ? WHERE id = ?",
+                values,
+            )
         }
         Step::Delete(id) => execute(
             sql,
@@ -192,12 +222,18 @@ pub struct Archive(Connection);
 
 impl Archive {
     pub fn sent_values(&self) -> Result<Vec<SentValues>, RecordError> {
-        let mut statement = self.0.prepare("SELECT repository, skill, content FROM sent_values")?;
+        let mut statement = self
+            .0
+            .prepare("SELECT repository, skill, content FROM sent_values")?;
         let rows = statement.query_map([], |row| row.try_into())?;
         rows.map(|row| {
             let (repository, skill, text): (String, String, String) = row?;
             let (repository, skill) = (RepositoryId(repository), skill.as_str().into());
-            Ok(SentValues { repository, skill, values: serde_json::from_str(&text)? })
+            Ok(SentValues {
+                repository,
+                skill,
+                values: serde_json::from_str(&text)?,
+            })
         })
         .collect()
     }
@@ -209,8 +245,9 @@ impl Archive {
     ) -> Result<Vec<(u32, Revision)>, RecordError> {
         let sql = "SELECT number, description FROM revisions WHERE repository = ? AND document = ? ORDER BY number";
         let mut statement = self.0.prepare_cached(sql)?;
-        let rows = statement
-            .query_map([repository.as_str(), &document.to_string()], |row| row.try_into())?;
+        let rows = statement.query_map([repository.as_str(), &document.to_string()], |row| {
+            row.try_into()
+        })?;
         rows.map(|row| {
             let (number, text): (u32, String) = row?;
             Ok((number, serde_json::from_str(&text)?))
@@ -228,7 +265,8 @@ impl Archive {
         let key = params![repository.as_str(), document.to_string(), number];
         let row: Option<(String, Vec<u8>)> =
             self.0.query_row(sql, key, |r| r.try_into()).optional()?;
-        row.map(|(text, bytes)| Ok((serde_json::from_str(&text)?, bytes.into()))).transpose()
+        row.map(|(text, bytes)| Ok((serde_json::from_str(&text)?, bytes.into())))
+            .transpose()
     }
 }
 

@@ -33,12 +33,20 @@ pub fn join(rows: Vec<[Option<Term>; 2]>) -> Result<BTreeMap<String, Vec<u8>>, R
     let mut all = BTreeMap::<&str, BTreeMap<&str, BTreeMap<usize, &str>>>::new();
     for [subject, part] in &rows {
         let words = Vec::from_iter(rows::text(part.as_ref()).split(' '));
-        let [version, place, text] = words[..] else { return Err(damaged("a part is malformed")) };
+        let [version, place, text] = words[..] else {
+            return Err(damaged("a part is malformed"));
+        };
         let versions = all.entry(rows::text(subject.as_ref())).or_default();
-        versions.entry(version).or_default().insert(place.parse().map_err(damaged)?, text);
+        versions
+            .entry(version)
+            .or_default()
+            .insert(place.parse().map_err(damaged)?, text);
     }
     let join = |(subject, mut versions): (&str, BTreeMap<_, BTreeMap<_, &str>>)| {
-        let parts = versions.pop_last().into_iter().flat_map(|(_, parts)| parts.into_values());
+        let parts = versions
+            .pop_last()
+            .into_iter()
+            .flat_map(|(_, parts)| parts.into_values());
         Ok((subject.to_owned(), decode(&String::from_iter(parts))?))
     };
     all.into_iter().map(join).collect()

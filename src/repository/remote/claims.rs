@@ -28,7 +28,9 @@ impl Claim {
         let mut words = text.split(' ');
         Some(Self {
             node: words.next()?.to_owned(),
-            node_name: percent_decode_str(words.next()?).decode_utf8_lossy().into_owned(),
+            node_name: percent_decode_str(words.next()?)
+                .decode_utf8_lossy()
+                .into_owned(),
             renewal: words.next()?.to_owned(),
             machine: words.map(str::to_owned).collect(),
         })
@@ -39,14 +41,19 @@ impl fmt::Display for Claim {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = utf8_percent_encode(&self.node_name, NON_ALPHANUMERIC);
         write!(formatter, "{} {name} {}", self.node, self.renewal)?;
-        self.machine.iter().try_for_each(|hash| write!(formatter, " {hash}"))
+        self.machine
+            .iter()
+            .try_for_each(|hash| write!(formatter, " {hash}"))
     }
 }
 
 impl Remote {
     pub fn claims(&self) -> Result<Vec<Claim>, RemoteError> {
         let found = self.select(&template!("claims"), ["o"])?;
-        Ok(found.iter().filter_map(|[claim]| Claim::parse(rows::text(claim.as_ref()))).collect())
+        Ok(found
+            .iter()
+            .filter_map(|[claim]| Claim::parse(rows::text(claim.as_ref())))
+            .collect())
     }
 
     /// The new ones come first, so that a renewed claim is never missing.

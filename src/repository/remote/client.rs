@@ -53,7 +53,11 @@ struct Shared {
 impl Address {
     pub fn rdf4j(host: &Url, repository: &str) -> Self {
         let query = under(host, &["repositories", repository]);
-        Self { update: under(&query, &["statements"]), query, is_rdf4j: true }
+        Self {
+            update: under(&query, &["statements"]),
+            query,
+            is_rdf4j: true,
+        }
     }
 }
 
@@ -62,7 +66,9 @@ pub fn form<'a>(
     pairs: impl IntoIterator<Item = (&'a str, &'a str)>,
     accept: &'static str,
 ) -> Request {
-    let body = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
+    let body = url::form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(pairs)
+        .finish();
     post(url, FORM, body, accept)
 }
 
@@ -72,27 +78,45 @@ pub fn post(url: &Url, media_type: &'static str, body: String, accept: &'static 
         largest_reply: LARGEST_REPLY,
         ..Request::new(Method::POST, url.clone())
     };
-    request.headers.insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
-    request.headers.insert(ACCEPT, HeaderValue::from_static(accept));
+    request
+        .headers
+        .insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
+    request
+        .headers
+        .insert(ACCEPT, HeaderValue::from_static(accept));
     request
 }
 
 impl Client {
     pub fn new(http: &outbound::Client, runtime: Handle, login: Login, patience: Duration) -> Self {
         let (challenges, silence) = Default::default();
-        let http = outbound::Client { reply_timeout: LONGEST_WAIT, ..http.clone() };
-        Self(Arc::new(Shared { http, runtime, login, patience, challenges, silence }))
+        let http = outbound::Client {
+            reply_timeout: LONGEST_WAIT,
+            ..http.clone()
+        };
+        Self(Arc::new(Shared {
+            http,
+            runtime,
+            login,
+            patience,
+            challenges,
+            silence,
+        }))
     }
 
     pub fn get(&self, url: Url) -> Result<Reply, RemoteError> {
         let mut request = Request::new(Method::GET, url);
-        request.headers.insert(ACCEPT, HeaderValue::from_static(RESULTS));
+        request
+            .headers
+            .insert(ACCEPT, HeaderValue::from_static(RESULTS));
         let shared = Arc::clone(&self.0);
-        self.wait(async move { shared.promptly(request).await }).and_then(accepted)
+        self.wait(async move { shared.promptly(request).await })
+            .and_then(accepted)
     }
 
     pub fn call(&self, address: &Address, request: Request) -> Result<Reply, RemoteError> {
-        self.attend(address, request, LONGEST_WAIT, CancellationToken::new()).and_then(accepted)
+        self.attend(address, request, LONGEST_WAIT, CancellationToken::new())
+            .and_then(accepted)
     }
 
     /// Stores answer 500 to a query that they cannot evaluate, and that is no outage.
@@ -144,7 +168,8 @@ impl Client {
             return Ok(());
         }
         let (shared, ping) = (Arc::clone(&self.0), ping(address));
-        self.wait(async move { shared.promptly(ping).await }).map(drop)
+        self.wait(async move { shared.promptly(ping).await })
+            .map(drop)
     }
 
     pub fn check_silence(&self) -> Result<(), RemoteError> {
@@ -179,12 +204,18 @@ impl Shared {
         if !wants_login || self.login.user.is_empty() {
             return Ok(reply);
         }
-        let offers = reply.headers.get_all(WWW_AUTHENTICATE).iter().filter_map(|v| v.to_str().ok());
+        let offers = reply
+            .headers
+            .get_all(WWW_AUTHENTICATE)
+            .iter()
+            .filter_map(|v| v.to_str().ok());
         // Some stores take Basic without offering it.
         let offers = offers.chain(["Basic realm=\"\""]);
         let usable = offers.filter_map(|offer| PasswordClient::try_from(offer).ok());
         let best = usable.min_by_key(|client| matches!(client, PasswordClient::Basic(_)));
-        self.challenges.lock().extend(best.map(|client| (request.url.clone(), client)));
+        self.challenges
+            .lock()
+            .extend(best.map(|client| (request.url.clone(), client)));
         self.send(request).await
     }
 
@@ -197,15 +228,26 @@ impl Shared {
                 method: request.method.as_str(),
                 body: Some(&request.body),
             });
-            let value = answer.ok().and_then(|answer| HeaderValue::try_from(answer).ok());
-            request.headers.extend(value.map(|value| (AUTHORIZATION, value)));
+            let value = answer
+                .ok()
+                .and_then(|answer| HeaderValue::try_from(answer).ok());
+            request
+                .headers
+                .extend(value.map(|value| (AUTHORIZATION, value)));
         }
-        self.http.call(request).await.map_err(|error| RemoteError::Unavailable(error.cause))
+        self.http
+            .call(request)
+            .await
+            .map_err(|error| RemoteError::Unavailable(error.cause))
     }
 }
 
 fn ping(address: &Address) -> Request {
-    form(&address.query, [("query", template!("ping").as_str())], RESULTS)
+    form(
+        &address.query,
+        [("query", template!("ping").as_str())],
+        RESULTS,
+    )
 }
 
 fn accepted(reply: Reply) -> Result<Reply, RemoteError> {

@@ -12,7 +12,9 @@ use super::{Remote, RemoteError, blob, damaged, layout, rows};
 use crate::vocabulary::namespace::XSD;
 
 pub fn may_be_respelt(term: &Term) -> bool {
-    let Term::Literal(literal) = term else { return false };
+    let Term::Literal(literal) = term else {
+        return false;
+    };
     let name = literal.datatype().as_str().strip_prefix(XSD);
     name.is_some_and(|name| !["string", "String", "anyURI"].contains(&name))
 }
@@ -27,7 +29,9 @@ impl Remote {
         let (doubtful, mut sure): (Vec<_>, Vec<_>) = quads
             .into_iter()
             .partition(|quad| is_mask(&quad.object) || may_be_respelt(&quad.object));
-        let subjects = doubtful.iter().map(|quad| layout::stored(&quad.subject.clone().into()));
+        let subjects = doubtful
+            .iter()
+            .map(|quad| layout::stored(&quad.subject.clone().into()));
         let subjects = Vec::from_iter(BTreeSet::from_iter(subjects));
         let mut notes = HashMap::<_, Vec<Quad>>::new();
         for [_, note] in self.recorded(layout::EXACT, Some(&subjects))? {
@@ -39,7 +43,11 @@ impl Remote {
         for quad in doubtful {
             let noted = notes.get(&place(&quad)).into_iter().flatten();
             let before = sure.len();
-            sure.extend(noted.filter(|note| stands_for(&quad.object, &note.object)).cloned());
+            sure.extend(
+                noted
+                    .filter(|note| stands_for(&quad.object, &note.object))
+                    .cloned(),
+            );
             if sure.len() == before {
                 sure.push(quad);
             }
@@ -49,7 +57,10 @@ impl Remote {
 }
 
 fn place(quad: &Quad) -> Quad {
-    Quad { object: layout::HIDDEN.into(), ..quad.clone() }
+    Quad {
+        object: layout::HIDDEN.into(),
+        ..quad.clone()
+    }
 }
 
 fn is_mask(term: &Term) -> bool {

@@ -59,19 +59,27 @@ pub fn stored(term: &Term) -> String {
 }
 
 pub fn from_stored(iri: String) -> Term {
-    let blank = iri.strip_prefix(NODES).and_then(|label| BlankNode::new(label).ok());
+    let blank = iri
+        .strip_prefix(NODES)
+        .and_then(|label| BlankNode::new(label).ok());
     blank.map_or_else(|| NamedNode::new_unchecked(iri).into(), Into::into)
 }
 
 /// Takes a term, or a triple, as text. Virtuoso refuses an ill-formed number or truth value, and
 /// refuses or alters a duration, so such a literal gets a datatype that means nothing to it.
 pub fn for_virtuoso(text: String) -> String {
-    let typed = text.strip_suffix('>').and_then(|text| text.rsplit_once(&format!("\"^^<{XSD}")));
-    let Some((before, name)) = typed else { return text };
+    let typed = text
+        .strip_suffix('>')
+        .and_then(|text| text.rsplit_once(&format!("\"^^<{XSD}")));
+    let Some((before, name)) = typed else {
+        return text;
+    };
     let value = before.split_once('"').map_or("", |(_, value)| value);
     let is_number = |signs: &str| {
         value.len() <= 40
-            && value.chars().all(|sign| sign.is_ascii_digit() || signs.contains(sign))
+            && value
+                .chars()
+                .all(|sign| sign.is_ascii_digit() || signs.contains(sign))
             && value.parse::<f64>().is_ok()
     };
     let is_taken = match name {
@@ -81,11 +89,17 @@ pub fn for_virtuoso(text: String) -> String {
         "double" | "float" => is_number("+-.eE") || ["INF", "-INF", "NaN"].contains(&value),
         _ => !name.ends_with("uration"),
     };
-    if is_taken { text } else { format!("{before}\"^^<{DATATYPES}{name}>") }
+    if is_taken {
+        text
+    } else {
+        format!("{before}\"^^<{DATATYPES}{name}>")
+    }
 }
 
 pub fn typed(value: &str, datatype: &str) -> Term {
-    let own = datatype.strip_prefix(DATATYPES).map(|name| format!("{XSD}{name}"));
+    let own = datatype
+        .strip_prefix(DATATYPES)
+        .map(|name| format!("{XSD}{name}"));
     let datatype = NamedNode::new_unchecked(own.unwrap_or_else(|| datatype.to_owned()));
     Literal::new_typed_literal(value, datatype).into()
 }

@@ -82,7 +82,10 @@ impl Position {
             number: self.number.saturating_add(1),
             parents: self.heads.clone(),
             quads: self.quads.saturating_add(news.growth),
-            vocabulary: news.repaired.clone().unwrap_or_else(|| self.vocabulary.clone()),
+            vocabulary: news
+                .repaired
+                .clone()
+                .unwrap_or_else(|| self.vocabulary.clone()),
             news,
         }
     }
@@ -120,7 +123,9 @@ impl Remote {
 
     pub(super) fn heads(&self) -> Result<BTreeSet<Uuid>, RemoteError> {
         let rows = self.recorded(layout::HEAD, None)?;
-        rows.iter().map(|[_, head]| entry_id(rows::text(head.as_ref()))).collect()
+        rows.iter()
+            .map(|[_, head]| entry_id(rows::text(head.as_ref())))
+            .collect()
     }
 
     /// The end of the log.
@@ -139,11 +144,19 @@ impl Remote {
             position.number = position.number.max(number);
             position.heads.extend(record.map(|_| id));
         }
-        let last = self.entries(&position.heads)?.into_iter().max_by_key(|entry| entry.number);
+        let last = self
+            .entries(&position.heads)?
+            .into_iter()
+            .max_by_key(|entry| entry.number);
         // Without its text, the last write has broken off, and a repair is due.
-        let (quads, vocabulary) =
-            last.map(|last| (last.quads, last.vocabulary)).unwrap_or_default();
-        Ok(Position { quads, vocabulary, ..position })
+        let (quads, vocabulary) = last
+            .map(|last| (last.quads, last.vocabulary))
+            .unwrap_or_default();
+        Ok(Position {
+            quads,
+            vocabulary,
+            ..position
+        })
     }
 
     /// What has been written since, in order. `None` if the log does not lead there from here.
@@ -162,13 +175,21 @@ impl Remote {
         if let Some(own) = own.filter(|own| heads == BTreeSet::from([own.id])) {
             return Ok(Some(vec![own.clone()]));
         }
-        let later = self.select(&template!("log-after", number = position.number), ["s", "o"])?;
+        let later = self.select(
+            &template!("log-after", number = position.number),
+            ["s", "o"],
+        )?;
         let mut entries = parse(later)?;
         loop {
             let found = BTreeSet::from_iter(entries.iter().map(|entry| entry.id));
-            let wanted = entries.iter().flat_map(|entry| &entry.parents).chain(&heads).copied();
-            let missing: BTreeSet<_> =
-                wanted.filter(|id| !found.contains(id) && !position.has_seen(*id)).collect();
+            let wanted = entries
+                .iter()
+                .flat_map(|entry| &entry.parents)
+                .chain(&heads)
+                .copied();
+            let missing: BTreeSet<_> = wanted
+                .filter(|id| !found.contains(id) && !position.has_seen(*id))
+                .collect();
             let further = self.entries(&missing)?;
             if further.len() < missing.len() {
                 return Ok(None);

@@ -69,13 +69,21 @@ impl Dialect {
     }
 
     fn spell(self, text: String) -> String {
-        if self == Self::Virtuoso { layout::for_virtuoso(text) } else { text }
+        if self == Self::Virtuoso {
+            layout::for_virtuoso(text)
+        } else {
+            text
+        }
     }
 }
 
 impl Remote {
     pub fn new(client: Client, address: Address) -> Self {
-        Self { client, address, dialect: OnceLock::new() }
+        Self {
+            client,
+            address,
+            dialect: OnceLock::new(),
+        }
     }
 
     /// Makes sure that the store can be read and written, and that it has a log.
@@ -92,7 +100,11 @@ impl Remote {
             return Err(RemoteError::Refused(reason.to_owned()));
         }
         let is_union = !self.select(&template!("is-union"), ["entry"])?.is_empty();
-        let _ = self.dialect.set(if is_union { Dialect::Union } else { Dialect::Standard });
+        let _ = self.dialect.set(if is_union {
+            Dialect::Union
+        } else {
+            Dialect::Standard
+        });
         Ok(())
     }
 

@@ -34,20 +34,35 @@ impl Remote {
     ) -> Result<Answer, E> {
         let query = sparql::forward(operation)?;
         let names_graphs = query.ranges_over_graphs || !query.mentioned_graphs.is_empty();
-        let exposing = if names_graphs { self.exposing_graphs(held)? } else { Vec::new() };
-        if let Some(graph) =
-            query.mentioned_graphs.iter().find(|graph| is_closed(graph.as_str(), &exposing))
+        let exposing = if names_graphs {
+            self.exposing_graphs(held)?
+        } else {
+            Vec::new()
+        };
+        if let Some(graph) = query
+            .mentioned_graphs
+            .iter()
+            .find(|graph| is_closed(graph.as_str(), &exposing))
         {
             return Err(SparqlError::Refused(format!(
                 "the graph {graph} cannot be queried: it is internal, or holds a password"
             ))
             .into());
         }
-        let Dataset { pragmas, default, named } =
-            self.dataset(&query, operation.infer, exposing)?;
-        let default = default.iter().map(|graph| ("default-graph-uri", graph.as_str()));
+        let Dataset {
+            pragmas,
+            default,
+            named,
+        } = self.dataset(&query, operation.infer, exposing)?;
+        let default = default
+            .iter()
+            .map(|graph| ("default-graph-uri", graph.as_str()));
         let pairs = Vec::from_iter(
-            default.chain(named.iter().map(|graph| ("named-graph-uri", graph.as_str()))),
+            default.chain(
+                named
+                    .iter()
+                    .map(|graph| ("named-graph-uri", graph.as_str())),
+            ),
         );
         let ask = |text: &str, accept| {
             let mut request = self.question(&format!("{pragmas}{text}"), &pairs, accept);
@@ -76,8 +91,10 @@ impl Remote {
                 if self.dialect() == Dialect::Virtuoso {
                     ask(rows, RESULTS)?;
                 }
-                let triples =
-                    triples(&ask(&query.text, "application/n-triples, text/plain;q=0.5")?)?;
+                let triples = triples(&ask(
+                    &query.text,
+                    "application/n-triples, text/plain;q=0.5",
+                )?)?;
                 sparql::write_apart(
                     move || QueryTripleIter::new(triples.into_iter().map(Ok)).into(),
                     formats,
@@ -92,9 +109,15 @@ impl Remote {
         let properties = Vec::from_iter(Secrets::of(held).properties().map(layout::stored));
         let mut graphs = Vec::new();
         for choice in layout::choices("?p", &properties) {
-            let rows =
-                self.select(&sparql::template!("exposing-graphs", choice = choice), ["g"])?;
-            graphs.extend(rows.into_iter().filter_map(|[graph]| graph).filter(is_valid));
+            let rows = self.select(
+                &sparql::template!("exposing-graphs", choice = choice),
+                ["g"],
+            )?;
+            graphs.extend(
+                rows.into_iter()
+                    .filter_map(|[graph]| graph)
+                    .filter(is_valid),
+            );
         }
         Ok(graphs)
     }
@@ -106,9 +129,14 @@ impl Remote {
         infer: bool,
         exposing: Vec<Term>,
     ) -> Result<Dataset, RemoteError> {
-        let own = [EXPLICIT, IMPLICIT].into_iter().take(1 + usize::from(infer)).map(Into::into);
-        let mut default =
-            query.dataset.as_ref().map_or_else(|| own.collect(), |given| given.default.clone());
+        let own = [EXPLICIT, IMPLICIT]
+            .into_iter()
+            .take(1 + usize::from(infer))
+            .map(Into::into);
+        let mut default = query
+            .dataset
+            .as_ref()
+            .map_or_else(|| own.collect(), |given| given.default.clone());
         default.extend(default.is_empty().then(|| NOTHING.into()));
         let is_virtuoso = self.dialect() == Dialect::Virtuoso;
         let mut named = match &query.dataset {
@@ -126,12 +154,19 @@ impl Remote {
                 let pragmas = closed
                     .map(|graph| format!("DEFINE input:named-graph-exclude {graph} "))
                     .collect();
-                return Ok(Dataset { pragmas, default, named: Vec::new() });
+                return Ok(Dataset {
+                    pragmas,
+                    default,
+                    named: Vec::new(),
+                });
             }
             None if query.ranges_over_graphs => {
-                let all =
-                    self.graphs()?.into_iter().filter_map(|graph| NamedNode::try_from(graph).ok());
-                all.filter(|graph| !is_closed(graph.as_str(), &exposing)).collect()
+                let all = self
+                    .graphs()?
+                    .into_iter()
+                    .filter_map(|graph| NamedNode::try_from(graph).ok());
+                all.filter(|graph| !is_closed(graph.as_str(), &exposing))
+                    .collect()
             }
             None => query.mentioned_graphs.clone(),
         };
@@ -142,14 +177,22 @@ impl Remote {
         let pragmas = named
             .extract_if(.., |_| is_virtuoso)
             .map(|graph| format!("DEFINE input:named-graph-uri {graph} "));
-        Ok(Dataset { pragmas: pragmas.collect(), default, named })
+        Ok(Dataset {
+            pragmas: pragmas.collect(),
+            default,
+            named,
+        })
     }
 }
 
 fn is_closed(graph: &str, exposing: &[Term]) -> bool {
     is_internal(graph)
-        || PSEUDO_GRAPHS.iter().any(|namespace| graph.starts_with(namespace))
-        || exposing.iter().any(|other| rows::text(Some(other)) == graph)
+        || PSEUDO_GRAPHS
+            .iter()
+            .any(|namespace| graph.starts_with(namespace))
+        || exposing
+            .iter()
+            .any(|other| rows::text(Some(other)) == graph)
 }
 
 struct Dataset {
@@ -169,12 +212,17 @@ fn whole<E: From<RemoteError> + From<SparqlError>>(reply: Reply) -> Result<Reply
 }
 
 fn solutions(table: Table) -> QueryResults<'static> {
-    let variables: Arc<[Variable]> =
-        table.variables().iter().map(Variable::new_unchecked).collect();
+    let variables: Arc<[Variable]> = table
+        .variables()
+        .iter()
+        .map(Variable::new_unchecked)
+        .collect();
     let columns = Arc::clone(&variables);
     let rows = table.rows().map(move |mut row| {
         let values = Vec::from_iter(
-            columns.iter().map(|variable| row.take(variable.as_str()).map(truth_in_words)),
+            columns
+                .iter()
+                .map(|variable| row.take(variable.as_str()).map(truth_in_words)),
         );
         Ok(QuerySolution::from((Arc::clone(&columns), values)))
     });
@@ -202,12 +250,21 @@ fn triples(reply: &Reply) -> Result<Vec<Triple>, RemoteError> {
         }
         other => other,
     };
-    let quads = RdfParser::from_format(RdfFormat::Turtle).for_slice(&reply.body).map(|quad| {
-        let quad = quad.map_err(|error| {
-            RemoteError::Unavailable(format!("the answer of {} is no RDF: {error}", reply.endpoint))
-        })?;
-        let subject = NamedOrBlankNode::try_from(restored(quad.subject.clone().into()));
-        Ok(Triple::new(subject.unwrap_or(quad.subject), quad.predicate, restored(quad.object)))
-    });
+    let quads = RdfParser::from_format(RdfFormat::Turtle)
+        .for_slice(&reply.body)
+        .map(|quad| {
+            let quad = quad.map_err(|error| {
+                RemoteError::Unavailable(format!(
+                    "the answer of {} is no RDF: {error}",
+                    reply.endpoint
+                ))
+            })?;
+            let subject = NamedOrBlankNode::try_from(restored(quad.subject.clone().into()));
+            Ok(Triple::new(
+                subject.unwrap_or(quad.subject),
+                quad.predicate,
+                restored(quad.object),
+            ))
+        });
     quads.collect()
 }

@@ -22,11 +22,19 @@ pub struct Scope {
 impl Scope {
     pub fn each(variables: &str, rows: &[String]) -> Vec<Self> {
         let choices = layout::choices(variables, rows).into_iter();
-        choices.map(|choice| Self { choice, ..Self::default() }).collect()
+        choices
+            .map(|choice| Self {
+                choice,
+                ..Self::default()
+            })
+            .collect()
     }
 
     pub fn foreign_blanks() -> Self {
-        Self { condition: format!("FILTER{}", template!("is-foreign-blank")), ..Self::default() }
+        Self {
+            condition: format!("FILTER{}", template!("is-foreign-blank")),
+            ..Self::default()
+        }
     }
 }
 
@@ -49,14 +57,19 @@ impl Remote {
                 Need::Predicate(term) if term.is_named_node() => {
                     predicates.push(layout::stored(term))
                 }
-                Need::Object(term) => objects
-                    .extend(self.dialect().variants(self.dialect().spell(layout::stored(term)))),
+                Need::Object(term) => objects.extend(
+                    self.dialect()
+                        .variants(self.dialect().spell(layout::stored(term))),
+                ),
                 _ => {}
             }
         }
         let places = [("?s", subjects), ("?p", predicates), ("?o", objects)];
-        let mut scopes =
-            Vec::from_iter(places.iter().flat_map(|(place, all)| Scope::each(place, all)));
+        let mut scopes = Vec::from_iter(
+            places
+                .iter()
+                .flat_map(|(place, all)| Scope::each(place, all)),
+        );
         // No query can name these, so all of them are read.
         let is_unnameable = |need: &Need| matches!(need, Need::Subject(t) | Need::Object(t) if layout::is_foreign_blank(t));
         scopes.extend(needs.iter().any(is_unnameable).then(Scope::foreign_blanks));
@@ -90,7 +103,9 @@ impl Remote {
     }
 
     fn in_no_graph(&self, scopes: &[Scope]) -> Result<Vec<Quad>, RemoteError> {
-        let Some(from) = self.dataset_of_no_graph() else { return Ok(Vec::new()) };
+        let Some(from) = self.dataset_of_no_graph() else {
+            return Ok(Vec::new());
+        };
         self.quads(scopes.iter().map(|Scope { choice, condition }| {
             template!(
                 "default-quads",
@@ -112,14 +127,20 @@ impl Remote {
 
     /// Virtuoso prints six digits of a double, unless it is asked for the text.
     fn further_columns(&self) -> &'static str {
-        if self.dialect() == Dialect::Virtuoso { "(STR(?o) AS ?text)" } else { "" }
+        if self.dialect() == Dialect::Virtuoso {
+            "(STR(?o) AS ?text)"
+        } else {
+            ""
+        }
     }
 
     fn quads(&self, queries: impl Iterator<Item = String>) -> Result<Vec<Quad>, RemoteError> {
         let mut quads = Vec::new();
         for query in queries {
             quads.extend(
-                self.select(&query, ["g", "s", "p", "o", "text"])?.into_iter().filter_map(quad),
+                self.select(&query, ["g", "s", "p", "o", "text"])?
+                    .into_iter()
+                    .filter_map(quad),
             );
         }
         Ok(quads)
@@ -128,10 +149,14 @@ impl Remote {
     /// The number of asserted quads, without those in the given graphs.
     pub fn count(&self, without: &[NamedNodeRef<'_>]) -> Result<i64, RemoteError> {
         let hidden = layout::list(NOT_DATA.iter().chain(without), ", ");
-        let unnamed =
-            self.dataset_of_no_graph().map(|from| template!("default-count", from = from));
+        let unnamed = self
+            .dataset_of_no_graph()
+            .map(|from| template!("default-count", from = from));
         let mut total = 0_i64;
-        for query in unnamed.into_iter().chain([template!("graph-count", hidden = hidden)]) {
+        for query in unnamed
+            .into_iter()
+            .chain([template!("graph-count", hidden = hidden)])
+        {
             for [count] in self.select(&query, ["count"])? {
                 total = total.saturating_add(rows::text(count.as_ref()).parse().map_err(damaged)?);
             }
@@ -140,8 +165,13 @@ impl Remote {
     }
 
     pub fn graphs(&self) -> Result<Vec<Term>, RemoteError> {
-        let all = self.select(&template!("graphs"), ["g"])?.into_iter().filter_map(|[graph]| graph);
-        Ok(all.filter(|graph| is_valid(graph) && !is_internal(rows::text(Some(graph)))).collect())
+        let all = self
+            .select(&template!("graphs"), ["g"])?
+            .into_iter()
+            .filter_map(|[graph]| graph);
+        Ok(all
+            .filter(|graph| is_valid(graph) && !is_internal(rows::text(Some(graph))))
+            .collect())
     }
 
     pub fn has_graph(&self, graph: &Term) -> Result<bool, RemoteError> {
@@ -165,9 +195,12 @@ impl Remote {
         let nodes = self.revision_nodes(document)?;
         let names = Vec::from_iter(nodes.values().map(ToString::to_string));
         let found = blob::join(self.recorded(layout::REVISION, Some(&names))?)?;
-        let described =
-            nodes.iter().filter_map(|(number, node)| Some((*number, found.get(node.as_str())?)));
-        described.map(|(number, json)| Ok((number, blob::parse(json)?))).collect()
+        let described = nodes
+            .iter()
+            .filter_map(|(number, node)| Some((*number, found.get(node.as_str())?)));
+        described
+            .map(|(number, json)| Ok((number, blob::parse(json)?)))
+            .collect()
     }
 
     pub fn revision(
@@ -175,20 +208,30 @@ impl Remote {
         document: DocumentId,
         number: u32,
     ) -> Result<Option<(Revision, Bytes)>, RemoteError> {
-        let Some(node) = self.revision_nodes(document)?.remove(&number) else { return Ok(None) };
+        let Some(node) = self.revision_nodes(document)?.remove(&number) else {
+            return Ok(None);
+        };
         let read = |property| blob::join(self.recorded(property, Some(&[node.to_string()]))?);
-        let found = read(layout::REVISION)?.pop_first().zip(read(layout::BYTES)?.pop_first());
-        found.map(|((_, json), (_, bytes))| Ok((blob::parse(&json)?, bytes.into()))).transpose()
+        let found = read(layout::REVISION)?
+            .pop_first()
+            .zip(read(layout::BYTES)?.pop_first());
+        found
+            .map(|((_, json), (_, bytes))| Ok((blob::parse(&json)?, bytes.into())))
+            .transpose()
     }
 
     fn revision_nodes(
         &self,
         document: DocumentId,
     ) -> Result<BTreeMap<u32, NamedNode>, RemoteError> {
-        let query =
-            template!("revisions", document = NamedNode::new_unchecked(document.graph_iri()));
-        let rows =
-            self.select(&query, ["revision", "number"])?.into_iter().map(|[node, number]| {
+        let query = template!(
+            "revisions",
+            document = NamedNode::new_unchecked(document.graph_iri())
+        );
+        let rows = self
+            .select(&query, ["revision", "number"])?
+            .into_iter()
+            .map(|[node, number]| {
                 let node = NamedNode::new(rows::text(node.as_ref())).map_err(damaged)?;
                 Ok((rows::text(number.as_ref()).parse().map_err(damaged)?, node))
             });
@@ -200,12 +243,19 @@ impl Remote {
 }
 
 pub fn is_internal(graph: &str) -> bool {
-    NOT_DATA.iter().chain([&UNNAMED]).any(|name| name.as_str() == graph)
+    NOT_DATA
+        .iter()
+        .chain([&UNNAMED])
+        .any(|name| name.as_str() == graph)
 }
 
 /// Some stores hold what is no RDF, and that must never become part of a request.
 fn quad([graph, subject, predicate, object, text]: [Option<Term>; 5]) -> Option<Quad> {
-    if ![&graph, &subject, &predicate, &object].into_iter().flatten().all(is_valid) {
+    if ![&graph, &subject, &predicate, &object]
+        .into_iter()
+        .flatten()
+        .all(is_valid)
+    {
         return None;
     }
     let object = match (object?, text) {
@@ -220,8 +270,10 @@ fn quad([graph, subject, predicate, object, text]: [Option<Term>; 5]) -> Option<
         Some(name) => NamedOrBlankNode::try_from(name).ok()?.into(),
         None => GraphName::DefaultGraph,
     };
-    let (subject, predicate) =
-        (NamedOrBlankNode::try_from(subject?).ok()?, NamedNode::try_from(predicate?).ok()?);
+    let (subject, predicate) = (
+        NamedOrBlankNode::try_from(subject?).ok()?,
+        NamedNode::try_from(predicate?).ok()?,
+    );
     Some(Quad::new(subject, predicate, object, graph))
 }
 

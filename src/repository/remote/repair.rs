@@ -24,8 +24,12 @@ const TRIPLES_PER_REQUEST: usize = 10_000;
 
 static VOCABULARY: LazyLock<String> = LazyLock::new(|| {
     let store = Knowledge::with_ontology().store;
-    let triples =
-        BTreeSet::from_iter(store.merge.matching([None; 3]).map(|t| triple_text(&store, t)));
+    let triples = BTreeSet::from_iter(
+        store
+            .merge
+            .matching([None; 3])
+            .map(|t| triple_text(&store, t)),
+    );
     let digest = Sha256::digest(layout::list(triples, "\n"));
     crate::hex(&digest[..8])
 });
@@ -49,7 +53,8 @@ struct Fault {
 impl Repair {
     /// Notes that the next write has been made, and returns whether it was the last.
     pub fn advance(&mut self) -> bool {
-        self.faults.truncate(self.faults.len().saturating_sub(TRIPLES_PER_REQUEST));
+        self.faults
+            .truncate(self.faults.len().saturating_sub(TRIPLES_PER_REQUEST));
         self.faults.is_empty()
     }
 
@@ -134,7 +139,9 @@ impl Remote {
         scopes.push(Scope::foreign_blanks());
         let mut copied = self.in_graphs(&scopes, &[layout::RECORD])?;
         copied.retain(|quad| {
-            [EXPLICIT, IMPLICIT].iter().any(|graph| quad.graph_name.as_ref() == (*graph).into())
+            [EXPLICIT, IMPLICIT]
+                .iter()
+                .any(|graph| quad.graph_name.as_ref() == (*graph).into())
         });
         let mut scopes = Scope::each("?p", &active);
         scopes.push(Scope::foreign_blanks());
@@ -144,9 +151,12 @@ impl Remote {
 
         let copied = intern(&mut knowledge, copied);
         let (wanted, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
-        let found = copied
-            .iter()
-            .map(|quad| (quad.triple, wanted.terms.iri(quad.graph) == Some(EXPLICIT.as_str())));
+        let found = copied.iter().map(|quad| {
+            (
+                quad.triple,
+                wanted.terms.iri(quad.graph) == Some(EXPLICIT.as_str()),
+            )
+        });
         let found = BTreeSet::from_iter(found);
         let right = BTreeSet::from_iter(
             wanted
@@ -167,7 +177,13 @@ impl Remote {
             .chain(found.difference(&right).map(fault(false)))
             .collect();
         let (begun, held) = (replica.position, replica.repository.knowledge.store);
-        Ok(Repair { terms: knowledge.store, faults, drift, begun, held })
+        Ok(Repair {
+            terms: knowledge.store,
+            faults,
+            drift,
+            begun,
+            held,
+        })
     }
 
     /// The next write of the repair, or `None` if another node has done it all meanwhile.
@@ -190,8 +206,11 @@ impl Remote {
         };
         let entry = replica.position.next(news);
         let mut request = Request::new(self.dialect(), &entry)?;
-        for &Fault { triple, graph, mut is_missing } in
-            repair.faults.iter().rev().take(TRIPLES_PER_REQUEST)
+        for &Fault {
+            triple,
+            graph,
+            mut is_missing,
+        } in repair.faults.iter().rev().take(TRIPLES_PER_REQUEST)
         {
             // Writes have gone on since the survey, and what they have moved is where they put it.
             let resolved = repair.terms.resolve_triple(triple);
@@ -201,13 +220,22 @@ impl Remote {
                 is_missing = now == Some(graph);
             }
             let text = triple_text(&repair.terms, triple);
-            if is_missing { request.add(graph, text) } else { request.remove(graph, text) }
+            if is_missing {
+                request.add(graph, text)
+            } else {
+                request.remove(graph, text)
+            }
         }
-        Ok(Some(Prepared { entry, update: request.finish() }))
+        Ok(Some(Prepared {
+            entry,
+            update: request.finish(),
+        }))
     }
 
     fn predicates(&self) -> Result<Vec<Term>, RemoteError> {
-        let hidden = NOT_DATA.iter().filter(|graph| ![EXPLICIT, IMPLICIT].contains(graph));
+        let hidden = NOT_DATA
+            .iter()
+            .filter(|graph| ![EXPLICIT, IMPLICIT].contains(graph));
         let query = template!(
             "predicates",
             hidden = layout::list(hidden, ", "),

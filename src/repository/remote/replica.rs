@@ -36,8 +36,9 @@ impl Remote {
             let outcome = work(&copy);
             let has_everything = met.contains(&Need::Everything);
             let unmet = std::mem::take(&mut *needs.lock()).into_iter();
-            let unmet: Vec<_> =
-                unmet.filter(|need| !has_everything && met.insert(need.clone())).collect();
+            let unmet: Vec<_> = unmet
+                .filter(|need| !has_everything && met.insert(need.clone()))
+                .collect();
             let mut quads = intern(&mut copy.knowledge, self.fetch(&unmet)?);
             quads.retain(|quad| {
                 !held.knowledge.is_essential(quad.triple) && !copy.knowledge.store.contains(*quad)
@@ -71,14 +72,20 @@ impl Remote {
             let quads = intern(knowledge, self.as_written(self.asserted(&[scope])?)?);
             knowledge.restore(&quads);
         }
-        let things =
-            knowledge.things().filter_map(|thing| knowledge.store.terms.get(thing).cloned());
+        let things = knowledge
+            .things()
+            .filter_map(|thing| knowledge.store.terms.get(thing).cloned());
         let quads = self.fetch(&Vec::from_iter(things.map(Need::Subject)))?;
         let quads = intern(knowledge, quads);
         knowledge.restore(&quads);
-        self.documents()?.into_iter().for_each(|document| repository.documents.insert(document));
+        self.documents()?
+            .into_iter()
+            .for_each(|document| repository.documents.insert(document));
         repository.namespaces = self.namespaces()?.into();
-        Ok(Replica { repository, position })
+        Ok(Replica {
+            repository,
+            position,
+        })
     }
 
     pub(super) fn add_axioms(&self, knowledge: &mut Knowledge) -> Result<(), RemoteError> {
@@ -117,7 +124,10 @@ impl Remote {
             }
             entries => {
                 let mut passed = replica.position.clone();
-                entries.iter().flatten().for_each(|entry| passed.pass(entry));
+                entries
+                    .iter()
+                    .flatten()
+                    .for_each(|entry| passed.pass(entry));
                 let fresh = self.load(&replica.repository.info, &passed)?;
                 replica.repository = show(&difference(&replica.repository, &fresh.repository));
                 replica.position = fresh.position;
@@ -136,22 +146,45 @@ impl Remote {
 }
 
 pub fn intern(knowledge: &mut Knowledge, quads: Vec<oxrdf::Quad>) -> Vec<Quad> {
-    quads.into_iter().map(|quad| knowledge.store.intern_quad(quad)).collect()
+    quads
+        .into_iter()
+        .map(|quad| knowledge.store.intern_quad(quad))
+        .collect()
 }
 
 fn after(held: &Repository, entry: &Entry) -> Result<Commit, RemoteError> {
-    let News { removed, added, saved, deleted, namespaces, notes, .. } = entry.news.clone();
-    let parse =
-        |lines: Vec<String>| lines.iter().map(|line| line.parse()).collect::<Result<Vec<_>, _>>();
+    let News {
+        removed,
+        added,
+        saved,
+        deleted,
+        namespaces,
+        notes,
+        ..
+    } = entry.news.clone();
+    let parse = |lines: Vec<String>| {
+        lines
+            .iter()
+            .map(|line| line.parse())
+            .collect::<Result<Vec<_>, _>>()
+    };
     let mut repository = held.clone();
-    saved.into_iter().for_each(|document| repository.documents.insert(document));
-    deleted.into_iter().for_each(|id| repository.documents.remove(id));
+    saved
+        .into_iter()
+        .for_each(|document| repository.documents.insert(document));
+    deleted
+        .into_iter()
+        .for_each(|id| repository.documents.remove(id));
     if let Some(namespaces) = namespaces {
         repository.namespaces = namespaces.into();
     }
     Ok(Commit {
         notes,
-        ..changed(repository, parse(removed).map_err(damaged)?, parse(added).map_err(damaged)?)
+        ..changed(
+            repository,
+            parse(removed).map_err(damaged)?,
+            parse(added).map_err(damaged)?,
+        )
     })
 }
 
@@ -159,11 +192,16 @@ fn after(held: &Repository, entry: &Entry) -> Result<Commit, RemoteError> {
 fn difference(held: &Repository, fresh: &Repository) -> Commit {
     let [old, new] = [held, fresh].map(|repository| {
         let store = &repository.knowledge.store;
-        let quads =
-            store.graphs().filter(|g| *g != term::ONTOLOGY_GRAPH).flat_map(|g| store.quads_in(g));
+        let quads = store
+            .graphs()
+            .filter(|g| *g != term::ONTOLOGY_GRAPH)
+            .flat_map(|g| store.quads_in(g));
         HashSet::<_>::from_iter(quads.filter_map(|quad| store.resolve_quad(quad)))
     });
-    let repository = Repository { knowledge: held.knowledge.clone(), ..fresh.clone() };
+    let repository = Repository {
+        knowledge: held.knowledge.clone(),
+        ..fresh.clone()
+    };
     changed(
         repository,
         old.difference(&new).cloned().collect(),

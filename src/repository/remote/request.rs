@@ -54,7 +54,11 @@ impl Request {
             ),
         }];
         if number > KEPT_ENTRIES && number.is_multiple_of(100) {
-            operations.push(template!("log-trim", guard = guard, number = number - KEPT_ENTRIES));
+            operations.push(template!(
+                "log-trim",
+                guard = guard,
+                number = number - KEPT_ENTRIES
+            ));
         }
         let mut request = Self {
             dialect,
@@ -69,19 +73,33 @@ impl Request {
     }
 
     pub fn add(&mut self, graph: impl ToString, triple: String) {
-        self.added.entry(Some(graph.to_string())).or_default().insert(triple);
+        self.added
+            .entry(Some(graph.to_string()))
+            .or_default()
+            .insert(triple);
     }
 
     pub fn remove(&mut self, graph: impl ToString, triple: String) {
         let graph = graph.to_string();
         for target in self.targets(graph) {
-            self.removed.entry(target).or_default().extend(self.dialect.variants(triple.clone()));
+            self.removed
+                .entry(target)
+                .or_default()
+                .extend(self.dialect.variants(triple.clone()));
         }
     }
 
     pub fn remove_blank_nodes(&mut self, graph: String) {
-        for target in self.targets(graph).iter().map(|graph| pattern_in(graph.as_deref())) {
-            self.change("DELETE", &target, &format!("{target} FILTER(isBLANK(?s) || isBLANK(?o))"));
+        for target in self
+            .targets(graph)
+            .iter()
+            .map(|graph| pattern_in(graph.as_deref()))
+        {
+            self.change(
+                "DELETE",
+                &target,
+                &format!("{target} FILTER(isBLANK(?s) || isBLANK(?o))"),
+            );
         }
     }
 
@@ -100,20 +118,34 @@ impl Request {
         let name = |id: &DocumentId| NamedNode::new_unchecked(id.graph_iri()).to_string();
         let guard = self.guard.clone();
         let forget = |subject: &str, property| {
-            template!("forget-values", guard = guard, subject = subject, property = property)
+            template!(
+                "forget-values",
+                guard = guard,
+                subject = subject,
+                property = property
+            )
         };
         match step {
             Step::Save(document) => {
-                self.operations.push(forget(&name(&document.id), layout::DOCUMENT));
+                self.operations
+                    .push(forget(&name(&document.id), layout::DOCUMENT));
                 self.add_json(&name(&document.id), layout::DOCUMENT, document)?;
             }
-            Step::AddRevision { document, number, revision, bytes } => {
+            Step::AddRevision {
+                document,
+                number,
+                revision,
+                bytes,
+            } => {
                 let node = entry_name(Uuid::now_v7());
                 self.add(
                     layout::RECORD,
                     format!("{node} {} {}", layout::REVISION_OF, name(document)),
                 );
-                self.add(layout::RECORD, format!("{node} {} {number}", layout::REVISION_NUMBER));
+                self.add(
+                    layout::RECORD,
+                    format!("{node} {} {number}", layout::REVISION_NUMBER),
+                );
                 self.add_json(&node, layout::REVISION, revision)?;
                 self.add_bytes(&node, layout::BYTES, bytes);
             }
@@ -146,7 +178,10 @@ impl Request {
     /// Virtuoso keeps what a request has done before an error. So whatever it might refuse is put
     /// aside before the log is touched, and the entry's text comes last, to show that all is done.
     pub fn finish(mut self) -> Update {
-        let (removed, added) = (std::mem::take(&mut self.removed), std::mem::take(&mut self.added));
+        let (removed, added) = (
+            std::mem::take(&mut self.removed),
+            std::mem::take(&mut self.added),
+        );
         let (mut staging, mut tidying, mut prefixes) = (Vec::new(), Vec::new(), BTreeMap::new());
         for (verb, all) in [("DELETE", removed), ("INSERT", added)] {
             let mut all = Vec::from_iter(all);
@@ -160,7 +195,9 @@ impl Request {
                     triples.len() < WORTH_STAGING && triples.iter().all(|t| !t.contains('"'));
                 if self.dialect != Dialect::Virtuoso || is_plain {
                     let choices = layout::choices(PATTERN, &triples);
-                    choices.iter().for_each(|choice| self.change(verb, &target, choice));
+                    choices
+                        .iter()
+                        .for_each(|choice| self.change(verb, &target, choice));
                     continue;
                 }
                 let stage = format!("<urn:skillgraph:stage:{}:{}>", self.id, tidying.len());
@@ -172,11 +209,15 @@ impl Request {
             }
         }
         if let Some(first) = staging.first_mut() {
-            let declarations =
-                prefixes.iter().map(|(iri, number)| format!("PREFIX p{number}: <{iri}> "));
+            let declarations = prefixes
+                .iter()
+                .map(|(iri, number)| format!("PREFIX p{number}: <{iri}> "));
             first.insert_str(0, &String::from_iter(declarations));
         }
-        Update { operations: [staging, self.operations, tidying.clone()].concat(), tidying }
+        Update {
+            operations: [staging, self.operations, tidying.clone()].concat(),
+            tidying,
+        }
     }
 
     fn change(&mut self, verb: &str, target: &str, source: &str) {
@@ -195,7 +236,11 @@ impl Request {
         property: NamedNodeRef<'_>,
         value: &impl Serialize,
     ) -> Result<(), RemoteError> {
-        self.add_bytes(subject, property, &serde_json::to_vec(value).map_err(damaged)?);
+        self.add_bytes(
+            subject,
+            property,
+            &serde_json::to_vec(value).map_err(damaged)?,
+        );
         Ok(())
     }
 
@@ -208,23 +253,36 @@ impl Request {
 /// With prefixes, which fit three times as much into a request.
 fn staged(stage: &str, triples: &[String], prefixes: &mut BTreeMap<String, usize>) -> String {
     let mut shorten = |term: &str| {
-        let iri =
-            term.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).unwrap_or_default();
+        let iri = term
+            .strip_prefix('<')
+            .and_then(|rest| rest.strip_suffix('>'))
+            .unwrap_or_default();
         let namespace =
             iri.trim_end_matches(|sign: char| sign.is_ascii_alphanumeric() || sign == '_');
         let (name, next) = (&iri[namespace.len()..], prefixes.len());
         match name.starts_with(char::is_alphabetic) && namespace.ends_with(['#', '/']) {
-            true => format!("p{}:{name}", prefixes.entry(namespace.to_owned()).or_insert(next)),
+            true => format!(
+                "p{}:{name}",
+                prefixes.entry(namespace.to_owned()).or_insert(next)
+            ),
             false => term.to_owned(),
         }
     };
-    let triples =
-        triples.iter().map(|triple| layout::list(triple.splitn(3, ' ').map(&mut shorten), " "));
-    template!("stage", stage = stage, triples = layout::list(triples, " .\n"))
+    let triples = triples
+        .iter()
+        .map(|triple| layout::list(triple.splitn(3, ' ').map(&mut shorten), " "));
+    template!(
+        "stage",
+        stage = stage,
+        triples = layout::list(triples, " .\n")
+    )
 }
 
 pub fn pattern_in(graph: Option<&str>) -> String {
-    graph.map_or_else(|| PATTERN.to_owned(), |graph| format!("GRAPH {graph} {{ {PATTERN} }}"))
+    graph.map_or_else(
+        || PATTERN.to_owned(),
+        |graph| format!("GRAPH {graph} {{ {PATTERN} }}"),
+    )
 }
 
 impl Remote {
@@ -240,7 +298,12 @@ impl Remote {
         }
         // A servlet container takes only small forms, and Virtuoso nothing but forms.
         let request = match self.address.is_rdf4j {
-            true => client::post(url, "application/sparql-update; charset=utf-8", text, RESULTS),
+            true => client::post(
+                url,
+                "application/sparql-update; charset=utf-8",
+                text,
+                RESULTS,
+            ),
             false => client::form(url, [("update", text.as_str())], RESULTS),
         };
         self.client.call(&self.address, request).map(drop)

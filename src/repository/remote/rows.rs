@@ -62,12 +62,18 @@ impl Table {
 
     /// Virtuoso answers `ASK` with one row or none.
     pub fn holds(&self) -> bool {
-        self.boolean
-            .unwrap_or_else(|| self.results.as_ref().is_some_and(|r| !r.bindings.is_empty()))
+        self.boolean.unwrap_or_else(|| {
+            self.results
+                .as_ref()
+                .is_some_and(|r| !r.bindings.is_empty())
+        })
     }
 
     pub fn rows(self) -> impl Iterator<Item = Row> {
-        self.results.into_iter().flat_map(|results| results.bindings).map(Row)
+        self.results
+            .into_iter()
+            .flat_map(|results| results.bindings)
+            .map(Row)
     }
 }
 
@@ -76,7 +82,12 @@ pub struct Row(HashMap<String, Value>);
 impl Row {
     /// The term is as the store gave it, and need not be valid.
     pub fn take(&mut self, variable: &str) -> Option<Term> {
-        let Value { r#type, value, datatype, language } = self.0.remove(variable)?;
+        let Value {
+            r#type,
+            value,
+            datatype,
+            language,
+        } = self.0.remove(variable)?;
         Some(match (r#type.as_str(), language, datatype) {
             ("uri", ..) => layout::from_stored(value),
             ("bnode", ..) => layout::foreign_blank(&value),
@@ -107,7 +118,9 @@ pub fn row_limit(reply: &Reply) -> Result<Option<usize>, RemoteError> {
         )));
     }
     let limit = reply.headers.get("x-sparql-maxrows");
-    Ok(limit.and_then(|value| value.to_str().ok()?.parse().ok()).filter(|limit| *limit > 0))
+    Ok(limit
+        .and_then(|value| value.to_str().ok()?.parse().ok())
+        .filter(|limit| *limit > 0))
 }
 
 impl Remote {
@@ -123,7 +136,11 @@ impl Remote {
             let request = self.question(&format!("{query}{page}"), &[], RESULTS);
             let reply = self.client.call(&self.address, request)?;
             let before = rows.len();
-            rows.extend(Table::read(&reply)?.rows().map(|mut row| variables.map(|v| row.take(v))));
+            rows.extend(
+                Table::read(&reply)?
+                    .rows()
+                    .map(|mut row| variables.map(|v| row.take(v))),
+            );
             match row_limit(&reply)?.filter(|_| rows.len() > before) {
                 Some(limit) => page = format!(" LIMIT {limit} OFFSET {}", rows.len()),
                 None => return Ok(rows),
@@ -139,7 +156,10 @@ impl Remote {
         accept: &'static str,
     ) -> Request {
         let infer = self.address.is_rdf4j.then_some(("infer", "false"));
-        let pairs = [("query", query)].into_iter().chain(dataset.iter().copied()).chain(infer);
+        let pairs = [("query", query)]
+            .into_iter()
+            .chain(dataset.iter().copied())
+            .chain(infer);
         client::form(&self.address.query, pairs, accept)
     }
 }
@@ -173,7 +193,13 @@ impl Client {
             let [uri, id, title, readable, writable] =
                 ["uri", "id", "title", "readable", "writable"]
                     .map(|name| text(row.take(name).as_ref()).to_owned());
-            Listed { uri, id, title, readable: readable != "false", writable: writable != "false" }
+            Listed {
+                uri,
+                id,
+                title,
+                readable: readable != "false",
+                writable: writable != "false",
+            }
         });
         let mut listed: Vec<_> = listed.collect();
         listed.sort_by(|first, second| first.id.cmp(&second.id));

@@ -39,15 +39,28 @@ impl Remote {
             let commit = transaction.finish()?;
             let knowledge = &commit.repository.knowledge;
             knowledge.need_reasons(&before.knowledge, &commit.changes);
-            losing_blank_nodes(&commit).into_iter().for_each(|graph| knowledge.need_graph(graph));
+            losing_blank_nodes(&commit)
+                .into_iter()
+                .for_each(|graph| knowledge.need_graph(graph));
             Ok::<_, E>((value, commit, before.knowledge.clone()))
         })?;
-        Ok((value, self.word(&replica.position, &replica.repository.knowledge, &before, &commit)?))
+        Ok((
+            value,
+            self.word(
+                &replica.position,
+                &replica.repository.knowledge,
+                &before,
+                &commit,
+            )?,
+        ))
     }
 
     /// Whether it has had an effect shows only in the log.
     pub fn send(&self, prepared: &Prepared) -> Result<(), RemoteError> {
-        let Update { operations, tidying } = &prepared.update;
+        let Update {
+            operations,
+            tidying,
+        } = &prepared.update;
         self.update(operations).inspect_err(|_| {
             if !tidying.is_empty() {
                 let _ = self.update(tidying);
@@ -76,7 +89,10 @@ impl Remote {
             }
         }
         let after = &commit.repository.knowledge.store;
-        let wording = Wording { store: after, secrets: Secrets::of(after) };
+        let wording = Wording {
+            store: after,
+            secrets: Secrets::of(after),
+        };
         let earlier = Secrets::of(&before.store);
         let mut added = commit.changes.added.clone();
         let mut placed = BTreeSet::new();
@@ -90,10 +106,14 @@ impl Remote {
                 request.remove(layout::RECORD, note);
                 // The store may have taken another value of this property for the same one.
                 let alike =
-                    after.merge.matching([Some(quad.triple[0]), Some(quad.triple[1]), None]);
+                    after
+                        .merge
+                        .matching([Some(quad.triple[0]), Some(quad.triple[1]), None]);
                 for triple in alike {
                     added.extend(
-                        after.assertions(triple).filter(|quad| quad.graph != term::ONTOLOGY_GRAPH),
+                        after
+                            .assertions(triple)
+                            .filter(|quad| quad.graph != term::ONTOLOGY_GRAPH),
                     );
                     placed.extend(commit.repository.knowledge.with_consequences(triple));
                 }
@@ -101,8 +121,11 @@ impl Remote {
         }
         for graph in losing_blank_nodes(commit) {
             request.remove_blank_nodes(wording.graph(graph));
-            added
-                .extend(after.quads_in(graph).filter(|quad| has_foreign_blank(after, quad.triple)));
+            added.extend(
+                after
+                    .quads_in(graph)
+                    .filter(|quad| has_foreign_blank(after, quad.triple)),
+            );
         }
         for quad in added {
             request.add(wording.graph(quad.graph), wording.shown(quad.triple));
@@ -125,7 +148,10 @@ impl Remote {
                 .into_iter()
                 .for_each(|graph| request.add(graph, wording.shown(triple)));
         }
-        Ok(Prepared { entry, update: request.finish() })
+        Ok(Prepared {
+            entry,
+            update: request.finish(),
+        })
     }
 }
 
@@ -136,7 +162,10 @@ struct Wording<'a> {
 
 impl Wording<'_> {
     fn graph(&self, graph: TermId) -> String {
-        self.store.terms.get(graph).map_or_else(|| layout::UNNAMED.to_string(), layout::stored)
+        self.store
+            .terms
+            .get(graph)
+            .map_or_else(|| layout::UNNAMED.to_string(), layout::stored)
     }
 
     fn shown(&self, triple: Triple) -> String {
@@ -158,7 +187,15 @@ impl Wording<'_> {
 }
 
 pub fn triple_text(store: &Store, triple: Triple) -> String {
-    triple.map(|term| store.terms.get(term).map(layout::stored).unwrap_or_default()).join(" ")
+    triple
+        .map(|term| {
+            store
+                .terms
+                .get(term)
+                .map(layout::stored)
+                .unwrap_or_default()
+        })
+        .join(" ")
 }
 
 /// The graph in which queries find the triple.
@@ -174,22 +211,37 @@ pub fn place(store: &Store, triple: Triple) -> Option<NamedNodeRef<'static>> {
 fn losing_blank_nodes(commit: &Commit) -> BTreeSet<TermId> {
     let store = &commit.repository.knowledge.store;
     let removed = commit.changes.removed.iter();
-    removed.filter(|quad| has_foreign_blank(store, quad.triple)).map(|quad| quad.graph).collect()
+    removed
+        .filter(|quad| has_foreign_blank(store, quad.triple))
+        .map(|quad| quad.graph)
+        .collect()
 }
 
 fn has_foreign_blank(store: &Store, triple: Triple) -> bool {
     let terms = triple.into_iter().filter(|term| term.is_blank());
-    terms.filter_map(|term| store.terms.get(term)).any(|term: &Term| layout::is_foreign_blank(term))
+    terms
+        .filter_map(|term| store.terms.get(term))
+        .any(|term: &Term| layout::is_foreign_blank(term))
 }
 
 fn news(held: &Knowledge, commit: &Commit) -> News {
-    let Commit { repository, changes, steps, notes, .. } = commit;
+    let Commit {
+        repository,
+        changes,
+        steps,
+        notes,
+        ..
+    } = commit;
     let knowledge = &repository.knowledge;
     let mut added = knowledge.on_the_edge(changes);
     added.extend(&changes.added);
     added.retain(|quad| knowledge.is_essential(quad.triple) && !held.store.contains(*quad));
-    let removed: BTreeSet<_> =
-        changes.removed.iter().copied().filter(|quad| held.store.contains(*quad)).collect();
+    let removed: BTreeSet<_> = changes
+        .removed
+        .iter()
+        .copied()
+        .filter(|quad| held.store.contains(*quad))
+        .collect();
     let needs_reload = added.len() + removed.len() > MAX_LISTED_QUADS;
     let [added, removed] = [added, removed].map(|quads| {
         let listed = quads.into_iter().filter(|_| !needs_reload);
@@ -198,11 +250,20 @@ fn news(held: &Knowledge, commit: &Commit) -> News {
             .collect()
     });
     let count = |quads: &BTreeSet<Quad>| {
-        quads.iter().filter(|quad| quad.graph != term::STATES_GRAPH).count() as i64
+        quads
+            .iter()
+            .filter(|quad| quad.graph != term::STATES_GRAPH)
+            .count() as i64
     };
     let growth = count(&changes.added) - count(&changes.removed);
-    let mut news =
-        News { added, removed, needs_reload, growth, notes: notes.clone(), ..News::default() };
+    let mut news = News {
+        added,
+        removed,
+        needs_reload,
+        growth,
+        notes: notes.clone(),
+        ..News::default()
+    };
     let mut saved = BTreeMap::new();
     for step in steps {
         match step {
@@ -212,5 +273,8 @@ fn news(held: &Knowledge, commit: &Commit) -> News {
             Step::AddRevision { .. } | Step::MoveRevisions { .. } => {}
         }
     }
-    News { saved: saved.into_values().collect(), ..news }
+    News {
+        saved: saved.into_values().collect(),
+        ..news
+    }
 }

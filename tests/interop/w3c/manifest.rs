@@ -9,9 +9,18 @@ use crate::read_shared;
 const PREFIXES: [(&str, &str); 8] = [
     ("rdf", "http://www.w3.org/1999/02/22-rdf-syntax-ns#"),
     ("rdfs", "http://www.w3.org/2000/01/rdf-schema#"),
-    ("mf", "http://www.w3.org/2001/sw/DataAccess/tests/test-manifest#"),
-    ("qt", "http://www.w3.org/2001/sw/DataAccess/tests/test-query#"),
-    ("rs", "http://www.w3.org/2001/sw/DataAccess/tests/result-set#"),
+    (
+        "mf",
+        "http://www.w3.org/2001/sw/DataAccess/tests/test-manifest#",
+    ),
+    (
+        "qt",
+        "http://www.w3.org/2001/sw/DataAccess/tests/test-query#",
+    ),
+    (
+        "rs",
+        "http://www.w3.org/2001/sw/DataAccess/tests/result-set#",
+    ),
     ("ut", "http://www.w3.org/2009/sparql/tests/test-update#"),
     ("ht", "http://www.w3.org/2011/http#"),
     ("cnt", "http://www.w3.org/2011/content#"),
@@ -32,7 +41,11 @@ pub fn parse(bytes: &[u8], base: &str) -> Graph {
         RdfFormat::Turtle
     };
     let parser = RdfParser::from_format(format).with_base_iri(base).unwrap();
-    canonical(parser.for_slice(bytes).map(|quad| Triple::from(quad.unwrap())))
+    canonical(
+        parser
+            .for_slice(bytes)
+            .map(|quad| Triple::from(quad.unwrap())),
+    )
 }
 
 pub fn canonical(triples: impl Iterator<Item = Triple>) -> Graph {
@@ -55,13 +68,25 @@ impl<'a> Node<'a> {
             .triples_for_predicate(&expand(predicate))
             .map(|triple| triple.object.into_owned())
             .collect::<Vec<_>>();
-        triples.into_iter().map(|term| Self { graph, term }).collect()
+        triples
+            .into_iter()
+            .map(|term| Self { graph, term })
+            .collect()
     }
 
     pub fn all(&self, predicate: &str) -> Vec<Self> {
-        let Ok(subject) = NamedOrBlankNode::try_from(self.term.clone()) else { return Vec::new() };
-        let objects = self.graph.objects_for_subject_predicate(&subject, &expand(predicate));
-        objects.map(|term| Self { graph: self.graph, term: term.into_owned() }).collect()
+        let Ok(subject) = NamedOrBlankNode::try_from(self.term.clone()) else {
+            return Vec::new();
+        };
+        let objects = self
+            .graph
+            .objects_for_subject_predicate(&subject, &expand(predicate));
+        objects
+            .map(|term| Self {
+                graph: self.graph,
+                term: term.into_owned(),
+            })
+            .collect()
     }
 
     pub fn get(&self, predicate: &str) -> Option<Self> {
@@ -100,12 +125,17 @@ pub fn run(
     let iri = format!("{ROOT}{path}");
     let graph = parse(&read(&iri), &iri);
     let list = |predicate| {
-        Node::everywhere(&graph, predicate).iter().flat_map(Node::members).collect::<Vec<_>>()
+        Node::everywhere(&graph, predicate)
+            .iter()
+            .flat_map(Node::members)
+            .collect::<Vec<_>>()
     };
     let cases = list("mf:entries");
     let mut total = cases.len();
-    let mut failures: Vec<_> =
-        cases.iter().filter_map(|case| Some((case.name(), check(case).err()?))).collect();
+    let mut failures: Vec<_> = cases
+        .iter()
+        .filter_map(|case| Some((case.name(), check(case).err()?)))
+        .collect();
     for included in list("mf:include") {
         let (count, failed) = run(&included.text()[ROOT.len()..], check);
         total += count;
@@ -121,15 +151,21 @@ pub fn expect_failures(
     at_least: usize,
     exceptions: &[&str],
 ) {
-    let unexpected: Vec<_> =
-        failures.iter().filter(|(name, _)| !exceptions.contains(&name.as_str())).collect();
+    let unexpected: Vec<_> = failures
+        .iter()
+        .filter(|(name, _)| !exceptions.contains(&name.as_str()))
+        .collect();
     assert!(unexpected.is_empty(), "{unexpected:#?}");
     assert_eq!(failures.len(), exceptions.len(), "{failures:#?}");
     assert!(total >= at_least, "only {total} cases");
 }
 
 pub fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Result<(), String> {
-    if holds { Ok(()) } else { Err(complaint().chars().take(600).collect()) }
+    if holds {
+        Ok(())
+    } else {
+        Err(complaint().chars().take(600).collect())
+    }
 }
 
 fn expand(name: &str) -> NamedNode {

@@ -7,7 +7,9 @@ use crate::support::{Reply, TestApp};
 fn protocol_suite() {
     let app = super::start();
     expect_failures(
-        manifest::run("sparql11/protocol/manifest.ttl", &mut |case| check(&app, case)),
+        manifest::run("sparql11/protocol/manifest.ttl", &mut |case| {
+            check(&app, case)
+        }),
         34,
         &[],
     );
@@ -17,7 +19,9 @@ fn protocol_suite() {
 fn graph_store_suite() {
     let app = super::start();
     expect_failures(
-        manifest::run("sparql11/graph-store-protocol/manifest.ttl", &mut |case| check(&app, case)),
+        manifest::run("sparql11/graph-store-protocol/manifest.ttl", &mut |case| {
+            check(&app, case)
+        }),
         13,
         &[],
     );
@@ -27,7 +31,13 @@ fn check(app: &TestApp, case: &Node<'_>) -> Result<(), String> {
     app.update("DROP ALL").expect(204);
     super::sparql::load(app, case);
     let mut location = String::new();
-    for request in case.get("mf:action").unwrap().get("ht:requests").unwrap().members() {
+    for request in case
+        .get("mf:action")
+        .unwrap()
+        .get("ht:requests")
+        .unwrap()
+        .members()
+    {
         let ours = |text: String| {
             text.replace("/gsp", "/store")
                 .replace("%2Fgsp", "%2Fstore")
@@ -45,14 +55,17 @@ fn check(app: &TestApp, case: &Node<'_>) -> Result<(), String> {
         if let Some(body) = request.get("ht:body") {
             let text = ours(body.text_of("cnt:chars").unwrap());
             outgoing = match body.text_of("cnt:characterEncoding").as_deref() {
-                Some("UTF-16") => {
-                    outgoing.body(Vec::from_iter(text.encode_utf16().flat_map(u16::to_be_bytes)))
-                }
+                Some("UTF-16") => outgoing.body(Vec::from_iter(
+                    text.encode_utf16().flat_map(u16::to_be_bytes),
+                )),
                 _ => outgoing.body(text),
             };
         }
         let (reply, expected) = (Reply::from(outgoing), request.get("ht:resp").unwrap());
-        let body = expected.get("ht:body").and_then(|body| body.text_of("cnt:chars")).map(ours);
+        let body = expected
+            .get("ht:body")
+            .and_then(|body| body.text_of("cnt:chars"))
+            .map(ours);
         ensure(fits(&reply, &expected, body), || {
             format!("{path}: {} {}", reply.status, reply.text())
         })?;
@@ -72,7 +85,11 @@ fn fits(reply: &Reply, expected: &Node<'_>, graph: Option<String>) -> bool {
         class => class == format!("StatusCode{}xx", reply.status / 100),
     };
     let media_type = |format: String| {
-        if format == "RDF" { "text/turtle" } else { "application/sparql-results+json" }
+        if format == "RDF" {
+            "text/turtle"
+        } else {
+            "application/sparql-results+json"
+        }
     };
     let base = "http://www.example/";
     expected.all("mf:expectedStatus").iter().any(is_status)

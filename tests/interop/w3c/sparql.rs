@@ -40,21 +40,26 @@ fn results_suite() {
 
 fn run(suite: &str, at_least: usize, exceptions: &[&str]) {
     let app = super::start();
-    let outcome = manifest::run(&format!("sparql11/manifest-sparql11-{suite}.ttl"), &mut |case| {
-        check(&app, case)
-    });
+    let outcome = manifest::run(
+        &format!("sparql11/manifest-sparql11-{suite}.ttl"),
+        &mut |case| check(&app, case),
+    );
     expect_failures(outcome, at_least, exceptions);
 }
 
 fn check(app: &TestApp, case: &Node<'_>) -> Result<(), String> {
     app.update("DROP ALL").expect(204);
-    let (kind, action) = (case.get("rdf:type").unwrap().name(), case.get("mf:action").unwrap());
+    let (kind, action) = (
+        case.get("rdf:type").unwrap().name(),
+        case.get("mf:action").unwrap(),
+    );
     if kind.contains("Syntax") {
         let reply = send(app, &action.text(), "*/*");
         let is_invalid = reply.status == 400 && reply.json()["code"] == "invalid-sparql";
-        return ensure(is_invalid == kind.contains("Negative") && reply.status < 500, || {
-            reply.text()
-        });
+        return ensure(
+            is_invalid == kind.contains("Negative") && reply.status < 500,
+            || reply.text(),
+        );
     }
     load(app, &action);
     match action.text_of("ut:request") {
@@ -73,8 +78,10 @@ fn graphs(node: &Node<'_>) -> Vec<(Option<String>, String)> {
         .iter()
         .flat_map(|link| node.all(link))
         .map(|file| (None, file.text()));
-    let named =
-        ["qt:graphData", "ut:graphData"].iter().flat_map(|link| node.all(link)).map(|graph| {
+    let named = ["qt:graphData", "ut:graphData"]
+        .iter()
+        .flat_map(|link| node.all(link))
+        .map(|graph| {
             let file = graph.text_of("ut:graph").unwrap_or_else(|| graph.text());
             (graph.text_of("rdfs:label").or(Some(file.clone())), file)
         });
@@ -82,14 +89,21 @@ fn graphs(node: &Node<'_>) -> Vec<(Option<String>, String)> {
 }
 
 fn address(name: &Option<String>) -> [(&str, &str); 1] {
-    [name.as_deref().map_or(("default", ""), |name| ("graph", name))]
+    [name
+        .as_deref()
+        .map_or(("default", ""), |name| ("graph", name))]
 }
 
 pub fn load(app: &TestApp, node: &Node<'_>) {
     for (name, file) in graphs(node) {
-        let request =
-            app.request(Method::POST, "/store").query(&address(&name)).query(&[("base", &file)]);
-        assert!(Reply::from(request.body(read(&file))).status < 300, "{file}");
+        let request = app
+            .request(Method::POST, "/store")
+            .query(&address(&name))
+            .query(&[("base", &file)]);
+        assert!(
+            Reply::from(request.body(read(&file))).status < 300,
+            "{file}"
+        );
     }
 }
 
@@ -99,8 +113,14 @@ fn send(app: &TestApp, file: &str, accept: &str) -> Reply {
     } else {
         "application/sparql-query"
     };
-    let request = app.request(Method::POST, "/sparql").query(&[("baseURI", file)]);
-    request.header("content-type", label).header("accept", accept).body(read(file)).into()
+    let request = app
+        .request(Method::POST, "/sparql")
+        .query(&[("baseURI", file)]);
+    request
+        .header("content-type", label)
+        .header("accept", accept)
+        .body(read(file))
+        .into()
 }
 
 fn check_update(app: &TestApp, request: &str, result: &Node<'_>) -> Result<(), String> {
@@ -110,17 +130,27 @@ fn check_update(app: &TestApp, request: &str, result: &Node<'_>) -> Result<(), S
     for (name, file) in graphs(result) {
         let expected = parse(&read(&file), &file);
         let reply = Reply::from(app.request(Method::GET, "/store").query(&address(&name)));
-        let found = if reply.status == 404 { Graph::new() } else { parse(&reply.bytes, &file) };
+        let found = if reply.status == 404 {
+            Graph::new()
+        } else {
+            parse(&reply.bytes, &file)
+        };
         ensure(found == expected, || format!("{name:?} holds {found}"))?;
         triples += found.len();
     }
     let size = app.get("/repositories/plain/size").text();
-    ensure(size == triples.to_string(), || format!("{size} triples, not {triples}"))
+    ensure(size == triples.to_string(), || {
+        format!("{size} triples, not {triples}")
+    })
 }
 
 fn check_query(app: &TestApp, query: &str, result: &str) -> Result<(), String> {
     let format = QueryResultsFormat::from_extension(result.rsplit('.').next().unwrap());
-    let reply = send(app, query, format.map_or("*/*", QueryResultsFormat::media_type));
+    let reply = send(
+        app,
+        query,
+        format.map_or("*/*", QueryResultsFormat::media_type),
+    );
     ensure(reply.status == 200, || reply.text())?;
     let is_ordered = String::from_utf8_lossy(&read(query))
         .to_uppercase()
@@ -142,9 +172,10 @@ fn check_query(app: &TestApp, query: &str, result: &str) -> Result<(), String> {
         }
         Some(format) => (rows(&reply.bytes, format), rows(&read(result), format)),
         None if reply.header("content-type").starts_with("text/turtle") => {
-            return ensure(parse(&reply.bytes, result) == parse(&read(result), result), || {
-                reply.text()
-            });
+            return ensure(
+                parse(&reply.bytes, result) == parse(&read(result), result),
+                || reply.text(),
+            );
         }
         None => (
             rows(&reply.bytes, QueryResultsFormat::Json),
@@ -152,17 +183,23 @@ fn check_query(app: &TestApp, query: &str, result: &str) -> Result<(), String> {
         ),
     };
     let is_ordered = is_ordered && format.is_some();
-    ensure(as_graph(&found, is_ordered) == as_graph(&expected, is_ordered), || {
-        format!("{found:?}, not {expected:?}").replace("http://www.w3.org/2001/XMLSchema", "")
-    })
+    ensure(
+        as_graph(&found, is_ordered) == as_graph(&expected, is_ordered),
+        || format!("{found:?}, not {expected:?}").replace("http://www.w3.org/2001/XMLSchema", ""),
+    )
 }
 
 fn rows(bytes: &[u8], format: QueryResultsFormat) -> Vec<Row> {
-    match QueryResultsParser::from_format(format).for_slice(bytes).unwrap() {
+    match QueryResultsParser::from_format(format)
+        .for_slice(bytes)
+        .unwrap()
+    {
         Parsed::Boolean(value) => vec![vec![(String::new(), Literal::from(value).into())]],
         Parsed::Solutions(rows) => {
             let row = |row: sparesults::QuerySolution| {
-                row.iter().map(|(name, value)| (name.as_str().to_owned(), value.clone())).collect()
+                row.iter()
+                    .map(|(name, value)| (name.as_str().to_owned(), value.clone()))
+                    .collect()
             };
             rows.map(|found| row(found.unwrap())).collect()
         }
@@ -171,7 +208,10 @@ fn rows(bytes: &[u8], format: QueryResultsFormat) -> Vec<Row> {
 
 fn rows_in_rdf(graph: &Graph) -> Vec<Row> {
     let binding = |binding: &Node<'_>| {
-        (binding.text_of("rs:variable").unwrap(), binding.get("rs:value").unwrap().term)
+        (
+            binding.text_of("rs:variable").unwrap(),
+            binding.get("rs:value").unwrap().term,
+        )
     };
     let solutions = Node::everywhere(graph, "rs:solution");
     solutions
@@ -184,15 +224,20 @@ fn rows_in_rdf(graph: &Graph) -> Vec<Row> {
 fn as_graph(rows: &[Row], is_ordered: bool) -> Graph {
     let triples = rows.iter().enumerate().flat_map(|(place, row)| {
         let node = BlankNode::default();
-        let place =
-            ("#".to_owned(), Literal::from(if is_ordered { place as u64 } else { 0 }).into());
-        row.iter().cloned().chain([place]).map(move |(name, value)| {
-            Triple::new(
-                node.clone(),
-                NamedNode::new_unchecked(format!("urn:{name}")),
-                by_value(value),
-            )
-        })
+        let place = (
+            "#".to_owned(),
+            Literal::from(if is_ordered { place as u64 } else { 0 }).into(),
+        );
+        row.iter()
+            .cloned()
+            .chain([place])
+            .map(move |(name, value)| {
+                Triple::new(
+                    node.clone(),
+                    NamedNode::new_unchecked(format!("urn:{name}")),
+                    by_value(value),
+                )
+            })
     });
     canonical(triples)
 }

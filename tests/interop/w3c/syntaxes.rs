@@ -11,7 +11,9 @@ fn turtle_suite() {
     let exceptions = ["turtle-syntax-bad-struct-01", "turtle-syntax-bad-struct-03"];
     let app = super::start();
     expect_failures(
-        manifest::run("rdf-turtle/manifest.ttl", &mut |case| check(&app, case, "text/turtle")),
+        manifest::run("rdf-turtle/manifest.ttl", &mut |case| {
+            check(&app, case, "text/turtle")
+        }),
         300,
         &exceptions,
     );
@@ -24,7 +26,9 @@ fn rdf_xml_suite() {
     let exceptions = ["xml-canon-test001", "xml-canon-test002"];
     let app = super::start();
     expect_failures(
-        manifest::run("rdf-xml/manifest.ttl", &mut |case| check(&app, case, "application/rdf+xml")),
+        manifest::run("rdf-xml/manifest.ttl", &mut |case| {
+            check(&app, case, "application/rdf+xml")
+        }),
         160,
         &exceptions,
     );
@@ -32,14 +36,21 @@ fn rdf_xml_suite() {
 
 fn check(app: &TestApp, case: &Node<'_>, label: &str) -> Result<(), String> {
     let action = case.text_of("mf:action").unwrap();
-    let expected = case.text_of("mf:result").map(|result| parse(&read(&result), &result));
-    let request = app.request(Method::POST, "/api/documents").query(&[("base", &action)]);
+    let expected = case
+        .text_of("mf:result")
+        .map(|result| parse(&read(&result), &result));
+    let request = app
+        .request(Method::POST, "/api/documents")
+        .query(&[("base", &action)]);
     let reply = Reply::from(request.header("content-type", label).body(read(&action)));
     // A valid file without a triple is refused as a document, under a code of its own.
     let is_empty = reply.json()["code"] == "no-triples";
     let stored = || {
         let graph = reply.json()["graph"].as_str().unwrap().to_owned();
-        parse(&app.get(&format!("/store?graph={graph}")).expect(200).bytes, &graph)
+        parse(
+            &app.get(&format!("/store?graph={graph}")).expect(200).bytes,
+            &graph,
+        )
     };
     let passes = match case.text_of("rdf:type").unwrap().contains("Negative") {
         true => reply.status == 400 && !is_empty,

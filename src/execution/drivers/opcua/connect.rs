@@ -96,9 +96,15 @@ impl Drop for Connection {
 
 /// The channel is renewed only by a request in the last quarter of its lifetime.
 fn keep_alive_interval(lifetimes: Lifetimes) -> Duration {
-    let for_session = lifetimes.session.map_or(Duration::MAX, |timeout| timeout / 4);
-    let for_channel = lifetimes.channel.map_or(Duration::MAX, |lifetime| lifetime / 8);
-    for_session.min(for_channel).clamp(SHORTEST_KEEP_ALIVE, LONGEST_KEEP_ALIVE)
+    let for_session = lifetimes
+        .session
+        .map_or(Duration::MAX, |timeout| timeout / 4);
+    let for_channel = lifetimes
+        .channel
+        .map_or(Duration::MAX, |lifetime| lifetime / 8);
+    for_session
+        .min(for_channel)
+        .clamp(SHORTEST_KEEP_ALIVE, LONGEST_KEEP_ALIVE)
 }
 
 impl SessionTask {
@@ -119,11 +125,16 @@ impl SessionTask {
                 () = close => StatusCode::BadSessionClosed,
             }
         });
-        Self { lost, _closing: guard }
+        Self {
+            lost,
+            _closing: guard,
+        }
     }
 
     async fn until_lost(&mut self) -> StatusCode {
-        (&mut self.lost).await.unwrap_or(StatusCode::BadInternalError)
+        (&mut self.lost)
+            .await
+            .unwrap_or(StatusCode::BadInternalError)
     }
 }
 
@@ -145,20 +156,32 @@ async fn drive(mut events: SessionEvents) -> StatusCode {
 }
 
 pub async fn connect(access: &Access, settings: &Settings) -> Result<Connection, Refusal> {
-    let Settings { trust, policy, patience, sessions } = settings;
+    let Settings {
+        trust,
+        policy,
+        patience,
+        sessions,
+    } = settings;
     let all = Vec::from_iter(access.urls.clone()).join(" or ");
     let is_secure = access.mode != Mode::None;
     let own =
         |cause: &dyn std::fmt::Display| refusal(&all, StatusCode::BadConfigurationError, cause);
     if is_secure {
-        trust.client_certificate().await.map_err(|error| own(&error))?;
+        trust
+            .client_certificate()
+            .await
+            .map_err(|error| own(&error))?;
     }
     let client = client(trust, *patience).map_err(|problems| own(&problems.join("; ")))?;
 
-    let discoveries: Vec<_> =
-        access.urls.iter().map(|url| discover(&client, policy, url).boxed()).collect();
-    let ((url, offered), _) =
-        select_ok(discoveries).await.map_err(|e| refusal(&all, e.status(), &detail(&e)))?;
+    let discoveries: Vec<_> = access
+        .urls
+        .iter()
+        .map(|url| discover(&client, policy, url).boxed())
+        .collect();
+    let ((url, offered), _) = select_ok(discoveries)
+        .await
+        .map_err(|e| refusal(&all, e.status(), &detail(&e)))?;
     let mut endpoint = choose(access, offered)
         .map_err(|cause| refusal(url, StatusCode::BadSecurityPolicyRejected, &cause))?;
     // Servers often advertise a name that only they can resolve, and only described addresses are called.
@@ -166,12 +189,17 @@ pub async fn connect(access: &Access, settings: &Settings) -> Result<Connection,
     let certificate = endpoint.server_certificate.as_ref().to_vec();
     let untrusted = |error| refusal(url, StatusCode::BadCertificateUntrusted, &error);
     if is_secure {
-        trust.check(&access.urls, url, &certificate).map_err(untrusted)?;
+        trust
+            .check(&access.urls, url, &certificate)
+            .map_err(untrusted)?;
     }
 
-    let identity = access.login.clone().map_or(IdentityToken::Anonymous, |login| {
-        IdentityToken::new_user_name(login.user, login.password)
-    });
+    let identity = access
+        .login
+        .clone()
+        .map_or(IdentityToken::Anonymous, |login| {
+            IdentityToken::new_user_name(login.user, login.password)
+        });
     let failed = |error: Error| refusal(url, error.status(), &detail(&error));
     let connector = TcpConnector::new(url, policy);
     let lifetimes = Arc::clone(&connector.lifetimes);
@@ -179,9 +207,12 @@ pub async fn connect(access: &Access, settings: &Settings) -> Result<Connection,
         .session_builder()
         .with_connector(DescribedAddress(connector))
         .user_identity_token(identity);
-    let builder = builder.connect_to_endpoint_directly(endpoint).map_err(failed)?;
-    let (session, event_loop) =
-        builder.build(Arc::clone(client.certificate_store())).map_err(failed)?;
+    let builder = builder
+        .connect_to_endpoint_directly(endpoint)
+        .map_err(failed)?;
+    let (session, event_loop) = builder
+        .build(Arc::clone(client.certificate_store()))
+        .map_err(failed)?;
     session.disable_reconnects();
     let mut task = SessionTask::spawn(Arc::clone(&session), event_loop.enter().boxed(), sessions);
     let status = tokio::select! {
@@ -193,7 +224,9 @@ pub async fn connect(access: &Access, settings: &Settings) -> Result<Connection,
         let user = access
             .login
             .as_ref()
-            .map_or("an anonymous user".to_owned(), |l| format!("the user {:?}", l.user));
+            .map_or("an anonymous user".to_owned(), |l| {
+                format!("the user {:?}", l.user)
+            });
         return Err(refusal(
             url,
             status,
@@ -201,11 +234,18 @@ pub async fn connect(access: &Access, settings: &Settings) -> Result<Connection,
         ));
     }
     if is_secure {
-        trust.pin(&access.urls, &certificate).await.map_err(untrusted)?;
+        trust
+            .pin(&access.urls, &certificate)
+            .await
+            .map_err(untrusted)?;
     }
     let link = Link::open(url.to_owned(), session, *patience).await;
     let link = link.map_err(|error| refusal(url, error.status, &"its limits cannot be read"))?;
-    Ok(Connection { link: Arc::new(link), task, lifetimes })
+    Ok(Connection {
+        link: Arc::new(link),
+        task,
+        lifetimes,
+    })
 }
 
 fn client(trust: &Trust, patience: Duration) -> Result<Client, Vec<String>> {
@@ -236,10 +276,15 @@ async fn discover<'a>(
     policy: &Arc<outbound::Policy>,
     url: &'a str,
 ) -> Result<(&'a str, Vec<EndpointDescription>), Error> {
-    let found =
-        timeout(CONNECT_TIMEOUT, client.get_endpoints(TcpConnector::new(url, policy), &[], &[]))
-            .await;
-    Ok((url, found.map_err(|_| Error::new(StatusCode::BadTimeout, "it does not answer"))??))
+    let found = timeout(
+        CONNECT_TIMEOUT,
+        client.get_endpoints(TcpConnector::new(url, policy), &[], &[]),
+    )
+    .await;
+    Ok((
+        url,
+        found.map_err(|_| Error::new(StatusCode::BadTimeout, "it does not answer"))??,
+    ))
 }
 
 fn choose(
@@ -259,10 +304,16 @@ fn choose(
         Policy::Aes128Sha256RsaOaep => SecurityPolicy::Aes128Sha256RsaOaep,
         Policy::Aes256Sha256RsaPss => SecurityPolicy::Aes256Sha256RsaPss,
     };
-    let name =
-        |uri: &str, mode| format!("{} with {mode:?}", uri.rsplit('#').next().unwrap_or_default());
-    let names: Vec<_> =
-        offered.iter().map(|e| name(e.security_policy_uri.as_ref(), e.security_mode)).collect();
+    let name = |uri: &str, mode| {
+        format!(
+            "{} with {mode:?}",
+            uri.rsplit('#').next().unwrap_or_default()
+        )
+    };
+    let names: Vec<_> = offered
+        .iter()
+        .map(|e| name(e.security_policy_uri.as_ref(), e.security_mode))
+        .collect();
     let fits = |e: &EndpointDescription| {
         e.security_mode == mode && e.security_policy_uri.as_ref() == policy.to_uri()
     };
@@ -292,11 +343,16 @@ fn hint(status: StatusCode) -> &'static str {
 }
 
 fn refusal(url: &str, status: StatusCode, cause: &dyn std::fmt::Display) -> Refusal {
-    Refusal { status, cause: format!("connecting to {url} failed with {status}: {cause}") }
+    Refusal {
+        status,
+        cause: format!("connecting to {url} failed with {status}: {cause}"),
+    }
 }
 
 fn detail(error: &Error) -> String {
-    std::error::Error::source(error).map(ToString::to_string).unwrap_or_default()
+    std::error::Error::source(error)
+        .map(ToString::to_string)
+        .unwrap_or_default()
 }
 
 /// Host and port.

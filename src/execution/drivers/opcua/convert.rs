@@ -13,7 +13,13 @@ use crate::vocabulary::State;
 /// which is an index or a URI. The error is a URI that `namespaces` lacks, or an id that is none.
 pub fn node_id(node: &Node, namespaces: &[String]) -> Result<NodeId, String> {
     let (namespace, id) = node.namespace_and_id();
-    let by_uri = || namespaces.iter().position(|uri| uri == namespace)?.try_into().ok();
+    let by_uri = || {
+        namespaces
+            .iter()
+            .position(|uri| uri == namespace)?
+            .try_into()
+            .ok()
+    };
     let index = namespace.trim().parse::<u16>().ok().or_else(by_uri);
     let index = index.ok_or_else(|| format!("the server has no namespace {namespace}"))?;
     let identifier = match id.split_at_checked(2) {
@@ -21,9 +27,14 @@ pub fn node_id(node: &Node, namespaces: &[String]) -> Result<NodeId, String> {
         Some(("i=" | "g=" | "b=", _)) => {
             Identifier::from_str(id).map_err(|()| format!("{id} is no node id"))?
         }
-        _ => id.parse().map_or_else(|_| Identifier::String(id.into()), Identifier::Numeric),
+        _ => id
+            .parse()
+            .map_or_else(|_| Identifier::String(id.into()), Identifier::Numeric),
     };
-    Ok(NodeId { namespace: index, identifier })
+    Ok(NodeId {
+        namespace: index,
+        identifier,
+    })
 }
 
 /// The error says what the type takes. Nothing is rounded to an integer, wrapped or clamped.
@@ -33,24 +44,26 @@ pub fn to_variant(value: &Value, kind: Kind) -> Result<Variant, String> {
         Kind::LocalizedText => ValueType::Text,
         _ => ValueType::named(&format!("{kind:?}")),
     };
-    let variant = wanted.read_text(&value.to_string()).and_then(|value| match (value, kind) {
-        (Value::Boolean(value), _) => Some(value.into()),
-        (Value::Integer(value), Kind::SByte) => i8::try_from(value).ok().map(Variant::from),
-        (Value::Integer(value), Kind::Byte) => u8::try_from(value).ok().map(Variant::from),
-        (Value::Integer(value), Kind::Int16) => i16::try_from(value).ok().map(Variant::from),
-        (Value::Integer(value), Kind::UInt16) => u16::try_from(value).ok().map(Variant::from),
-        (Value::Integer(value), Kind::Int32) => i32::try_from(value).ok().map(Variant::from),
-        (Value::Integer(value), Kind::UInt32) => u32::try_from(value).ok().map(Variant::from),
-        (Value::Integer(value), Kind::Int64) => i64::try_from(value).ok().map(Variant::from),
-        (Value::Integer(value), _) => u64::try_from(value).ok().map(Variant::from),
-        (Value::Real(value), Kind::Float) => Some((value as f32).into()),
-        (Value::Real(value), _) => Some(value.into()),
-        (Value::Text(text), Kind::LocalizedText) => {
-            Some(opcua::types::LocalizedText::from(text).into())
-        }
-        (Value::Text(text), _) => Some(text.into()),
-        (Value::Json(_), _) => None,
-    });
+    let variant = wanted
+        .read_text(&value.to_string())
+        .and_then(|value| match (value, kind) {
+            (Value::Boolean(value), _) => Some(value.into()),
+            (Value::Integer(value), Kind::SByte) => i8::try_from(value).ok().map(Variant::from),
+            (Value::Integer(value), Kind::Byte) => u8::try_from(value).ok().map(Variant::from),
+            (Value::Integer(value), Kind::Int16) => i16::try_from(value).ok().map(Variant::from),
+            (Value::Integer(value), Kind::UInt16) => u16::try_from(value).ok().map(Variant::from),
+            (Value::Integer(value), Kind::Int32) => i32::try_from(value).ok().map(Variant::from),
+            (Value::Integer(value), Kind::UInt32) => u32::try_from(value).ok().map(Variant::from),
+            (Value::Integer(value), Kind::Int64) => i64::try_from(value).ok().map(Variant::from),
+            (Value::Integer(value), _) => u64::try_from(value).ok().map(Variant::from),
+            (Value::Real(value), Kind::Float) => Some((value as f32).into()),
+            (Value::Real(value), _) => Some(value.into()),
+            (Value::Text(text), Kind::LocalizedText) => {
+                Some(opcua::types::LocalizedText::from(text).into())
+            }
+            (Value::Text(text), _) => Some(text.into()),
+            (Value::Json(_), _) => None,
+        });
     variant.ok_or_else(|| match wanted {
         ValueType::Any => format!("a {kind:?}, which cannot be written"),
         _ => wanted.to_string(),
@@ -94,19 +107,34 @@ mod tests {
             ("12", Some("urn:plc"), "ns=1;i=12"),
             ("|var|Größe", Some("urn:plc"), "ns=1;s=|var|Größe"),
         ] {
-            let node = Node { id: id.to_owned(), namespace: namespace.map(str::to_owned) };
+            let node = Node {
+                id: id.to_owned(),
+                namespace: namespace.map(str::to_owned),
+            };
             assert_eq!(node_id(&node, &namespaces).unwrap().to_string(), expected);
         }
         assert!(
-            node_id(&Node { id: "x".into(), namespace: Some("urn:other".into()) }, &namespaces)
-                .is_err()
+            node_id(
+                &Node {
+                    id: "x".into(),
+                    namespace: Some("urn:other".into())
+                },
+                &namespaces
+            )
+            .is_err()
         );
     }
 
     #[test]
     fn a_value_that_does_not_fit_is_refused_rather_than_changed() {
-        assert_eq!(to_variant(&Value::Real(255.0), Kind::Byte), Ok(Variant::Byte(255)));
-        assert_eq!(to_variant(&Value::Integer(0), Kind::Boolean), Ok(Variant::Boolean(false)));
+        assert_eq!(
+            to_variant(&Value::Real(255.0), Kind::Byte),
+            Ok(Variant::Byte(255))
+        );
+        assert_eq!(
+            to_variant(&Value::Integer(0), Kind::Boolean),
+            Ok(Variant::Boolean(false))
+        );
         assert_eq!(to_variant(&Value::Integer(8), Kind::String), Ok("8".into()));
         for (value, kind) in [
             (Value::Integer(256), Kind::Byte),

@@ -73,7 +73,9 @@ impl Driver {
     async fn command(&self, call: &Call, gate: Gate) -> Result<Outcome, ExecutionError> {
         let skill = &call.target.skill;
         let Plan { way, bindings } = plan(call)?;
-        let first_node = bindings.first().and_then(|binding| binding.variable.node.as_ref());
+        let first_node = bindings
+            .first()
+            .and_then(|binding| binding.variable.node.as_ref());
         let purpose = match (&way, first_node) {
             (Some(way), _) => way.to_string(),
             (None, Some(node)) => format!("writing {node}"),
@@ -96,7 +98,9 @@ impl Driver {
                 written.map_err(|error| error.failure.of_command())?;
             }
             (Some(Way::Call { object, method }), _) => {
-                link.call(object, method).await.map_err(Failure::of_command)?;
+                link.call(object, method)
+                    .await
+                    .map_err(Failure::of_command)?;
             }
             _ => {}
         }
@@ -107,22 +111,42 @@ impl Driver {
     async fn read_outputs(&self, skill: &Skill, gate: Gate) -> Result<Outcome, ExecutionError> {
         if let Ok(Way::Call { object, method }) = interface(skill)?.way(Action::GetOutputs) {
             let link = self.link(skill, format!("calling {method}")).await?;
-            let names = link.output_names(method).await.map_err(Failure::of_preparation)?;
+            let names = link
+                .output_names(method)
+                .await
+                .map_err(Failure::of_preparation)?;
             gate.pass(Default::default()).await?;
-            let found = link.call(object, method).await.map_err(Failure::of_command)?;
-            let values = names.into_iter().zip(found.iter().map(convert::to_json)).collect();
-            return Ok(Outcome::Outputs { values, changed_at: None });
+            let found = link
+                .call(object, method)
+                .await
+                .map_err(Failure::of_command)?;
+            let values = names
+                .into_iter()
+                .zip(found.iter().map(convert::to_json))
+                .collect();
+            return Ok(Outcome::Outputs {
+                values,
+                changed_at: None,
+            });
         }
         let mut names = Vec::new();
         let mut nodes = Vec::new();
         for output in &skill.outputs {
             if let Some(node) = &output.node {
-                names.push(output.name.clone().unwrap_or_else(|| output.iri.to_string()));
+                names.push(
+                    output
+                        .name
+                        .clone()
+                        .unwrap_or_else(|| output.iri.to_string()),
+                );
                 nodes.push(node);
             }
         }
         let Some(first) = nodes.first() else {
-            return Ok(Outcome::Outputs { values: Vec::new(), changed_at: None });
+            return Ok(Outcome::Outputs {
+                values: Vec::new(),
+                changed_at: None,
+            });
         };
         let link = self.link(skill, format!("reading {first}")).await?;
         gate.pass(Default::default()).await?;
@@ -130,7 +154,10 @@ impl Driver {
         let stamps: Option<Vec<_>> = samples.iter().map(|sample| sample.stamp).collect();
         let found = samples.iter().map(|sample| convert::to_json(&sample.value));
         let values = names.into_iter().zip(found).collect();
-        Ok(Outcome::Outputs { values, changed_at: stamps.into_iter().flatten().max() })
+        Ok(Outcome::Outputs {
+            values,
+            changed_at: stamps.into_iter().flatten().max(),
+        })
     }
 
     async fn link(&self, skill: &Skill, purpose: String) -> Result<Arc<Link>, ExecutionError> {
@@ -150,7 +177,11 @@ fn plan(call: &Call) -> Result<Plan<'_>, ExecutionError> {
     let action = call.action;
     access(skill)?;
     let interface = interface(skill)?;
-    let way = match (interface.way(action), &call.payload, interface.neutral_write()) {
+    let way = match (
+        interface.way(action),
+        &call.payload,
+        interface.neutral_write(),
+    ) {
         (Ok(way), ..) => Some(way.clone()),
         (Err(_), Payload::Withdrawal, Some(neutral)) => Some(neutral),
         (Err(_), ..) if action == Action::SetParameters => None,
@@ -173,7 +204,10 @@ fn plan(call: &Call) -> Result<Plan<'_>, ExecutionError> {
         let problem = "is the skill's command variable, which only a command may write";
         return Err(ExecutionError::parameter(binding.name, problem));
     }
-    if let Some(binding) = bindings.iter().find(|binding| binding.variable.node.is_none()) {
+    if let Some(binding) = bindings
+        .iter()
+        .find(|binding| binding.variable.node.is_none())
+    {
         return Err(ExecutionError::parameter(
             binding.name,
             "has no OpcUa:nodeId to be written to",
@@ -188,7 +222,10 @@ async fn constant(
     variable: &Node,
     value: i64,
 ) -> Result<Variant, ExecutionError> {
-    let kind = link.data_type(variable).await.map_err(Failure::of_preparation)?;
+    let kind = link
+        .data_type(variable)
+        .await
+        .map_err(Failure::of_preparation)?;
     convert::to_variant(&Value::Integer(value.into()), kind).map_err(|expected| {
         let url = &link.url;
         let reason =

@@ -36,18 +36,21 @@ pub fn to_json(variant: &Variant) -> Json {
         Variant::ExpandedNodeId(id) => id.to_string().into(),
         Variant::QualifiedName(name) => name.to_string().into(),
         Variant::StatusCode(status) => status.to_string().into(),
-        Variant::DiagnosticInfo(info) => {
-            info.additional_info.as_ref().and_then(|text| text.value().clone()).into()
-        }
+        Variant::DiagnosticInfo(info) => info
+            .additional_info
+            .as_ref()
+            .and_then(|text| text.value().clone())
+            .into(),
         Variant::DataValue(inner) => match &inner.value {
             Some(value) if inner.status().is_good() => to_json(value),
             _ => Json::Null,
         },
         Variant::Variant(inner) => to_json(inner),
         Variant::ExtensionObject(object) => structure(object),
-        Variant::Array(array) => {
-            nest(array.values.iter().map(to_json).collect(), dimensions(array))
-        }
+        Variant::Array(array) => nest(
+            array.values.iter().map(to_json).collect(),
+            dimensions(array),
+        ),
     }
 }
 
@@ -116,7 +119,11 @@ pub fn binary_body(object: &ExtensionObject) -> Option<Vec<u8>> {
         return None;
     }
     let mut bytes = Vec::new();
-    object.body.as_ref()?.encode_binary(&mut bytes, &ContextOwned::default().context()).ok()?;
+    object
+        .body
+        .as_ref()?
+        .encode_binary(&mut bytes, &ContextOwned::default().context())
+        .ok()?;
     Some(bytes)
 }
 
@@ -137,8 +144,14 @@ mod tests {
             (Variant::Float(f32::NEG_INFINITY), json!("-Infinity")),
             (Variant::Double(f64::INFINITY), json!("Infinity")),
             (ByteString::from(b"abc").into(), json!("YWJj")),
-            (DateTime::ymd(2020, 1, 2).into(), json!("2020-01-02T00:00:00Z")),
-            (DateTime::from(i64::MAX - 1).into(), json!("9999-12-31T23:59:59Z")),
+            (
+                DateTime::ymd(2020, 1, 2).into(),
+                json!("2020-01-02T00:00:00Z"),
+            ),
+            (
+                DateTime::from(i64::MAX - 1).into(),
+                json!("9999-12-31T23:59:59Z"),
+            ),
             (DateTime::from(-1).into(), Json::Null),
             (NodeId::new(2, "x").into(), json!("ns=2;s=x")),
             (QualifiedName::new(2, "x").into(), json!("2:x")),

@@ -79,15 +79,27 @@ impl Sample {
         if !found.status().is_good() {
             return Err(found.status());
         }
-        let timestamps = [found.source_timestamp, found.server_timestamp].into_iter().flatten();
-        let stamp = timestamps.map(|time| time.checked_ticks()).find(|ticks| *ticks != 0);
-        Ok(Self { value: found.value.unwrap_or_default(), stamp })
+        let timestamps = [found.source_timestamp, found.server_timestamp]
+            .into_iter()
+            .flatten();
+        let stamp = timestamps
+            .map(|time| time.checked_ticks())
+            .find(|ticks| *ticks != 0);
+        Ok(Self {
+            value: found.value.unwrap_or_default(),
+            stamp,
+        })
     }
 }
 
 impl Failure {
     pub fn of_command(self) -> ExecutionError {
-        let Self { cause, status, delivery, endpoint } = self;
+        let Self {
+            cause,
+            status,
+            delivery,
+            endpoint,
+        } = self;
         CallError {
             is_timeout: status == StatusCode::BadTimeout,
             ..CallError::new(endpoint, delivery, cause)
@@ -98,12 +110,15 @@ impl Failure {
     /// For a step ahead of a command. Whatever became of that step, the command was not sent.
     pub fn of_preparation(self) -> ExecutionError {
         match self.delivery {
-            Delivery::Refused | Delivery::Arrived => {
-                ExecutionError::Preparation { endpoint: self.endpoint, cause: self.cause }
+            Delivery::Refused | Delivery::Arrived => ExecutionError::Preparation {
+                endpoint: self.endpoint,
+                cause: self.cause,
+            },
+            Delivery::NotSent | Delivery::Unknown => Self {
+                delivery: Delivery::NotSent,
+                ..self
             }
-            Delivery::NotSent | Delivery::Unknown => {
-                Self { delivery: Delivery::NotSent, ..self }.of_command()
-            }
+            .of_command(),
         }
     }
 }
@@ -118,7 +133,11 @@ impl Link {
         let mut link = Self {
             url,
             session,
-            limits: OperationLimits { read: 1, write: 1, monitored_items: 1 },
+            limits: OperationLimits {
+                read: 1,
+                write: 1,
+                monitored_items: 1,
+            },
             server_state: watch::Sender::new(ServerState::Running),
             patience,
             is_given_up: AtomicBool::new(false),
@@ -134,7 +153,11 @@ impl Link {
             ),
             link.read_server_state(),
         )?;
-        link.limits = OperationLimits { read, write, monitored_items };
+        link.limits = OperationLimits {
+            read,
+            write,
+            monitored_items,
+        };
         Ok(link)
     }
 
@@ -145,12 +168,15 @@ impl Link {
 
     /// A server that answers, but does not tell its state, counts as running.
     pub async fn read_server_state(&self) -> Result<ServerState, RequestError> {
-        let value = self.read_standard(VariableId::Server_ServerStatus_State).await?;
+        let value = self
+            .read_standard(VariableId::Server_ServerStatus_State)
+            .await?;
         let number = convert::integer(&value).and_then(|number| i32::try_from(number).ok());
         let state = number.map_or(ServerState::Running, |number| {
             ServerState::try_from(number).unwrap_or(ServerState::Unknown)
         });
-        self.server_state.send_if_modified(|known| std::mem::replace(known, state) != state);
+        self.server_state
+            .send_if_modified(|known| std::mem::replace(known, state) != state);
         Ok(state)
     }
 
@@ -164,7 +190,10 @@ impl Link {
         if state == ServerState::Running {
             return None;
         }
-        Some(format!("the server at {} is in the state {state:?}, not Running", self.url))
+        Some(format!(
+            "the server at {} is in the state {state:?}, not Running",
+            self.url
+        ))
     }
 
     /// Namespace indexes may change when a server restarts, so they are read for each session.
@@ -183,12 +212,17 @@ impl Link {
     pub fn resolve_known(&self, node: &Node) -> Result<NodeId, Failure> {
         convert::node_id(node, &self.namespaces.lock()).map_err(|reason| {
             let failure = self.refused("resolving", node, StatusCode::BadNodeIdUnknown);
-            Failure { cause: format!("{} ({reason})", failure.cause), ..failure }
+            Failure {
+                cause: format!("{} ({reason})", failure.cause),
+                ..failure
+            }
         })
     }
 
     pub async fn read_namespaces(&self) -> Result<(), RequestError> {
-        let uris = self.read_standard(VariableId::Server_NamespaceArray).await?;
+        let uris = self
+            .read_standard(VariableId::Server_NamespaceArray)
+            .await?;
         *self.namespaces.lock() = uris.try_cast_to().unwrap_or_default();
         Ok(())
     }
@@ -203,7 +237,13 @@ impl Link {
             [AttributeId::DataType, AttributeId::Value].map(|a| ReadValueId::new(id.clone(), a));
         let found = self.read_attributes(&attributes).await;
         let found = found.map_err(|error| self.broken("reading the type of", node, error))?;
-        if matches!(found.get(1), Some(DataValue { value: Some(Variant::Array(_)), .. })) {
+        if matches!(
+            found.get(1),
+            Some(DataValue {
+                value: Some(Variant::Array(_)),
+                ..
+            })
+        ) {
             return Err(self.refused(
                 "writing one value to the array",
                 node,
@@ -215,16 +255,16 @@ impl Link {
             _ => None,
         };
         let declared = declared.filter(|kind| *kind != VariantScalarTypeId::Variant);
-        let kind = declared.or_else(|| found.get(1)?.value.as_ref()?.scalar_type_id()).ok_or_else(
-            || {
+        let kind = declared
+            .or_else(|| found.get(1)?.value.as_ref()?.scalar_type_id())
+            .ok_or_else(|| {
                 let status = found.iter().map(DataValue::status).find(StatusCode::is_bad);
                 self.refused(
                     "reading the type of",
                     node,
                     status.unwrap_or(StatusCode::BadDataTypeIdUnknown),
                 )
-            },
-        )?;
+            })?;
         self.data_types.lock().insert(node.clone(), kind);
         Ok(kind)
     }
@@ -238,7 +278,10 @@ impl Link {
         }
         if let Some(problem) = self.state_problem() {
             let failure = self.refused("reading", list(nodes), StatusCode::BadServerHalted);
-            return Err(Failure { cause: format!("{} ({problem})", failure.cause), ..failure });
+            return Err(Failure {
+                cause: format!("{} ({problem})", failure.cause),
+                ..failure
+            });
         }
         let mut requests = Vec::new();
         for node in nodes {
@@ -263,12 +306,18 @@ impl Link {
         let mut values = Vec::new();
         let mut batches = Vec::from_iter(requests.chunks(self.limits.read).rev());
         while let Some(batch) = batches.pop() {
-            match self.request(self.session.read(batch, TimestampsToReturn::Both, 0.0)).await {
+            match self
+                .request(self.session.read(batch, TimestampsToReturn::Both, 0.0))
+                .await
+            {
                 Ok(found) if found.len() == batch.len() => values.extend(found),
                 Ok(_) => return Err(RequestError::sent(StatusCode::BadUnknownResponse)),
                 Err(error) if !is_undecodable(error.status) => return Err(error),
                 Err(error) if batch.len() == 1 => {
-                    values.push(DataValue { status: Some(error.status), ..DataValue::null() });
+                    values.push(DataValue {
+                        status: Some(error.status),
+                        ..DataValue::null()
+                    });
                 }
                 // One value spoils the whole answer, so halving the batch finds it.
                 Err(_) => batches.extend(batch.chunks(batch.len().div_ceil(2)).rev()),
@@ -283,19 +332,37 @@ impl Link {
         let mut requests = Vec::new();
         for (index, (node, value)) in writes.iter().enumerate() {
             let id = self.resolve(node).await;
-            let id = id.map_err(|failure| WriteFailure { index: Some(index), failure })?;
+            let id = id.map_err(|failure| WriteFailure {
+                index: Some(index),
+                failure,
+            })?;
             // Many controllers refuse a write that carries a timestamp or a status.
             let value = DataValue::value_only(value.clone());
-            requests.push(WriteValue::new(id, AttributeId::Value, Default::default(), value));
+            requests.push(WriteValue::new(
+                id,
+                AttributeId::Value,
+                Default::default(),
+                value,
+            ));
         }
         let mut written = 0;
         for batch in requests.chunks(self.limits.write) {
-            let statuses = self.request(self.session.write(batch)).await.map_err(|error| {
-                // Once a batch is written, nothing proves that the server has not acted.
-                let delivery = if written == 0 { error.delivery } else { Delivery::Unknown };
-                let failure = self.failure("writing", list(&nodes), error.status, delivery);
-                WriteFailure { index: None, failure }
-            })?;
+            let statuses = self
+                .request(self.session.write(batch))
+                .await
+                .map_err(|error| {
+                    // Once a batch is written, nothing proves that the server has not acted.
+                    let delivery = if written == 0 {
+                        error.delivery
+                    } else {
+                        Delivery::Unknown
+                    };
+                    let failure = self.failure("writing", list(&nodes), error.status, delivery);
+                    WriteFailure {
+                        index: None,
+                        failure,
+                    }
+                })?;
             let mut statuses = statuses.into_iter();
             for (index, node) in nodes.iter().enumerate().skip(written).take(batch.len()) {
                 let status = statuses.next().unwrap_or(StatusCode::BadUnknownResponse);
@@ -303,7 +370,10 @@ impl Link {
                     // The program on the controller may have changed under this session.
                     self.data_types.lock().remove(*node);
                     let failure = self.failure("writing", node, status, status::delivery(status));
-                    return Err(WriteFailure { index: Some(index), failure });
+                    return Err(WriteFailure {
+                        index: Some(index),
+                        failure,
+                    });
                 }
             }
             written += batch.len();
@@ -312,7 +382,11 @@ impl Link {
     }
 
     pub async fn call(&self, object: &Node, method: &Node) -> Result<Vec<Variant>, Failure> {
-        let request = (self.resolve(object).await?, self.resolve(method).await?, None);
+        let request = (
+            self.resolve(object).await?,
+            self.resolve(method).await?,
+            None,
+        );
         let result = self.request(self.session.call_one(request)).await;
         let result = result.map_err(|error| self.broken("calling", method, error))?;
         let status = result.status_code;
@@ -332,7 +406,10 @@ impl Link {
         }
         let broken = |error| self.broken(DOING, method, error);
         let relative_path = [QualifiedName::from("OutputArguments")].as_slice().into();
-        let paths = [BrowsePath { starting_node: self.resolve(method).await?, relative_path }];
+        let paths = [BrowsePath {
+            starting_node: self.resolve(method).await?,
+            relative_path,
+        }];
         let translation = self.session.translate_browse_paths_to_node_ids(&paths);
         let found = self.request(translation).await.map_err(broken)?;
         // A method without outputs has no such property.
@@ -346,9 +423,14 @@ impl Link {
         let arguments = sample.value.try_cast_to::<Option<Vec<Argument>>>();
         let arguments =
             arguments.map_err(|_| self.refused(DOING, method, StatusCode::BadTypeMismatch))?;
-        let names: Vec<_> =
-            arguments.into_iter().flatten().map(|argument| argument.name.to_string()).collect();
-        self.output_names.lock().insert(method.clone(), names.clone());
+        let names: Vec<_> = arguments
+            .into_iter()
+            .flatten()
+            .map(|argument| argument.name.to_string())
+            .collect();
+        self.output_names
+            .lock()
+            .insert(method.clone(), names.clone());
         Ok(names)
     }
 
@@ -360,7 +442,10 @@ impl Link {
     ) -> Result<T, RequestError> {
         if self.is_given_up.load(Ordering::Relaxed) {
             let status = StatusCode::BadConnectionClosed;
-            return Err(RequestError { status, delivery: Delivery::NotSent });
+            return Err(RequestError {
+                status,
+                delivery: Delivery::NotSent,
+            });
         }
         match timeout(self.patience, unsent).await {
             Ok(answer) => answer.map_err(|error| RequestError::sent(error.status())),
@@ -378,7 +463,9 @@ impl Link {
 
     /// A variable that OPC UA defines. It is empty if the server lacks it.
     async fn read_standard(&self, variable: VariableId) -> Result<Variant, RequestError> {
-        let found = self.read_attributes(&[ReadValueId::new_value(variable.into())]).await?;
+        let found = self
+            .read_attributes(&[ReadValueId::new_value(variable.into())])
+            .await?;
         let usable = found.into_iter().find(|found| !found.status().is_bad());
         Ok(usable.and_then(|found| found.value).unwrap_or_default())
     }
@@ -400,14 +487,23 @@ impl Link {
     ) -> Failure {
         let cause = format!("{doing} {what} at {} failed with {status}", self.url);
         let status = status::without_flags(status);
-        Failure { cause, status, delivery, endpoint: self.url.clone() }
+        Failure {
+            cause,
+            status,
+            delivery,
+            endpoint: self.url.clone(),
+        }
     }
 }
 
 impl RequestError {
     fn sent(status: StatusCode) -> Self {
         // An error with a Good status is a malformed answer, and so proves nothing.
-        let delivery = if status.is_good() { Delivery::Unknown } else { status::delivery(status) };
+        let delivery = if status.is_good() {
+            Delivery::Unknown
+        } else {
+            status::delivery(status)
+        };
         Self { status, delivery }
     }
 }

@@ -30,9 +30,12 @@ pub async fn write_parameters(
         writes.extend(convert_for_server(link, binding).await?);
     }
     // The stand-ins go last, so that none is written for a command whose real values are refused.
-    let (mut fillers, real): (Vec<_>, Vec<_>) =
-        writes.into_iter().partition(|write| write.binding.origin == Origin::Filler);
-    write_all(link, &real).await.map_err(|error| explain(error, &real))?;
+    let (mut fillers, real): (Vec<_>, Vec<_>) = writes
+        .into_iter()
+        .partition(|write| write.binding.origin == Origin::Filler);
+    write_all(link, &real)
+        .await
+        .map_err(|error| explain(error, &real))?;
     while let Err(error) = write_all(link, &fillers).await {
         match error.index {
             Some(index) if index < fillers.len() && UNWRITABLE.contains(&error.failure.status) => {
@@ -43,7 +46,12 @@ pub async fn write_parameters(
     }
     let written = fillers.iter();
     Ok(written
-        .map(|write| (write.binding.name.to_owned(), convert::to_json(&write.value)))
+        .map(|write| {
+            (
+                write.binding.name.to_owned(),
+                convert::to_json(&write.value),
+            )
+        })
         .collect())
 }
 
@@ -52,7 +60,9 @@ async fn convert_for_server<'a>(
     link: &Link,
     binding: &'a Binding<'a>,
 ) -> Result<Option<Write<'a>>, ExecutionError> {
-    let Some(node) = &binding.variable.node else { return Ok(None) };
+    let Some(node) = &binding.variable.node else {
+        return Ok(None);
+    };
     let is_filler = binding.origin == Origin::Filler;
     let kind = match link.data_type(node).await {
         Ok(kind) => kind,
@@ -75,7 +85,11 @@ async fn convert_for_server<'a>(
             return Err(ExecutionError::parameter(binding.name, problem));
         }
     };
-    Ok(Some(Write { binding, node, value }))
+    Ok(Some(Write {
+        binding,
+        node,
+        value,
+    }))
 }
 
 /// For a parameter whose type only the server knows.
@@ -87,7 +101,10 @@ async fn write_all(link: &Link, writes: &[Write<'_>]) -> Result<(), WriteFailure
     if writes.is_empty() {
         return Ok(());
     }
-    link.write(&Vec::from_iter(writes.iter().map(|write| (write.node, write.value.clone())))).await
+    link.write(&Vec::from_iter(
+        writes.iter().map(|write| (write.node, write.value.clone())),
+    ))
+    .await
 }
 
 fn explain(error: WriteFailure, writes: &[Write<'_>]) -> ExecutionError {
@@ -101,9 +118,15 @@ fn explain(error: WriteFailure, writes: &[Write<'_>]) -> ExecutionError {
         return failure.of_preparation();
     }
     let problem = if write.binding.origin == Origin::Filler {
-        format!("needs a value, since the server does not take zero for it: {}", failure.cause)
+        format!(
+            "needs a value, since the server does not take zero for it: {}",
+            failure.cause
+        )
     } else {
         format!("is out of range: {}", failure.cause)
     };
-    ExecutionError::ParameterRefused { name: write.binding.name.to_owned(), problem }
+    ExecutionError::ParameterRefused {
+        name: write.binding.name.to_owned(),
+        problem,
+    }
 }

@@ -24,13 +24,20 @@ pub async fn read_state(link: &Link, interface: &OpcUaInterface) -> Reading {
     reading.unwrap_or_else(|_| {
         let cause = format!("reading the state at {} failed with BadTimeout", link.url);
         let failure = CallError::new(link.url.clone(), Delivery::Unknown, cause);
-        unanswered(CallError { is_timeout: true, ..failure })
+        unanswered(CallError {
+            is_timeout: true,
+            ..failure
+        })
     })
 }
 
 pub fn unanswered(failure: CallError) -> Reading {
     let state = StateAnswer::Unusable(failure);
-    Reading { state, stamp: None, command_variable: CommandVariable::Unanswered }
+    Reading {
+        state,
+        stamp: None,
+        command_variable: CommandVariable::Unanswered,
+    }
 }
 
 /// The state comes first. A command that has changed it is then gone from its variable.
@@ -39,7 +46,10 @@ async fn read_both(link: &Link, interface: &OpcUaInterface) -> Reading {
         match link.read(&[&state.node, command]).await.as_deref() {
             Ok([state_sample, command_sample]) => {
                 let command_variable = held_command(interface, command_sample);
-                return Reading { command_variable, ..of_sample(link, state, state_sample) };
+                return Reading {
+                    command_variable,
+                    ..of_sample(link, state, state_sample)
+                };
             }
             Err(failure) if failure.delivery != Delivery::Refused => {
                 return unanswered(call_error(link, failure));
@@ -57,7 +67,10 @@ async fn read_both(link: &Link, interface: &OpcUaInterface) -> Reading {
             Err(failure) => return unanswered(call_error(link, &failure)),
         },
     };
-    Reading { command_variable, ..reading }
+    Reading {
+        command_variable,
+        ..reading
+    }
 }
 
 /// A variable that is described but cannot be read is no licence to start blindly.
@@ -74,12 +87,18 @@ async fn read_state_alone(link: &Link, interface: &OpcUaInterface) -> Reading {
 
 async fn read_one(link: &Link, node: &Node) -> Result<Sample, Failure> {
     let sample = link.read(&[node]).await?.pop();
-    Ok(sample.unwrap_or(Sample { value: Default::default(), stamp: None }))
+    Ok(sample.unwrap_or(Sample {
+        value: Default::default(),
+        stamp: None,
+    }))
 }
 
 fn of_sample(link: &Link, variable: &StateVariable, sample: &Sample) -> Reading {
     if let Some(state) = convert::state(variable, &sample.value) {
-        return Reading { stamp: sample.stamp, ..Reading::of(StateAnswer::Known(state)) };
+        return Reading {
+            stamp: sample.stamp,
+            ..Reading::of(StateAnswer::Known(state))
+        };
     }
     let value = convert::to_json(&sample.value);
     let node = &variable.node;
@@ -95,10 +114,17 @@ fn held_command(interface: &OpcUaInterface, sample: &Sample) -> CommandVariable 
 }
 
 fn unusable(link: &Link, cause: String) -> Reading {
-    Reading::of(StateAnswer::Unusable(CallError::new(link.url.clone(), Delivery::Arrived, cause)))
+    Reading::of(StateAnswer::Unusable(CallError::new(
+        link.url.clone(),
+        Delivery::Arrived,
+        cause,
+    )))
 }
 
 fn call_error(link: &Link, failure: &Failure) -> CallError {
     let error = CallError::new(link.url.clone(), failure.delivery, failure.cause.clone());
-    CallError { is_timeout: failure.status == StatusCode::BadTimeout, ..error }
+    CallError {
+        is_timeout: failure.status == StatusCode::BadTimeout,
+        ..error
+    }
 }

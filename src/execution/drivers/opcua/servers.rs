@@ -59,11 +59,23 @@ pub struct ServerReport {
 
 impl Servers {
     pub fn new(trust: Trust, like: &outbound::Client) -> Self {
-        let outbound::Client { policy, reply_timeout: patience } = like.clone();
+        let outbound::Client {
+            policy,
+            reply_timeout: patience,
+        } = like.clone();
         let trust = Arc::new(trust);
-        let settings =
-            Settings { trust: Arc::clone(&trust), policy, patience, sessions: TaskTracker::new() };
-        Self { trust, settings, closing: CancellationToken::new(), all: Mutex::default() }
+        let settings = Settings {
+            trust: Arc::clone(&trust),
+            policy,
+            patience,
+            sessions: TaskTracker::new(),
+        };
+        Self {
+            trust,
+            settings,
+            closing: CancellationToken::new(),
+            all: Mutex::default(),
+        }
     }
 
     /// For the end of the process. No connection is made afterwards.
@@ -94,7 +106,11 @@ impl Servers {
                 true
             }
         };
-        if may_change && timeout(self.settings.patience, status.changed()).await.is_ok() {
+        if may_change
+            && timeout(self.settings.patience, status.changed())
+                .await
+                .is_ok()
+        {
             found = status.borrow().clone();
         }
         let endpoint = access.urls.first().cloned().unwrap_or_default();
@@ -132,8 +148,12 @@ impl Servers {
         };
         tokio::spawn(keeper.keep_connected());
         let last_used = Mutex::new(Instant::now());
-        let server =
-            Arc::new(Server { status, try_now, last_used, _closing: closing.drop_guard() });
+        let server = Arc::new(Server {
+            status,
+            try_now,
+            last_used,
+            _closing: closing.drop_guard(),
+        });
         all.insert(access.clone(), Arc::clone(&server));
         server
     }
@@ -203,15 +223,24 @@ impl Keeper {
                 tracing::warn!("{}", refusal.cause);
             }
             self.status.send_replace(Status::Down(refusal));
-            self.closing.run_until_cancelled(timeout(pause, self.try_now.notified())).await;
+            self.closing
+                .run_until_cancelled(timeout(pause, self.try_now.notified()))
+                .await;
         }
     }
 
     async fn hold(&self, mut connection: Connection) -> Refusal {
-        self.status.send_replace(Status::Up(Arc::clone(&connection.link)));
-        let lost = self.closing.run_until_cancelled(connection.until_lost()).await;
+        self.status
+            .send_replace(Status::Up(Arc::clone(&connection.link)));
+        let lost = self
+            .closing
+            .run_until_cancelled(connection.until_lost())
+            .await;
         let status = lost.unwrap_or(StatusCode::BadSessionClosed);
         let url = &connection.link.url;
-        Refusal { status, cause: format!("the connection to {url} was lost with {status}") }
+        Refusal {
+            status,
+            cause: format!("the connection to {url} was lost with {status}"),
+        }
     }
 }

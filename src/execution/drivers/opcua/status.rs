@@ -75,7 +75,10 @@ mod tests {
     fn only_a_code_that_proves_it_counts_as_a_refusal() {
         for (status, expected) in [
             (StatusCode::BadNotWritable, Delivery::Refused),
-            (StatusCode::BadOutOfRange.set_semantics_changed(true), Delivery::Refused),
+            (
+                StatusCode::BadOutOfRange.set_semantics_changed(true),
+                Delivery::Refused,
+            ),
             (StatusCode::Bad, Delivery::Unknown),
             (StatusCode::BadTimeout, Delivery::Unknown),
             (StatusCode::BadNotConnected, Delivery::Unknown),
@@ -90,7 +93,9 @@ mod tests {
 
     #[test]
     fn a_good_code_may_say_that_another_value_is_in_force() {
-        assert!(is_written_as_given(StatusCode::Good.set_structure_changed(true)));
+        assert!(is_written_as_given(
+            StatusCode::Good.set_structure_changed(true)
+        ));
         assert!(!is_written_as_given(StatusCode::GoodClamped));
         assert!(!is_written_as_given(StatusCode::GoodLocalOverride));
         assert!(!is_written_as_given(StatusCode::GoodDataIgnored));

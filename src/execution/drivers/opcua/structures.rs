@@ -110,7 +110,9 @@ async fn read_structure(link: &Link, data_type: &NodeId) -> Option<Layout> {
     if found.next()?.value == Some(Variant::Boolean(true)) {
         return Some(Layout::BuiltIn(VariantScalarTypeId::ExtensionObject));
     }
-    let Variant::ExtensionObject(definition) = found.next()?.value? else { return None };
+    let Variant::ExtensionObject(definition) = found.next()?.value? else {
+        return None;
+    };
     Some(Layout::Structure(*definition.into_inner_as()?))
 }
 
@@ -122,7 +124,10 @@ async fn source_of(link: &Link, target: &NodeId, reference: ReferenceTypeId) -> 
         reference_type_id: reference.into(),
         ..Default::default()
     };
-    let found = link.request(link.session.browse(&[request], 0, None)).await.ok()?;
+    let found = link
+        .request(link.session.browse(&[request], 0, None))
+        .await
+        .ok()?;
     let reference = found.into_iter().next()?.references?.into_iter().next()?;
     Some(reference.node_id.node_id)
 }
@@ -146,7 +151,11 @@ struct Decoder<'a> {
 
 impl<'a> Decoder<'a> {
     fn new(types: &'a Types, context: Context<'a>) -> Self {
-        Self { types, context, values_left: MAX_VALUES }
+        Self {
+            types,
+            context,
+            values_left: MAX_VALUES,
+        }
     }
 
     fn object(&mut self, object: &ExtensionObject, depth: usize) -> Result<Json, Obstacle> {
@@ -163,7 +172,11 @@ impl<'a> Decoder<'a> {
         let mut bytes = body.as_slice();
         let fields = self.value(data_type, &mut bytes, depth)?;
         // Bytes that are left over show that the definition does not fit the value.
-        if bytes.is_empty() { Ok(fields) } else { Err(Obstacle::Undecodable) }
+        if bytes.is_empty() {
+            Ok(fields)
+        } else {
+            Err(Obstacle::Undecodable)
+        }
     }
 
     fn value(
@@ -256,11 +269,18 @@ impl<'a> Decoder<'a> {
             _ => self.read::<Option<Vec<i32>>>(bytes)?.unwrap_or(vec![-1]),
         };
         // A negative length stands for a null array.
-        let Ok(dimensions) = lengths.into_iter().map(u32::try_from).collect::<Result<Vec<_>, _>>()
+        let Ok(dimensions) = lengths
+            .into_iter()
+            .map(u32::try_from)
+            .collect::<Result<Vec<_>, _>>()
         else {
             return Ok(Json::Null);
         };
-        let count = dimensions.iter().copied().reduce(u32::saturating_mul).unwrap_or(0);
+        let count = dimensions
+            .iter()
+            .copied()
+            .reduce(u32::saturating_mul)
+            .unwrap_or(0);
         let mut elements = Vec::new();
         for _ in 0..count {
             elements.push(self.value(&field.data_type, bytes, depth + dimensions.len())?);
@@ -287,7 +307,12 @@ mod tests {
 
     fn field(name: &str, data_type: impl Into<NodeId>, value_rank: i32) -> StructureField {
         let data_type = data_type.into();
-        StructureField { name: name.into(), data_type, value_rank, ..Default::default() }
+        StructureField {
+            name: name.into(),
+            data_type,
+            value_rank,
+            ..Default::default()
+        }
     }
 
     fn decode(
@@ -297,30 +322,50 @@ mod tests {
     ) -> Result<Json, Obstacle> {
         let encoding = NodeId::new(2, 2);
         let fields = Some(fields.to_vec());
-        let definition = StructureDefinition { structure_type, fields, ..Default::default() };
+        let definition = StructureDefinition {
+            structure_type,
+            fields,
+            ..Default::default()
+        };
         let mut types = Types::default();
         types.by_encoding.insert(encoding.clone(), Some(own_type()));
-        types.layouts.insert(own_type(), Some(Layout::Structure(definition)));
+        types
+            .layouts
+            .insert(own_type(), Some(Layout::Structure(definition)));
         let object = ExtensionObject::new(ByteStringBody::new(ByteString::from(body), encoding));
         Decoder::new(&types, ContextOwned::default().context()).object(&object, 0)
     }
 
     #[test]
     fn absent_optional_fields_and_the_other_members_of_a_union_are_left_out() {
-        let fields = ["a", "b"]
-            .map(|name| StructureField { is_optional: true, ..field(name, DataTypeId::Byte, -1) });
-        for kind in [StructureType::StructureWithOptionalFields, StructureType::Union] {
-            assert_eq!(decode(kind, &fields, &[2, 0, 0, 0, 7]), Ok(json!({ "b": 7 })));
+        let fields = ["a", "b"].map(|name| StructureField {
+            is_optional: true,
+            ..field(name, DataTypeId::Byte, -1)
+        });
+        for kind in [
+            StructureType::StructureWithOptionalFields,
+            StructureType::Union,
+        ] {
+            assert_eq!(
+                decode(kind, &fields, &[2, 0, 0, 0, 7]),
+                Ok(json!({ "b": 7 }))
+            );
             assert_eq!(decode(kind, &fields, &[0, 0, 0, 0]), Ok(json!({})));
         }
     }
 
     #[test]
     fn a_field_may_be_a_null_array_or_a_matrix() {
-        let fields = [field("list", DataTypeId::Byte, 1), field("matrix", DataTypeId::Byte, 2)];
+        let fields = [
+            field("list", DataTypeId::Byte, 1),
+            field("matrix", DataTypeId::Byte, 2),
+        ];
         let body = [255, 255, 255, 255, 2, 0, 0, 0, 2, 0, 0, 0, 1, 0, 0, 0, 7, 8];
         let expected = json!({ "list": null, "matrix": [[7], [8]] });
-        assert_eq!(decode(StructureType::Structure, &fields, &body), Ok(expected));
+        assert_eq!(
+            decode(StructureType::Structure, &fields, &body),
+            Ok(expected)
+        );
     }
 
     #[test]

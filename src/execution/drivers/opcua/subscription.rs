@@ -89,7 +89,9 @@ impl Subscription {
 
     pub async fn apply(&mut self, change: Change, executor: &Executor) {
         self.is_silent_since_repair = false;
-        let Some(item) = self.items.get_mut(&change.handle) else { return };
+        let Some(item) = self.items.get_mut(&change.handle) else {
+            return;
+        };
         item.is_behind = false;
         if self.link.is_running()
             && let Ok(sample) = Sample::of(change.value)
@@ -100,7 +102,8 @@ impl Subscription {
 
     /// Makes the items match `wanted`. The server answers a new item with its current value.
     pub async fn update(&mut self, wanted: &Skills) {
-        self.remove(|item| wanted.get(&item.key) != Some(&item.watched)).await;
+        self.remove(|item| wanted.get(&item.key) != Some(&item.watched))
+            .await;
         let missing = self.missing_items(wanted).await;
         if missing.is_empty() {
             return;
@@ -112,7 +115,10 @@ impl Subscription {
         while let Some(id) = self.id
             && missing.peek().is_some()
         {
-            let batch = missing.by_ref().take(self.link.limits.monitored_items).collect();
+            let batch = missing
+                .by_ref()
+                .take(self.link.limits.monitored_items)
+                .collect();
             self.add(id, batch).await;
         }
     }
@@ -123,9 +129,14 @@ impl Subscription {
         if !self.link.is_running() {
             return;
         }
-        let nodes = self.items.values().map(|item| ReadValueId::new_value(item.node.clone()));
+        let nodes = self
+            .items
+            .values()
+            .map(|item| ReadValueId::new_value(item.node.clone()));
         let requests = Vec::from_iter(nodes);
-        let Ok(values) = self.link.read_attributes(&requests).await else { return };
+        let Ok(values) = self.link.read_attributes(&requests).await else {
+            return;
+        };
         for (item, value) in self.items.values_mut().zip(values) {
             let sample = Sample::of(value).ok();
             item.is_behind = sample.is_some_and(|sample| item.is_news(executor, &sample));
@@ -151,7 +162,9 @@ impl Subscription {
         let mut has_read_namespaces = false;
         let mut missing = Vec::new();
         for (key, watched) in wanted.iter().filter(|(key, _)| !present.contains(key)) {
-            let Some(variable) = &watched.variable else { continue };
+            let Some(variable) = &watched.variable else {
+                continue;
+            };
             if !has_read_namespaces && self.link.resolve_known(&variable.node).is_err() {
                 if self.link.read_namespaces().await.is_err() {
                     break;
@@ -176,7 +189,10 @@ impl Subscription {
         let sender = self.sender.clone();
         let callback = DataChangeCallback::new(move |value, item| {
             // A change that is dropped here is found by the next read.
-            let _ = sender.try_send(Change { handle: item.client_handle(), value });
+            let _ = sender.try_send(Change {
+                handle: item.client_handle(),
+                value,
+            });
         });
         let creation = self.link.session.create_subscription(
             PUBLISHING_INTERVAL,
@@ -213,7 +229,9 @@ impl Subscription {
             requests.push(MonitoredItemCreateRequest::new(node, mode, parameters));
         }
         let creation =
-            self.link.session.create_monitored_items(id, TimestampsToReturn::Both, requests);
+            self.link
+                .session
+                .create_monitored_items(id, TimestampsToReturn::Both, requests);
         let url = self.link.url.clone();
         let created = match self.link.request(creation).await {
             Ok(created) => created,
@@ -229,7 +247,10 @@ impl Subscription {
             let status = created.result.status_code;
             if status.is_good() {
                 let id = created.result.monitored_item_id;
-                self.items.insert(created.requested_parameters.client_handle, Item { id, ..item });
+                self.items.insert(
+                    created.requested_parameters.client_handle,
+                    Item { id, ..item },
+                );
             } else {
                 let cause = format!("watching {} at {url} failed with {status}", item.node);
                 self.complain_about(&item.key, &cause);
@@ -243,7 +264,10 @@ impl Subscription {
         let Some(id) = self.id else { return };
         for batch in item_ids.chunks(self.link.limits.monitored_items) {
             // What still arrives for them is dropped.
-            let _ = self.link.request(self.link.session.delete_monitored_items(id, batch)).await;
+            let _ = self
+                .link
+                .request(self.link.session.delete_monitored_items(id, batch))
+                .await;
         }
     }
 
@@ -252,12 +276,18 @@ impl Subscription {
         self.is_silent_since_repair = false;
         if let Some(id) = self.id.take() {
             // The server may have ended it already.
-            let _ = self.link.request(self.link.session.delete_subscriptions(&[id])).await;
+            let _ = self
+                .link
+                .request(self.link.session.delete_subscriptions(&[id]))
+                .await;
         }
     }
 
     fn complain_about(&mut self, key: &SkillKey, cause: &str) {
-        self.complain(format!("the state of <{}> is not followed: {cause}", key.iri));
+        self.complain(format!(
+            "the state of <{}> is not followed: {cause}",
+            key.iri
+        ));
     }
 
     fn complain(&mut self, complaint: String) {
@@ -282,7 +312,11 @@ impl Item {
 
     /// Whether the sample tells another state than the listed one.
     fn is_news(&self, executor: &Executor, sample: &Sample) -> bool {
-        let listed = executor.registry.world().state(&self.key.repository, &self.key.iri);
-        self.state(sample).is_some_and(|state| listed != Some(state))
+        let listed = executor
+            .registry
+            .world()
+            .state(&self.key.repository, &self.key.iri);
+        self.state(sample)
+            .is_some_and(|state| listed != Some(state))
     }
 }

@@ -51,7 +51,11 @@ pub struct TcpConnector {
 
 impl TcpConnector {
     pub fn new(url: &str, policy: &Arc<outbound::Policy>) -> Self {
-        Self { url: url.to_owned(), policy: Arc::clone(policy), lifetimes: Arc::default() }
+        Self {
+            url: url.to_owned(),
+            policy: Arc::clone(policy),
+            lifetimes: Arc::default(),
+        }
     }
 }
 
@@ -75,10 +79,21 @@ impl Connector for TcpConnector {
         requests: RequestRecv,
         config: TransportConfiguration,
     ) -> Result<TcpTransport, Error> {
-        let stream = self.policy.connect(authority(&self.url)).await.map_err(|error| {
-            let is_denied = outbound::is_denial(&error);
-            Error::new(if is_denied { DENIED } else { StatusCode::BadCommunicationError }, error)
-        })?;
+        let stream = self
+            .policy
+            .connect(authority(&self.url))
+            .await
+            .map_err(|error| {
+                let is_denied = outbound::is_denial(&error);
+                Error::new(
+                    if is_denied {
+                        DENIED
+                    } else {
+                        StatusCode::BadCommunicationError
+                    },
+                    error,
+                )
+            })?;
         let options = channel.secure_channel().read().decoding_options();
         let security_policy = channel.secure_channel().read().security_policy();
         let (reader, mut writer) = stream.into_split();
@@ -149,7 +164,10 @@ async fn exchange_hello(
         Some(Ok(Message::Error(refusal))) => {
             Err(Error::new(refusal.error, refusal.reason.to_string()))
         }
-        _ => Err(Error::new(StatusCode::BadConnectionClosed, "it does not answer in OPC UA")),
+        _ => Err(Error::new(
+            StatusCode::BadConnectionClosed,
+            "it does not answer in OPC UA",
+        )),
     }
 }
 
@@ -253,7 +271,10 @@ impl TcpTransport {
             // After a refused login the library closes the channel, but not the session.
             RequestMessage::CloseSecureChannel(closing) if self.has_session => {
                 let request_header = closing.request_header.clone();
-                let request = CloseSessionRequest { request_header, delete_subscriptions: true };
+                let request = CloseSessionRequest {
+                    request_header,
+                    delete_subscriptions: true,
+                };
                 let _ = self.queue.try_send(OutgoingMessage {
                     request: request.into(),
                     callback: None,
@@ -268,9 +289,16 @@ impl TcpTransport {
             message.callback = Some(callback);
             self.pending.push(Box::pin(async move {
                 // The library drops the callback of a response that it cannot decode.
-                let undecodable =
-                    |_| Err(Error::new(StatusCode::BadDecodingError, "the answer is unreadable"));
-                Answered { response: response.await.unwrap_or_else(undecodable), caller }
+                let undecodable = |_| {
+                    Err(Error::new(
+                        StatusCode::BadDecodingError,
+                        "the answer is unreadable",
+                    ))
+                };
+                Answered {
+                    response: response.await.unwrap_or_else(undecodable),
+                    caller,
+                }
             }));
         }
         match self.queue.try_send(message) {
@@ -306,7 +334,9 @@ impl TcpTransport {
             Message::Chunk(chunk) if chunk.data.starts_with(b"OPN") => {
                 let channel_state = Arc::clone(&self.state.channel_state);
                 let channel = channel_state.secure_channel();
-                channel.write().set_client_offset(self.channel_options.client_offset);
+                channel
+                    .write()
+                    .set_client_offset(self.channel_options.client_offset);
                 let handled = self.state.handle_incoming_message(message);
                 self.channel_options = channel.read().decoding_options();
                 channel.write().set_client_offset(Default::default());
@@ -327,7 +357,13 @@ impl TcpTransport {
         }
     }
 
-    fn hand_over(&mut self, Answered { mut response, caller }: Answered) -> TransportPollResult {
+    fn hand_over(
+        &mut self,
+        Answered {
+            mut response,
+            caller,
+        }: Answered,
+    ) -> TransportPollResult {
         match &response {
             Ok(ResponseMessage::CreateSession(created)) => {
                 self.has_session = created.response_header.service_result.is_good();
@@ -366,5 +402,9 @@ pub fn is_undecodable(status: StatusCode) -> bool {
 
 fn lifetime(milliseconds: f64) -> Option<Duration> {
     let lifetime = Duration::try_from_secs_f64(milliseconds / 1000.0).ok()?;
-    if lifetime.is_zero() { None } else { Some(lifetime) }
+    if lifetime.is_zero() {
+        None
+    } else {
+        Some(lifetime)
+    }
 }

@@ -29,7 +29,11 @@ pub enum TrustError {
         "its certificate has changed from the pinned SHA-256 {pinned} to {offered}; if that is \
          expected, POST {{\"endpoint\":\"{url}\",\"sha256\":\"{offered}\"}} to /api/opcua/accept-certificate"
     )]
-    Changed { url: String, pinned: String, offered: String },
+    Changed {
+        url: String,
+        pinned: String,
+        offered: String,
+    },
     #[error("{0} has offered no refused certificate with that fingerprint; see /api/opcua/servers")]
     NotOffered(String),
     #[error("{} cannot be used: {cause}", .path.display())]
@@ -56,7 +60,13 @@ impl Trust {
             Err(error) => return Err(unusable(&path, error)),
         };
         let (writing, refused, certificate) = Default::default();
-        Ok(Self { folder, pins: Mutex::new(pins), writing, refused, certificate })
+        Ok(Self {
+            folder,
+            pins: Mutex::new(pins),
+            writing,
+            refused,
+            certificate,
+        })
     }
 
     pub(super) fn folder(&self) -> &Path {
@@ -66,13 +76,20 @@ impl Trust {
     /// In DER. It is made when it is first needed.
     pub async fn client_certificate(self: &Arc<Self>) -> Result<&[u8], TrustError> {
         let reading = || self.blocking(Self::read_or_make_certificate);
-        self.certificate.get_or_try_init(reading).await.map(Vec::as_slice)
+        self.certificate
+            .get_or_try_init(reading)
+            .await
+            .map(Vec::as_slice)
     }
 
     /// The pinned fingerprint, and the refused one if there is one.
     pub fn fingerprints(&self, url: &str) -> (Option<String>, Option<String>) {
         let address = authority(url);
-        let refused = self.refused.lock().get(&address).map(|(offered, _)| offered.clone());
+        let refused = self
+            .refused
+            .lock()
+            .get(&address)
+            .map(|(offered, _)| offered.clone());
         (self.pins.lock().get(&address).cloned(), refused)
     }
 
@@ -84,14 +101,22 @@ impl Trust {
         certificate: &[u8],
     ) -> Result<(), TrustError> {
         let offered = fingerprint(certificate);
-        let pinned =
-            urls.iter().filter_map(|url| self.fingerprints(url).0).find(|pin| *pin != offered);
+        let pinned = urls
+            .iter()
+            .filter_map(|url| self.fingerprints(url).0)
+            .find(|pin| *pin != offered);
         let Some(pinned) = pinned else {
             self.refused.lock().remove(&authority(url));
             return Ok(());
         };
-        self.refused.lock().insert(authority(url), (offered.clone(), urls.clone()));
-        Err(TrustError::Changed { url: url.to_owned(), pinned, offered })
+        self.refused
+            .lock()
+            .insert(authority(url), (offered.clone(), urls.clone()));
+        Err(TrustError::Changed {
+            url: url.to_owned(),
+            pinned,
+            offered,
+        })
     }
 
     /// For a certificate whose key the server has shown that it holds.
@@ -100,13 +125,17 @@ impl Trust {
         urls: &BTreeSet<String>,
         certificate: &[u8],
     ) -> Result<(), TrustError> {
-        let new: BTreeSet<_> =
-            urls.iter().filter(|url| self.fingerprints(url).0.is_none()).cloned().collect();
+        let new: BTreeSet<_> = urls
+            .iter()
+            .filter(|url| self.fingerprints(url).0.is_none())
+            .cloned()
+            .collect();
         if new.is_empty() {
             return Ok(());
         }
         let fingerprint = fingerprint(certificate);
-        self.blocking(move |trust| trust.write_pins(&new, &fingerprint)).await
+        self.blocking(move |trust| trust.write_pins(&new, &fingerprint))
+            .await
     }
 
     /// Takes the fingerprint too, so that an operator accepts only the certificate that they saw.
@@ -119,7 +148,8 @@ impl Trust {
         let refused = self.refused.lock().get(&authority(url)).cloned();
         let refused = refused.filter(|(offered, _)| *offered == wanted);
         let (offered, urls) = refused.ok_or_else(|| TrustError::NotOffered(url.to_owned()))?;
-        self.blocking(move |trust| trust.write_pins(&urls, &offered)).await?;
+        self.blocking(move |trust| trust.write_pins(&urls, &offered))
+            .await?;
         self.refused.lock().remove(&authority(url));
         Ok(())
     }
@@ -127,7 +157,10 @@ impl Trust {
     fn write_pins(&self, urls: &BTreeSet<String>, fingerprint: &str) -> Result<(), TrustError> {
         let _writing = self.writing.lock();
         let mut pins = self.pins.lock().clone();
-        pins.extend(urls.iter().map(|url| (authority(url), fingerprint.to_owned())));
+        pins.extend(
+            urls.iter()
+                .map(|url| (authority(url), fingerprint.to_owned())),
+        );
         let path = self.folder.join(PINS);
         let bytes = serde_json::to_vec_pretty(&pins).map_err(|error| unusable(&path, error))?;
         write_whole(&path, &bytes)?;
@@ -156,8 +189,12 @@ impl Trust {
             write_whole(&key, &std::fs::read(&made_key).map_err(failed)?)?;
             write_whole(&certificate, &backdated)?;
         }
-        store.read_own_pkey().map_err(|error| unusable(&key, error))?;
-        let own = store.read_own_cert().map_err(|error| unusable(&certificate, error))?;
+        store
+            .read_own_pkey()
+            .map_err(|error| unusable(&key, error))?;
+        let own = store
+            .read_own_cert()
+            .map_err(|error| unusable(&certificate, error))?;
         Ok(own.as_byte_string().as_ref().to_vec())
     }
 
@@ -218,5 +255,8 @@ fn fingerprint(certificate: &[u8]) -> String {
 }
 
 fn unusable(path: &Path, cause: impl ToString) -> TrustError {
-    TrustError::File { path: path.to_owned(), cause: cause.to_string() }
+    TrustError::File {
+        path: path.to_owned(),
+        cause: cause.to_string(),
+    }
 }

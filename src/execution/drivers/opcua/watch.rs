@@ -44,11 +44,21 @@ pub async fn watch_forever(executor: Arc<Executor>) {
             registrations.retain(|iri, _| seen.contains_key(iri));
             let mut wanted = HashMap::<&Access, Skills>::new();
             for skill in seen.values() {
-                let Some(interface) = skill.driven_opc_ua() else { continue };
-                let Some(access) = &interface.access else { continue };
+                let Some(interface) = skill.driven_opc_ua() else {
+                    continue;
+                };
+                let Some(access) = &interface.access else {
+                    continue;
+                };
                 let registration = registrations.get(&skill.iri).copied().unwrap_or(0);
-                let watched = Watched { variable: interface.state.clone(), registration };
-                let key = SkillKey { repository: snapshot.id().clone(), iri: skill.iri.clone() };
+                let watched = Watched {
+                    variable: interface.state.clone(),
+                    registration,
+                };
+                let key = SkillKey {
+                    repository: snapshot.id().clone(),
+                    iri: skill.iri.clone(),
+                };
                 wanted.entry(access).or_default().insert(key, watched);
             }
             followers.retain(|access, _| wanted.contains_key(access));
@@ -67,13 +77,22 @@ pub async fn watch_forever(executor: Arc<Executor>) {
         is_stale = false;
         let news = async {
             while !is_stale && let Some(delivery) = events.next().await {
-                let Delivery::Events(batch) = delivery else { return is_stale = true };
+                let Delivery::Events(batch) = delivery else {
+                    return is_stale = true;
+                };
                 for event in batch {
                     match &event.happening {
-                        Happening::Registered { kind: Kind::Skill, iri, .. } => {
+                        Happening::Registered {
+                            kind: Kind::Skill,
+                            iri,
+                            ..
+                        } => {
                             registrations.insert(iri.clone(), event.id);
                         }
-                        Happening::Deleted { kind: Kind::Skill, .. } | Happening::Selected => {}
+                        Happening::Deleted {
+                            kind: Kind::Skill, ..
+                        }
+                        | Happening::Selected => {}
                         _ => continue,
                     }
                     is_stale = true;

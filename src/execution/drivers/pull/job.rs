@@ -35,7 +35,11 @@ impl Job for Arc<Broker> {
             let snapshot = self.registry.by_id(&run.repository);
             let snapshot = snapshot.map_err(|error| PullError::Unserved(error.to_string()))?;
             let request = matching::request_for(&snapshot.catalog, &run.request, &[])?;
-            self.admit(Run { pull: Some(Box::new(request)), ..run }).await
+            self.admit(Run {
+                pull: Some(Box::new(request)),
+                ..run
+            })
+            .await
         })
     }
 

@@ -18,9 +18,10 @@ pub fn request_for(
 ) -> Result<Request, PullError> {
     let method = match &run.subject {
         Subject::Skill(iri) => catalog.offer(iri).map(|offer| offer.method),
-        Subject::Capability(iri) => {
-            catalog.capabilities.get(iri).and_then(|capability| capability.method.as_deref())
-        }
+        Subject::Capability(iri) => catalog
+            .capabilities
+            .get(iri)
+            .and_then(|capability| capability.method.as_deref()),
     };
     let method = method.ok_or_else(|| {
         PullError::Unserved("no tenant offers the skill for a FINALES method".to_owned())
@@ -51,7 +52,12 @@ pub fn check<'a>(
     request: &Request,
     open: &[&str],
 ) -> Result<&'a Iri, PullError> {
-    let Request { quantity, methods, parameters, .. } = request;
+    let Request {
+        quantity,
+        methods,
+        parameters,
+        ..
+    } = request;
     if methods.len() != parameters.len() || !parameters.keys().all(|name| methods.contains(name)) {
         let keys = Vec::from_iter(parameters.keys());
         return Err(PullError::Invalid(format!(
@@ -69,7 +75,10 @@ pub fn check<'a>(
 
 pub fn check_parameters(method: &Method, values: &Json, open: &[&str]) -> Result<(), PullError> {
     let checked = method.parameters.check(values, open);
-    checked.map_err(|faults| PullError::Parameters { method: method.name.clone(), faults })
+    checked.map_err(|faults| PullError::Parameters {
+        method: method.name.clone(),
+        faults,
+    })
 }
 
 fn find_method<'a>(
@@ -79,9 +88,15 @@ fn find_method<'a>(
 ) -> Result<(&'a Iri, &'a Method), PullError> {
     let found = catalog.method(quantity, name);
     found.filter(|(_, method)| method.is_active).ok_or_else(|| {
-        let active = catalog.methods().map(|(_, method)| method).filter(|method| method.is_active);
-        let known =
-            Vec::from_iter(active.filter(|one| one.quantity == quantity).map(|one| &one.name));
+        let active = catalog
+            .methods()
+            .map(|(_, method)| method)
+            .filter(|method| method.is_active);
+        let known = Vec::from_iter(
+            active
+                .filter(|one| one.quantity == quantity)
+                .map(|one| &one.name),
+        );
         PullError::Invalid(match found {
             Some(_) => format!("the method {name:?} of {quantity:?} has been deactivated"),
             None if known.is_empty() => format!("the quantity {quantity:?} has no active method"),
@@ -108,20 +123,36 @@ pub fn offers<'a>(catalog: &'a Catalog, subject: &Subject, request: &Request) ->
     if let Subject::Skill(iri) = subject {
         return Vec::from_iter(catalog.offer(iri));
     }
-    let methods = request.methods.iter().filter_map(|name| catalog.method(&request.quantity, name));
-    methods.flat_map(|(capability, _)| catalog.offers_for(capability)).collect()
+    let methods = request
+        .methods
+        .iter()
+        .filter_map(|name| catalog.method(&request.quantity, name));
+    methods
+        .flat_map(|(capability, _)| catalog.offers_for(capability))
+        .collect()
 }
 
 /// Why no tenant can serve the request, if none can.
 pub fn obstacle(catalog: &Catalog, subject: &Subject, request: &Request) -> Option<String> {
-    let reason =
-        |offer: &Offer<'_>| Some(format!("{}: {}", offer.tenant.name, objection(offer, request)?));
-    let mut reasons: Vec<_> =
-        offers(catalog, subject, request).iter().map(reason).collect::<Option<_>>()?;
+    let reason = |offer: &Offer<'_>| {
+        Some(format!(
+            "{}: {}",
+            offer.tenant.name,
+            objection(offer, request)?
+        ))
+    };
+    let mut reasons: Vec<_> = offers(catalog, subject, request)
+        .iter()
+        .map(reason)
+        .collect::<Option<_>>()?;
     reasons.truncate(MAX_REASONS);
     Some(match reasons.is_empty() {
         true => {
-            format!("no tenant offers {} by {}", request.quantity, request.methods.join(" or "))
+            format!(
+                "no tenant offers {} by {}",
+                request.quantity,
+                request.methods.join(" or ")
+            )
         }
         false => format!("no tenant can serve it: {}", reasons.join("; ")),
     })
@@ -137,8 +168,14 @@ pub struct Worker<'a> {
 
 impl<'a> Worker<'a> {
     pub fn new(catalog: &'a Catalog, user: &'a str) -> Self {
-        let own = catalog.tenants().filter(|(_, tenant)| tenant.user.as_deref() == Some(user));
-        Self { catalog, user, offers: own.flat_map(|(iri, _)| catalog.offers_of(iri)).collect() }
+        let own = catalog
+            .tenants()
+            .filter(|(_, tenant)| tenant.user.as_deref() == Some(user));
+        Self {
+            catalog,
+            user,
+            offers: own.flat_map(|(iri, _)| catalog.offers_of(iri)).collect(),
+        }
     }
 
     pub fn is_known(&self) -> bool {
@@ -152,9 +189,15 @@ impl<'a> Worker<'a> {
             Subject::Capability(_) => None,
         };
         if let Some(Offer { tenant, .. }) = addressee
-            && tenant.user.as_deref().map_or(self.is_known(), |user| user != self.user)
+            && tenant
+                .user
+                .as_deref()
+                .map_or(self.is_known(), |user| user != self.user)
         {
-            return Err(format!("the request is meant for the tenant {:?}", tenant.name));
+            return Err(format!(
+                "the request is meant for the tenant {:?}",
+                tenant.name
+            ));
         }
         Ok(())
     }
@@ -166,9 +209,14 @@ impl<'a> Worker<'a> {
             offer.method.quantity == request.quantity
                 && request.methods.contains(&offer.method.name)
         });
-        match own.map(|offer| objection(offer, request)).collect::<Option<Vec<_>>>() {
+        match own
+            .map(|offer| objection(offer, request))
+            .collect::<Option<Vec<_>>>()
+        {
             Some(reasons) if self.is_known() => {
-                let reason = reasons.first().map_or("they offer other methods", String::as_str);
+                let reason = reasons
+                    .first()
+                    .map_or("they offer other methods", String::as_str);
                 Err(format!(
                     "no tenant of the user {:?} can serve the request: {reason}",
                     self.user

@@ -82,7 +82,13 @@ impl Broker {
         stopping: CancellationToken,
     ) -> Arc<Self> {
         let open = Mutex::default();
-        let broker = Arc::new(Self { registry, journal, options, open, turns: Default::default() });
+        let broker = Arc::new(Self {
+            registry,
+            journal,
+            options,
+            open,
+            turns: Default::default(),
+        });
         tokio::spawn(stopping.run_until_cancelled_owned(Arc::clone(&broker).keep_time()));
         broker
     }
@@ -91,14 +97,23 @@ impl Broker {
         loop {
             tokio::time::sleep(TICK).await;
             let is_due = |run: &Run| {
-                run.pull.as_ref().is_some_and(|one| request::due(run, one, &self.options).is_some())
+                run.pull
+                    .as_ref()
+                    .is_some_and(|one| request::due(run, one, &self.options).is_some())
             };
             let due = Vec::from_iter(
-                self.open.lock().values().filter(|open| is_due(&open.run)).map(|open| open.run.id),
+                self.open
+                    .lock()
+                    .values()
+                    .filter(|open| is_due(&open.run))
+                    .map(|open| open.run.id),
             );
             for id in due {
-                let is_time_out =
-                    self.open.lock().get(&id).is_some_and(|open| is_timed_out(&open.run));
+                let is_time_out = self
+                    .open
+                    .lock()
+                    .get(&id)
+                    .is_some_and(|open| is_timed_out(&open.run));
                 if !is_time_out || self.is_safe_to_end(id) {
                     let _ = self.change(id, Change::PassTime, Author::default()).await;
                 }
@@ -143,14 +158,15 @@ impl Broker {
                     .map_or(&nothing, |found| &found.catalog);
                 workers.insert(run.repository.clone(), Worker::new(catalog, user));
             }
-            run.pull.as_deref().zip(workers.get(&run.repository)).is_some_and(
-                |(request, worker)| {
+            run.pull
+                .as_deref()
+                .zip(workers.get(&run.repository))
+                .is_some_and(|(request, worker)| {
                     run.status == Status::Queued
                         && !request.is_parked
                         && is_wanted(request)
                         && worker.may_take(&run.request.subject, request).is_ok()
-                },
-            )
+                })
         });
         if workers.values().any(Worker::is_known) {
             self.spare_a_clash(user, &mut runs);
@@ -170,16 +186,23 @@ impl Broker {
     /// The reference tenant exits if its reservation is refused, and works if it is not.
     fn is_safe_to_end(&self, id: RunId) -> bool {
         let mut all = self.open.lock();
-        let Some(open) = all.get_mut(&id) else { return true };
+        let Some(open) = all.get_mut(&id) else {
+            return true;
+        };
         open.is_ending = true;
-        open.last_shown.is_none_or(|time| time.elapsed() >= FIRST_REFUSAL)
+        open.last_shown
+            .is_none_or(|time| time.elapsed() >= FIRST_REFUSAL)
     }
 
     /// If the user gives a request back now, it is parked: another tenant would do the work again.
     /// Without an id, that holds for each request that the user has reserved.
     pub fn note_refused_result(&self, user: &str, id: Option<RunId>) {
         for open in self.open.lock().values_mut() {
-            let holder = open.run.pull.as_ref().and_then(|request| request.holder.as_deref());
+            let holder = open
+                .run
+                .pull
+                .as_ref()
+                .and_then(|request| request.holder.as_deref());
             if holder == Some(user) && id.is_none_or(|id| id == open.run.id) {
                 open.has_refused_result = true;
             }
@@ -190,7 +213,9 @@ impl Broker {
     fn spare_a_clash(&self, user: &str, runs: &mut Vec<Arc<Run>>) {
         let (mut open, mut is_first) = (self.open.lock(), true);
         runs.retain(|run| {
-            let Some(Open { shown_to, .. }) = open.get_mut(&run.id) else { return false };
+            let Some(Open { shown_to, .. }) = open.get_mut(&run.id) else {
+                return false;
+            };
             let (is_own, is_held) = shown_to.as_ref().map_or((false, false), |(other, since)| {
                 (other == user, since.elapsed() < FIRST_REFUSAL)
             });
@@ -207,8 +232,10 @@ impl Broker {
 
     /// Fills in why an open request is not taken up.
     pub fn explain(&self, mut run: Run) -> Run {
-        if let Some(request) =
-            run.pull.as_mut().filter(|request| request.holder.is_none() && run.finished.is_none())
+        if let Some(request) = run
+            .pull
+            .as_mut()
+            .filter(|request| request.holder.is_none() && run.finished.is_none())
         {
             request.obstacle = match (request.is_parked, self.registry.by_id(&run.repository)) {
                 (true, _) => Some(format!(
@@ -236,8 +263,11 @@ impl Broker {
                 tokio::time::sleep(TICK / 4).await;
             }
             let _turn = broker.turn(id).await;
-            let has_refused_result =
-                broker.open.lock().get(&id).is_some_and(|open| open.has_refused_result);
+            let has_refused_result = broker
+                .open
+                .lock()
+                .get(&id)
+                .is_some_and(|open| open.has_refused_result);
             let (mut run, mut request) = broker.load(id).await?;
             let has_lease_expired =
                 matches!(due(&run, &request, &broker.options), Some(Due::Lease));
@@ -246,15 +276,22 @@ impl Broker {
                 Change::PassTime if has_refused_result && has_lease_expired => Change::Park,
                 other => other,
             };
-            if let (Change::Reserve, Status::Queued, Some(user), Ok(snapshot)) =
-                (change, run.status, &author.user, broker.registry.by_id(&run.repository))
-            {
+            if let (Change::Reserve, Status::Queued, Some(user), Ok(snapshot)) = (
+                change,
+                run.status,
+                &author.user,
+                broker.registry.by_id(&run.repository),
+            ) {
                 Worker::new(&snapshot.catalog, user)
                     .may_take(&run.request.subject, &request)
                     .map_err(PullError::Unserved)?;
             }
-            let has_changed = Draft { run: &mut run, request: &mut request, author }
-                .apply(change, &broker.options)?;
+            let has_changed = Draft {
+                run: &mut run,
+                request: &mut request,
+                author,
+            }
+            .apply(change, &broker.options)?;
             run.pull = Some(request);
             if has_changed {
                 broker.commit(run.clone(), None).await?;
@@ -266,12 +303,18 @@ impl Broker {
 
     async fn turn(&self, id: RunId) -> tokio::sync::MutexGuard<'_, ()> {
         let (hasher, turns) = &self.turns;
-        turns[hasher.hash_one(id) as usize % turns.len()].lock().await
+        turns[hasher.hash_one(id) as usize % turns.len()]
+            .lock()
+            .await
     }
 
     async fn load(&self, id: RunId) -> Result<(Run, Box<Request>), RunError> {
         let open = self.open.lock().get(&id).map(|open| Run::clone(&open.run));
-        let found = if open.is_some() { open } else { self.journal.run(id).await? };
+        let found = if open.is_some() {
+            open
+        } else {
+            self.journal.run(id).await?
+        };
         let mut run = found.ok_or_else(|| RunError::NotFound(id.to_string()))?;
         let request = run
             .pull
@@ -297,7 +340,9 @@ impl Broker {
         let mut open = self.open.lock();
         let earlier = open.remove(&run.id);
         let has_refused_result = run.status == Status::Running
-            && earlier.as_ref().is_some_and(|earlier| earlier.has_refused_result);
+            && earlier
+                .as_ref()
+                .is_some_and(|earlier| earlier.has_refused_result);
         let ended = earlier.map(|earlier| earlier.ended).unwrap_or_default();
         if run.finished.is_some() {
             ended.cancel();
@@ -319,9 +364,23 @@ impl Broker {
 /// The run of a request that a tenant has made.
 fn new_run(snapshot: &Snapshot, request: Request, user: String) -> Result<Run, PullError> {
     let subject = Subject::Capability(matching::check(&snapshot.catalog, &request, &[])?.clone());
-    let first = request.methods.first().and_then(|name| request.parameters.get(name)?.as_object());
+    let first = request
+        .methods
+        .first()
+        .and_then(|name| request.parameters.get(name)?.as_object());
     let parameters = first.cloned().into_iter().flatten().collect();
-    let asked = RunRequest { subject, parameters, start_at: None, timeout_seconds: None };
-    let origin = Origin { user: Some(user), order: None };
-    Ok(Run { pull: Some(Box::new(request)), ..Run::new(snapshot.id().clone(), asked, origin) })
+    let asked = RunRequest {
+        subject,
+        parameters,
+        start_at: None,
+        timeout_seconds: None,
+    };
+    let origin = Origin {
+        user: Some(user),
+        order: None,
+    };
+    Ok(Run {
+        pull: Some(Box::new(request)),
+        ..Run::new(snapshot.id().clone(), asked, origin)
+    })
 }

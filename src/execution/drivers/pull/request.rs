@@ -151,7 +151,11 @@ impl Draft<'_> {
     fn fail(&mut self, how: &str, options: &PullOptions) {
         self.request.failures += 1;
         self.request.is_parked = self.request.failures >= options.attempts;
-        self.requeue(if self.request.is_parked { "parked" } else { how });
+        self.requeue(if self.request.is_parked {
+            "parked"
+        } else {
+            how
+        });
     }
 
     fn requeue(&mut self, change: &str) {
@@ -173,8 +177,16 @@ impl Draft<'_> {
             }
             None => reason.to_owned(),
         };
-        let work = if self.run.may_have_started { Work::Unknown } else { Work::NotStarted };
-        let ending = Ending { work, is_cancelled: self.run.is_cancelling, error: Some(error) };
+        let work = if self.run.may_have_started {
+            Work::Unknown
+        } else {
+            Work::NotStarted
+        };
+        let ending = Ending {
+            work,
+            is_cancelled: self.run.is_cancelling,
+            error: Some(error),
+        };
         self.run.end(ending, Timestamp::now());
         self.note("retracted");
     }
@@ -194,9 +206,15 @@ impl Draft<'_> {
 
 impl Request {
     pub fn has_been_held_by(&self, user: &str) -> bool {
-        let reservers =
-            self.notes.iter().filter(|note| note.change == RESERVED).map(|note| &note.user);
-        reservers.chain([&self.holder]).flatten().any(|holder| holder == user)
+        let reservers = self
+            .notes
+            .iter()
+            .filter(|note| note.change == RESERVED)
+            .map(|note| &note.user);
+        reservers
+            .chain([&self.holder])
+            .flatten()
+            .any(|holder| holder == user)
     }
 
     /// Its status in the words of FINALES, which has none for a parked request.
@@ -230,10 +248,15 @@ pub(super) fn due(run: &Run, request: &Request, options: &PullOptions) -> Option
 
 pub(super) fn is_timed_out(run: &Run) -> bool {
     let seconds = run.request.timeout_seconds;
-    has_passed(run.queued, seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()))
+    has_passed(
+        run.queued,
+        seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+    )
 }
 
 fn has_passed(since: Option<Timestamp>, span: Option<Duration>) -> bool {
     let span = span.and_then(|span| SignedDuration::try_from(span).ok());
-    since.zip(span).is_some_and(|(since, span)| Timestamp::now().duration_since(since) >= span)
+    since
+        .zip(span)
+        .is_some_and(|(since, span)| Timestamp::now().duration_since(since) >= span)
 }

@@ -86,10 +86,21 @@ impl Broker {
             is_unsolicited: true,
             ..Request::default()
         };
-        let (broker, run) = (Arc::clone(self), new_run(snapshot, request.clone(), user.clone())?);
+        let (broker, run) = (
+            Arc::clone(self),
+            new_run(snapshot, request.clone(), user.clone())?,
+        );
         to_the_end(async move {
             broker
-                .accept(Run { status: Status::Queued, ..run }, Box::new(request), content, user)
+                .accept(
+                    Run {
+                        status: Status::Queued,
+                        ..run
+                    },
+                    Box::new(request),
+                    content,
+                    user,
+                )
                 .await
         })
         .await
@@ -102,17 +113,24 @@ impl Broker {
         content: NewResult,
         user: String,
     ) -> Result<Uuid, RunError> {
-        let NewResult { quantity, method: name, parameters, data, tenant } = &content;
-        let asked =
-            request.parameters.get(name).filter(|_| *quantity == request.quantity).ok_or_else(
-                || {
-                    PullError::Invalid(format!(
-                        "the result is for {quantity} by {name}, but the request for {} by {}",
-                        request.quantity,
-                        request.methods.join(" or ")
-                    ))
-                },
-            )?;
+        let NewResult {
+            quantity,
+            method: name,
+            parameters,
+            data,
+            tenant,
+        } = &content;
+        let asked = request
+            .parameters
+            .get(name)
+            .filter(|_| *quantity == request.quantity)
+            .ok_or_else(|| {
+                PullError::Invalid(format!(
+                    "the result is for {quantity} by {name}, but the request for {} by {}",
+                    request.quantity,
+                    request.methods.join(" or ")
+                ))
+            })?;
         // Whoever held a request that was then retracted could not know, and has done the work.
         let is_open = matches!(run.status, Status::Queued | Status::Running);
         let has_held = request.has_been_held_by(&user);
@@ -140,10 +158,13 @@ impl Broker {
             fault = faults.map(|faults| {
                 format!("the data does not fit the result schema of {name:?}: {faults}")
             });
-            let offer =
-                snapshot.catalog.offers_for(capability).find(|offer| offer.tenant.id == *tenant);
-            if let Some(bound) =
-                offer.and_then(|offer| offer.tenant.user.as_ref()).filter(|bound| **bound != user)
+            let offer = snapshot
+                .catalog
+                .offers_for(capability)
+                .find(|offer| offer.tenant.id == *tenant);
+            if let Some(bound) = offer
+                .and_then(|offer| offer.tenant.user.as_ref())
+                .filter(|bound| **bound != user)
             {
                 return Err(PullError::Invalid(format!(
                     "the tenant {tenant} posts as {bound:?}, not as {user:?}"
@@ -168,8 +189,16 @@ impl Broker {
         }
         // A result that comes after the end leaves the status, but shows what became of the work.
         run.final_work = Some(Work::Done);
-        let author = Author { user: Some(user), message: None };
-        Draft { run: &mut run, request: &mut request, author }.note("result posted");
+        let author = Author {
+            user: Some(user),
+            message: None,
+        };
+        Draft {
+            run: &mut run,
+            request: &mut request,
+            author,
+        }
+        .note("result posted");
         let result = PostedResult {
             id,
             run: run.id,
@@ -179,12 +208,24 @@ impl Broker {
             fault,
             content,
         };
-        self.commit(Run { pull: Some(request), ..run }, Some(result)).await?;
+        self.commit(
+            Run {
+                pull: Some(request),
+                ..run
+            },
+            Some(result),
+        )
+        .await?;
         Ok(id)
     }
 
     /// The earliest of those with the best status.
     pub async fn result_of(&self, run: RunId) -> Result<Option<PostedResult>, RunError> {
-        Ok(self.journal.results_of(run).await?.into_iter().min_by_key(|result| result.status))
+        Ok(self
+            .journal
+            .results_of(run)
+            .await?
+            .into_iter()
+            .min_by_key(|result| result.status))
     }
 }

@@ -11,7 +11,9 @@ use crate::vocabulary::Command;
 
 impl Control {
     pub fn note_answer(&mut self, id: CommandId, mut result: Result<Outcome, ExecutionError>) {
-        let Some(mut command) = self.commands.remove(id) else { return };
+        let Some(mut command) = self.commands.remove(id) else {
+            return;
+        };
         if matches!(command.stage, Stage::Withheld)
             && let Some(refusal) = command.refusal.take()
         {
@@ -29,15 +31,26 @@ impl Control {
         match command.sender {
             Sender::Caller(request) => self.effects.push(Effect::Answer { request, result }),
             Sender::Run(run) => {
-                let is_withdrawn =
-                    matches!(result, Err(ExecutionError::Withdrawn | ExecutionError::Overtaken));
+                let is_withdrawn = matches!(
+                    result,
+                    Err(ExecutionError::Withdrawn | ExecutionError::Overtaken)
+                );
                 if !command.has_left() && !is_withdrawn {
                     let action = command.order.action;
-                    self.record(run, RunChange::CommandSent { command: id, action });
+                    self.record(
+                        run,
+                        RunChange::CommandSent {
+                            command: id,
+                            action,
+                        },
+                    );
                 }
                 let error = result.as_ref().err().map(ToString::to_string);
                 self.record(run, RunChange::CommandAnswered { command: id, error });
-                self.notices.push(Notice::Answered { command: id, result });
+                self.notices.push(Notice::Answered {
+                    command: id,
+                    result,
+                });
             }
             Sender::Repeater => {}
         }
@@ -50,7 +63,10 @@ impl Control {
         result: &Result<Outcome, ExecutionError>,
     ) {
         let target = &command.order.target;
-        let may_have_acted = result.as_ref().err().is_none_or(ExecutionError::may_have_acted);
+        let may_have_acted = result
+            .as_ref()
+            .err()
+            .is_none_or(ExecutionError::may_have_acted);
         let sent = match command.order.action {
             Action::GetOutputs => return,
             Action::SetParameters => {
@@ -69,7 +85,8 @@ impl Control {
             }
             return;
         }
-        self.knowledge.note_delivery(sent, result.is_ok(), self.now());
+        self.knowledge
+            .note_delivery(sent, result.is_ok(), self.now());
         if sent == Command::Start {
             self.note_start(command, departure, result.is_ok());
         } else if command.order.action.is_halt() && command.sender != Sender::Repeater {
@@ -97,11 +114,17 @@ impl Control {
             let prepared = std::mem::take(&mut memory.prepared);
             if !is_accepted || departure.was_seen_at_work {
                 let lost = prepared.values.into_keys().chain(prepared.lost).collect();
-                memory.prepared = Remembered { lost, ..Remembered::default() };
+                memory.prepared = Remembered {
+                    lost,
+                    ..Remembered::default()
+                };
             }
         });
         if is_raw && target.is_shared {
-            self.raw_work = Some(RawWork { target: target.clone(), last_contact: self.now() });
+            self.raw_work = Some(RawWork {
+                target: target.clone(),
+                last_contact: self.now(),
+            });
         }
     }
 }

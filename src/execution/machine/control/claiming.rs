@@ -50,13 +50,15 @@ impl Control {
             None | Some(ClaimAnswer::Granted | ClaimAnswer::Lost) => return Verdict::Wait,
             Some(ClaimAnswer::AbandonedBy(node)) => match self.activity() {
                 Activity::NotReadYet | Activity::AtRest => return Verdict::Wait,
-                Activity::Unreadable | Activity::AtWork => {
-                    ExecutionError::HeldByNode { skill, node: node.clone() }
-                }
+                Activity::Unreadable | Activity::AtWork => ExecutionError::HeldByNode {
+                    skill,
+                    node: node.clone(),
+                },
             },
-            Some(ClaimAnswer::HeldBy(node)) => {
-                ExecutionError::HeldByNode { skill, node: node.clone() }
-            }
+            Some(ClaimAnswer::HeldBy(node)) => ExecutionError::HeldByNode {
+                skill,
+                node: node.clone(),
+            },
             Some(ClaimAnswer::Undecided(cause)) => ExecutionError::Unclaimable(cause.clone()),
         };
         Verdict::Refuse(error)
@@ -64,7 +66,9 @@ impl Control {
 
     /// The dead node whose claim stays because the device does not say that its work is over.
     pub fn node_that_cannot_be_relieved(&self) -> Option<&str> {
-        let Some(ClaimAnswer::AbandonedBy(node)) = self.claim.refusal() else { return None };
+        let Some(ClaimAnswer::AbandonedBy(node)) = self.claim.refusal() else {
+            return None;
+        };
         let is_told = self.questions.fresh_reading()?.known_state().is_some();
         (!is_told && self.activity() != Activity::AtRest).then_some(node)
     }
@@ -78,7 +82,10 @@ impl Control {
         });
         let of_command = setting_up.map(|command| &command.order.target);
         let target = of_command.or(self.raw_work.as_ref().map(|work| &work.target))?;
-        Some(ClaimNeed { target: Arc::clone(target), must_be_unbroken: false })
+        Some(ClaimNeed {
+            target: Arc::clone(target),
+            must_be_unbroken: false,
+        })
     }
 
     fn follow_raw_work(&mut self) {
@@ -101,12 +108,18 @@ impl Control {
     }
 
     fn activity(&self) -> Activity {
-        let Some(reading) = self.questions.fresh_reading() else { return Activity::NotReadYet };
+        let Some(reading) = self.questions.fresh_reading() else {
+            return Activity::NotReadYet;
+        };
         let state = match reading.state {
             StateAnswer::Known(state) => Some(state),
             StateAnswer::NotOffered => self.knowledge.reported_state(),
             StateAnswer::HungUp(_) | StateAnswer::Unusable(_) => return Activity::Unreadable,
         };
-        if state.is_some_and(is_at_work) { Activity::AtWork } else { Activity::AtRest }
+        if state.is_some_and(is_at_work) {
+            Activity::AtWork
+        } else {
+            Activity::AtRest
+        }
     }
 }

@@ -36,7 +36,12 @@ pub struct Read {
 impl Control {
     /// `None` for a report that is known to be of earlier work.
     pub fn hear(&mut self, report: Report, cycle: Option<RunCycle>) -> Option<Heard> {
-        let Report { request, target, state, stamp } = report;
+        let Report {
+            request,
+            target,
+            state,
+            stamp,
+        } = report;
         let now = self.now();
         if cycle.is_none() {
             self.report_order.end_cycle_if_old(now);
@@ -51,8 +56,14 @@ impl Control {
             && self.knowledge.can_be_asked;
         if is_doubtful {
             self.questions.outdate();
-            self.doubts.extend(request.map(|request| Doubt { request, target }));
-            return Some(Heard { state, stamp, is_late: true, is_doubtful });
+            self.doubts
+                .extend(request.map(|request| Doubt { request, target }));
+            return Some(Heard {
+                state,
+                stamp,
+                is_late: true,
+                is_doubtful,
+            });
         }
 
         let is_late = if stamp.is_some() {
@@ -64,16 +75,32 @@ impl Control {
         };
         if !is_late {
             self.questions.note_report();
-            self.knowledge.observe(Observation { state, basis: Basis::Report }, &target.skill, now);
+            self.knowledge.observe(
+                Observation {
+                    state,
+                    basis: Basis::Report,
+                },
+                &target.skill,
+                now,
+            );
         }
         // Outside a run, the listing shows the last report whatever it is.
         let is_hidden = is_late && (stamp.is_some() || self.report_order.is_cycle_of_a_run());
         if is_hidden {
             self.effects.extend(request.map(Effect::Acknowledge));
         } else if request.is_some() {
-            self.effects.push(Effect::List { skill: target.key.clone(), state, request });
+            self.effects.push(Effect::List {
+                skill: target.key.clone(),
+                state,
+                request,
+            });
         }
-        Some(Heard { state, stamp, is_late, is_doubtful })
+        Some(Heard {
+            state,
+            stamp,
+            is_late,
+            is_doubtful,
+        })
     }
 
     /// `None` if a later question has taken the place of this one.
@@ -104,25 +131,41 @@ impl Control {
         let is_newest = !question.is_behind_a_report || reading.stamp.is_some();
         if let Some(state) = reading.known_state() {
             if is_fresh {
-                let observation = Observation { state, basis: Basis::Reading };
+                let observation = Observation {
+                    state,
+                    basis: Basis::Reading,
+                };
                 self.knowledge.observe(observation, &target.skill, now);
             }
             if is_newest {
-                self.effects.push(Effect::List { skill: target.key.clone(), state, request: None });
+                self.effects.push(Effect::List {
+                    skill: target.key.clone(),
+                    state,
+                    request: None,
+                });
             }
         }
-        Some(Read { question: id, reading, is_newest })
+        Some(Read {
+            question: id,
+            reading,
+            is_newest,
+        })
     }
 
     /// The answer to the question has put the true state into the listing.
     pub(super) fn advance_doubts(&mut self) {
-        let Some(doubt) = self.doubts.first() else { return };
+        let Some(doubt) = self.doubts.first() else {
+            return;
+        };
         if self.questions.fresh_reading().is_none() {
             let target = doubt.target.clone();
             self.watch(&target);
             return;
         }
-        let answers = self.doubts.drain(..).map(|doubt| Effect::Acknowledge(doubt.request));
+        let answers = self
+            .doubts
+            .drain(..)
+            .map(|doubt| Effect::Acknowledge(doubt.request));
         self.effects.extend(answers);
     }
 

@@ -27,25 +27,45 @@ impl Control {
         // A halt that the description has no way for cannot be sent, and so overtakes nothing.
         let can_be_sent = target.skill.can(action) || !matches!(payload, Payload::Arguments(_));
         if action.is_halt() && can_be_sent && sender != Sender::Repeater {
-            let ordinary = self.commands.changing().filter(|open| !open.order.action.is_halt());
+            let ordinary = self
+                .commands
+                .changing()
+                .filter(|open| !open.order.action.is_halt());
             for id in Vec::from_iter(ordinary.map(|open| open.id)) {
                 self.withdraw(id, ExecutionError::Overtaken);
             }
         }
-        self.commands.add(sender, Order { target, action, payload }, self.now())
+        self.commands.add(
+            sender,
+            Order {
+                target,
+                action,
+                payload,
+            },
+            self.now(),
+        )
     }
 
     /// Keeps a command from leaving, unless it has left already.
     pub fn withdraw(&mut self, id: CommandId, reason: ExecutionError) {
-        if let Some(command) = self.commands.get_mut(id).filter(|command| !command.has_left()) {
+        if let Some(command) = self
+            .commands
+            .get_mut(id)
+            .filter(|command| !command.has_left())
+        {
             command.refusal.get_or_insert(reason);
         }
     }
 
     pub fn note_prepared(&mut self, id: CommandId, values: Values) {
-        let Some(command) = self.commands.get_mut(id) else { return };
+        let Some(command) = self.commands.get_mut(id) else {
+            return;
+        };
         if command.awaits_intent && command.refusal.is_none() {
-            self.notices.push(Notice::Prepared { command: id, values: values.clone() });
+            self.notices.push(Notice::Prepared {
+                command: id,
+                values: values.clone(),
+            });
         }
         command.stage = Stage::Prepared(values);
     }
@@ -58,7 +78,9 @@ impl Control {
 
     pub(super) fn advance_commands(&mut self) {
         for id in Vec::from_iter(self.commands.list.iter().map(|command| command.id)) {
-            let Some(command) = self.commands.get(id) else { continue };
+            let Some(command) = self.commands.get(id) else {
+                continue;
+            };
             match command.stage {
                 Stage::Queued | Stage::Checking => match self.may_prepare(id) {
                     Verdict::Go => self.prepare(id),
@@ -77,7 +99,9 @@ impl Control {
 
     fn may_prepare(&mut self, id: CommandId) -> Verdict {
         let is_first = self.commands.first_in_line() == Some(id);
-        let Some(command) = self.commands.get_mut(id) else { return Verdict::Wait };
+        let Some(command) = self.commands.get_mut(id) else {
+            return Verdict::Wait;
+        };
         if let Some(refusal) = command.refusal.take() {
             return Verdict::Refuse(refusal);
         }
@@ -120,17 +144,32 @@ impl Control {
 
     /// A bad parameter is named before the device is asked anything.
     fn check_parameters(&self, id: CommandId) -> Result<(), ExecutionError> {
-        let Some(command) = self.commands.get(id) else { return Ok(()) };
-        let Order { target, action, payload: Payload::Arguments(arguments) } = &command.order
+        let Some(command) = self.commands.get(id) else {
+            return Ok(());
+        };
+        let Order {
+            target,
+            action,
+            payload: Payload::Arguments(arguments),
+        } = &command.order
         else {
             return Ok(());
         };
-        bind(&target.skill, *action, arguments, &self.remembered(command), NO_OBJECTION).map(drop)
+        bind(
+            &target.skill,
+            *action,
+            arguments,
+            &self.remembered(command),
+            NO_OBJECTION,
+        )
+        .map(drop)
     }
 
     /// Nothing is written over a command that the controller has not taken.
     fn may_write_variable(&mut self, id: CommandId) -> Verdict {
-        let Some(command) = self.commands.get(id) else { return Verdict::Wait };
+        let Some(command) = self.commands.get(id) else {
+            return Verdict::Wait;
+        };
         let target = Arc::clone(&command.order.target);
         let deadline = command.asked_at + SETTLE_TIME;
         let Some(reading) = self.questions.fresh_reading() else {
@@ -140,10 +179,15 @@ impl Control {
         if let Some(failure) = reading.failure()
             && reading.command_variable == CommandVariable::Unanswered
         {
-            let failure = CallError { delivery: Delivery::NotSent, ..failure.clone() };
+            let failure = CallError {
+                delivery: Delivery::NotSent,
+                ..failure.clone()
+            };
             return Verdict::Refuse(failure.into());
         }
-        let Some(waiting) = self.command_variable.waiting() else { return Verdict::Go };
+        let Some(waiting) = self.command_variable.waiting() else {
+            return Verdict::Go;
+        };
         if self.clock.has_reached(deadline) {
             return Verdict::Refuse(ExecutionError::Pending(not_taken(waiting)));
         }
@@ -152,10 +196,21 @@ impl Control {
     }
 
     fn prepare(&mut self, id: CommandId) {
-        let Some(command) = self.commands.get(id) else { return };
+        let Some(command) = self.commands.get(id) else {
+            return;
+        };
         let remembered = self.remembered(command);
-        let Order { target, action, payload } = command.order.clone();
-        let call = Call { target, action, payload, remembered };
+        let Order {
+            target,
+            action,
+            payload,
+        } = command.order.clone();
+        let call = Call {
+            target,
+            action,
+            payload,
+            remembered,
+        };
         self.effects.push(Effect::Prepare { command: id, call });
         if let Some(command) = self.commands.get_mut(id) {
             command.stage = Stage::Preparing;
@@ -165,11 +220,17 @@ impl Control {
     /// New work never inherits a value from earlier work. Other commands concern the work under way.
     fn remembered(&self, command: &OpenCommand) -> Remembered {
         let skill = &command.order.target.key;
-        let Some(memory) = self.memory(skill) else { return Remembered::default() };
+        let Some(memory) = self.memory(skill) else {
+            return Remembered::default();
+        };
         if command.order.action.sets_up_work() {
             // A run's record must hold all its values.
             let is_run = matches!(command.sender, Sender::Run(_));
-            return if is_run { Remembered::default() } else { memory.prepared.clone() };
+            return if is_run {
+                Remembered::default()
+            } else {
+                memory.prepared.clone()
+            };
         }
         let Order { target, action, .. } = &command.order;
         let may_concern_another_node = target.has_other_nodes
@@ -183,13 +244,18 @@ impl Control {
             return Remembered::only(Values::new(), &target.skill);
         }
         match self.commands.values_of_start_under_way(skill) {
-            Some(values) => Remembered { values: values.clone(), ..Remembered::default() },
+            Some(values) => Remembered {
+                values: values.clone(),
+                ..Remembered::default()
+            },
             None => memory.work.clone(),
         }
     }
 
     fn may_leave(&mut self, id: CommandId) -> Verdict {
-        let Some(command) = self.commands.get_mut(id) else { return Verdict::Wait };
+        let Some(command) = self.commands.get_mut(id) else {
+            return Verdict::Wait;
+        };
         if let Some(refusal) = command.refusal.take() {
             return Verdict::Refuse(refusal);
         }
@@ -209,8 +275,10 @@ impl Control {
 
     /// In a command variable, Stop would take the place of an Abort that has not been taken yet.
     fn may_stop_leave(&mut self, id: CommandId) -> Verdict {
-        let is_abort_under_way =
-            self.commands.changing().any(|open| open.order.is(Command::Abort) && open.has_left());
+        let is_abort_under_way = self
+            .commands
+            .changing()
+            .any(|open| open.order.is(Command::Abort) && open.has_left());
         if is_abort_under_way {
             return Verdict::Wait;
         }
@@ -229,7 +297,9 @@ impl Control {
     }
 
     fn release(&mut self, id: CommandId) {
-        let Some(command) = self.commands.get_mut(id) else { return };
+        let Some(command) = self.commands.get_mut(id) else {
+            return;
+        };
         let Stage::Prepared(values) = std::mem::replace(&mut command.stage, Stage::Preparing)
         else {
             return;
@@ -237,16 +307,29 @@ impl Control {
         let order = command.order.clone();
         let sender = command.sender;
         let departure = self.note_departure(&order, sender, values);
-        let has_overtaken = if order.action.is_halt() { self.overtake(&order) } else { None };
+        let has_overtaken = if order.action.is_halt() {
+            self.overtake(&order)
+        } else {
+            None
+        };
         if let Some(command) = self.commands.get_mut(id) {
             command.stage = Stage::Sent(departure);
             command.has_overtaken = has_overtaken;
         }
         self.effects.push(Effect::Release(id));
         if let Sender::Run(run) = sender {
-            self.record(run, RunChange::CommandSent { command: id, action: order.action });
+            self.record(
+                run,
+                RunChange::CommandSent {
+                    command: id,
+                    action: order.action,
+                },
+            );
         }
-        self.notices.push(Notice::Left { command: id, action: order.action });
+        self.notices.push(Notice::Left {
+            command: id,
+            action: order.action,
+        });
     }
 
     fn note_departure(&mut self, order: &Order, sender: Sender, values: Values) -> Departure {
@@ -257,7 +340,8 @@ impl Control {
         if let Action::Command(command) = order.action {
             self.questions.outdate();
             if order.writes_command_variable() {
-                self.command_variable.note_write(command, self.knowledge.state(), now);
+                self.command_variable
+                    .note_write(command, self.knowledge.state(), now);
             }
             if command == Command::Start {
                 self.knowledge.note_leaving_start(&order.target.skill);
@@ -266,14 +350,23 @@ impl Control {
                 self.report_order.note_raw_command();
             }
         }
-        Departure { values, state_before, was_seen_at_work }
+        Departure {
+            values,
+            state_before,
+            was_seen_at_work,
+        }
     }
 
     /// A command that is under way may arrive behind the halt and undo it, so the halt is sent
     /// again once that command has been answered. Returns the action of such a command.
     fn overtake(&mut self, halt: &Order) -> Option<Action> {
         let mut overtaken = None;
-        for other in self.commands.list.iter_mut().filter(|other| other.has_left()) {
+        for other in self
+            .commands
+            .list
+            .iter_mut()
+            .filter(|other| other.has_left())
+        {
             let can_undo = match other.order.action {
                 Action::GetOutputs | Action::SetParameters | Action::Command(Command::Abort) => {
                     false
@@ -287,7 +380,11 @@ impl Control {
                 continue;
             }
             overtaken = Some(other.order.action);
-            if !other.overtaken_by.as_ref().is_some_and(|earlier| earlier.is(Command::Abort)) {
+            if !other
+                .overtaken_by
+                .as_ref()
+                .is_some_and(|earlier| earlier.is(Command::Abort))
+            {
                 other.overtaken_by = Some(halt.clone());
             }
         }

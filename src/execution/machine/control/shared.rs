@@ -81,7 +81,10 @@ pub enum Notice {
 
 impl Control {
     pub fn new(device_timeout: Duration) -> Self {
-        Self { device_timeout, ..Self::default() }
+        Self {
+            device_timeout,
+            ..Self::default()
+        }
     }
 
     pub fn now(&self) -> Time {
@@ -108,19 +111,31 @@ impl Control {
     pub(super) fn ask_if_due(&mut self, target: &Arc<Description>, is_for_command: bool) {
         if let Some(question) = self.questions.ask_if_due(target, &mut self.clock) {
             let target = Arc::clone(target);
-            self.effects.push(Effect::Ask { question, target, is_for_command });
+            self.effects.push(Effect::Ask {
+                question,
+                target,
+                is_for_command,
+            });
         }
     }
 
     pub fn recall(&mut self, description: &Description, mut memory: Memory) {
         if let Some(state) = memory.state {
-            let basis = if memory.is_state_assumed { Basis::Command } else { Basis::Report };
-            self.knowledge.recall(Observation { state, basis }, &description.skill);
+            let basis = if memory.is_state_assumed {
+                Basis::Command
+            } else {
+                Basis::Report
+            };
+            self.knowledge
+                .recall(Observation { state, basis }, &description.skill);
         }
         if memory.keeps_commands {
             self.command_variable.recall_that_it_keeps_commands();
         }
-        let namesake = self.memories.iter().find(|(key, _)| key.iri == description.key.iri);
+        let namesake = self
+            .memories
+            .iter()
+            .find(|(key, _)| key.iri == description.key.iri);
         if let Some((_, newer)) = namesake.filter(|(_, newer)| newer.work != Remembered::default())
         {
             memory.work = newer.work.clone();
@@ -146,7 +161,11 @@ impl Control {
     /// A skill that two repositories describe is still one, so both remember the same.
     pub fn change_memory(&mut self, skill: &SkillKey, change: impl Fn(&mut Memory)) {
         self.memories.entry(skill.clone()).or_default();
-        for (key, memory) in self.memories.iter_mut().filter(|(key, _)| key.iri == skill.iri) {
+        for (key, memory) in self
+            .memories
+            .iter_mut()
+            .filter(|(key, _)| key.iri == skill.iri)
+        {
             let before = memory.clone();
             change(memory);
             if *memory != before {
@@ -178,7 +197,11 @@ impl Control {
                 memory.is_state_assumed = is_state_assumed;
                 memory.keeps_commands = keeps_commands;
                 let skill = skill.clone();
-                effects.push(Effect::Remember { skill, memory: memory.clone(), is_urgent });
+                effects.push(Effect::Remember {
+                    skill,
+                    memory: memory.clone(),
+                    is_urgent,
+                });
             }
         }
         effects.append(&mut self.effects);

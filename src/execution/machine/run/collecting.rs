@@ -82,7 +82,10 @@ impl Collecting {
             completed_at: stamp,
             has_been_halted,
             has_left_complete: has_been_reset
-                || control.knowledge.reported_state().is_some_and(follows_complete),
+                || control
+                    .knowledge
+                    .reported_state()
+                    .is_some_and(follows_complete),
             stage: Stage::Storing,
         };
         if collecting.target.skill.can(Action::GetOutputs) {
@@ -103,7 +106,10 @@ impl Collecting {
     pub fn take_notice(&mut self, notice: Notice, control: &mut Control) {
         let (command, result) = match notice {
             Notice::Answered { command, result } => (command, result),
-            Notice::Left { action: Action::Command(command), .. } => {
+            Notice::Left {
+                action: Action::Command(command),
+                ..
+            } => {
                 self.has_been_halted |= Action::Command(command).is_halt();
                 // The report of somebody's Reset may come later than the wiped outputs.
                 self.has_left_complete |= command == Command::Reset;
@@ -120,7 +126,11 @@ impl Collecting {
                     Outcome::Accepted { outputs, .. } => (outputs, None),
                     Outcome::Reply(_) => (Vec::new(), None),
                 };
-                Stage::Confirming { outputs: values.into_iter().collect(), changed_at, since: now }
+                Stage::Confirming {
+                    outputs: values.into_iter().collect(),
+                    changed_at,
+                    since: now,
+                }
             }
             (Stage::Reading(own), Err(error)) if *own == command => without_result(&format!(
                 "its outputs could not be read, so the skill was not reset: {}",
@@ -160,7 +170,14 @@ impl Collecting {
 
     /// A device may wipe its outputs when it leaves Complete, so they count only if it has not.
     fn confirm(&mut self, control: &mut Control) {
-        let Stage::Confirming { outputs, changed_at, since } = &self.stage else { return };
+        let Stage::Confirming {
+            outputs,
+            changed_at,
+            since,
+        } = &self.stage
+        else {
+            return;
+        };
         let are_own = if outputs.is_empty() || !self.has_states {
             true
         } else if !self.can_be_asked {
@@ -229,7 +246,10 @@ impl Collecting {
 
     fn await_idle(&mut self, since: Time, control: &mut Control) {
         let state = if self.can_be_asked {
-            control.questions.fresh_reading().and_then(Reading::known_state)
+            control
+                .questions
+                .fresh_reading()
+                .and_then(Reading::known_state)
         } else {
             control.knowledge.state()
         };
@@ -242,7 +262,12 @@ impl Collecting {
     }
 
     fn send(&self, action: Action, control: &mut Control) -> CommandId {
-        control.submit(Sender::Run(self.run), Arc::clone(&self.target), action, Payload::default())
+        control.submit(
+            Sender::Run(self.run),
+            Arc::clone(&self.target),
+            action,
+            Payload::default(),
+        )
     }
 }
 

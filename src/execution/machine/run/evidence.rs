@@ -93,9 +93,14 @@ impl Evidence {
             (_, Some(_)) => false,
             (_, None) => !heard.is_doubtful && now >= self.old_reports_until,
         };
-        let is_own = is_own || self.reported_completion.is_some_and(|earlier| earlier.is_own);
-        self.reported_completion =
-            Some(ReportedCompletion { is_own, first_question: next_question });
+        let is_own = is_own
+            || self
+                .reported_completion
+                .is_some_and(|earlier| earlier.is_own);
+        self.reported_completion = Some(ReportedCompletion {
+            is_own,
+            first_question: next_question,
+        });
         true
     }
 
@@ -127,7 +132,10 @@ impl Evidence {
             }
             StateAnswer::NotOffered if self.can_be_asked => {
                 let cause = "it no longer tells its state".to_owned();
-                self.silence = Some(Silence { cause, is_connectable: true });
+                self.silence = Some(Silence {
+                    cause,
+                    is_connectable: true,
+                });
             }
             StateAnswer::NotOffered => {
                 self.has_no_way_to_be_asked = true;
@@ -142,7 +150,9 @@ impl Evidence {
 
     /// A device that resets itself may have left Complete by the time it is asked.
     fn compare_with_report(&mut self, state: State, question: QuestionId, holds_start: bool) {
-        let Some(reported) = self.reported_completion else { return };
+        let Some(reported) = self.reported_completion else {
+            return;
+        };
         let is_start_waiting = holds_start && !self.has_seen_work;
         if is_at_work(state) || is_start_waiting {
             if question >= reported.first_question {
@@ -184,7 +194,11 @@ impl Evidence {
     /// A halt also takes a skill out of Complete, which nobody sees while the device is silent.
     pub fn note_leaving_halt(&mut self, is_after_restart: bool, now: Time) {
         // Work that has never been seen may be short enough to fit into any silence.
-        let longest_silence = if self.has_seen_work { LONGEST_UNSEEN_TIME } else { LAST_LOOK_TIME };
+        let longest_silence = if self.has_seen_work {
+            LONGEST_UNSEEN_TIME
+        } else {
+            LAST_LOOK_TIME
+        };
         let is_long_silent = self.can_be_asked && now >= self.last_answer + longest_silence;
         self.may_have_completed |= is_after_restart || is_long_silent;
     }
@@ -202,6 +216,9 @@ impl Evidence {
 impl Silence {
     fn of(failure: &CallError) -> Self {
         let is_connectable = failure.delivery != Delivery::NotSent;
-        Self { cause: failure.cause.clone(), is_connectable }
+        Self {
+            cause: failure.cause.clone(),
+            is_connectable,
+        }
     }
 }

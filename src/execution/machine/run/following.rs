@@ -113,14 +113,19 @@ impl Following {
     }
 
     pub fn cycle(&self) -> RunCycle {
-        RunCycle { idle_stamp: self.evidence.idle_stamp }
+        RunCycle {
+            idle_stamp: self.evidence.idle_stamp,
+        }
     }
 
     pub fn hear(&mut self, heard: Heard, control: &mut Control) {
         if self.is_reconciling() {
             return;
         }
-        if self.evidence.hear(heard, control.questions.next_id(), control.now()) {
+        if self
+            .evidence
+            .hear(heard, control.questions.next_id(), control.now())
+        {
             control.questions.outdate();
         }
     }
@@ -152,9 +157,13 @@ impl Following {
         match notice {
             Notice::Left { action, .. } if action.is_halt() => {
                 self.has_been_halted = true;
-                self.evidence.note_leaving_halt(self.is_reconciling(), control.now());
+                self.evidence
+                    .note_leaving_halt(self.is_reconciling(), control.now());
             }
-            Notice::Left { action: Action::Command(Command::Reset), .. } => {
+            Notice::Left {
+                action: Action::Command(Command::Reset),
+                ..
+            } => {
                 self.has_been_reset = true;
             }
             Notice::Answered { command, result } => {
@@ -174,7 +183,9 @@ impl Following {
         control: &mut Control,
     ) {
         let answer = match result {
-            Ok(Outcome::Accepted { is_deferred: true, .. }) => StartAnswer::Deferred,
+            Ok(Outcome::Accepted {
+                is_deferred: true, ..
+            }) => StartAnswer::Deferred,
             Ok(Outcome::Accepted { outputs, .. }) => {
                 StartAnswer::Accepted(outputs.into_iter().collect())
             }
@@ -183,7 +194,11 @@ impl Following {
             Err(error) => StartAnswer::Refused(error.to_string()),
         };
         let time = control.now();
-        self.start = Start::Answered { time, first_question: control.questions.next_id(), answer };
+        self.start = Start::Answered {
+            time,
+            first_question: control.questions.next_id(),
+            answer,
+        };
         self.evidence.last_contact = time;
         self.evidence.idle_since = self.evidence.idle_since.and(Some(time));
         self.record_values(control);
@@ -211,10 +226,21 @@ impl Following {
     }
 
     fn conclude(&mut self, lookup: Option<&Lookup>, control: &mut Control) -> Option<WorkEnd> {
-        if let Start::Answered { answer: StartAnswer::Refused(error), .. } = &self.start {
-            let is_cancelled = self.stopping.as_ref().is_some_and(Stopping::is_cancellation);
+        if let Start::Answered {
+            answer: StartAnswer::Refused(error),
+            ..
+        } = &self.start
+        {
+            let is_cancelled = self
+                .stopping
+                .as_ref()
+                .is_some_and(Stopping::is_cancellation);
             let error = Some(error.clone());
-            return Some(WorkEnd::Failure(Ending { work: Work::NotStarted, is_cancelled, error }));
+            return Some(WorkEnd::Failure(Ending {
+                work: Work::NotStarted,
+                is_cancelled,
+                error,
+            }));
         }
         if self.target.is_shared && control.claim.refusal() == Some(&ClaimAnswer::Lost) {
             return Some(WorkEnd::Failure(lost_track(TAKEN_OVER)));
@@ -257,8 +283,15 @@ impl Following {
         if work == Work::Unknown {
             error += &format!("; the work may have completed just before, so {ADVICE}");
         }
-        let is_cancelled = self.stopping.as_ref().is_some_and(Stopping::is_cancellation);
-        Some(WorkEnd::Failure(Ending { work, is_cancelled, error: Some(error) }))
+        let is_cancelled = self
+            .stopping
+            .as_ref()
+            .is_some_and(Stopping::is_cancellation);
+        Some(WorkEnd::Failure(Ending {
+            work,
+            is_cancelled,
+            error: Some(error),
+        }))
     }
 
     /// Our halt may have found the skill Complete, with the report of that still on its way.
@@ -271,7 +304,9 @@ impl Following {
 
     /// For a device that tells no state, its answer to Start is all the evidence there is.
     fn conclude_from_answer(&self, control: &mut Control) -> Option<WorkEnd> {
-        let Start::Answered { time, answer, .. } = &self.start else { return None };
+        let Start::Answered { time, answer, .. } = &self.start else {
+            return None;
+        };
         if self.tells_states(control) {
             return None;
         }
@@ -319,7 +354,11 @@ impl Following {
             }
             return None;
         }
-        if let Start::Answered { time, answer: StartAnswer::Unclear(error), .. } = &self.start
+        if let Start::Answered {
+            time,
+            answer: StartAnswer::Unclear(error),
+            ..
+        } = &self.start
             && !self.evidence.has_seen_work
             && control.clock.has_reached(*time + SETTLE_TIME)
         {
@@ -359,7 +398,10 @@ impl Following {
 
     fn advance_stop(&mut self, lookup: Option<&Lookup>, control: &mut Control) -> Option<WorkEnd> {
         let has_sent_stop = self.has_sent_stop();
-        let is_idle = matches!(self.evidence.last_state, Some(State::Idle | State::Resetting));
+        let is_idle = matches!(
+            self.evidence.last_state,
+            Some(State::Idle | State::Resetting)
+        );
         if !has_sent_stop
             && is_idle
             && !self.evidence.may_hold_start

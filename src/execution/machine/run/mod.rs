@@ -67,7 +67,10 @@ struct PendingStart {
 }
 
 pub fn cancelled_before_start() -> Ending {
-    Ending::cancellation(Work::NotStarted, "the run was cancelled before Start was sent")
+    Ending::cancellation(
+        Work::NotStarted,
+        "the run was cancelled before Start was sent",
+    )
 }
 
 pub fn halted_before_start(halt: Command) -> Ending {
@@ -83,7 +86,13 @@ fn not_started(reason: impl std::fmt::Display) -> Ending {
 impl ActiveRun {
     pub fn new(order: RunOrder) -> Self {
         let phase = Phase::Waiting;
-        Self { order, lookup: None, deadline: None, blocked_since: None, phase }
+        Self {
+            order,
+            lookup: None,
+            deadline: None,
+            blocked_since: None,
+            phase,
+        }
     }
 
     pub fn id(&self) -> RunId {
@@ -118,7 +127,10 @@ impl ActiveRun {
             _ => self.description()?,
         };
         let must_be_unbroken = self.cycle().is_some() || self.order.recovery.is_some();
-        target.is_shared.then(|| ClaimNeed { target: Arc::clone(target), must_be_unbroken })
+        target.is_shared.then(|| ClaimNeed {
+            target: Arc::clone(target),
+            must_be_unbroken,
+        })
     }
 
     pub fn description(&self) -> Option<&Arc<Description>> {
@@ -174,8 +186,13 @@ impl ActiveRun {
 
     pub fn hear(&mut self, heard: Heard, control: &mut Control) {
         if !heard.is_doubtful && !matches!(self.phase, Phase::Waiting | Phase::StoringEnd) {
-            control
-                .record(self.id(), RunChange::Saw { state: heard.state, source: Source::Report });
+            control.record(
+                self.id(),
+                RunChange::Saw {
+                    state: heard.state,
+                    source: Source::Report,
+                },
+            );
         }
         match &mut self.phase {
             Phase::Following(following) => following.hear(heard, control),
@@ -189,7 +206,13 @@ impl ActiveRun {
             && read.is_newest
             && !matches!(self.phase, Phase::Waiting | Phase::StoringEnd)
         {
-            control.record(self.id(), RunChange::Saw { state, source: Source::Poll });
+            control.record(
+                self.id(),
+                RunChange::Saw {
+                    state,
+                    source: Source::Poll,
+                },
+            );
         }
         if let Phase::Following(following) = &mut self.phase {
             following.read(read, control);
@@ -238,7 +261,9 @@ impl ActiveRun {
     }
 
     fn take_notice_of_start(&mut self, notice: Notice, control: &mut Control) {
-        let Phase::Starting(start) = &mut self.phase else { return };
+        let Phase::Starting(start) = &mut self.phase else {
+            return;
+        };
         match notice {
             Notice::Prepared { command, values } if command == start.command => {
                 start.values = values.clone();
@@ -264,7 +289,9 @@ impl ActiveRun {
 
     pub fn advance(&mut self, control: &mut Control) {
         control.clock.has_reached(control.now() + LOOKUP_PAUSE);
-        let is_out_of_time = self.deadline.is_some_and(|time| control.clock.has_reached(time));
+        let is_out_of_time = self
+            .deadline
+            .is_some_and(|time| control.clock.has_reached(time));
         let is_deleted = matches!(self.lookup, Some(Lookup::Deleted));
         if is_out_of_time && self.is_before_start() {
             let reason = format!("{} before Start was sent", self.time_out());
@@ -309,12 +336,18 @@ impl ActiveRun {
     }
 
     fn begin_if_possible(&mut self, control: &mut Control) {
-        let is_cancelling = self.order.recovery.as_ref().is_some_and(|one| one.is_cancelling);
+        let is_cancelling = self
+            .order
+            .recovery
+            .as_ref()
+            .is_some_and(|one| one.is_cancelling);
         if is_cancelling && matches!(self.lookup, Some(Lookup::Loading)) {
             let reason = "the run was cancelled while its repository's store was down";
             self.end(self.ending_without_device(reason), control);
         }
-        let Some(target) = self.description().cloned() else { return };
+        let Some(target) = self.description().cloned() else {
+            return;
+        };
         if self.order.recovery.is_some() {
             self.recover(target, control);
             return;
@@ -346,7 +379,9 @@ impl ActiveRun {
     }
 
     fn recover(&mut self, target: Arc<Description>, control: &mut Control) {
-        let Some(recovery) = &self.order.recovery else { return };
+        let Some(recovery) = &self.order.recovery else {
+            return;
+        };
         if recovery.has_outputs {
             // The process ended while the skill was being reset. The next run does that if need be.
             self.end(Ending::success(), control);
@@ -373,7 +408,10 @@ impl ActiveRun {
     }
 
     fn set_deadline(&mut self, control: &Control) {
-        let time_left = self.order.time_limit.map(|all| all.saturating_sub(self.order.time_used));
+        let time_left = self
+            .order
+            .time_limit
+            .map(|all| all.saturating_sub(self.order.time_used));
         self.deadline = time_left.and_then(|left| control.now().checked_add(left));
     }
 
@@ -382,8 +420,13 @@ impl ActiveRun {
         let action = Action::Command(Command::Start);
         let command = control.submit(Sender::Run(self.id()), Arc::clone(&target), action, payload);
         let values = Values::new();
-        self.phase =
-            Phase::Starting(PendingStart { command, target, reading, values, is_outdated: false });
+        self.phase = Phase::Starting(PendingStart {
+            command,
+            target,
+            reading,
+            values,
+            is_outdated: false,
+        });
     }
 
     fn time_out(&self) -> String {
@@ -402,7 +445,11 @@ impl ActiveRun {
 
     fn end(&mut self, ending: Ending, control: &mut Control) {
         let sender = Sender::Run(self.id());
-        let own = control.commands.list.iter().filter(|open| open.sender == sender);
+        let own = control
+            .commands
+            .list
+            .iter()
+            .filter(|open| open.sender == sender);
         let unwanted = own.filter(|open| !open.order.action.is_halt());
         for command in Vec::from_iter(unwanted.map(|open| open.id)) {
             control.withdraw(command, ExecutionError::Withdrawn);

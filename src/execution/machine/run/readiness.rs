@@ -47,7 +47,10 @@ pub struct ReadinessCheck {
 impl ReadinessCheck {
     pub fn new(control: &mut Control) -> Self {
         control.questions.outdate();
-        Self { since: control.now(), ..Self::default() }
+        Self {
+            since: control.now(),
+            ..Self::default()
+        }
     }
 
     pub fn take_notice(&mut self, notice: Notice, control: &Control) {

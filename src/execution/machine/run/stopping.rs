@@ -66,8 +66,16 @@ impl Stopping {
         };
         control.questions.outdate();
         let until = control.now() + patience;
-        let stage = Stage::Looking { until, needs_a_state: is_after_restart };
-        Self { cause, stage, began_at: control.now(), has_tried_newest_description: false }
+        let stage = Stage::Looking {
+            until,
+            needs_a_state: is_after_restart,
+        };
+        Self {
+            cause,
+            stage,
+            began_at: control.now(),
+            has_tried_newest_description: false,
+        }
     }
 
     /// A person who cancels does not wait for a device that is slow to answer.
@@ -86,7 +94,13 @@ impl Stopping {
     }
 
     pub fn has_failed(&self) -> bool {
-        matches!(self.stage, Stage::Answered { failure: Some(_), .. })
+        matches!(
+            self.stage,
+            Stage::Answered {
+                failure: Some(_),
+                ..
+            }
+        )
     }
 
     pub fn awaits_answer(&self) -> bool {
@@ -105,7 +119,10 @@ impl Stopping {
         match &self.stage {
             Stage::Looking { .. } | Stage::Sent(_) => cause,
             Stage::Answered { failure: None, .. } => format!("{cause}; Stop was accepted"),
-            Stage::Answered { failure: Some(error), .. } => {
+            Stage::Answered {
+                failure: Some(error),
+                ..
+            } => {
                 format!("{cause}; Stop failed ({error})")
             }
         }
@@ -118,14 +135,20 @@ impl Stopping {
         control: &Control,
     ) {
         if matches!(self.stage, Stage::Sent(own) if own == command) {
-            self.stage = Stage::Answered { time: control.now(), failure: result.err() };
+            self.stage = Stage::Answered {
+                time: control.now(),
+                failure: result.err(),
+            };
         }
     }
 
     /// Returns whether there is nothing more to wait for.
     pub fn advance(&mut self, context: &StopContext<'_>, control: &mut Control) -> bool {
         match &self.stage {
-            Stage::Looking { until, needs_a_state } => {
+            Stage::Looking {
+                until,
+                needs_a_state,
+            } => {
                 let reading = control.questions.fresh_reading();
                 let has_looked = if *needs_a_state {
                     reading.is_some_and(|reading| reading.failure().is_none())
@@ -149,8 +172,9 @@ impl Stopping {
                     self.send(newest, context, control);
                     return false;
                 }
-                let is_unsent =
-                    failure.as_ref().is_some_and(|error| error.delivery() == Delivery::NotSent);
+                let is_unsent = failure
+                    .as_ref()
+                    .is_some_and(|error| error.delivery() == Delivery::NotSent);
                 // A Start that stays in the variable would move the machine at any later time.
                 if is_unsent && context.may_hold_start && *time < self.began_at + SETTLE_TIME {
                     if control.clock.has_reached(*time + RETRY_PAUSE) {
@@ -171,7 +195,11 @@ impl Stopping {
         context: &StopContext<'_>,
         control: &mut Control,
     ) {
-        let payload = if context.may_hold_start { Payload::Withdrawal } else { Payload::default() };
+        let payload = if context.may_hold_start {
+            Payload::Withdrawal
+        } else {
+            Payload::default()
+        };
         let stop = Action::Command(Command::Stop);
         let command = control.submit(Sender::Run(context.run), Arc::clone(target), stop, payload);
         self.stage = Stage::Sent(command);

@@ -110,12 +110,22 @@ impl Device {
     }
 
     fn stamp_of(&self, time: Millis) -> Option<Stamp> {
-        matches!(self.design.kind, Kind::Plc { has_clock: true, .. }).then_some(time as Stamp)
+        matches!(
+            self.design.kind,
+            Kind::Plc {
+                has_clock: true,
+                ..
+            }
+        )
+        .then_some(time as Stamp)
     }
 
     pub fn reading(&self) -> Reading {
         let known = StateAnswer::Known(self.state);
-        match (self.design.kind, self.command_variable.map(|message| message.action)) {
+        match (
+            self.design.kind,
+            self.command_variable.map(|message| message.action),
+        ) {
             (Kind::ReportsOnly | Kind::Stateless { .. }, _) => Reading::of(StateAnswer::NotOffered),
             (Kind::Askable, _) => Reading::of(known),
             (Kind::Plc { .. }, held) => {
@@ -123,7 +133,11 @@ impl Device {
                     Some(Action::Command(command)) => CommandVariable::Holds(command),
                     _ => CommandVariable::Empty,
                 };
-                Reading { state: known, stamp: self.stamp(), command_variable }
+                Reading {
+                    state: known,
+                    stamp: self.stamp(),
+                    command_variable,
+                }
             }
         }
     }
@@ -133,7 +147,10 @@ impl Device {
             Action::SetParameters => return Response::Accepted,
             Action::GetOutputs => {
                 let changed_at = self.stamp_of(self.output_changed_at);
-                return Response::Output { job: self.output, changed_at };
+                return Response::Output {
+                    job: self.output,
+                    changed_at,
+                };
             }
             Action::Command(command) => command,
         };
@@ -165,8 +182,14 @@ impl Device {
 
     /// When [`Self::advance`] has something to do.
     pub fn next_time(&self) -> Option<Millis> {
-        let Kind::Plc { scan_time, .. } = self.design.kind else { return self.due };
-        let needed = if self.has_unscanned_write { Some(0) } else { self.due };
+        let Kind::Plc { scan_time, .. } = self.design.kind else {
+            return self.due;
+        };
+        let needed = if self.has_unscanned_write {
+            Some(0)
+        } else {
+            self.due
+        };
         Some(needed?.max(self.next_scan).next_multiple_of(scan_time))
     }
 
@@ -176,14 +199,21 @@ impl Device {
         if self.scan_command_variable(now) || self.due.is_none_or(|due| due > now) {
             return;
         }
-        self.enter(after_completion(self.state).unwrap_or(State::Resetting), now);
+        self.enter(
+            after_completion(self.state).unwrap_or(State::Resetting),
+            now,
+        );
     }
 
     fn write(&mut self, message: Message, now: Millis) {
         if let Some(lost) = self.command_variable.replace(message)
             && self.has_unscanned_write
         {
-            self.facts.push(Fact::Overwritten { lost, by: message, state: self.state });
+            self.facts.push(Fact::Overwritten {
+                lost,
+                by: message,
+                state: self.state,
+            });
         }
         self.has_unscanned_write = true;
         self.next_scan = self.next_scan.max(now + 1);
@@ -191,9 +221,17 @@ impl Device {
 
     /// A program that leaves commands in the variable acts only when the value changes.
     fn scan_command_variable(&mut self, now: Millis) -> bool {
-        let Some(message) = self.command_variable else { return false };
+        let Some(message) = self.command_variable else {
+            return false;
+        };
         self.has_unscanned_write = false;
-        if !matches!(self.design.kind, Kind::Plc { keeps_commands: true, .. }) {
+        if !matches!(
+            self.design.kind,
+            Kind::Plc {
+                keeps_commands: true,
+                ..
+            }
+        ) {
             self.command_variable = None;
         } else if self.scanned.replace(message.action) == Some(message.action) {
             return false;
@@ -203,18 +241,28 @@ impl Device {
 
     /// Returns whether the state allows the command.
     fn take(&mut self, message: Message, depth: Option<Number>, now: Millis) -> bool {
-        let Action::Command(command) = message.action else { return false };
-        self.facts.push(Fact::Took { message, state: self.state });
+        let Action::Command(command) = message.action else {
+            return false;
+        };
+        self.facts.push(Fact::Took {
+            message,
+            state: self.state,
+        });
         if command == Command::Start && self.state == State::Idle {
             self.starter = Some(message.sender);
             self.is_working = true;
-            self.facts.push(Fact::WorkBegan { start: message, depth });
+            self.facts.push(Fact::WorkBegan {
+                start: message,
+                depth,
+            });
         }
         self.obey(command, now)
     }
 
     fn obey(&mut self, command: Command, now: Millis) -> bool {
-        let Some(state) = after_command(self.state, command) else { return false };
+        let Some(state) = after_command(self.state, command) else {
+            return false;
+        };
         if !self.design.kind.is_stateless() || command == Command::Start {
             self.enter(state, now);
         } else if Action::Command(command).is_halt() {
@@ -231,10 +279,18 @@ impl Device {
         }
         if !is_at_work(state) && std::mem::take(&mut self.is_working) {
             let is_complete = state == State::Complete;
-            self.facts.push(if is_complete { Fact::WorkCompleted } else { Fact::WorkHalted });
+            self.facts.push(if is_complete {
+                Fact::WorkCompleted
+            } else {
+                Fact::WorkHalted
+            });
         }
         let is_stateless = self.design.kind.is_stateless();
-        self.state = if is_stateless && state == State::Complete { State::Idle } else { state };
+        self.state = if is_stateless && state == State::Complete {
+            State::Idle
+        } else {
+            state
+        };
         self.entered_at = now;
         let duration = match self.state {
             State::Execute => Some(self.design.work_time),

@@ -100,8 +100,16 @@ impl History {
         history.plan(last_act + TIME_TO_END_ALONE, Step::CancelAll);
         history.go_on_until(last_act + TIME_TO_END_ALONE + TIME_TO_END_WHEN_CANCELLED);
 
-        let endings = history.disk.runs.into_values().filter_map(|run| run.ending).collect();
-        (history.ledger.violation.map_or(Ok(endings), Err), history.trace)
+        let endings = history
+            .disk
+            .runs
+            .into_values()
+            .filter_map(|run| run.ending)
+            .collect();
+        (
+            history.ledger.violation.map_or(Ok(endings), Err),
+            history.trace,
+        )
     }
 
     pub fn plan(&mut self, time: Millis, step: Step) {
@@ -143,7 +151,10 @@ impl History {
             self.spread_facts();
         }
         if !self.owner.as_ref().is_some_and(Owner::has_ended_everything) {
-            self.ledger.fail(Invariant::EverythingEnds, "a run or a command is still open".into());
+            self.ledger.fail(
+                Invariant::EverythingEnds,
+                "a run or a command is still open".into(),
+            );
         }
         self.ledger.check_end(self.device.state);
     }
@@ -183,11 +194,17 @@ impl History {
         }
         self.note(|| format!("{number}: {act:?}"));
         match act {
-            Act::Run { gives_depth, time_limit } => {
+            Act::Run {
+                gives_depth,
+                time_limit,
+            } => {
                 self.submit_run(number, gives_depth.then_some(number), time_limit);
             }
             Act::Cancel(run) => self.step(Event::RunCancelled(run_id(run))),
-            Act::Raw { action, gives_depth } => {
+            Act::Raw {
+                action,
+                gives_depth,
+            } => {
                 self.submit_command(number, action, gives_depth.then_some(number));
             }
             Act::Crash { down_time } => self.crash(down_time),
@@ -237,7 +254,12 @@ impl History {
         } else {
             self.device.receive(message, self.now)
         };
-        self.note(|| format!("{} of {:?} arrives: {response:?}", message.action, message.sender));
+        self.note(|| {
+            format!(
+                "{} of {:?} arrives: {response:?}",
+                message.action, message.sender
+            )
+        });
         match response {
             Response::Later => self.unanswered_start = Some(request),
             _ => self.send_answer(request, |asked| asked.answered_by(response)),
@@ -249,9 +271,19 @@ impl History {
             return;
         };
         let is_cut_short = !self.kind.is_plc() && self.network.strikes(Fault::GatewayTimeouts);
-        let event = if is_cut_short { asked.answered_by_gateway() } else { answer(asked) };
+        let event = if is_cut_short {
+            asked.answered_by_gateway()
+        } else {
+            answer(asked)
+        };
         if let Some(time) = self.network.arrival(Route::Answer, self.now) {
-            self.plan(time, Step::Answer { request, event: Box::new(event) });
+            self.plan(
+                time,
+                Step::Answer {
+                    request,
+                    event: Box::new(event),
+                },
+            );
         }
     }
 
@@ -278,13 +310,23 @@ impl History {
     }
 
     fn send_report(&mut self, state: State) {
-        let copies = if self.network.strikes(Fault::DoubledReports) { 2 } else { 1 };
+        let copies = if self.network.strikes(Fault::DoubledReports) {
+            2
+        } else {
+            1
+        };
         for _ in 0..copies {
             if let Some(time) = self.network.arrival(Route::Report, self.now)
                 && self.owner.is_some()
             {
                 self.ledger.note_report_on_its_way(state, time);
-                self.plan(time, Step::Report { state, stamp: self.device.stamp() });
+                self.plan(
+                    time,
+                    Step::Report {
+                        state,
+                        stamp: self.device.stamp(),
+                    },
+                );
             }
         }
     }
@@ -302,6 +344,9 @@ impl Trace {
 
 impl fmt::Display for Trace {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().flatten().try_for_each(|line| writeln!(formatter, "{line}"))
+        self.0
+            .iter()
+            .flatten()
+            .try_for_each(|line| writeln!(formatter, "{line}"))
     }
 }

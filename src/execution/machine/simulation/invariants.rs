@@ -109,7 +109,8 @@ impl Ledger {
     }
 
     pub fn fail(&mut self, invariant: Invariant, finding: String) {
-        self.violation.get_or_insert(Violation { invariant, finding });
+        self.violation
+            .get_or_insert(Violation { invariant, finding });
     }
 
     pub fn action_of(&self, number: Number) -> Option<Action> {
@@ -130,7 +131,10 @@ impl Ledger {
     }
 
     pub fn note_stray_command(&mut self) {
-        self.fail(Invariant::ADescriptionCausesNothing, "nobody asked for a command".to_owned());
+        self.fail(
+            Invariant::ADescriptionCausesNothing,
+            "nobody asked for a command".to_owned(),
+        );
     }
 
     pub fn note_request(&mut self, sender: Sender, action: Option<Action>, depth: Option<Number>) {
@@ -144,7 +148,10 @@ impl Ledger {
             ending: None,
         };
         self.requests.insert(sender, request);
-        if matches!(action, Some(Action::Command(Command::Reset | Command::Clear))) {
+        if matches!(
+            action,
+            Some(Action::Command(Command::Reset | Command::Clear))
+        ) {
             self.standing_halt = None;
         }
     }
@@ -156,21 +163,42 @@ impl Ledger {
         is_stored: bool,
     ) {
         let sender = Sender::Person(number);
-        let Request { asked_at, action, depth, .. } = self.requests[&sender];
+        let Request {
+            asked_at,
+            action,
+            depth,
+            ..
+        } = self.requests[&sender];
         if self.now > asked_at + LONGEST_WAIT {
-            self.fail(Invariant::EverythingEnds, format!("{sender:?} has waited too long"));
+            self.fail(
+                Invariant::EverythingEnds,
+                format!("{sender:?} has waited too long"),
+            );
         }
-        let may_have_acted = result.as_ref().err().is_none_or(ExecutionError::may_have_acted);
+        let may_have_acted = result
+            .as_ref()
+            .err()
+            .is_none_or(ExecutionError::may_have_acted);
         match (action, result) {
             (Some(Action::SetParameters), Ok(_)) => self.set_depth = depth.filter(|_| is_stored),
             (Some(START), _) if may_have_acted => self.set_depth = None,
             (Some(action), Ok(Outcome::Accepted { overtaken, .. })) if action.is_halt() => {
                 let is_undoing = |request: &Request| {
-                    matches!(request.action, Some(Action::Command(Command::Reset | Command::Clear)))
+                    matches!(
+                        request.action,
+                        Some(Action::Command(Command::Reset | Command::Clear))
+                    )
                 };
-                if !self.requests.range(sender..).any(|(_, later)| is_undoing(later)) {
+                if !self
+                    .requests
+                    .range(sender..)
+                    .any(|(_, later)| is_undoing(later))
+                {
                     let may_be_undone = overtaken.is_some();
-                    self.standing_halt = Some(StandingHalt { asked_at, may_be_undone });
+                    self.standing_halt = Some(StandingHalt {
+                        asked_at,
+                        may_be_undone,
+                    });
                 }
             }
             _ => {}
@@ -186,10 +214,16 @@ impl Ledger {
         request.start_count += usize::from(action == START);
         let is_asked_for = match request.action {
             Some(asked) => action == asked,
-            None => matches!(action, Action::Command(Start | Stop | Reset) | Action::GetOutputs),
+            None => matches!(
+                action,
+                Action::Command(Start | Stop | Reset) | Action::GetOutputs
+            ),
         };
         if !is_asked_for {
-            self.fail(Invariant::ADescriptionCausesNothing, format!("{sender:?} sends {action}"));
+            self.fail(
+                Invariant::ADescriptionCausesNothing,
+                format!("{sender:?} sends {action}"),
+            );
         }
         if action == START {
             self.latest_start = self.now;
@@ -199,14 +233,28 @@ impl Ledger {
 
     fn check_leaving_start(&mut self, message: Message, is_by_newest_description: bool) {
         let Message { sender, depth, .. } = message;
-        let Request { asked_at, depth: given, start_count, .. } = self.requests[&sender];
+        let Request {
+            asked_at,
+            depth: given,
+            start_count,
+            ..
+        } = self.requests[&sender];
         if start_count > 1 {
-            self.fail(Invariant::WorkIsNotRepeated, format!("{sender:?} sends Start again"));
+            self.fail(
+                Invariant::WorkIsNotRepeated,
+                format!("{sender:?} sends Start again"),
+            );
         }
-        if self.standing_halt.as_ref().is_some_and(|halt| asked_at < halt.asked_at)
+        if self
+            .standing_halt
+            .as_ref()
+            .is_some_and(|halt| asked_at < halt.asked_at)
             && !self.has_crashed_since(asked_at)
         {
-            self.fail(Invariant::AHaltHolds, format!("Start of {sender:?} follows a later halt"));
+            self.fail(
+                Invariant::AHaltHolds,
+                format!("Start of {sender:?} follows a later halt"),
+            );
         }
         let is_run = matches!(sender, Sender::Run(_));
         if is_run && !is_by_newest_description {
@@ -262,8 +310,16 @@ impl Ledger {
     }
 
     fn check_overwrite(&mut self, lost: Message, by: Message, state: State) {
-        let Action::Command(command) = lost.action else { return };
-        let keeps_commands = matches!(self.design.kind, Kind::Plc { keeps_commands: true, .. });
+        let Action::Command(command) = lost.action else {
+            return;
+        };
+        let keeps_commands = matches!(
+            self.design.kind,
+            Kind::Plc {
+                keeps_commands: true,
+                ..
+            }
+        );
         let is_harmless = after_command(state, command).is_none() || lost.action == by.action;
         let is_allowed = match (command, by.action) {
             (_, Action::Command(Command::Abort)) => true,
@@ -276,15 +332,23 @@ impl Ledger {
             _ => keeps_commands && !lost.action.is_halt(),
         };
         if !is_harmless && !is_allowed {
-            let finding = format!("{command} of {:?} is overwritten by {}", lost.sender, by.action);
+            let finding = format!(
+                "{command} of {:?} is overwritten by {}",
+                lost.sender, by.action
+            );
             self.fail(Invariant::AHaltHolds, finding);
         }
     }
 
     fn check_taken_command(&mut self, message: Message, state: State) {
-        let Action::Command(command) = message.action else { return };
+        let Action::Command(command) = message.action else {
+            return;
+        };
         if command == Command::Start && state != State::Idle && self.is_state_unknowable() {
-            self.requests.get_mut(&message.sender).unwrap().has_started_blindly = true;
+            self.requests
+                .get_mut(&message.sender)
+                .unwrap()
+                .has_started_blindly = true;
         }
         let Some(job) = self.jobs.last() else { return };
         let is_about_job = command != Command::Start
@@ -300,8 +364,10 @@ impl Ledger {
             self.design.kind.is_stateless() && self.latest_start > job.start.left_at;
         let is_wrong = message.depth.is_some() && message.depth != job.depth;
         if is_about_job && is_wrong && !may_be_forgotten && !may_be_replaced {
-            let finding =
-                format!("{command} carries {:?} to work at {:?}", message.depth, job.depth);
+            let finding = format!(
+                "{command} carries {:?} to work at {:?}",
+                message.depth, job.depth
+            );
             self.fail(Invariant::ValuesAreTheCallers, finding);
         }
     }
@@ -349,7 +415,11 @@ impl Ledger {
 
     /// Work that is `not-started` or `halted` is done again by a resume, without a question.
     fn check_ending(&mut self, sender: Sender) {
-        let Some(work) = self.requests[&sender].ending.as_ref().map(|ending| ending.work) else {
+        let Some(work) = self.requests[&sender]
+            .ending
+            .as_ref()
+            .map(|ending| ending.work)
+        else {
             return;
         };
         let job = self.jobs.iter().find(|job| job.start.sender == sender);
@@ -367,7 +437,10 @@ impl Ledger {
             }
             _ => return,
         };
-        self.fail(invariant, format!("the work of {sender:?} is wrongly called {}", work.name()));
+        self.fail(
+            invariant,
+            format!("the work of {sender:?} is wrongly called {}", work.name()),
+        );
     }
 
     /// Whether a halt took the device out of Complete before anything could tell of that state.
@@ -397,7 +470,10 @@ impl Ledger {
     }
 
     pub fn check_end(&mut self, state: State) {
-        let must_be_halted = self.standing_halt.as_ref().is_some_and(|halt| !halt.may_be_undone);
+        let must_be_halted = self
+            .standing_halt
+            .as_ref()
+            .is_some_and(|halt| !halt.may_be_undone);
         if must_be_halted && !self.design.kind.is_stateless() && !is_halted(state) {
             self.fail(
                 Invariant::AHaltHolds,
@@ -413,6 +489,10 @@ impl Ledger {
 
 impl fmt::Display for Violation {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{:?} is broken: {}", self.invariant, self.finding)
+        write!(
+            formatter,
+            "{:?} is broken: {}",
+            self.invariant, self.finding
+        )
     }
 }

@@ -58,7 +58,11 @@ impl RunRecord {
             has_outputs: self.outputs.is_some(),
             is_cancelling: self.is_cancelling,
         });
-        let began_at = if recovery.is_some() { self.began_at } else { None };
+        let began_at = if recovery.is_some() {
+            self.began_at
+        } else {
+            None
+        };
         RunOrder {
             id: run_id(number),
             skill,
@@ -79,6 +83,9 @@ pub fn run_number(id: RunId) -> Number {
 }
 
 pub fn arguments(depth: Option<Number>) -> Vec<Argument> {
-    let argument = |depth| Argument { name: "depth".to_owned(), value: Json::from(depth) };
+    let argument = |depth| Argument {
+        name: "depth".to_owned(),
+        value: Json::from(depth),
+    };
     Vec::from_iter(depth.map(argument))
 }

@@ -38,7 +38,12 @@ fn no_history_breaks_an_invariant() {
         let threads = Vec::from_iter((0..THREADS).map(spawn));
         Vec::from_iter(threads.into_iter().map(|thread| thread.join().unwrap()))
     });
-    assert_no_violation(results.iter().filter_map(|result| result.as_ref().err().copied()).min());
+    assert_no_violation(
+        results
+            .iter()
+            .filter_map(|result| result.as_ref().err().copied())
+            .min(),
+    );
 
     let mut tally = Tally::new();
     for (end, runs) in results.into_iter().flatten().flatten() {
@@ -54,7 +59,11 @@ fn no_history_breaks_an_invariant() {
         ("interrupted", "unknown"),
         ("succeeded", "done"),
     ];
-    assert_eq!(Vec::from_iter(tally.into_keys()), ends, "the histories must reach every end");
+    assert_eq!(
+        Vec::from_iter(tally.into_keys()),
+        ends,
+        "the histories must reach every end"
+    );
 }
 
 /// Rules that never sent anything would keep every invariant.
@@ -66,7 +75,11 @@ fn every_run_succeeds_where_nothing_goes_wrong() {
         let endings = endings.unwrap_or_else(|violation| panic!("{violation}\n{trace}"));
         assert_eq!(endings.len(), scenario.acts.len());
         for ending in endings {
-            assert_eq!((ending.work, ending.error), (Work::Done, None), "{scenario}\n{trace}");
+            assert_eq!(
+                (ending.work, ending.error),
+                (Work::Done, None),
+                "{scenario}\n{trace}"
+            );
         }
     }
 }
@@ -74,7 +87,11 @@ fn every_run_succeeds_where_nothing_goes_wrong() {
 #[test]
 fn a_seed_always_gives_the_same_history() {
     for seed in 0..20 {
-        let trace = || History::play(&Scenario::of_seed(seed), Trace::kept()).1.to_string();
+        let trace = || {
+            History::play(&Scenario::of_seed(seed), Trace::kept())
+                .1
+                .to_string()
+        };
         assert_eq!(trace(), trace());
     }
 }
@@ -89,7 +106,9 @@ fn try_seeds(seeds: Range<u64>, step: u64) -> Result<Tally, u64> {
     for seed in seeds.step_by(step as usize) {
         let (endings, _) = History::play(&Scenario::of_seed(seed), Trace::default());
         for ending in endings.map_err(|_| seed)? {
-            *tally.entry((ending.status().name(), ending.work.name())).or_default() += 1;
+            *tally
+                .entry((ending.status().name(), ending.work.name()))
+                .or_default() += 1;
         }
     }
     Ok(tally)
@@ -109,8 +128,10 @@ fn shortened(mut scenario: Scenario) -> Scenario {
         result.err().map(|violation: Violation| violation.invariant)
     };
     let invariant = broken(&scenario);
-    while let Some(simpler) =
-        scenario.simpler_ones().into_iter().find(|simpler| broken(simpler) == invariant)
+    while let Some(simpler) = scenario
+        .simpler_ones()
+        .into_iter()
+        .find(|simpler| broken(simpler) == invariant)
     {
         scenario = simpler;
     }

@@ -71,7 +71,11 @@ impl Network {
         };
         let latest = &mut self.latest_arrival[route as usize];
         let has_no_reordering = self.keeps_order || !self.faults.contains(&lateness);
-        *latest = if has_no_reordering { (*latest).max(now + delay) } else { now + delay };
+        *latest = if has_no_reordering {
+            (*latest).max(now + delay)
+        } else {
+            now + delay
+        };
         Some(*latest)
     }
 }

@@ -96,19 +96,25 @@ impl Owner {
     }
 
     fn sender_of(&self, call: &Call) -> Option<Sender> {
-        let found = self.senders.iter().find(|(target, _)| Arc::ptr_eq(target, &call.target));
+        let found = self
+            .senders
+            .iter()
+            .find(|(target, _)| Arc::ptr_eq(target, &call.target));
         found.map(|(_, sender)| *sender)
     }
 }
 
 impl Request {
     pub fn answered_by(self, response: Response) -> Event {
-        let Self::Command(command) = self else { return self.failed(Delivery::Unknown) };
+        let Self::Command(command) = self else {
+            return self.failed(Delivery::Unknown);
+        };
         let outcome = match response {
             Response::Refused => return self.failed(Delivery::Refused),
-            Response::Output { job, changed_at } => {
-                Outcome::Outputs { values: vec![("job".to_owned(), job.into())], changed_at }
-            }
+            Response::Output { job, changed_at } => Outcome::Outputs {
+                values: vec![("job".to_owned(), job.into())],
+                changed_at,
+            },
             Response::Accepted | Response::Later | Response::Deferred => Outcome::Accepted {
                 endpoint: String::new(),
                 outputs: Vec::new(),
@@ -116,11 +122,16 @@ impl Request {
                 overtaken: None,
             },
         };
-        Event::Answered { command, result: Ok(outcome) }
+        Event::Answered {
+            command,
+            result: Ok(outcome),
+        }
     }
 
     pub fn answered_by_reading(self, reading: Reading) -> Event {
-        let Self::Question(question) = self else { return self.failed(Delivery::Unknown) };
+        let Self::Question(question) = self else {
+            return self.failed(Delivery::Unknown);
+        };
         Event::StateRead { question, reading }
     }
 
@@ -131,13 +142,20 @@ impl Request {
     fn failed(self, delivery: Delivery) -> Event {
         let failure = CallError::new(String::new(), delivery, "it failed".to_owned());
         match self {
-            Self::Command(command) => Event::Answered { command, result: Err(failure.into()) },
+            Self::Command(command) => Event::Answered {
+                command,
+                result: Err(failure.into()),
+            },
             Self::Question(question) => {
                 let state = StateAnswer::Unusable(failure);
                 let command_variable = CommandVariable::Unanswered;
                 Event::StateRead {
                     question,
-                    reading: Reading { state, stamp: None, command_variable },
+                    reading: Reading {
+                        state,
+                        stamp: None,
+                        command_variable,
+                    },
                 }
             }
         }
@@ -152,7 +170,10 @@ impl History {
     fn description(&self) -> Arc<Description> {
         let skill = Arc::clone(&uploads(self.kind)[self.upload_count % 2]);
         let repository = RepositoryId::new("plant").unwrap();
-        let key = SkillKey { repository, iri: skill.iri.clone() };
+        let key = SkillKey {
+            repository,
+            iri: skill.iri.clone(),
+        };
         Arc::new(Description {
             key,
             skill,
@@ -164,7 +185,9 @@ impl History {
 
     fn description_for(&mut self, sender: Sender) -> Arc<Description> {
         let description = self.description();
-        self.owner().senders.push((Arc::clone(&description), sender));
+        self.owner()
+            .senders
+            .push((Arc::clone(&description), sender));
         description
     }
 
@@ -172,7 +195,11 @@ impl History {
         if self.now < self.disk_full_until {
             return;
         }
-        let record = RunRecord { depth, time_limit: limit, ..RunRecord::default() };
+        let record = RunRecord {
+            depth,
+            time_limit: limit,
+            ..RunRecord::default()
+        };
         self.disk.runs.insert(number, record.clone());
         self.owner().journal.runs.insert(number, record);
         self.ledger.note_request(Sender::Run(number), None, depth);
@@ -189,13 +216,21 @@ impl History {
         self.ledger.note_request(sender, Some(action), depth);
         let target = self.description_for(sender);
         let payload = Payload::Arguments(arguments(depth));
-        let request = CommandRequest { id: number as RequestId, target, action, payload };
+        let request = CommandRequest {
+            id: number as RequestId,
+            target,
+            action,
+            payload,
+        };
         self.step(Event::CommandRequested(request));
     }
 
     pub fn recover(&mut self) {
         let memory = self.disk.memory.clone().after_restart();
-        self.owner = Some(Owner::new(Journal { memory, ..self.disk.clone() }));
+        self.owner = Some(Owner::new(Journal {
+            memory,
+            ..self.disk.clone()
+        }));
         for number in self.disk.open_runs() {
             self.queue_run(number);
         }
@@ -205,7 +240,12 @@ impl History {
         self.note(|| format!("report: {state}"));
         self.ledger.note_heard_report(state == self.device.state);
         let target = self.description();
-        self.step(Event::Reported(Report { request: Some(0), target, state, stamp }));
+        self.step(Event::Reported(Report {
+            request: Some(0),
+            target,
+            state,
+            stamp,
+        }));
     }
 
     pub fn take_answer(&mut self, request: usize, event: Event) {
@@ -227,11 +267,17 @@ impl History {
             if self.has_listed_report && !memory.is_state_assumed {
                 memory.state = self.listed_state;
             }
-            self.apply(Event::Recalled { description: self.description(), memory });
+            self.apply(Event::Recalled {
+                description: self.description(),
+                memory,
+            });
         }
         match &event {
             Event::StateRead { reading, .. } => self.note_reading(reading),
-            Event::Answered { command, result: Err(error) } => {
+            Event::Answered {
+                command,
+                result: Err(error),
+            } => {
                 self.note(|| format!("command {command} has failed: {error}"));
             }
             _ => {}
@@ -281,14 +327,19 @@ impl History {
     fn perform(&mut self, effect: Effect) {
         match effect {
             Effect::Prepare { command, call } => {
-                self.owner().calls.insert(command, PreparedCall { call, depth: None });
+                self.owner()
+                    .calls
+                    .insert(command, PreparedCall { call, depth: None });
                 let time = self.now + self.network.short_delay();
                 self.plan(time, Step::Connected(command));
             }
             Effect::Release(command) => self.release(command),
             Effect::Withhold(command) => {
                 let result = Err(ExecutionError::Withdrawn);
-                self.plan(self.now, Step::Event(Box::new(Event::Answered { command, result })));
+                self.plan(
+                    self.now,
+                    Step::Event(Box::new(Event::Answered { command, result })),
+                );
             }
             Effect::Ask { question, .. } => {
                 let request = Request::Question(question);
@@ -304,17 +355,25 @@ impl History {
                 self.has_listed_report = true;
             }
             Effect::Record { run, change } => self.record(run, change),
-            Effect::Remember { memory, is_urgent, .. } => {
+            Effect::Remember {
+                memory, is_urgent, ..
+            } => {
                 self.owner().journal.memory = memory.clone();
                 if is_urgent {
                     self.write(Write::Memory(Some(memory)));
                 } else {
-                    self.plan(self.now + SAVE_PAUSE, Step::Written(Box::new(Write::Memory(None))));
+                    self.plan(
+                        self.now + SAVE_PAUSE,
+                        Step::Written(Box::new(Write::Memory(None))),
+                    );
                 }
             }
             Effect::Claim { .. } => {
                 let time = self.now + self.network.short_delay();
-                self.plan(time, Step::Event(Box::new(Event::Claimed(ClaimAnswer::Granted))));
+                self.plan(
+                    time,
+                    Step::Event(Box::new(Event::Claimed(ClaimAnswer::Granted))),
+                );
             }
             Effect::List { .. } | Effect::Acknowledge(_) | Effect::Unclaim(_) => {}
         }
@@ -325,9 +384,20 @@ impl History {
         let call = self.owner().calls[&command].call.clone();
         let arguments = call.payload.arguments();
         let skill = &call.target.skill;
-        let values = match bind(skill, call.action, arguments, &call.remembered, NO_OBJECTION) {
+        let values = match bind(
+            skill,
+            call.action,
+            arguments,
+            &call.remembered,
+            NO_OBJECTION,
+        ) {
             Ok(bindings) => values(&bindings),
-            Err(error) => return self.step(Event::Answered { command, result: Err(error) }),
+            Err(error) => {
+                return self.step(Event::Answered {
+                    command,
+                    result: Err(error),
+                });
+            }
         };
         if self.network.strikes(Fault::RefusedConnections) {
             return self.step(Request::Command(command).failed(Delivery::NotSent));
@@ -338,7 +408,9 @@ impl History {
         } else if self.kind.is_plc() {
             depth = None;
         }
-        self.owner().calls.insert(command, PreparedCall { call, depth });
+        self.owner()
+            .calls
+            .insert(command, PreparedCall { call, depth });
         self.step(Event::Prepared { command, values });
     }
 
@@ -349,9 +421,19 @@ impl History {
         let Some(sender) = self.owner().sender_of(&call) else {
             return self.ledger.note_stray_command();
         };
-        let message = Message { sender, action: call.action, depth, left_at: self.now };
+        let message = Message {
+            sender,
+            action: call.action,
+            depth,
+            left_at: self.now,
+        };
         let is_newest = Arc::ptr_eq(&call.target.skill, &self.description().skill);
-        self.note(|| format!("command {command}: {} of {sender:?} leaves, {depth:?}", call.action));
+        self.note(|| {
+            format!(
+                "command {command}: {} of {sender:?} leaves, {depth:?}",
+                call.action
+            )
+        });
         self.ledger.note_departure(message, is_newest);
         self.send(Request::Command(command), Some(message), DEVICE_TIMEOUT);
     }
@@ -384,7 +466,11 @@ impl History {
         let record = self.owner().journal.runs.get_mut(&run_number(id)).unwrap();
         if record.ending.is_none() && record.apply(change, now) {
             let record = record.clone();
-            self.write(Write::Run { id, record, milestone });
+            self.write(Write::Run {
+                id,
+                record,
+                milestone,
+            });
         }
     }
 
@@ -403,13 +489,23 @@ impl History {
                 self.disk.memory = memory.unwrap_or_else(|| self.owner().journal.memory.clone());
             }
             Write::Memory(_) => {
-                self.plan(self.now + SAVE_PAUSE, Step::Written(Box::new(Write::Memory(None))));
+                self.plan(
+                    self.now + SAVE_PAUSE,
+                    Step::Written(Box::new(Write::Memory(None))),
+                );
             }
-            Write::Run { id, record, milestone } => {
+            Write::Run {
+                id,
+                record,
+                milestone,
+            } => {
                 let number = run_number(id);
                 if let Some(ending) = &record.ending {
                     self.note(|| format!("run {number} ends: {ending:?}, {:?}", record.outputs));
-                    let output = record.outputs.as_ref().and_then(|all| all.get("job")?.as_i64());
+                    let output = record
+                        .outputs
+                        .as_ref()
+                        .and_then(|all| all.get("job")?.as_i64());
                     self.ledger.note_ending(number, ending, output);
                 }
                 let is_stored = has_room || record.ending.is_some();
@@ -417,9 +513,16 @@ impl History {
                     self.disk.runs.insert(number, record);
                 }
                 if let Some(milestone) = milestone {
-                    let result =
-                        if is_stored { Ok(()) } else { Err("the disk is full".to_owned()) };
-                    self.step(Event::Stored { run: id, milestone, result });
+                    let result = if is_stored {
+                        Ok(())
+                    } else {
+                        Err("the disk is full".to_owned())
+                    };
+                    self.step(Event::Stored {
+                        run: id,
+                        milestone,
+                        result,
+                    });
                 }
             }
         }

@@ -131,8 +131,10 @@ impl Scenario {
         let faults = all.into_iter().filter(|_| random.u8(..4) == 0).collect();
         let mut acts = Vec::<TimedAct>::new();
         let mut time = 0;
-        let theme =
-            pick(&mut random, &[Theme::Anything, Theme::Anything, Theme::Runs, Theme::Values]);
+        let theme = pick(
+            &mut random,
+            &[Theme::Anything, Theme::Anything, Theme::Runs, Theme::Values],
+        );
         for number in (FIRST_NUMBER..).take(random.usize(2..=9)) {
             let mut candidates = std::iter::repeat_with(|| Act::random(&mut random, &acts));
             let act = candidates.find(|act| theme.allows(*act)).unwrap();
@@ -140,7 +142,13 @@ impl Scenario {
             let longest_pause = pick(&mut random, &[5, 60, 400, 400, 2_500]);
             time += random.u64(..=longest_pause);
         }
-        Self { network_seed: !seed, needs_claims: random.u8(..4) == 0, design, faults, acts }
+        Self {
+            network_seed: !seed,
+            needs_claims: random.u8(..4) == 0,
+            design,
+            faults,
+            acts,
+        }
     }
 
     /// Three runs on a device that leaves their results to be read.
@@ -151,9 +159,16 @@ impl Scenario {
         if let Kind::Stateless { defers } = &mut design.kind {
             *defers = false;
         }
-        let act = Act::Run { gives_depth: true, time_limit: None };
+        let act = Act::Run {
+            gives_depth: true,
+            time_limit: None,
+        };
         let numbers = (FIRST_NUMBER..).take(3);
-        let acts = numbers.map(|number| TimedAct { time: random.u64(..500), number, act });
+        let acts = numbers.map(|number| TimedAct {
+            time: random.u64(..500),
+            number,
+            act,
+        });
         Self {
             network_seed: !seed,
             needs_claims: seed.is_multiple_of(4),
@@ -179,7 +194,10 @@ impl Scenario {
         }
         let with_seed = |offset| {
             let network_seed = self.network_seed.wrapping_add(offset);
-            simpler.iter().map(move |scenario| Self { network_seed, ..scenario.clone() })
+            simpler.iter().map(move |scenario| Self {
+                network_seed,
+                ..scenario.clone()
+            })
         };
         (0..20).flat_map(with_seed).collect()
     }
@@ -202,15 +220,23 @@ impl Design {
         let kind = match random.u8(..10) {
             0..3 => Kind::Askable,
             3..5 => Kind::ReportsOnly,
-            5 => Kind::Stateless { defers: random.u8(..4) == 0 },
+            5 => Kind::Stateless {
+                defers: random.u8(..4) == 0,
+            },
             _ => Kind::Plc {
                 scan_time: pick(random, &[10, 100, 400]),
                 keeps_commands: random.u8(..4) == 0,
                 has_clock: random.u8(..4) != 0,
             },
         };
-        let may_reset_itself =
-            matches!(kind, Kind::Askable | Kind::Plc { keeps_commands: false, .. });
+        let may_reset_itself = matches!(
+            kind,
+            Kind::Askable
+                | Kind::Plc {
+                    keeps_commands: false,
+                    ..
+                }
+        );
         let resets_itself = may_reset_itself && random.u8(..5) == 0;
         Self {
             kind,
@@ -236,21 +262,37 @@ impl Act {
     fn random(random: &mut Rng, earlier: &[TimedAct]) -> Self {
         use Command::*;
 
-        let runs = earlier.iter().filter(|earlier| matches!(earlier.act, Self::Run { .. }));
+        let runs = earlier
+            .iter()
+            .filter(|earlier| matches!(earlier.act, Self::Run { .. }));
         let runs = Vec::from_iter(runs.map(|run| run.number));
-        let raw = |command| Self::Raw { action: Action::Command(command), gives_depth: false };
+        let raw = |command| Self::Raw {
+            action: Action::Command(command),
+            gives_depth: false,
+        };
         let time = pick(random, &[200, 1_500, 7_000]);
         match random.u8(..100) {
             0..12 if !runs.is_empty() => Self::Cancel(pick(random, &runs)),
             0..42 => {
                 let time_limit = random.bool().then(|| pick(random, &[100, 1_000, 4_000]));
-                Self::Run { gives_depth: random.u8(..5) != 0, time_limit }
+                Self::Run {
+                    gives_depth: random.u8(..5) != 0,
+                    time_limit,
+                }
             }
-            42..52 => Self::Raw { action: Action::Command(Start), gives_depth: random.bool() },
-            52..56 => Self::Raw { action: Action::SetParameters, gives_depth: true },
+            42..52 => Self::Raw {
+                action: Action::Command(Start),
+                gives_depth: random.bool(),
+            },
+            52..56 => Self::Raw {
+                action: Action::SetParameters,
+                gives_depth: true,
+            },
             56..66 => raw(pick(random, &[Stop, Abort])),
             66..79 => raw(pick(random, &[Reset, Reset, Clear, Hold, Hold, Unhold])),
-            79..85 => Self::Crash { down_time: time.max(1_000) },
+            79..85 => Self::Crash {
+                down_time: time.max(1_000),
+            },
             85..88 => Self::FillDisk { time },
             88..92 => Self::Upload,
             92..96 => Self::CutNetwork { time },

@@ -25,13 +25,19 @@ impl FromRequestParts<App> for Fields {
     type Rejection = Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self, Infallible> {
-        Ok(Self::parse("query", parts.uri.query().unwrap_or_default().as_bytes()))
+        Ok(Self::parse(
+            "query",
+            parts.uri.query().unwrap_or_default().as_bytes(),
+        ))
     }
 }
 
 impl Fields {
     pub fn parse(place: &'static str, text: &[u8]) -> Self {
-        Self { place, values: url::form_urlencoded::parse(text).into_owned().collect() }
+        Self {
+            place,
+            values: url::form_urlencoded::parse(text).into_owned().collect(),
+        }
     }
 
     pub fn optional(&self, name: &str) -> Option<String> {
@@ -39,21 +45,36 @@ impl Fields {
     }
 
     pub fn required(&self, name: &str) -> Result<String, Refusal> {
-        self.optional(name).ok_or_else(|| Refusal::missing(self.place, name))
+        self.optional(name)
+            .ok_or_else(|| Refusal::missing(self.place, name))
     }
 
     /// Whether the filters `quantity` and `method` let this through.
     pub fn admit(&self, quantity: &str, methods: &[String]) -> bool {
-        self.values.get("quantity").is_none_or(|wanted| wanted == quantity)
-            && self.values.get("method").is_none_or(|wanted| methods.contains(wanted))
+        self.values
+            .get("quantity")
+            .is_none_or(|wanted| wanted == quantity)
+            && self
+                .values
+                .get("method")
+                .is_none_or(|wanted| methods.contains(wanted))
     }
 
     pub fn only_available(&self) -> Result<bool, Refusal> {
         let name = "currently_available";
-        match self.optional(name).map(|word| word.to_lowercase()).as_deref() {
+        match self
+            .optional(name)
+            .map(|word| word.to_lowercase())
+            .as_deref()
+        {
             None | Some("true" | "1" | "yes" | "on" | "t" | "y") => Ok(true),
             Some("false" | "0" | "no" | "off" | "f" | "n") => Ok(false),
-            Some(_) => Err(Refusal::mistyped(self.place, name, "bool_parsing", "a valid boolean")),
+            Some(_) => Err(Refusal::mistyped(
+                self.place,
+                name,
+                "bool_parsing",
+                "a valid boolean",
+            )),
         }
     }
 }
@@ -109,8 +130,14 @@ impl Body {
     }
 
     pub fn parameters(&mut self) -> Result<Map<String, Value>, Refusal> {
-        let refusal =
-            || Refusal::mistyped("body", "parameters", "dict_type", "a dictionary for each method");
+        let refusal = || {
+            Refusal::mistyped(
+                "body",
+                "parameters",
+                "dict_type",
+                "a dictionary for each method",
+            )
+        };
         Some(self.object("parameters")?)
             .filter(|all| all.values().all(Value::is_object))
             .ok_or_else(refusal)
@@ -122,13 +149,17 @@ impl Body {
         kind: &'static str,
         expected: &str,
     ) -> Result<T, Refusal> {
-        let value = self.0.remove(name).ok_or_else(|| Refusal::missing("body", name))?;
+        let value = self
+            .0
+            .remove(name)
+            .ok_or_else(|| Refusal::missing("body", name))?;
         serde_json::from_value(value).map_err(|_| Refusal::mistyped("body", name, kind, expected))
     }
 }
 
 pub fn uuid(name: &str, text: &str) -> Result<Uuid, Refusal> {
-    text.parse().map_err(|_| Refusal::rule(format!("{name} is {text:?}, which is no UUID")))
+    text.parse()
+        .map_err(|_| Refusal::rule(format!("{name} is {text:?}, which is no UUID")))
 }
 
 pub fn request_id(name: &str, text: &str) -> Result<RunId, Refusal> {

@@ -21,7 +21,10 @@ pub struct Caller(pub String);
 
 pub async fn authenticate(State(app): State<App>, request: Request) -> Answer<Value> {
     let form = read_form(&app, request).await?;
-    if form.optional("grant_type").is_some_and(|kind| !["", "password"].contains(&&*kind)) {
+    if form
+        .optional("grant_type")
+        .is_some_and(|kind| !["", "password"].contains(&&*kind))
+    {
         return Err(Refusal::mistyped(
             "body",
             "grant_type",
@@ -30,18 +33,31 @@ pub async fn authenticate(State(app): State<App>, request: Request) -> Answer<Va
         ));
     }
     let (name, password) = (form.required("username")?, form.required("password")?);
-    let token = app.access.open_session(Visit::current()?.peer.address, name, password).await?;
-    Ok(Json(json!({ "access_token": token, "token_type": "bearer" })))
+    let token = app
+        .access
+        .open_session(Visit::current()?.peer.address, name, password)
+        .await?;
+    Ok(Json(
+        json!({ "access_token": token, "token_type": "bearer" }),
+    ))
 }
 
 async fn read_form(app: &App, request: Request) -> Result<Fields, Refusal> {
     if !body::is_form(&request) {
-        return Ok(Fields::parse("body", &body::read(request, app.client_timeout).await?));
+        return Ok(Fields::parse(
+            "body",
+            &body::read(request, app.client_timeout).await?,
+        ));
     }
-    let (mut form, mut fields) =
-        (body::form(request, app.client_timeout).await?, Fields::parse("body", b""));
+    let (mut form, mut fields) = (
+        body::form(request, app.client_timeout).await?,
+        Fields::parse("body", b""),
+    );
     while let Some(field) = form.next_field().await? {
-        fields.values.insert(field.name().unwrap_or_default().to_owned(), field.text().await?);
+        fields.values.insert(
+            field.name().unwrap_or_default().to_owned(),
+            field.text().await?,
+        );
     }
     Ok(fields)
 }
@@ -52,11 +68,18 @@ pub async fn admit(
     mut request: Request,
     next: Next,
 ) -> Response {
-    let right = if request.method().is_safe() { Right::Read } else { Right::Execute };
+    let right = if request.method().is_safe() {
+        Right::Read
+    } else {
+        Right::Execute
+    };
     let (headers, header) = (request.headers(), request.headers().get(AUTHORIZATION));
     let caller = async {
         let visit = guard::identify(&app, route.as_str(), headers).await?;
-        let guest = || app.access.guest(header?.to_str().ok()?.split_once(' ')?.1.trim());
+        let guest = || {
+            app.access
+                .guest(header?.to_str().ok()?.split_once(' ')?.1.trim())
+        };
         let name = visit.login().map(|login| login.user).or_else(guest);
         let name = name.ok_or_else(|| {
             Code::Unauthorized.because("Not authenticated; log in at /user_management/authenticate")
@@ -78,5 +101,7 @@ pub async fn admit(
 pub async fn describe_caller(Extension(Caller(name)): Extension<Caller>) -> Answer<Value> {
     // Users have no id of their own, so the name gives one that stays the same.
     let id = uuid::Uuid::from_slice(&Sha256::digest(&name)[..16]).unwrap_or_default();
-    Ok(Json(json!({ "username": name, "uuid": id, "usergroups": Visit::current()?.roles() })))
+    Ok(Json(
+        json!({ "username": name, "uuid": id, "usergroups": Visit::current()?.roles() }),
+    ))
 }

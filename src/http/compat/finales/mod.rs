@@ -27,15 +27,24 @@ pub fn router(app: App) -> Router {
         .route("/test", get(login::describe_caller))
         .route("/requests", post(requests::post_request))
         .route("/requests/{id}", get(requests::find_request))
-        .route("/requests/{id}/update_status", post(requests::update_status))
+        .route(
+            "/requests/{id}/update_status",
+            post(requests::update_status),
+        )
         .route("/pending_requests", get(requests::list_pending))
         .route("/all_requests", get(requests::list_all))
         .route("/results", post(results::post_result))
-        .route("/results/post_unsolicited_result", post(results::post_unsolicited))
+        .route(
+            "/results/post_unsolicited_result",
+            post(results::post_unsolicited),
+        )
         .route("/results/{id}", get(results::find_result))
         .route("/results/{id}/update_status", post(results::update_status))
         .route("/results_requested", get(results::list_results))
-        .route("/results_requested/{id}", get(results::find_result_of_request))
+        .route(
+            "/results_requested/{id}",
+            get(results::find_result_of_request),
+        )
         .route("/capabilities", get(offers::list_capabilities))
         .route("/capabilities/templates", get(offers::list_templates))
         .route("/limitations", get(offers::list_limitations))
@@ -49,7 +58,9 @@ pub fn router(app: App) -> Router {
         .layer(DefaultBodyLimit::disable())
         .with_state(app.clone());
     guard::listener(
-        Router::new().fallback_service(router).layer(map_request(drop_closing_slash)),
+        Router::new()
+            .fallback_service(router)
+            .layer(map_request(drop_closing_slash)),
         &app,
     )
 }

@@ -48,7 +48,11 @@ pub struct Limitations {
 
 impl Limitations {
     fn new(method: &Method, limitations: Value) -> Self {
-        Self { quantity: method.quantity.clone(), method: method.name.clone(), limitations }
+        Self {
+            quantity: method.quantity.clone(),
+            method: method.name.clone(),
+            limitations,
+        }
     }
 }
 
@@ -66,7 +70,13 @@ pub struct TenantInfo {
 
 impl TenantInfo {
     pub fn new(catalog: &Catalog, (iri, tenant): (&Iri, &Tenant)) -> Self {
-        let Tenant { id, name, contact_person, user, is_active } = tenant.clone();
+        let Tenant {
+            id,
+            name,
+            contact_person,
+            user,
+            is_active,
+        } = tenant.clone();
         let limitations = catalog
             .offers_of(iri)
             .map(|offer| Limitations::new(offer.method, offer.limitations.clone()));
@@ -87,15 +97,22 @@ fn offered<'a>(
     query: &Fields,
 ) -> Result<Vec<(&'a Method, Vec<Offer<'a>>)>, Refusal> {
     let only_available = query.only_available()?;
-    let methods = catalog.methods().filter(|(_, method)| method.is_active).map(|(iri, method)| {
-        (
-            method,
-            Vec::from_iter(
-                catalog.offers_for(iri).filter(|offer| !only_available || offer.is_active()),
-            ),
-        )
-    });
-    Ok(methods.filter(|(_, offers)| !only_available || !offers.is_empty()).collect())
+    let methods = catalog
+        .methods()
+        .filter(|(_, method)| method.is_active)
+        .map(|(iri, method)| {
+            (
+                method,
+                Vec::from_iter(
+                    catalog
+                        .offers_for(iri)
+                        .filter(|offer| !only_available || offer.is_active()),
+                ),
+            )
+        });
+    Ok(methods
+        .filter(|(_, offers)| !only_available || !offers.is_empty())
+        .collect())
 }
 
 pub async fn list_capabilities(State(app): State<App>, query: Fields) -> Answer<Vec<Capability>> {
@@ -110,7 +127,9 @@ pub async fn list_capabilities(State(app): State<App>, query: Fields) -> Answer<
 
 pub async fn list_templates(State(app): State<App>, query: Fields) -> Answer<Map<String, Value>> {
     let snapshot = app.registry.selected()?;
-    let methods = offered(&snapshot.catalog, &query)?.into_iter().map(|(method, _)| method);
+    let methods = offered(&snapshot.catalog, &query)?
+        .into_iter()
+        .map(|(method, _)| method);
     let wanted =
         methods.filter(|method| query.admit(&method.quantity, std::slice::from_ref(&method.name)));
     let entry = |method: &Method| {
@@ -129,10 +148,20 @@ pub async fn list_limitations(State(app): State<App>, query: Fields) -> Answer<V
         });
         (!offers.is_empty()).then(|| Limitations::new(method, alternatives.collect()))
     };
-    Ok(Json(offered(&snapshot.catalog, &query)?.into_iter().filter_map(entry).collect()))
+    Ok(Json(
+        offered(&snapshot.catalog, &query)?
+            .into_iter()
+            .filter_map(entry)
+            .collect(),
+    ))
 }
 
 pub async fn list_tenants(State(app): State<App>) -> Answer<Vec<TenantInfo>> {
     let catalog = &app.registry.selected()?.catalog;
-    Ok(Json(catalog.tenants().map(|tenant| TenantInfo::new(catalog, tenant)).collect()))
+    Ok(Json(
+        catalog
+            .tenants()
+            .map(|tenant| TenantInfo::new(catalog, tenant))
+            .collect(),
+    ))
 }

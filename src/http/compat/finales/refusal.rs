@@ -59,16 +59,25 @@ impl<E: Into<Problem>> From<E> for Refusal {
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         match self {
-            Self::Field { kind, location, message } => {
+            Self::Field {
+                kind,
+                location,
+                message,
+            } => {
                 let fault = json!({ "type": kind, "loc": location, "msg": message, "input": null });
-                (StatusCode::UNPROCESSABLE_ENTITY, Json(json!({ "detail": [fault] })))
+                (
+                    StatusCode::UNPROCESSABLE_ENTITY,
+                    Json(json!({ "detail": [fault] })),
+                )
                     .into_response()
             }
             Self::Problem(problem) => {
                 let body = Json(json!({ "detail": problem.detail() }));
                 let ours = problem.into_response();
-                let wait =
-                    ours.headers().get(RETRY_AFTER).map(|wait| [(RETRY_AFTER, wait.clone())]);
+                let wait = ours
+                    .headers()
+                    .get(RETRY_AFTER)
+                    .map(|wait| [(RETRY_AFTER, wait.clone())]);
                 let challenge = (ours.status() == StatusCode::UNAUTHORIZED)
                     .then_some([(WWW_AUTHENTICATE, "Bearer")]);
                 (ours.status(), wait, challenge, body).into_response()

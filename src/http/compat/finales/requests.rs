@@ -35,13 +35,27 @@ struct Request<'a> {
 
 impl<'a> RequestInfo<'a> {
     fn new(run: &'a Run) -> Option<Self> {
-        let request = run.pull.as_deref().filter(|_| run.status != Status::Scheduled)?;
-        let pull::Request { quantity, methods, parameters, requester, .. } = request;
+        let request = run
+            .pull
+            .as_deref()
+            .filter(|_| run.status != Status::Scheduled)?;
+        let pull::Request {
+            quantity,
+            methods,
+            parameters,
+            requester,
+            ..
+        } = request;
         Some(Self {
             uuid: run.id,
             ctime: format!("{:.6}", run.created).replace('Z', ""),
             status: request.word(run.status),
-            request: Request { quantity, methods, parameters, tenant_uuid: *requester },
+            request: Request {
+                quantity,
+                methods,
+                parameters,
+                tenant_uuid: *requester,
+            },
             notice: request.obstacle.as_deref(),
         })
     }
@@ -52,20 +66,38 @@ pub async fn post_request(
     Extension(Caller(user)): Extension<Caller>,
     mut body: Body,
 ) -> Answer<RunId> {
-    let (quantity, methods, parameters) =
-        (body.text("quantity")?, body.texts("methods")?, body.parameters()?);
+    let (quantity, methods, parameters) = (
+        body.text("quantity")?,
+        body.texts("methods")?,
+        body.parameters()?,
+    );
     let requester = input::uuid("tenant_uuid", &body.text("tenant_uuid")?)?;
     guard::note(format!("{quantity} by {}", methods.join(" or ")));
-    let request = pull::Request { quantity, methods, parameters, requester, ..Default::default() };
+    let request = pull::Request {
+        quantity,
+        methods,
+        parameters,
+        requester,
+        ..Default::default()
+    };
     let snapshot = app.registry.selected()?;
-    app.runs.broker.post(&snapshot, request, user).await.map(Json).map_err(Refusal::of_run)
+    app.runs
+        .broker
+        .post(&snapshot, request, user)
+        .await
+        .map(Json)
+        .map_err(Refusal::of_run)
 }
 
 pub async fn find_request(
     State(app): State<App>,
     Path(id): Path<String>,
 ) -> Result<Response, Refusal> {
-    let run = app.executor.journal.run(input::request_id("the id", &id)?).await?;
+    let run = app
+        .executor
+        .journal
+        .run(input::request_id("the id", &id)?)
+        .await?;
     let run = run.map(|run| app.runs.broker.explain(run));
     Ok(Json(run.as_ref().and_then(RequestInfo::new)).into_response())
 }
@@ -75,8 +107,9 @@ pub async fn list_pending(
     Extension(Caller(user)): Extension<Caller>,
     query: Fields,
 ) -> Response {
-    let runs =
-        app.runs.broker.pending(&user, |request| query.admit(&request.quantity, &request.methods));
+    let runs = app.runs.broker.pending(&user, |request| {
+        query.admit(&request.quantity, &request.methods)
+    });
     reply_with(runs.iter().map(AsRef::as_ref).collect())
 }
 
@@ -90,7 +123,10 @@ pub async fn list_all(State(app): State<App>) -> Result<Response, Refusal> {
 
 fn reply_with(runs: Vec<&Run>) -> Response {
     crate::http::reply::sparing(runs.len(), || {
-        Json(Vec::from_iter(runs.into_iter().filter_map(RequestInfo::new))).into_response()
+        Json(Vec::from_iter(
+            runs.into_iter().filter_map(RequestInfo::new),
+        ))
+        .into_response()
     })
 }
 
@@ -106,7 +142,9 @@ pub async fn update_status(
         "pending" => Change::GiveBack,
         "retracted" => Change::Retract,
         "resolved" | "unsolicited" => {
-            return Err(Refusal::rule(format!("only a result makes a request {status}")));
+            return Err(Refusal::rule(format!(
+                "only a result makes a request {status}"
+            )));
         }
         _ => {
             return Err(Refusal::mistyped(
@@ -118,7 +156,10 @@ pub async fn update_status(
         }
     };
     guard::note(format!("{id} {status}"));
-    let author = Author { user: Some(user), message: query.optional("status_change_message") };
+    let author = Author {
+        user: Some(user),
+        message: query.optional("status_change_message"),
+    };
     app.runs
         .broker
         .change(input::request_id("request_id", &id)?, change, author)

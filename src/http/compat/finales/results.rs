@@ -15,12 +15,20 @@ use crate::http::{App, guard, reply};
 
 /// With the text of `request_uuid`.
 fn decode(mut body: Body) -> Result<(NewResult, String), Refusal> {
-    let (data, quantity, methods) =
-        (body.object("data")?.into(), body.text("quantity")?, body.texts("method")?);
-    let (mut all, tenant, request) =
-        (body.parameters()?, body.text("tenant_uuid")?, body.text("request_uuid")?);
+    let (data, quantity, methods) = (
+        body.object("data")?.into(),
+        body.text("quantity")?,
+        body.texts("method")?,
+    );
+    let (mut all, tenant, request) = (
+        body.parameters()?,
+        body.text("tenant_uuid")?,
+        body.text("request_uuid")?,
+    );
     let keys = Vec::from_iter(all.keys().cloned());
-    let only = methods.first().filter(|_| methods.len() == 1 && keys == methods);
+    let only = methods
+        .first()
+        .filter(|_| methods.len() == 1 && keys == methods);
     let Some((method, parameters)) = only.and_then(|method| all.remove_entry(method)) else {
         return Err(Refusal::rule(format!(
             "a result has one method, which is the one key of its parameters; method is {methods:?}, and the keys are {keys:?}"
@@ -39,8 +47,24 @@ fn decode(mut body: Body) -> Result<(NewResult, String), Refusal> {
     ))
 }
 
-fn encode(PostedResult { id, run, created, status, fault, content, .. }: PostedResult) -> Value {
-    let NewResult { quantity, method, parameters, data, tenant } = content;
+fn encode(
+    PostedResult {
+        id,
+        run,
+        created,
+        status,
+        fault,
+        content,
+        ..
+    }: PostedResult,
+) -> Value {
+    let NewResult {
+        quantity,
+        method,
+        parameters,
+        data,
+        tenant,
+    } = content;
     let result = json!({
         "data": data, "quantity": quantity, "method": [&method], "parameters": { &method: parameters },
         "tenant_uuid": tenant, "request_uuid": run,
@@ -74,23 +98,43 @@ pub async fn post_unsolicited(
     ResultBody(body): ResultBody,
 ) -> Answer<Uuid> {
     let ((result, _), snapshot) = (decode(body)?, app.registry.selected()?);
-    app.runs.broker.volunteer(&snapshot, result, user).await.map(Json).map_err(Refusal::of_run)
+    app.runs
+        .broker
+        .volunteer(&snapshot, result, user)
+        .await
+        .map(Json)
+        .map_err(Refusal::of_run)
 }
 
 pub async fn find_result(State(app): State<App>, Path(id): Path<String>) -> Answer<Option<Value>> {
-    Ok(Json(app.executor.journal.result(input::uuid("the id", &id)?).await?.map(encode)))
+    Ok(Json(
+        app.executor
+            .journal
+            .result(input::uuid("the id", &id)?)
+            .await?
+            .map(encode),
+    ))
 }
 
 pub async fn find_result_of_request(
     State(app): State<App>,
     Path(id): Path<String>,
 ) -> Answer<Option<Value>> {
-    Ok(Json(app.runs.broker.result_of(input::request_id("the id", &id)?).await?.map(encode)))
+    Ok(Json(
+        app.runs
+            .broker
+            .result_of(input::request_id("the id", &id)?)
+            .await?
+            .map(encode),
+    ))
 }
 
 pub async fn list_results(State(app): State<App>, query: Fields) -> Result<Response, Refusal> {
-    let results =
-        app.executor.journal.results(query.optional("quantity"), query.optional("method")).await?;
+    let results = app
+        .executor
+        .journal
+        .results(query.optional("quantity"), query.optional("method"))
+        .await?;
     Ok(reply::sparing(results.len(), || {
         Json(Vec::from_iter(results.into_iter().map(encode))).into_response()
     }))
@@ -103,12 +147,25 @@ pub async fn update_status(State(app): State<App>, query: Fields) -> Answer<Stri
         "deleted" => ResultStatus::Deleted,
         "original" => return Err(Refusal::rule("a result cannot become original again")),
         _ => {
-            return Err(Refusal::mistyped("query", "new_status", "enum", "'amended' or 'deleted'"));
+            return Err(Refusal::mistyped(
+                "query",
+                "new_status",
+                "enum",
+                "'amended' or 'deleted'",
+            ));
         }
     };
     guard::note(format!("{id} {word}"));
-    let (id, message) = (input::uuid("result_id", &id)?, query.optional("status_change_message"));
-    match app.executor.journal.label_result(id, status, message).await? {
+    let (id, message) = (
+        input::uuid("result_id", &id)?,
+        query.optional("status_change_message"),
+    );
+    match app
+        .executor
+        .journal
+        .label_result(id, status, message)
+        .await?
+    {
         true => Ok(changed_to(&word)),
         false => Err(Refusal::rule(format!("there is no result {id}"))),
     }

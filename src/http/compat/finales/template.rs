@@ -11,7 +11,11 @@ const MAX_DEPTH: usize = 12;
 const MAX_PARTS: usize = 5_000;
 
 pub fn template(schema: &Schema) -> Value {
-    Writer { schema, parts: Cell::new(0) }.object(&schema.json, 0)
+    Writer {
+        schema,
+        parts: Cell::new(0),
+    }
+    .object(&schema.json, 0)
 }
 
 struct Writer<'a> {
@@ -23,15 +27,26 @@ impl Writer<'_> {
     fn object(&self, part: &Value, depth: usize) -> Value {
         let part = self.schema.resolve(part);
         let entry = |(name, property): (&String, &Value)| {
-            let is_required =
-                part["required"].as_array().is_some_and(|all| all.iter().any(|one| one == name));
+            let is_required = part["required"]
+                .as_array()
+                .is_some_and(|all| all.iter().any(|one| one == name));
             Some((
                 name.clone(),
-                self.value(property, if is_required { "required" } else { "optional" }, depth + 1)?,
+                self.value(
+                    property,
+                    if is_required { "required" } else { "optional" },
+                    depth + 1,
+                )?,
             ))
         };
-        Map::from_iter(part["properties"].as_object().into_iter().flatten().filter_map(entry))
-            .into()
+        Map::from_iter(
+            part["properties"]
+                .as_object()
+                .into_iter()
+                .flatten()
+                .filter_map(entry),
+        )
+        .into()
     }
 
     /// FINALES leaves out a property that is a bare reference; a request built from that would fail.
@@ -40,20 +55,32 @@ impl Writer<'_> {
             return None;
         }
         let part = self.schema.resolve(part);
-        Some(match (scalar(part), part["type"].as_str(), part["anyOf"].as_array()) {
-            (Some(name), ..) => format!("{need}, {name}").into(),
-            (_, Some("array"), _) => self.list(part, need, depth),
-            (_, Some("object"), _) => self.object(part, depth),
-            (.., Some(options)) => {
-                let shown = Vec::from_iter(
-                    options.iter().filter_map(|option| self.option(option, need, depth)),
-                );
-                let is_nullable = options.iter().any(|option| option["type"] == "null");
-                format!("{}, {}", if is_nullable { "optional" } else { need }, shown.join(" or "))
+        Some(
+            match (
+                scalar(part),
+                part["type"].as_str(),
+                part["anyOf"].as_array(),
+            ) {
+                (Some(name), ..) => format!("{need}, {name}").into(),
+                (_, Some("array"), _) => self.list(part, need, depth),
+                (_, Some("object"), _) => self.object(part, depth),
+                (.., Some(options)) => {
+                    let shown = Vec::from_iter(
+                        options
+                            .iter()
+                            .filter_map(|option| self.option(option, need, depth)),
+                    );
+                    let is_nullable = options.iter().any(|option| option["type"] == "null");
+                    format!(
+                        "{}, {}",
+                        if is_nullable { "optional" } else { need },
+                        shown.join(" or ")
+                    )
                     .into()
-            }
-            _ => return None,
-        })
+                }
+                _ => return None,
+            },
+        )
     }
 
     fn list(&self, part: &Value, need: &str, depth: usize) -> Value {
@@ -71,18 +98,26 @@ impl Writer<'_> {
                     .as_array()
                     .map(|items| Value::from_iter(items.iter().filter_map(scalar)));
                 let items = fixed.unwrap_or_else(|| self.list(part, need, depth));
-                let (text, is_one) =
-                    (python(&items), items.as_array().is_some_and(|all| all.len() == 1));
-                let is_tuple = part.get("maxItems").is_some_and(|most| *most == part["minItems"]);
+                let (text, is_one) = (
+                    python(&items),
+                    items.as_array().is_some_and(|all| all.len() == 1),
+                );
+                let is_tuple = part
+                    .get("maxItems")
+                    .is_some_and(|most| *most == part["minItems"]);
                 Some(if is_tuple {
-                    format!("({}{})", &text[1..text.len() - 1], if is_one { "," } else { "" })
+                    format!(
+                        "({}{})",
+                        &text[1..text.len() - 1],
+                        if is_one { "," } else { "" }
+                    )
                 } else {
                     text
                 })
             }
-            "object" if entries.is_object() => {
-                Some(python(&json!({ format!("{need}, str"): self.object(entries, depth) })))
-            }
+            "object" if entries.is_object() => Some(python(
+                &json!({ format!("{need}, str"): self.object(entries, depth) }),
+            )),
             "object" => Some(python(&self.object(part, depth))),
             _ => None,
         }
@@ -90,24 +125,37 @@ impl Writer<'_> {
 }
 
 fn scalar(part: &Value) -> Option<&'static str> {
-    let names = [("number", "float"), ("integer", "int"), ("string", "str"), ("boolean", "bool")];
-    names.into_iter().find_map(|(ours, python)| (part["type"] == ours).then_some(python))
+    let names = [
+        ("number", "float"),
+        ("integer", "int"),
+        ("string", "str"),
+        ("boolean", "bool"),
+    ];
+    names
+        .into_iter()
+        .find_map(|(ours, python)| (part["type"] == ours).then_some(python))
 }
 
 /// As Python prints it.
 fn python(value: &Value) -> String {
     let quoted = |text: &str| {
-        let quote = if text.contains('\'') && !text.contains('"') { "\"" } else { "'" };
+        let quote = if text.contains('\'') && !text.contains('"') {
+            "\""
+        } else {
+            "'"
+        };
         format!(
             "{quote}{}{quote}",
-            text.replace('\\', "\\\\").replace(quote, &format!("\\{quote}"))
+            text.replace('\\', "\\\\")
+                .replace(quote, &format!("\\{quote}"))
         )
     };
     match value {
         Value::Array(items) => format!("[{}]", Vec::from_iter(items.iter().map(python)).join(", ")),
         Value::Object(fields) => {
-            let fields =
-                fields.iter().map(|(name, value)| format!("{}: {}", quoted(name), python(value)));
+            let fields = fields
+                .iter()
+                .map(|(name, value)| format!("{}: {}", quoted(name), python(value)));
             format!("{{{}}}", Vec::from_iter(fields).join(", "))
         }
         other => quoted(other.as_str().unwrap_or_default()),
