@@ -188,7 +188,7 @@ impl Accounts {
 
 /// A token is random and long, so a quick hash is enough.
 pub(super) fn token_hash(secret: &str) -> String {
-    crate::hex(&Sha256::digest(secret))
+    crate::hex::hex(&Sha256::digest(secret))
 }
 
 fn check_name(name: &str) -> Result<(), AuthError> {

@@ -192,5 +192,5 @@ impl Access {
 fn random_hex<const BYTES: usize>() -> Result<String, AuthError> {
     let mut bytes = [0; BYTES];
     getrandom::fill(&mut bytes).map_err(|error| AuthError::Internal(error.to_string()))?;
-    Ok(crate::hex(&bytes))
+    Ok(crate::hex::hex(&bytes))
 }

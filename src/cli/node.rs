@@ -31,7 +31,7 @@ pub fn identify(data: &Path, address: SocketAddr) -> Node {
         _ => address.to_string(),
     };
     Node {
-        id: crate::hex(&digest[..16]),
+        id: crate::hex::hex(&digest[..16]),
         name,
     }
 }

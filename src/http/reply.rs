@@ -74,7 +74,7 @@ impl Conditional {
     }
 
     fn with_digest(&self, content_type: &str, body: Bytes, digest: [u8; 32]) -> Response {
-        let tag = format!("\"{}\"", crate::hex(&digest[..16]));
+        let tag = format!("\"{}\"", crate::hex::hex(&digest[..16]));
         let held = self.0.iter().filter_map(|value| value.to_str().ok());
         let mut held = held.flat_map(|value| value.split(',')).map(str::trim);
         let is_held = held.any(|other| other == "*" || other.trim_start_matches("W/") == tag);

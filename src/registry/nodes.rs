@@ -262,7 +262,7 @@ fn new_claim(node: &Node, machine: Vec<String>) -> Claim {
 fn hashes(names: &[String]) -> Vec<String> {
     names
         .iter()
-        .map(|name| crate::hex(&Sha256::digest(name)[..16]))
+        .map(|name| crate::hex::hex(&Sha256::digest(name)[..16]))
         .collect()
 }
 

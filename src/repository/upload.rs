@@ -29,7 +29,7 @@ impl Upload {
             encoding: parsed.encoding.name().to_owned(),
             base: base.to_owned(),
             size: bytes.len() as u64,
-            sha256: crate::hex(&Sha256::digest(&bytes)),
+            sha256: crate::hex::hex(&Sha256::digest(&bytes)),
         };
         Ok(Self {
             parsed,

@@ -106,7 +106,7 @@ pub fn typed(value: &str, datatype: &str) -> Term {
 
 /// A blank node that other software has stored. The store must always give it the same label.
 pub fn foreign_blank(label: &str) -> Term {
-    BlankNode::new_unchecked(format!("{FOREIGN}{}", crate::hex(label.as_bytes()))).into()
+    BlankNode::new_unchecked(format!("{FOREIGN}{}", crate::hex::hex(label.as_bytes()))).into()
 }
 
 pub fn is_foreign_blank(term: &Term) -> bool {

@@ -31,7 +31,7 @@ static VOCABULARY: LazyLock<String> = LazyLock::new(|| {
             .map(|t| triple_text(&store, t)),
     );
     let digest = Sha256::digest(layout::list(triples, "\n"));
-    crate::hex(&digest[..8])
+    crate::hex::hex(&digest[..8])
 });
 
 /// What is left to write.

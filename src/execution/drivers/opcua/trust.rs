@@ -251,7 +251,7 @@ fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), TrustError> {
 }
 
 fn fingerprint(certificate: &[u8]) -> String {
-    crate::hex(&Sha256::digest(certificate))
+    crate::hex::hex(&Sha256::digest(certificate))
 }
 
 fn unusable(path: &Path, cause: impl ToString) -> TrustError {
