@@ -21,11 +21,11 @@ pub struct Event {
     pub id: u64,
     pub time: Timestamp,
     pub repository: RepositoryId,
-    pub happening: Happening,
+    pub event_kind: EventKind,
 }
 
 #[derive(Clone)]
-pub enum Happening {
+pub enum EventKind {
     /// `is_new` is false where an upload describes a listed thing again.
     Registered {
         kind: Kind,
@@ -88,10 +88,10 @@ impl Default for Events {
 }
 
 impl Events {
-    pub fn publish(&self, happenings: impl IntoIterator<Item = (RepositoryId, Happening)>) {
+    pub fn publish(&self, event_kinds: impl IntoIterator<Item = (RepositoryId, EventKind)>) {
         self.0.send_if_modified(|recent| {
             let first_id = recent.next_id;
-            for (repository, happening) in happenings {
+            for (repository, event_kind) in event_kinds {
                 if recent.events.len() == KEPT_EVENTS {
                     recent.events.pop_front();
                 }
@@ -99,7 +99,7 @@ impl Events {
                     id: recent.next_id,
                     time: Timestamp::now(),
                     repository,
-                    happening,
+                    event_kind,
                 };
                 recent.events.push_back(Arc::new(event));
                 recent.next_id += 1;
@@ -155,7 +155,7 @@ mod tests {
         let events = Events::default();
         let mut slow = events.subscribe(None);
         let first_id = slow.next_id;
-        events.publish((0..KEPT_EVENTS + 5).map(|_| (RepositoryId::first(), Happening::Selected)));
+        events.publish((0..KEPT_EVENTS + 5).map(|_| (RepositoryId::first(), EventKind::Selected)));
         assert_eq!(events.0.borrow().events.len(), KEPT_EVENTS);
         assert!(matches!(slow.next().await, Some(Delivery::Missed(id)) if id == first_id + 4));
         assert!(

@@ -9,7 +9,7 @@ use sparesults::QueryResultsFormat;
 
 use crate::rdf::{self, Syntax};
 use crate::sparql::{self, Operation, ResultFormats, SparqlError};
-use crate::vocabulary::Knowledge;
+use crate::vocabulary::InferredStore;
 
 const DOCUMENTS: &[&str] = &[
     "@prefix : <urn:x#> . :s :p 'é', \"\"\"a\n\"\"\"@de, (1 [ :q 2.0 ]) . # (\n",
@@ -112,7 +112,7 @@ proptest! {
     fn a_query_is_refused_or_answered(bytes in damaged(QUERIES)) {
         let query = Operation::new(String::from_utf8_lossy(&bytes).into_owned());
         let formats = ResultFormats { solutions: QueryResultsFormat::Json, graph: Syntax::Turtle };
-        let answer = sparql::query(&Knowledge::plain(), &query, formats, Duration::from_secs(60));
+        let answer = sparql::query(&InferredStore::plain(), &query, formats, Duration::from_secs(60));
         for error in [answer.err(), sparql::forward(&query).err()] {
             prop_assert!(!matches!(error, Some(SparqlError::Internal(_))), "{}", query.text);
         }

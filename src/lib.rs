@@ -1,6 +1,7 @@
 //! Skillgraph: a knowledge-graph registry of machines, their capabilities and their skills.
 
 mod advice;
+mod audit;
 mod auth;
 mod catalog;
 mod cli;
@@ -12,6 +13,7 @@ mod events;
 mod execution;
 mod hex;
 mod http;
+mod journal;
 mod large_stack;
 mod limits;
 mod orders;

@@ -18,11 +18,11 @@ const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
 /// Every change blocks.
 pub struct Accounts {
     writer: Mutex<Connection>,
-    reader: Mutex<(Connection, Arc<Roster>)>,
+    reader: Mutex<(Connection, Arc<UserList>)>,
 }
 
 #[derive(Default)]
-pub struct Roster {
+pub struct UserList {
     pub users: BTreeMap<String, User>,
     /// By hash.
     pub(super) tokens: HashMap<String, Token>,
@@ -71,7 +71,7 @@ impl Accounts {
     }
 
     /// As the file has it now. If that cannot be read, as it was last, so that Stop still gets in.
-    pub fn roster(&self) -> Arc<Roster> {
+    pub fn roster(&self) -> Arc<UserList> {
         let (sql, roster) = &mut *self.reader.lock();
         if version(sql).is_ok_and(|version| version != roster.version) {
             match read(sql) {
@@ -88,7 +88,7 @@ impl Accounts {
                         "the users have changed"
                     );
                     let has_had_users = fresh.has_had_users || roster.has_had_users;
-                    *roster = Arc::new(Roster {
+                    *roster = Arc::new(UserList {
                         has_had_users,
                         ..fresh
                     });
@@ -205,10 +205,10 @@ fn version(sql: &Connection) -> rusqlite::Result<i64> {
         .query_row([], |row| row.get(0))
 }
 
-fn read(sql: &Connection) -> rusqlite::Result<Roster> {
-    let mut roster = Roster {
+fn read(sql: &Connection) -> rusqlite::Result<UserList> {
+    let mut roster = UserList {
         version: version(sql)?,
-        ..Roster::default()
+        ..UserList::default()
     };
     let mut users = sql.prepare("SELECT name, role, password_hash, created FROM users")?;
     for row in users.query_map([], |row| row.try_into())? {

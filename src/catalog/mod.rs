@@ -32,7 +32,7 @@ use imbl::{OrdMap, OrdSet};
 use crate::rdf::Iri;
 use crate::repository::Kind;
 use crate::store::{self, Store, TermId, Tree, Triple};
-use crate::vocabulary::{Knowledge, State, term};
+use crate::vocabulary::{InferredStore, State, term};
 pub use action::Action;
 pub use capability::{Capability, CapabilityKind, Element};
 pub use changes::Change;
@@ -96,26 +96,26 @@ const ORIGINS: [TermId; 6] = [
 ];
 
 impl Catalog {
-    pub fn build(knowledge: &Knowledge) -> Self {
-        let merge = &knowledge.store.merge;
+    pub fn build(inferred_store: &InferredStore) -> Self {
+        let merge = &inferred_store.store.merge;
         let origins = ORIGINS
             .into_iter()
             .flat_map(|p| merge.matching([None, Some(p), None]));
         let mut catalog = Self::default();
-        catalog.update(knowledge, origins);
+        catalog.update(inferred_store, origins);
         catalog
     }
 
     /// Follows the store, given every triple that has changed in it.
     pub fn update(
         &mut self,
-        knowledge: &Knowledge,
+        inferred_store: &InferredStore,
         touched: impl Iterator<Item = Triple>,
     ) -> Vec<Change> {
-        if !knowledge.infers() {
+        if !inferred_store.infers() {
             return Vec::new();
         }
-        let store = &knowledge.store;
+        let store = &inferred_store.store;
         let mut stale = BTreeSet::new();
         for triple @ [subject, predicate, object] in touched.filter(|t| !Read::is_noise(*t)) {
             for read in Read::concerned_by(triple) {

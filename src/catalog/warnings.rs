@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use super::{Action, Reader, RestInterface, Skill};
 use crate::rdf::DEFAULT_BASE;
-use crate::repository::{Kind, Survey, Upload};
+use crate::repository::{Kind, Upload, UploadSummary};
 use crate::store::{Store, TermId, Triple};
-use crate::vocabulary::{Command, Knowledge, misspelling, namespace, term};
+use crate::vocabulary::{Command, InferredStore, misspelling, namespace, term};
 
 /// Past this many of one code, a reader learns nothing more.
 const MAX_PER_CODE: usize = 50;
@@ -49,8 +49,8 @@ impl Warnings {
     }
 
     /// The knowledge already holds the document.
-    pub fn check_document(&mut self, knowledge: &Knowledge, survey: &Survey) {
-        let store = &knowledge.store;
+    pub fn check_document(&mut self, inferred_store: &InferredStore, survey: &UploadSummary) {
+        let store = &inferred_store.store;
         let iris: BTreeSet<_> = BTreeSet::from_iter(survey.triples.iter().flatten())
             .into_iter()
             .filter_map(|term| match store.terms.get(*term)? {
@@ -65,14 +65,14 @@ impl Warnings {
             );
             self.add("relative-iris", message);
         }
-        if !knowledge.infers() {
+        if !inferred_store.infers() {
             return;
         }
         iris.into_iter().for_each(|iri| self.check_spelling(iri));
         survey
             .triples
             .iter()
-            .for_each(|triple| self.check_triple(knowledge, *triple));
+            .for_each(|triple| self.check_triple(inferred_store, *triple));
         for kind in &survey.unnamed {
             self.add(
                 "no-iri",
@@ -138,12 +138,12 @@ impl Warnings {
 
     fn check_triple(
         &mut self,
-        knowledge: &Knowledge,
+        inferred_store: &InferredStore,
         triple @ [subject, predicate, object]: Triple,
     ) {
-        let store = &knowledge.store;
+        let store = &inferred_store.store;
         let text = |node| store.terms.text(node).unwrap_or_default();
-        if knowledge.is_overruled(triple) {
+        if inferred_store.is_overruled(triple) {
             let [s, p, o] = triple.map(text);
             let message =
                 format!("<{s}> <{p}> <{o}> would redefine a built-in term, and has no effect");

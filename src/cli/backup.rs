@@ -9,7 +9,7 @@ use rusqlite::{Connection, OpenFlags};
 use super::Failure;
 use super::settings::Folder;
 use crate::data_folder::{self, FORMAT_FILE};
-use crate::execution::journal::{self, Journal};
+use crate::journal::{self, Journal};
 use crate::repository::record;
 use crate::{auth, database};
 

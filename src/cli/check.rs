@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::{Ending, Failure, files, read_input, say, table};
 use crate::rdf::{self, Excerpt, Iri, Position};
-use crate::registry::{RegistryError, Rehearsal};
+use crate::registry::{DryRun, RegistryError};
 use crate::repository::Upload;
 
 #[derive(clap::Args)]
@@ -43,7 +43,7 @@ pub fn run(
         json,
     }: Arguments,
 ) -> Result<(), Failure> {
-    let (files, mut rehearsal) = (files::descriptions(&paths)?, Rehearsal::new());
+    let (files, mut rehearsal) = (files::descriptions(&paths)?, DryRun::new());
     let findings = Vec::from_iter(files.iter().flat_map(|file| check(&mut rehearsal, file)));
     let warnings = findings
         .iter()
@@ -62,7 +62,7 @@ pub fn run(
     Ending::unless(errors == 0 && !(deny_warnings && warnings > 0))
 }
 
-fn check(rehearsal: &mut Rehearsal, file: &Path) -> Vec<Finding> {
+fn check(rehearsal: &mut DryRun, file: &Path) -> Vec<Finding> {
     let read = read_input(file).map(Bytes::from);
     let bytes = read.as_ref().cloned().unwrap_or_default();
     let text = rdf::decode(&bytes, None)

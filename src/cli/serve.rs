@@ -12,10 +12,10 @@ use tokio_util::sync::CancellationToken;
 use super::settings::{Folder, Settings};
 use super::{Failure, log, node, say};
 use crate::auth::{Access, Accounts, Grants};
-use crate::execution::journal::Journal;
 use crate::execution::runs::Runs;
 use crate::execution::{Executor, ExecutorOptions, opcua, probes};
-use crate::http::{self, App, Listening, Metrics, Services, Sites, compat};
+use crate::http::{self, AllowedSites, App, ListenerSettings, Metrics, Services, compat};
+use crate::journal::Journal;
 use crate::orders::Orders;
 use crate::registry::Registry;
 use crate::{console, data_folder, outbound};
@@ -123,7 +123,7 @@ impl Server {
         registry.join_as(node::identify(&data, address)).await;
 
         let mut background = JoinSet::new();
-        background.spawn(Arc::clone(&executor).keep_house_forever());
+        background.spawn(Arc::clone(&executor).maintain_forever());
         if let Some(discovery) = settings.discovery_listen {
             let socket = bind("--discovery-listen", discovery, UdpSocket::bind).await?;
             others.push(format!("Discovery is at udp://{}", socket.local_addr()?));
@@ -162,12 +162,12 @@ impl Server {
             stopping.clone(),
         )
         .await?;
-        let sites = Sites {
+        let sites = AllowedSites {
             origins: settings.cors_origin,
             hosts: settings.allow_host,
         };
         let scheme = if tls.is_some() { "https" } else { "http" };
-        let listening = Listening {
+        let listening = ListenerSettings {
             tls,
             client_timeout,
             stopping: stopping.clone(),

@@ -15,7 +15,7 @@ use crate::http::extract::{Query, Selected};
 use crate::http::problem::Code;
 use crate::http::{App, guard};
 use crate::rdf::{self, Excerpt, Iri};
-use crate::registry::{Body, Deletion, Expectation, RegistryError, Snapshot};
+use crate::registry::{Body, Deletion, DocumentRule, RegistryError, RepositorySnapshot};
 use crate::repository::{Document, DocumentId, Kind, Revision, Things};
 
 #[derive(Template)]
@@ -25,7 +25,7 @@ struct ThingList(Vec<(&'static str, Vec<Link>)>);
 impl askama::filters::HtmlSafe for ThingList {}
 
 impl ThingList {
-    fn new(snapshot: &Snapshot, things: &Things) -> Self {
+    fn new(snapshot: &RepositorySnapshot, things: &Things) -> Self {
         let groups = [
             ("Modules", &things.modules),
             ("Capabilities", &things.capabilities),
@@ -48,8 +48,8 @@ struct DocumentLine<'a> {
 }
 
 impl<'a> DocumentLine<'a> {
-    fn new(snapshot: &Snapshot, document: &'a Document) -> Self {
-        let things = document.things(&snapshot.repository.knowledge.store);
+    fn new(snapshot: &RepositorySnapshot, document: &'a Document) -> Self {
+        let things = document.things(&snapshot.repository.inferred_store.store);
         let name = things.iter().next().map_or_else(
             || "Other triples".to_owned(),
             |(_, iri)| Link::new(snapshot, iri).name,
@@ -151,7 +151,7 @@ pub async fn preview(State(app): State<App>, Selected(snapshot): Selected, body:
     html(
         match app
             .registry
-            .dry_run(Arc::clone(&snapshot), body, Expectation::AnyRdf)
+            .dry_run(Arc::clone(&snapshot), body, DocumentRule::AnyRdf)
             .await
         {
             Ok(receipt) => {
@@ -241,7 +241,7 @@ pub async fn confirm_deletion(
     };
     let (things, documents) = app
         .registry
-        .foresee_deletion(Arc::clone(&snapshot), deletion)
+        .preview_deletion(Arc::clone(&snapshot), deletion)
         .await?;
     let documents = documents
         .iter()

@@ -13,7 +13,7 @@ use super::parts::encoded;
 use crate::auth::Right;
 use crate::http::App;
 use crate::http::extract::{Form, Query};
-use crate::http::guard::{self, Visit};
+use crate::http::guard::{self, RequestContext};
 use crate::http::problem::{Code, Problem};
 
 pub async fn admit(
@@ -60,7 +60,7 @@ pub async fn log_in(
     headers: HeaderMap,
     Form(login): Form<Login>,
 ) -> Page {
-    let peer = &Visit::current()?.peer;
+    let peer = &RequestContext::current()?.peer;
     match app
         .access
         .open_session(peer.address, login.name.clone(), login.password.clone())

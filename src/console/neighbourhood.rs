@@ -7,7 +7,7 @@ use askama::Template;
 use super::parts::Link;
 use crate::http::App;
 use crate::rdf::Iri;
-use crate::registry::Snapshot;
+use crate::registry::RepositorySnapshot;
 
 const MOST_ON_A_SIDE: usize = 16;
 const ROW_HEIGHT: usize = 40;
@@ -33,7 +33,7 @@ struct Neighbour {
 
 impl Neighbourhood {
     /// A store that is down costs the picture, and not the page with its Stop button.
-    pub async fn of(app: &App, snapshot: &Arc<Snapshot>, iri: &Iri) -> Self {
+    pub async fn of(app: &App, snapshot: &Arc<RepositorySnapshot>, iri: &Iri) -> Self {
         let asked = app.registry.neighbors(Arc::clone(snapshot), iri.clone());
         let found = tokio::time::timeout(std::time::Duration::from_millis(500), asked).await;
         let found = found.map_or(Err("the registry is busy".to_owned()), |found| {

@@ -8,7 +8,7 @@ use axum::response::{Html, IntoResponse, Response};
 
 use crate::auth::Right;
 use crate::http::App;
-use crate::http::guard::Visit;
+use crate::http::guard::RequestContext;
 use crate::http::problem::{Code, Problem};
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
@@ -43,7 +43,7 @@ impl FromRequestParts<App> for Viewer {
     async fn from_request_parts(_: &mut Parts, app: &App) -> Result<Self, ErrorPage> {
         Ok(Self {
             has_users: app.access.has_users(),
-            repository: app.registry.world().selected.to_string(),
+            repository: app.registry.snapshot().selected.to_string(),
             ..Self::current()?
         })
     }
@@ -60,7 +60,7 @@ struct Frame<'a> {
 
 impl Viewer {
     fn current() -> Result<Self, Problem> {
-        let visit = Visit::current()?;
+        let visit = RequestContext::current()?;
         let [may_read, may_execute, may_edit, may_administer] =
             [Right::Read, Right::Execute, Right::Edit, Right::Administer]
                 .map(|right| visit.may(right));

@@ -8,7 +8,7 @@ use serde_json::Value as Json;
 
 use crate::execution::state_machine::after_completion;
 use crate::rdf::Iri;
-use crate::registry::Snapshot;
+use crate::registry::RepositorySnapshot;
 use crate::repository::record::Values;
 use crate::vocabulary::State;
 
@@ -28,7 +28,7 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(snapshot: &Snapshot, iri: &Iri) -> Self {
+    pub fn new(snapshot: &RepositorySnapshot, iri: &Iri) -> Self {
         let label = snapshot.note(iri, crate::vocabulary::term::LABEL);
         Self {
             name: label.unwrap_or(iri.local_name()).to_owned(),
@@ -36,14 +36,17 @@ impl Link {
         }
     }
 
-    pub fn all<'a>(snapshot: &Snapshot, iris: impl IntoIterator<Item = &'a Iri>) -> Vec<Self> {
+    pub fn all<'a>(
+        snapshot: &RepositorySnapshot,
+        iris: impl IntoIterator<Item = &'a Iri>,
+    ) -> Vec<Self> {
         iris.into_iter()
             .map(|iri| Self::new(snapshot, iri))
             .collect()
     }
 
     /// For what lies in a repository that may be gone.
-    pub fn within(snapshot: Option<&Snapshot>, iri: &Iri) -> Self {
+    pub fn within(snapshot: Option<&RepositorySnapshot>, iri: &Iri) -> Self {
         snapshot.map_or_else(
             || Self {
                 name: iri.local_name().to_owned(),

@@ -16,7 +16,7 @@ use crate::http::App;
 use crate::http::extract::{Form, Query};
 use crate::http::problem::Problem;
 use crate::rdf::Syntax;
-use crate::registry::Snapshot;
+use crate::registry::RepositorySnapshot;
 use crate::sparql::{NAMED_QUERIES, NamedQuery, Operation, ResultFormats};
 
 const MOST_ROWS: usize = 1_000;
@@ -119,7 +119,7 @@ pub async fn ask(State(app): State<App>, viewer: Viewer, Form(question): Form<Qu
     })
 }
 
-fn cell(snapshot: &Snapshot, term: Option<&Term>) -> Cell {
+fn cell(snapshot: &RepositorySnapshot, term: Option<&Term>) -> Cell {
     match term {
         Some(Term::NamedNode(node)) => Cell::Link(Link::new(snapshot, &node.as_str().into())),
         Some(Term::Literal(text)) => Cell::Text(

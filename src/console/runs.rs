@@ -9,10 +9,10 @@ use super::page::{ErrorPage, Page, Viewer};
 use super::parts::{Badge, Link, Pager, Time, ValueList, encoded};
 use crate::advice;
 use crate::catalog::Skill;
-use crate::execution::journal::Filter;
 use crate::execution::runs::{Run, RunError, RunId, Status, Subject};
 use crate::http::App;
 use crate::http::extract::{Plant, Query};
+use crate::journal::Filter;
 use crate::repository::record::Values;
 
 const RECENT: usize = 8;
@@ -78,7 +78,7 @@ impl RunTable {
 
 impl RunLine {
     fn new(app: &App, run: Run) -> Self {
-        let (run, world) = (app.runs.broker.explain(run), app.registry.world());
+        let (run, registry_snapshot) = (app.runs.broker.explain(run), app.registry.snapshot());
         let (Subject::Skill(asked) | Subject::Capability(asked)) = &run.request.subject;
         let notice = run
             .pull
@@ -86,7 +86,10 @@ impl RunLine {
             .and_then(|request| request.obstacle.as_ref().or(request.result_fault.as_ref()));
         Self {
             subject: Link::within(
-                world.repositories.get(&run.repository).map(AsRef::as_ref),
+                registry_snapshot
+                    .repositories
+                    .get(&run.repository)
+                    .map(AsRef::as_ref),
                 run.skill.as_ref().unwrap_or(asked),
             ),
             status: Badge::of_status(run.status.name()),

@@ -40,7 +40,7 @@ pub async fn show(State(app): State<App>, viewer: Viewer) -> Page {
         "Settings",
         Settings {
             viewer: &viewer,
-            config: app.registry.world().config.clone(),
+            config: app.registry.snapshot().config.clone(),
             repositories,
             users,
             tokens,

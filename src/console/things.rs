@@ -92,7 +92,7 @@ impl Heading {
     fn new(plant: &Plant, iri: &Iri, viewer: &Viewer) -> Self {
         let (snapshot, catalog) = (&*plant.snapshot, &plant.snapshot.catalog);
         let kind = Kind::MOST_SPECIFIC_FIRST.into_iter().find(|kind| {
-            kind.find(&snapshot.repository.knowledge.store, iri)
+            kind.find(&snapshot.repository.inferred_store.store, iri)
                 .is_some()
         });
         let providers = catalog

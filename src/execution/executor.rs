@@ -10,13 +10,14 @@ use url::Url;
 use super::drivers::pull::{Broker, PullOptions};
 use super::drivers::{Drivers, opcua, rest};
 use super::error::ExecutionError;
-use super::journal::{Journal, JournalError, LoggedCommand, Target};
 use super::machine::parameters::Argument;
 use super::machine::{Outcome, Payload, SkillKey, Stamp};
 use super::owner::{Memories, Message, Owners, RawCommand, Reporter, Services};
 use super::reachability::Reachability;
 use crate::catalog::{Action, Skill};
-use crate::events::{Delivery, Happening};
+use crate::events::{Delivery, EventKind};
+use crate::execution::records::{LoggedCommand, Target};
+use crate::journal::{Journal, JournalError};
 use crate::outbound;
 use crate::rdf::Iri;
 use crate::registry::{Registry, RegistryError};
@@ -191,7 +192,7 @@ impl Executor {
     }
 
     /// Stores what can wait a moment, and tells the owners of skills that are deleted.
-    pub async fn keep_house_forever(self: Arc<Self>) {
+    pub async fn maintain_forever(self: Arc<Self>) {
         let mut subscription = self.registry.events.subscribe(None);
         let deletions = async {
             while let Some(delivery) = subscription.next().await {
@@ -199,10 +200,10 @@ impl Executor {
                     continue;
                 };
                 for event in events {
-                    if let Happening::Deleted {
+                    if let EventKind::Deleted {
                         kind: Kind::Skill,
                         iri,
-                    } = &event.happening
+                    } = &event.event_kind
                     {
                         self.owners.note_deletion(&event.repository, iri);
                     }

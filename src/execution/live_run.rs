@@ -8,11 +8,11 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
-use super::journal::{Journal, JournalError};
 use super::machine::{CommandId, Ending, Recovery, RunChange, RunOrder, SkillKey, Status};
 use super::run::{DescriptionUsed, Run, SeenState, SentCommand};
 use crate::events::Events;
-use crate::registry::World;
+use crate::journal::{Journal, JournalError};
+use crate::registry::RegistrySnapshot;
 
 /// A device that never stops reporting must not fill the disk. The latest state is always kept.
 const MAX_STATES: usize = 500;
@@ -81,12 +81,12 @@ impl LiveRun {
     }
 
     /// It is stored with the next change.
-    pub fn note_description(&self, world: &World, skill: &SkillKey) {
+    pub fn note_description(&self, registry_snapshot: &RegistrySnapshot, skill: &SkillKey) {
         let run = &mut self.record.lock().run;
         if run.may_have_started {
             return;
         }
-        let snapshot = world.repositories.get(&skill.repository);
+        let snapshot = registry_snapshot.repositories.get(&skill.repository);
         let document = snapshot.and_then(|found| found.repository.document_of_skill(&skill.iri));
         run.description = document.map(|document| DescriptionUsed {
             document: document.id,

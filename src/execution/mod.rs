@@ -6,12 +6,12 @@
 mod drivers;
 mod error;
 mod executor;
-pub mod journal;
 mod live_run;
 pub mod machine;
 mod owner;
 pub mod probes;
 mod reachability;
+pub mod records;
 mod run;
 mod run_error;
 mod run_id;

@@ -11,7 +11,7 @@ use tokio::time::timeout;
 
 use super::Executor;
 use crate::catalog::Skill;
-use crate::events::{Delivery, Happening};
+use crate::events::{Delivery, EventKind};
 use crate::rdf::Iri;
 use crate::repository::{Kind, RepositoryId};
 
@@ -48,7 +48,7 @@ pub async fn watch_forever(executor: Arc<Executor>, interval: Option<Duration>) 
             if needs_round {
                 executor
                     .reachability
-                    .keep_only_what_is_in(&executor.registry.world());
+                    .keep_only_what_is_in(&executor.registry.snapshot());
                 round_is_due.notify_one();
             }
             for (repository, skills) in registered.into_iter().filter(|_| interval.is_some()) {
@@ -71,21 +71,21 @@ impl Prober<'_> {
         let Delivery::Events(events) = delivery else {
             return (registered, true);
         };
-        let world = self.executor.registry.world();
+        let registry_snapshot = self.executor.registry.snapshot();
         for event in &events {
-            match &event.happening {
-                Happening::Registered {
+            match &event.event_kind {
+                EventKind::Registered {
                     kind: Kind::Skill,
                     iri,
                     ..
                 } => {
-                    let skill = world.skill(&event.repository, iri).cloned();
+                    let skill = registry_snapshot.skill(&event.repository, iri).cloned();
                     registered
                         .entry(event.repository.clone())
                         .or_default()
                         .extend(skill);
                 }
-                Happening::Deleted {
+                EventKind::Deleted {
                     kind: Kind::Skill,
                     iri,
                 } => {
@@ -98,7 +98,7 @@ impl Prober<'_> {
             registered,
             events
                 .iter()
-                .any(|event| matches!(event.happening, Happening::Selected)),
+                .any(|event| matches!(event.event_kind, EventKind::Selected)),
         )
     }
 
@@ -135,7 +135,12 @@ impl Prober<'_> {
                 *left -= 1;
                 if is_open || *left == 0 {
                     untried.remove(&skill);
-                    if self.executor.registry.world().has_skill(repository, &skill) {
+                    if self
+                        .executor
+                        .registry
+                        .snapshot()
+                        .has_skill(repository, &skill)
+                    {
                         self.executor.reachability.note(repository, &skill, is_open);
                     }
                 }

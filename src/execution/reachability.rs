@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use jiff::Timestamp;
 use parking_lot::Mutex;
 
-use crate::events::{Events, Happening};
+use crate::events::{EventKind, Events};
 use crate::rdf::Iri;
-use crate::registry::World;
+use crate::registry::RegistrySnapshot;
 use crate::repository::RepositoryId;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -47,11 +47,11 @@ impl Reachability {
                 contact.last_heard = Some(Timestamp::now());
             }
             if contact.reachable.replace(reachable) != Some(reachable) {
-                let happening = Happening::Reachability {
+                let event_kind = EventKind::Reachability {
                     skill: skill.clone(),
                     reachable,
                 };
-                self.events.publish([(repository.clone(), happening)]);
+                self.events.publish([(repository.clone(), event_kind)]);
             }
         });
     }
@@ -70,11 +70,11 @@ impl Reachability {
             .and_then(|contacts| contacts.remove(skill));
     }
 
-    pub(super) fn keep_only_what_is_in(&self, world: &World) {
+    pub(super) fn keep_only_what_is_in(&self, registry_snapshot: &RegistrySnapshot) {
         self.contacts.lock().retain(|repository, contacts| {
             let gone = contacts
                 .keys()
-                .filter(|skill| !world.has_skill(repository, skill));
+                .filter(|skill| !registry_snapshot.has_skill(repository, skill));
             Vec::from_iter(gone.cloned())
                 .iter()
                 .for_each(|skill| _ = contacts.remove(skill));

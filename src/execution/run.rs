@@ -8,7 +8,7 @@ use super::drivers::pull::Request;
 use super::machine::parameters::Argument;
 use super::machine::{Ending, Source, Status, Work};
 use super::run_id::RunId;
-use crate::events::Happening;
+use crate::events::EventKind;
 use crate::rdf::Iri;
 use crate::repository::record::Values;
 use crate::repository::{DocumentId, RepositoryId};
@@ -174,11 +174,11 @@ impl Run {
         }
     }
 
-    pub fn announcement(&self) -> (RepositoryId, Happening) {
+    pub fn announcement(&self) -> (RepositoryId, EventKind) {
         let (id, skill, status) = (self.id.to_string(), self.skill.clone(), self.status.name());
         (
             self.repository.clone(),
-            Happening::Run { id, skill, status },
+            EventKind::Run { id, skill, status },
         )
     }
 }

@@ -2,9 +2,9 @@
 
 use super::drivers::pull::PullError;
 use super::error::ExecutionError;
-use super::journal::JournalError;
 use super::machine::Status;
 use super::run_id::RunId;
+use crate::journal::JournalError;
 use crate::rdf::Iri;
 use crate::repository::{RepositoryError, RepositoryId};
 

@@ -8,12 +8,12 @@ use url::{Position, Url};
 
 use super::error::ExecutionError;
 use super::executor::Executor;
-use super::journal::{LoggedCommand, Target};
 use super::machine::parameters::Argument;
 use super::machine::{Outcome, Payload};
 use crate::catalog::{Catalog, parse_url};
+use crate::execution::records::{LoggedCommand, Target};
 use crate::outbound::{Reply, Request, is_under, without_secrets};
-use crate::registry::Snapshot;
+use crate::registry::RepositorySnapshot;
 
 pub struct ServiceCall {
     pub full_path: String,
@@ -32,7 +32,7 @@ pub struct ServiceParameter {
 impl Executor {
     pub async fn call_service(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         call: ServiceCall,
     ) -> Result<Reply, ExecutionError> {
         let target = Target::Service {

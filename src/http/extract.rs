@@ -15,7 +15,7 @@ use super::wire::View;
 use super::{App, body, guard};
 use crate::auth::Right;
 use crate::execution::Contacts;
-use crate::registry::{Body, Snapshot};
+use crate::registry::{Body, RepositorySnapshot};
 use crate::repository::RepositoryId;
 use crate::{limits, rdf};
 
@@ -23,7 +23,7 @@ use crate::{limits, rdf};
 ///
 /// A client may name the one that it has been looking at, so that a switch cannot send its Stop to
 /// another machine.
-pub struct Selected(pub Arc<Snapshot>);
+pub struct Selected(pub Arc<RepositorySnapshot>);
 
 impl FromRequestParts<App> for Selected {
     type Rejection = Problem;
@@ -54,7 +54,7 @@ impl Selected {
 }
 
 /// The repository that the path's `{id}` names.
-pub struct Named(pub Arc<Snapshot>);
+pub struct Named(pub Arc<RepositorySnapshot>);
 
 impl FromRequestParts<App> for Named {
     type Rejection = Problem;
@@ -74,7 +74,7 @@ impl FromRequestParts<App> for Named {
 
 /// The selected repository, with what is known of its devices.
 pub struct Plant {
-    pub snapshot: Arc<Snapshot>,
+    pub snapshot: Arc<RepositorySnapshot>,
     pub contacts: Contacts,
 }
 
@@ -83,7 +83,7 @@ impl Plant {
         Ok(Self::new(app, app.registry.selected()?))
     }
 
-    fn new(app: &App, snapshot: Arc<Snapshot>) -> Self {
+    fn new(app: &App, snapshot: Arc<RepositorySnapshot>) -> Self {
         Self {
             contacts: app.executor.reachability.of(snapshot.id()),
             snapshot,

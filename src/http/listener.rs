@@ -32,7 +32,7 @@ const TLS_REFUSAL_TIMEOUT: Duration = Duration::from_secs(2);
 const PLAIN_REFUSAL_TIMEOUT: Duration = Duration::from_millis(200);
 
 #[derive(Clone)]
-pub struct Listening {
+pub struct ListenerSettings {
     pub tls: Option<TlsAcceptor>,
     /// How long a client may send or read nothing.
     pub client_timeout: Duration,
@@ -60,7 +60,7 @@ pub fn tls(certificate: &Path, key: &Path) -> Result<TlsAcceptor, String> {
     Ok(Arc::new(config).into())
 }
 
-impl Listening {
+impl ListenerSettings {
     /// Ends when the registry stops and the open requests have been answered.
     pub async fn serve(self, listener: TcpListener, router: Router) {
         let (connections, mut counts) = (TaskTracker::new(), HashMap::<IpAddr, Arc<()>>::new());

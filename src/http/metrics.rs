@@ -10,7 +10,7 @@ use prometheus::{
 };
 
 use super::App;
-use crate::events::{Delivery, Happening, Subscription};
+use crate::events::{Delivery, EventKind, Subscription};
 
 pub struct Metrics {
     requests: IntCounterVec,
@@ -80,7 +80,7 @@ impl Metrics {
                 continue;
             };
             for event in events {
-                if let Happening::Run { status, .. } = event.happening {
+                if let EventKind::Run { status, .. } = event.event_kind {
                     self.runs.with_label_values(&[status]).inc();
                 }
             }
@@ -104,7 +104,7 @@ impl Metrics {
         )?;
         gauge(
             options("running_queries", "Query slots in use"),
-            app.registry.query_slots.taken(),
+            app.registry.query_permits.taken(),
         )?;
         gauge(
             options("store_up", "Whether the store answers"),

@@ -23,8 +23,8 @@ use crate::auth::Access;
 use crate::execution::Executor;
 use crate::execution::runs::Runs;
 use crate::registry::Registry;
-pub use guard::{Sites, parse_origin};
-pub use listener::{Listening, tls};
+pub use guard::{AllowedSites, parse_origin};
+pub use listener::{ListenerSettings, tls};
 pub use metrics::Metrics;
 pub use router::router;
 
@@ -37,7 +37,7 @@ pub struct Services {
     pub runs: Arc<Runs>,
     pub orders: Arc<crate::orders::Orders>,
     pub access: Arc<Access>,
-    pub sites: Sites,
+    pub sites: AllowedSites,
     pub metrics: Arc<Metrics>,
     pub module_listing: listing::ModuleListing,
     pub client_timeout: std::time::Duration,

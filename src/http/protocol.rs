@@ -15,7 +15,7 @@ use super::reply::Reply;
 use super::{App, guard, negotiate};
 use crate::auth::Right;
 use crate::rdf::Syntax;
-use crate::registry::{Body, Snapshot};
+use crate::registry::{Body, RepositorySnapshot};
 use crate::repository::remote::Listed;
 use crate::sparql::{Operation, ResultFormats};
 
@@ -173,7 +173,12 @@ impl Carried {
         }
     }
 
-    pub async fn perform(self, app: &App, snapshot: Arc<Snapshot>, headers: &HeaderMap) -> Reply {
+    pub async fn perform(
+        self,
+        app: &App,
+        snapshot: Arc<RepositorySnapshot>,
+        headers: &HeaderMap,
+    ) -> Reply {
         match self {
             Self::Query(query) => answer(app, snapshot, query, headers).await,
             Self::Update(update) => {
@@ -209,7 +214,7 @@ pub fn formats(headers: &HeaderMap) -> ResultFormats {
 
 pub async fn answer(
     app: &App,
-    snapshot: Arc<Snapshot>,
+    snapshot: Arc<RepositorySnapshot>,
     query: Operation,
     headers: &HeaderMap,
 ) -> Reply {
@@ -243,7 +248,7 @@ pub fn repository_url(listed: &Listed, headers: &HeaderMap) -> String {
 pub fn origin(headers: &HeaderMap) -> String {
     let host = headers.get("host").and_then(|host| host.to_str().ok());
     let host = host.filter(|host| host.parse::<axum::http::uri::Authority>().is_ok());
-    let is_tls = guard::Visit::current().is_ok_and(|visit| visit.peer.is_tls);
+    let is_tls = guard::RequestContext::current().is_ok_and(|visit| visit.peer.is_tls);
     format!(
         "http{}://{}",
         if is_tls { "s" } else { "" },

@@ -7,11 +7,11 @@ use serde_json::Value as Json;
 use super::{Order, Step};
 use crate::catalog::{Skill, ValueType, Variable};
 use crate::execution::runs::{RunRequest, Runs, Subject};
-use crate::registry::Snapshot;
+use crate::registry::RepositorySnapshot;
 use crate::repository::record::Values;
 
 /// Also settles which steps are manual. The error names the step and its fault.
-pub fn check(order: &mut Order, snapshot: &Snapshot, runs: &Runs) -> Result<(), String> {
+pub fn check(order: &mut Order, snapshot: &RepositorySnapshot, runs: &Runs) -> Result<(), String> {
     check_order_of_steps(&order.steps)?;
     for step in &mut order.steps {
         let skills =
@@ -70,7 +70,7 @@ fn check_order_of_steps(steps: &[Step]) -> Result<(), String> {
 fn check_parameters(
     order: &Order,
     step: &Step,
-    snapshot: &Snapshot,
+    snapshot: &RepositorySnapshot,
     runs: &Runs,
 ) -> Result<(), String> {
     let (own, mut samples) = (skills(snapshot, step)?, Values::new());
@@ -115,7 +115,7 @@ fn check_parameters(
 pub fn request(
     order: &Order,
     step: &Step,
-    snapshot: &Snapshot,
+    snapshot: &RepositorySnapshot,
     sourced: Values,
 ) -> Option<RunRequest> {
     let own = skills(snapshot, step).unwrap_or_default();
@@ -153,7 +153,7 @@ pub fn check_outputs(
     order: &Order,
     step: &Step,
     outputs: &Values,
-    snapshot: &Snapshot,
+    snapshot: &RepositorySnapshot,
 ) -> Result<(), String> {
     for later in &order.steps {
         let own = skills(snapshot, later).unwrap_or_default();
@@ -192,7 +192,7 @@ pub fn check_outputs(
     Ok(())
 }
 
-fn skills<'a>(snapshot: &'a Snapshot, step: &Step) -> Result<Vec<&'a Skill>, String> {
+fn skills<'a>(snapshot: &'a RepositorySnapshot, step: &Step) -> Result<Vec<&'a Skill>, String> {
     let found = match &step.subject {
         Some(Subject::Skill(iri)) => snapshot.skill(iri).map(|skill| vec![&**skill]),
         Some(Subject::Capability(iri)) => snapshot
@@ -203,7 +203,7 @@ fn skills<'a>(snapshot: &'a Snapshot, step: &Step) -> Result<Vec<&'a Skill>, Str
     found.map_err(|error| error.to_string())
 }
 
-fn takes(snapshot: &Snapshot, step: &Step, parameter: &str) -> bool {
+fn takes(snapshot: &RepositorySnapshot, step: &Step, parameter: &str) -> bool {
     skills(snapshot, step).is_ok_and(|all| {
         all.iter()
             .any(|skill| named(&skill.parameters, parameter).is_some())

@@ -3,7 +3,7 @@
 use super::check::check_outputs;
 use super::{Order, OrderError, StepStatus};
 use crate::limits;
-use crate::registry::Snapshot;
+use crate::registry::RepositorySnapshot;
 use crate::repository::record::Values;
 
 const MAX_FILES: usize = 20;
@@ -13,7 +13,7 @@ pub fn confirm(
     name: &str,
     piece: Option<u32>,
     outputs: Values,
-    snapshot: &Snapshot,
+    snapshot: &RepositorySnapshot,
 ) -> Result<(), OrderError> {
     let in_hand = order.pieces_done + 1;
     let step = order

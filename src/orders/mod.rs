@@ -1,10 +1,10 @@
 //! Orders: inquiries that are answered with a plan, and carried out as runs once they are started.
 
 mod check;
-mod conduct;
 mod edits;
 mod order;
 mod record;
+mod runner;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,15 +15,15 @@ use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
-use crate::events::Happening;
-use crate::execution::journal::{Journal, JournalError};
+use crate::events::EventKind;
 use crate::execution::runs::{RunError, RunId, Runs};
+use crate::journal::{Journal, JournalError};
 use crate::limits;
-use crate::registry::{Registry, RegistryError, Requirement, Snapshot};
+use crate::registry::{Registry, RegistryError, RepositorySnapshot, Requirement};
 use crate::repository::record::Values;
-use conduct::LiveOrder;
 use edits::{confirm, note_file};
 pub use order::{Order, Planned, Status, Step, StepStatus};
+use runner::LiveOrder;
 
 const MAX_QUANTITY: u32 = 10_000;
 const MAX_STEPS: usize = 200;
@@ -103,7 +103,7 @@ impl Orders {
     /// Nothing moves. Listed steps that cannot run are refused; a requirement is kept with its reasons.
     pub async fn create(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         inquiry: Inquiry,
     ) -> Result<Order, OrderError> {
         let Inquiry {
@@ -421,7 +421,7 @@ impl Orders {
         self.journal.delete_order(id).await?;
         self.registry.events.publish([(
             order.repository,
-            Happening::Order {
+            EventKind::Order {
                 id,
                 step: None,
                 status: "deleted",
@@ -466,14 +466,14 @@ impl Orders {
     }
 
     fn announce(&self, order: &Order) {
-        let happening = Happening::Order {
+        let event_kind = EventKind::Order {
             id: order.id,
             step: None,
             status: order.status.name(),
         };
         self.registry
             .events
-            .publish([(order.repository.clone(), happening)]);
+            .publish([(order.repository.clone(), event_kind)]);
     }
 }
 

@@ -5,8 +5,8 @@ use rusqlite::{Connection, OptionalExtension, params};
 use uuid::Uuid;
 
 use super::{Order, Status};
-use crate::execution::journal::{EndNote, Filter, Found, Journal, JournalError, read};
 use crate::execution::runs::{self, Work};
+use crate::journal::{EndNote, Filter, Found, Journal, JournalError, read};
 
 impl Journal {
     /// The write is queued at once, and is one with that of the files.

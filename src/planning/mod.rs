@@ -25,7 +25,7 @@ use crate::rdf::Iri;
 pub use limits::{ExceededLimit, exceeded_limits};
 use operation::Operation;
 use problem::Problem;
-pub use request::{Claim, Request, Wish, process_type};
+pub use request::{PlainRequirement, PropertyCondition, Request, process_type};
 use roles::{Role, Roles};
 use search::{OutOfTime, Search};
 

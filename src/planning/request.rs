@@ -9,7 +9,7 @@ use crate::catalog::model::{Item, Model, Quantity, Sort, Statement, property_nam
 use crate::catalog::{Capability, CapabilityKind, Catalog, decimal_comma_refusal};
 use crate::rdf::Iri;
 use crate::store::{Quad, TermId};
-use crate::vocabulary::{Changes, Knowledge, term};
+use crate::vocabulary::{Changes, InferredStore, term};
 
 #[derive(Clone)]
 pub struct Request {
@@ -20,16 +20,16 @@ pub struct Request {
 
 /// The field names are part of the stored record of an order.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Wish {
+pub struct PlainRequirement {
     pub process_type: Option<String>,
     pub input_type: Option<String>,
     pub output_type: Option<String>,
-    pub has: Vec<Claim>,
-    pub must_have: Vec<Claim>,
+    pub has: Vec<PropertyCondition>,
+    pub must_have: Vec<PropertyCondition>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Claim {
+pub struct PropertyCondition {
     pub property: String,
     pub operator: String,
     pub value: Json,
@@ -69,7 +69,7 @@ impl Request {
 
     /// The document is read apart from the plant, whose stored requests may use the same IRIs.
     /// Only the plant's class hierarchy is added.
-    pub fn of_document(plant: &Knowledge, quads: Vec<oxrdf::Quad>) -> Result<Self, String> {
+    pub fn of_document(plant: &InferredStore, quads: Vec<oxrdf::Quad>) -> Result<Self, String> {
         let mut triples = Vec::from_iter(quads.into_iter().map(oxrdf::Triple::from));
         let classes = triples
             .iter()
@@ -77,7 +77,7 @@ impl Request {
         let classes = BTreeSet::from_iter(
             classes.filter_map(|triple| plant.store.terms.find(&triple.object)),
         );
-        let mut own = Knowledge::with_ontology();
+        let mut own = InferredStore::with_ontology();
         let axioms = classes.into_iter().flat_map(|class| {
             plant
                 .store
@@ -120,7 +120,11 @@ impl Request {
         }
     }
 
-    pub fn of_wish(plant: &Knowledge, catalog: &Catalog, wish: &Wish) -> Result<Self, String> {
+    pub fn of_plain_requirement(
+        plant: &InferredStore,
+        catalog: &Catalog,
+        wish: &PlainRequirement,
+    ) -> Result<Self, String> {
         let models = || {
             catalog
                 .capabilities
@@ -159,7 +163,7 @@ impl Request {
                 item.classes.insert(class);
             }
             model.items.push(item);
-            for Claim {
+            for PropertyCondition {
                 property,
                 operator,
                 value,
@@ -234,7 +238,7 @@ fn is_text_of(catalog: &Catalog, property: &Iri, value: &str) -> bool {
 }
 
 /// By its IRI in any generation, or by its name.
-pub fn process_type(plant: &Knowledge, name: &str) -> Result<Iri, String> {
+pub fn process_type(plant: &InferredStore, name: &str) -> Result<Iri, String> {
     let store = &plant.store;
     let tops = [term::MANUFACTURING_PROCESS, term::HANDLING_PROCESS];
     let classes = tops

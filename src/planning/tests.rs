@@ -6,10 +6,10 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::json;
 
-use super::{Claim, Plan, Request, Wish, exceeded_limits, plan};
+use super::{PlainRequirement, Plan, PropertyCondition, Request, exceeded_limits, plan};
 use crate::catalog::Catalog;
 use crate::rdf;
-use crate::vocabulary::testing::knowledge_of;
+use crate::vocabulary::testing::inferred_store_of;
 
 const PROPERTIES: usize = 3;
 const MAX_STEPS: usize = 4;
@@ -308,14 +308,14 @@ fn ask(machines: &[Machine], start: Part, goals: &[Bound], class: Option<usize>)
             .enumerate()
             .map(|(own, machine)| machine.turtle(own)),
     );
-    let knowledge = knowledge_of(&plant);
-    let claim = |(at, relation, number): Bound| Claim {
+    let inferred_store = inferred_store_of(&plant);
+    let claim = |(at, relation, number): Bound| PropertyCondition {
         property: format!("P{at}"),
         operator: RELATIONS[relation].0.into(),
         value: json!(number),
         unit: None,
     };
-    let wish = Wish {
+    let wish = PlainRequirement {
         input_type: Some(format!("urn:p:Class{}", start.1)),
         output_type: class.map(|class| format!("urn:p:Class{class}")),
         has: (0..PROPERTIES)
@@ -324,11 +324,11 @@ fn ask(machines: &[Machine], start: Part, goals: &[Bound], class: Option<usize>)
         must_have: goals.iter().copied().map(claim).collect(),
         process_type: None,
     };
-    let catalog = Catalog::build(&knowledge);
+    let catalog = Catalog::build(&inferred_store);
     let [first, second] = [(); 2].map(|()| {
         plan(
             &catalog,
-            &Request::of_wish(&knowledge, &catalog, &wish).unwrap(),
+            &Request::of_plain_requirement(&inferred_store, &catalog, &wish).unwrap(),
             MAX_STEPS,
             &|| true,
         )

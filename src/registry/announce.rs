@@ -3,27 +3,27 @@
 use std::collections::BTreeSet;
 
 use crate::catalog::Change;
-use crate::events::Happening;
+use crate::events::EventKind;
 use crate::repository::Commit;
 
 /// A device that repeats its state or its description is announced too, although nothing changed:
 /// a client may be waiting for just that word.
-pub fn happenings(commit: &Commit, changes: Vec<Change>) -> Vec<Happening> {
-    let mut happenings = Vec::new();
+pub fn event_kinds(commit: &Commit, changes: Vec<Change>) -> Vec<EventKind> {
+    let mut event_kinds = Vec::new();
     let mut listed = BTreeSet::new();
     for change in changes {
-        happenings.push(match change {
+        event_kinds.push(match change {
             Change::Listed(kind, iri) => {
                 listed.insert((kind, iri.clone()));
-                Happening::Registered {
+                EventKind::Registered {
                     kind,
                     iri,
                     is_new: true,
                 }
             }
-            Change::Unlisted(kind, iri) => Happening::Deleted { kind, iri },
+            Change::Unlisted(kind, iri) => EventKind::Deleted { kind, iri },
             Change::State(..) if commit.notes.report.is_some() => continue,
-            Change::State(skill, state) => Happening::State { skill, state },
+            Change::State(skill, state) => EventKind::State { skill, state },
         });
     }
     for (kind, iri) in commit
@@ -33,7 +33,7 @@ pub fn happenings(commit: &Commit, changes: Vec<Change>) -> Vec<Happening> {
         .map(|(kind, iri)| (kind, iri.clone()))
     {
         if !listed.contains(&(kind, iri.clone())) {
-            happenings.push(Happening::Registered {
+            event_kinds.push(EventKind::Registered {
                 kind,
                 iri,
                 is_new: false,
@@ -41,6 +41,6 @@ pub fn happenings(commit: &Commit, changes: Vec<Change>) -> Vec<Happening> {
         }
     }
     let report = commit.notes.report.clone();
-    happenings.extend(report.map(|(skill, state)| Happening::State { skill, state }));
-    happenings
+    event_kinds.extend(report.map(|(skill, state)| EventKind::State { skill, state }));
+    event_kinds
 }

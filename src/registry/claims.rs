@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::link::{Link, PeerReportListener};
 use super::nodes::{ClaimRequest, ClaimVerdict, Node};
+use super::remote_sync::{PeerReportListener, RemoteSync};
 use super::{Registry, blocking};
 use crate::repository::RepositoryId;
 
@@ -11,14 +11,26 @@ impl Registry {
     /// From now on, the other nodes on a store know of this one.
     pub async fn join_as(&self, node: Node) {
         let _ = self.membership.node.set(node);
-        for link in self.world().links.clone().into_iter().map(|(_, link)| link) {
+        for link in self
+            .snapshot()
+            .links
+            .clone()
+            .into_iter()
+            .map(|(_, link)| link)
+        {
             let _ = blocking(move || Ok(link.keep_in_touch()?)).await;
         }
     }
 
     /// Lets another node on the store go on alone when that store is down.
     pub async fn leave(&self) {
-        for link in self.world().links.clone().into_iter().map(|(_, link)| link) {
+        for link in self
+            .snapshot()
+            .links
+            .clone()
+            .into_iter()
+            .map(|(_, link)| link)
+        {
             let _ = blocking(move || Ok(link.leave()?)).await;
         }
     }
@@ -51,8 +63,8 @@ impl Registry {
 
 /// Hundreds of machines must not each take a thread and a connection to the store.
 async fn in_claim_turn<T: Send + 'static>(
-    link: Arc<Link>,
-    work: impl FnOnce(&Arc<Link>) -> T + Send + 'static,
+    link: Arc<RemoteSync>,
+    work: impl FnOnce(&Arc<RemoteSync>) -> T + Send + 'static,
 ) -> Option<T> {
     let _permit = Arc::clone(&link.claim_permits).acquire_owned().await;
     blocking(move || Ok(work(&link))).await.ok()

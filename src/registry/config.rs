@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use tokio::runtime::Handle;
 
-use super::link::Link;
-use super::place::{Config, ConfigChange, Place};
+use super::remote_sync::RemoteSync;
+use super::store_location::{Config, ConfigChange, Place};
 use super::writer::Draft;
-use super::{Registry, RegistryError, Snapshot, World, blocking};
-use crate::events::Happening;
+use super::{Registry, RegistryError, RegistrySnapshot, RepositorySnapshot, blocking};
+use crate::events::EventKind;
 use crate::repository::record::{Entry, Record, RecordError};
 use crate::repository::remote::{Client, Listed, Remote};
 use crate::repository::{Repository, RepositoryId, RepositoryInfo, RepositoryKind};
@@ -23,7 +23,7 @@ fn entry(config: &Config) -> Result<Entry, RecordError> {
 }
 
 /// A new data folder gets its first repository here.
-pub(super) fn load(record: &mut Record) -> Result<World, RecordError> {
+pub(super) fn load(record: &mut Record) -> Result<RegistrySnapshot, RecordError> {
     let config = match record.setting(SETTING)? {
         Some(config) => config,
         None => {
@@ -37,11 +37,11 @@ pub(super) fn load(record: &mut Record) -> Result<World, RecordError> {
             Config::default()
         }
     };
-    let snapshots = record.load()?.into_iter().map(Snapshot::new);
+    let snapshots = record.load()?.into_iter().map(RepositorySnapshot::new);
     let repositories = snapshots
         .map(|snapshot| (snapshot.id().clone(), snapshot))
         .collect();
-    Ok(World {
+    Ok(RegistrySnapshot {
         selected: config.selected_id(),
         repositories,
         config,
@@ -49,7 +49,7 @@ pub(super) fn load(record: &mut Record) -> Result<World, RecordError> {
     })
 }
 
-impl World {
+impl RegistrySnapshot {
     pub fn is_embedded(&self) -> bool {
         matches!(self.config.place(), Ok(Place::Embedded))
     }
@@ -104,7 +104,7 @@ impl Registry {
                 .as_ref()
                 .is_some_and(|name| !name.trim().is_empty());
             let next = registry
-                .world()
+                .snapshot()
                 .config
                 .with(change)
                 .map_err(RegistryError::InvalidConfig)?;
@@ -126,7 +126,7 @@ impl Registry {
         &self,
         mut config: Config,
         is_chosen: bool,
-    ) -> Result<(Config, Option<Arc<Link>>), RegistryError> {
+    ) -> Result<(Config, Option<Arc<RemoteSync>>), RegistryError> {
         if let Ok(Place::Rdf4j(host)) = config.place()
             && !self
                 .client(&config)
@@ -141,23 +141,23 @@ impl Registry {
         }
         let link = self.link(&config);
         if let Some(link) = &link {
-            link.connect(self.world().selected == *link.id())?;
+            link.connect(self.snapshot().selected == *link.id())?;
             // A login that may only read still gets its listings.
             let _ = link.keep_in_touch();
         }
         Ok((config, link))
     }
 
-    pub(super) fn link(&self, config: &Config) -> Option<Arc<Link>> {
+    pub(super) fn link(&self, config: &Config) -> Option<Arc<RemoteSync>> {
         let remote = Remote::new(self.client(config), config.address()?);
         let (id, title) = (config.selected_id(), config.selected.clone());
-        let snapshot = self.world().repositories.get(&id).cloned();
+        let snapshot = self.snapshot().repositories.get(&id).cloned();
         let info = RepositoryInfo {
             id,
             title,
             kind: RepositoryKind::Registry,
         };
-        Some(Link::new(
+        Some(RemoteSync::new(
             info,
             remote,
             snapshot,
@@ -177,22 +177,25 @@ impl Registry {
 
     /// Those at the config's host. `uri` is empty for one that is served here.
     pub async fn repositories(&self) -> Result<Vec<Listed>, RegistryError> {
-        let world = self.world();
-        let Ok(Place::Rdf4j(host)) = world.config.place() else {
-            return Ok(world.served());
+        let registry_snapshot = self.snapshot();
+        let Ok(Place::Rdf4j(host)) = registry_snapshot.config.place() else {
+            return Ok(registry_snapshot.served());
         };
-        let client = self.client(&world.config);
+        let client = self.client(&registry_snapshot.config);
         blocking(move || Ok(client.repositories(&host)?)).await
     }
 
     pub async fn create_repository(&self, info: RepositoryInfo) -> Result<(), RegistryError> {
         let job = move |draft: &mut Draft| {
-            draft.world.check_embedded()?;
-            if draft.world.repositories.contains_key(&info.id) {
+            draft.registry_snapshot.check_embedded()?;
+            if draft.registry_snapshot.repositories.contains_key(&info.id) {
                 return Err(RegistryError::RepositoryExists(info.id));
             }
-            let snapshot = Snapshot::new(Repository::new(info.clone()));
-            draft.world.repositories.insert(info.id.clone(), snapshot);
+            let snapshot = RepositorySnapshot::new(Repository::new(info.clone()));
+            draft
+                .registry_snapshot
+                .repositories
+                .insert(info.id.clone(), snapshot);
             draft.entries.push(Entry::CreateRepository(info));
             Ok(())
         };
@@ -201,12 +204,12 @@ impl Registry {
 
     pub async fn delete_repository(&self, id: String) -> Result<(), RegistryError> {
         let job = move |draft: &mut Draft| {
-            draft.world.check_embedded()?;
-            let id = draft.world.find(&id)?;
-            if id == draft.world.selected {
+            draft.registry_snapshot.check_embedded()?;
+            let id = draft.registry_snapshot.find(&id)?;
+            if id == draft.registry_snapshot.selected {
                 return Err(RegistryError::RepositorySelected(id));
             }
-            draft.world.repositories.remove(&id);
+            draft.registry_snapshot.repositories.remove(&id);
             draft.entries.push(Entry::DeleteRepository(id));
             Ok(())
         };
@@ -217,24 +220,25 @@ impl Registry {
 fn adopt(
     draft: &mut Draft,
     config: Config,
-    remote: Option<(Arc<Link>, Arc<Snapshot>)>,
+    remote: Option<(Arc<RemoteSync>, Arc<RepositorySnapshot>)>,
 ) -> Result<Config, RegistryError> {
-    let (world, id) = (&mut draft.world, config.selected_id());
-    world.config = config.clone();
-    if world.is_embedded()
-        && (!world.repositories.contains_key(&id) || world.links.contains_key(&id))
+    let (registry_snapshot, id) = (&mut draft.registry_snapshot, config.selected_id());
+    registry_snapshot.config = config.clone();
+    if registry_snapshot.is_embedded()
+        && (!registry_snapshot.repositories.contains_key(&id)
+            || registry_snapshot.links.contains_key(&id))
     {
         return Err(RegistryError::InvalidConfig(
             RegistryError::NoRepository(config.selected).to_string(),
         ));
     }
     // A store that is connected again may have changed in any way.
-    if std::mem::replace(&mut world.selected, id.clone()) != id || remote.is_some() {
-        draft.happenings.push((id.clone(), Happening::Selected));
+    if std::mem::replace(&mut registry_snapshot.selected, id.clone()) != id || remote.is_some() {
+        draft.event_kinds.push((id.clone(), EventKind::Selected));
     }
     if let Some((link, snapshot)) = remote {
-        world.repositories.insert(id.clone(), snapshot);
-        world.links.insert(id, link);
+        registry_snapshot.repositories.insert(id.clone(), snapshot);
+        registry_snapshot.links.insert(id, link);
     }
     draft.entries.push(entry(&config)?);
     Ok(config)

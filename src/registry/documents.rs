@@ -6,15 +6,15 @@ use std::sync::Arc;
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use super::{Link, Registry, RegistryError, Snapshot, blocking};
+use super::{Registry, RegistryError, RemoteSync, RepositorySnapshot, blocking};
 use crate::catalog::warnings::{Warning, Warnings};
 use crate::rdf::{self, Iri, Syntax};
 use crate::repository::record::Archive;
 use crate::repository::{
-    Document, DocumentId, Kind, RepositoryId, Revision, Survey, Transaction, Upload,
+    Document, DocumentId, Kind, RepositoryId, Revision, Transaction, Upload, UploadSummary,
 };
 use crate::sparql::UpdateTarget;
-use crate::vocabulary::{Knowledge, Secrets, namespace};
+use crate::vocabulary::{InferredStore, Secrets, namespace};
 
 /// RDF as it arrived.
 pub struct Body {
@@ -25,7 +25,7 @@ pub struct Body {
 
 /// What a document must be, given the route that it came by.
 #[derive(Clone)]
-pub enum Expectation {
+pub enum DocumentRule {
     AnyRdf,
     /// It takes the place of this document.
     Replaces(DocumentId),
@@ -35,7 +35,7 @@ pub enum Expectation {
     ProvidedBy(Iri, Kind),
 }
 
-pub struct Receipt {
+pub struct UploadResult {
     pub document: Arc<Document>,
     pub things: crate::repository::Things,
     pub triples: usize,
@@ -44,12 +44,12 @@ pub struct Receipt {
 }
 
 /// Where the revisions of a repository's documents are.
-pub(super) enum Shelf {
+pub(super) enum RevisionSource {
     Embedded(Arc<Mutex<Archive>>, RepositoryId),
-    Remote(Arc<Link>),
+    Remote(Arc<RemoteSync>),
 }
 
-impl Shelf {
+impl RevisionSource {
     pub fn revision(
         &self,
         document: DocumentId,
@@ -85,9 +85,9 @@ impl Registry {
         &self,
         repository: &RepositoryId,
         body: Body,
-        expectation: Expectation,
-    ) -> Result<Receipt, RegistryError> {
-        let _slot = self.upload_slots.acquire().await;
+        expectation: DocumentRule,
+    ) -> Result<UploadResult, RegistryError> {
+        let _slot = self.upload_permits.acquire().await;
         let upload = body.read().await?;
         self.write(repository, move |transaction| {
             store(transaction, upload, &expectation)
@@ -98,11 +98,11 @@ impl Registry {
     /// Does all that [`Self::register`] does, to a copy that is then dropped.
     pub async fn dry_run(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         body: Body,
-        expectation: Expectation,
-    ) -> Result<Receipt, RegistryError> {
-        let _slot = self.upload_slots.acquire().await;
+        expectation: DocumentRule,
+    ) -> Result<UploadResult, RegistryError> {
+        let _slot = self.upload_permits.acquire().await;
         let upload = body.read().await?;
         self.read(snapshot, move |copy| {
             store(
@@ -117,12 +117,12 @@ impl Registry {
     /// Adds statements: as a document, or in a plain repository to the graphs that they name.
     pub async fn add_statements(
         &self,
-        snapshot: &Snapshot,
+        snapshot: &RepositorySnapshot,
         body: Body,
     ) -> Result<(), RegistryError> {
-        if snapshot.repository.knowledge.infers() {
+        if snapshot.repository.inferred_store.infers() {
             return self
-                .register(snapshot.id(), body, Expectation::AnyRdf)
+                .register(snapshot.id(), body, DocumentRule::AnyRdf)
                 .await
                 .map(drop);
         }
@@ -148,10 +148,10 @@ impl Registry {
     ) -> Result<Vec<(u32, Revision)>, RegistryError> {
         let shelf = self.shelf(repository);
         blocking(move || match shelf {
-            Shelf::Embedded(archive, repository) => {
+            RevisionSource::Embedded(archive, repository) => {
                 Ok(archive.lock().revisions(&repository, document)?)
             }
-            Shelf::Remote(link) => Ok(link.remote.revisions(document)?),
+            RevisionSource::Remote(link) => Ok(link.remote.revisions(document)?),
         })
         .await
     }
@@ -167,15 +167,15 @@ impl Registry {
         blocking(move || shelf.revision(document, number)).await
     }
 
-    pub(super) fn shelf(&self, repository: &RepositoryId) -> Shelf {
-        let embedded = || Shelf::Embedded(Arc::clone(&self.archive), repository.clone());
+    pub(super) fn shelf(&self, repository: &RepositoryId) -> RevisionSource {
+        let embedded = || RevisionSource::Embedded(Arc::clone(&self.archive), repository.clone());
         self.link_of(repository)
-            .map_or_else(embedded, Shelf::Remote)
+            .map_or_else(embedded, RevisionSource::Remote)
     }
 
     /// A revision's triples in another syntax, without its passwords.
     pub async fn convert(
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         revision: Revision,
         bytes: Bytes,
         syntax: Syntax,
@@ -184,7 +184,7 @@ impl Registry {
             let quads = rdf::parse(&bytes, Some(&revision.content_type()), &revision.base)?.quads;
             let mut seen = std::collections::HashSet::new();
             let mut triples: Vec<oxrdf::Triple> = quads.into_iter().map(Into::into).collect();
-            Secrets::of(&snapshot.repository.knowledge.store).mask_all(&mut triples);
+            Secrets::of(&snapshot.repository.inferred_store.store).mask_all(&mut triples);
             triples.retain(|triple| seen.insert(triple.clone()));
             rdf::serialize(&triples, syntax, namespace::PREFIXES)
                 .map_err(|error| RegistryError::Unwritable(error.to_string()))
@@ -196,18 +196,18 @@ impl Registry {
 pub(super) fn store(
     transaction: &mut Transaction,
     mut upload: Upload,
-    expectation: &Expectation,
-) -> Result<Receipt, RegistryError> {
+    expectation: &DocumentRule,
+) -> Result<UploadResult, RegistryError> {
     let mut warnings = Warnings::of_upload(&upload);
     let survey = transaction.survey(std::mem::take(&mut upload.parsed.quads))?;
-    expectation.check(transaction.knowledge(), &survey)?;
+    expectation.check(transaction.inferred_store(), &survey)?;
     let target = match expectation {
-        Expectation::Replaces(id) => Some(*id),
+        DocumentRule::Replaces(id) => Some(*id),
         _ => None,
     };
     let stored = transaction.store(&upload, &survey, target)?;
-    warnings.check_document(transaction.knowledge(), &survey);
-    Ok(Receipt {
+    warnings.check_document(transaction.inferred_store(), &survey);
+    Ok(UploadResult {
         document: Arc::clone(transaction.repository().documents.get(stored.id)?),
         things: survey.defines,
         triples: survey.triples.len(),
@@ -216,20 +216,25 @@ pub(super) fn store(
     })
 }
 
-impl Expectation {
-    fn check(&self, knowledge: &Knowledge, survey: &Survey) -> Result<(), RegistryError> {
+impl DocumentRule {
+    fn check(
+        &self,
+        inferred_store: &InferredStore,
+        survey: &UploadSummary,
+    ) -> Result<(), RegistryError> {
         if matches!(self, Self::AnyRdf | Self::Replaces(_)) {
             return Ok(());
         }
         if let Self::ProvidedBy(module, _) = self
-            && Kind::Module.find(&knowledge.store, module).is_none()
+            && Kind::Module.find(&inferred_store.store, module).is_none()
             && !survey.describes.modules.contains(module)
         {
             return Err(Kind::Module.missing(module).into());
         }
         if survey.defines.most_specific_kind().is_none() {
             return Err(RegistryError::NothingDefined(why_nothing(
-                knowledge, survey,
+                inferred_store,
+                survey,
             )));
         }
         let Self::ProvidedBy(module, kind) = self else {
@@ -260,12 +265,12 @@ impl Expectation {
 }
 
 /// The likely cause, in brackets, if one shows.
-fn why_nothing(knowledge: &Knowledge, survey: &Survey) -> String {
-    if !knowledge.infers() {
+fn why_nothing(inferred_store: &InferredStore, survey: &UploadSummary) -> String {
+    if !inferred_store.infers() {
         return " (the selected repository is plain, and knows no vocabulary)".to_owned();
     }
     let mut warnings = Warnings::default();
-    warnings.check_document(knowledge, survey);
+    warnings.check_document(inferred_store, survey);
     let mut causes = warnings.finish().into_iter();
     let cause = causes.find(|warning| ["unknown-term", "no-iri"].contains(&warning.code));
     cause

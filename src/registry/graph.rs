@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Registry, RegistryError, Snapshot};
+use super::{Registry, RegistryError, RepositorySnapshot};
 use crate::rdf::Iri;
 use crate::repository::{RepositoryError, RepositoryId, Transaction};
 use crate::sparql::{self, Answer, Operation, ResultFormats, SparqlError};
@@ -14,7 +14,7 @@ const QUICK_UPDATE: Duration = Duration::from_millis(250);
 impl Registry {
     pub async fn query(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         mut query: Operation,
         formats: ResultFormats,
     ) -> Result<Answer, RegistryError> {
@@ -24,27 +24,27 @@ impl Registry {
         let link = self.link_of(snapshot.id());
         // While there are heavy queries, the async threads are kept free for commands.
         if link.is_none()
-            && self.query_slots.taken() == 0
+            && self.query_permits.taken() == 0
             && let Some(answer) =
-                sparql::quick_query(&snapshot.repository.knowledge, &query, formats)
+                sparql::quick_query(&snapshot.repository.inferred_store, &query, formats)
         {
             return Ok(answer?);
         }
         let answer = move || match link {
             Some(link) => link.remote.query(
-                &snapshot.repository.knowledge.store,
+                &snapshot.repository.inferred_store.store,
                 &query,
                 formats,
                 timeout,
             ),
             None => Ok(sparql::query(
-                &snapshot.repository.knowledge,
+                &snapshot.repository.inferred_store,
                 &query,
                 formats,
                 timeout,
             )?),
         };
-        self.query_slots.run(answer).await
+        self.query_permits.run(answer).await
     }
 
     /// Every other write waits for an update. So one that turns out slow is taken back, and
@@ -54,7 +54,12 @@ impl Registry {
         repository: &RepositoryId,
         mut update: Operation,
     ) -> Result<(), RegistryError> {
-        update.namespaces = self.world().get(repository)?.repository.namespaces.clone();
+        update.namespaces = self
+            .snapshot()
+            .get(repository)?
+            .repository
+            .namespaces
+            .clone();
         let _until_done = update.abandoned.clone().drop_guard();
         let update = Arc::new(update);
         let attempt = |timeout| {
@@ -72,7 +77,7 @@ impl Registry {
             ended => return ended,
         }
         let (snapshot, trial) = (
-            Arc::clone(self.world().get(repository)?),
+            Arc::clone(self.snapshot().get(repository)?),
             attempt(self.options.query_timeout),
         );
         self.read(snapshot, move |copy| {
@@ -87,7 +92,7 @@ impl Registry {
     /// in every generation, so only the asserted ones are given.
     pub async fn neighbors(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         iri: Iri,
     ) -> Result<Vec<[Iri; 3]>, RegistryError> {
         let Ok(node) = oxrdf::NamedNode::new(iri.as_str()).map(oxrdf::Term::from) else {
@@ -95,9 +100,9 @@ impl Registry {
         };
         let read = self.read(snapshot, move |repository| {
             repository
-                .knowledge
+                .inferred_store
                 .need_matching([Some(&node), None, None], None);
-            let store = &repository.knowledge.store;
+            let store = &repository.inferred_store.store;
             let triples = store
                 .terms
                 .find(&node)

@@ -4,20 +4,20 @@ mod announce;
 mod claims;
 mod config;
 mod documents;
+mod dry_run;
 mod error;
-mod following;
-mod foresight;
 mod graph;
-mod link;
 mod nodes;
-mod place;
 mod plans;
+mod query_permits;
+mod remote_sync;
 mod reports;
-mod slots;
+mod snapshot;
 mod statements;
+mod store_location;
+mod sync_tasks;
 mod tenants;
 mod transfer;
-mod world;
 mod writer;
 
 use std::path::{Path, PathBuf};
@@ -31,16 +31,16 @@ use crate::outbound;
 use crate::rdf::Iri;
 use crate::repository::record::{Archive, Record, RecordError, SentValues};
 use crate::repository::{Kind, Repository, RepositoryId, Transaction};
-pub use documents::{Body, Expectation, Receipt};
+pub use documents::{Body, DocumentRule, UploadResult};
+pub use dry_run::{Deletion, DryRun};
 pub use error::RegistryError;
-pub use foresight::{Deletion, Rehearsal};
-use link::{Link, Membership};
 pub use nodes::{ClaimRequest, ClaimVerdict, Node};
-pub use place::{Config, ConfigChange};
 pub use plans::Requirement;
+use remote_sync::{Membership, RemoteSync};
+pub use snapshot::{RegistrySnapshot, RepositorySnapshot};
 pub use statements::Selection;
+pub use store_location::{Config, ConfigChange};
 pub use tenants::{NewOffer, TenantError};
-pub use world::{Snapshot, World};
 use writer::Writer;
 
 pub struct Registry {
@@ -51,13 +51,13 @@ pub struct Registry {
     options: Options,
     reports: reports::Waiting,
     membership: Arc<Membership>,
-    holds: Mutex<following::Holds>,
+    holds: Mutex<sync_tasks::Holds>,
     configuring: tokio::sync::Mutex<()>,
     /// Held while a tenant or a method is compared with the others, and stored.
     enrolling: tokio::sync::Mutex<()>,
-    pub query_slots: slots::Slots,
+    pub query_permits: query_permits::QueryPermits,
     /// Bounds the memory of the uploads that have been parsed and not yet stored.
-    upload_slots: tokio::sync::Semaphore,
+    upload_permits: tokio::sync::Semaphore,
 }
 
 pub struct Options {
@@ -72,10 +72,13 @@ impl Registry {
     /// Returns once everything is loaded, apart from a remote repository whose store is down.
     pub async fn start(folder: PathBuf, options: Options) -> Result<Arc<Self>, RegistryError> {
         let registry = Arc::new(blocking(move || Ok(Self::open(&folder, options)?)).await?);
-        if let Some(link) = registry.link(&registry.world().config) {
+        if let Some(link) = registry.link(&registry.snapshot().config) {
             let added = Arc::clone(&link);
             let job = move |draft: &mut writer::Draft| {
-                Ok(draft.world.links.insert(added.id().clone(), added))
+                Ok(draft
+                    .registry_snapshot
+                    .links
+                    .insert(added.id().clone(), added))
             };
             registry.writer.submit(job).await?;
             let _ = blocking(move || link.poll()).await;
@@ -85,12 +88,12 @@ impl Registry {
 
     fn open(folder: &Path, options: Options) -> Result<Self, RecordError> {
         let mut record = Record::open(folder)?;
-        let world = config::load(&mut record)?;
+        let registry_snapshot = config::load(&mut record)?;
         let archive = Arc::new(Mutex::new(record.archive()?));
-        let query_slots = slots::Slots::new(crate::limits::get().max_queries);
-        let upload_slots = tokio::sync::Semaphore::new(8);
+        let query_permits = query_permits::QueryPermits::new(crate::limits::get().max_queries);
+        let upload_permits = tokio::sync::Semaphore::new(8);
         let events = Events::default();
-        let writer = Writer::start(record, world, events.clone())
+        let writer = Writer::start(record, registry_snapshot, events.clone())
             .map_err(crate::data_folder::unusable(folder))?;
         let (reports, holds, configuring, enrolling) = Default::default();
         Ok(Self {
@@ -103,36 +106,39 @@ impl Registry {
             holds,
             configuring,
             enrolling,
-            query_slots,
-            upload_slots,
+            query_permits,
+            upload_permits,
         })
     }
 
-    pub fn world(&self) -> Arc<World> {
-        self.writer.world()
+    pub fn snapshot(&self) -> Arc<RegistrySnapshot> {
+        self.writer.snapshot()
     }
 
-    pub fn selected(&self) -> Result<Arc<Snapshot>, RegistryError> {
-        let world = self.world();
-        world.get(&world.selected).cloned()
+    pub fn selected(&self) -> Result<Arc<RepositorySnapshot>, RegistryError> {
+        let registry_snapshot = self.snapshot();
+        registry_snapshot.get(&registry_snapshot.selected).cloned()
     }
 
     /// False while the selected repository's store is down.
     pub fn is_store_up(&self) -> bool {
-        self.link_of(&self.world().selected)
+        self.link_of(&self.snapshot().selected)
             .is_none_or(|link| link.failure().is_none())
     }
 
-    pub fn by_id(&self, id: &RepositoryId) -> Result<Arc<Snapshot>, RegistryError> {
-        self.world().get(id).cloned()
+    pub fn by_id(&self, id: &RepositoryId) -> Result<Arc<RepositorySnapshot>, RegistryError> {
+        self.snapshot().get(id).cloned()
     }
 
-    pub fn named(&self, id: &str) -> Result<Arc<Snapshot>, RegistryError> {
-        let world = self.world();
-        world.get(&world.find(id)?).cloned()
+    pub fn named(&self, id: &str) -> Result<Arc<RepositorySnapshot>, RegistryError> {
+        let registry_snapshot = self.snapshot();
+        registry_snapshot.get(&registry_snapshot.find(id)?).cloned()
     }
 
-    pub fn named_or_selected(&self, id: Option<&str>) -> Result<Arc<Snapshot>, RegistryError> {
+    pub fn named_or_selected(
+        &self,
+        id: Option<&str>,
+    ) -> Result<Arc<RepositorySnapshot>, RegistryError> {
         id.map_or_else(|| self.selected(), |id| self.named(id))
     }
 
@@ -175,11 +181,11 @@ impl Registry {
     /// For work that looks at more than the catalog does. It may be run several times.
     async fn read<T: Send + 'static>(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         work: impl Fn(&Repository) -> Result<T, RegistryError> + Send + 'static,
     ) -> Result<T, RegistryError> {
         let link = self.link_of(snapshot.id());
-        self.query_slots
+        self.query_permits
             .run(move || match link {
                 Some(link) => link.remote.settle(&snapshot.repository, work),
                 None => work(&snapshot.repository),
@@ -187,15 +193,15 @@ impl Registry {
             .await
     }
 
-    fn link_of(&self, repository: &RepositoryId) -> Option<Arc<Link>> {
-        self.world().links.get(repository).cloned()
+    fn link_of(&self, repository: &RepositoryId) -> Option<Arc<RemoteSync>> {
+        self.snapshot().links.get(repository).cloned()
     }
 }
 
 /// One at a time, and to the end even if nobody awaits the result.
 async fn in_turn<T: Send + 'static>(
-    link: Arc<Link>,
-    work: impl FnOnce(&Arc<Link>) -> Result<T, RegistryError> + Send + 'static,
+    link: Arc<RemoteSync>,
+    work: impl FnOnce(&Arc<RemoteSync>) -> Result<T, RegistryError> + Send + 'static,
 ) -> Result<T, RegistryError> {
     let task = tokio::spawn(async move {
         let _turn = Arc::clone(&link.turn).lock_owned().await;

@@ -6,8 +6,8 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use super::{Registry, RegistryError, Snapshot};
-use crate::planning::{self, Plan, Request, Wish};
+use super::{Registry, RegistryError, RepositorySnapshot};
+use crate::planning::{self, PlainRequirement, Plan, Request};
 use crate::rdf::{self, Iri};
 
 /// The names of the variants and fields are part of the stored record of an order.
@@ -16,13 +16,13 @@ use crate::rdf::{self, Iri};
 pub enum Requirement {
     Document { text: String, base: Option<String> },
     Capability(Iri),
-    Wish(Wish),
+    PlainRequirement(PlainRequirement),
 }
 
 impl Registry {
     pub async fn plan(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         requirement: Requirement,
         max_steps: usize,
     ) -> Result<Plan, RegistryError> {
@@ -38,23 +38,28 @@ impl Registry {
                 &is_in_time,
             ))
         };
-        self.query_slots.run(work).await
+        self.query_permits.run(work).await
     }
 }
 
-fn request(snapshot: &Snapshot, requirement: Requirement) -> Result<Request, RegistryError> {
-    let knowledge = &snapshot.repository.knowledge;
+fn request(
+    snapshot: &RepositorySnapshot,
+    requirement: Requirement,
+) -> Result<Request, RegistryError> {
+    let inferred_store = &snapshot.repository.inferred_store;
     let request = match requirement {
         Requirement::Document { text, base } => {
             let base = base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
             // The mark outranks whatever encoding the text says it once had.
             Request::of_document(
-                knowledge,
+                inferred_store,
                 rdf::parse(format!("\u{feff}{text}").as_bytes(), None, base)?.quads,
             )
         }
         Requirement::Capability(iri) => Ok(Request::of_capability(snapshot.capability(&iri)?)),
-        Requirement::Wish(wish) => Request::of_wish(knowledge, &snapshot.catalog, &wish),
+        Requirement::PlainRequirement(wish) => {
+            Request::of_plain_requirement(inferred_store, &snapshot.catalog, &wish)
+        }
     };
     request.map_err(RegistryError::BadRequirement)
 }

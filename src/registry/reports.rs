@@ -8,7 +8,7 @@ use tokio::sync::oneshot;
 
 use super::writer::Draft;
 use super::{Registry, RegistryError, in_turn};
-use crate::events::Happening;
+use crate::events::EventKind;
 use crate::rdf::Iri;
 use crate::repository::{Kind, RepositoryId};
 use crate::vocabulary::State;
@@ -78,7 +78,7 @@ fn apply(
     repository: &RepositoryId,
     reports: &mut Vec<Report>,
 ) -> Result<(), RegistryError> {
-    let catalog = &draft.world.get(repository)?.catalog;
+    let catalog = &draft.registry_snapshot.get(repository)?.catalog;
     for Report { skill, reply, .. } in
         reports.extract_if(.., |report| !catalog.skills.contains_key(&report.skill))
     {
@@ -91,17 +91,17 @@ fn apply(
     })?;
     // Each report is announced, and not only what they come to.
     draft
-        .happenings
-        .retain(|(_, happening)| !matches!(happening, Happening::State { .. }));
+        .event_kinds
+        .retain(|(_, event_kind)| !matches!(event_kind, EventKind::State { .. }));
     let announce = |report: &Report| {
         (
             repository.clone(),
-            Happening::State {
+            EventKind::State {
                 skill: report.skill.clone(),
                 state: report.state,
             },
         )
     };
-    draft.happenings.extend(reports.iter().map(announce));
+    draft.event_kinds.extend(reports.iter().map(announce));
     Ok(())
 }

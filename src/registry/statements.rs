@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use oxrdf::{GraphName, Term};
 
-use super::{Body, Registry, RegistryError, Snapshot, blocking};
+use super::{Body, Registry, RegistryError, RepositorySnapshot, blocking};
 use crate::rdf::{self, Syntax};
 use crate::repository::{Repository, RepositoryId};
 use crate::sparql::UpdateTarget;
 use crate::store::{Quad, Store, TermId, graph_term};
-use crate::vocabulary::{Knowledge, Secrets, namespace, term};
+use crate::vocabulary::{InferredStore, Secrets, namespace, term};
 
 /// What is `None` or empty matches anything.
 #[derive(Clone, Default)]
@@ -34,14 +34,14 @@ impl Selection {
     }
 
     /// The built-in ontology is nobody's data, and matches only where its graph is named.
-    fn asserted(&self, knowledge: &Knowledge) -> Vec<Quad> {
-        let (store, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
+    fn asserted(&self, inferred_store: &InferredStore) -> Vec<Quad> {
+        let (store, secrets) = (&inferred_store.store, Secrets::of(&inferred_store.store));
         let terms = self.pattern.each_ref().map(Option::as_ref);
         for graph in self.graphs.iter().map(|graph| graph_term(graph.clone())) {
-            knowledge.need_matching(terms, Some(graph.as_ref()));
+            inferred_store.need_matching(terms, Some(graph.as_ref()));
         }
         if self.graphs.is_empty() {
-            knowledge.need_matching(terms, None);
+            inferred_store.need_matching(terms, None);
         }
         let pattern = self.numbers(store);
         let quads: Box<dyn Iterator<Item = Quad>> = if self.graphs.is_empty() {
@@ -49,7 +49,9 @@ impl Selection {
                 .merge
                 .matching(Secrets::widen(pattern))
                 .flat_map(|triple| store.assertions(triple));
-            Box::new(all.filter(|quad| !knowledge.infers() || quad.graph != term::ONTOLOGY_GRAPH))
+            Box::new(
+                all.filter(|quad| !inferred_store.infers() || quad.graph != term::ONTOLOGY_GRAPH),
+            )
         } else {
             let graphs = self
                 .graphs
@@ -71,15 +73,15 @@ impl Selection {
     }
 
     /// Inferences are in no graph of their own. Those about the vocabulary come only when asked for.
-    fn inferred(&self, knowledge: &Knowledge) -> Vec<Quad> {
-        let (store, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
-        if !knowledge.infers()
+    fn inferred(&self, inferred_store: &InferredStore) -> Vec<Quad> {
+        let (store, secrets) = (&inferred_store.store, Secrets::of(&inferred_store.store));
+        if !inferred_store.infers()
             || !(self.graphs.is_empty() || self.graphs.contains(&GraphName::DefaultGraph))
         {
             return Vec::new();
         }
-        knowledge.need_matching(self.pattern.each_ref().map(Option::as_ref), None);
-        let (pattern, base) = (self.numbers(store), Knowledge::with_ontology().store);
+        inferred_store.need_matching(self.pattern.each_ref().map(Option::as_ref), None);
+        let (pattern, base) = (self.numbers(store), InferredStore::with_ontology().store);
         let triples = store
             .merge
             .matching(Secrets::widen(pattern))
@@ -103,13 +105,13 @@ impl Selection {
 impl Registry {
     pub async fn has_graph(
         &self,
-        snapshot: &Snapshot,
+        snapshot: &RepositorySnapshot,
         graph: &GraphName,
     ) -> Result<bool, RegistryError> {
         let Some(name) = graph_term(graph.clone()) else {
             return Ok(true);
         };
-        let store = &snapshot.repository.knowledge.store;
+        let store = &snapshot.repository.inferred_store.store;
         match self.link_of(snapshot.id()) {
             _ if store
                 .terms
@@ -124,21 +126,24 @@ impl Registry {
     }
 
     /// Sorted, and without the built-in ontology.
-    pub async fn graph_names(&self, snapshot: &Snapshot) -> Result<Vec<Term>, RegistryError> {
-        let knowledge = &snapshot.repository.knowledge;
+    pub async fn graph_names(
+        &self,
+        snapshot: &RepositorySnapshot,
+    ) -> Result<Vec<Term>, RegistryError> {
+        let inferred_store = &snapshot.repository.inferred_store;
         let mut names = match self.link_of(snapshot.id()) {
             Some(link) => {
-                self.query_slots
+                self.query_permits
                     .run(move || Ok(link.remote.graphs()?))
                     .await?
             }
             None => {
-                let graphs = knowledge
+                let graphs = inferred_store
                     .store
                     .graphs()
-                    .filter(|g| !knowledge.infers() || *g != term::ONTOLOGY_GRAPH);
+                    .filter(|g| !inferred_store.infers() || *g != term::ONTOLOGY_GRAPH);
                 graphs
-                    .filter_map(|graph| knowledge.store.terms.get(graph).cloned())
+                    .filter_map(|graph| inferred_store.store.terms.get(graph).cloned())
                     .collect()
             }
         };
@@ -149,12 +154,12 @@ impl Registry {
     /// In these graphs, or in all.
     pub async fn count_statements(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         graphs: Vec<GraphName>,
     ) -> Result<i64, RegistryError> {
         if let Some(link) = self.link_of(snapshot.id()).filter(|_| graphs.is_empty()) {
             return self
-                .query_slots
+                .query_permits
                 .run(move || Ok(link.remote.count(&[])?))
                 .await;
         }
@@ -163,7 +168,7 @@ impl Registry {
             ..Selection::default()
         };
         self.read(snapshot, move |repository| {
-            Ok(selection.asserted(&repository.knowledge).len() as i64)
+            Ok(selection.asserted(&repository.inferred_store).len() as i64)
         })
         .await
     }
@@ -171,17 +176,17 @@ impl Registry {
     /// With `keep_graphs`, in a syntax that has graphs, each triple is in its own.
     pub async fn export_statements(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         selection: Selection,
         (infer, keep_graphs): (bool, bool),
         syntax: Syntax,
     ) -> Result<Vec<u8>, RegistryError> {
         let export = move |repository: &Repository| {
-            let knowledge = &repository.knowledge;
-            let (store, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
-            let mut quads = selection.asserted(knowledge);
+            let inferred_store = &repository.inferred_store;
+            let (store, secrets) = (&inferred_store.store, Secrets::of(&inferred_store.store));
+            let mut quads = selection.asserted(inferred_store);
             if infer {
-                quads.extend(selection.inferred(knowledge));
+                quads.extend(selection.inferred(inferred_store));
             }
             for quad in &mut quads {
                 quad.triple = secrets.mask(quad.triple);
@@ -234,7 +239,7 @@ impl Registry {
         });
         let add = add.await?;
         self.write(repository, move |transaction| {
-            let remove = remove.map(|selection| selection.asserted(transaction.knowledge()));
+            let remove = remove.map(|selection| selection.asserted(transaction.inferred_store()));
             Ok(transaction.change(remove.unwrap_or_default(), add)?)
         })
         .await

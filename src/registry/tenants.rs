@@ -8,7 +8,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value as Json;
 use uuid::Uuid;
 
-use super::{Body, Expectation, Registry, RegistryError, Snapshot};
+use super::{Body, DocumentRule, Registry, RegistryError, RepositorySnapshot};
 use crate::catalog::pull::{Method, Tenant, limitation};
 use crate::rdf::{Iri, Syntax, serialize};
 use crate::repository::{Document, Repository, RepositoryId};
@@ -199,18 +199,18 @@ impl Registry {
         };
         let Repository {
             documents,
-            knowledge,
+            inferred_store,
             ..
         } = &self.by_id(repository)?.repository;
         // A tenant with other offers would not be known for the same by its skills.
         let is_earlier = |one: &&Arc<Document>| {
             iri.as_str().starts_with(BASE)
-                && Vec::from_iter(&one.things(&knowledge.store).modules) == [iri]
+                && Vec::from_iter(&one.things(&inferred_store.store).modules) == [iri]
         };
         let expectation = documents
             .iter()
             .find(is_earlier)
-            .map_or(Expectation::AnyThing, |one| Expectation::Replaces(one.id));
+            .map_or(DocumentRule::AnyThing, |one| DocumentRule::Replaces(one.id));
         Ok(self
             .register(repository, body, expectation)
             .await
@@ -218,7 +218,7 @@ impl Registry {
     }
 }
 
-fn check_name(snapshot: &Snapshot, tenant: &Tenant) -> Result<(), TenantError> {
+fn check_name(snapshot: &RepositorySnapshot, tenant: &Tenant) -> Result<(), TenantError> {
     let mut others = snapshot
         .catalog
         .tenants()

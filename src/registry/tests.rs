@@ -10,7 +10,7 @@ use crate::catalog::Catalog;
 use crate::repository::RepositoryError;
 use crate::store::{Quad, TermId};
 use crate::vocabulary::State;
-use crate::vocabulary::{Knowledge, namespace, term};
+use crate::vocabulary::{InferredStore, namespace, term};
 
 #[derive(Clone, Debug)]
 enum Step {
@@ -169,11 +169,11 @@ async fn take(registry: &Registry, step: Step) -> Result<(), RegistryError> {
     };
     match step {
         Step::Upload(text) => registry
-            .register(&id, body(&text), Expectation::AnyRdf)
+            .register(&id, body(&text), DocumentRule::AnyRdf)
             .await
             .map(drop),
         Step::Replace(place, text) => registry
-            .register(&id, body(&text), Expectation::Replaces(document(place)?))
+            .register(&id, body(&text), DocumentRule::Replaces(document(place)?))
             .await
             .map(drop),
         Step::DeleteDocument(place) => registry.delete_document(&id, document(place)?).await,
@@ -196,11 +196,11 @@ struct Contents {
     terms: usize,
 }
 
-fn contents(knowledge: &Knowledge, catalog: &Catalog) -> Contents {
-    let (store, empty) = (&knowledge.store, Knowledge::with_ontology().store);
+fn contents(inferred_store: &InferredStore, catalog: &Catalog) -> Contents {
+    let (store, empty) = (&inferred_store.store, InferredStore::with_ontology().store);
     let show = |triple| store.resolve_triple(triple).unwrap().to_string();
-    let quads =
-        own_quads(knowledge).map(|q| format!("{} {:?}", show(q.triple), store.terms.get(q.graph)));
+    let quads = own_quads(inferred_store)
+        .map(|q| format!("{} {:?}", show(q.triple), store.terms.get(q.graph)));
     let new = store
         .merge
         .matching([None; 3])
@@ -216,26 +216,26 @@ fn contents(knowledge: &Knowledge, catalog: &Catalog) -> Contents {
     }
 }
 
-fn own_quads(knowledge: &Knowledge) -> impl Iterator<Item = Quad> {
-    let graphs = knowledge
+fn own_quads(inferred_store: &InferredStore) -> impl Iterator<Item = Quad> {
+    let graphs = inferred_store
         .store
         .graphs()
         .filter(|graph| *graph != term::ONTOLOGY_GRAPH);
-    graphs.flat_map(|graph| knowledge.store.quads_in(graph))
+    graphs.flat_map(|graph| inferred_store.store.quads_in(graph))
 }
 
-fn rebuilt(knowledge: &Knowledge) -> Contents {
-    let mut fresh = Knowledge::with_ontology();
+fn rebuilt(inferred_store: &InferredStore) -> Contents {
+    let mut fresh = InferredStore::with_ontology();
     let copy = |quad: Quad| {
-        let name = knowledge.store.terms.get(quad.graph).cloned();
+        let name = inferred_store.store.terms.get(quad.graph).cloned();
         let graph = name.map_or(TermId::UNNAMED_GRAPH, |name| fresh.store.terms.intern(name));
-        let triple = knowledge.store.resolve_triple(quad.triple).unwrap();
+        let triple = inferred_store.store.resolve_triple(quad.triple).unwrap();
         Quad {
             graph,
             triple: fresh.store.intern_triple(triple),
         }
     };
-    let quads: Vec<_> = own_quads(knowledge).map(copy).collect();
+    let quads: Vec<_> = own_quads(inferred_store).map(copy).collect();
     fresh.restore(&quads);
     contents(&fresh, &Catalog::build(&fresh))
 }
@@ -244,7 +244,7 @@ fn current(registry: &Registry) -> (Contents, Vec<Arc<crate::repository::Documen
     let snapshot = registry.selected().unwrap();
     let documents = snapshot.repository.documents.iter().cloned().collect();
     (
-        contents(&snapshot.repository.knowledge, &snapshot.catalog),
+        contents(&snapshot.repository.inferred_store, &snapshot.catalog),
         documents,
     )
 }
@@ -270,7 +270,7 @@ fn catalog_and_inferences_equal_those_rebuilt_from_scratch() {
             match outcome {
                 Ok(()) => prop_assert_eq!(
                     &after.0,
-                    &rebuilt(&registry.selected().unwrap().repository.knowledge)
+                    &rebuilt(&registry.selected().unwrap().repository.inferred_store)
                 ),
                 Err(RegistryError::Repository(
                     RepositoryError::Overlap { .. }
@@ -311,7 +311,7 @@ async fn churn_leaves_the_memory_and_the_record_level() {
                 .selected()
                 .unwrap()
                 .repository
-                .knowledge
+                .inferred_store
                 .store
                 .terms
                 .len(),
@@ -359,5 +359,5 @@ async fn sending_back_the_shown_config_keeps_the_password() {
         registry.configure(change).await.unwrap();
     }
     drop(registry);
-    assert_eq!(open(folder.path()).world().config.password, "opensesame");
+    assert_eq!(open(folder.path()).snapshot().config.password, "opensesame");
 }

@@ -4,12 +4,15 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::{Registry, RegistryError, Snapshot, blocking};
+use super::{Registry, RegistryError, RepositorySnapshot, blocking};
 use crate::repository::{Export, Import, RepositoryId};
 
 impl Registry {
     /// As JSON, with every revision of every document, and so with their passwords.
-    pub async fn export(&self, snapshot: Arc<Snapshot>) -> Result<Vec<u8>, RegistryError> {
+    pub async fn export(
+        &self,
+        snapshot: Arc<RepositorySnapshot>,
+    ) -> Result<Vec<u8>, RegistryError> {
         let quads = self
             .read(Arc::clone(&snapshot), |repository| {
                 Ok(repository.all_quads())

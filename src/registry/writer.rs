@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use arc_swap::ArcSwap;
 use tokio::sync::oneshot;
 
-use super::{RegistryError, World};
-use crate::events::{Events, Happening};
+use super::{RegistryError, RegistrySnapshot};
+use crate::events::{EventKind, Events};
 use crate::repository::record::{Entry, Record, RecordError};
 use crate::repository::{RepositoryId, Transaction};
 
@@ -19,7 +19,7 @@ use crate::repository::{RepositoryId, Transaction};
 const BATCH_TIME: Duration = Duration::from_millis(10);
 
 pub struct Writer {
-    world: Arc<ArcSwap<World>>,
+    registry_snapshot: Arc<ArcSwap<RegistrySnapshot>>,
     queue: Queue,
     thread: Option<JoinHandle<()>>,
 }
@@ -30,30 +30,34 @@ pub struct Queue(mpsc::Sender<Option<Job>>);
 
 /// The next world, and what the record needs to hold it.
 pub struct Draft {
-    pub world: World,
+    pub registry_snapshot: RegistrySnapshot,
     pub entries: Vec<Entry>,
-    pub happenings: Vec<(RepositoryId, Happening)>,
+    pub event_kinds: Vec<(RepositoryId, EventKind)>,
 }
 
 type Job = Box<dyn FnOnce(&mut Draft) -> Reply + Send>;
 type Reply = Box<dyn FnOnce(Result<(), Arc<RecordError>>)>;
 
 impl Writer {
-    pub fn start(record: Record, world: World, events: Events) -> std::io::Result<Self> {
-        let world = Arc::new(ArcSwap::from_pointee(world));
+    pub fn start(
+        record: Record,
+        registry_snapshot: RegistrySnapshot,
+        events: Events,
+    ) -> std::io::Result<Self> {
+        let registry_snapshot = Arc::new(ArcSwap::from_pointee(registry_snapshot));
         let (sender, jobs) = mpsc::channel();
-        let published = Arc::clone(&world);
+        let published = Arc::clone(&registry_snapshot);
         let thread = std::thread::Builder::new().name("writer".to_owned());
         let thread = thread.spawn(move || run(record, &published, &jobs, &events))?;
         Ok(Self {
-            world,
+            registry_snapshot,
             queue: Queue(sender),
             thread: Some(thread),
         })
     }
 
-    pub fn world(&self) -> Arc<World> {
-        self.world.load_full()
+    pub fn snapshot(&self) -> Arc<RegistrySnapshot> {
+        self.registry_snapshot.load_full()
     }
 
     pub fn queue(&self) -> Queue {
@@ -78,13 +82,13 @@ impl Queue {
     {
         let (sender, outcome) = oneshot::channel();
         let job: Job = Box::new(move |batch| {
-            let mut own = Draft::new(batch.world.clone());
+            let mut own = Draft::new(batch.registry_snapshot.clone());
             let result = catch_unwind(AssertUnwindSafe(|| job(&mut own)))
                 .unwrap_or_else(|_| Err(RegistryError::Internal("the write broke off".to_owned())));
             if result.is_ok() {
-                batch.world = own.world;
+                batch.registry_snapshot = own.registry_snapshot;
                 batch.entries.append(&mut own.entries);
-                batch.happenings.append(&mut own.happenings);
+                batch.event_kinds.append(&mut own.event_kinds);
             }
             Box::new(move |recorded| {
                 let _ = sender.send(recorded.map_err(RegistryError::Record).and(result));
@@ -111,14 +115,14 @@ impl Drop for Writer {
 
 fn run(
     mut record: Record,
-    published: &ArcSwap<World>,
+    published: &ArcSwap<RegistrySnapshot>,
     jobs: &mpsc::Receiver<Option<Job>>,
     events: &Events,
 ) {
     let mut is_ending = false;
     while !is_ending && let Ok(Some(first)) = jobs.recv() {
         let started = Instant::now();
-        let mut batch = Draft::new(World::clone(&published.load()));
+        let mut batch = Draft::new(RegistrySnapshot::clone(&published.load()));
         let mut replies = vec![first(&mut batch)];
         while started.elapsed() < BATCH_TIME
             && let Ok(job) = jobs.try_recv()
@@ -130,8 +134,8 @@ fn run(
         // Freeing the old world takes time, and comes after the replies.
         let _earlier = match &recorded {
             Ok(()) => {
-                let earlier = published.swap(Arc::new(batch.world));
-                events.publish(batch.happenings);
+                let earlier = published.swap(Arc::new(batch.registry_snapshot));
+                events.publish(batch.event_kinds);
                 Some(earlier)
             }
             Err(error) => {
@@ -146,11 +150,11 @@ fn run(
 }
 
 impl Draft {
-    fn new(world: World) -> Self {
+    fn new(registry_snapshot: RegistrySnapshot) -> Self {
         Self {
-            world,
+            registry_snapshot,
             entries: Vec::new(),
-            happenings: Vec::new(),
+            event_kinds: Vec::new(),
         }
     }
 
@@ -159,21 +163,23 @@ impl Draft {
         id: &RepositoryId,
         change: impl FnOnce(&mut Transaction) -> Result<T, RegistryError>,
     ) -> Result<T, RegistryError> {
-        let before = self.world.get(id)?;
-        if self.world.links.contains_key(id) {
+        let before = self.registry_snapshot.get(id)?;
+        if self.registry_snapshot.links.contains_key(id) {
             return Err(RegistryError::NoRepository(id.to_string()));
         }
         let mut transaction = Transaction::new(before.repository.clone());
         let value = change(&mut transaction)?;
         let commit = transaction.finish()?;
-        let (after, happenings) = before.after(&commit);
-        self.happenings.extend(
-            happenings
+        let (after, event_kinds) = before.after(&commit);
+        self.event_kinds.extend(
+            event_kinds
                 .into_iter()
-                .map(|happening| (id.clone(), happening)),
+                .map(|event_kind| (id.clone(), event_kind)),
         );
         if !commit.is_empty() {
-            self.world.repositories.insert(id.clone(), after);
+            self.registry_snapshot
+                .repositories
+                .insert(id.clone(), after);
             self.entries.push(Entry::Commit(Box::new(commit)));
         }
         Ok(value)

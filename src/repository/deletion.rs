@@ -2,20 +2,20 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{DocumentId, Kind, Repository, RepositoryError, Survey, Transaction};
+use super::{DocumentId, Kind, Repository, RepositoryError, Transaction, UploadSummary};
 use crate::rdf::Iri;
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Knowledge, namespace, term};
+use crate::vocabulary::{InferredStore, namespace, term};
 
 impl Transaction {
     pub fn delete_thing(&mut self, kind: Kind, iri: &Iri) -> Result<(), RepositoryError> {
         let Repository {
-            knowledge,
+            inferred_store,
             documents,
             ..
         } = &self.repository;
-        let store = &knowledge.store;
-        let node = kind.find(store, iri).filter(|_| knowledge.infers());
+        let store = &inferred_store.store;
+        let node = kind.find(store, iri).filter(|_| inferred_store.infers());
         let node = node.ok_or_else(|| kind.missing(iri))?;
 
         let roots = roots(store, kind, node);
@@ -26,7 +26,7 @@ impl Transaction {
         let affected: Vec<_> = affected.map(|document| document.id).collect();
         self.edit(mentions(store, &doomed).collect(), Vec::new())?;
         for id in affected {
-            if holds_only_a_header(&self.repository.knowledge, id) {
+            if holds_only_a_header(&self.repository.inferred_store, id) {
                 self.delete_document(id)?;
             }
         }
@@ -37,9 +37,9 @@ impl Transaction {
     /// a store that SkillMEx has filled. Otherwise a command could go to the old address.
     pub(super) fn displace_loose_descriptions(
         &mut self,
-        survey: &Survey,
+        survey: &UploadSummary,
     ) -> Result<(), RepositoryError> {
-        let (repository, store) = (&self.repository, &self.repository.knowledge.store);
+        let (repository, store) = (&self.repository, &self.repository.inferred_store.store);
         let kind = survey
             .describes
             .most_specific_kind()
@@ -69,7 +69,7 @@ impl Transaction {
             .iter()
             .any(|(_, provided, _)| *provided == kind);
         let stays = |triple| {
-            let implied = repository.knowledge.with_consequences(triple);
+            let implied = repository.inferred_store.with_consequences(triple);
             implied.iter().any(|&[_, link, _]| match link {
                 term::PROVIDES_SKILL | term::PROVIDES_CAPABILITY => !names_a_module,
                 other => other == term::IS_REALIZED_BY,
@@ -87,12 +87,12 @@ impl Repository {
         ![term::ONTOLOGY_GRAPH, term::STATES_GRAPH].contains(&graph)
             && self
                 .documents
-                .of_graph(&self.knowledge.store, graph)
+                .of_graph(&self.inferred_store.store, graph)
                 .is_none()
     }
 
     pub(super) fn skills_typed_in(&self, graph: TermId) -> impl Iterator<Item = TermId> {
-        let store = &self.knowledge.store;
+        let store = &self.inferred_store.store;
         let typed = store
             .matching_in(graph, [None, Some(term::TYPE), None])
             .map(|[node, ..]| node);
@@ -101,7 +101,7 @@ impl Repository {
 
     /// The graphs that mention the roots, and the roots with all that hangs on them alone.
     fn with_parts(&self, roots: &BTreeSet<TermId>) -> (BTreeSet<TermId>, BTreeSet<TermId>) {
-        let (knowledge, store) = (&self.knowledge, &self.knowledge.store);
+        let (inferred_store, store) = (&self.inferred_store, &self.inferred_store.store);
         let graphs: BTreeSet<_> = mentions(store, roots).map(|quad| quad.graph).collect();
         let is_root = |iri: &Iri| {
             store
@@ -124,7 +124,7 @@ impl Repository {
                     }
                 });
         let doomed = Parts {
-            knowledge,
+            inferred_store,
             store,
             roots,
             graphs: &graphs,
@@ -161,10 +161,10 @@ fn mentions<'a>(store: &'a Store, nodes: &'a BTreeSet<TermId>) -> impl Iterator<
 }
 
 /// An ontology header and bare declarations say nothing that is worth a document.
-fn holds_only_a_header(knowledge: &Knowledge, id: DocumentId) -> bool {
-    let store = &knowledge.store;
+fn holds_only_a_header(inferred_store: &InferredStore, id: DocumentId) -> bool {
+    let store = &inferred_store.store;
     let is_built_in = |node| store.terms.iri(node).is_some_and(namespace::is_built_in);
-    id.quads(knowledge).all(
+    id.quads(inferred_store).all(
         |Quad {
              triple: [subject, _, _],
              ..
@@ -176,7 +176,7 @@ fn holds_only_a_header(knowledge: &Knowledge, id: DocumentId) -> bool {
 
 /// Finds what hangs on the roots: interfaces, parameters, state machines, inputs and the like.
 struct Parts<'a> {
-    knowledge: &'a Knowledge,
+    inferred_store: &'a InferredStore,
     store: &'a Store,
     roots: &'a BTreeSet<TermId>,
     /// The graphs that mention a root. A node that any other graph mentions is shared.
@@ -208,7 +208,7 @@ impl Parts<'_> {
         let owned = self.reach(&mut roles, false);
         connected
             .iter()
-            .for_each(|node| self.knowledge.need_around(*node));
+            .for_each(|node| self.inferred_store.need_around(*node));
 
         let mut pending = Vec::new();
         for &part in connected.difference(self.roots) {

@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::{Kind, RepositoryError, Things};
 use crate::rdf::{Iri, Syntax};
 use crate::store::{Quad, Store, TermId};
-use crate::vocabulary::{Knowledge, Need};
+use crate::vocabulary::{InferredStore, Need};
 
 const GRAPH_PREFIX: &str = "urn:skillgraph:document:";
 
@@ -41,15 +41,15 @@ impl DocumentId {
     }
 
     /// All that its graph holds.
-    pub fn quads(self, knowledge: &Knowledge) -> impl Iterator<Item = Quad> {
-        knowledge.need(|| {
+    pub fn quads(self, inferred_store: &InferredStore) -> impl Iterator<Item = Quad> {
+        inferred_store.need(|| {
             Some(Need::Graph(Some(
                 oxrdf::NamedNode::new_unchecked(self.graph_iri()).into(),
             )))
         });
-        self.graph(&knowledge.store)
+        self.graph(&inferred_store.store)
             .into_iter()
-            .flat_map(|graph| knowledge.store.quads_in(graph))
+            .flat_map(|graph| inferred_store.store.quads_in(graph))
     }
 
     /// `None` while the graph is empty.

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::document::content_key;
-use super::{Document, DocumentId, Kind, Repository, RepositoryError, Revision, Survey};
+use super::{Document, DocumentId, Kind, Repository, RepositoryError, Revision, UploadSummary};
 use crate::rdf::Iri;
 use crate::store::{TermId, Triple};
 
 /// The documents to replace, oldest first.
 pub fn superseded(
     repository: &Repository,
-    survey: &Survey,
+    survey: &UploadSummary,
     revision: &Revision,
 ) -> Result<Vec<DocumentId>, RepositoryError> {
     let mut replaced = BTreeSet::from_iter(repository.documents.known_by(&content_key(revision)));
@@ -31,7 +31,7 @@ pub fn superseded(
 /// A replacement by id touches no other document, so any overlap with one is a collision.
 pub fn check_replacement(
     repository: &Repository,
-    survey: &Survey,
+    survey: &UploadSummary,
     target: DocumentId,
 ) -> Result<Vec<DocumentId>, RepositoryError> {
     repository.documents.get(target)?;
@@ -50,10 +50,10 @@ pub fn check_replacement(
 /// addresses would then serve both skills, and a command could move the wrong machine.
 pub fn check_interfaces(
     repository: &Repository,
-    survey: &Survey,
+    survey: &UploadSummary,
     own: DocumentId,
 ) -> Result<(), RepositoryError> {
-    let store = &repository.knowledge.store;
+    let store = &repository.inferred_store.store;
     let interfaces = BTreeSet::from_iter(
         survey
             .bases
@@ -93,7 +93,7 @@ pub fn check_interfaces(
     Ok(())
 }
 
-fn candidates(repository: &Repository, survey: &Survey) -> BTreeSet<DocumentId> {
+fn candidates(repository: &Repository, survey: &UploadSummary) -> BTreeSet<DocumentId> {
     survey
         .describes
         .iter()
@@ -104,14 +104,14 @@ fn candidates(repository: &Repository, survey: &Survey) -> BTreeSet<DocumentId> 
 /// Only documents that are known by the same kind of thing can overlap.
 fn overlap(
     repository: &Repository,
-    survey: &Survey,
+    survey: &UploadSummary,
     earlier: &Document,
 ) -> Option<RepositoryError> {
     let kind = survey.describes.most_specific_kind()?;
     if earlier.describes.most_specific_kind() != Some(kind) {
         return None;
     }
-    let store = &repository.knowledge.store;
+    let store = &repository.inferred_store.store;
     let old = || earlier.remaining(store, kind, &earlier.describes);
     let new = survey.describes.of(kind);
     let shared = old().find(|iri| new.contains(*iri))?.clone();
@@ -144,7 +144,7 @@ fn overlap(
 }
 
 /// A literal may have a new value, and blank nodes are new in every upload.
-fn restates(repository: &Repository, survey: &Survey, earlier: &Document) -> bool {
+fn restates(repository: &Repository, survey: &UploadSummary, earlier: &Document) -> bool {
     let is_restated = |triple @ [subject, predicate, object]: Triple| {
         let same_place = [subject, predicate, TermId::MIN]..=[subject, predicate, TermId::MAX];
         let has_like_object = || {
@@ -160,6 +160,6 @@ fn restates(repository: &Repository, survey: &Survey, earlier: &Document) -> boo
     };
     earlier
         .id
-        .quads(&repository.knowledge)
+        .quads(&repository.inferred_store)
         .all(|quad| is_restated(quad.triple))
 }

@@ -17,19 +17,19 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::rdf::Iri;
-use crate::vocabulary::Knowledge;
+use crate::vocabulary::InferredStore;
 pub use document::{Document, DocumentId, Documents, Revision};
 pub use error::RepositoryError;
 pub use things::{Kind, Things};
 pub use transaction::{Commit, Transaction};
 pub use transfer::{Export, Import};
-pub use upload::{Survey, Upload};
+pub use upload::{Upload, UploadSummary};
 
 /// A persistent value, like the store within it.
 #[derive(Clone)]
 pub struct Repository {
     pub info: RepositoryInfo,
-    pub knowledge: Knowledge,
+    pub inferred_store: InferredStore,
     pub documents: Documents,
     /// By prefix. RDF4J's clients keep these, and queries may use them undeclared.
     pub namespaces: imbl::OrdMap<String, String>,
@@ -53,13 +53,13 @@ pub enum RepositoryKind {
 
 impl Repository {
     pub fn new(info: RepositoryInfo) -> Self {
-        let knowledge = match info.kind {
-            RepositoryKind::Registry => Knowledge::with_ontology(),
-            RepositoryKind::Plain => Knowledge::plain(),
+        let inferred_store = match info.kind {
+            RepositoryKind::Registry => InferredStore::with_ontology(),
+            RepositoryKind::Plain => InferredStore::plain(),
         };
         Self {
             info,
-            knowledge,
+            inferred_store,
             documents: Documents::default(),
             namespaces: imbl::OrdMap::new(),
         }
@@ -71,7 +71,7 @@ impl Repository {
             .documents
             .known_by(skill)
             .filter_map(|id| self.documents.get(id).ok());
-        let store = &self.knowledge.store;
+        let store = &self.inferred_store.store;
         known
             .filter(|d| d.still_defines(store, Kind::Skill, skill))
             .last()

@@ -5,23 +5,23 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use super::{Kind, Repository, RepositoryError, Transaction};
 use crate::rdf::Iri;
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Knowledge, State, namespace, term};
+use crate::vocabulary::{InferredStore, State, namespace, term};
 
 impl Transaction {
     /// The report takes the place of whatever state a document gave, which does not count as
     /// modifying that document: a state is no part of a description.
     pub fn report_state(&mut self, skill: &Iri, state: State) -> Result<(), RepositoryError> {
-        let knowledge = &mut self.repository.knowledge;
-        let node = Kind::Skill.find(&knowledge.store, skill);
+        let inferred_store = &mut self.repository.inferred_store;
+        let node = Kind::Skill.find(&inferred_store.store, skill);
         let node = node.ok_or_else(|| Kind::Skill.missing(skill))?;
 
-        let store = &knowledge.store;
+        let store = &inferred_store.store;
         let mut remove = report(store, node);
         for current in store.merge.objects(node, term::HAS_CURRENT_STATE) {
-            remove.extend(state_link(knowledge, node, current));
+            remove.extend(state_link(inferred_store, node, current));
         }
 
-        let store = &mut knowledge.store;
+        let store = &mut inferred_store.store;
         let class = store.terms.intern_iri(&state.iri());
         let mut triples = Vec::new();
         let individual = described_state(store, node, class).unwrap_or_else(|| {
@@ -43,12 +43,12 @@ impl Transaction {
 
     /// Leaves the skill with the state that documents give it.
     pub(super) fn reset_state(&mut self, skill: TermId) -> Result<(), RepositoryError> {
-        let knowledge = &self.repository.knowledge;
-        let states = knowledge
+        let inferred_store = &self.repository.inferred_store;
+        let states = inferred_store
             .store
             .merge
             .objects(skill, term::HAS_CURRENT_STATE);
-        let links = states.flat_map(|state| state_link(knowledge, skill, state));
+        let links = states.flat_map(|state| state_link(inferred_store, skill, state));
         let inserted: Vec<_> = links
             .filter(|quad| quad.graph == TermId::UNNAMED_GRAPH)
             .collect();
@@ -57,17 +57,17 @@ impl Transaction {
     }
 
     fn drop_report(&mut self, skill: TermId) -> Result<(), RepositoryError> {
-        let remove = report(&self.repository.knowledge.store, skill);
+        let remove = report(&self.repository.inferred_store.store, skill);
         self.apply(&remove, &[])
     }
 
     /// A report ends with its skill, and gives way to a state that is asserted after it.
     pub(super) fn drop_outdated_reports(&mut self) -> Result<(), RepositoryError> {
-        let knowledge = &self.repository.knowledge;
-        if !knowledge.infers() {
+        let inferred_store = &self.repository.inferred_store;
+        if !inferred_store.infers() {
             return Ok(());
         }
-        let store = &knowledge.store;
+        let store = &inferred_store.store;
         let is_outdated = |&&[subject, predicate, object]: &&Triple| match predicate {
             term::TYPE => object == term::SKILL && !Kind::Skill.includes(store, subject),
             term::HAS_CURRENT_STATE => store.merge.objects(subject, predicate).nth(1).is_some(),
@@ -84,7 +84,7 @@ impl Transaction {
 impl Repository {
     /// Whether the skill's state is one that its device has given.
     pub fn has_report(&self, skill: &Iri) -> bool {
-        let store = &self.knowledge.store;
+        let store = &self.inferred_store.store;
         Kind::Skill
             .find(store, skill)
             .is_some_and(|node| !report(store, node).is_empty())
@@ -100,10 +100,10 @@ fn report(store: &Store, skill: TermId) -> Vec<Quad> {
 }
 
 /// The quads that give the skill this state. A node that serves for nothing else goes with them.
-fn state_link(knowledge: &Knowledge, skill: TermId, state: TermId) -> Vec<Quad> {
-    let store = &knowledge.store;
+fn state_link(inferred_store: &InferredStore, skill: TermId, state: TermId) -> Vec<Quad> {
+    let store = &inferred_store.store;
     let stated = [skill, term::HAS_CURRENT_STATE, state];
-    let is_link = |triple: &Triple| knowledge.with_consequences(*triple).contains(&stated);
+    let is_link = |triple: &Triple| inferred_store.with_consequences(*triple).contains(&stated);
     let is_typing = |triple: &Triple| triple[..2] == [state, term::TYPE];
     let asserted = || {
         store
@@ -121,7 +121,7 @@ fn state_link(knowledge: &Knowledge, skill: TermId, state: TermId) -> Vec<Quad> 
             .iri(state)
             .is_some_and(|iri| iri.starts_with(namespace::GRAPHS))
     {
-        knowledge.need_around(state);
+        inferred_store.need_around(state);
     }
     let between = [
         [Some(skill), None, Some(state)],

@@ -9,7 +9,7 @@ use super::{Document, DocumentId, Repository, RepositoryError, Revision, Things}
 use crate::rdf::Iri;
 use crate::sparql::UpdateTarget;
 use crate::store::{Quad, TermId, Triple};
-use crate::vocabulary::{Changes, Knowledge, State, namespace, term};
+use crate::vocabulary::{Changes, InferredStore, State, namespace, term};
 
 pub struct Transaction {
     pub(super) repository: Repository,
@@ -112,7 +112,7 @@ impl Transaction {
             .extend(remove.iter().map(|quad| quad.graph));
         Ok(self
             .repository
-            .knowledge
+            .inferred_store
             .apply(remove, add, &mut self.changes)?)
     }
 
@@ -123,13 +123,13 @@ impl Transaction {
         mut add: Vec<Quad>,
     ) -> Result<(), RepositoryError> {
         let Repository {
-            knowledge,
+            inferred_store,
             documents,
             ..
         } = &self.repository;
-        let store = &knowledge.store;
+        let store = &inferred_store.store;
         let added: BTreeSet<_> = add.iter().copied().collect();
-        remove.retain(|quad| !knowledge.infers() || quad.graph != term::ONTOLOGY_GRAPH);
+        remove.retain(|quad| !inferred_store.infers() || quad.graph != term::ONTOLOGY_GRAPH);
         remove.retain(|quad| !added.contains(quad));
         add.retain(|quad| !store.contains(*quad));
         let graphs: BTreeSet<_> = remove.iter().chain(&add).map(|quad| quad.graph).collect();
@@ -164,7 +164,7 @@ impl Transaction {
     /// Removes its triples and all its revisions.
     pub fn delete_document(&mut self, id: DocumentId) -> Result<(), RepositoryError> {
         self.repository.documents.get(id)?;
-        let quads: Vec<_> = id.quads(&self.repository.knowledge).collect();
+        let quads: Vec<_> = id.quads(&self.repository.inferred_store).collect();
         self.repository.documents.remove(id);
         self.steps.push(Step::Delete(id));
         self.apply(&quads, &[])
@@ -174,7 +174,7 @@ impl Transaction {
     /// Otherwise an edited address would outlive the document, and stand beside the next one's.
     fn keep_edits_in_place(&self, remove: &[Quad], add: &mut [Quad]) {
         let Repository {
-            knowledge,
+            inferred_store,
             documents,
             ..
         } = &self.repository;
@@ -184,7 +184,10 @@ impl Transaction {
             .chain(&self.changes.removed)
             .filter(|_| !add.is_empty())
         {
-            if documents.of_graph(&knowledge.store, quad.graph).is_some() {
+            if documents
+                .of_graph(&inferred_store.store, quad.graph)
+                .is_some()
+            {
                 emptied.entry(quad.triple[0]).or_default().push(*quad);
             }
         }
@@ -194,8 +197,8 @@ impl Transaction {
         {
             let new @ [subject, _, object] = quad.triple;
             let mut earlier = emptied.get(&subject).into_iter().flatten();
-            let place =
-                earlier.find(|old| knowledge.says_the_same([subject, old.triple[1], object], new));
+            let place = earlier
+                .find(|old| inferred_store.says_the_same([subject, old.triple[1], object], new));
             quad.graph = place.map_or(quad.graph, |old| old.graph);
         }
     }
@@ -208,12 +211,12 @@ impl Transaction {
         let (
             name,
             Repository {
-                knowledge,
+                inferred_store,
                 documents,
                 ..
             },
         ) = (name.as_str(), &self.repository);
-        let store = &knowledge.store;
+        let store = &inferred_store.store;
         let is_document =
             || DocumentId::of_graph_iri(name).is_some_and(|id| documents.get(id).is_ok());
         let is_for_a_guest = || {
@@ -221,14 +224,14 @@ impl Transaction {
                 .terms
                 .find_iri(namespace::RECORD)
                 .is_some_and(|g| store.graph_size(g) > 0);
-            knowledge.needs.is_none()
+            inferred_store.needs.is_none()
                 && (name == namespace::RECORD || has_log)
                 && store.terms.find_iri(name) != Some(term::ONTOLOGY_GRAPH)
         };
-        let is_reserved = match knowledge.needs {
+        let is_reserved = match inferred_store.needs {
             Some(_) if super::remote::is_internal(name) => true,
             _ => {
-                knowledge.infers()
+                inferred_store.infers()
                     && name.starts_with(namespace::GRAPHS)
                     && !is_document()
                     && !is_for_a_guest()
@@ -244,17 +247,17 @@ impl Transaction {
 impl UpdateTarget for Transaction {
     type Error = RepositoryError;
 
-    fn knowledge(&self) -> &Knowledge {
-        &self.repository.knowledge
+    fn inferred_store(&self) -> &InferredStore {
+        &self.repository.inferred_store
     }
 
     fn change(&mut self, remove: Vec<Quad>, add: Vec<oxrdf::Quad>) -> Result<(), RepositoryError> {
         let mut interned = Vec::with_capacity(add.len());
         for quad in add {
             self.check_writable(&quad.graph_name)?;
-            interned.push(self.repository.knowledge.store.intern_quad(quad));
+            interned.push(self.repository.inferred_store.store.intern_quad(quad));
         }
-        if self.repository.knowledge.infers() {
+        if self.repository.inferred_store.infers() {
             self.keep_edits_in_place(&remove, &mut interned);
         }
         self.edit(remove, interned)
@@ -269,11 +272,11 @@ impl Commit {
     /// The repository to go on with: without the terms that are no longer used.
     pub fn tidy_repository(&self) -> Repository {
         let mut repository = self.repository.clone();
-        let merge = &self.repository.knowledge.store.merge;
+        let merge = &self.repository.inferred_store.store.merge;
         let is_gone = |triple: &&Triple| !merge.contains(**triple);
         let terms = self.changes.touched.iter().filter(is_gone).flatten();
         repository
-            .knowledge
+            .inferred_store
             .release(terms.chain(&self.shrunk_graphs).copied());
         repository
     }

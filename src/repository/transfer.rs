@@ -85,9 +85,10 @@ impl Export {
 impl Repository {
     /// Passwords are as they were written.
     pub fn all_quads(&self) -> String {
-        self.knowledge.need(|| Some(Need::Everything));
-        let store = &self.knowledge.store;
-        let is_data = |graph: &TermId| !self.knowledge.infers() || *graph != term::ONTOLOGY_GRAPH;
+        self.inferred_store.need(|| Some(Need::Everything));
+        let store = &self.inferred_store.store;
+        let is_data =
+            |graph: &TermId| !self.inferred_store.infers() || *graph != term::ONTOLOGY_GRAPH;
         let quads = store
             .graphs()
             .filter(is_data)
@@ -207,7 +208,7 @@ impl Transaction {
     pub fn check_empty(&self, import: &Import, in_portions: bool) -> Result<(), RepositoryError> {
         let Repository {
             info,
-            knowledge,
+            inferred_store,
             documents,
             ..
         } = &self.repository;
@@ -218,7 +219,7 @@ impl Transaction {
                         .iter()
                         .all(|own| import.documents.contains(&own.id))
             }
-            None => knowledge.things().next().is_none(),
+            None => inferred_store.things().next().is_none(),
         };
         is_empty
             .then_some(())
@@ -248,7 +249,7 @@ impl Transaction {
         let mut interned = Vec::new();
         for quad in quads {
             let graph = quad.graph_name.clone();
-            let quad = self.repository.knowledge.store.intern_quad(quad);
+            let quad = self.repository.inferred_store.store.intern_quad(quad);
             if quad.graph != term::STATES_GRAPH {
                 self.check_writable(&graph)?;
             }

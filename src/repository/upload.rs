@@ -10,7 +10,7 @@ use super::transaction::Step;
 use super::{Document, DocumentId, Kind, RepositoryError, Revision, Things, Transaction, identity};
 use crate::rdf::{self, Iri, Parsed, RdfError};
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Changes, Knowledge, term};
+use crate::vocabulary::{Changes, InferredStore, term};
 
 /// Bytes that have been read as RDF. Making one is the slow part, and needs no repository.
 #[derive(Clone)]
@@ -41,7 +41,7 @@ impl Upload {
 
 /// What an upload says by itself, read with the repository's vocabulary.
 #[derive(Default)]
-pub struct Survey {
+pub struct UploadSummary {
     pub triples: BTreeSet<Triple>,
     /// All that it makes a module, capability or skill, if only by a link.
     pub defines: Things,
@@ -61,35 +61,35 @@ pub struct Stored {
 }
 
 impl Transaction {
-    pub fn survey(&mut self, quads: Vec<oxrdf::Quad>) -> Result<Survey, RepositoryError> {
-        let store = &mut self.repository.knowledge.store;
+    pub fn survey(&mut self, quads: Vec<oxrdf::Quad>) -> Result<UploadSummary, RepositoryError> {
+        let store = &mut self.repository.inferred_store.store;
         let triples: BTreeSet<_> = quads
             .into_iter()
             .map(|quad| store.intern_triple(quad.into()))
             .collect();
-        if !self.repository.knowledge.infers() {
-            return Ok(Survey {
+        if !self.repository.inferred_store.infers() {
+            return Ok(UploadSummary {
                 triples,
-                ..Survey::default()
+                ..UploadSummary::default()
             });
         }
-        let mut scratch = self.repository.knowledge.clone();
+        let mut scratch = self.repository.inferred_store.clone();
         let axioms = triples
             .iter()
-            .filter(|triple| Knowledge::is_axiom(**triple));
+            .filter(|triple| InferredStore::is_axiom(**triple));
         let axioms = axioms.map(|&triple| Quad {
             graph: TermId::UNNAMED_GRAPH,
             triple,
         });
         scratch.apply(&[], &axioms.collect::<Vec<_>>(), &mut Changes::default())?;
-        Ok(Survey::new(&scratch, triples))
+        Ok(UploadSummary::new(&scratch, triples))
     }
 
     /// With a `target`, replaces that document; otherwise whichever ones the upload supersedes.
     pub fn store(
         &mut self,
         upload: &Upload,
-        survey: &Survey,
+        survey: &UploadSummary,
         target: Option<DocumentId>,
     ) -> Result<Stored, RepositoryError> {
         let replaced = match target {
@@ -177,11 +177,11 @@ impl Transaction {
         id: DocumentId,
         triples: &BTreeSet<Triple>,
     ) -> Result<(), RepositoryError> {
-        let earlier = id.quads(&self.repository.knowledge);
+        let earlier = id.quads(&self.repository.inferred_store);
         let remove: Vec<_> = earlier
             .filter(|quad| !triples.contains(&quad.triple))
             .collect();
-        let store = &mut self.repository.knowledge.store;
+        let store = &mut self.repository.inferred_store.store;
         let graph = store.terms.intern_iri(&id.graph_iri());
         let add = triples.iter().map(|&triple| Quad { graph, triple });
         let add: Vec<_> = add.filter(|quad| !store.contains(*quad)).collect();
@@ -189,13 +189,13 @@ impl Transaction {
     }
 }
 
-impl Survey {
-    fn new(knowledge: &Knowledge, triples: BTreeSet<Triple>) -> Self {
-        let store = &knowledge.store;
+impl UploadSummary {
+    fn new(inferred_store: &InferredStore, triples: BTreeSet<Triple>) -> Self {
+        let store = &inferred_store.store;
         let mut survey = Self::default();
         let mut described = BTreeSet::new();
         for &triple in &triples {
-            let implied = knowledge.with_consequences(triple);
+            let implied = inferred_store.with_consequences(triple);
             if !implied.iter().any(is_link_or_label) {
                 described.insert(triple[0]);
             }

@@ -12,7 +12,7 @@ use crate::catalog::{Catalog, Skill, parse_base};
 use crate::rdf::{self, Iri, Syntax};
 use crate::sparql::Expression;
 use crate::store::{Quad, TermId, Triple};
-use crate::vocabulary::{Changes, Knowledge, namespace, term};
+use crate::vocabulary::{Changes, InferredStore, namespace, term};
 
 /// On an output: a SPARQL expression over the parameters' names and `?executions`.
 const FORMULA: &str = "urn:skillgraph:simulator:formula";
@@ -33,13 +33,13 @@ impl Description {
 
 pub struct Plant {
     files: Vec<(Description, Vec<Triple>)>,
-    knowledge: Knowledge,
+    inferred_store: InferredStore,
     catalog: Catalog,
 }
 
 impl Plant {
     pub fn read(descriptions: Vec<Description>) -> Result<Self, SimulatorError> {
-        let mut knowledge = Knowledge::with_ontology();
+        let mut inferred_store = InferredStore::with_ontology();
         let mut files = Vec::new();
         for file in descriptions {
             let parsed =
@@ -47,31 +47,32 @@ impl Plant {
             let triples = parsed
                 .quads
                 .into_iter()
-                .map(|quad| knowledge.store.intern_triple(quad.into()));
+                .map(|quad| inferred_store.store.intern_triple(quad.into()));
             let triples: Vec<_> = triples.collect();
             let quads = triples.iter().map(|&triple| Quad {
                 graph: TermId::UNNAMED_GRAPH,
                 triple,
             });
-            let applied = knowledge.apply(&[], &Vec::from_iter(quads), &mut Changes::default());
+            let applied =
+                inferred_store.apply(&[], &Vec::from_iter(quads), &mut Changes::default());
             applied.map_err(|error| file.fault(error))?;
             files.push((file, triples));
         }
         Ok(Self {
             files,
-            catalog: Catalog::build(&knowledge),
-            knowledge,
+            catalog: Catalog::build(&inferred_store),
+            inferred_store,
         })
     }
 
     /// The same plant with every base URL on this address. Each device keeps a path of its own.
     pub fn moved_to(self, address: SocketAddr) -> Result<Self, SimulatorError> {
-        let store = &self.knowledge.store;
+        let store = &self.inferred_store.store;
         let mut numbers = BTreeMap::new();
         let mut moved = Vec::new();
         for (file, triples) in &self.files {
             let is_base = |triple: &Triple| {
-                self.knowledge
+                self.inferred_store
                     .with_consequences(*triple)
                     .iter()
                     .any(|t| t[1] == term::HAS_BASE)
@@ -111,7 +112,7 @@ impl Plant {
     }
 
     pub fn bases(&self) -> Vec<&str> {
-        let store = &self.knowledge.store;
+        let store = &self.inferred_store.store;
         let declarations = store.merge.matching([None, Some(term::HAS_BASE), None]);
         declarations
             .filter_map(|[_, _, base]| store.terms.text(base))
@@ -136,7 +137,7 @@ impl Plant {
 
     /// One place for each of the skill's outputs.
     pub fn formulas(&self, skill: &Skill) -> Result<Vec<Option<Expression>>, SimulatorError> {
-        let store = &self.knowledge.store;
+        let store = &self.inferred_store.store;
         let text_of = |output: &Iri| {
             let node = match output.as_str().strip_prefix("_:") {
                 Some(name) => store

@@ -8,11 +8,11 @@ use spareval::{InternalQuad, QueryableDataset};
 
 use super::{direct, guard};
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Knowledge, Need, Secrets, term};
+use crate::vocabulary::{InferredStore, Need, Secrets, term};
 
 pub struct Dataset<'a> {
     secrets: Rc<Secrets<'a>>,
-    knowledge: &'a Knowledge,
+    inferred_store: &'a InferredStore,
     store: &'a Store,
     /// Whether the default graph is the merge of everything, or a graph like any other.
     is_merged: bool,
@@ -20,12 +20,12 @@ pub struct Dataset<'a> {
 }
 
 impl<'a> Dataset<'a> {
-    pub fn new(knowledge: &'a Knowledge, infer: bool) -> Self {
+    pub fn new(inferred_store: &'a InferredStore, infer: bool) -> Self {
         Self {
-            secrets: Rc::new(Secrets::of(&knowledge.store)),
-            knowledge,
-            store: &knowledge.store,
-            is_merged: knowledge.infers(),
+            secrets: Rc::new(Secrets::of(&inferred_store.store)),
+            inferred_store,
+            store: &inferred_store.store,
+            is_merged: inferred_store.infers(),
             infer,
         }
     }
@@ -82,9 +82,9 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
         object: Option<&Value>,
         graph: Option<Option<&Value>>,
     ) -> impl Iterator<Item = Result<InternalQuad<Value>, Infallible>> + use<'a> {
-        if self.knowledge.needs.is_some() {
+        if self.inferred_store.needs.is_some() {
             let terms = [subject, predicate, object].map(|place| self.term(place?));
-            self.knowledge
+            self.inferred_store
                 .need_matching(terms, graph.flatten().map(|graph| self.term(graph)));
         }
         let pattern = [subject, predicate, object].map(|place| place.map(Value::id));
@@ -107,7 +107,7 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
     }
 
     fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Value, Infallible>> + use<'a> {
-        self.knowledge.need(|| Some(Need::Everything));
+        self.inferred_store.need(|| Some(Need::Everything));
         let named = self
             .store
             .graphs()
@@ -116,7 +116,7 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
     }
 
     fn contains_internal_graph_name(&self, graph: &Value) -> Result<bool, Infallible> {
-        self.knowledge
+        self.inferred_store
             .need(|| Some(Need::Graph(self.term(graph).cloned())));
         Ok(graph.id() == term::NIL || self.store.graph_size(graph.id()) > 0)
     }

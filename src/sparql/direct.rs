@@ -1,11 +1,11 @@
 //! RDF4J's `sesame:directType`, `directSubClassOf` and `directSubPropertyOf`: a link with no class
 //! or property strictly between its ends. They are worked out when a pattern names one.
 
-use crate::store::{Merge, TermId, Triple};
+use crate::store::{MergedGraph, TermId, Triple};
 use crate::vocabulary::term;
 
 pub fn matching<'a>(
-    merge: &'a Merge,
+    merge: &'a MergedGraph,
     [subject, predicate, object]: [Option<TermId>; 3],
 ) -> Option<impl Iterator<Item = Triple> + 'a> {
     let direct = predicate?;

@@ -12,7 +12,7 @@ use super::dataset::{Dataset, size_of_triple};
 use super::{Operation, SparqlError, guard, json, planning, size};
 use crate::limits;
 use crate::rdf::{self, Syntax};
-use crate::vocabulary::{Knowledge, namespace};
+use crate::vocabulary::{InferredStore, namespace};
 
 const QUICK: Duration = Duration::from_millis(1);
 
@@ -29,16 +29,16 @@ pub struct Answer {
 }
 
 pub fn query(
-    knowledge: &Knowledge,
+    inferred_store: &InferredStore,
     operation: &Operation,
     formats: ResultFormats,
     timeout: Duration,
 ) -> Result<Answer, SparqlError> {
-    answer(knowledge, operation, formats, timeout, |_| true)
+    answer(inferred_store, operation, formats, timeout, |_| true)
 }
 
 fn answer(
-    knowledge: &Knowledge,
+    inferred_store: &InferredStore,
     operation: &Operation,
     formats: ResultFormats,
     timeout: Duration,
@@ -67,7 +67,7 @@ fn answer(
         let evaluator = operation.prepare(pattern)?;
         let results = evaluator
             .prepare(&query)
-            .execute(Dataset::new(knowledge, operation.infer))?;
+            .execute(Dataset::new(inferred_store, operation.infer))?;
         write(results, formats)
     })
 }
@@ -75,13 +75,19 @@ fn answer(
 /// Answers on this thread, since handing a small query to another takes longer than the query.
 /// `None` if it is not small, or turns out not to be quick.
 pub fn quick_query(
-    knowledge: &Knowledge,
+    inferred_store: &InferredStore,
     operation: &Operation,
     formats: ResultFormats,
 ) -> Option<Result<Answer, SparqlError>> {
     let attempt = || {
         crate::large_stack::run_small(|| {
-            answer(knowledge, operation, formats, QUICK, planning::is_brief)
+            answer(
+                inferred_store,
+                operation,
+                formats,
+                QUICK,
+                planning::is_brief,
+            )
         })
     };
     size::is_small(&operation.text)

@@ -11,12 +11,12 @@ use spargebra::algebra::GraphTarget;
 use super::dataset::{Dataset, size_of_triple};
 use super::{Operation, SparqlError, guard, size};
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Knowledge, Need, Secrets, term};
+use crate::vocabulary::{InferredStore, Need, Secrets, term};
 
 pub trait UpdateTarget: Send {
     type Error: From<SparqlError> + Send;
 
-    fn knowledge(&self) -> &Knowledge;
+    fn inferred_store(&self) -> &InferredStore;
 
     /// The next operation sees the result.
     fn change(&mut self, remove: Vec<Quad>, add: Vec<oxrdf::Quad>) -> Result<(), Self::Error>;
@@ -35,8 +35,12 @@ pub fn update<T: UpdateTarget>(
             .parse_update(&request.text)
             .map_err(SparqlError::from)?;
         for step in update.operations {
-            let (remove, add) =
-                evaluate(target.knowledge(), request, step, update.base_iri.clone())?;
+            let (remove, add) = evaluate(
+                target.inferred_store(),
+                request,
+                step,
+                update.base_iri.clone(),
+            )?;
             target.change(remove, add)?;
         }
         Ok(())
@@ -44,12 +48,12 @@ pub fn update<T: UpdateTarget>(
 }
 
 fn evaluate(
-    knowledge: &Knowledge,
+    inferred_store: &InferredStore,
     request: &Operation,
     step: Step,
     base: Option<oxiri::Iri<String>>,
 ) -> Result<(Vec<Quad>, Vec<oxrdf::Quad>), SparqlError> {
-    let store = &knowledge.store;
+    let store = &inferred_store.store;
     let (mut remove, mut add) = (Vec::new(), Vec::new());
     match step {
         Step::InsertData { data } => add = with_fresh_blank_nodes(data),
@@ -57,7 +61,7 @@ fn evaluate(
             for quad in data {
                 let graph = graph_name(quad.graph_name);
                 let quad = oxrdf::Quad::new(quad.subject, quad.predicate, quad.object, graph);
-                remove.extend(assertions(knowledge, quad));
+                remove.extend(assertions(inferred_store, quad));
             }
         }
         Step::DeleteInsert {
@@ -73,12 +77,12 @@ fn evaluate(
             let using = using.or_else(|| request.dataset.clone());
             let evaluator = request.prepare(&mut pattern)?;
             let prepared = evaluator.prepare_delete_insert(delete, insert, base, using, &pattern);
-            for change in prepared.execute(Dataset::new(knowledge, request.infer))? {
+            for change in prepared.execute(Dataset::new(inferred_store, request.infer))? {
                 guard::next_row();
                 match change? {
                     DeleteInsertQuad::Delete(quad) => {
                         guard::hold(size_of::<Quad>());
-                        remove.extend(assertions(knowledge, quad));
+                        remove.extend(assertions(inferred_store, quad));
                     }
                     DeleteInsertQuad::Insert(quad) => {
                         guard::hold(
@@ -93,7 +97,7 @@ fn evaluate(
         }
         // A graph exists while it holds a triple, so clearing and dropping are the same.
         Step::Clear { graph, .. } | Step::Drop { graph, .. } => {
-            knowledge.need(|| {
+            inferred_store.need(|| {
                 Some(match &graph {
                     GraphTarget::NamedNode(name) => Need::Graph(Some(name.clone().into())),
                     GraphTarget::DefaultGraph => Need::Graph(None),
@@ -107,7 +111,7 @@ fn evaluate(
             );
         }
         Step::Create { graph, silent } => {
-            knowledge.need(|| Some(Need::Graph(Some(graph.clone().into()))));
+            inferred_store.need(|| Some(Need::Graph(Some(graph.clone().into()))));
             let found = store.find_graph(graph.clone().into());
             if !silent && found.is_some_and(|found| store.graph_size(found) > 0) {
                 return Err(SparqlError::Refused(format!(
@@ -127,9 +131,9 @@ fn evaluate(
 
 /// As in GraphDB, a delete that names no graph removes the triple wherever it is asserted.
 /// It also removes the same fact in another generation's spelling, since a query finds that too.
-fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
-    let store = &knowledge.store;
-    let is_everywhere = knowledge.infers() && quad.graph_name.is_default_graph();
+fn assertions(inferred_store: &InferredStore, quad: oxrdf::Quad) -> Vec<Quad> {
+    let store = &inferred_store.store;
+    let is_everywhere = inferred_store.infers() && quad.graph_name.is_default_graph();
     let graph = store.find_graph(quad.graph_name.clone());
     let graph = graph.map(|graph| {
         if graph == term::NIL {
@@ -138,7 +142,7 @@ fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
             graph
         }
     });
-    knowledge.need(|| Some(Need::Subject(quad.subject.clone().into())));
+    inferred_store.need(|| Some(Need::Subject(quad.subject.clone().into())));
     let Some(triple @ [subject, predicate, object]) = store.find_triple(quad.into()) else {
         return Vec::new();
     };
@@ -147,7 +151,8 @@ fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
         let secrets = Secrets::of(store);
         let all = store.merge.matching([Some(subject), None, None]);
         let is_meant = |t: &Triple| {
-            secrets.mask(*t)[2] == object && knowledge.says_the_same(*t, [subject, predicate, t[2]])
+            secrets.mask(*t)[2] == object
+                && inferred_store.says_the_same(*t, [subject, predicate, t[2]])
         };
         let quads = all
             .filter(is_meant)
@@ -167,7 +172,7 @@ fn assertions(knowledge: &Knowledge, quad: oxrdf::Quad) -> Vec<Quad> {
         _ => [Some(subject), None, Some(object)],
     });
     let asserted = similar.filter(|other| store.merge.is_asserted(*other));
-    let same = asserted.filter(|other| knowledge.says_the_same(triple, *other));
+    let same = asserted.filter(|other| inferred_store.says_the_same(triple, *other));
     same.flat_map(|other| store.assertions(other)).collect()
 }
 

@@ -13,7 +13,7 @@ pub struct Support {
 }
 
 #[derive(Clone, Default)]
-pub struct Merge {
+pub struct MergedGraph {
     by_subject: Tree<Triple, Support>,
     /// Predicate, object, subject.
     by_predicate: Tree<Triple>,
@@ -21,7 +21,7 @@ pub struct Merge {
     by_object: Tree<Triple>,
 }
 
-impl Merge {
+impl MergedGraph {
     pub fn contains(&self, triple: Triple) -> bool {
         self.by_subject.contains(triple)
     }

@@ -10,7 +10,7 @@ mod tree;
 use oxrdf::{GraphName, NamedOrBlankNode, Term};
 
 pub use dictionary::{Dictionary, TermId};
-pub use merge::Merge;
+pub use merge::MergedGraph;
 use merge::prefix_range;
 pub use tree::{Key, Tree};
 
@@ -26,7 +26,7 @@ pub struct Quad {
 #[derive(Clone, Default)]
 pub struct Store {
     pub terms: Dictionary,
-    pub merge: Merge,
+    pub merge: MergedGraph,
     /// The size of each.
     graphs: Tree<[TermId; 1], usize>,
     /// The graph, then the triple.

@@ -1,8 +1,8 @@
 //! The built-in terms, their spellings in each generation, and inference. No I/O.
 
 mod built_in;
-mod editor;
-mod knowledge;
+mod inference_update;
+mod inferred_store;
 pub mod namespace;
 mod ontology;
 mod packml;
@@ -14,7 +14,7 @@ pub mod term;
 #[cfg(test)]
 pub mod testing;
 
-pub use knowledge::{Changes, Knowledge};
+pub use inferred_store::{Changes, InferredStore};
 pub use packml::{Command, State};
 pub use partial::{Need, Needs};
 pub use rules::InferenceLimit;

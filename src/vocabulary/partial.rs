@@ -10,7 +10,7 @@ use oxrdf::Term;
 use parking_lot::Mutex;
 
 use super::rules::Hierarchy;
-use super::{Changes, Knowledge, namespace, term};
+use super::{Changes, InferredStore, namespace, term};
 use crate::store::{Quad, TermId, Triple};
 
 /// All asserted quads that have this term in this place.
@@ -38,7 +38,7 @@ const UNREAD: [TermId; 7] = [
 ];
 const THINGS: [TermId; 3] = [term::MODULE, term::CAPABILITY, term::SKILL];
 
-impl Knowledge {
+impl InferredStore {
     pub fn is_essential(&self, [subject, predicate, object]: Triple) -> bool {
         self.is_thing(subject)
             || match predicate {

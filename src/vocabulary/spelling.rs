@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
 use super::namespace::{self, OPC_UA, OWL, RDF, RDFS, XSD};
-use super::{Knowledge, term};
+use super::{InferredStore, term};
 
 const W3C_TERMS: &[(&str, &str)] = &[
     (
@@ -49,7 +49,7 @@ const W3C_TERMS: &[(&str, &str)] = &[
 ];
 
 static KNOWN: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
-    let store = Knowledge::with_ontology().store;
+    let store = InferredStore::with_ontology().store;
     let declared = store.matching_in(term::ONTOLOGY_GRAPH, [None, Some(term::TYPE), None]);
     let own = declared.filter_map(|[term, _, _]| store.terms.iri(term).map(str::to_owned));
     let w3c = W3C_TERMS.iter().flat_map(|(namespace, names)| {

@@ -1,26 +1,26 @@
 //! What tests of several modules share.
 
-use super::{Knowledge, namespace};
+use super::{InferredStore, namespace};
 use crate::rdf;
 use crate::store::{Quad, TermId};
 
 /// The text may use the usual prefixes, and `:`.
-pub fn knowledge_of(turtle: &str) -> Knowledge {
+pub fn inferred_store_of(turtle: &str) -> InferredStore {
     let prefixes = String::from_iter(
         namespace::PREFIXES
             .iter()
             .map(|(name, iri)| format!("PREFIX {name}: <{iri}> ")),
     );
     let text = format!("PREFIX : <urn:p:> {prefixes} {turtle}");
-    let mut knowledge = Knowledge::with_ontology();
+    let mut inferred_store = InferredStore::with_ontology();
     let quads = rdf::parse(text.as_bytes(), None, rdf::DEFAULT_BASE)
         .unwrap()
         .quads
         .into_iter();
     let quads = Vec::from_iter(quads.map(|quad| Quad {
         graph: TermId::UNNAMED_GRAPH,
-        triple: knowledge.store.intern_triple(quad.into()),
+        triple: inferred_store.store.intern_triple(quad.into()),
     }));
-    knowledge.restore(&quads);
-    knowledge
+    inferred_store.restore(&quads);
+    inferred_store
 }

@@ -4,7 +4,7 @@ use super::*;
 use crate::rdf;
 use crate::store::{Quad, TermId};
 
-fn quads(knowledge: &mut Knowledge, turtle: &str) -> Vec<Quad> {
+fn quads(inferred_store: &mut InferredStore, turtle: &str) -> Vec<Quad> {
     let mut text = String::from(
         "@prefix : <urn:x:> . @prefix oldOpcUa: <http://www.hsu-ifa.de/ontologies/OpcUa#> .
          @prefix oldVDI2206: <http://www.hsu-ifa.de/ontologies/VDI2206#> .\n",
@@ -16,7 +16,7 @@ fn quads(knowledge: &mut Knowledge, turtle: &str) -> Vec<Quad> {
     let triples = parsed
         .quads
         .into_iter()
-        .map(|quad| knowledge.store.intern_triple(quad.into()));
+        .map(|quad| inferred_store.store.intern_triple(quad.into()));
     triples
         .map(|triple| Quad {
             graph: TermId::UNNAMED_GRAPH,
@@ -28,23 +28,29 @@ fn quads(knowledge: &mut Knowledge, turtle: &str) -> Vec<Quad> {
 /// Also checks that taking the data away takes every inference with it.
 #[track_caller]
 fn check(data: &str, implied: &str, not_implied: &str) {
-    let mut knowledge = Knowledge::with_ontology();
-    let all = |knowledge: &Knowledge| Vec::from_iter(knowledge.store.merge.matching([None; 3]));
-    let before = all(&knowledge);
-    let data = quads(&mut knowledge, data);
-    knowledge
+    let mut inferred_store = InferredStore::with_ontology();
+    let all = |inferred_store: &InferredStore| {
+        Vec::from_iter(inferred_store.store.merge.matching([None; 3]))
+    };
+    let before = all(&inferred_store);
+    let data = quads(&mut inferred_store, data);
+    inferred_store
         .apply(&[], &data, &mut Changes::default())
         .unwrap();
     for (turtle, expected) in [(implied, true), (not_implied, false)] {
-        for Quad { triple, .. } in quads(&mut knowledge, turtle) {
-            let shown = knowledge.store.resolve_triple(triple).unwrap();
-            assert_eq!(knowledge.store.merge.contains(triple), expected, "{shown}");
+        for Quad { triple, .. } in quads(&mut inferred_store, turtle) {
+            let shown = inferred_store.store.resolve_triple(triple).unwrap();
+            assert_eq!(
+                inferred_store.store.merge.contains(triple),
+                expected,
+                "{shown}"
+            );
         }
     }
-    knowledge
+    inferred_store
         .apply(&data, &[], &mut Changes::default())
         .unwrap();
-    assert!(all(&knowledge) == before);
+    assert!(all(&inferred_store) == before);
 }
 
 #[test]
@@ -115,12 +121,12 @@ fn axioms_cannot_redefine_built_in_terms() {
 
 #[test]
 fn a_hierarchy_without_end_is_refused() {
-    let mut knowledge = Knowledge::with_ontology();
+    let mut inferred_store = InferredStore::with_ontology();
     let chain: String = (0..300)
         .map(|n| format!(":C{n} rdfs:subClassOf :C{} .", n + 1))
         .collect();
-    let chain = quads(&mut knowledge, &chain);
-    let error = knowledge
+    let chain = quads(&mut inferred_store, &chain);
+    let error = inferred_store
         .apply(&[], &chain, &mut Changes::default())
         .unwrap_err();
     assert!(matches!(error, InferenceLimit::Ancestors(_)));

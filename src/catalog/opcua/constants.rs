@@ -6,12 +6,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Node, StateVariable, Way};
+use super::{CommandAction, Node, StateVariable};
 use crate::catalog::{Action, Reader, Value, ValueType, unquote};
 use crate::store::TermId;
 use crate::vocabulary::{Command, State, namespace, term};
 
-pub fn read_commands(reader: &Reader<'_>, skill: TermId) -> Vec<(Action, Way)> {
+pub fn read_commands(reader: &Reader<'_>, skill: TermId) -> Vec<(Action, CommandAction)> {
     let by_name = |name: &str| match name {
         "Pause" => Some(Command::Suspend),
         "Resume" => Some(Command::Unsuspend),
@@ -23,7 +23,7 @@ pub fn read_commands(reader: &Reader<'_>, skill: TermId) -> Vec<(Action, Way)> {
         {
             ways.push((
                 Action::Command(command),
-                Way::Write {
+                CommandAction::Write {
                     variable: node.clone(),
                     value,
                 },

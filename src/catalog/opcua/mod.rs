@@ -21,7 +21,7 @@ pub struct OpcUaInterface {
     pub state: Option<StateVariable>,
     /// Why a state variable that is described cannot be used.
     pub state_problem: Option<&'static str>,
-    ways: BTreeMap<Action, BTreeSet<Way>>,
+    ways: BTreeMap<Action, BTreeSet<CommandAction>>,
 }
 
 /// A node as the description names it. Only its server can resolve a namespace URI.
@@ -32,7 +32,7 @@ pub struct Node {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Way {
+pub enum CommandAction {
     Call { object: Node, method: Node },
     Write { variable: Node, value: i64 },
 }
@@ -75,7 +75,7 @@ impl OpcUaInterface {
     }
 
     /// The one way to do an action, or why there is no such thing. Guessing could move a machine.
-    pub fn way(&self, action: Action) -> Result<&Way, String> {
+    pub fn way(&self, action: Action) -> Result<&CommandAction, String> {
         let ways = Vec::from_iter(self.ways.get(&action).into_iter().flatten());
         let way = match ways[..] {
             [] => {
@@ -105,8 +105,8 @@ impl OpcUaInterface {
     /// The variable that takes Start.
     pub fn command_node(&self) -> Option<&Node> {
         match self.way(Action::Command(Command::Start)).ok()? {
-            Way::Write { variable, .. } => Some(variable),
-            Way::Call { .. } => None,
+            CommandAction::Write { variable, .. } => Some(variable),
+            CommandAction::Call { .. } => None,
         }
     }
 
@@ -126,7 +126,7 @@ impl OpcUaInterface {
 
     /// The command that this value of the command variable stands for.
     pub fn command_of(&self, value: i64) -> Option<Command> {
-        let way = Way::Write {
+        let way = CommandAction::Write {
             variable: self.command_node()?.clone(),
             value,
         };
@@ -137,11 +137,11 @@ impl OpcUaInterface {
     }
 
     /// Empties the command variable. `None` if 0 is a command there.
-    pub fn neutral_write(&self) -> Option<Way> {
+    pub fn neutral_write(&self) -> Option<CommandAction> {
         let variable = self.command_node()?.clone();
         self.command_of(0)
             .is_none()
-            .then_some(Way::Write { variable, value: 0 })
+            .then_some(CommandAction::Write { variable, value: 0 })
     }
 
     pub fn actions(&self) -> impl Iterator<Item = Action> {
@@ -169,7 +169,11 @@ impl Node {
     }
 }
 
-fn read_methods(reader: &Reader<'_>, skill: TermId, interfaces: &[TermId]) -> Vec<(Action, Way)> {
+fn read_methods(
+    reader: &Reader<'_>,
+    skill: TermId,
+    interfaces: &[TermId],
+) -> Vec<(Action, CommandAction)> {
     let components = interfaces
         .iter()
         .flat_map(|node| reader.objects(*node, term::HAS_COMPONENT));
@@ -189,7 +193,7 @@ fn read_methods(reader: &Reader<'_>, skill: TermId, interfaces: &[TermId]) -> Ve
         let name = reader
             .text(node, term::BROWSE_NAME)
             .unwrap_or_else(|| method.id.clone());
-        let way = Way::Call { object, method };
+        let way = CommandAction::Call { object, method };
         found.extend(
             read_actions(reader, node, &name)
                 .into_iter()
@@ -210,7 +214,7 @@ impl fmt::Display for Node {
     }
 }
 
-impl fmt::Display for Way {
+impl fmt::Display for CommandAction {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Call { method, .. } => write!(formatter, "calling {method}"),

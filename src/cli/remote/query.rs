@@ -90,7 +90,7 @@ async fn question(
                     names::iri_of(&names::find(remote, &[kind], &value).await?.1).to_owned()
                 }
                 None => crate::planning::process_type(
-                    &crate::vocabulary::Knowledge::with_ontology(),
+                    &crate::vocabulary::InferredStore::with_ontology(),
                     &value,
                 )?
                 .to_string(),

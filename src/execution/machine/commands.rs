@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::device::{Description, Payload, SkillKey};
 use super::events::{CommandId, RequestId};
-use super::knowledge::Observation;
+use super::known_state::Observation;
 use super::timing::Time;
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;

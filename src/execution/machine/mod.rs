@@ -11,7 +11,7 @@ mod commands;
 mod control;
 mod device;
 mod events;
-mod knowledge;
+mod known_state;
 mod memory;
 pub mod parameters;
 mod questions;

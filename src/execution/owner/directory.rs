@@ -17,7 +17,7 @@ use crate::catalog::Skill;
 use crate::execution::machine::{SkillKey, Stamp};
 use crate::polling::poll_in_place;
 use crate::rdf::Iri;
-use crate::registry::World;
+use crate::registry::RegistrySnapshot;
 use crate::repository::RepositoryId;
 use crate::vocabulary::State;
 
@@ -68,8 +68,8 @@ impl Owners {
         stamp: Option<Stamp>,
         reporter: Reporter,
     ) {
-        let world = self.services.registry.world();
-        let skill = world.skill(&key.repository, &key.iri);
+        let registry_snapshot = self.services.registry.snapshot();
+        let skill = registry_snapshot.skill(&key.repository, &key.iri);
         let variable = skill.and_then(|skill| skill.command_variable());
         let message = Message::Report(StateReport {
             key: key.clone(),
@@ -94,12 +94,12 @@ impl Owners {
     }
 
     pub fn note_deletion(&self, repository: &RepositoryId, skill: &Iri) {
-        let world = self.services.registry.world();
-        let mut others = world
+        let registry_snapshot = self.services.registry.snapshot();
+        let mut others = registry_snapshot
             .repositories
             .keys()
             .filter(|other| *other != repository);
-        if others.any(|other| world.has_skill(other, skill)) {
+        if others.any(|other| registry_snapshot.has_skill(other, skill)) {
             return;
         }
         self.services.drivers.rest.forget(skill);
@@ -125,7 +125,7 @@ impl Owners {
             .as_ref()
             .is_some_and(|name| !directory.by_variable.contains_key(name))
         {
-            directory.learn_new_addresses(&self.services.registry.world());
+            directory.learn_new_addresses(&self.services.registry.snapshot());
         }
         let id = directory
             .choose(skill, variable.as_deref())
@@ -172,16 +172,16 @@ impl Owners {
 
     /// Every message is sent under the lock or by a ticket, so none can be lost.
     fn remove_if_unused(&self, id: MachineId, has_no_messages: impl Fn() -> bool) -> bool {
-        let world = self.services.registry.world();
+        let registry_snapshot = self.services.registry.snapshot();
         let mut directory = self.directory.lock();
         let Some(entry) = directory.machines.get(&id) else {
             return true;
         };
         let is_listed = |skill| {
-            world
+            registry_snapshot
                 .repositories
                 .keys()
-                .any(|one| world.has_skill(one, skill))
+                .any(|one| registry_snapshot.has_skill(one, skill))
         };
         if entry.is_in_use() || entry.skills.iter().any(is_listed) || !has_no_messages() {
             return false;
@@ -195,7 +195,8 @@ impl Owners {
         for skill in &entry.skills {
             directory.by_skill.remove(skill);
             // A store that is not connected now may well have the skill still.
-            let is_gone = |key: &SkillKey| world.repositories.contains_key(&key.repository);
+            let is_gone =
+                |key: &SkillKey| registry_snapshot.repositories.contains_key(&key.repository);
             self.services.memories.remove(skill, is_gone);
         }
         true
@@ -263,14 +264,14 @@ impl Directory {
     }
 
     /// A skill that has had no work yet must find the machine that its twin is using.
-    fn learn_new_addresses(&mut self, world: &World) {
+    fn learn_new_addresses(&mut self, registry_snapshot: &RegistrySnapshot) {
         let mut found = Vec::new();
         for (id, entry) in self.machines.iter().filter(|(_, entry)| entry.is_in_use()) {
-            for repository in world.repositories.keys() {
+            for repository in registry_snapshot.repositories.keys() {
                 let skills = entry
                     .skills
                     .iter()
-                    .filter_map(|iri| world.skill(repository, iri));
+                    .filter_map(|iri| registry_snapshot.skill(repository, iri));
                 found.extend(skills.filter_map(|skill| Some((*id, skill.command_variable()?))));
             }
         }

@@ -15,13 +15,13 @@ use super::services::Services;
 use crate::catalog::Action;
 use crate::execution::drivers::Gate;
 use crate::execution::error::ExecutionError;
-use crate::execution::journal::JournalError;
 use crate::execution::live_run::LiveRun;
 use crate::execution::machine::{
     Call, CommandId, Description, Effect, Event, Memory, Milestone, Outcome, RequestId, RunChange,
     SkillKey,
 };
 use crate::execution::run_id::RunId;
+use crate::journal::JournalError;
 use crate::registry::RegistryError;
 use crate::vocabulary::State;
 
@@ -112,7 +112,7 @@ impl Performer {
     /// The record of a run names the description that its Start is sent by.
     pub fn note_description(&self, run: Option<RunId>, description: &Description) {
         if let Some(live) = run.and_then(|run| self.runs.get(&run)) {
-            live.note_description(&self.services.registry.world(), &description.key);
+            live.note_description(&self.services.registry.snapshot(), &description.key);
         }
     }
 
@@ -318,7 +318,7 @@ async fn list_state(
 ) -> Result<(), RegistryError> {
     let listed = services
         .registry
-        .world()
+        .snapshot()
         .state(&skill.repository, &skill.iri);
     if !lists_repeats && listed == Some(state) {
         return Ok(());

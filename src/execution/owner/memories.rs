@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use crate::execution::journal::{Journal, JournalError};
 use crate::execution::machine::{Memory, SkillKey};
+use crate::journal::{Journal, JournalError};
 use crate::rdf::Iri;
 use crate::repository::record::SentValues;
 

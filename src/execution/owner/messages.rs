@@ -7,9 +7,9 @@ use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
-use crate::execution::journal::LoggedCommand;
 use crate::execution::live_run::LiveRun;
 use crate::execution::machine::{Description, Outcome, Payload, SkillKey, Stamp};
+use crate::execution::records::LoggedCommand;
 use crate::execution::run_id::RunId;
 use crate::rdf::Iri;
 use crate::registry::RegistryError;

@@ -9,11 +9,11 @@ use super::memories::Memories;
 use crate::catalog::Skill;
 use crate::execution::drivers::{Drivers, Gate};
 use crate::execution::error::ExecutionError;
-use crate::execution::journal::Journal;
 use crate::execution::machine::{
     Call, ClaimAnswer, ClaimMode, Description, Lookup, Outcome, Reading, SkillKey, StateAnswer,
 };
 use crate::execution::reachability::Reachability;
+use crate::journal::Journal;
 use crate::outbound::{CallError, Delivery};
 use crate::registry::{ClaimRequest, ClaimVerdict, Registry};
 use crate::repository::RepositoryId;
@@ -30,24 +30,24 @@ pub struct Services {
 
 impl Services {
     pub fn describe(&self, repository: &RepositoryId, skill: Arc<Skill>) -> Arc<Description> {
-        let world = self.registry.world();
+        let registry_snapshot = self.registry.snapshot();
         Arc::new(Description {
             key: SkillKey {
                 repository: repository.clone(),
                 iri: skill.iri.clone(),
             },
-            listed_state: world.state(repository, &skill.iri),
-            is_shared: world.is_remote(repository),
+            listed_state: registry_snapshot.state(repository, &skill.iri),
+            is_shared: registry_snapshot.is_remote(repository),
             has_other_nodes: self.registry.has_other_nodes(repository),
             skill,
         })
     }
 
     pub fn look_up(&self, key: &SkillKey) -> Lookup {
-        let world = self.registry.world();
-        match world.skill(&key.repository, &key.iri) {
+        let registry_snapshot = self.registry.snapshot();
+        match registry_snapshot.skill(&key.repository, &key.iri) {
             Some(skill) => Lookup::Found(self.describe(&key.repository, Arc::clone(skill))),
-            None if world.is_loading(&key.repository) => Lookup::Loading,
+            None if registry_snapshot.is_loading(&key.repository) => Lookup::Loading,
             None => Lookup::Deleted,
         }
     }

@@ -193,7 +193,7 @@ impl Owner {
         let has_report = self
             .services
             .registry
-            .world()
+            .snapshot()
             .has_report(&key.repository, &key.iri);
         if has_report && !memory.is_state_assumed {
             memory.state = description.listed_state;

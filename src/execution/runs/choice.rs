@@ -99,8 +99,8 @@ impl Runs {
         request: &RunRequest,
         open: &[&str],
     ) -> Result<Vec<Candidate>, RunError> {
-        let world = self.executor.registry.world();
-        let snapshot = world.repositories.get(repository);
+        let registry_snapshot = self.executor.registry.snapshot();
+        let snapshot = registry_snapshot.repositories.get(repository);
         let snapshot = snapshot.ok_or_else(|| RunError::NoRepository(repository.clone()))?;
         let catalog = &snapshot.catalog;
         let skills = match &request.subject {

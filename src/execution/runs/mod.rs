@@ -18,13 +18,13 @@ use parking_lot::Mutex;
 use super::drivers::Job;
 use super::drivers::pull::Broker;
 use super::executor::Executor;
-use super::journal::JournalError;
 use super::live_run::LiveRun;
 pub use super::machine::{Source, Status, Work};
 pub use super::run::{Origin, Run, RunRequest, Subject};
 pub use super::run_error::RunError;
 use super::run_error::to_the_end;
 pub use super::run_id::RunId;
+use crate::journal::JournalError;
 use open_run::OpenRun;
 
 /// So many times `--max-queue` runs may be open in all.
@@ -67,8 +67,8 @@ impl Runs {
             if let Some(skill) = run.skill
                 && run.status != Status::Scheduled
             {
-                let world = runs.executor.registry.world();
-                let described = world.skill(&run.repository, &skill);
+                let registry_snapshot = runs.executor.registry.snapshot();
+                let described = registry_snapshot.skill(&run.repository, &skill);
                 let variable = described.and_then(|skill| skill.command_variable());
                 let variable = run.command_variable.or(variable);
                 open.enqueue(runs.executor.owners.ticket_by_names(&skill, variable));

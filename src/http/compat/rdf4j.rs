@@ -24,7 +24,7 @@ pub async fn find_protocol_version() -> &'static str {
     responses((status = OK, body = Object, content_type = "application/sparql-results+json")))]
 pub async fn list_repositories(State(app): State<App>, headers: HeaderMap) -> Reply {
     let mut rows = Vec::new();
-    for listed in app.registry.world().served() {
+    for listed in app.registry.snapshot().served() {
         let uri = protocol::iri("Host", &protocol::repository_url(&listed, &headers))?;
         let [id, title] = [listed.id, listed.title].map(|text| Literal::from(text).into());
         rows.push([

@@ -11,10 +11,10 @@ use axum::routing::get;
 use serde_json::{Value, json};
 use tokio::time::timeout;
 
-use crate::events::{Delivery, Event, Happening, Subscription};
+use crate::events::{Delivery, Event, EventKind, Subscription};
 use crate::http::App;
 use crate::http::extract::Plant;
-use crate::http::guard::{self, Visit};
+use crate::http::guard::{self, RequestContext};
 use crate::http::problem::Problem;
 use crate::rdf::Iri;
 use crate::repository::Kind;
@@ -31,7 +31,7 @@ pub fn router(app: App) -> Router {
                 let upgrade = upgrade
                     .max_message_size(MAX_INCOMING_BYTES)
                     .max_frame_size(MAX_INCOMING_BYTES);
-                let visit = Visit::current()?;
+                let visit = RequestContext::current()?;
                 Ok::<_, Problem>(
                     upgrade.on_upgrade(move |socket| serve(app, visit, kind, subscription, socket)),
                 )
@@ -47,7 +47,7 @@ pub fn router(app: App) -> Router {
 
 async fn serve(
     app: App,
-    visit: Arc<Visit>,
+    visit: Arc<RequestContext>,
     kind: Kind,
     mut subscription: Subscription,
     mut socket: WebSocket,
@@ -94,9 +94,9 @@ fn messages(app: &App, kind: Kind, events: &[Arc<Event>]) -> Vec<Value> {
     let mut news = Vec::new();
     for event in events {
         let is_selected = event.repository == *plant.snapshot.id();
-        match (&event.happening, news.last_mut()) {
+        match (&event.event_kind, news.last_mut()) {
             (
-                Happening::Registered {
+                EventKind::Registered {
                     kind: own,
                     iri,
                     is_new: true,
@@ -106,13 +106,13 @@ fn messages(app: &App, kind: Kind, events: &[Arc<Event>]) -> Vec<Value> {
                 Some(News::Added(iris)) => drop(iris.insert(iri)),
                 _ => news.push(News::Added(BTreeSet::from([iri]))),
             },
-            (Happening::Deleted { .. } | Happening::Selected, Some(News::Deleted)) => {}
-            (Happening::Deleted { kind: own, .. }, _) if is_selected && *own == kind => {
+            (EventKind::Deleted { .. } | EventKind::Selected, Some(News::Deleted)) => {}
+            (EventKind::Deleted { kind: own, .. }, _) if is_selected && *own == kind => {
                 news.push(News::Deleted)
             }
             // A client replaces its list by the one in `deleted`, which is what a switch needs.
-            (Happening::Selected, _) => news.push(News::Deleted),
-            (Happening::State { skill, state }, _) if is_selected && kind == Kind::Skill => {
+            (EventKind::Selected, _) => news.push(News::Deleted),
+            (EventKind::State { skill, state }, _) if is_selected && kind == Kind::Skill => {
                 let body = json!({ "skillIri": skill, "newStateTypeIri": state.iri() });
                 news.push(News::Other(json!({ "type": "StateChanged", "body": body })));
             }

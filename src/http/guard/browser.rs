@@ -14,7 +14,7 @@ use url::Url;
 use crate::http::problem::Code;
 use crate::http::{App, body};
 
-pub struct Sites {
+pub struct AllowedSites {
     /// The origins whose pages may call us.
     pub origins: Vec<HeaderValue>,
     /// Our own names, apart from IP addresses and `localhost`.
@@ -34,7 +34,7 @@ pub fn parse_origin(text: &str) -> Result<HeaderValue, String> {
         })
 }
 
-impl Sites {
+impl AllowedSites {
     pub(super) fn cors(&self) -> Option<CorsLayer> {
         let own = ["x-total-count", "x-request-id", "x-cause"].map(HeaderName::from_static);
         let cors = CorsLayer::new()

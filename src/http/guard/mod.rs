@@ -1,23 +1,23 @@
 //! What every request passes on every listener: the log, the checks on browsers, and its rights.
 
-mod admission;
+mod authorize;
 mod browser;
-mod observation;
+mod request_context;
 mod rights;
-mod visit;
+mod telemetry;
 
 use axum::Router;
 use axum::middleware::from_fn_with_state;
 
 use super::App;
-pub use admission::{cookie_name, identify};
-pub use browser::{Sites, parse_origin};
+pub use authorize::{cookie_name, identify};
+pub use browser::{AllowedSites, parse_origin};
+pub use request_context::{RequestContext, check, note, note_repository, require};
 pub use rights::needed_for;
-pub use visit::{Visit, check, note, note_repository, require};
 
 /// Makes each route that the router has by now ask for its right.
 pub fn routes(router: Router<App>, app: &App) -> Router<App> {
-    router.route_layer(from_fn_with_state(app.clone(), admission::admit))
+    router.route_layer(from_fn_with_state(app.clone(), authorize::admit))
 }
 
 /// Goes around all that a listener serves.
@@ -31,5 +31,5 @@ pub fn listener(router: Router, app: &App) -> Router {
             app.clone(),
             browser::refuse_other_origins,
         ))
-        .layer(from_fn_with_state(app.clone(), observation::observe))
+        .layer(from_fn_with_state(app.clone(), telemetry::observe))
 }

@@ -13,7 +13,7 @@ use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::{Capability, Skill};
 use crate::planning;
 use crate::rdf::Iri;
-use crate::registry::{Body, Expectation, Snapshot};
+use crate::registry::{Body, DocumentRule, RepositorySnapshot};
 use crate::repository::{Kind, Repository};
 
 pub(super) const REGISTERED: &str = "New capability successfully added";
@@ -43,8 +43,8 @@ pub struct Filter {
 #[utoipa::path(get, path = "/api/capabilities", tag = "capabilities", params(Filter, Paging),
     responses((status = OK, body = Vec<Capability>)))]
 pub async fn list_capabilities(plant: Plant, Query(filter): Query<Filter>, page: Page) -> Reply {
-    let Snapshot {
-        repository: Repository { knowledge, .. },
+    let RepositorySnapshot {
+        repository: Repository { inferred_store, .. },
         catalog,
     } = &*plant.snapshot;
     let Filter {
@@ -60,7 +60,7 @@ pub async fn list_capabilities(plant: Plant, Query(filter): Query<Filter>, page:
         [r#type, process_type, input, output, module, q]
             .map(|field| field.filter(|text| !text.is_empty()));
     let process = process
-        .map(|name| planning::process_type(knowledge, &name))
+        .map(|name| planning::process_type(inferred_store, &name))
         .transpose();
     let process = process.map_err(|cause| Code::InvalidRequest.because(cause))?;
     let classes = class
@@ -78,7 +78,7 @@ pub async fn list_capabilities(plant: Plant, Query(filter): Query<Filter>, page:
     let chosen = catalog
         .capabilities
         .values()
-        .filter(|one| search.admits(&knowledge.store, catalog, one));
+        .filter(|one| search.admits(&inferred_store.store, catalog, one));
     page.reply(chosen, |capability| plant.view().capability(capability))
 }
 
@@ -87,7 +87,7 @@ pub async fn list_capabilities(plant: Plant, Query(filter): Query<Filter>, page:
     request_body(content = Rdf, content_type = "text/turtle"),
     responses((status = CREATED, body = String, content_type = "application/json")))]
 pub async fn register_capability(State(app): State<App>, selected: Selected, body: Body) -> Reply {
-    register(&app, selected, body, Expectation::AnyThing, REGISTERED).await
+    register(&app, selected, body, DocumentRule::AnyThing, REGISTERED).await
 }
 
 /// Fetch a capability

@@ -10,12 +10,12 @@ use utoipa::{IntoParams, ToSchema};
 use super::Rdf;
 use crate::auth::Right;
 use crate::http::extract::{BaseOption, Path, Query, Selected};
-use crate::http::guard::Visit;
+use crate::http::guard::RequestContext;
 use crate::http::problem::Code;
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::{App, negotiate};
 use crate::rdf::Syntax;
-use crate::registry::{self, Body, Expectation, Registry};
+use crate::registry::{self, Body, DocumentRule, Registry};
 use crate::repository::{self, DocumentId, Things};
 
 #[derive(Serialize, ToSchema)]
@@ -81,7 +81,7 @@ pub struct UploadOptions {
 #[utoipa::path(get, path = "/api/documents", tag = "documents", params(Paging),
     responses((status = OK, body = Vec<Document>)))]
 pub async fn list_documents(Selected(snapshot): Selected, page: Page) -> Reply {
-    let store = &snapshot.repository.knowledge.store;
+    let store = &snapshot.repository.inferred_store.store;
     page.reply(snapshot.repository.documents.iter(), |d| {
         Document::new(d, &d.things(store))
     })
@@ -98,10 +98,10 @@ pub async fn create_document(
     body: Body,
 ) -> Reply {
     // A device registers things, and no loose triples.
-    let expectation = if Visit::current()?.may(Right::Edit) {
-        Expectation::AnyRdf
+    let expectation = if RequestContext::current()?.may(Right::Edit) {
+        DocumentRule::AnyRdf
     } else {
-        Expectation::AnyThing
+        DocumentRule::AnyThing
     };
     upload(
         &app,
@@ -125,7 +125,7 @@ pub async fn replace_document(
     Query(options): Query<UploadOptions>,
     body: Body,
 ) -> Reply {
-    let expectation = Expectation::Replaces(DocumentId::parse(&id)?);
+    let expectation = DocumentRule::Replaces(DocumentId::parse(&id)?);
     upload(&app, selected, &options, body, expectation, StatusCode::OK).await
 }
 
@@ -134,7 +134,7 @@ async fn upload(
     Selected(snapshot): Selected,
     options: &UploadOptions,
     body: Body,
-    expectation: Expectation,
+    expectation: DocumentRule,
     status: StatusCode,
 ) -> Reply {
     if options.dry_run == Some(true) {
@@ -274,7 +274,7 @@ impl Revision {
 }
 
 impl Receipt {
-    fn new(receipt: registry::Receipt) -> Self {
+    fn new(receipt: registry::UploadResult) -> Self {
         let warnings = receipt.warnings.into_iter();
         Self {
             document: Document::new(&receipt.document, &receipt.things),

@@ -13,7 +13,7 @@ use utoipa::IntoParams;
 use crate::events::Delivery;
 use crate::http::App;
 use crate::http::extract::Query;
-use crate::http::guard::Visit;
+use crate::http::guard::RequestContext;
 use crate::http::problem::Code;
 use crate::http::reply::Reply;
 use crate::http::wire::event::{Event, TYPES};
@@ -103,7 +103,7 @@ pub async fn follow_events(
     let frames = frames
         .map(Ok::<_, Infallible>)
         .take_until(app.stopping.clone().cancelled_owned());
-    let frames = frames.take_until(Visit::current()?.until_revoked());
+    let frames = frames.take_until(RequestContext::current()?.until_revoked());
     Ok((
         [("x-accel-buffering", "no")],
         Sse::new(frames).keep_alive(KeepAlive::default()),

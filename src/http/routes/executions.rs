@@ -18,7 +18,7 @@ use crate::http::reply::Reply;
 use crate::http::wire::Variable;
 use crate::http::{App, guard};
 use crate::rdf::Iri;
-use crate::registry::Snapshot;
+use crate::registry::RepositorySnapshot;
 use crate::vocabulary::Command;
 
 #[derive(Deserialize, ToSchema)]
@@ -102,7 +102,7 @@ pub async fn set_parameters(
 
 async fn execute(
     app: &App,
-    snapshot: &Snapshot,
+    snapshot: &RepositorySnapshot,
     iri: &Iri,
     action: Action,
     parameters: Vec<ParameterValue>,

@@ -13,7 +13,7 @@ use crate::http::problem::{Code, Problem};
 use crate::http::protocol::{self, Parameters};
 use crate::http::reply::Reply;
 use crate::http::{App, body};
-use crate::registry::{Body, Selection, Snapshot};
+use crate::registry::{Body, RepositorySnapshot, Selection};
 
 /// Read, replace, add to or delete the graph in `?graph=` or `?default`
 ///
@@ -77,7 +77,7 @@ fn named_by_url(request: &Request) -> Result<GraphName, Problem> {
 
 async fn serve(
     app: &App,
-    snapshot: Arc<Snapshot>,
+    snapshot: Arc<RepositorySnapshot>,
     graph: Option<GraphName>,
     request: Request,
 ) -> Reply {
@@ -134,12 +134,13 @@ async fn serve(
 /// The default graph is what a query sees: in a registry, the merge of everything.
 async fn read(
     app: &App,
-    snapshot: Arc<Snapshot>,
+    snapshot: Arc<RepositorySnapshot>,
     graph: Option<GraphName>,
     headers: &HeaderMap,
 ) -> Reply {
     let syntax = protocol::formats(headers).graph;
-    let is_merge = graph == Some(GraphName::DefaultGraph) && snapshot.repository.knowledge.infers();
+    let is_merge =
+        graph == Some(GraphName::DefaultGraph) && snapshot.repository.inferred_store.infers();
     let options = (is_merge, graph.is_none());
     let selection = graph
         .filter(|_| !is_merge)

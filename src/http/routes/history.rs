@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::catalog::Action;
-use crate::execution::journal::{CommandOutcome, Filter, LoggedCommand, Target};
+use crate::execution::records::{CommandOutcome, LoggedCommand, Target};
 use crate::http::App;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Page, Paging, Reply};
+use crate::journal::Filter;
 use crate::rdf::Iri;
 use crate::repository::record::Values;
 

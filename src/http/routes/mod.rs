@@ -32,7 +32,7 @@ use super::App;
 use super::extract::Selected;
 use super::reply::Reply;
 use crate::rdf::Iri;
-use crate::registry::{Body, Expectation};
+use crate::registry::{Body, DocumentRule};
 use crate::repository::{Kind, Things};
 
 /// Turtle, RDF/XML, JSON-LD, N-Triples, TriG or N-Quads. The content decides, not the label.
@@ -50,7 +50,7 @@ async fn register(
     app: &App,
     Selected(snapshot): Selected,
     body: Body,
-    expectation: Expectation,
+    expectation: DocumentRule,
     reply: impl Serialize,
 ) -> Reply {
     let receipt = app

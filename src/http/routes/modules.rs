@@ -10,7 +10,7 @@ use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::{Capability, Module, Skill};
 use crate::rdf::Iri;
-use crate::registry::{Body, Expectation, Snapshot};
+use crate::registry::{Body, DocumentRule, RepositorySnapshot};
 use crate::repository::Kind;
 
 /// List the modules
@@ -37,7 +37,7 @@ pub async fn register_module(State(app): State<App>, selected: Selected, body: B
     let reply = Message {
         msg: "Module successfully registered".to_owned(),
     };
-    register(&app, selected, body, Expectation::AnyThing, reply).await
+    register(&app, selected, body, DocumentRule::AnyThing, reply).await
 }
 
 /// Fetch a module
@@ -79,7 +79,7 @@ pub async fn register_module_capability(
     Path(iri): Path<Iri>,
     body: Body,
 ) -> Reply {
-    let expectation = Expectation::ProvidedBy(iri, Kind::Capability);
+    let expectation = DocumentRule::ProvidedBy(iri, Kind::Capability);
     register(&app, selected, body, expectation, capabilities::REGISTERED).await
 }
 
@@ -108,7 +108,7 @@ pub async fn register_module_skill(
         &app,
         selected,
         body,
-        Expectation::ProvidedBy(iri, Kind::Skill),
+        DocumentRule::ProvidedBy(iri, Kind::Skill),
         skills::REGISTERED,
     )
     .await
@@ -142,7 +142,7 @@ pub async fn report_module_skill_state(
     skills::report_skill_state(app, selected, Path(skill), report).await
 }
 
-fn check_provides(snapshot: &Snapshot, module: &Iri, skill: &Iri) -> Result<(), Problem> {
+fn check_provides(snapshot: &RepositorySnapshot, module: &Iri, skill: &Iri) -> Result<(), Problem> {
     snapshot.module(module)?;
     if !snapshot.catalog.provides_skill.links(module, skill) {
         return Err(Code::NotFound.because(format!("the module <{module}> has no skill <{skill}>")));

@@ -16,7 +16,7 @@ use super::history::{History, StatusFilter};
 use super::plans::{self, PlanOptions};
 use super::runs::RunOptions;
 use crate::http::extract::{self, Json, OptionalJson, Path, Query, Selected};
-use crate::http::guard::Visit;
+use crate::http::guard::RequestContext;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::order::{NewOrder, Order};
@@ -162,7 +162,11 @@ pub async fn start_order(
 ) -> Reply {
     let order = app
         .orders
-        .start(order_id(&id)?, start.defaults, Visit::current_user())
+        .start(
+            order_id(&id)?,
+            start.defaults,
+            RequestContext::current_user(),
+        )
         .await?;
     reply(if options.wait == Some(true) {
         app.orders.wait(order.id).await?
@@ -203,7 +207,7 @@ pub async fn resume_order(
     });
     let order = app
         .orders
-        .resume(order_id(&id)?, finding, Visit::current_user())
+        .resume(order_id(&id)?, finding, RequestContext::current_user())
         .await?;
     reply(if options.wait == Some(true) {
         app.orders.wait(order.id).await?

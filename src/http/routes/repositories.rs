@@ -117,7 +117,7 @@ impl From<registry::Config> for Config {
 #[utoipa::path(get, path = "/api/graph-repositories/config", tag = "repositories",
     responses((status = OK, body = Config)))]
 pub async fn find_config(State(app): State<App>) -> axum::Json<Config> {
-    axum::Json(app.registry.world().config.clone().into())
+    axum::Json(app.registry.snapshot().config.clone().into())
 }
 
 /// Replace the config; `host` is required, or else `queryUrl` and `updateUrl`

@@ -11,7 +11,7 @@ use super::history::{self, History, StatusFilter};
 use crate::execution::pull::{Author, Change};
 use crate::execution::runs::{self, Origin, RunError, RunId, RunRequest, Status, Subject};
 use crate::http::extract::{Json, Path, Query, Selected};
-use crate::http::guard::Visit;
+use crate::http::guard::RequestContext;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::run::Run;
@@ -84,7 +84,7 @@ pub async fn create_run(
     // A long wait must not keep an old snapshot in memory.
     drop(snapshot);
     let origin = Origin {
-        user: Visit::current_user(),
+        user: RequestContext::current_user(),
         order: None,
     };
     let mut run = runs::Run::new(repository, new.decode()?, origin);
@@ -171,7 +171,7 @@ pub async fn cancel_run(State(app): State<App>, Path(id): Path<String>) -> Reply
     responses((status = OK, body = Run)))]
 pub async fn release_run(State(app): State<App>, Path(id): Path<String>) -> Reply {
     let author = Author {
-        user: Visit::current_user(),
+        user: RequestContext::current_user(),
         message: None,
     };
     Ok(axum::Json(Run::new(

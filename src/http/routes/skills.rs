@@ -12,7 +12,7 @@ use crate::http::problem::Code;
 use crate::http::reply::{Conditional, Page, Paging, Reply};
 use crate::http::wire::Skill;
 use crate::rdf::Iri;
-use crate::registry::{Body, Expectation};
+use crate::registry::{Body, DocumentRule};
 use crate::repository::Kind;
 use crate::vocabulary;
 
@@ -32,7 +32,7 @@ pub async fn list_skills(plant: Plant, page: Page) -> Reply {
     request_body(content = Rdf, content_type = "text/turtle"),
     responses((status = CREATED, body = String, content_type = "application/json")))]
 pub async fn register_skill(State(app): State<App>, selected: Selected, body: Body) -> Reply {
-    register(&app, selected, body, Expectation::AnyThing, REGISTERED).await
+    register(&app, selected, body, DocumentRule::AnyThing, REGISTERED).await
 }
 
 /// Fetch a skill

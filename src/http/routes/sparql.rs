@@ -29,7 +29,9 @@ pub async fn get_sparql(
     request: Request,
 ) -> Reply {
     match Carried::read(&app, request).await? {
-        Carried::Other(_) => describe_service(&headers, snapshot.repository.knowledge.infers()),
+        Carried::Other(_) => {
+            describe_service(&headers, snapshot.repository.inferred_store.infers())
+        }
         carried => carried.perform(&app, snapshot, &headers).await,
     }
 }

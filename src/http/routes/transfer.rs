@@ -13,7 +13,7 @@ use crate::http::App;
 use crate::http::extract::{Query, Selected};
 use crate::http::problem::Problem;
 use crate::http::reply::Reply;
-use crate::registry::{Body, Snapshot};
+use crate::registry::{Body, RepositorySnapshot};
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -24,7 +24,7 @@ pub struct Choice {
 }
 
 impl Choice {
-    fn find(self, headers: &HeaderMap, app: &App) -> Result<Arc<Snapshot>, Problem> {
+    fn find(self, headers: &HeaderMap, app: &App) -> Result<Arc<RepositorySnapshot>, Problem> {
         match self.repository {
             Some(name) => Ok(app.registry.named(&name)?),
             None => Ok(Selected::by_header(headers, app)?.0),

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use crate::auth::{self, Role, UserChange};
 use crate::http::App;
 use crate::http::extract::{Json, Path};
-use crate::http::guard::{self, Visit};
+use crate::http::guard::{self, RequestContext};
 use crate::http::reply::{Page, Paging, Reply};
 
 #[derive(Serialize, ToSchema)]
@@ -58,7 +58,7 @@ struct Caller {
 /// Who the caller is
 #[utoipa::path(get, path = "/api/me", tag = "users", responses((status = OK, body = Caller)))]
 pub async fn find_caller() -> Reply {
-    let visit = Visit::current()?;
+    let visit = RequestContext::current()?;
     let caller = Caller {
         user: visit.login().map(|login| login.user),
         roles: visit.roles(),

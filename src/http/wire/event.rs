@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::events::{self, Happening};
+use crate::events::{self, EventKind};
 use crate::rdf::Iri;
 use crate::repository::Kind;
 
@@ -67,32 +67,32 @@ impl Event {
             iri: Some(iri.to_string()),
             ..of_type(r#type, (kind == Kind::Skill).then_some(iri))
         };
-        match &event.happening {
-            Happening::Registered { kind, iri, is_new } => Self {
+        match &event.event_kind {
+            EventKind::Registered { kind, iri, is_new } => Self {
                 is_new: Some(*is_new),
                 ..of_thing("registration", *kind, iri)
             },
-            Happening::Deleted { kind, iri } => of_thing("deletion", *kind, iri),
-            Happening::State { skill, state } => Self {
+            EventKind::Deleted { kind, iri } => of_thing("deletion", *kind, iri),
+            EventKind::State { skill, state } => Self {
                 state: Some(state.iri()),
                 ..of_type("state", Some(skill))
             },
-            Happening::Reachability { skill, reachable } => Self {
+            EventKind::Reachability { skill, reachable } => Self {
                 reachable: Some(*reachable),
                 ..of_type("reachability", Some(skill))
             },
-            Happening::Run { id, skill, status } => Self {
+            EventKind::Run { id, skill, status } => Self {
                 run_id: Some(id.clone()),
                 status: Some(status),
                 ..of_type("run", skill.as_ref())
             },
-            Happening::Order { id, step, status } => Self {
+            EventKind::Order { id, step, status } => Self {
                 order_id: Some(id.to_string()),
                 step: step.clone(),
                 status: Some(status),
                 ..of_type("order", None)
             },
-            Happening::Selected => of_type("selection", None),
+            EventKind::Selected => of_type("selection", None),
         }
     }
 

@@ -31,14 +31,14 @@ pub struct Requirement {
     output_type: Option<String>,
     /// What the part has at the start.
     #[serde(default)]
-    has: Vec<Claim>,
+    has: Vec<PropertyCondition>,
     #[serde(default)]
-    must_have: Vec<Claim>,
+    must_have: Vec<PropertyCondition>,
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct Claim {
+struct PropertyCondition {
     property: String,
     /// `=`, which is the default, `!=`, `<`, `<=`, `>` or `>=`.
     operator: Option<String>,
@@ -63,12 +63,12 @@ impl Requirement {
             .any(|field| field.is_some())
             || has.len() + must_have.len() > 0;
         let [has, must_have] = [has, must_have].map(|claims| {
-            let claim = |Claim {
+            let claim = |PropertyCondition {
                              property,
                              operator,
                              value,
                              unit,
-                         }| planning::Claim {
+                         }| planning::PropertyCondition {
                 property,
                 operator: operator.unwrap_or_else(|| "=".to_owned()),
                 value,
@@ -79,13 +79,15 @@ impl Requirement {
         match (required_capability_iri, rdf, is_wish) {
             (Some(iri), None, false) => Ok(registry::Requirement::Capability(iri)),
             (None, Some(text), false) => Ok(registry::Requirement::Document { text, base: None }),
-            (None, None, true) => Ok(registry::Requirement::Wish(planning::Wish {
-                process_type,
-                input_type,
-                output_type,
-                has,
-                must_have,
-            })),
+            (None, None, true) => Ok(registry::Requirement::PlainRequirement(
+                planning::PlainRequirement {
+                    process_type,
+                    input_type,
+                    output_type,
+                    has,
+                    must_have,
+                },
+            )),
             _ => Err(Code::InvalidRequest.because(
                 "give either requiredCapabilityIri, or rdf, or what the part has and mustHave",
             )),

@@ -2,13 +2,13 @@ use serde_json::{Value as Json, json};
 
 use super::exceeded_limits;
 use crate::catalog::Catalog;
-use crate::planning::{Claim, Request, Wish, plan};
-use crate::vocabulary::testing::knowledge_of;
+use crate::planning::{PlainRequirement, PropertyCondition, Request, plan};
+use crate::vocabulary::testing::inferred_store_of;
 
 const DRILL: &str = include_str!("../../../fixtures/demo/drill.ttl");
 
 fn messages(turtle: &str, values: Json) -> Vec<String> {
-    let catalog = Catalog::build(&knowledge_of(turtle));
+    let catalog = Catalog::build(&inferred_store_of(turtle));
     let skill = catalog.skills.values().next().unwrap();
     let capability = catalog.realised_by.sources(&skill.iri).next().unwrap();
     let values = serde_json::from_value(values).unwrap();
@@ -230,19 +230,19 @@ fn a_plain_limit_is_found_among_countless_alternatives() {
 #[test]
 fn a_planned_value_passes_although_it_is_rounded() {
     let turtle = model("", &["{relation1#eq| {arith1#times| 3 :a } 1 }"]);
-    let knowledge = knowledge_of(&turtle);
-    let catalog = Catalog::build(&knowledge);
-    let claim = Claim {
+    let inferred_store = inferred_store_of(&turtle);
+    let catalog = Catalog::build(&inferred_store);
+    let claim = PropertyCondition {
         property: "A".into(),
         operator: ">".into(),
         value: json!(0),
         unit: None,
     };
-    let wish = Wish {
+    let wish = PlainRequirement {
         must_have: vec![claim],
-        ..Wish::default()
+        ..PlainRequirement::default()
     };
-    let request = Request::of_wish(&knowledge, &catalog, &wish).unwrap();
+    let request = Request::of_plain_requirement(&inferred_store, &catalog, &wish).unwrap();
     let parameters = json!(plan(&catalog, &request, 1, &|| true).steps[0].parameters);
     assert_eq!(parameters["a"], 1.0 / 3.0);
     check(&turtle, parameters, "");

@@ -28,7 +28,7 @@ pub fn write(sql: &Connection, commit: &Commit) -> Result<(), RecordError> {
             .added
             .push(quad.triple);
     }
-    let store = &commit.repository.knowledge.store;
+    let store = &commit.repository.inferred_store.store;
     let repository = commit.repository.info.id.as_str();
     for (graph, mut delta) in deltas {
         let name = chunk::encode_term(store.terms.get(graph));
@@ -69,14 +69,14 @@ pub fn write(sql: &Connection, commit: &Commit) -> Result<(), RecordError> {
 }
 
 pub fn load(sql: &Connection, repository: &mut Repository) -> Result<(), RecordError> {
-    let knowledge = &mut repository.knowledge;
+    let inferred_store = &mut repository.inferred_store;
     let text = "SELECT graph, content FROM chunks WHERE repository = ? ORDER BY graph, id";
     let mut statement = sql.prepare(text)?;
     let mut rows = statement.query([repository.info.id.as_str()])?;
     let mut quads = BTreeSet::new();
     let mut maybe_unused = Vec::new();
     while let Some(row) = rows.next()? {
-        let terms = &mut knowledge.store.terms;
+        let terms = &mut inferred_store.store.terms;
         let graph = match row.get::<_, String>(0)?.as_str() {
             "" => TermId::UNNAMED_GRAPH,
             name => terms.intern(chunk::decode_term(name)?),
@@ -91,9 +91,9 @@ pub fn load(sql: &Connection, repository: &mut Repository) -> Result<(), RecordE
     // With the axioms in first, each other triple is inferred from once.
     let (axioms, others): (Vec<_>, Vec<_>) = quads
         .into_iter()
-        .partition(|quad| crate::vocabulary::Knowledge::is_axiom(quad.triple));
-    knowledge.restore(&axioms);
-    knowledge.restore(&others);
-    knowledge.release(maybe_unused.into_iter());
+        .partition(|quad| crate::vocabulary::InferredStore::is_axiom(quad.triple));
+    inferred_store.restore(&axioms);
+    inferred_store.restore(&others);
+    inferred_store.release(maybe_unused.into_iter());
     Ok(())
 }

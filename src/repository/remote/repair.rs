@@ -18,12 +18,12 @@ use super::write::{place, triple_text};
 use super::{Dialect, Position, Prepared, Remote, RemoteError, Replica, rows};
 use crate::sparql::template;
 use crate::store::{Store, Triple};
-use crate::vocabulary::{Knowledge, Need, Secrets, is_named_like_a_url};
+use crate::vocabulary::{InferredStore, Need, Secrets, is_named_like_a_url};
 
 const TRIPLES_PER_REQUEST: usize = 10_000;
 
 static VOCABULARY: LazyLock<String> = LazyLock::new(|| {
-    let store = Knowledge::with_ontology().store;
+    let store = InferredStore::with_ontology().store;
     let triples = BTreeSet::from_iter(
         store
             .merge
@@ -93,8 +93,8 @@ impl Remote {
         now: impl Fn() -> Result<Replica, E>,
     ) -> Result<bool, E> {
         let held = || -> Result<(Vec<Need>, HashSet<_>), E> {
-            let knowledge = now()?.repository.knowledge;
-            let (store, [mut names, _]) = (&knowledge.store, knowledge.essential_terms());
+            let inferred_store = now()?.repository.inferred_store;
+            let (store, [mut names, _]) = (&inferred_store.store, inferred_store.essential_terms());
             names.retain(|name| is_named_like_a_url(rows::text(Some(name))));
             let properties = names.iter().filter_map(|name| store.terms.find(name));
             let triples =
@@ -113,11 +113,11 @@ impl Remote {
     /// Takes long, and holds up no write. The copies are read before their sources, so a write that
     /// comes between seems at worst to need doing again.
     pub fn survey(&self, replica: Replica, drift: i64) -> Result<Repair, RemoteError> {
-        let mut knowledge = Knowledge::with_ontology();
-        self.add_axioms(&mut knowledge)?;
+        let mut inferred_store = InferredStore::with_ontology();
+        self.add_axioms(&mut inferred_store)?;
         let (active, inert): (Vec<_>, Vec<_>) =
             self.predicates()?.into_iter().partition(|predicate| {
-                knowledge.store.terms.find(predicate).is_some()
+                inferred_store.store.terms.find(predicate).is_some()
                     || Secrets::is_named_like_one(rows::text(Some(predicate)))
             });
         let [active, inert] =
@@ -146,11 +146,11 @@ impl Remote {
         let mut scopes = Scope::each("?p", &active);
         scopes.push(Scope::foreign_blanks());
         let asserted = self.asserted(&scopes)?;
-        let asserted = intern(&mut knowledge, asserted);
-        knowledge.restore(&asserted);
+        let asserted = intern(&mut inferred_store, asserted);
+        inferred_store.restore(&asserted);
 
-        let copied = intern(&mut knowledge, copied);
-        let (wanted, secrets) = (&knowledge.store, Secrets::of(&knowledge.store));
+        let copied = intern(&mut inferred_store, copied);
+        let (wanted, secrets) = (&inferred_store.store, Secrets::of(&inferred_store.store));
         let found = copied.iter().map(|quad| {
             (
                 quad.triple,
@@ -176,9 +176,9 @@ impl Remote {
             .map(fault(true))
             .chain(found.difference(&right).map(fault(false)))
             .collect();
-        let (begun, held) = (replica.position, replica.repository.knowledge.store);
+        let (begun, held) = (replica.position, replica.repository.inferred_store.store);
         Ok(Repair {
-            terms: knowledge.store,
+            terms: inferred_store.store,
             faults,
             drift,
             begun,
@@ -214,7 +214,7 @@ impl Remote {
         {
             // Writes have gone on since the survey, and what they have moved is where they put it.
             let resolved = repair.terms.resolve_triple(triple);
-            let [then, now] = [&repair.held, &replica.repository.knowledge.store]
+            let [then, now] = [&repair.held, &replica.repository.inferred_store.store]
                 .map(|store| place(store, store.find_triple(resolved.clone()?)?));
             if then != now {
                 is_missing = now == Some(graph);

@@ -9,7 +9,7 @@ use super::read::Scope;
 use super::{Position, Prepared, Remote, RemoteError, damaged, layout};
 use crate::repository::{Commit, Repository, RepositoryInfo, Transaction};
 use crate::store::Quad;
-use crate::vocabulary::{Changes, Knowledge, Need, Needs, term};
+use crate::vocabulary::{Changes, InferredStore, Need, Needs, term};
 
 /// Each round follows the links one step further.
 const MAX_ROUNDS: usize = 100;
@@ -30,7 +30,7 @@ impl Remote {
         work: impl Fn(&Repository) -> Result<T, E>,
     ) -> Result<T, E> {
         let (mut copy, needs) = (held.clone(), Needs::default());
-        copy.knowledge.needs = Some(Needs::clone(&needs));
+        copy.inferred_store.needs = Some(Needs::clone(&needs));
         let mut met = HashSet::new();
         for _ in 0..MAX_ROUNDS {
             let outcome = work(&copy);
@@ -39,14 +39,15 @@ impl Remote {
             let unmet: Vec<_> = unmet
                 .filter(|need| !has_everything && met.insert(need.clone()))
                 .collect();
-            let mut quads = intern(&mut copy.knowledge, self.fetch(&unmet)?);
+            let mut quads = intern(&mut copy.inferred_store, self.fetch(&unmet)?);
             quads.retain(|quad| {
-                !held.knowledge.is_essential(quad.triple) && !copy.knowledge.store.contains(*quad)
+                !held.inferred_store.is_essential(quad.triple)
+                    && !copy.inferred_store.store.contains(*quad)
             });
             if quads.is_empty() {
                 return outcome;
             }
-            copy.knowledge.restore(&quads);
+            copy.inferred_store.restore(&quads);
         }
         Err(RemoteError::Refused(format!(
             "the work needs more than {MAX_ROUNDS} rounds of reading"
@@ -62,22 +63,22 @@ impl Remote {
         // What is written meanwhile comes again through the log, which does no harm.
         let position = self.position(earlier)?;
         let mut repository = Repository::new(info.clone());
-        let knowledge = &mut repository.knowledge;
-        self.add_axioms(knowledge)?;
-        let [properties, classes] = knowledge.essential_terms();
+        let inferred_store = &mut repository.inferred_store;
+        self.add_axioms(inferred_store)?;
+        let [properties, classes] = inferred_store.essential_terms();
         let mut scopes = Scope::each("?p", &Vec::from_iter(properties.iter().map(layout::stored)));
         let typings = classes.iter().map(|class| format!("{} {class}", rdf::TYPE));
         scopes.extend(Scope::each("?p ?o", &Vec::from_iter(typings)));
         for scope in scopes {
-            let quads = intern(knowledge, self.as_written(self.asserted(&[scope])?)?);
-            knowledge.restore(&quads);
+            let quads = intern(inferred_store, self.as_written(self.asserted(&[scope])?)?);
+            inferred_store.restore(&quads);
         }
-        let things = knowledge
+        let things = inferred_store
             .things()
-            .filter_map(|thing| knowledge.store.terms.get(thing).cloned());
+            .filter_map(|thing| inferred_store.store.terms.get(thing).cloned());
         let quads = self.fetch(&Vec::from_iter(things.map(Need::Subject)))?;
-        let quads = intern(knowledge, quads);
-        knowledge.restore(&quads);
+        let quads = intern(inferred_store, quads);
+        inferred_store.restore(&quads);
         self.documents()?
             .into_iter()
             .for_each(|document| repository.documents.insert(document));
@@ -88,12 +89,12 @@ impl Remote {
         })
     }
 
-    pub(super) fn add_axioms(&self, knowledge: &mut Knowledge) -> Result<(), RemoteError> {
-        let names =
-            Knowledge::axiom_properties().filter_map(|axiom| knowledge.store.terms.get(axiom));
+    pub(super) fn add_axioms(&self, inferred_store: &mut InferredStore) -> Result<(), RemoteError> {
+        let names = InferredStore::axiom_properties()
+            .filter_map(|axiom| inferred_store.store.terms.get(axiom));
         let scopes = Scope::each("?p", &Vec::from_iter(names.map(layout::stored)));
-        let axioms = intern(knowledge, self.asserted(&scopes)?);
-        knowledge.restore(&axioms);
+        let axioms = intern(inferred_store, self.asserted(&scopes)?);
+        inferred_store.restore(&axioms);
         Ok(())
     }
 
@@ -145,10 +146,10 @@ impl Remote {
     }
 }
 
-pub fn intern(knowledge: &mut Knowledge, quads: Vec<oxrdf::Quad>) -> Vec<Quad> {
+pub fn intern(inferred_store: &mut InferredStore, quads: Vec<oxrdf::Quad>) -> Vec<Quad> {
     quads
         .into_iter()
-        .map(|quad| knowledge.store.intern_quad(quad))
+        .map(|quad| inferred_store.store.intern_quad(quad))
         .collect()
 }
 
@@ -191,7 +192,7 @@ fn after(held: &Repository, entry: &Entry) -> Result<Commit, RemoteError> {
 /// What does not differ stays the same value, so that nothing is announced or forgotten for it.
 fn difference(held: &Repository, fresh: &Repository) -> Commit {
     let [old, new] = [held, fresh].map(|repository| {
-        let store = &repository.knowledge.store;
+        let store = &repository.inferred_store.store;
         let quads = store
             .graphs()
             .filter(|g| *g != term::ONTOLOGY_GRAPH)
@@ -199,7 +200,7 @@ fn difference(held: &Repository, fresh: &Repository) -> Commit {
         HashSet::<_>::from_iter(quads.filter_map(|quad| store.resolve_quad(quad)))
     });
     let repository = Repository {
-        knowledge: held.knowledge.clone(),
+        inferred_store: held.inferred_store.clone(),
         ..fresh.clone()
     };
     changed(
@@ -214,13 +215,16 @@ fn changed(
     removed: Vec<oxrdf::Quad>,
     added: Vec<oxrdf::Quad>,
 ) -> Commit {
-    let knowledge = &mut repository.knowledge;
-    let (mut removed, added) = (intern(knowledge, removed), intern(knowledge, added));
+    let inferred_store = &mut repository.inferred_store;
+    let (mut removed, added) = (
+        intern(inferred_store, removed),
+        intern(inferred_store, added),
+    );
     let mut changes = Changes::default();
-    knowledge.replay(&removed, &added, &mut changes);
-    let mut needless = Vec::from_iter(knowledge.on_the_edge(&changes));
-    needless.retain(|quad| !knowledge.is_essential(quad.triple));
-    knowledge.replay(&needless, &[], &mut changes);
+    inferred_store.replay(&removed, &added, &mut changes);
+    let mut needless = Vec::from_iter(inferred_store.on_the_edge(&changes));
+    needless.retain(|quad| !inferred_store.is_essential(quad.triple));
+    inferred_store.replay(&needless, &[], &mut changes);
     removed.extend(needless);
     Transaction::replayed(
         repository,

@@ -10,7 +10,7 @@ use super::{Position, Remote, RemoteError, Replica, exact, layout};
 use crate::repository::transaction::Step;
 use crate::repository::{Commit, RepositoryError, Transaction};
 use crate::store::{Quad, Store, TermId, Triple};
-use crate::vocabulary::{Knowledge, Secrets, term};
+use crate::vocabulary::{InferredStore, Secrets, term};
 
 /// Beyond this, the other nodes read their part afresh instead of a list.
 const MAX_LISTED_QUADS: usize = 50_000;
@@ -37,18 +37,18 @@ impl Remote {
             let mut transaction = Transaction::new(before.clone());
             let value = change(&mut transaction)?;
             let commit = transaction.finish()?;
-            let knowledge = &commit.repository.knowledge;
-            knowledge.need_reasons(&before.knowledge, &commit.changes);
+            let inferred_store = &commit.repository.inferred_store;
+            inferred_store.need_reasons(&before.inferred_store, &commit.changes);
             losing_blank_nodes(&commit)
                 .into_iter()
-                .for_each(|graph| knowledge.need_graph(graph));
-            Ok::<_, E>((value, commit, before.knowledge.clone()))
+                .for_each(|graph| inferred_store.need_graph(graph));
+            Ok::<_, E>((value, commit, before.inferred_store.clone()))
         })?;
         Ok((
             value,
             self.word(
                 &replica.position,
-                &replica.repository.knowledge,
+                &replica.repository.inferred_store,
                 &before,
                 &commit,
             )?,
@@ -76,8 +76,8 @@ impl Remote {
     fn word(
         &self,
         position: &Position,
-        held: &Knowledge,
-        before: &Knowledge,
+        held: &InferredStore,
+        before: &InferredStore,
         commit: &Commit,
     ) -> Result<Prepared, RemoteError> {
         let entry = position.next(news(held, commit));
@@ -88,7 +88,7 @@ impl Remote {
                 request.take_step(step)?;
             }
         }
-        let after = &commit.repository.knowledge.store;
+        let after = &commit.repository.inferred_store.store;
         let wording = Wording {
             store: after,
             secrets: Secrets::of(after),
@@ -115,7 +115,7 @@ impl Remote {
                             .assertions(triple)
                             .filter(|quad| quad.graph != term::ONTOLOGY_GRAPH),
                     );
-                    placed.extend(commit.repository.knowledge.with_consequences(triple));
+                    placed.extend(commit.repository.inferred_store.with_consequences(triple));
                 }
             }
         }
@@ -209,7 +209,7 @@ pub fn place(store: &Store, triple: Triple) -> Option<NamedNodeRef<'static>> {
 /// SPARQL cannot delete one chosen blank node. So such a graph loses them all, and gets back those
 /// that stay, with IRIs standing in.
 fn losing_blank_nodes(commit: &Commit) -> BTreeSet<TermId> {
-    let store = &commit.repository.knowledge.store;
+    let store = &commit.repository.inferred_store.store;
     let removed = commit.changes.removed.iter();
     removed
         .filter(|quad| has_foreign_blank(store, quad.triple))
@@ -224,7 +224,7 @@ fn has_foreign_blank(store: &Store, triple: Triple) -> bool {
         .any(|term: &Term| layout::is_foreign_blank(term))
 }
 
-fn news(held: &Knowledge, commit: &Commit) -> News {
+fn news(held: &InferredStore, commit: &Commit) -> News {
     let Commit {
         repository,
         changes,
@@ -232,10 +232,10 @@ fn news(held: &Knowledge, commit: &Commit) -> News {
         notes,
         ..
     } = commit;
-    let knowledge = &repository.knowledge;
-    let mut added = knowledge.on_the_edge(changes);
+    let inferred_store = &repository.inferred_store;
+    let mut added = inferred_store.on_the_edge(changes);
     added.extend(&changes.added);
-    added.retain(|quad| knowledge.is_essential(quad.triple) && !held.store.contains(*quad));
+    added.retain(|quad| inferred_store.is_essential(quad.triple) && !held.store.contains(*quad));
     let removed: BTreeSet<_> = changes
         .removed
         .iter()
@@ -246,7 +246,7 @@ fn news(held: &Knowledge, commit: &Commit) -> News {
     let [added, removed] = [added, removed].map(|quads| {
         let listed = quads.into_iter().filter(|_| !needs_reload);
         listed
-            .filter_map(|quad| Some(format!("{} .", knowledge.store.resolve_quad(quad)?)))
+            .filter_map(|quad| Some(format!("{} .", inferred_store.store.resolve_quad(quad)?)))
             .collect()
     });
     let count = |quads: &BTreeSet<Quad>| {

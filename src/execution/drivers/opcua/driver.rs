@@ -9,7 +9,7 @@ use super::link::{Failure, Link};
 use super::parameters::write_parameters;
 use super::servers::Servers;
 use super::{convert, reading};
-use crate::catalog::opcua::{Access, Node, OpcUaInterface, Way};
+use crate::catalog::opcua::{Access, CommandAction, Node, OpcUaInterface};
 use crate::catalog::{Action, Skill, Value};
 use crate::execution::drivers::interface::{Device, Gate};
 use crate::execution::error::ExecutionError;
@@ -24,7 +24,7 @@ pub struct Driver {
 /// What a call comes to on the server.
 struct Plan<'a> {
     /// `None` for a SetParameters that has no method.
-    way: Option<Way>,
+    way: Option<CommandAction>,
     bindings: Vec<Binding<'a>>,
 }
 
@@ -84,7 +84,7 @@ impl Driver {
         let link = self.link(skill, purpose).await?;
         // The constant is converted first, so that nothing is written for a command that cannot be.
         let constant = match &way {
-            Some(Way::Write { variable, value }) => {
+            Some(CommandAction::Write { variable, value }) => {
                 Some(constant(skill, &link, variable, *value).await?)
             }
             _ => None,
@@ -93,11 +93,11 @@ impl Driver {
         sent.extend(write_parameters(&link, &bindings).await?);
         gate.pass(sent).await?;
         match (&way, constant) {
-            (Some(Way::Write { variable, .. }), Some(constant)) => {
+            (Some(CommandAction::Write { variable, .. }), Some(constant)) => {
                 let written = link.write(&[(variable, constant)]).await;
                 written.map_err(|error| error.failure.of_command())?;
             }
-            (Some(Way::Call { object, method }), _) => {
+            (Some(CommandAction::Call { object, method }), _) => {
                 link.call(object, method)
                     .await
                     .map_err(Failure::of_command)?;
@@ -109,7 +109,9 @@ impl Driver {
 
     /// By the method, whose output arguments have names; without one, from the variables.
     async fn read_outputs(&self, skill: &Skill, gate: Gate) -> Result<Outcome, ExecutionError> {
-        if let Ok(Way::Call { object, method }) = interface(skill)?.way(Action::GetOutputs) {
+        if let Ok(CommandAction::Call { object, method }) =
+            interface(skill)?.way(Action::GetOutputs)
+        {
             let link = self.link(skill, format!("calling {method}")).await?;
             let names = link
                 .output_names(method)

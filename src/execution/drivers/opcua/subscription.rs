@@ -314,7 +314,7 @@ impl Item {
     fn is_news(&self, executor: &Executor, sample: &Sample) -> bool {
         let listed = executor
             .registry
-            .world()
+            .snapshot()
             .state(&self.key.repository, &self.key.iri);
         self.state(sample)
             .is_some_and(|state| listed != Some(state))

@@ -12,7 +12,7 @@ use super::link::Link;
 use super::servers::{Server, Status};
 use super::subscription::{Skills, Subscription, Watched};
 use crate::catalog::opcua::Access;
-use crate::events::{Delivery, Happening};
+use crate::events::{Delivery, EventKind};
 use crate::execution::Executor;
 use crate::execution::machine::SkillKey;
 use crate::rdf::Iri;
@@ -81,18 +81,18 @@ pub async fn watch_forever(executor: Arc<Executor>) {
                     return is_stale = true;
                 };
                 for event in batch {
-                    match &event.happening {
-                        Happening::Registered {
+                    match &event.event_kind {
+                        EventKind::Registered {
                             kind: Kind::Skill,
                             iri,
                             ..
                         } => {
                             registrations.insert(iri.clone(), event.id);
                         }
-                        Happening::Deleted {
+                        EventKind::Deleted {
                             kind: Kind::Skill, ..
                         }
-                        | Happening::Selected => {}
+                        | EventKind::Selected => {}
                         _ => continue,
                     }
                     is_stale = true;

@@ -16,12 +16,12 @@ use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use crate::catalog::Catalog;
-use crate::execution::journal::Journal;
 use crate::execution::machine::Status;
 use crate::execution::run::{Origin, Run, RunRequest, Subject};
 use crate::execution::run_error::{RunError, to_the_end};
 use crate::execution::run_id::RunId;
-use crate::registry::{Registry, Snapshot};
+use crate::journal::Journal;
+use crate::registry::{Registry, RepositorySnapshot};
 use matching::Worker;
 pub use request::{Author, Change, Request};
 use request::{Draft, Due, due, is_timed_out};
@@ -124,7 +124,7 @@ impl Broker {
     /// A tenant's request. It is kept even if nobody can serve it yet.
     pub async fn post(
         self: &Arc<Self>,
-        snapshot: &Snapshot,
+        snapshot: &RepositorySnapshot,
         request: Request,
         user: String,
     ) -> Result<RunId, RunError> {
@@ -148,11 +148,14 @@ impl Broker {
     /// Those that the user may take, the oldest first.
     pub fn pending(&self, user: &str, is_wanted: impl Fn(&Request) -> bool) -> Vec<Arc<Run>> {
         let mut runs = Vec::from_iter(self.open.lock().values().map(|open| Arc::clone(&open.run)));
-        let (world, nothing, mut workers) =
-            (self.registry.world(), Catalog::default(), BTreeMap::new());
+        let (registry_snapshot, nothing, mut workers) = (
+            self.registry.snapshot(),
+            Catalog::default(),
+            BTreeMap::new(),
+        );
         runs.retain(|run| {
             if !workers.contains_key(&run.repository) {
-                let catalog = world
+                let catalog = registry_snapshot
                     .repositories
                     .get(&run.repository)
                     .map_or(&nothing, |found| &found.catalog);
@@ -362,7 +365,11 @@ impl Broker {
 }
 
 /// The run of a request that a tenant has made.
-fn new_run(snapshot: &Snapshot, request: Request, user: String) -> Result<Run, PullError> {
+fn new_run(
+    snapshot: &RepositorySnapshot,
+    request: Request,
+    user: String,
+) -> Result<Run, PullError> {
     let subject = Subject::Capability(matching::check(&snapshot.catalog, &request, &[])?.clone());
     let first = request
         .methods

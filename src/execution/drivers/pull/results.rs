@@ -13,7 +13,7 @@ use crate::execution::machine::{Ending, Status, Work};
 use crate::execution::run::Run;
 use crate::execution::run_error::{RunError, to_the_end};
 use crate::execution::run_id::RunId;
-use crate::registry::Snapshot;
+use crate::registry::RepositorySnapshot;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct NewResult {
@@ -74,7 +74,7 @@ impl Broker {
     /// A result that nobody has asked for gets a request of its own.
     pub async fn volunteer(
         self: &Arc<Self>,
-        snapshot: &Snapshot,
+        snapshot: &RepositorySnapshot,
         content: NewResult,
         user: String,
     ) -> Result<Uuid, RunError> {

@@ -81,11 +81,11 @@ impl Control {
         self.questions.outdate();
         if !may_have_acted {
             if sent == Command::Start {
-                self.knowledge.note_refused_start(departure.state_before);
+                self.known_state.note_refused_start(departure.state_before);
             }
             return;
         }
-        self.knowledge
+        self.known_state
             .note_delivery(sent, result.is_ok(), self.now());
         if sent == Command::Start {
             self.note_start(command, departure, result.is_ok());

@@ -93,12 +93,12 @@ impl Control {
         let target = Arc::clone(&work.target);
         let silent_until = work.last_contact + self.device_timeout;
         let has_states = target.speaks_of_states()
-            || self.knowledge.tells_states(&target.skill)
-            || self.knowledge.can_be_asked;
+            || self.known_state.tells_states(&target.skill)
+            || self.known_state.can_be_asked;
         let is_over = match self.activity() {
             Activity::NotReadYet | Activity::AtWork => false,
             Activity::Unreadable => self.clock.has_reached(silent_until),
-            Activity::AtRest => !has_states || !self.knowledge.awaits_effect(&mut self.clock),
+            Activity::AtRest => !has_states || !self.known_state.awaits_effect(&mut self.clock),
         };
         if is_over {
             self.raw_work = None;
@@ -113,7 +113,7 @@ impl Control {
         };
         let state = match reading.state {
             StateAnswer::Known(state) => Some(state),
-            StateAnswer::NotOffered => self.knowledge.reported_state(),
+            StateAnswer::NotOffered => self.known_state.reported_state(),
             StateAnswer::HungUp(_) | StateAnswer::Unusable(_) => return Activity::Unreadable,
         };
         if state.is_some_and(is_at_work) {

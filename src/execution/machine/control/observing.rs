@@ -3,7 +3,7 @@
 use super::shared::{Control, Doubt};
 use crate::execution::machine::device::{Reading, Stamp, StateAnswer};
 use crate::execution::machine::events::{Effect, QuestionId, Report};
-use crate::execution::machine::knowledge::{Basis, Observation};
+use crate::execution::machine::known_state::{Basis, Observation};
 use crate::execution::machine::timing::CYCLE_LINGER_TIME;
 use crate::vocabulary::State;
 
@@ -52,8 +52,10 @@ impl Control {
             return None;
         }
         let is_doubtful = stamp.is_none()
-            && self.report_order.is_doubtful(state, self.knowledge.state())
-            && self.knowledge.can_be_asked;
+            && self
+                .report_order
+                .is_doubtful(state, self.known_state.state())
+            && self.known_state.can_be_asked;
         if is_doubtful {
             self.questions.outdate();
             self.doubts
@@ -75,7 +77,7 @@ impl Control {
         };
         if !is_late {
             self.questions.note_report();
-            self.knowledge.observe(
+            self.known_state.observe(
                 Observation {
                     state,
                     basis: Basis::Report,
@@ -108,7 +110,7 @@ impl Control {
         let question = self.questions.close(id)?;
         let target = question.target;
         let now = self.now();
-        let has_states = target.speaks_of_states() || self.knowledge.tells_states(&target.skill);
+        let has_states = target.speaks_of_states() || self.known_state.tells_states(&target.skill);
         if matches!(reading.state, StateAnswer::HungUp(_)) && !has_states {
             reading.state = StateAnswer::NotOffered;
         }
@@ -118,12 +120,12 @@ impl Control {
         if is_fresh && !self.commands.is_any_under_way() {
             self.command_variable.note_reading(&reading, now);
             if reading.failure().is_none() {
-                self.knowledge.note_contact(now);
+                self.known_state.note_contact(now);
             }
         }
         if reading.failure().is_none() {
-            self.knowledge.can_be_asked = reading.known_state().is_some();
-            self.knowledge.has_clock = reading.stamp.is_some();
+            self.known_state.can_be_asked = reading.known_state().is_some();
+            self.known_state.has_clock = reading.stamp.is_some();
             if let Some(work) = &mut self.raw_work {
                 work.last_contact = now;
             }
@@ -135,7 +137,7 @@ impl Control {
                     state,
                     basis: Basis::Reading,
                 };
-                self.knowledge.observe(observation, &target.skill, now);
+                self.known_state.observe(observation, &target.skill, now);
             }
             if is_newest {
                 self.effects.push(Effect::List {

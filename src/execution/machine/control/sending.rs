@@ -334,17 +334,17 @@ impl Control {
 
     fn note_departure(&mut self, order: &Order, sender: Sender, values: Values) -> Departure {
         let now = self.now();
-        let was_seen_at_work = self.knowledge.is_seen_at_work();
-        let state_before = self.knowledge.latest();
+        let was_seen_at_work = self.known_state.is_seen_at_work();
+        let state_before = self.known_state.latest();
         let is_run = matches!(sender, Sender::Run(_));
         if let Action::Command(command) = order.action {
             self.questions.outdate();
             if order.writes_command_variable() {
                 self.command_variable
-                    .note_write(command, self.knowledge.state(), now);
+                    .note_write(command, self.known_state.state(), now);
             }
             if command == Command::Start {
-                self.knowledge.note_leaving_start(&order.target.skill);
+                self.known_state.note_leaving_start(&order.target.skill);
                 self.report_order.begin_cycle(is_run, now);
             } else if !is_run && !order.action.is_halt() {
                 self.report_order.note_raw_command();

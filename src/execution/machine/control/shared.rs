@@ -11,7 +11,7 @@ use crate::execution::machine::command_variable::CommandVariableWatch;
 use crate::execution::machine::commands::Commands;
 use crate::execution::machine::device::{Description, Outcome, SkillKey};
 use crate::execution::machine::events::{CommandId, Effect, RequestId, RunChange};
-use crate::execution::machine::knowledge::{Basis, Knowledge, Observation};
+use crate::execution::machine::known_state::{Basis, KnownState, Observation};
 use crate::execution::machine::memory::Memory;
 use crate::execution::machine::parameters::Remembered;
 use crate::execution::machine::questions::Questions;
@@ -30,7 +30,7 @@ pub struct Control {
     pub device_timeout: Duration,
     pub is_shutting_down: bool,
     pub commands: Commands,
-    pub knowledge: Knowledge,
+    pub known_state: KnownState,
     pub questions: Questions,
     pub report_order: ReportOrder,
     pub command_variable: CommandVariableWatch,
@@ -126,7 +126,7 @@ impl Control {
             } else {
                 Basis::Report
             };
-            self.knowledge
+            self.known_state
                 .recall(Observation { state, basis }, &description.skill);
         }
         if memory.keeps_commands {
@@ -146,7 +146,7 @@ impl Control {
     pub fn forget_state(&mut self, skill: &Iri) {
         let is_only_skill = self.memories.keys().all(|key| key.iri == *skill);
         if is_only_skill {
-            self.knowledge = Knowledge::default();
+            self.known_state = KnownState::default();
         }
     }
 
@@ -177,7 +177,7 @@ impl Control {
     /// Returns the effects of this step. What is to be remembered comes first, so that an answer
     /// can wait for it.
     pub fn finish_step(&mut self) -> Vec<Effect> {
-        let latest = self.knowledge.worth_remembering();
+        let latest = self.known_state.worth_remembering();
         let state = latest.map(|latest| latest.state);
         let is_state_assumed = latest.is_some_and(|latest| latest.basis == Basis::Command);
         let keeps_commands = self.command_variable.keeps_commands();

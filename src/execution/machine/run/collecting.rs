@@ -83,7 +83,7 @@ impl Collecting {
             has_been_halted,
             has_left_complete: has_been_reset
                 || control
-                    .knowledge
+                    .known_state
                     .reported_state()
                     .is_some_and(follows_complete),
             stage: Stage::Storing,
@@ -251,7 +251,7 @@ impl Collecting {
                 .fresh_reading()
                 .and_then(Reading::known_state)
         } else {
-            control.knowledge.state()
+            control.known_state.state()
         };
         let is_settled = state.is_some_and(|state| state == State::Idle || is_halted(state));
         if is_settled || control.clock.has_reached(since + SETTLE_TIME) {

@@ -79,7 +79,7 @@ impl Following {
         control.questions.outdate();
         let evidence = Evidence {
             first_question: control.questions.next_id(),
-            old_reports_until: control.knowledge.old_reports_until(),
+            old_reports_until: control.known_state.old_reports_until(),
             may_hold_start: target.skill.has_command_variable(),
             last_contact: control.now(),
             last_answer: control.now(),
@@ -109,7 +109,7 @@ impl Following {
     /// After a restart nothing tells how old a report is, so only the device's answers count.
     pub fn note_restart(&mut self, control: &mut Control) {
         self.evidence.old_reports_until = Time::MAX;
-        control.knowledge.note_leaving_start(&self.target.skill);
+        control.known_state.note_leaving_start(&self.target.skill);
     }
 
     pub fn cycle(&self) -> RunCycle {
@@ -327,7 +327,7 @@ impl Following {
     }
 
     fn tells_states(&self, control: &Control) -> bool {
-        self.evidence.can_be_asked || control.knowledge.tells_states(&self.target.skill)
+        self.evidence.can_be_asked || control.known_state.tells_states(&self.target.skill)
     }
 
     fn reason_to_give_up(&self, lookup: Option<&Lookup>, control: &mut Control) -> Option<String> {

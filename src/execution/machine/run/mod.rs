@@ -353,7 +353,7 @@ impl ActiveRun {
             return;
         }
         let may_begin = control.claim.covers(&target, control.now())
-            && control.knowledge.is_quiet_enough(&mut control.clock);
+            && control.known_state.is_quiet_enough(&mut control.clock);
         if may_begin {
             self.set_deadline(control);
             self.phase = Phase::StoringBegin;

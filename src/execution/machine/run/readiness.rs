@@ -106,7 +106,7 @@ impl ReadinessCheck {
             StateAnswer::NotOffered if self.has_been_told_a_state => {
                 return self.bear_with("it no longer tells its state", control);
             }
-            StateAnswer::NotOffered => control.knowledge.reported_state().or(target.listed_state),
+            StateAnswer::NotOffered => control.known_state.reported_state().or(target.listed_state),
             StateAnswer::HungUp(failure) | StateAnswer::Unusable(failure) => {
                 return self.bear_with(&failure.cause, control);
             }
@@ -127,14 +127,14 @@ impl ReadinessCheck {
             return Readiness::Pending;
         }
         self.untaken_since = None;
-        let has_states = state.is_some() || control.knowledge.tells_states(&target.skill);
-        if has_states && control.knowledge.awaits_effect(&mut control.clock) {
+        let has_states = state.is_some() || control.known_state.tells_states(&target.skill);
+        if has_states && control.known_state.awaits_effect(&mut control.clock) {
             self.has_seen_work = true;
             return Readiness::Pending;
         }
         match state {
             None | Some(State::Idle) => {
-                if control.knowledge.is_quiet_enough(&mut control.clock) {
+                if control.known_state.is_quiet_enough(&mut control.clock) {
                     return Readiness::Ready(reading);
                 }
                 Readiness::Pending

@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use super::scenario::{Kind, Number};
 use crate::catalog::{Catalog, Skill};
-use crate::vocabulary::testing::knowledge_of;
+use crate::vocabulary::testing::inferred_store_of;
 
 pub const DEFAULT_DEPTH: Number = 50;
 const COMMANDS: [&str; 7] = ["Start", "Reset", "Hold", "Unhold", "Clear", "Stop", "Abort"];
@@ -20,7 +20,7 @@ pub fn uploads(kind: Kind) -> &'static Uploads {
 }
 
 fn upload_twice(interface: &str) -> Uploads {
-    let knowledge = knowledge_of(&format!(
+    let knowledge = inferred_store_of(&format!(
         ":Drill CSS:providesSkill :Bore .
          :Bore CSS:hasParameter :Depth ; CaSk:hasSkillOutput :Job .
          :Depth CaSk:hasVariableName 'depth' ; CaSk:hasVariableType xsd:int ;

@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use super::input::Fields;
 use super::{Answer, Refusal};
 use crate::auth::Right;
-use crate::http::guard::{self, Visit};
+use crate::http::guard::{self, RequestContext};
 use crate::http::problem::Code;
 use crate::http::{App, body};
 
@@ -35,7 +35,7 @@ pub async fn authenticate(State(app): State<App>, request: Request) -> Answer<Va
     let (name, password) = (form.required("username")?, form.required("password")?);
     let token = app
         .access
-        .open_session(Visit::current()?.peer.address, name, password)
+        .open_session(RequestContext::current()?.peer.address, name, password)
         .await?;
     Ok(Json(
         json!({ "access_token": token, "token_type": "bearer" }),
@@ -102,6 +102,6 @@ pub async fn describe_caller(Extension(Caller(name)): Extension<Caller>) -> Answ
     // Users have no id of their own, so the name gives one that stays the same.
     let id = uuid::Uuid::from_slice(&Sha256::digest(&name)[..16]).unwrap_or_default();
     Ok(Json(
-        json!({ "username": name, "uuid": id, "usergroups": Visit::current()?.roles() }),
+        json!({ "username": name, "uuid": id, "usergroups": RequestContext::current()?.roles() }),
     ))
 }

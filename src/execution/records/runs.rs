@@ -2,10 +2,10 @@
 
 use rusqlite::{Connection, params};
 
-use super::{EndNote, Filter, Found, Journal, JournalError, read};
 use crate::execution::machine::{Ending, Status, Work};
 use crate::execution::run::Run;
 use crate::execution::run_id::RunId;
+use crate::journal::{EndNote, Filter, Found, Journal, JournalError, read};
 
 impl Journal {
     pub fn save_run(&self, run: Run) -> impl Future<Output = Result<(), JournalError>> + use<> {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
 use super::built_in::BuiltIn;
-use super::editor::Editor;
+use super::inference_update::InferenceUpdate;
 use super::rules::{Hierarchy, InferenceLimit, MAX_ANCESTORS, Rules};
 use super::{Needs, namespace, ontology, term};
 use crate::store::{Quad, Store, TermId, Triple};
@@ -14,7 +14,7 @@ const INFERENCES_PER_QUAD: usize = 20;
 const INFERENCES_PER_CHANGE: usize = 5_000_000;
 
 #[derive(Clone)]
-pub struct Knowledge {
+pub struct InferredStore {
     pub store: Store,
     /// A plain store has none, and infers nothing.
     pub(super) rules: Option<Rules>,
@@ -33,7 +33,7 @@ pub struct Changes {
     pub(super) revised: Vec<(Hierarchy, TermId)>,
 }
 
-impl Knowledge {
+impl InferredStore {
     pub fn plain() -> Self {
         let mut store = Store::default();
         for (namespace, local) in term::ALL {
@@ -48,8 +48,8 @@ impl Knowledge {
 
     /// Holds the built-in ontology. All such values share the memory for it.
     pub fn with_ontology() -> Self {
-        static BASE: LazyLock<Knowledge> = LazyLock::new(|| {
-            let mut base = Knowledge::plain();
+        static BASE: LazyLock<InferredStore> = LazyLock::new(|| {
+            let mut base = InferredStore::plain();
             #[expect(
                 clippy::expect_used,
                 reason = "the files are embedded, and every test reads them"
@@ -83,18 +83,19 @@ impl Knowledge {
         changes: &mut Changes,
     ) -> Result<(), InferenceLimit> {
         let budget = INFERENCES_PER_CHANGE + INFERENCES_PER_QUAD * add.len();
-        Editor::new(self, Some(changes), budget, MAX_ANCESTORS).apply(remove, add)
+        InferenceUpdate::new(self, Some(changes), budget, MAX_ANCESTORS).apply(remove, add)
     }
 
     /// Adds quads that were accepted before, so no limit applies.
     pub fn restore(&mut self, quads: &[Quad]) {
         // Only a limit can fail.
-        let _ = Editor::new(self, None, usize::MAX, usize::MAX).apply(&[], quads);
+        let _ = InferenceUpdate::new(self, None, usize::MAX, usize::MAX).apply(&[], quads);
     }
 
     /// Like [`Self::apply`], for a change that has been accepted elsewhere.
     pub fn replay(&mut self, remove: &[Quad], add: &[Quad], changes: &mut Changes) {
-        let _ = Editor::new(self, Some(changes), usize::MAX, usize::MAX).apply(remove, add);
+        let _ =
+            InferenceUpdate::new(self, Some(changes), usize::MAX, usize::MAX).apply(remove, add);
     }
 
     pub fn axiom_properties() -> impl Iterator<Item = TermId> {

@@ -15,7 +15,7 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use super::{Order, OrderError, Orders, Status, Step, StepStatus, check};
-use crate::events::Happening;
+use crate::events::EventKind;
 use crate::execution::runs::{self, Origin, Run};
 use crate::repository::record::Values;
 
@@ -151,14 +151,14 @@ impl Orders {
             .iter()
             .zip(before.1)
             .filter(|(step, was)| step.status != *was);
-        let steps = steps.map(|(step, _)| Happening::Order {
+        let steps = steps.map(|(step, _)| EventKind::Order {
             id: order.id,
             step: Some(step.name.clone()),
             status: step.status.name(),
         });
         self.registry
             .events
-            .publish(steps.map(|happening| (order.repository.clone(), happening)));
+            .publish(steps.map(|event_kind| (order.repository.clone(), event_kind)));
         if order.status != before.0 {
             self.announce(&order);
         }

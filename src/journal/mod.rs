@@ -2,12 +2,7 @@
 //!
 //! One thread does all the work in order, so a read sees every write that was asked for before it.
 
-mod audit;
-mod commands;
-mod memories;
 mod reserve;
-mod results;
-mod runs;
 mod unsaved;
 
 use std::collections::VecDeque;
@@ -24,8 +19,6 @@ use tokio::sync::oneshot;
 
 use crate::database::{self, Fault};
 use crate::rdf::Iri;
-pub use audit::AuditEntry;
-pub use commands::{CommandOutcome, LoggedCommand, Target};
 pub use reserve::EndNote;
 use reserve::Reserve;
 use unsaved::Unsaved;
@@ -162,7 +155,10 @@ impl Journal {
     }
 
     /// For a write that nobody waits for.
-    fn note(&self, job: impl FnOnce(&Connection) -> Result<usize, JournalError> + Send + 'static) {
+    pub fn note(
+        &self,
+        job: impl FnOnce(&Connection) -> Result<usize, JournalError> + Send + 'static,
+    ) {
         self.enqueue(job, None);
     }
 
@@ -330,7 +326,7 @@ pub fn read<T: DeserializeOwned>(
 }
 
 /// A value that was just within the limit on nesting when it came lies a few levels deeper here.
-fn decode<T: DeserializeOwned>(text: &str) -> Result<T, JournalError> {
+pub fn decode<T: DeserializeOwned>(text: &str) -> Result<T, JournalError> {
     let mut reader = serde_json::Deserializer::from_str(text);
     reader.disable_recursion_limit();
     Ok(T::deserialize(&mut reader)?)

@@ -13,10 +13,10 @@ const MAX_SUBJECT_CHARS: usize = 1_000;
 const RECHECK_PAUSE: Duration = Duration::from_secs(1);
 
 tokio::task_local! {
-    pub(super) static VISIT: Arc<Visit>;
+    pub(super) static REQUEST_CONTEXT: Arc<RequestContext>;
 }
 
-pub struct Visit {
+pub struct RequestContext {
     pub id: String,
     pub peer: Arc<Peer>,
     pub(super) access: Arc<Access>,
@@ -36,9 +36,9 @@ pub(super) struct Facts {
     pub repository: Option<String>,
 }
 
-impl Visit {
+impl RequestContext {
     pub fn current() -> Result<Arc<Self>, Problem> {
-        VISIT
+        REQUEST_CONTEXT
             .try_with(Arc::clone)
             .map_err(|_| Code::Internal.because("the request is unguarded"))
     }
@@ -94,7 +94,7 @@ impl Visit {
 }
 
 pub fn require(right: Right) -> Result<(), Problem> {
-    let visit = Visit::current()?;
+    let visit = RequestContext::current()?;
     let is_refused = !visit.may(right);
     let mut facts = visit.facts.lock();
     (facts.right, facts.is_refused) = (Some(right), is_refused);
@@ -108,7 +108,7 @@ pub fn require(right: Right) -> Result<(), Problem> {
 
 /// For a page that only prepares a change, and so has no place in the audit.
 pub fn check(right: Right) -> Result<(), Problem> {
-    let visit = Visit::current()?;
+    let visit = RequestContext::current()?;
     if visit.may(right) {
         Ok(())
     } else {
@@ -123,10 +123,10 @@ pub fn note(subject: impl std::fmt::Display) {
         .chars()
         .take(MAX_SUBJECT_CHARS)
         .collect();
-    let _ = VISIT.try_with(|visit| visit.facts.lock().subject = Some(subject));
+    let _ = REQUEST_CONTEXT.try_with(|visit| visit.facts.lock().subject = Some(subject));
 }
 
 /// Tells the audit that it is not the selected repository, or not any more.
 pub fn note_repository(id: impl ToString) {
-    let _ = VISIT.try_with(|visit| visit.facts.lock().repository = Some(id.to_string()));
+    let _ = REQUEST_CONTEXT.try_with(|visit| visit.facts.lock().repository = Some(id.to_string()));
 }

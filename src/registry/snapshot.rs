@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use imbl::OrdMap;
 
-use super::{Config, Link, RegistryError, announce};
+use super::{Config, RegistryError, RemoteSync, announce};
 use crate::catalog::{Capability, Catalog, Module, Skill};
-use crate::events::Happening;
+use crate::events::EventKind;
 use crate::rdf::Iri;
 use crate::repository::remote::RemoteError;
 use crate::repository::{Commit, Kind, Repository, RepositoryError, RepositoryId};
@@ -15,32 +15,32 @@ use crate::vocabulary::State;
 
 /// Everything at one moment. It never changes; a write publishes a new one.
 #[derive(Clone)]
-pub struct World {
-    pub repositories: OrdMap<RepositoryId, Arc<Snapshot>>,
+pub struct RegistrySnapshot {
+    pub repositories: OrdMap<RepositoryId, Arc<RepositorySnapshot>>,
     pub selected: RepositoryId,
     pub config: Config,
     /// The remote repositories. One whose store has not been reached yet has no snapshot.
-    pub(super) links: OrdMap<RepositoryId, Arc<Link>>,
+    pub(super) links: OrdMap<RepositoryId, Arc<RemoteSync>>,
 }
 
 /// A repository at one moment, with the catalog of that same moment.
-pub struct Snapshot {
+pub struct RepositorySnapshot {
     pub repository: Repository,
     pub catalog: Catalog,
 }
 
-impl Snapshot {
+impl RepositorySnapshot {
     pub(super) fn new(repository: Repository) -> Arc<Self> {
         Arc::new(Self {
-            catalog: Catalog::build(&repository.knowledge),
+            catalog: Catalog::build(&repository.inferred_store),
             repository,
         })
     }
 
-    pub(super) fn after(&self, commit: &Commit) -> (Arc<Self>, Vec<Happening>) {
+    pub(super) fn after(&self, commit: &Commit) -> (Arc<Self>, Vec<EventKind>) {
         let mut catalog = self.catalog.clone();
         let changes = catalog.update(
-            &commit.repository.knowledge,
+            &commit.repository.inferred_store,
             commit.changes.touched.iter().copied(),
         );
         (
@@ -48,7 +48,7 @@ impl Snapshot {
                 repository: commit.tidy_repository(),
                 catalog,
             }),
-            announce::happenings(commit, changes),
+            announce::event_kinds(commit, changes),
         )
     }
 
@@ -58,7 +58,7 @@ impl Snapshot {
 
     /// A label or a comment: one without a language, else in English, else the first.
     pub fn note(&self, iri: &Iri, predicate: TermId) -> Option<&str> {
-        let store = &self.repository.knowledge.store;
+        let store = &self.repository.inferred_store.store;
         let notes = store
             .merge
             .objects(store.terms.find_iri(iri.as_str())?, predicate)
@@ -97,7 +97,7 @@ impl Snapshot {
     }
 }
 
-impl World {
+impl RegistrySnapshot {
     pub fn skill(&self, repository: &RepositoryId, iri: &Iri) -> Option<&Arc<Skill>> {
         self.repositories.get(repository)?.catalog.skills.get(iri)
     }
@@ -138,7 +138,7 @@ impl World {
             .is_some_and(|found| found.repository.has_report(skill))
     }
 
-    pub(super) fn get(&self, id: &RepositoryId) -> Result<&Arc<Snapshot>, RegistryError> {
+    pub(super) fn get(&self, id: &RepositoryId) -> Result<&Arc<RepositorySnapshot>, RegistryError> {
         self.repositories
             .get(id)
             .ok_or_else(|| match self.links.get(id) {

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rusqlite::params;
 use serde::{Deserialize, Serialize};
 
-use super::{Filter, Found, Journal, JournalError};
+use crate::journal::{Filter, Found, Journal, JournalError};
 
 #[derive(Serialize, Deserialize)]
 pub struct AuditEntry {

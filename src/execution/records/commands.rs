@@ -5,8 +5,8 @@ use rusqlite::params;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{Filter, Found, Journal, JournalError};
 use crate::execution::ExecutionError;
+use crate::journal::{Filter, Found, Journal, JournalError};
 use crate::outbound::Delivery;
 use crate::rdf::Iri;
 use crate::repository::RepositoryId;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use tokio_util::task::AbortOnDropHandle;
 
-use super::link::Link;
+use super::remote_sync::RemoteSync;
 use super::{Registry, blocking};
 use crate::repository::RepositoryId;
 
@@ -34,15 +34,15 @@ impl Registry {
 
     /// Waits while the repository's store has not been reached since the start.
     pub async fn loaded(&self, repository: &RepositoryId) {
-        while self.world().is_loading(repository) {
+        while self.snapshot().is_loading(repository) {
             tokio::time::sleep(POLL_PAUSE).await;
         }
     }
 
     pub async fn follow_forever(self: Arc<Self>) {
-        let mut tasks = Vec::<(Arc<Link>, AbortOnDropHandle<()>)>::new();
+        let mut tasks = Vec::<(Arc<RemoteSync>, AbortOnDropHandle<()>)>::new();
         loop {
-            let links = self.world().links.clone();
+            let links = self.snapshot().links.clone();
             tasks.retain(|(link, _)| links.values().any(|other| Arc::ptr_eq(link, other)));
             for link in links.values() {
                 if !tasks.iter().any(|(other, _)| Arc::ptr_eq(link, other)) {
@@ -62,11 +62,11 @@ impl Registry {
             .0
             .get(&id)
             .is_some_and(|token| token.strong_count() > 0);
-        if !is_held && self.world().selected != id {
+        if !is_held && self.snapshot().selected != id {
             let job = self.writer.submit(move |draft| {
-                if draft.world.selected != id {
-                    draft.world.links.remove(&id);
-                    draft.world.repositories.remove(&id);
+                if draft.registry_snapshot.selected != id {
+                    draft.registry_snapshot.links.remove(&id);
+                    draft.registry_snapshot.repositories.remove(&id);
                 }
                 Ok(())
             });
@@ -75,7 +75,7 @@ impl Registry {
     }
 }
 
-async fn follow(link: Arc<Link>) {
+async fn follow(link: Arc<RemoteSync>) {
     let polls = async {
         loop {
             let link = Arc::clone(&link);

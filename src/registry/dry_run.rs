@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::documents::store;
-use super::{Expectation, Receipt, Registry, RegistryError, Snapshot};
+use super::{DocumentRule, Registry, RegistryError, RepositorySnapshot, UploadResult};
 use crate::rdf::Iri;
 use crate::repository::{
     Document, DocumentId, Kind, Repository, RepositoryId, RepositoryInfo, Things, Transaction,
@@ -17,9 +17,9 @@ pub enum Deletion {
 
 impl Registry {
     /// The things that would no longer be listed, and the documents that would go whole.
-    pub async fn foresee_deletion(
+    pub async fn preview_deletion(
         &self,
-        snapshot: Arc<Snapshot>,
+        snapshot: Arc<RepositorySnapshot>,
         deletion: Deletion,
     ) -> Result<(Things, Vec<Arc<Document>>), RegistryError> {
         let catalog = &snapshot.catalog;
@@ -40,7 +40,7 @@ impl Registry {
                 .iter()
                 .filter(|one| after.documents.get(one.id).is_err());
             Ok((
-                listed.filter(|kind, iri| kind.find(&after.knowledge.store, iri).is_none()),
+                listed.filter(|kind, iri| kind.find(&after.inferred_store.store, iri).is_none()),
                 documents.cloned().collect(),
             ))
         };
@@ -49,9 +49,9 @@ impl Registry {
 }
 
 /// A repository that is kept nowhere, for checking files without a registry.
-pub struct Rehearsal(Repository);
+pub struct DryRun(Repository);
 
-impl Rehearsal {
+impl DryRun {
     pub fn new() -> Self {
         Self(Repository::new(RepositoryInfo {
             id: RepositoryId::first(),
@@ -60,12 +60,12 @@ impl Rehearsal {
         }))
     }
 
-    pub fn register(&mut self, upload: Upload) -> Result<Receipt, RegistryError> {
+    pub fn register(&mut self, upload: Upload) -> Result<UploadResult, RegistryError> {
         if upload.parsed.quads.is_empty() {
             return Err(RegistryError::NoTriples);
         }
         let mut transaction = Transaction::new(self.0.clone());
-        let receipt = store(&mut transaction, upload, &Expectation::AnyRdf)?;
+        let receipt = store(&mut transaction, upload, &DocumentRule::AnyRdf)?;
         self.0 = transaction.finish()?.tidy_repository();
         Ok(receipt)
     }

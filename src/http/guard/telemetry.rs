@@ -13,9 +13,9 @@ use jiff::Timestamp;
 use percent_encoding::percent_decode_str;
 use tracing::Instrument;
 
-use super::visit::{Facts, VISIT, Visit};
+use super::request_context::{Facts, REQUEST_CONTEXT, RequestContext};
+use crate::audit::AuditEntry;
 use crate::auth::{Right, Role};
-use crate::execution::journal::AuditEntry;
 use crate::http::App;
 use crate::http::listener::Peer;
 
@@ -36,7 +36,7 @@ const TOLD_PARAMETERS: [&str; 8] = [
 /// Reports when it is dropped, since a caller may leave while its command goes on.
 struct Observation {
     app: App,
-    visit: Arc<Visit>,
+    visit: Arc<RequestContext>,
     span: tracing::Span,
     begun: (Timestamp, Instant),
     method: Method,
@@ -70,7 +70,7 @@ pub async fn observe(
         .strange_host(request.headers())
         .filter(|_| !peer.is_tls);
     let (access, facts) = (Arc::clone(&app.access), Default::default());
-    let visit = Arc::new(Visit {
+    let visit = Arc::new(RequestContext {
         id,
         peer,
         access,
@@ -87,7 +87,10 @@ pub async fn observe(
         status: None,
         location: None,
     };
-    let mut response = VISIT.scope(visit, next.run(request)).instrument(span).await;
+    let mut response = REQUEST_CONTEXT
+        .scope(visit, next.run(request))
+        .instrument(span)
+        .await;
     observation.status = Some(response.status().as_u16());
     let headers = response.headers_mut();
     observation.location = headers
@@ -142,7 +145,7 @@ impl Drop for Observation {
                 repository: facts
                     .repository
                     .clone()
-                    .unwrap_or_else(|| self.app.registry.world().selected.to_string()),
+                    .unwrap_or_else(|| self.app.registry.snapshot().selected.to_string()),
                 method: self.method.to_string(),
                 path: self.path(),
                 subject: facts.subject.clone(),

@@ -12,13 +12,13 @@ use crate::large_stack;
 /// A query waits as long as the queue moves, and is refused once it has stood still for this long.
 const STANDSTILL: Duration = Duration::from_secs(2);
 
-pub struct Slots {
+pub struct QueryPermits {
     size: usize,
     free: Arc<Semaphore>,
     admitted: AtomicU64,
 }
 
-impl Slots {
+impl QueryPermits {
     pub fn new(size: usize) -> Self {
         Self {
             size,

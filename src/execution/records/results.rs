@@ -7,10 +7,10 @@ use serde::de::DeserializeOwned;
 use uuid::Uuid;
 
 use super::runs::write_run;
-use super::{Journal, JournalError, decode, read};
 use crate::execution::pull::{PostedResult, ResultStatus};
 use crate::execution::run::Run;
 use crate::execution::run_id::RunId;
+use crate::journal::{Journal, JournalError, decode, read};
 
 /// Reading in portions keeps the thread free for runs.
 const PORTION: u32 = 200;

@@ -11,7 +11,7 @@ use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
-use super::{Visit, needed_for, require};
+use super::{RequestContext, needed_for, require};
 use crate::auth::Credentials;
 use crate::http::compat::skillup;
 use crate::http::problem::{Code, Problem};
@@ -94,8 +94,12 @@ fn session(headers: &HeaderMap) -> Option<Credentials> {
 }
 
 /// Notes the route, and checks the credentials if there are any.
-pub async fn identify(app: &App, route: &str, headers: &HeaderMap) -> Result<Arc<Visit>, Problem> {
-    let (visit, header) = (Visit::current()?, headers.get(AUTHORIZATION));
+pub async fn identify(
+    app: &App,
+    route: &str,
+    headers: &HeaderMap,
+) -> Result<Arc<RequestContext>, Problem> {
+    let (visit, header) = (RequestContext::current()?, headers.get(AUTHORIZATION));
     visit.facts.lock().route = Some(route.to_owned());
     // Clients that were set up for GraphDB send its login, whether or not we have users.
     if let Some(header) = header.filter(|_| app.access.has_users()) {

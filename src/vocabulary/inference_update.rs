@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::built_in::BuiltIn;
 use super::rules::{Hierarchy, InferenceLimit, Rules};
-use super::{Changes, Knowledge, term};
+use super::{Changes, InferredStore, term};
 use crate::store::{Quad, Store, TermId, Triple};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -13,7 +13,7 @@ enum Direction {
     Remove,
 }
 
-pub struct Editor<'a> {
+pub struct InferenceUpdate<'a> {
     store: &'a mut Store,
     rules: Option<&'a mut Rules>,
     built_in: Arc<BuiltIn>,
@@ -23,19 +23,19 @@ pub struct Editor<'a> {
     max_ancestors: usize,
 }
 
-impl<'a> Editor<'a> {
+impl<'a> InferenceUpdate<'a> {
     pub fn new(
-        knowledge: &'a mut Knowledge,
+        inferred_store: &'a mut InferredStore,
         changes: Option<&'a mut Changes>,
         max_inferred: usize,
         max_ancestors: usize,
     ) -> Self {
-        let rules = knowledge.rules.as_mut();
+        let rules = inferred_store.rules.as_mut();
         let built_in = rules
             .as_ref()
             .map(|rules| rules.built_in.clone())
             .unwrap_or_default();
-        let store = &mut knowledge.store;
+        let store = &mut inferred_store.store;
         Self {
             store,
             rules,
@@ -53,7 +53,7 @@ impl<'a> Editor<'a> {
             for &quad in quads {
                 if self.change_quad(quad, direction) {
                     self.infer_from(quad.triple, direction)?;
-                    axioms.extend(Some(quad.triple).filter(|t| Knowledge::is_axiom(*t)));
+                    axioms.extend(Some(quad.triple).filter(|t| InferredStore::is_axiom(*t)));
                 }
             }
         }

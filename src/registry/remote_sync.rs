@@ -9,8 +9,8 @@ use tokio::runtime::Handle;
 
 use super::nodes::{ClaimRequest, ClaimVerdict, Node, Peers};
 use super::writer::{Draft, Queue};
-use super::{RegistryError, Snapshot};
-use crate::events::Happening;
+use super::{RegistryError, RepositorySnapshot};
+use crate::events::EventKind;
 use crate::rdf::Iri;
 use crate::repository::remote::{Position, Prepared, Remote, RemoteError, Replica};
 use crate::repository::{Repository, RepositoryId, RepositoryInfo, Transaction};
@@ -29,7 +29,7 @@ pub struct Membership {
     pub listener: OnceLock<PeerReportListener>,
 }
 
-pub struct Link {
+pub struct RemoteSync {
     pub info: RepositoryInfo,
     pub remote: Remote,
     /// Writes wait here, so that they need no thread to wait on.
@@ -48,18 +48,18 @@ pub struct Link {
 
 /// `snapshot` is `None` until the store has been reached.
 struct Held {
-    snapshot: Option<Arc<Snapshot>>,
+    snapshot: Option<Arc<RepositorySnapshot>>,
     position: Position,
     /// The report that this node is writing, and that must not come back as another node's.
     own_report: Option<(Iri, State)>,
 }
 
-impl Link {
+impl RemoteSync {
     /// With a snapshot, only what differs from it is announced.
     pub fn new(
         info: RepositoryInfo,
         remote: Remote,
-        snapshot: Option<Arc<Snapshot>>,
+        snapshot: Option<Arc<RepositorySnapshot>>,
         queue: Queue,
         membership: Arc<Membership>,
     ) -> Arc<Self> {
@@ -86,7 +86,7 @@ impl Link {
         &self.info.id
     }
 
-    pub fn snapshot(&self) -> Option<Arc<Snapshot>> {
+    pub fn snapshot(&self) -> Option<Arc<RepositorySnapshot>> {
         self.held.lock().snapshot.clone()
     }
 
@@ -311,17 +311,17 @@ impl Link {
     ) -> Result<Replica, RegistryError> {
         let Some(mut snapshot) = held.snapshot.clone() else {
             let replica = self.remote.load(&self.info, &held.position)?;
-            let snapshot = Snapshot::new(replica.repository.clone());
+            let snapshot = RepositorySnapshot::new(replica.repository.clone());
             held.snapshot = Some(Arc::clone(&snapshot));
             held.position = replica.position.clone();
-            self.publish(snapshot, vec![Happening::Selected])?;
+            self.publish(snapshot, vec![EventKind::Selected])?;
             return Ok(replica);
         };
         let mut replica = Replica {
             repository: Repository::clone(&snapshot.repository),
             position: held.position.clone(),
         };
-        let (mut happenings, mut has_changed) = (Vec::new(), false);
+        let (mut event_kinds, mut has_changed) = (Vec::new(), false);
         let mut reports = Vec::new();
         let outcome = self.remote.follow(&mut replica, own, |commit| {
             let (next, news) = snapshot.after(commit);
@@ -339,20 +339,20 @@ impl Link {
                 next.skill(skill).is_ok() && !next.catalog.states.contains_key(skill)
             };
             self.unrecorded.lock().extend(report.filter(is_lost));
-            reports.extend(news.iter().filter_map(|happening| match happening {
-                Happening::State { skill, state } if next.repository.has_report(skill) => {
+            reports.extend(news.iter().filter_map(|event_kind| match event_kind {
+                EventKind::State { skill, state } if next.repository.has_report(skill) => {
                     Some((skill.clone(), *state))
                 }
                 _ => None,
             }));
             (snapshot, has_changed) = (next, true);
-            happenings.extend(news);
+            event_kinds.extend(news);
             snapshot.repository.clone()
         });
         held.snapshot = Some(Arc::clone(&snapshot));
         held.position = replica.position.clone();
         if has_changed {
-            self.publish(snapshot, happenings)?;
+            self.publish(snapshot, event_kinds)?;
         }
         if let Some(listener) = self.membership.listener.get() {
             for report in reports
@@ -367,24 +367,27 @@ impl Link {
 
     fn publish(
         self: &Arc<Self>,
-        snapshot: Arc<Snapshot>,
-        happenings: Vec<Happening>,
+        snapshot: Arc<RepositorySnapshot>,
+        event_kinds: Vec<EventKind>,
     ) -> Result<(), RegistryError> {
         let link = Arc::clone(self);
         self.runtime
             .block_on(self.queue.submit(move |draft: &mut Draft| {
                 let id = link.id();
                 if draft
-                    .world
+                    .registry_snapshot
                     .links
                     .get(id)
                     .is_some_and(|current| Arc::ptr_eq(current, &link))
                 {
-                    draft.world.repositories.insert(id.clone(), snapshot);
-                    draft.happenings.extend(
-                        happenings
+                    draft
+                        .registry_snapshot
+                        .repositories
+                        .insert(id.clone(), snapshot);
+                    draft.event_kinds.extend(
+                        event_kinds
                             .into_iter()
-                            .map(|happening| (id.clone(), happening)),
+                            .map(|event_kind| (id.clone(), event_kind)),
                     );
                 }
                 Ok(())

@@ -10,7 +10,7 @@ use crate::execution::state_machine::{is_at_work, is_halted};
 use crate::vocabulary::{Command, State};
 
 #[derive(Default)]
-pub struct Knowledge {
+pub struct KnownState {
     latest: Option<Observation>,
     /// The description under which the device last told a state.
     told_under: Option<Arc<Skill>>,
@@ -56,7 +56,7 @@ struct AwaitedEffect {
     until: Option<Time>,
 }
 
-impl Knowledge {
+impl KnownState {
     pub fn latest(&self) -> Option<Observation> {
         self.latest
     }

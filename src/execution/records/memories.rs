@@ -1,7 +1,7 @@
 //! What machines remember about their skills, in the journal.
 
-use super::{Journal, JournalError, decode};
 use crate::execution::machine::{Memory, SkillKey};
+use crate::journal::{Journal, JournalError, decode};
 use crate::repository::RepositoryId;
 
 impl Journal {
