@@ -16,6 +16,7 @@ use crate::rdf::{self, Iri};
 pub enum Requirement {
     Document { text: String, base: Option<String> },
     Capability(Iri),
+    #[serde(rename = "wish")]
     PlainRequirement(PlainRequirement),
 }
 

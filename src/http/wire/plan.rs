@@ -38,6 +38,7 @@ pub struct Requirement {
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = Claim)]
 struct PropertyCondition {
     property: String,
     /// `=`, which is the default, `!=`, `<`, `<=`, `>` or `>=`.
