@@ -7,8 +7,10 @@ import asyncio
 import logging
 from pathlib import Path
 
-from asyncua import Node, Server, ua
+from asyncua import ua
+from asyncua.common.node import Node
 from asyncua.crypto.cert_gen import setup_self_signed_certificate
+from asyncua.server.server import Server
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 URL = "opc.tcp://127.0.0.1:4840"

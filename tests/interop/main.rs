@@ -6,6 +6,7 @@ mod console;
 mod corpus;
 mod finales;
 mod main_job;
+mod manual;
 mod opcua;
 mod opcua_scan;
 mod opcua_sessions;
