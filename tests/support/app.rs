@@ -1,4 +1,4 @@
-//! A registry of its own for each test.
+//! Starts a registry for one test, and sends it HTTP requests.
 
 use std::path::Path;
 
@@ -11,9 +11,10 @@ use tempfile::TempDir;
 use super::store::{Product, Store};
 use super::{PATIENCE, Process, skillgraph};
 
+/// A running `skillgraph serve`, with a data folder of its own. Dropping it kills the process.
 pub struct TestApp {
     pub origin: String,
-    /// What it printed at its start.
+    /// The lines that the process printed at its start.
     banner: Vec<String>,
     pub process: Process,
     folder: TempDir,
@@ -92,7 +93,7 @@ impl TestApp {
         self.adopt(Process::start(limited.args(&self.flags)));
     }
 
-    /// Goes on with another process on the same data.
+    /// Makes this process the registry that the requests go to.
     pub fn adopt(&mut self, process: Process) {
         self.process = process;
         self.banner = self.process.read_until("listening on");
@@ -105,36 +106,31 @@ impl TestApp {
     }
 
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
-        let request = self
-            .client
-            .request(method, format!("{}{path}", self.origin));
-        self.login.iter().fold(request, |request, login| {
-            request.header("authorization", login)
-        })
+        let url = format!("{}{path}", self.origin);
+        let request = self.client.request(method, url);
+        match &self.login {
+            Some(login) => request.header("authorization", login),
+            None => request,
+        }
     }
 
-    /// Runs a command of the binary on its data folder.
+    /// Runs a `skillgraph` command on the registry's data folder.
     pub fn administer(&self, arguments: &[&str], input: &str) -> Result<String, String> {
-        super::outcome(
-            skillgraph()
-                .args(arguments)
-                .arg("--data")
-                .arg(self.folder()),
-            input,
-        )
+        let mut command = skillgraph();
+        command.args(arguments).arg("--data").arg(self.folder());
+        super::outcome(&mut command, input)
     }
 
-    /// Adds a user who is named after the role, with the password `opensesame`. Returns a login.
+    /// Adds a user who is named after the role, with the password `opensesame`. Returns a value for
+    /// [`Self::login`].
     pub fn user(&self, role: &str) -> Option<String> {
         self.administer(&["user", "add", role, "--role", role], "opensesame\n")
             .unwrap();
-        Some(format!(
-            "Bearer {}",
-            self.administer(&["token", "add", role], "").unwrap()
-        ))
+        let token = self.administer(&["token", "add", role], "").unwrap();
+        Some(format!("Bearer {token}"))
     }
 
-    /// Without labels, or with all of them as the text has them.
+    /// The value of a metric. `name` includes its labels, as `/metrics` writes them.
     pub fn metric(&self, name: &str) -> Option<f64> {
         let text = self.get("/metrics").expect(200).text();
         text.lines()
@@ -227,10 +223,9 @@ fn serve(folder: &Path, flags: &[String]) -> Process {
 impl From<RequestBuilder> for Reply {
     fn from(request: RequestBuilder) -> Self {
         let response = request.send().unwrap();
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
         Self {
-            status,
-            headers,
+            status: response.status().as_u16(),
+            headers: response.headers().clone(),
             bytes: response.bytes().unwrap().to_vec(),
         }
     }

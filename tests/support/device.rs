@@ -84,12 +84,10 @@ impl MockDevice {
 
     /// How often this line has come since the requests were last taken.
     pub fn count(&self, line: &str) -> usize {
-        self.shared
-            .received
-            .lock()
-            .unwrap()
+        let received = self.shared.received.lock().unwrap();
+        received
             .iter()
-            .filter(|one| one.line == line)
+            .filter(|request| request.line == line)
             .count()
     }
 
@@ -119,41 +117,54 @@ impl Drop for MockDevice {
 }
 
 impl Shared {
+    /// Answers one request. Returns `None` if the connection broke.
     fn serve(&self, mut stream: &TcpStream) -> Option<()> {
         stream.set_read_timeout(Some(PATIENCE)).ok()?;
         let mut reader = BufReader::new(stream);
-        let head = reader.by_ref().lines().map_while(Result::ok);
-        let mut head = head.take_while(|line| !line.is_empty());
-        let line = head.next()?.trim_end_matches(" HTTP/1.1").to_owned();
-        let headers: Vec<_> = head.map(|header| header.to_lowercase()).collect();
-        let length = headers
-            .iter()
-            .find_map(|h| h.strip_prefix("content-length: ")?.parse().ok());
-        let mut body = vec![0; length.unwrap_or(0)];
-        reader.read_exact(&mut body).ok()?;
-        let special = self.special_answers.lock().unwrap().get(&line).cloned();
-        let answer = special.unwrap_or_else(|| self.answer.lock().unwrap().clone());
-        let body = serde_json::from_slice(&body).unwrap_or_default();
-        self.received.lock().unwrap().push(Received {
-            line,
-            headers,
-            body,
-        });
+        let request = read_request(&mut reader)?;
+        let answer = self.answer_for(&request.line);
+        self.received.lock().unwrap().push(request);
+
         let reply = match answer {
             Answer::Status(status, body) => {
-                format!(
-                    "HTTP/1.1 {status} X\r\ncontent-length: {}\r\n\r\n{body}",
-                    body.len()
-                )
+                let length = body.len();
+                format!("HTTP/1.1 {status} X\r\ncontent-length: {length}\r\n\r\n{body}")
             }
             Answer::Redirect(to) => {
                 format!("HTTP/1.1 307 X\r\nlocation: {to}\r\ncontent-length: 0\r\n\r\n")
             }
+            // The read ends when the caller gives up.
             Answer::Silence => return reader.read(&mut [0]).ok().map(drop),
             Answer::HangUp => return Some(()),
         };
         stream.write_all(reply.as_bytes()).ok()
     }
+
+    fn answer_for(&self, line: &str) -> Answer {
+        match self.special_answers.lock().unwrap().get(line) {
+            Some(answer) => answer.clone(),
+            None => self.answer.lock().unwrap().clone(),
+        }
+    }
+}
+
+fn read_request(reader: &mut impl BufRead) -> Option<Received> {
+    let lines = reader.by_ref().lines().map_while(Result::ok);
+    let mut head = lines.take_while(|line| !line.is_empty());
+    let line = head.next()?.trim_end_matches(" HTTP/1.1").to_owned();
+    let headers: Vec<_> = head.map(|header| header.to_lowercase()).collect();
+
+    let length = headers
+        .iter()
+        .find_map(|header| header.strip_prefix("content-length: ")?.parse().ok());
+    let mut body = vec![0; length.unwrap_or(0)];
+    reader.read_exact(&mut body).ok()?;
+    let body = serde_json::from_slice(&body).unwrap_or_default();
+    Some(Received {
+        line,
+        headers,
+        body,
+    })
 }
 
 /// An address that refuses connections, and that no other test can take while the socket lives.

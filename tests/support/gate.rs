@@ -1,12 +1,16 @@
-//! Stands before a store: notes each request, and may ask for a login.
+//! A proxy in front of a store. It notes each request, and can ask for a login or lose answers.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use axum::body::Bytes;
+use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{HeaderMap, Method, StatusCode, Uri};
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
+use tokio::net::TcpListener;
+use tokio::runtime::Runtime;
 
+/// A request that the proxy has received.
 pub struct Passed {
     pub path: String,
     pub body: String,
@@ -15,83 +19,88 @@ pub struct Passed {
 
 pub struct Gate {
     pub origin: String,
-    passed: Arc<Mutex<Vec<Passed>>>,
-    loses_answers: Arc<AtomicBool>,
-    _runtime: tokio::runtime::Runtime,
+    shared: Arc<Shared>,
+    _runtime: Runtime,
+}
+
+struct Shared {
+    store_origin: String,
+    login: Option<&'static str>,
+    requests: Mutex<Vec<Passed>>,
+    loses_answers: AtomicBool,
 }
 
 impl Gate {
-    /// `login` is the `Authorization` that it admits.
-    pub fn start(store: &str, login: Option<&'static str>) -> Self {
-        let (passed, loses_answers) = <(Arc<Mutex<Vec<_>>>, Arc<AtomicBool>)>::default();
-        let shared = (
-            store.to_owned(),
-            Arc::clone(&passed),
-            Arc::clone(&loses_answers),
-        );
-        let pass = async move |method: Method, uri: Uri, headers: HeaderMap, body: Bytes| {
-            let (store, passed, loses_answers) = shared;
-            let is_admitted = login.is_none_or(|login| {
-                headers
-                    .get("authorization")
-                    .is_some_and(|given| given == login)
-            });
-            let (path, text) = (
-                uri.path().to_owned(),
-                String::from_utf8_lossy(&body).into_owned(),
-            );
-            passed.lock().unwrap().push(Passed {
-                path,
-                body: text,
-                is_admitted,
-            });
-            if !is_admitted {
-                return (
-                    StatusCode::UNAUTHORIZED,
-                    [("www-authenticate", "Basic realm=\"gate\"")],
-                )
-                    .into_response();
-            }
-            let client = reqwest::Client::builder().no_proxy().build().unwrap();
-            let reply = client
-                .request(method, format!("{store}{uri}"))
-                .headers(headers)
-                .body(body)
-                .send()
-                .await;
-            match reply {
-                Ok(reply)
-                    if !(loses_answers.load(Ordering::SeqCst)
-                        && uri.path().ends_with("/statements")) =>
-                {
-                    (reply.status(), reply.bytes().await.unwrap_or_default()).into_response()
-                }
-                _ => StatusCode::BAD_GATEWAY.into_response(),
-            }
-        };
-        let runtime = tokio::runtime::Runtime::new().unwrap();
-        let listener = runtime
-            .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
-            .unwrap();
-        let origin = format!("http://{}", listener.local_addr().unwrap());
+    /// With a `login`, the proxy admits only requests that have it as their `Authorization`.
+    pub fn start(store_origin: &str, login: Option<&'static str>) -> Self {
+        let shared = Arc::new(Shared {
+            store_origin: store_origin.to_owned(),
+            login,
+            requests: Mutex::default(),
+            loses_answers: AtomicBool::new(false),
+        });
         let router = axum::Router::new()
-            .fallback(pass)
-            .layer(axum::extract::DefaultBodyLimit::disable());
+            .fallback(forward)
+            .layer(DefaultBodyLimit::disable())
+            .with_state(Arc::clone(&shared));
+
+        let runtime = Runtime::new().unwrap();
+        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
+        let origin = format!("http://{}", listener.local_addr().unwrap());
         runtime.spawn(axum::serve(listener, router).into_future());
         Self {
             origin,
-            passed,
-            loses_answers,
+            shared,
             _runtime: runtime,
         }
     }
 
     /// The requests since this was last asked.
     pub fn take(&self) -> Vec<Passed> {
-        std::mem::take(&mut self.passed.lock().unwrap())
+        std::mem::take(&mut self.shared.requests.lock().unwrap())
     }
 
+    /// From now on an update still reaches the store, but its caller gets 502.
     pub fn lose_answers_to_updates(&self) {
-        self.loses_answers.store(true, Ordering::SeqCst);
+        self.shared.loses_answers.store(true, Ordering::SeqCst);
     }
+}
+
+async fn forward(
+    State(shared): State<Arc<Shared>>,
+    method: Method,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Response {
+    let is_admitted = match shared.login {
+        Some(login) => headers
+            .get("authorization")
+            .is_some_and(|given| given == login),
+        None => true,
+    };
+    shared.requests.lock().unwrap().push(Passed {
+        path: uri.path().to_owned(),
+        body: String::from_utf8_lossy(&body).into_owned(),
+        is_admitted,
+    });
+    if !is_admitted {
+        let challenge = [("www-authenticate", "Basic realm=\"gate\"")];
+        return (StatusCode::UNAUTHORIZED, challenge).into_response();
+    }
+
+    let client = reqwest::Client::builder().no_proxy().build().unwrap();
+    let url = format!("{}{uri}", shared.store_origin);
+    let request = client.request(method, url).headers(headers).body(body);
+    let Ok(reply) = request.send().await else {
+        return StatusCode::BAD_GATEWAY.into_response();
+    };
+
+    let is_update = uri.path().ends_with("/statements");
+    if is_update && shared.loses_answers.load(Ordering::SeqCst) {
+        return StatusCode::BAD_GATEWAY.into_response();
+    }
+    let status = reply.status();
+    let body = reply.bytes().await.unwrap_or_default();
+    (status, body).into_response()
 }

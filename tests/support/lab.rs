@@ -8,7 +8,7 @@ use super::{QUIET, Reply, TestApp, client, column};
 
 pub const CAPABILITY: &str = include_str!("../../fixtures/lab/weighing.capability.json");
 pub const TENANT: &str = include_str!("../../fixtures/lab/balance.tenant.json");
-/// Of a tenant that is not registered.
+/// The id of a tenant that is not registered.
 pub const STRANGER: &str = "67ea21c0-65a6-40f7-a942-188c36abd4c5";
 
 pub struct Tenant {
@@ -18,10 +18,12 @@ pub struct Tenant {
 }
 
 impl TestApp {
+    /// A registry that serves the FINALES protocol.
     pub fn empty_lab(flags: &[&str]) -> Self {
         Self::with_flags(&[&QUIET[..], &["--finales-listen", "127.0.0.1:0"], flags].concat())
     }
 
+    /// The same, with the capability of weighing.
     pub fn lab(flags: &[&str]) -> Self {
         let app = Self::empty_lab(flags);
         app.post("/api/finales/capabilities", CAPABILITY)
@@ -29,22 +31,19 @@ impl TestApp {
         app
     }
 
-    /// The usual tenant, with these fields changed. Returns its id.
+    /// Registers the usual tenant, with these fields changed. Returns its id.
     #[track_caller]
     pub fn enrol(&self, changes: Value) -> String {
         let mut tenant: Value = serde_json::from_str(TENANT).unwrap();
-        tenant
-            .as_object_mut()
-            .unwrap()
-            .extend(changes.as_object().unwrap().clone());
-        let added = self
-            .send(Method::POST, "/api/finales/tenants", tenant)
-            .expect(201)
-            .json();
+        for (field, value) in changes.as_object().unwrap() {
+            tenant[field] = value.clone();
+        }
+        let reply = self.send(Method::POST, "/api/finales/tenants", tenant);
+        let added = reply.expect(201).json();
         added["tenant_uuid"].as_str().unwrap().to_owned()
     }
 
-    /// Logged in with the password `opensesame`.
+    /// A client that is logged in with the password `opensesame`.
     pub fn tenant(&self, user: &str) -> Tenant {
         let origin = format!("http://{}", self.url("127.0.0.1:"));
         let mut tenant = Tenant {
@@ -86,17 +85,14 @@ impl Tenant {
         self.request(Method::POST, path).json(body).into()
     }
 
-    /// The id that a post is answered with.
+    /// Posts something, and returns the id that it gets.
     #[track_caller]
     pub fn create(&self, path: &str, body: &Value) -> String {
-        self.post(path, body)
-            .expect(200)
-            .json()
-            .as_str()
-            .unwrap()
-            .to_owned()
+        let id = self.post(path, body).expect(200).json();
+        id.as_str().unwrap().to_owned()
     }
 
+    /// Posts a request for a weighing, and returns its id.
     #[track_caller]
     pub fn ask(&self, temperature: u32) -> String {
         self.create(
@@ -105,15 +101,18 @@ impl Tenant {
         )
     }
 
+    /// Changes the status of a request.
     pub fn set(&self, id: &str, status: &str) -> Reply {
         let path = format!(
-            "/requests/{id}/update_status/?request_id={id}&new_status={status}&status_change_message=because"
+            "/requests/{id}/update_status/\
+             ?request_id={id}&new_status={status}&status_change_message=because"
         );
         self.request(Method::POST, &path)
             .header("content-type", "application/x-www-form-urlencoded")
             .into()
     }
 
+    /// The ids of the pending requests.
     #[track_caller]
     pub fn pending(&self) -> Vec<String> {
         column(&self.fetch("/pending_requests/"), "uuid")
@@ -125,25 +124,34 @@ impl Tenant {
     }
 }
 
+/// The body of a request for a weighing.
 pub fn request(parameters: Value) -> Value {
-    json!({ "quantity": "mass", "methods": ["weighing"], "parameters": { "weighing": parameters }, "tenant_uuid": STRANGER })
+    json!({
+        "quantity": "mass",
+        "methods": ["weighing"],
+        "parameters": { "weighing": parameters },
+        "tenant_uuid": STRANGER,
+    })
 }
 
+/// The body of a result for the request with this id.
 pub fn result(request: &str, data: Value) -> Value {
     json!({
-        "data": data, "quantity": "mass", "method": ["weighing"], "parameters": { "weighing": { "temperature": 251 } },
-        "tenant_uuid": STRANGER, "request_uuid": request,
+        "data": data,
+        "quantity": "mass",
+        "method": ["weighing"],
+        "parameters": { "weighing": { "temperature": 251 } },
+        "tenant_uuid": STRANGER,
+        "request_uuid": request,
     })
 }
 
 impl Reply {
-    /// Asserts an error in the shape of FINALES.
+    /// Asserts an error in the shape of FINALES, which has `detail` as its only field.
     #[track_caller]
     pub fn expect_detail(self, status: u16, mention: &str) {
         let body = self.expect(status).json();
-        assert!(
-            body.as_object().unwrap().len() == 1 && body["detail"].to_string().contains(mention),
-            "{body}"
-        );
+        assert_eq!(body.as_object().unwrap().len(), 1, "{body}");
+        assert!(body["detail"].to_string().contains(mention), "{body}");
     }
 }

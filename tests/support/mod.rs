@@ -26,12 +26,13 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 pub use process::{Process, outcome, skillgraph};
 use serde_json::Value;
 
-/// No probes, so that a listing stays as it is between two requests.
+/// Flags that switch probes off, so that a listing stays as it is between two requests.
 pub const QUIET: [&str; 2] = ["--probe-interval", "0"];
 
-/// Only bounds a test that would otherwise hang.
+/// The longest that a test waits for anything. It only ends a test that would otherwise hang.
 pub const PATIENCE: Duration = Duration::from_secs(120);
 
+/// Checks the condition until it holds. `what` names it in the failure.
 #[track_caller]
 pub fn wait_for(what: &str, mut condition: impl FnMut() -> bool) {
     let deadline = Instant::now() + PATIENCE;
@@ -58,22 +59,24 @@ pub fn column(items: &Value, field: &str) -> Vec<String> {
         .collect()
 }
 
-/// A missing file fails the test that needs it.
+/// Reads a file of the reference material. A missing file fails the test that needs it.
 pub fn read_shared(path: &str) -> Vec<u8> {
-    let beside = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    let path = std::env::var_os("SKILLGRAPH_SHARED")
-        .map_or_else(beside, PathBuf::from)
-        .join(path);
+    let folder = match std::env::var_os("SKILLGRAPH_SHARED") {
+        Some(folder) => PathBuf::from(folder),
+        None => PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../shared"),
+    };
+    let path = folder.join(path);
     std::fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }
 
-/// From Debian's packages, unless the program is on the `PATH`.
+/// Installs a Debian package, unless its program is on the `PATH` already.
 pub fn install(program: &str, package: &str) {
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
 
-    let _turn = ONE_AT_A_TIME.lock();
+    let _lock = ONE_AT_A_TIME.lock();
     let script = format!(
-        "command -v {program} || {{ apt-get -qq update && apt-get -qq --yes install --no-install-recommends {package}; }}"
+        "command -v {program} || \
+         {{ apt-get -qq update && apt-get -qq --yes install --no-install-recommends {package}; }}"
     );
     let output = Command::new("sh").args(["-c", &script]).output().unwrap();
     assert!(

@@ -1,4 +1,4 @@
-//! Short ways to place and drive orders. An order goes by its path.
+//! Short ways to place and drive orders. An order is named by its path, `/api/orders/{id}`.
 
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::{Reply, TestApp, column, wait_for};
 
 impl TestApp {
+    /// Places an order, and returns its path.
     #[track_caller]
     pub fn order(&self, order: Value) -> String {
         self.send(Method::POST, "/api/orders", order)
@@ -14,6 +15,7 @@ impl TestApp {
             .to_owned()
     }
 
+    /// Posts to a route below the order, such as `start` or `resume`.
     pub fn act(&self, order: &str, action: &str, body: Value) -> Reply {
         self.send(Method::POST, &format!("{order}/{action}"), body)
     }
@@ -46,11 +48,8 @@ impl TestApp {
             self.fetch(order)["status"] != "running"
         });
         let run = self.run_of(order);
-        assert_eq!(
-            (&run["status"], &run["work"]),
-            (&json!("interrupted"), &json!(work)),
-            "{run:#}"
-        );
+        assert_eq!(run["status"], "interrupted", "{run:#}");
+        assert_eq!(run["work"], work, "{run:#}");
         self.act(order, "resume", json!({}))
             .expect_problem(409, "wrong-order-status", &[]);
     }

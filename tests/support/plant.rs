@@ -11,13 +11,18 @@ pub const DRILL: &str = include_str!("../../fixtures/demo/drill.ttl");
 
 /// Valid in Turtle and in SPARQL.
 const PREFIXES: &str = "PREFIX : <http://example.org/plant#>
-PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#> PREFIX owl: <http://www.w3.org/2002/07/owl#>
-PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> PREFIX CSS: <http://www.w3id.org/hsu-aut/css#>
-PREFIX CaSk: <http://www.w3id.org/hsu-aut/cask#> PREFIX CaSkMan: <http://www.w3id.org/hsu-aut/caskman#>
+PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
+PREFIX owl: <http://www.w3.org/2002/07/owl#>
+PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>
+PREFIX CSS: <http://www.w3id.org/hsu-aut/css#>
+PREFIX CaSk: <http://www.w3id.org/hsu-aut/cask#>
+PREFIX CaSkMan: <http://www.w3id.org/hsu-aut/caskman#>
 PREFIX Cap: <http://www.hsu-ifa.de/ontologies/capability-model#>
 PREFIX VDI2206: <http://www.hsu-ifa.de/ontologies/VDI2206#>
-PREFIX VDI3682: <http://www.w3id.org/hsu-aut/VDI3682#> PREFIX OpcUa: <http://www.w3id.org/hsu-aut/OpcUa#>
-PREFIX DIN: <http://www.w3id.org/hsu-aut/DINEN61360#> PREFIX WADL: <http://www.hsu-ifa.de/ontologies/WADL#>
+PREFIX VDI3682: <http://www.w3id.org/hsu-aut/VDI3682#>
+PREFIX OpcUa: <http://www.w3id.org/hsu-aut/OpcUa#>
+PREFIX DIN: <http://www.w3id.org/hsu-aut/DINEN61360#>
+PREFIX WADL: <http://www.hsu-ifa.de/ontologies/WADL#>
 PREFIX ISA88: <http://www.hsu-ifa.de/ontologies/ISA-TR88#>
 ";
 
@@ -72,12 +77,14 @@ pub fn mix_skill(bases: &[String]) -> String {
             ":Rest WADL:hasResource [ WADL:hasPath {path:?} ; WADL:hasMethod {method} ] .\n"
         );
     }
-    bases.iter().fold(text, |text, base| {
-        text + &format!(":Rest WADL:hasBase {base:?} .\n")
-    })
+    for base in bases {
+        text += &format!(":Rest WADL:hasBase {base:?} .\n");
+    }
+    text
 }
 
 impl TestApp {
+    /// Uploads Turtle that may use the usual prefixes without declaring them.
     #[track_caller]
     pub fn add(&self, turtle: &str) -> Value {
         self.upload(prefixed(turtle))
@@ -85,23 +92,23 @@ impl TestApp {
 
     /// The local names of all modules, capabilities or skills.
     pub fn names(&self, kind: &str) -> Vec<String> {
-        let iris = column(
-            &self.fetch(&format!("/api/{kind}")),
-            if kind == "skills" { "skillIri" } else { "iri" },
-        );
+        let listing = self.fetch(&format!("/api/{kind}"));
+        let field = if kind == "skills" { "skillIri" } else { "iri" };
+        let iris = column(&listing, field);
         iris.iter()
             .map(|iri| iri.trim_start_matches(PLANT).to_owned())
             .collect()
     }
 
+    /// Whether the SPARQL pattern has a match.
     #[track_caller]
     pub fn holds(&self, pattern: &str) -> bool {
-        self.query(&prefixed(&format!("ASK {{ {pattern} }}")))
-            .expect(200)
-            .json()["boolean"]
-            == true
+        let query = prefixed(&format!("ASK {{ {pattern} }}"));
+        let answer = self.query(&query).expect(200).json();
+        answer["boolean"] == true
     }
 
+    /// How many matches the SPARQL pattern has.
     #[track_caller]
     pub fn count(&self, pattern: &str) -> usize {
         let answer = self
@@ -115,15 +122,11 @@ impl TestApp {
         self.fetch("/api/documents").as_array().unwrap().clone()
     }
 
+    /// The name of the state that is listed for the skill.
     pub fn state(&self, skill: &str) -> Option<String> {
         let skill = self.fetch(&path("skills", skill));
-        Some(
-            skill["currentStateTypeIri"]
-                .as_str()?
-                .strip_prefix(ISA88)
-                .unwrap()
-                .to_owned(),
-        )
+        let state_iri = skill["currentStateTypeIri"].as_str()?;
+        Some(state_iri.strip_prefix(ISA88).unwrap().to_owned())
     }
 
     pub fn report(&self, skill: &str, state: &str) -> Reply {
@@ -135,17 +138,22 @@ impl TestApp {
         )
     }
 
-    /// `values` is an object from names to values.
+    /// Sends a raw command. `values` is an object from names to values.
     pub fn command(&self, skill: &str, command: &str, values: Value) -> Reply {
         let class = match command {
             "GetOutputs" | "SetParameters" => format!("http://www.w3id.org/hsu-aut/cask#{command}"),
             _ => format!("{ISA88}{command}Command"),
         };
-        let execution = json!({ "skillIri": iri(skill), "commandTypeIri": class, "parameters": parameters(&values) });
+        let execution = json!({
+            "skillIri": iri(skill),
+            "commandTypeIri": class,
+            "parameters": parameters(&values),
+        });
         self.send(Method::POST, "/api/skill-executions", execution)
     }
 }
 
+/// Turns an object from names to values into an array of `{"name", "value"}`.
 pub fn parameters(values: &Value) -> Value {
     let values = values.as_object().unwrap().iter();
     values
@@ -173,11 +181,13 @@ pub fn doubler(number: usize) -> String {
     ))
 }
 
+/// The request for a run of the skill that [`doubler`] describes.
 pub fn doubling(number: usize, x: usize) -> Value {
     json!({ "skillIri": iri(&format!("Double{number}")), "parameters": { "x": x } })
 }
 
 impl TestApp {
+    /// Asks for a run, and returns its record at once.
     #[track_caller]
     pub fn submit(&self, request: Value) -> Value {
         self.send(Method::POST, "/api/runs", request)
@@ -185,6 +195,7 @@ impl TestApp {
             .json()
     }
 
+    /// Asks for a run, and returns its record when it has ended.
     #[track_caller]
     pub fn run(&self, request: Value) -> Value {
         self.send(Method::POST, "/api/runs?wait=true", request)
@@ -192,6 +203,7 @@ impl TestApp {
             .json()
     }
 
+    /// The run's record as it is now.
     pub fn reread(&self, run: &Value) -> Value {
         self.fetch(&format!("/api/runs/{}", run["id"].as_str().unwrap()))
     }
@@ -215,6 +227,7 @@ impl TestApp {
     }
 }
 
+/// Asserts the run's status, and that its error holds each of `mentions`.
 #[track_caller]
 pub fn check_end(run: &Value, status: &str, mentions: &[&str]) {
     assert_eq!(run["status"], status, "{run:#}");
@@ -261,15 +274,16 @@ pub const DEMO: [&str; 4] = [
     include_str!("../../fixtures/demo/scale.ttl"),
 ];
 
-/// A requirement from the JSON objects of what the part has and what it must have.
+/// A requirement. Both arguments are objects from properties to values.
 pub fn wish(has: Value, must_have: Value) -> Value {
-    let [has, must_have] = [has, must_have].map(|values| {
-        let values = values.as_object().unwrap().iter();
-        Vec::from_iter(
-            values.map(|(property, value)| json!({ "property": property, "value": value })),
-        )
-    });
-    json!({ "has": has, "mustHave": must_have })
+    json!({ "has": conditions(&has), "mustHave": conditions(&must_have) })
+}
+
+fn conditions(values: &Value) -> Value {
+    let values = values.as_object().unwrap().iter();
+    values
+        .map(|(property, value)| json!({ "property": property, "value": value }))
+        .collect()
 }
 
 /// The local names of the capabilities of a plan's steps.
@@ -280,7 +294,10 @@ pub fn route(plan: &Value) -> Vec<String> {
         .collect()
 }
 
-/// `:<name>_in` is the property before, `:<name>_set` a choice, and `:<name>_out` the property after.
+/// A capability `:<name>` that changes one property, under one constraint.
+///
+/// The constraint is OpenMath in a short form, such as `{relation1#eq| ?out ?set}`. In it, `?in` is
+/// the property before the step, `?set` a choice, and `?out` the property afterwards.
 pub fn modelled(name: &str, property: &str, constraint: &str) -> String {
     let element = |node: &str| {
         format!(

@@ -55,14 +55,14 @@ pub struct Plc {
 }
 
 impl Plc {
-    /// It has an address, but does not listen yet.
+    /// A PLC that has an address, but does not listen yet.
     pub fn stopped(mut description: Value) -> Self {
         let port = super::reserved_port();
-        let (url, keys) = (
-            format!("opc.tcp://{}", port.local_addr().unwrap()),
-            TempDir::new().unwrap(),
-        );
-        (description["url"], description["keys"]) = (json!(url), json!(keys.path()));
+        let url = format!("opc.tcp://{}", port.local_addr().unwrap());
+        let keys = TempDir::new().unwrap();
+        description["url"] = json!(url);
+        description["keys"] = json!(keys.path());
+
         let fields = description.as_object_mut().unwrap();
         fields.entry("security").or_insert(json!(["NoSecurity"]));
         fields
@@ -98,6 +98,7 @@ impl Plc {
         self.process = None;
     }
 
+    /// The server makes a new certificate at its next start.
     pub fn lose_certificate(&mut self) {
         self.keys = TempDir::new().unwrap();
         self.description["keys"] = json!(self.keys.path());

@@ -1,4 +1,4 @@
-//! Runs the binary.
+//! Runs the binary and the peers as processes, and reads what they print.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, mpsc};
 
 use super::{PATIENCE, wait_for};
 
+/// The binary under test, without any setting from the environment.
 pub fn skillgraph() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_skillgraph"));
     for (name, _) in std::env::vars_os() {
@@ -16,7 +17,7 @@ pub fn skillgraph() -> Command {
     command
 }
 
-/// Runs a command to its end. Returns its output, or its complaint.
+/// Runs a command to its end. Returns its standard output, or its standard error if it fails.
 pub fn outcome(command: &mut Command, input: &str) -> Result<String, String> {
     let mut child = command
         .stdin(Stdio::piped())
@@ -34,7 +35,7 @@ pub fn outcome(command: &mut Command, input: &str) -> Result<String, String> {
     }
 }
 
-/// Killed when it is dropped.
+/// A program that runs beside a test. Dropping it kills the program.
 pub struct Process {
     child: Child,
     lines: Mutex<mpsc::Receiver<String>>,
@@ -48,30 +49,35 @@ impl Process {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        let (output, log) = (child.stdout.take().unwrap(), child.stderr.take().unwrap());
+
+        let stdout = child.stdout.take().unwrap();
         let (sender, lines) = mpsc::channel();
         std::thread::spawn(move || {
-            BufReader::new(output)
-                .lines()
-                .map_while(Result::ok)
-                .try_for_each(|l| sender.send(l))
-        });
-        let kept = Arc::<Mutex<String>>::default();
-        let process = Self {
-            child,
-            lines: lines.into(),
-            log: Arc::clone(&kept),
-        };
-        std::thread::spawn(move || {
-            for line in BufReader::new(log).lines().map_while(Result::ok) {
-                // The harness shows this for a test that fails.
-                if cfg!(debug_assertions) {
-                    eprintln!("{line}");
-                    kept.lock().unwrap().extend([&line, "\n"]);
+            for line in BufReader::new(stdout).lines().map_while(Result::ok) {
+                if sender.send(line).is_err() {
+                    return;
                 }
             }
         });
-        process
+
+        let stderr = child.stderr.take().unwrap();
+        let log = Arc::<Mutex<String>>::default();
+        let shared_log = Arc::clone(&log);
+        std::thread::spawn(move || {
+            for line in BufReader::new(stderr).lines().map_while(Result::ok) {
+                // The harness shows the log of a test that fails. A benchmark only discards it.
+                if cfg!(debug_assertions) {
+                    eprintln!("{line}");
+                    shared_log.lock().unwrap().extend([&line, "\n"]);
+                }
+            }
+        });
+
+        Self {
+            child,
+            lines: lines.into(),
+            log,
+        }
     }
 
     /// Its output up to and including the first line that holds `text`.
@@ -99,15 +105,11 @@ impl Process {
         let _ = self.child.wait();
     }
 
+    /// Sends a signal, such as `TERM`.
     pub fn signal(&self, name: &str) {
         let kill = format!("kill -{name} {}", self.child.id());
-        assert!(
-            Command::new("sh")
-                .args(["-c", &kill])
-                .status()
-                .unwrap()
-                .success()
-        );
+        let status = Command::new("sh").args(["-c", &kill]).status().unwrap();
+        assert!(status.success());
     }
 
     pub fn terminate(&mut self) -> ExitStatus {

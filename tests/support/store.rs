@@ -1,6 +1,5 @@
-//! Outside stores on loopback: Oxigraph's server, Virtuoso, and a second Skillgraph.
+//! External stores on loopback: Oxigraph's server, Virtuoso, and a second Skillgraph.
 
-use std::path::Path;
 use std::process::Command;
 use std::sync::LazyLock;
 
@@ -23,8 +22,10 @@ pub struct Store {
     pub origin: String,
     process: Option<Process>,
     folder: TempDir,
-    /// Keep the ports from other tests while the store is down.
-    ports: [tokio::net::TcpSocket; 2],
+    /// Keeps the port from other tests while the store is down.
+    http_port: tokio::net::TcpSocket,
+    /// Only Virtuoso listens on this second port.
+    sql_port: tokio::net::TcpSocket,
 }
 
 /// A new database takes Virtuoso ten seconds, and a copy of one far less.
@@ -47,62 +48,69 @@ impl Store {
     }
 
     fn stopped(product: Product) -> Self {
-        let ports = [reserved_port(), reserved_port()];
-        let origin = format!("http://{}", ports[0].local_addr().unwrap());
+        let http_port = reserved_port();
+        let origin = format!("http://{}", http_port.local_addr().unwrap());
         Self {
             product,
             origin,
             process: None,
             folder: TempDir::new().unwrap(),
-            ports,
+            http_port,
+            sql_port: reserved_port(),
         }
     }
 
+    /// Starts the store, and waits until it answers a query.
     pub fn start(&mut self) {
-        let ([http, sql], folder) = (
-            self.ports
-                .each_ref()
-                .map(|port| port.local_addr().unwrap().to_string()),
-            self.folder.path(),
-        );
-        self.process = Some(Process::start(&mut match self.product {
-            Product::Oxigraph => with(
-                peer("oxigraph"),
-                &["serve", "--bind", &http, "--location"],
-                folder,
-            ),
-            Product::Skillgraph => with(
-                super::skillgraph(),
-                &[
-                    "serve",
-                    "--probe-interval",
-                    "0",
-                    "--listen",
-                    &http,
-                    "--data",
-                ],
-                folder,
-            ),
+        self.process = Some(Process::start(&mut self.command()));
+
+        let client = super::app::client();
+        let [query_url, _] = self.urls();
+        let empty_query = format!("{query_url}?query=ASK%7B%7D");
+        wait_for("the store to answer", || {
+            let reply = client.get(&empty_query).send();
+            reply.is_ok_and(|reply| reply.status() == 200)
+        });
+    }
+
+    fn command(&self) -> Command {
+        let address = self.http_port.local_addr().unwrap().to_string();
+        let folder = self.folder.path();
+        match self.product {
+            Product::Oxigraph => {
+                let mut command = peer("oxigraph");
+                command.args(["serve", "--bind", &address]);
+                command.arg("--location").arg(folder);
+                command
+            }
+            Product::Skillgraph => {
+                let mut command = super::skillgraph();
+                command.args(["serve", "--probe-interval", "0", "--listen", &address]);
+                command.arg("--data").arg(folder);
+                command
+            }
             Product::Virtuoso => {
-                let settings = format!(
-                    "[Database]\nDatabaseFile=virtuoso.db\n[Parameters]\nServerPort={sql}\nDisableUnixSocket=1\n\
-                     [HTTPServer]\nServerPort={http}\nServerThreads=20\n[SPARQL]\nResultSetMaxRows=10000\n"
-                );
-                std::fs::write(folder.join("virtuoso.ini"), settings).unwrap();
-                let _ = std::fs::remove_file(folder.join("virtuoso.lck"));
+                self.prepare_virtuoso();
                 let mut command = Command::new("virtuoso-t");
                 command.arg("+foreground").current_dir(folder);
                 command
             }
-        }));
-        let client = super::app::client();
-        let url = format!("{}?query=ASK%7B%7D", self.urls()[0]);
-        wait_for("the store to answer", || {
-            client
-                .get(&url)
-                .send()
-                .is_ok_and(|reply| reply.status() == 200)
-        });
+        }
+    }
+
+    /// Writes Virtuoso's settings, and removes the lock that an earlier process may have left.
+    fn prepare_virtuoso(&self) {
+        let http = self.http_port.local_addr().unwrap();
+        let sql = self.sql_port.local_addr().unwrap();
+        let settings = format!(
+            "[Database]\nDatabaseFile=virtuoso.db\n\
+         [Parameters]\nServerPort={sql}\nDisableUnixSocket=1\n\
+         [HTTPServer]\nServerPort={http}\nServerThreads=20\n\
+         [SPARQL]\nResultSetMaxRows=10000\n"
+        );
+        let folder = self.folder.path();
+        std::fs::write(folder.join("virtuoso.ini"), settings).unwrap();
+        let _ = std::fs::remove_file(folder.join("virtuoso.lck"));
     }
 
     pub fn stop(&mut self) {
@@ -114,7 +122,7 @@ impl Store {
         self.process.as_ref().unwrap().signal(name);
     }
 
-    /// For queries and for updates.
+    /// The URL for queries, and the one for updates.
     pub fn urls(&self) -> [String; 2] {
         let paths = match self.product {
             Product::Oxigraph => ["query", "update"],
@@ -132,14 +140,16 @@ impl Store {
                 json!({ "queryUrl": query, "updateUrl": update, "user": "dba", "password": "dba" })
             }
             Product::Skillgraph => {
-                json!({ "host": self.origin.trim_start_matches("http://"), "selectedRepo": "default" })
+                let host = self.origin.trim_start_matches("http://");
+                json!({ "host": host, "selectedRepo": "default" })
             }
         }
     }
 
     /// Writes as other software would.
     pub fn update(&self, text: &str) {
-        let (client, [_, url]) = (super::app::client(), self.urls());
+        let client = super::app::client();
+        let [_, url] = self.urls();
         let body = url::form_urlencoded::Serializer::new(String::new())
             .append_pair("update", text)
             .finish();
@@ -182,28 +192,25 @@ impl Store {
             .len()
     }
 
-    /// A new node on this store. On a busy machine, a store is slow long before it is dead.
+    /// Starts a registry, and connects it to this store.
     pub fn node(&self, flags: &[&str]) -> TestApp {
-        let patience = ["--store-timeout", "100"]
-            .into_iter()
-            .filter(|_| !flags.contains(&"--store-timeout"));
-        let app = TestApp::embedded(&Vec::from_iter(flags.iter().copied().chain(patience)));
+        let mut flags = flags.to_vec();
+        // On a busy computer, a store is slow long before it is dead.
+        if !flags.contains(&"--store-timeout") {
+            flags.extend(["--store-timeout", "100"]);
+        }
+        let app = TestApp::embedded(&flags);
         app.connect(self.config());
         app
     }
 
-    /// A node that the store ends with.
+    /// Starts a store and a registry on it. The store ends when the registry is dropped.
     pub fn with_node(product: Product, flags: &[&str]) -> TestApp {
         let store = Self::running(product);
         let mut app = store.node(flags);
         app.store = Some(store);
         app
     }
-}
-
-fn with(mut command: Command, arguments: &[&str], folder: &Path) -> Command {
-    command.args(arguments).arg(folder);
-    command
 }
 
 impl TestApp {
