@@ -6,14 +6,15 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::support::plc::python;
-use crate::support::{Process, TestApp, client, install, skillgraph};
+use crate::support::{Process, TestApp, assert_success, client, install, skillgraph};
 
 fn start(origin: &str, journey: &str) -> Process {
     install("chromium", "chromium");
     Process::start(python().args(["tests/peers/console.py", origin, journey]))
 }
 
-/// Returns the runs that there are afterwards.
+/// Takes the browser through one journey on the demo. Returns the number of runs afterwards, or
+/// `None` if the list of runs then needs a login.
 fn on_the_demo(journey: &str) -> Option<usize> {
     let demo = Process::start(skillgraph().args(["demo", "--listen", "127.0.0.1:0"]));
     let origin = demo.origin();
@@ -70,35 +71,28 @@ fn a_lost_connection_is_told() {
 
 #[test]
 fn the_scripts_pass_their_linter_and_their_type_checker() {
-    const SCRIPTS: [&str; 3] = ["actions.js", "live.js", "values.js"];
-
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("js");
     std::fs::create_dir_all(&folder).unwrap();
-    let files = SCRIPTS.map(|name| format!("src/console/assets/{name}"));
-    for file in files
-        .iter()
-        .map(Path::new)
-        .chain([Path::new("tests/peers/eslint.config.mjs")])
-    {
-        std::fs::copy(file, folder.join(file.file_name().unwrap())).unwrap();
+    let config = "eslint.config.mjs";
+    std::fs::copy(Path::new("tests/peers").join(config), folder.join(config)).unwrap();
+    let mut scripts = Vec::new();
+    for entry in std::fs::read_dir("src/console/assets").unwrap() {
+        let entry = entry.unwrap();
+        let name = entry.file_name().into_string().unwrap();
+        if name.ends_with(".js") {
+            std::fs::copy(entry.path(), folder.join(&name)).unwrap();
+            scripts.push(name);
+        }
     }
-    for line in [
-        "npm install --silent --prefix . eslint@9.39.5 @eslint/js@9.39.5 globals@17.15.0 typescript@5.9.3",
-        &format!("npx --no -- eslint --max-warnings 0 {}", SCRIPTS.join(" ")),
-        &format!(
-            "npx --no -- tsc --noEmit --allowJs --checkJs --strict --target es2023 --module es2022 {}",
-            SCRIPTS.join(" ")
-        ),
-    ] {
-        let output = Command::new("sh")
-            .args(["-c", line])
-            .current_dir(&folder)
-            .output()
-            .unwrap();
-        assert!(
-            output.status.success(),
-            "{line}: {}",
-            String::from_utf8_lossy(&[output.stdout, output.stderr].concat())
-        );
-    }
+    let scripts = scripts.join(" ");
+
+    let run =
+        |line: &str| assert_success(Command::new("sh").args(["-c", line]).current_dir(&folder));
+    run("npm install --silent --prefix . \
+         eslint@9.39.5 @eslint/js@9.39.5 globals@17.15.0 typescript@5.9.3");
+    run(&format!("npx --no -- eslint --max-warnings 0 {scripts}"));
+    run(&format!(
+        "npx --no -- tsc --noEmit --allowJs --checkJs --strict \
+         --target es2023 --module es2022 {scripts}"
+    ));
 }

@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 use crate::read_shared;
 use crate::support::{MockDevice, TestApp, column, segment};
 
+/// What `expected.json` says about each file, by its name.
 pub fn files() -> Map<String, Value> {
     let expected: Value = serde_json::from_slice(&read_shared("corpus/expected.json")).unwrap();
     let files = expected["files"].as_object().unwrap().clone();
@@ -19,7 +20,19 @@ pub fn read(name: &str) -> Vec<u8> {
     read_shared(&format!("corpus/{name}"))
 }
 
-fn list(value: &Value) -> &[Value] {
+pub fn read_text(name: &str) -> String {
+    String::from_utf8(read(name)).unwrap()
+}
+
+/// Uploads the files that must be registered before this one.
+pub fn upload_prerequisites(app: &TestApp, expected: &Value) {
+    for name in set(&expected["register_first"]) {
+        app.upload(read(&name));
+    }
+}
+
+/// A field that `expected.json` leaves out counts as an empty list.
+pub fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
 
@@ -41,6 +54,7 @@ fn find<'a>(items: &'a Value, field: &str, expected: &Value) -> &'a Value {
         .unwrap()
 }
 
+/// The lists of modules, capabilities and skills.
 pub fn listings(app: &TestApp) -> [Value; 3] {
     ["modules", "capabilities", "skills"].map(|kind| {
         // The first attempt to connect to an OPC UA server ends at any moment.
@@ -54,9 +68,7 @@ fn for_each_file(app: &TestApp, mut check: impl FnMut(&str, &Value)) {
     for (number, (name, expected)) in files().iter().enumerate() {
         eprintln!("checking {name}");
         app.switch_to_new(&format!("r{number}"), "registry");
-        set(&expected["register_first"])
-            .iter()
-            .for_each(|first| drop(app.upload(read(first))));
+        upload_prerequisites(app, expected);
         let reply = app.post("/api/documents", read(name));
         if expected["accepted"] == true {
             reply.expect(201);
@@ -81,10 +93,9 @@ fn the_published_ontologies_change_no_listing() {
         .into_iter()
         .filter(|(_, expected)| expected["accepted"] == true);
     for (name, _) in accepted {
-        assert!(
-            [201, 409].contains(&app.post("/api/documents", read(&name)).status),
-            "{name}"
-        );
+        // Some of the files describe the same things, and then overlap.
+        let reply = app.post("/api/documents", read(&name));
+        assert!([201, 409].contains(&reply.status), "{name}");
     }
     let before = listings(&app);
     for name in [
@@ -120,9 +131,7 @@ fn deleting_everything_and_uploading_again_restores_the_listing() {
             }
         }
         assert_eq!(listings(&app), [json!([]), json!([]), json!([])]);
-        set(&expected["register_first"])
-            .iter()
-            .for_each(|first| drop(app.upload(read(first))));
+        upload_prerequisites(&app, expected);
         app.upload(read(name));
         check_listing(&app, expected);
         assert_eq!(list(&app.fetch("/api/documents")).len(), documents);
@@ -132,13 +141,17 @@ fn deleting_everything_and_uploading_again_restores_the_listing() {
 #[test]
 fn the_real_skillup_description_sends_each_command_to_its_own_path() {
     let name = "current/rest-skill-example.ttl";
-    let (app, device) = (TestApp::start(), MockDevice::start());
-    let mut text = String::from_utf8(read(name)).unwrap();
+    let app = TestApp::start();
+    let device = MockDevice::start();
+    let mut text = read_text(name);
     for host in 1..=3 {
         text = text.replace(&format!("127.0.0.{host}:8181"), &device.address);
     }
     assert_eq!(app.upload(text)["warnings"], json!([]));
+
     let skill = &files()[name]["skills"][0];
+    let endpoint = skill["endpoints"][0].as_str().unwrap();
+    let base_path = endpoint.trim_start_matches("http://127.0.0.1:8181");
     for (command, paths) in skill["commands"].as_object().unwrap() {
         let execution = json!({
             "skillIri": skill["iri"],
@@ -147,18 +160,13 @@ fn the_real_skillup_description_sends_each_command_to_its_own_path() {
         });
         app.send(Method::POST, "/api/skill-executions", execution)
             .expect(201);
+
         let received = device.take_one();
-        let base = skill["endpoints"][0]
-            .as_str()
-            .unwrap()
-            .trim_start_matches("http://127.0.0.1:8181");
-        assert_eq!(
-            received.line,
-            format!("POST {base}{}", paths[0].as_str().unwrap())
-        );
-        let values: Vec<_> = list(&received.body)
-            .iter()
-            .map(|p| p["value"].clone())
+        let path = paths[0].as_str().unwrap();
+        assert_eq!(received.line, format!("POST {base_path}{path}"));
+        let parameters = list(&received.body).iter();
+        let values: Vec<_> = parameters
+            .map(|parameter| parameter["value"].clone())
             .collect();
         assert_eq!(values, [2.0, 3.5, 0.0, 0.0]);
     }
@@ -241,24 +249,19 @@ fn check_skill(skill: &Value, expected: &Value) {
         set(&skill["capabilityIris"]),
         set(&expected["capabilities"])
     );
-    for (ours, theirs) in [
-        ("skillParameterDtos", "parameters"),
-        ("skillOutputsDtos", "outputs"),
-    ] {
-        assert_eq!(
-            set_of(&skill[ours], "iri"),
-            set_of(&expected[theirs], "iri")
-        );
-        for expected in list(&expected[theirs]) {
-            let variable = find(&skill[ours], "iri", expected);
-            assert_eq!(
-                &variable["name"],
-                expected.get("name_unquoted").unwrap_or(&expected["name"])
-            );
-            assert_eq!(variable["type"], expected["type"]);
-            assert_eq!(variable["default"], expected["default"], "{expected}");
-            assert_eq!(variable["required"], expected["required"] == true);
-            assert_eq!(set(&variable["optionValues"]), set(&expected["options"]));
-        }
+    check_variables(&skill["skillParameterDtos"], &expected["parameters"]);
+    check_variables(&skill["skillOutputsDtos"], &expected["outputs"]);
+}
+
+fn check_variables(variables: &Value, expected: &Value) {
+    assert_eq!(set_of(variables, "iri"), set_of(expected, "iri"));
+    for expected in list(expected) {
+        let variable = find(variables, "iri", expected);
+        let name = expected.get("name_unquoted").unwrap_or(&expected["name"]);
+        assert_eq!(&variable["name"], name);
+        assert_eq!(variable["type"], expected["type"]);
+        assert_eq!(variable["default"], expected["default"], "{expected}");
+        assert_eq!(variable["required"], expected["required"] == true);
+        assert_eq!(set(&variable["optionValues"]), set(&expected["options"]));
     }
 }

@@ -1,4 +1,5 @@
-//! Checks against outside material: real descriptions, and the W3C's syntax suites.
+//! Checks Skillgraph against what others have made: real peers, published descriptions, and the
+//! W3C's suites. It also runs the examples in the manual.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 

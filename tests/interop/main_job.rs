@@ -2,14 +2,10 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::read_shared;
+use crate::corpus::read_text;
 use crate::support::plant::{check_end, filler, prefixed};
 use crate::support::plc::Plc;
 use crate::support::{Process, TestApp, skillgraph};
-
-fn real_file(name: &str) -> String {
-    String::from_utf8(read_shared(&format!("corpus/{name}"))).unwrap()
-}
 
 /// The first skill, in the order of the IRIs, that has a parameter with this in its name.
 fn find_skill(app: &TestApp, parameter: &str) -> Value {
@@ -27,7 +23,7 @@ fn the_real_rest_skill_is_found_and_run() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(
         &file,
-        real_file("current/rest-skill-example.ttl").replace(":8181", ":0"),
+        read_text("current/rest-skill-example.ttl").replace(":8181", ":0"),
     )
     .unwrap();
     let simulator = Process::start(
@@ -40,10 +36,8 @@ fn the_real_rest_skill_is_found_and_run() {
     let run =
         app.run(json!({ "skillIri": find_skill(&app, "j"), "parameters": { "i": 2, "j": 3 } }));
     check_end(&run, "succeeded", &[]);
-    assert_eq!(
-        (&run["work"], &run["sentParameters"]["j"]),
-        (&json!("done"), &json!(3.0))
-    );
+    assert_eq!(run["work"], "done");
+    assert_eq!(run["sentParameters"]["j"], 3.0);
 }
 
 #[test]
@@ -58,13 +52,15 @@ fn the_real_plc2skill_skill_is_found_and_run() {
     let plc = Plc::running(json!({
         "login": ["admin", "admin"],
         "variables": {
-            node("transition"): ["Int16", 0], node("currentState"): ["Int16", 1],
-            node("numberOfHoles.value"): ["Int16", 0], node("drillingResult.value"): ["Boolean", false],
+            node("transition"): ["Int16", 0],
+            node("currentState"): ["Int16", 1],
+            node("numberOfHoles.value"): ["Int16", 0],
+            node("drillingResult.value"): ["Boolean", false],
         },
         "machines": [machine],
     }));
     let app = TestApp::start();
-    let description = real_file("current/plc2skill-variable-skills.prefix-added.ttl");
+    let description = read_text("current/plc2skill-variable-skills.prefix-added.ttl");
     app.upload(description.replace("opc.tcp://127.0.0.1:4840", &plc.url));
 
     let skill = find_skill(&app, "numberOfHoles");
@@ -96,7 +92,7 @@ fn a_procedure_of_the_real_mtp_mixer_is_chosen_and_its_limits_are_left_alone() {
     let plc = Plc::running(json!({ "variables": variables, "namespaces": namespaces }));
     let app = TestApp::start();
     app.upload(
-        real_file("legacy/mtp2skill-mixer.ttl").replace("opc.tcp://127.0.0.1:4840", &plc.url),
+        read_text("legacy/mtp2skill-mixer.ttl").replace("opc.tcp://127.0.0.1:4840", &plc.url),
     );
     let skill = format!("{MTP}Mischen_Prozedur_2");
     let command = format!("{MTP}CommandExt_PLC_PRG.Mischen_Service");

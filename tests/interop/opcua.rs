@@ -3,17 +3,17 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::read_shared;
+use crate::corpus;
 use crate::support::plant::{ISA88, check_end, fill_skill, filler, iri, parameters, path};
 use crate::support::plc::{Plc, python};
-use crate::support::{Reply, TestApp, segment, wait_for};
+use crate::support::{Reply, TestApp, assert_success, segment, wait_for};
 
+/// An Execute state that lasts this many seconds outlasts any test.
 const FOREVER: f64 = 3_600.0;
 
-fn real_file(name: &str, declared: &str, url: &str) -> String {
-    String::from_utf8(read_shared(&format!("corpus/{name}")))
-        .unwrap()
-        .replace(declared, url)
+/// A published description, with the test's URL in place of the one that it declares.
+fn real_file(name: &str, declared_url: &str, url: &str) -> String {
+    corpus::read_text(name).replace(declared_url, url)
 }
 
 fn send(app: &TestApp, skill: &str, command: &str, values: Value) -> Reply {
@@ -33,15 +33,14 @@ fn filling(volume: f64) -> Value {
     json!({ "skillIri": iri("Fill"), "parameters": { "volume": volume } })
 }
 
-fn start(description: Value) -> (TestApp, Plc) {
-    let (app, plc) = (
-        TestApp::with_flags(&["--device-timeout", "30"]),
-        Plc::running(description),
-    );
+/// A registry that has the skill `:Fill` on this PLC.
+fn registry_for(plc: &Plc) -> TestApp {
+    let app = TestApp::with_flags(&["--device-timeout", "30"]);
     app.upload(fill_skill(&plc.url, "None", "None"));
-    (app, plc)
+    app
 }
 
+/// Sets one field of a PLC's description. `pointer` is a JSON pointer.
 fn with(mut description: Value, pointer: &str, value: Value) -> Value {
     let (parent, key) = pointer.rsplit_once('/').unwrap();
     description.pointer_mut(parent).unwrap()[key] = value;
@@ -50,15 +49,7 @@ fn with(mut description: Value, pointer: &str, value: Value) -> Value {
 
 #[test]
 fn the_peers_pass_their_linter() {
-    let lint = python()
-        .args(["-m", "ruff", "check", "--no-cache", "tests/peers"])
-        .output()
-        .unwrap();
-    assert!(
-        lint.status.success(),
-        "{}",
-        String::from_utf8_lossy(&lint.stdout)
-    );
+    assert_success(python().args(["-m", "ruff", "check", "--no-cache", "tests/peers"]));
 }
 
 #[test]
@@ -71,7 +62,8 @@ fn on_the_real_plc2skill_file_stop_writes_8_and_two_skills_share_one_session() {
     let plc = Plc::running(json!({
         "login": ["admin", "admin"],
         "variables": {
-            node("drillingSkill_1.transition"): ["Int16", 0], node("drillingSkill_1.currentState"): ["Int16", 1],
+            node("drillingSkill_1.transition"): ["Int16", 0],
+            node("drillingSkill_1.currentState"): ["Int16", 1],
             node("drillingSkill_1.numberOfHoles.value"): ["Int16", 0],
             node("drillingSkill_1.drillingResult.value"): ["Boolean", true],
             node("punchingSkill_1.currentState"): ["Int16", 16],
@@ -80,9 +72,10 @@ fn on_the_real_plc2skill_file_stop_writes_8_and_two_skills_share_one_session() {
     }));
     let app = TestApp::start();
     let name = "current/plc2skill-variable-skills.prefix-added.ttl";
-    let receipt = app.upload(real_file(name, "opc.tcp://127.0.0.1:4840", &plc.url));
-    assert!(!receipt["warnings"].to_string().contains("ambiguous"));
-    let [drill, punch] = [0, 1].map(|place| receipt["skills"][place].as_str().unwrap());
+    let document = app.upload(real_file(name, "opc.tcp://127.0.0.1:4840", &plc.url));
+    assert!(!document["warnings"].to_string().contains("ambiguous"));
+    let drill = document["skills"][0].as_str().unwrap();
+    let punch = document["skills"][1].as_str().unwrap();
     await_state(&app, punch, "Aborted");
 
     send(&app, drill, "Start", json!({ "numberOfHoles": 3 })).expect(201);
@@ -94,15 +87,13 @@ fn on_the_real_plc2skill_file_stop_writes_8_and_two_skills_share_one_session() {
         json!({ "numberOfHoles": 4 }),
     )
     .expect(201);
-    let writes = [
-        "numberOfHoles.value Int16 3",
-        "transition Int16 1",
-        "transition Int16 8",
+    let expected = [
+        "session admin",
+        "write drillingSkill_1.numberOfHoles.value Int16 3",
+        "write drillingSkill_1.transition Int16 1",
+        "write drillingSkill_1.transition Int16 8",
     ];
-    let expected = ["session admin".to_owned()]
-        .into_iter()
-        .chain(writes.map(|w| format!("write drillingSkill_1.{w}")));
-    assert_eq!(plc.log_until("Int16 8"), Vec::from_iter(expected));
+    assert_eq!(plc.log_until("Int16 8"), expected);
     await_state(&app, drill, "Stopped");
     for (command, value) in [
         ("Reset", 2),
@@ -122,10 +113,8 @@ fn on_the_real_plc2skill_file_stop_writes_8_and_two_skills_share_one_session() {
     let outputs = send(&app, drill, "GetOutputs", json!({}))
         .expect(201)
         .json();
-    assert_eq!(
-        (&outputs[0]["name"], &outputs[0]["value"]),
-        (&json!("drillingResult"), &json!(true))
-    );
+    assert_eq!(outputs[0]["name"], "drillingResult");
+    assert_eq!(outputs[0]["value"], true);
 }
 
 #[test]
@@ -136,7 +125,11 @@ fn the_real_method_skill_runs_over_an_encrypted_channel_with_a_login() {
     let mut methods = ["start", "reset"]
         .map(|name| json!({ "id": node(name), "name": name }))
         .to_vec();
-    methods.push(json!({ "id": node("getOutputs"), "name": "getOutputs", "outputs": { "spare": node("a"), "result": node("b") } }));
+    methods.push(json!({
+        "id": node("getOutputs"),
+        "name": "getOutputs",
+        "outputs": { "spare": node("a"), "result": node("b") },
+    }));
     let plc = Plc::running(json!({
         "login": ["user", "password1"], "security": ["Basic256Sha256_SignAndEncrypt"],
         "object": format!("ns=2;s=Skills/{skill}"), "methods": methods,
@@ -156,10 +149,9 @@ fn the_real_method_skill_runs_over_an_encrypted_channel_with_a_login() {
     report("Idle");
     let run = app.submit(json!({ "skillIri": skill, "parameters": { "a": 4, "b": 0 } }));
     let acts = plc.acts_until("call start");
-    assert!(
-        acts.len() == 3 && acts[0].ends_with("/a Int32 4") && acts[1].ends_with("/b Int64 0"),
-        "{acts:?}"
-    );
+    assert_eq!(acts.len(), 3, "{acts:?}");
+    assert!(acts[0].ends_with("/a Int32 4"), "{acts:?}");
+    assert!(acts[1].ends_with("/b Int64 0"), "{acts:?}");
     report("Complete");
     assert_eq!(
         plc.acts_until("call reset"),
@@ -183,18 +175,21 @@ fn the_real_method_skill_runs_over_an_encrypted_channel_with_a_login() {
 fn parameters_that_share_a_name_go_by_their_iris() {
     let app = TestApp::start();
     let plc = Plc::stopped(filler(0.0));
-    let receipt = app.upload(real_file(
+    let document = app.upload(real_file(
         "legacy/plc2skill-calculator.ttl",
         "opc.tcp://127.0.0.1:4840",
         &plc.url,
     ));
-    let skill = receipt["skills"][0].as_str().unwrap();
+    let skill = document["skills"][0].as_str().unwrap();
     send(&app, skill, "Start", json!({ "Zahl_A": 1 })).expect_problem(
         400,
         "invalid-parameter",
         &["several", "zahlB"],
     );
-    let both = json!({ format!("{skill}/SkillParameter/zahlA"): 1, format!("{skill}/SkillParameter/zahlB"): 2 });
+    let both = json!({
+        format!("{skill}/SkillParameter/zahlA"): 1,
+        format!("{skill}/SkillParameter/zahlB"): 2,
+    });
     send(&app, skill, "Start", both).expect_problem(
         502,
         "device-unreachable",
@@ -204,13 +199,11 @@ fn parameters_that_share_a_name_go_by_their_iris() {
 
 #[test]
 fn queued_runs_on_a_variable_skill_get_their_own_outputs() {
-    let (app, _plc) = start(filler(0.01));
+    let plc = Plc::running(filler(0.01));
+    let app = registry_for(&plc);
     let volumes = [0.1, 0.0, 2.5, 7.0];
-    for (run, volume) in volumes
-        .map(|volume| app.submit(filling(volume)))
-        .iter()
-        .zip(volumes)
-    {
+    let runs = volumes.map(|volume| app.submit(filling(volume)));
+    for (run, volume) in runs.iter().zip(volumes) {
         let run = app.await_end(run);
         check_end(&run, "succeeded", &[]);
         assert_eq!(run["outputs"]["filled"], volume);
@@ -225,10 +218,14 @@ fn mtp_constants_command_and_tell_the_state() {
         "/machines/0/commands",
         json!({ "Start": 4, "Reset": 2, "Stop": 8 }),
     );
-    description["machines"][0]["states"] = json!({ "Idle": 16, "Starting": 8, "Execute": 64, "Completing": 65_536, "Complete": 131_072, "Resetting": 32_768 });
+    description["machines"][0]["states"] = json!({
+        "Idle": 16, "Starting": 8, "Execute": 64,
+        "Completing": 65_536, "Complete": 131_072, "Resetting": 32_768,
+    });
     description["variables"]["ns=4;s=Fill.state"] = json!(["UInt32", 16]);
     description["variables"]["ns=4;s=Fill.command"] = json!(["UInt32", 0]);
-    let (app, plc) = (TestApp::start(), Plc::running(description));
+    let app = TestApp::start();
+    let plc = Plc::running(description);
     app.upload(
         fill_skill(&plc.url, "None", "None")
             .replace("PLC2Skill_", "MTP_")
@@ -253,13 +250,16 @@ fn values_take_the_servers_types_and_a_failed_write_holds_start_back() {
         ("absent", Value::Null),
     ] {
         turtle += &format!(
-            ":Fill CSS:hasParameter :Z{name} . :Z{name} CaSk:hasVariableName '{name}' ; OpcUa:nodeId '{name}' ; OpcUa:nodeNamespace 3 .\n"
+            ":Fill CSS:hasParameter :Z{name} .
+             :Z{name} CaSk:hasVariableName '{name}' ;
+                 OpcUa:nodeId '{name}' ; OpcUa:nodeNamespace 3 .\n"
         );
         if !node.is_null() {
             description["variables"][format!("ns=3;s={name}")] = node;
         }
     }
-    let (app, plc) = (TestApp::start(), Plc::running(description));
+    let app = TestApp::start();
+    let plc = Plc::running(description);
     app.upload(fill_skill(&plc.url, "None", "None") + &turtle);
     let start = |name: &str, value: Value| {
         app.command("Fill", "Start", json!({ "volume": 5, name: value }))
@@ -316,7 +316,8 @@ fn every_policy_and_mode_works_and_none_is_used_in_place_of_another() {
         .clone()
         .map(|(policy, mode)| format!("{policy}_{mode}"))
         .collect();
-    let (app, mut plc) = start(with(filler(0.01), "/security", json!(names)));
+    let mut plc = Plc::running(with(filler(0.01), "/security", json!(names)));
+    let app = registry_for(&plc);
     for (policy, mode) in offered {
         let spelled = policy.replace("Sha256Rsa", "_Sha256_Rsa");
         let weaker = format!(
@@ -345,7 +346,8 @@ fn every_policy_and_mode_works_and_none_is_used_in_place_of_another() {
 
 #[test]
 fn a_wrong_password_is_named_but_never_shown_and_an_anonymous_login_works() {
-    let (app, plc) = start(with(filler(0.01), "/login", json!(["operator", "another"])));
+    let plc = Plc::running(with(filler(0.01), "/login", json!(["operator", "another"])));
+    let app = registry_for(&plc);
     let problem = app.command("Fill", "Reset", json!({})).expect_problem(
         502,
         "device-unreachable",
@@ -367,14 +369,15 @@ fn a_changed_certificate_is_refused_until_an_operator_accepts_it() {
         "/security",
         json!(["Basic256Sha256_SignAndEncrypt"]),
     );
-    let (mut app, mut plc) = (TestApp::start(), Plc::running(description));
+    let mut app = TestApp::start();
+    let mut plc = Plc::running(description);
     app.upload(fill_skill(&plc.url, "Basic256Sha256", "SignAndEncrypt"));
     app.await_state("Fill", "Idle");
-    let own = app.get("/api/opcua/client-certificate").expect(200).bytes;
+    let certificate = app.get("/api/opcua/client-certificate").expect(200).bytes;
     plc.lose_certificate();
     plc.start();
     app.crash_and_restart();
-    assert_eq!(app.get("/api/opcua/client-certificate").bytes, own);
+    assert_eq!(app.get("/api/opcua/client-certificate").bytes, certificate);
 
     let reset = || app.command("Fill", "Reset", json!({}));
     let problem = reset().expect_problem(
@@ -407,7 +410,8 @@ fn a_changed_certificate_is_refused_until_an_operator_accepts_it() {
 
 #[test]
 fn after_a_server_restart_mid_run_the_state_is_read_again_and_start_is_not_repeated() {
-    let (app, mut plc) = start(filler(FOREVER));
+    let mut plc = Plc::running(filler(FOREVER));
+    let app = registry_for(&plc);
     let run = app.submit(filling(1.0));
     app.await_state("Fill", "Execute");
     plc.kill();
@@ -439,10 +443,11 @@ fn after_a_server_restart_mid_run_the_state_is_read_again_and_start_is_not_repea
 
 #[test]
 fn a_controller_that_hangs_delays_nobody_and_one_that_starts_late_is_found() {
-    let mute = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let mute_url = format!("opc.tcp://{}", mute.local_addr().unwrap());
-    let (app, mut plc) = (TestApp::start(), Plc::stopped(filler(0.01)));
-    app.upload(fill_skill(&mute_url, "None", "None").replace(":Fill", ":Mute"));
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let silent_url = format!("opc.tcp://{}", silent.local_addr().unwrap());
+    let app = TestApp::start();
+    let mut plc = Plc::stopped(filler(0.01));
+    app.upload(fill_skill(&silent_url, "None", "None").replace(":Fill", ":Mute"));
     app.upload(fill_skill(&plc.url, "None", "None"));
     plc.start();
     app.await_state("Fill", "Idle");
@@ -450,13 +455,14 @@ fn a_controller_that_hangs_delays_nobody_and_one_that_starts_late_is_found() {
     app.command("Mute", "Stop", json!({})).expect_problem(
         504,
         "device-timeout",
-        &[&mute_url, "BadTimeout"],
+        &[&silent_url, "BadTimeout"],
     );
 }
 
 #[test]
 fn a_start_that_a_stop_has_overtaken_is_not_sent() {
-    let (app, plc) = start(with(filler(FOREVER), "/slowParameters", 3.into()));
+    let plc = Plc::running(with(filler(FOREVER), "/slowParameters", 3.into()));
+    let app = registry_for(&plc);
     std::thread::scope(|scope| {
         let start = scope.spawn(|| app.command("Fill", "Start", json!({ "volume": 1 })));
         plc.log_until("waiting");
@@ -476,7 +482,8 @@ fn a_start_that_a_stop_has_overtaken_is_not_sent() {
 
 #[test]
 fn skills_that_share_a_command_variable_take_turns() {
-    let (app, plc) = start(filler(0.2));
+    let plc = Plc::running(filler(0.2));
+    let app = registry_for(&plc);
     app.upload(fill_skill(&plc.url, "None", "None").replace(":Fill", ":Twin"));
     let twin = json!({ "skillIri": iri("Twin"), "parameters": { "volume": 2 } });
     let runs = [filling(1.0), twin].map(|request| app.submit(request));
@@ -488,7 +495,8 @@ fn skills_that_share_a_command_variable_take_turns() {
 
 #[test]
 fn a_run_does_not_try_a_wrong_password_again_and_again() {
-    let (app, plc) = start(with(filler(0.01), "/login", json!(["operator", "another"])));
+    let plc = Plc::running(with(filler(0.01), "/login", json!(["operator", "another"])));
+    let app = registry_for(&plc);
     check_end(&app.run(filling(1.0)), "failed", &["BadUserAccessDenied"]);
     app.upload(fill_skill(&plc.url, "None", "None").replace("change-me", "another"));
     assert_eq!(

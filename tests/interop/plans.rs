@@ -1,109 +1,103 @@
-use serde_json::{Value, json};
+//! The published requests for the MPS500 plant give the plans that `expected.json` has for them.
 
-use crate::corpus;
-use crate::support::TestApp;
+use serde_json::{Map, Value, json};
+
+use crate::corpus::{self, list};
 use crate::support::plant::{route, wish};
+use crate::support::{TestApp, column};
 
-const TYPES: &str = "http://www.hsu-hh.de/aut/ontologies/lab/MPS500/property-types#";
+const PROPERTY_TYPES: &str = "http://www.hsu-hh.de/aut/ontologies/lab/MPS500/property-types#";
+
+/// What `expected.json` says about each request, by the name of its file.
+fn requests() -> Map<String, Value> {
+    let mut files = corpus::files();
+    files.retain(|_, file| file["matching"]["solvable"].is_boolean());
+    assert_eq!(files.len(), 6);
+    files
+}
+
+fn whole_plant() -> TestApp {
+    let app = TestApp::start();
+    for (name, file) in corpus::files() {
+        let is_part_of_plant = name.starts_with("mps500/") && !name.contains("required");
+        if is_part_of_plant && file["accepted"] == true {
+            app.upload(corpus::read(&name));
+        }
+    }
+    app
+}
 
 #[track_caller]
-fn check(plan: &Value, expected: &Value) {
+fn plan(app: &TestApp, requirement: impl AsRef<[u8]>) -> Value {
+    app.post("/api/plans", requirement).expect(200).json()
+}
+
+#[track_caller]
+fn check_plan(plan: &Value, expected: &Value) {
     assert_eq!(plan["solvable"], expected["solvable"], "{plan:#}");
-    assert_eq!(
-        json!(crate::support::column(&plan["steps"], "capabilityIri")),
-        expected["plan"]
-    );
-    for (place, values) in expected["values_by_step"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .enumerate()
-    {
-        for (name, value) in values.as_object().unwrap() {
-            assert_eq!(
-                plan["steps"][place]["values"][format!("{TYPES}{name}_TD")],
-                *value,
-                "{plan:#}"
-            );
+    let capabilities = column(&plan["steps"], "capabilityIri");
+    assert_eq!(json!(capabilities), expected["plan"]);
+    for (index, expected_values) in list(&expected["values_by_step"]).iter().enumerate() {
+        let values = &plan["steps"][index]["values"];
+        for (name, value) in expected_values.as_object().unwrap() {
+            let property = format!("{PROPERTY_TYPES}{name}_TD");
+            assert_eq!(values[property], *value, "{plan:#}");
         }
     }
 }
 
 #[test]
-fn the_real_requests_give_their_plans_on_their_own_plant_and_on_the_whole() {
-    let (files, app) = (corpus::files(), TestApp::start());
-    let requests = Vec::from_iter(
-        files
-            .iter()
-            .filter(|(_, file)| file["matching"]["solvable"].is_boolean()),
-    );
-    assert_eq!(requests.len(), 6);
-    for (place, (name, file)) in requests.iter().enumerate() {
-        app.switch_to_new(&format!("own{place}"), "registry");
-        file["matching"]["plant"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .for_each(|part| drop(app.upload(corpus::read(part.as_str().unwrap()))));
-        let (before, plan) = (
-            app.documents(),
-            app.post("/api/plans", corpus::read(name))
-                .expect(200)
-                .json(),
-        );
-        check(&plan, &file["matching"]);
-        assert_eq!(app.documents(), before);
+fn each_request_gives_its_plan_on_its_own_plant_and_is_not_stored() {
+    let app = TestApp::start();
+    for (number, (name, file)) in requests().iter().enumerate() {
+        app.switch_to_new(&format!("plant{number}"), "registry");
+        for part in list(&file["matching"]["plant"]) {
+            app.upload(corpus::read(part.as_str().unwrap()));
+        }
+        let documents_before = app.documents();
+
+        let plan = plan(&app, corpus::read(name));
+
+        check_plan(&plan, &file["matching"]);
+        assert_eq!(app.documents(), documents_before);
         if plan["solvable"] == false {
-            assert_eq!(
-                plan["reasons"][0],
-                "DrillAndCheck: Depth must be at least 5, 2 was asked"
-            );
+            let reason = "DrillAndCheck: Depth must be at least 5, 2 was asked";
+            assert_eq!(plan["reasons"][0], reason);
         }
     }
-    app.select("default");
-    let plant = files.iter().filter(|(name, file)| {
-        name.starts_with("mps500/") && !name.contains("required") && file["accepted"] == true
-    });
-    plant.for_each(|(name, _)| drop(app.upload(corpus::read(name))));
-    for (name, file) in requests {
-        check(
-            &app.post("/api/plans", corpus::read(name)).json(),
-            &file["matching"],
-        );
-        let stored = app.upload(corpus::read(name));
-        let by_iri = json!({ "requiredCapabilityIri": stored["capabilities"][0] });
-        check(
-            &app.post("/api/plans", by_iri.to_string()).json(),
-            &file["matching"],
-        );
-        app.delete(&format!(
-            "/api/documents/{}",
-            stored["id"].as_str().unwrap()
-        ))
-        .expect(204);
-    }
+}
 
-    let ask = |colour: u8| {
+#[test]
+fn each_request_gives_its_plan_on_the_whole_plant_whether_sent_or_registered() {
+    let app = whole_plant();
+    for (name, file) in requests() {
+        check_plan(&plan(&app, corpus::read(&name)), &file["matching"]);
+
+        let document = app.upload(corpus::read(&name));
+        let by_iri = json!({ "requiredCapabilityIri": document["capabilities"][0] });
+        check_plan(&plan(&app, by_iri.to_string()), &file["matching"]);
+
+        let id = document["id"].as_str().unwrap();
+        app.delete(&format!("/api/documents/{id}")).expect(204);
+    }
+}
+
+#[test]
+fn a_requirement_in_json_gets_a_plan_only_for_a_colour_that_is_in_stock() {
+    let app = whole_plant();
+    let plan_for_colour = |colour: u8| {
         let part = json!({ "stationId": 4, "color": colour, "outerDiameter": 40, "depth": 8 });
-        app.post(
-            "/api/plans",
-            wish(json!({ "stationId": 1 }), part).to_string(),
-        )
-        .expect(200)
-        .json()
+        plan(&app, wish(json!({ "stationId": 1 }), part).to_string())
     };
-    assert_eq!(
-        route(&ask(3)),
-        [
-            "ConveyorTransport",
-            "SupplyRawCylinder",
-            "ConveyorTransport",
-            "DrillAndCheck",
-            "ConveyorTransport"
-        ]
-    );
-    assert_eq!(
-        ask(2)["reasons"][0],
-        "SupplyRawCylinder: Color must be 1 or 3, 2 was asked"
-    );
+
+    let steps = [
+        "ConveyorTransport",
+        "SupplyRawCylinder",
+        "ConveyorTransport",
+        "DrillAndCheck",
+        "ConveyorTransport",
+    ];
+    assert_eq!(route(&plan_for_colour(3)), steps);
+    let reason = "SupplyRawCylinder: Color must be 1 or 3, 2 was asked";
+    assert_eq!(plan_for_colour(2)["reasons"][0], reason);
 }

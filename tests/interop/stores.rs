@@ -1,4 +1,4 @@
-//! What only an outside store has: other software's data, other nodes, outages.
+//! What only an external store has: other software's data, other nodes, outages.
 //!
 //! `.ci/run` also puts the registry's own tests, in `tests/api/`, on each of these stores.
 
@@ -12,6 +12,7 @@ use crate::support::plant::{DRILL, check_end, fill_skill, mix_skill, path, prefi
 use crate::support::store::{Product, Store};
 use crate::support::{MockDevice, QUIET, TestApp, column, segment, wait_for};
 
+/// Makes three tests of each function, one for each kind of store.
 macro_rules! on_each_store {
     ($($test:ident),* $(,)?) => {$(
         mod $test {
@@ -46,49 +47,58 @@ on_each_store!(
     of_two_nodes_that_start_one_machine_at_once_one_waits,
 );
 
-/// Sorted, with blank nodes and the values of literals left out, which stores spell their own way.
+/// The triples that match, sorted. Stores spell blank nodes and literals their own way, so these
+/// are given only by their kind.
 fn triples(app: &TestApp, pattern: &str) -> Vec<String> {
     let query =
         format!("SELECT ?s ?p ?o {{ {pattern} FILTER(!STRSTARTS(STR(?p), 'urn:skillgraph:')) }}");
     let answer = app.query(&prefixed(&query)).expect(200).json();
-    let show = |term: &Value| {
-        if term["type"] == "uri" {
-            &term["value"]
-        } else {
-            &term["type"]
-        }
-        .to_string()
-    };
-    let rows = answer["results"]["bindings"].as_array().unwrap().iter();
-    let mut rows: Vec<_> = rows
-        .map(|row| ["s", "p", "o"].map(|place| show(&row[place])).join(" "))
-        .collect();
-    rows.sort();
+
+    let mut triples = Vec::new();
+    for row in answer["results"]["bindings"].as_array().unwrap() {
+        let terms = ["s", "p", "o"].map(|variable| iri_or_kind(&row[variable]));
+        triples.push(terms.join(" "));
+    }
+    triples.sort();
     // To some stores, 1.5 and 1.50 are one term.
-    rows.dedup_by(|row, before| row == before && row.ends_with("\"literal\""));
-    rows
+    triples.dedup_by(|triple, previous| triple == previous && triple.ends_with("\"literal\""));
+    triples
 }
 
-/// Listings, without the names of blank nodes.
-fn view(app: &TestApp) -> String {
+fn iri_or_kind(term: &Value) -> String {
+    let field = if term["type"] == "uri" {
+        "value"
+    } else {
+        "type"
+    };
+    term[field].to_string()
+}
+
+/// The listings as text, without what differs between two registries with the same data.
+fn listing_text(app: &TestApp) -> String {
     let text = serde_json::to_string_pretty(&corpus::listings(app)).unwrap();
-    let lines = text.lines().filter(|line| {
-        !line.contains("\"_:") && !line.contains("\"lastSeen\"") && !line.contains("\"reachable\"")
-    });
-    lines.collect::<Vec<_>>().join("\n")
+    let varying = ["\"_:", "\"lastSeen\"", "\"reachable\""];
+    let is_stable = |line: &&str| !varying.iter().any(|part| line.contains(part));
+    let lines: Vec<_> = text.lines().filter(is_stable).collect();
+    lines.join("\n")
 }
 
+/// Asserts that two registries have the same listings, and the same triples about the plant.
 #[track_caller]
-fn check_same(remote: &TestApp, embedded: &TestApp, pattern: &str, step: &str) {
-    assert!(
-        view(remote) == view(embedded),
-        "after {step}:\n{}\n{}",
-        view(remote),
-        view(embedded)
-    );
-    let [found, expected] = [remote, embedded].map(|app| triples(app, pattern));
-    let [some, others] = [&found, &expected].map(BTreeSet::from_iter);
-    let differing = Vec::from_iter(some.symmetric_difference(&others).take(10));
+fn check_same(app: &TestApp, reference: &TestApp, step: &str) {
+    const PLANT_TRIPLES: &str =
+        "?s ?p ?o FILTER(STRSTARTS(STR(?s), 'http://example.org/') || isBlank(?s))";
+
+    assert_eq!(listing_text(app), listing_text(reference), "after {step}");
+
+    let found = triples(app, PLANT_TRIPLES);
+    let expected = triples(reference, PLANT_TRIPLES);
+    let found_set: BTreeSet<_> = found.iter().collect();
+    let expected_set: BTreeSet<_> = expected.iter().collect();
+    let differing: Vec<_> = found_set
+        .symmetric_difference(&expected_set)
+        .take(10)
+        .collect();
     assert!(
         found == expected,
         "after {step}: {} for {}: {differing:#?}",
@@ -97,81 +107,122 @@ fn check_same(remote: &TestApp, embedded: &TestApp, pattern: &str, step: &str) {
     );
 }
 
-const OURS: &str = "?s ?p ?o FILTER(STRSTARTS(STR(?s), 'http://example.org/') || isBlank(?s))";
+fn count_of_types(app: &TestApp) -> Value {
+    let answer = app.query("SELECT (COUNT(*) AS ?n) { ?s a ?o }");
+    answer.json()["results"].take()
+}
+
+/// For each document, whether it is marked as modified.
+fn modified_marks(app: &TestApp) -> Vec<Value> {
+    let documents = app.documents().into_iter();
+    documents
+        .map(|mut document| document["modified"].take())
+        .collect()
+}
 
 fn real_files_list_and_infer_as_on_the_embedded_store(store: Store) {
-    let (mut node, twin) = (store.node(&QUIET), TestApp::start());
-    let size =
-        |app: &TestApp| app.query("SELECT (COUNT(*) AS ?n) { ?s a ?o }").json()["results"].clone();
-    let empty = size(&twin);
-    for (name, expected) in corpus::files()
-        .iter()
-        .filter(|(_, expected)| expected["accepted"] == true)
-    {
-        let first = expected["register_first"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .filter_map(Value::as_str);
-        for name in first.chain([name.as_str()]) {
-            node.upload(corpus::read(name));
-            twin.upload(corpus::read(name));
+    let mut node = store.node(&QUIET);
+    let embedded = TestApp::start();
+    let count_when_empty = count_of_types(&embedded);
+    for (name, expected) in corpus::files() {
+        if expected["accepted"] != true {
+            continue;
         }
-        corpus::check_listing(&node, expected);
-        assert_eq!(size(&node), size(&twin), "{name}");
+        for app in [&node, &embedded] {
+            corpus::upload_prerequisites(app, &expected);
+            app.upload(corpus::read(&name));
+        }
+        corpus::check_listing(&node, &expected);
+        assert_eq!(count_of_types(&node), count_of_types(&embedded), "{name}");
+
         node.crash_and_restart();
-        assert!(view(&node) == view(&twin), "{name}");
-        for app in [&node, &twin] {
+        assert!(listing_text(&node) == listing_text(&embedded), "{name}");
+
+        for app in [&node, &embedded] {
             if let Some(iri) = column(&app.fetch("/api/modules"), "iri").first() {
                 app.delete(&format!("/api/modules/{}", segment(iri)))
                     .expect(204);
             }
         }
-        assert!(
-            view(&node) == view(&twin) && size(&node) == size(&twin),
-            "{name}"
-        );
-        for app in [&node, &twin] {
+        assert!(listing_text(&node) == listing_text(&embedded), "{name}");
+        assert_eq!(count_of_types(&node), count_of_types(&embedded), "{name}");
+
+        for app in [&node, &embedded] {
             for id in column(&app.fetch("/api/documents"), "id") {
                 app.delete(&format!("/api/documents/{id}")).expect(204);
             }
         }
-        assert_eq!(size(&node), empty, "{name}");
+        assert_eq!(count_of_types(&node), count_when_empty, "{name}");
     }
     assert_eq!(node.get("/repositories/default/size").text(), "0");
 }
 
-/// Most of these turn on triples that the node does not hold.
-fn edits_have_the_effect_that_they_have_on_the_embedded_store(store: Store) {
-    let (node, follower, twin) = (store.node(&QUIET), store.node(&QUIET), TestApp::start());
-    let steps = [
-        ":A a :Press ; :offers :S . :x :p :y ; :q 1.50, [ :r 'deep' ] . :y :back :x .",
-        ":x :p :y ; :q 1.5 . :S :note 'kept' .",
-        ":x :odd 'TRUE'^^xsd:boolean ; :lasts 'PT1S'^^xsd:duration ; :void ''^^xsd:double .",
-        "DELETE WHERE { :x :odd ?o }",
-        ":Press rdfs:subClassOf VDI2206:Module . :offers rdfs:subPropertyOf CSS:providesSkill . :p owl:inverseOf :back .",
-        "DELETE DATA { :x :p :y }",
-        "DELETE DATA { :x :q 1.50 }",
-        "DELETE { ?s :q ?b . ?b :r ?v } INSERT { ?s :flat ?v } WHERE { ?s :q ?b . ?b :r ?v }",
-        "DELETE WHERE { :offers ?p ?o }",
-        "INSERT DATA { GRAPH :g { :offers rdfs:subPropertyOf CSS:providesSkill . :z :sees :A } }",
-        "DELETE WHERE { ?s :back ?o } ; INSERT { ?s :was ?o } WHERE { ?s :p ?o }",
-        "DELETE A",
-        "DROP ALL",
-    ];
-    for step in steps {
-        for app in [&node, &twin] {
-            match step {
-                "DELETE A" => drop(app.delete(&path("modules", "A")).expect(204)),
-                _ if step.starts_with(':') => drop(app.add(step)),
-                _ => drop(app.update(&prefixed(step)).expect(204)),
+#[derive(Clone, Copy, Debug)]
+enum Edit {
+    Upload(&'static str),
+    Update(&'static str),
+    DeleteModule(&'static str),
+}
+
+impl Edit {
+    fn apply_to(self, app: &TestApp) {
+        match self {
+            Self::Upload(turtle) => {
+                app.add(turtle);
+            }
+            Self::Update(update) => {
+                app.update(&prefixed(update)).expect(204);
+            }
+            Self::DeleteModule(name) => {
+                app.delete(&path("modules", name)).expect(204);
             }
         }
-        check_same(&node, &twin, OURS, step);
-        wait_for(step, || view(&follower) == view(&twin));
-        let modified =
-            |app: &TestApp| Vec::from_iter(app.documents().iter().map(|d| d["modified"].clone()));
-        wait_for(step, || modified(&follower) == modified(&twin));
+    }
+}
+
+/// Most of these edits depend on triples that the node does not hold.
+fn edits_have_the_effect_that_they_have_on_the_embedded_store(store: Store) {
+    use Edit::{DeleteModule, Update, Upload};
+
+    let node = store.node(&QUIET);
+    let follower = store.node(&QUIET);
+    let embedded = TestApp::start();
+    let edits = [
+        Upload(":A a :Press ; :offers :S . :x :p :y ; :q 1.50, [ :r 'deep' ] . :y :back :x ."),
+        Upload(":x :p :y ; :q 1.5 . :S :note 'kept' ."),
+        Upload(
+            ":x :odd 'TRUE'^^xsd:boolean ; :lasts 'PT1S'^^xsd:duration ; :void ''^^xsd:double .",
+        ),
+        Update("DELETE WHERE { :x :odd ?o }"),
+        Upload(
+            ":Press rdfs:subClassOf VDI2206:Module .
+             :offers rdfs:subPropertyOf CSS:providesSkill . :p owl:inverseOf :back .",
+        ),
+        Update("DELETE DATA { :x :p :y }"),
+        Update("DELETE DATA { :x :q 1.50 }"),
+        Update(
+            "DELETE { ?s :q ?b . ?b :r ?v } INSERT { ?s :flat ?v }
+             WHERE { ?s :q ?b . ?b :r ?v }",
+        ),
+        Update("DELETE WHERE { :offers ?p ?o }"),
+        Update(
+            "INSERT DATA {
+                 GRAPH :g { :offers rdfs:subPropertyOf CSS:providesSkill . :z :sees :A } }",
+        ),
+        Update("DELETE WHERE { ?s :back ?o } ; INSERT { ?s :was ?o } WHERE { ?s :p ?o }"),
+        DeleteModule("A"),
+        Update("DROP ALL"),
+    ];
+    for edit in edits {
+        edit.apply_to(&node);
+        edit.apply_to(&embedded);
+
+        let step = format!("{edit:?}");
+        check_same(&node, &embedded, &step);
+        wait_for(&step, || listing_text(&follower) == listing_text(&embedded));
+        wait_for(&step, || {
+            modified_marks(&follower) == modified_marks(&embedded)
+        });
     }
 }
 
@@ -193,19 +244,15 @@ fn what_other_software_has_stored_is_listed_and_can_be_deleted(store: Store) {
     ));
     store.update(&left);
     let mut node = store.node(&QUIET);
-    assert_eq!(
-        (node.names("skills"), node.state("S").unwrap()),
-        (vec!["S".into(), "T".into()], "Idle".into())
-    );
+    assert_eq!(node.names("skills"), ["S", "T"]);
+    assert_eq!(node.state("S").unwrap(), "Idle");
     let default = &node.fetch(&path("skills", "S"))["skillParameterDtos"][0]["default"];
     assert_eq!(
         default.as_str().unwrap().parse::<f64>().unwrap(),
         1.234_567_89
     );
-    assert_eq!(
-        (node.count("?m a CSS:Resource"), node.count("?x :warmth ?n")),
-        (1, 2)
-    );
+    assert_eq!(node.count("?m a CSS:Resource"), 1);
+    assert_eq!(node.count("?x :warmth ?n"), 2);
     for pattern in ["?s ?p ?o", "GRAPH ?g { ?s ?p ?o }"] {
         let answer = node.query(&prefixed(&format!(
             "SELECT ?o {{ VALUES ?s {{ :Login }} {pattern} }}"
@@ -216,21 +263,21 @@ fn what_other_software_has_stored_is_listed_and_can_be_deleted(store: Store) {
     node.report("S", "Held").expect(200);
     node.delete(&path("skills", "T")).expect(204);
     node.crash_and_restart();
+    assert_eq!(node.names("skills"), ["S"]);
+    assert_eq!(node.state("S").unwrap(), "Held");
+    assert_eq!(node.count("?p CaSk:hasVariableName ?name"), 1);
     assert_eq!(
-        (node.names("skills"), node.state("S").unwrap()),
-        (vec!["S".into()], "Held".into())
-    );
-    assert_eq!(
-        (
-            node.count("?p CaSk:hasVariableName ?name"),
-            store.count("GRAPH :one { ?p CaSk:hasVariableName ?name }")
-        ),
-        (1, 1)
+        store.count("GRAPH :one { ?p CaSk:hasVariableName ?name }"),
+        1
     );
 
-    store.update(&prefixed("DELETE DATA { GRAPH :two { :Oven :warmth 7 } } ; INSERT DATA { GRAPH :four { :N a VDI2206:Module ; :feeds :M } }"));
+    store.update(&prefixed(
+        "DELETE DATA { GRAPH :two { :Oven :warmth 7 } } ;
+         INSERT DATA { GRAPH :four { :N a VDI2206:Module ; :feeds :M } }",
+    ));
     wait_for("the new module", || node.names("modules") == ["M", "N"]);
-    assert!(node.holds(":N a CSS:Resource ; :feeds :M") && !node.holds(":Oven :warmth ?n"));
+    assert!(node.holds(":N a CSS:Resource ; :feeds :M"));
+    assert!(!node.holds(":Oven :warmth ?n"));
 }
 
 fn commands_follow_an_address_that_is_edited_in_the_store_or_registered_again(store: Store) {
@@ -239,27 +286,26 @@ fn commands_follow_an_address_that_is_edited_in_the_store_or_registered_again(st
     let typed = |url: &str| format!("'{url}'^^xsd:string");
     let description =
         mix_skill(std::slice::from_ref(&first)).replace(&format!("{first:?}"), &typed(&first));
-    let triples = description
-        .lines()
-        .filter(|line| !line.starts_with("PREFIX"));
+    let lines = description.lines();
+    let triples: Vec<_> = lines.filter(|line| !line.starts_with("PREFIX")).collect();
+    let triples = triples.join("\n");
     store.update(&prefixed(&format!(
-        "INSERT {{ GRAPH :left {{ {} }} }} WHERE {{ }}",
-        Vec::from_iter(triples).join("\n")
+        "INSERT {{ GRAPH :left {{ {triples} }} }} WHERE {{ }}"
     )));
     let node = store.node(&QUIET);
-    let reaches = |place: usize| {
+    let stop_reaches = |index: usize| {
         node.command("Mix", "Stop", json!({})).expect(201);
-        !devices[place].take().is_empty()
+        !devices[index].take().is_empty()
     };
-    assert!(reaches(0));
+    assert!(stop_reaches(0));
     let [old, new] =
         [&first, &second].map(|url| format!("GRAPH :left {{ ?i WADL:hasBase {} }}", typed(url)));
     store.update(&prefixed(&format!(
         "DELETE {{ {old} }} INSERT {{ {new} }} WHERE {{ {old} }}"
     )));
-    wait_for("the edit to be noticed", || reaches(1));
+    wait_for("the edit to be noticed", || stop_reaches(1));
     node.upload(mix_skill(&[third]));
-    assert!(reaches(2));
+    assert!(stop_reaches(2));
     assert_eq!(store.count("GRAPH :left { ?i WADL:hasBase ?url }"), 0);
 
     store.update(&prefixed(
@@ -268,20 +314,26 @@ fn commands_follow_an_address_that_is_edited_in_the_store_or_registered_again(st
     assert!(!node.holds("GRAPH ?g { ?s OpcUa:requiresPassword 'opensesame' }"));
 }
 
+/// The skill that stays is `:S<node_index>x3`.
+fn write_eight_skills_and_keep_one(node: &TestApp, node_index: usize) {
+    for round in 0..8 {
+        let skill = format!("S{node_index}x{round}");
+        let document = node.add(&format!(
+            ":{skill} a CSS:Skill . :shared :in :Plant . :Gone{node_index}x{round} a :Thing ."
+        ));
+        node.report(&skill, "Execute").expect(200);
+        if round != 3 {
+            let id = document["id"].as_str().unwrap();
+            node.delete(&format!("/api/documents/{id}")).expect(204);
+        }
+    }
+}
+
 fn nodes_that_write_at_once_end_up_agreeing(store: Store) {
     let nodes = [store.node(&QUIET), store.node(&QUIET)];
     std::thread::scope(|scope| {
-        for (place, node) in nodes.iter().enumerate() {
-            scope.spawn(move || {
-                for round in 0..8 {
-                    let skill = format!("S{place}x{round}");
-                    let receipt = node.add(&format!(":{skill} a CSS:Skill . :shared :in :Plant . :Gone{place}x{round} a :Thing ."));
-                    node.report(&skill, "Execute").expect(200);
-                    if round != 3 {
-                        node.delete(&format!("/api/documents/{}", receipt["id"].as_str().unwrap())).expect(204);
-                    }
-                }
-            });
+        for (index, node) in nodes.iter().enumerate() {
+            scope.spawn(move || write_eight_skills_and_keep_one(node, index));
         }
     });
     wait_for("the skill", || {
@@ -296,7 +348,7 @@ fn nodes_that_write_at_once_end_up_agreeing(store: Store) {
         wait_for("one state", || {
             nodes[0]
                 .state("S0x3")
-                .is_some_and(|own| Some(own) == nodes[1].state("S0x3"))
+                .is_some_and(|state| Some(state) == nodes[1].state("S0x3"))
         });
     }
     nodes[0].report("S0x3", "Execute").expect(200);
@@ -310,13 +362,14 @@ fn nodes_that_write_at_once_end_up_agreeing(store: Store) {
             ["Execute"; 2]
         );
         wait_for("the inferences", || {
-            (node.count(":shared :in ?plant"), node.count("?s a :Thing")) == (1, 2)
+            node.count(":shared :in ?plant") == 1 && node.count("?s a :Thing") == 2
         });
     }
 }
 
 fn an_outage_refuses_writes_but_not_commands_and_ends_by_itself(mut store: Store) {
-    let (mut node, device) = (store.node(&QUIET), MockDevice::start());
+    let mut node = store.node(&QUIET);
+    let device = MockDevice::start();
     node.upload(mix_skill(&[device.url("/")]));
     store.stop();
     node.post("/api/documents", DRILL)
@@ -340,7 +393,9 @@ fn an_outage_refuses_writes_but_not_commands_and_ends_by_itself(mut store: Store
 }
 
 fn a_repository_moves_there_and_back_with_its_documents(store: Store) {
-    let (first, mut node, last) = (TestApp::start(), store.node(&QUIET), TestApp::start());
+    let first = TestApp::start();
+    let mut node = store.node(&QUIET);
+    let last = TestApp::start();
     first.upload(DRILL);
     let id = first.upload(format!("{DRILL}:Drill :serial \"007\"^^xsd:int ."))["id"].clone();
     first.upload(fill_skill("opc.tcp://127.0.0.1:1", "None", "None"));
@@ -352,16 +407,18 @@ fn a_repository_moves_there_and_back_with_its_documents(store: Store) {
     first.report("DrillHoles", "Held").expect(200);
     let export = |app: &TestApp| app.get("/api/export").expect(200).text();
     node.post("/api/import", export(&first)).expect(204);
+    // An import may be run again, since it may have broken off.
     node.post("/api/import", export(&first)).expect(204);
     node.crash_and_restart();
-    check_same(&node, &first, OURS, "the import");
+    check_same(&node, &first, "the import");
     last.post("/api/import", export(&node)).expect(204);
 
-    check_same(&last, &first, OURS, "the way back");
+    check_same(&last, &first, "the way back");
     assert_eq!(last.documents(), first.documents());
     let revision = format!("/api/documents/{}/revisions/1", id.as_str().unwrap());
     assert_eq!(last.get(&revision).text(), DRILL);
-    assert!(last.holds(":Drill :serial '007'^^xsd:int") && export(&last).contains("change-me"));
+    assert!(last.holds(":Drill :serial '007'^^xsd:int"));
+    assert!(export(&last).contains("change-me"));
     last.post("/api/import", export(&node))
         .expect_problem(409, "repository-not-empty", &[]);
 }

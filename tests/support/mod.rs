@@ -23,7 +23,7 @@ use std::time::{Duration, Instant};
 pub use app::{Reply, TestApp, client};
 pub use device::{Answer, MockDevice, closed_port, reserved_port};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-pub use process::{Process, outcome, skillgraph};
+pub use process::{Process, assert_success, outcome, skillgraph};
 use serde_json::Value;
 
 /// Flags that switch probes off, so that a listing stays as it is between two requests.
@@ -78,10 +78,5 @@ pub fn install(program: &str, package: &str) {
         "command -v {program} || \
          {{ apt-get -qq update && apt-get -qq --yes install --no-install-recommends {package}; }}"
     );
-    let output = Command::new("sh").args(["-c", &script]).output().unwrap();
-    assert!(
-        output.status.success(),
-        "{program} cannot be installed: {}",
-        String::from_utf8_lossy(&output.stderr)
-    );
+    assert_success(Command::new("sh").args(["-c", &script]));
 }

@@ -35,6 +35,15 @@ pub fn outcome(command: &mut Command, input: &str) -> Result<String, String> {
     }
 }
 
+/// Runs a command to its end, and fails with its output unless it succeeds.
+#[track_caller]
+pub fn assert_success(command: &mut Command) {
+    let output = command.output().unwrap();
+    let stdout = String::from_utf8_lossy(&output.stdout);
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{command:?}\n{stdout}{stderr}");
+}
+
 /// A program that runs beside a test. Dropping it kills the program.
 pub struct Process {
     child: Child,

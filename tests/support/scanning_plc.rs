@@ -370,7 +370,7 @@ fn describe_skill(skill: &str, description: Description<'_>) -> String {
 fn takes_constants(kind: &str, names: &str) -> String {
     let element =
         |name| format!("[ DIN:has_Instance_Description CaSkMan:PLC2Skill_{kind}_{name} ]");
-    let elements = Vec::from_iter(names.split(' ').map(element));
+    let elements: Vec<_> = names.split(' ').map(element).collect();
     format!(
         "DIN:is_Instance_Description_of_Data_Element {}",
         elements.join(", ")

@@ -6,11 +6,11 @@ mod page;
 mod reader;
 
 use std::path::Path;
-use std::process::Command;
 
 use page::Page;
 use reader::Reader;
 
+use crate::support::assert_success;
 use crate::support::plc::python;
 
 /// Follows a page from top to bottom, as a reader would.
@@ -69,14 +69,4 @@ fn the_python_in_the_manual_passes_its_linter_and_its_type_checker() {
         "docs",
     ]));
     assert_success(python().args(["-m", "mypy", "--strict", "--cache-dir=/dev/null", "docs"]));
-}
-
-fn assert_success(command: &mut Command) {
-    let output = command.output().unwrap();
-    assert!(
-        output.status.success(),
-        "{}{}",
-        String::from_utf8_lossy(&output.stdout),
-        String::from_utf8_lossy(&output.stderr)
-    );
 }

@@ -33,7 +33,7 @@ pub fn read(iri: &str) -> Vec<u8> {
     read_shared(&format!("w3c/{}", &iri[ROOT.len()..]))
 }
 
-/// Ready to be compared with another.
+/// Parses a file into a graph whose blank nodes have canonical names, so that two can be compared.
 pub fn parse(bytes: &[u8], base: &str) -> Graph {
     let format = if base.ends_with(".rdf") && bytes.starts_with(b"<?") {
         RdfFormat::RdfXml
@@ -116,58 +116,90 @@ impl<'a> Node<'a> {
     }
 }
 
-/// Calls `check` with each case of a manifest and of those that it includes. Returns the number
-/// of cases, and the names of those that failed with their complaints.
-pub fn run(
-    path: &str,
-    check: &mut dyn FnMut(&Node<'_>) -> Result<(), String>,
-) -> (usize, Vec<(String, String)>) {
+/// The outcome of one case. The error says what was found.
+pub type Verdict = Result<(), String>;
+
+#[derive(Default)]
+pub struct SuiteResult {
+    case_count: usize,
+    failures: Vec<Failure>,
+}
+
+#[derive(Debug)]
+struct Failure {
+    case_name: String,
+    #[expect(dead_code, reason = "it is only printed")]
+    finding: String,
+}
+
+/// Calls `check` with each case of a manifest, and of the manifests that it includes.
+pub fn run(path: &str, check: &dyn Fn(&Node<'_>) -> Verdict) -> SuiteResult {
     let iri = format!("{ROOT}{path}");
     let graph = parse(&read(&iri), &iri);
-    let list = |predicate| {
-        Node::everywhere(&graph, predicate)
-            .iter()
-            .flat_map(Node::members)
-            .collect::<Vec<_>>()
+    let members_of = |predicate| -> Vec<_> {
+        let lists = Node::everywhere(&graph, predicate);
+        lists.iter().flat_map(Node::members).collect()
     };
-    let cases = list("mf:entries");
-    let mut total = cases.len();
-    let mut failures: Vec<_> = cases
-        .iter()
-        .filter_map(|case| Some((case.name(), check(case).err()?)))
-        .collect();
-    for included in list("mf:include") {
-        let (count, failed) = run(&included.text()[ROOT.len()..], check);
-        total += count;
-        failures.extend(failed);
+
+    let mut result = SuiteResult::default();
+    for case in members_of("mf:entries") {
+        result.case_count += 1;
+        if let Err(finding) = check(&case) {
+            result.failures.push(Failure {
+                case_name: case.name(),
+                finding,
+            });
+        }
     }
-    (total, failures)
+    for manifest in members_of("mf:include") {
+        let included = run(&manifest.text()[ROOT.len()..], check);
+        result.case_count += included.case_count;
+        result.failures.extend(included.failures);
+    }
+    result
 }
 
-/// Exactly the listed cases fail, so an exception that is no longer needed shows too.
-#[track_caller]
-pub fn expect_failures(
-    (total, failures): (usize, Vec<(String, String)>),
-    at_least: usize,
-    exceptions: &[&str],
-) {
-    let unexpected: Vec<_> = failures
-        .iter()
-        .filter(|(name, _)| !exceptions.contains(&name.as_str()))
-        .collect();
-    assert!(unexpected.is_empty(), "{unexpected:#?}");
-    assert_eq!(failures.len(), exceptions.len(), "{failures:#?}");
-    assert!(total >= at_least, "only {total} cases");
+impl SuiteResult {
+    /// Guards against a manifest that was read only in part.
+    #[track_caller]
+    pub fn expect_at_least(self, case_count: usize) -> Self {
+        assert!(
+            self.case_count >= case_count,
+            "only {} cases",
+            self.case_count
+        );
+        self
+    }
+
+    /// Exactly the listed cases must fail, so an exception that is no longer needed shows too.
+    #[track_caller]
+    pub fn expect_failures(self, exceptions: &[&str]) {
+        let is_expected = |failure: &Failure| exceptions.contains(&failure.case_name.as_str());
+        assert!(
+            self.failures.iter().all(is_expected),
+            "{:#?}",
+            self.failures
+        );
+        assert_eq!(
+            self.failures.len(),
+            exceptions.len(),
+            "{:#?}",
+            self.failures
+        );
+    }
 }
 
-pub fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Result<(), String> {
+pub fn ensure(holds: bool, finding: impl FnOnce() -> String) -> Verdict {
+    const MAX_FINDING_CHARS: usize = 600;
+
     if holds {
         Ok(())
     } else {
-        Err(complaint().chars().take(600).collect())
+        Err(finding().chars().take(MAX_FINDING_CHARS).collect())
     }
 }
 
+/// Turns a name such as `mf:action` into its IRI.
 fn expand(name: &str) -> NamedNode {
     let (prefix, local) = name.split_once(':').unwrap();
     let (_, namespace) = PREFIXES.iter().find(|(known, _)| *known == prefix).unwrap();

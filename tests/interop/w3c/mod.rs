@@ -2,6 +2,7 @@
 
 mod manifest;
 mod protocols;
+mod solutions;
 mod sparql;
 mod syntaxes;
 

@@ -1,18 +1,17 @@
-//! SPARQL 1.1 queries, updates and result formats.
+//! The suites for SPARQL 1.1 queries, updates and result formats.
 
-use oxrdf::vocab::xsd;
-use oxrdf::{BlankNode, Graph, Literal, NamedNode, Term, Triple};
+use oxrdf::Graph;
 use reqwest::Method;
-use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput as Parsed};
+use reqwest::blocking::RequestBuilder;
+use sparesults::QueryResultsFormat;
 
-use super::manifest::{self, Node, canonical, ensure, expect_failures, parse, read};
+use super::manifest::{self, Node, Verdict, ensure, parse, read};
+use super::solutions::{RowOrder, Solutions};
 use crate::support::{Reply, TestApp};
 
-type Row = Vec<(String, Term)>;
-
 #[test]
-fn query_suite() {
-    // The engine's faults: Oxigraph's own server fails these too. docs/sparql-protocols.md says how.
+fn the_query_suite_passes_but_for_the_faults_of_the_engine() {
+    // Oxigraph's own server fails these too. `docs/reference/sparql-protocols.md` says how.
     let exceptions = [
         "agg-groupconcat-04",
         "agg-groupconcat-06",
@@ -29,230 +28,177 @@ fn query_suite() {
 }
 
 #[test]
-fn update_suite() {
+fn every_case_of_the_update_suite_passes() {
     run("update", 150, &[]);
 }
 
 #[test]
-fn results_suite() {
+fn every_case_of_the_results_suite_passes() {
     run("results", 10, &[]);
 }
 
-fn run(suite: &str, at_least: usize, exceptions: &[&str]) {
+fn run(suite: &str, case_count: usize, exceptions: &[&str]) {
     let app = super::start();
-    let outcome = manifest::run(
-        &format!("sparql11/manifest-sparql11-{suite}.ttl"),
-        &mut |case| check(&app, case),
-    );
-    expect_failures(outcome, at_least, exceptions);
+    let manifest = format!("sparql11/manifest-sparql11-{suite}.ttl");
+    manifest::run(&manifest, &|case| check(&app, case))
+        .expect_at_least(case_count)
+        .expect_failures(exceptions);
 }
 
-fn check(app: &TestApp, case: &Node<'_>) -> Result<(), String> {
+fn check(app: &TestApp, case: &Node<'_>) -> Verdict {
     app.update("DROP ALL").expect(204);
-    let (kind, action) = (
-        case.get("rdf:type").unwrap().name(),
-        case.get("mf:action").unwrap(),
-    );
+    let kind = case.get("rdf:type").unwrap().name();
+    let action = case.get("mf:action").unwrap();
     if kind.contains("Syntax") {
         let reply = send(app, &action.text(), "*/*");
-        let is_invalid = reply.status == 400 && reply.json()["code"] == "invalid-sparql";
-        return ensure(
-            is_invalid == kind.contains("Negative") && reply.status < 500,
-            || reply.text(),
-        );
-    }
-    load(app, &action);
-    match action.text_of("ut:request") {
-        Some(request) => check_update(app, &request, &case.get("mf:result").unwrap()),
-        None => check_query(
-            app,
-            &action.text_of("qt:query").unwrap(),
-            &case.text_of("mf:result").unwrap(),
-        ),
-    }
-}
-
-/// The graph's name, or `None` for the default graph, and its file.
-fn graphs(node: &Node<'_>) -> Vec<(Option<String>, String)> {
-    let default = ["qt:data", "ut:data"]
-        .iter()
-        .flat_map(|link| node.all(link))
-        .map(|file| (None, file.text()));
-    let named = ["qt:graphData", "ut:graphData"]
-        .iter()
-        .flat_map(|link| node.all(link))
-        .map(|graph| {
-            let file = graph.text_of("ut:graph").unwrap_or_else(|| graph.text());
-            (graph.text_of("rdfs:label").or(Some(file.clone())), file)
+        let is_refused = reply.status == 400 && reply.json()["code"] == "invalid-sparql";
+        let must_be_refused = kind.contains("Negative");
+        return ensure(is_refused == must_be_refused && reply.status < 500, || {
+            reply.text()
         });
-    default.chain(named).collect()
-}
+    }
 
-fn address(name: &Option<String>) -> [(&str, &str); 1] {
-    [name
-        .as_deref()
-        .map_or(("default", ""), |name| ("graph", name))]
-}
-
-pub fn load(app: &TestApp, node: &Node<'_>) {
-    for (name, file) in graphs(node) {
-        let request = app
-            .request(Method::POST, "/store")
-            .query(&address(&name))
-            .query(&[("base", &file)]);
-        assert!(
-            Reply::from(request.body(read(&file))).status < 300,
-            "{file}"
-        );
+    load(app, &action);
+    let result = case.get("mf:result").unwrap();
+    match action.text_of("ut:request") {
+        Some(update_file) => check_update(app, &update_file, &result),
+        None => check_query(app, &action.text_of("qt:query").unwrap(), &result.text()),
     }
 }
 
+/// A graph of a case, and the file with its triples.
+struct GraphFile {
+    /// `None` for the default graph.
+    name: Option<String>,
+    file: String,
+}
+
+impl GraphFile {
+    fn all_of(node: &Node<'_>) -> Vec<Self> {
+        let mut graphs = Vec::new();
+        for data in [node.all("qt:data"), node.all("ut:data")].concat() {
+            graphs.push(Self {
+                name: None,
+                file: data.text(),
+            });
+        }
+        for graph in [node.all("qt:graphData"), node.all("ut:graphData")].concat() {
+            let file = graph.text_of("ut:graph").unwrap_or_else(|| graph.text());
+            let name = graph.text_of("rdfs:label").unwrap_or_else(|| file.clone());
+            graphs.push(Self {
+                name: Some(name),
+                file,
+            });
+        }
+        graphs
+    }
+
+    /// A request of the Graph Store Protocol for this graph.
+    fn request(&self, app: &TestApp, method: Method) -> RequestBuilder {
+        let request = app.request(method, "/store");
+        match &self.name {
+            Some(name) => request.query(&[("graph", name)]),
+            None => request.query(&[("default", "")]),
+        }
+    }
+}
+
+/// Stores the graphs that a case starts from.
+pub fn load(app: &TestApp, node: &Node<'_>) {
+    for graph in GraphFile::all_of(node) {
+        let request = graph
+            .request(app, Method::POST)
+            .query(&[("base", &graph.file)]);
+        let reply = Reply::from(request.body(read(&graph.file)));
+        assert!(reply.status < 300, "{}", graph.file);
+    }
+}
+
+/// Sends the query or update in this file.
 fn send(app: &TestApp, file: &str, accept: &str) -> Reply {
-    let label = if file.ends_with(".ru") {
+    let media_type = if file.ends_with(".ru") {
         "application/sparql-update"
     } else {
         "application/sparql-query"
     };
-    let request = app
-        .request(Method::POST, "/sparql")
-        .query(&[("baseURI", file)]);
-    request
-        .header("content-type", label)
+    app.request(Method::POST, "/sparql")
+        .query(&[("baseURI", file)])
+        .header("content-type", media_type)
         .header("accept", accept)
         .body(read(file))
         .into()
 }
 
-fn check_update(app: &TestApp, request: &str, result: &Node<'_>) -> Result<(), String> {
-    let reply = send(app, request, "*/*");
+fn check_update(app: &TestApp, update_file: &str, result: &Node<'_>) -> Verdict {
+    let reply = send(app, update_file, "*/*");
     ensure(reply.status == 204, || reply.text())?;
-    let mut triples = 0;
-    for (name, file) in graphs(result) {
-        let expected = parse(&read(&file), &file);
-        let reply = Reply::from(app.request(Method::GET, "/store").query(&address(&name)));
+
+    let mut triple_count = 0;
+    for graph in GraphFile::all_of(result) {
+        let expected = parse(&read(&graph.file), &graph.file);
+        let reply = Reply::from(graph.request(app, Method::GET));
         let found = if reply.status == 404 {
             Graph::new()
         } else {
-            parse(&reply.bytes, &file)
+            parse(&reply.bytes, &graph.file)
         };
-        ensure(found == expected, || format!("{name:?} holds {found}"))?;
-        triples += found.len();
+        ensure(found == expected, || {
+            format!("{:?} holds {found}", graph.name)
+        })?;
+        triple_count += found.len();
     }
+
+    // No other graph may hold anything.
     let size = app.get("/repositories/plain/size").text();
-    ensure(size == triples.to_string(), || {
-        format!("{size} triples, not {triples}")
+    ensure(size == triple_count.to_string(), || {
+        format!("{size} triples, not {triple_count}")
     })
 }
 
-fn check_query(app: &TestApp, query: &str, result: &str) -> Result<(), String> {
-    let format = QueryResultsFormat::from_extension(result.rsplit('.').next().unwrap());
-    let reply = send(
-        app,
-        query,
-        format.map_or("*/*", QueryResultsFormat::media_type),
-    );
+fn check_query(app: &TestApp, query_file: &str, result_file: &str) -> Verdict {
+    let extension = result_file.rsplit('.').next().unwrap();
+    let format = QueryResultsFormat::from_extension(extension);
+    let accept = format.map_or("*/*", QueryResultsFormat::media_type);
+    let reply = send(app, query_file, accept);
     ensure(reply.status == 200, || reply.text())?;
-    let is_ordered = String::from_utf8_lossy(&read(query))
-        .to_uppercase()
-        .rsplit('}')
-        .next()
-        .unwrap()
-        .contains("ORDER BY");
-    let (found, expected) = match format {
-        Some(QueryResultsFormat::Csv) => {
-            let lines = |text: &str| {
-                text.lines()
-                    .map(|line| line.split("_:").next().unwrap().to_owned())
-                    .collect::<Vec<_>>()
-            };
-            return ensure(
-                lines(&reply.text()) == lines(&String::from_utf8_lossy(&read(result))),
-                || reply.text(),
-            );
-        }
-        Some(format) => (rows(&reply.bytes, format), rows(&read(result), format)),
-        None if reply.header("content-type").starts_with("text/turtle") => {
-            return ensure(
-                parse(&reply.bytes, result) == parse(&read(result), result),
-                || reply.text(),
-            );
-        }
-        None => (
-            rows(&reply.bytes, QueryResultsFormat::Json),
-            rows_in_rdf(&parse(&read(result), result)),
-        ),
-    };
-    let is_ordered = is_ordered && format.is_some();
-    ensure(
-        as_graph(&found, is_ordered) == as_graph(&expected, is_ordered),
-        || format!("{found:?}, not {expected:?}").replace("http://www.w3.org/2001/XMLSchema", ""),
-    )
-}
 
-fn rows(bytes: &[u8], format: QueryResultsFormat) -> Vec<Row> {
-    match QueryResultsParser::from_format(format)
-        .for_slice(bytes)
-        .unwrap()
-    {
-        Parsed::Boolean(value) => vec![vec![(String::new(), Literal::from(value).into())]],
-        Parsed::Solutions(rows) => {
-            let row = |row: sparesults::QuerySolution| {
-                row.iter()
-                    .map(|(name, value)| (name.as_str().to_owned(), value.clone()))
-                    .collect()
-            };
-            rows.map(|found| row(found.unwrap())).collect()
+    let expected = read(result_file);
+    match format {
+        Some(QueryResultsFormat::Csv) => {
+            ensure(csv_lines(&reply.bytes) == csv_lines(&expected), || {
+                reply.text()
+            })
+        }
+        Some(format) => {
+            let found = Solutions::parse(&reply.bytes, format);
+            found.compare(&Solutions::parse(&expected, format), row_order(query_file))
+        }
+        None if reply.header("content-type").starts_with("text/turtle") => {
+            let found = parse(&reply.bytes, result_file);
+            ensure(found == parse(&expected, result_file), || reply.text())
+        }
+        None => {
+            let found = Solutions::parse(&reply.bytes, QueryResultsFormat::Json);
+            let expected = Solutions::described_in(&parse(&expected, result_file));
+            found.compare(&expected, RowOrder::Ignored)
         }
     }
 }
 
-fn rows_in_rdf(graph: &Graph) -> Vec<Row> {
-    let binding = |binding: &Node<'_>| {
-        (
-            binding.text_of("rs:variable").unwrap(),
-            binding.get("rs:value").unwrap().term,
-        )
-    };
-    let solutions = Node::everywhere(graph, "rs:solution");
-    solutions
-        .iter()
-        .map(|solution| solution.all("rs:binding").iter().map(binding).collect())
+/// Each line up to its first blank node, whose label the engine chooses.
+fn csv_lines(bytes: &[u8]) -> Vec<String> {
+    let text = String::from_utf8_lossy(bytes);
+    text.lines()
+        .map(|line| line.split("_:").next().unwrap().to_owned())
         .collect()
 }
 
-/// As a graph, rows compare whatever their blank nodes are called.
-fn as_graph(rows: &[Row], is_ordered: bool) -> Graph {
-    let triples = rows.iter().enumerate().flat_map(|(place, row)| {
-        let node = BlankNode::default();
-        let place = (
-            "#".to_owned(),
-            Literal::from(if is_ordered { place as u64 } else { 0 }).into(),
-        );
-        row.iter()
-            .cloned()
-            .chain([place])
-            .map(move |(name, value)| {
-                Triple::new(
-                    node.clone(),
-                    NamedNode::new_unchecked(format!("urn:{name}")),
-                    by_value(value),
-                )
-            })
-    });
-    canonical(triples)
-}
-
-/// The suites spell computed numbers as their authors' engines did: `2.0` and `2`, `1e0` and `1.0E0`.
-fn by_value(term: Term) -> Term {
-    match &term {
-        Term::Literal(literal)
-            if [xsd::DECIMAL, xsd::DOUBLE, xsd::FLOAT].contains(&literal.datatype()) =>
-        {
-            let number = literal.value().parse::<f64>();
-            number.map_or(term.clone(), |number| {
-                Literal::new_typed_literal(number.to_string(), literal.datatype()).into()
-            })
-        }
-        _ => term,
+fn row_order(query_file: &str) -> RowOrder {
+    let query = String::from_utf8_lossy(&read(query_file)).to_uppercase();
+    let modifiers = query.rsplit('}').next().unwrap();
+    if modifiers.contains("ORDER BY") {
+        RowOrder::Compared
+    } else {
+        RowOrder::Ignored
     }
 }
