@@ -1,4 +1,4 @@
-//! Shows whether memory, speed and the data folder stay level under churn.
+//! Shows whether memory and speed stay level under churn.
 //!
 //! `cargo bench --bench soak` makes a million state reports and 10,000 re-registrations.
 
@@ -19,45 +19,58 @@ const DEVICES: usize = 50;
 const ROUNDS: usize = 5;
 const REPORTS: usize = 1_000_000;
 const REGISTRATIONS: usize = 10_000;
+const STATES: [&str; 4] = ["Starting", "Execute", "Complete", "Idle"];
 
 fn main() {
     let app = TestApp::start();
-    // Each boot has another port, so no registration repeats the one before.
-    let register = |device, boot: usize| {
-        let text = plant::skill(device, 0, &format!("http://127.0.0.1:{}", 1 + boot % 1_000));
-        app.post("/api/skills", text).expect(201)
-    };
-    let report = |device, count: usize| {
-        let route = format!(
-            "/api/skills/{}/states",
-            segment(&plant::skill_iri(device, 0))
-        );
-        let state = ["Starting", "Execute", "Complete", "Idle"][count % 4];
-        app.send(Method::PATCH, &route, json!({ "newState": state }))
-            .expect(200)
-    };
     for device in 0..DEVICES {
         app.upload(plant::module(device));
-        register(device, 0);
+        register(&app, device, 0);
     }
-    for round in 0..=ROUNDS {
-        let [reports, boots] = [REPORTS, REGISTRATIONS].map(|all| all * round / ROUNDS);
-        println!("\nafter {reports} reports and {boots} registrations");
-        time("report a state", |sample| report(0, sample));
-        time("register again", |sample| register(0, sample));
-        time("ask for the idle skills", |_| {
-            app.get("/api/queries/idle-skills").expect(200)
-        });
-        println!("  memory: {} MiB", memory(app.process_id()));
+
+    measure(&app, 0);
+    for round in 1..=ROUNDS {
         std::thread::scope(|scope| {
-            for device in (0..DEVICES).filter(|_| round < ROUNDS) {
-                scope.spawn(move || {
-                    for boot in 0..REGISTRATIONS / ROUNDS / DEVICES {
-                        register(device, boot + 1);
-                        (0..REPORTS / REGISTRATIONS).for_each(|count| drop(report(device, count)));
-                    }
-                });
+            for device in 0..DEVICES {
+                let app = &app;
+                scope.spawn(move || work_for_one_round(app, device));
             }
         });
+        measure(&app, round);
     }
+}
+
+fn work_for_one_round(app: &TestApp, device: usize) {
+    for boot in 1..=REGISTRATIONS / ROUNDS / DEVICES {
+        register(app, device, boot);
+        for count in 0..REPORTS / REGISTRATIONS {
+            report(app, device, count);
+        }
+    }
+}
+
+fn measure(app: &TestApp, finished_rounds: usize) {
+    let reports = REPORTS * finished_rounds / ROUNDS;
+    let registrations = REGISTRATIONS * finished_rounds / ROUNDS;
+    println!("\nafter {reports} reports and {registrations} registrations");
+    time("report a state", |sample| report(app, 0, sample));
+    time("register again", |sample| register(app, 0, sample));
+    time("ask for the idle skills", |_| {
+        app.get("/api/queries/idle-skills").expect(200)
+    });
+    println!("  memory: {} MiB", memory(app.process_id()));
+}
+
+/// Each boot has another port, so that no registration repeats the one before.
+fn register(app: &TestApp, device: usize, boot: usize) {
+    let origin = format!("http://127.0.0.1:{}", 1 + boot % 1_000);
+    app.post("/api/skills", plant::skill(device, 0, &origin))
+        .expect(201);
+}
+
+fn report(app: &TestApp, device: usize, count: usize) {
+    let skill = segment(&plant::skill_iri(device, 0));
+    let route = format!("/api/skills/{skill}/states");
+    let body = json!({ "newState": STATES[count % STATES.len()] });
+    app.send(Method::PATCH, &route, body).expect(200);
 }

@@ -13,7 +13,7 @@ pub fn measure() {
     app.enrol(json!({}));
     app.user("operator");
     let tenant = app.tenant("operator");
-    let ids = Vec::from_iter((SAMPLES..PENDING).map(|_| tenant.ask(250)));
+    let ids: Vec<_> = (SAMPLES..PENDING).map(|_| tenant.ask(250)).collect();
     time("post a request", |_| tenant.ask(250));
     time("list 1,000 pending", |_| {
         tenant.get("/pending_requests/").expect(200)

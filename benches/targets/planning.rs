@@ -12,41 +12,41 @@ pub fn measure() {
     real_requests();
 }
 
-/// Nearly all of them work on a property that is asked for, or move the part, so few are ruled out unseen.
 fn among_many() {
     let app = TestApp::start();
-    DEMO.iter().for_each(|text| drop(app.upload(text)));
-    for number in DEMO.len()..CAPABILITIES {
-        let (property, least) = (
-            ["Station", "Depth", "Length", "Gloss"][number % 4],
-            1_000 + number,
-        );
-        let constraint = match property {
-            "Station" => format!(
-                "{{logic1#and| {{relation1#eq| ?in {}}} {{relation1#eq| ?out {least}}} }}",
-                1 + number % 3
-            ),
-            _ => format!(
-                "{{logic1#and| {{relation1#geq| ?set {least}}} {{relation1#eq| ?out ?set}} }}"
-            ),
-        };
-        let name = format!("Work{number}");
-        let model = modelled(&name, property, &constraint);
-        app.add(&format!(
-            "{model} :Cell{number} CSS:providesCapability :{name} ."
-        ));
+    for description in DEMO {
+        app.upload(description);
     }
+    for number in DEMO.len()..CAPABILITIES {
+        app.add(&useless_capability(number));
+    }
+
     let part = json!({ "length": 120, "depth": 12, "diameter": 8, "checkedMass": 250 });
     let request = wish(json!({ "station": 1 }), part).to_string();
     let plan = app.post("/api/plans", &request).expect(200).json();
-    assert!(
-        route(&plan).len() == 5 && plan["warnings"] == json!([]),
-        "{plan:#}"
-    );
+    assert_eq!(route(&plan).len(), 5, "{plan:#}");
+    assert_eq!(plan["warnings"], json!([]), "{plan:#}");
+
     println!("among {CAPABILITIES} capabilities");
     time("five steps", |_| {
         app.post("/api/plans", &request).expect(200)
     });
+}
+
+/// A capability that is of no use for the request. Most of them work on a property that is asked
+/// for, or move the part, so the planner cannot rule them out unseen.
+fn useless_capability(number: usize) -> String {
+    let property = ["Station", "Depth", "Length", "Gloss"][number % 4];
+    let useless_value = 1_000 + number;
+    let conditions = if property == "Station" {
+        let station = 1 + number % 3;
+        format!("{{relation1#eq| ?in {station}}} {{relation1#eq| ?out {useless_value}}}")
+    } else {
+        format!("{{relation1#geq| ?set {useless_value}}} {{relation1#eq| ?out ?set}}")
+    };
+    let name = format!("Work{number}");
+    let model = modelled(&name, property, &format!("{{logic1#and| {conditions} }}"));
+    format!("{model} :Cell{number} CSS:providesCapability :{name} .")
 }
 
 fn real_requests() {
@@ -57,10 +57,11 @@ fn real_requests() {
         let Some(parts) = file["matching"]["plant"].as_array() else {
             continue;
         };
-        let (app, request) = (TestApp::start(), read(name));
-        parts
-            .iter()
-            .for_each(|part| drop(app.upload(read(part.as_str().unwrap()))));
+        let app = TestApp::start();
+        for part in parts {
+            app.upload(read(part.as_str().unwrap()));
+        }
+        let request = read(name);
         if file["matching"]["solvable"].is_boolean() {
             time(name.rsplit('/').next().unwrap(), |_| {
                 app.post("/api/plans", &request).expect(200)

@@ -26,12 +26,11 @@ pub fn skill_iri(module: usize, skill: usize) -> String {
     format!("http://example.org/plant/skills#Module{module}Skill{skill}")
 }
 
-/// Each module, followed by its skills.
-pub fn documents(modules: usize, device: &str) -> impl Iterator<Item = String> {
-    (0..modules).flat_map(move |own| {
-        [module(own)]
-            .into_iter()
-            .chain((0..SKILLS).map(move |one| skill(own, one, device)))
+/// Each module, followed by its skills. `device` is the origin at which the skills are called.
+pub fn documents(module_count: usize, device: &str) -> impl Iterator<Item = String> {
+    (0..module_count).flat_map(move |module_number| {
+        let skills = (0..SKILLS).map(move |number| skill(module_number, number, device));
+        std::iter::once(module(module_number)).chain(skills)
     })
 }
 
@@ -43,7 +42,8 @@ pub fn module(module: usize) -> String {
 }
 
 pub fn skill(module: usize, skill: usize, device: &str) -> String {
-    let (iri, provider) = (skill_iri(module, skill), module_iri(module));
+    let iri = skill_iri(module, skill);
+    let provider = module_iri(module);
     let mut text = format!(
         "{PREFIXES}@prefix : <{iri}_> .
         <{provider}> CSS:providesSkill <{iri}> ; CSS:providesCapability :Capability .
@@ -63,7 +63,7 @@ pub fn skill(module: usize, skill: usize, device: &str) -> String {
     }
     let acting = STATES
         .split_whitespace()
-        .filter(|s| s.ends_with("ing") || *s == "Execute");
+        .filter(|state| state.ends_with("ing") || *state == "Execute");
     let automatic = acting.map(|state| format!("{state}StateComplete"));
     for transition in automatic.chain(COMMANDS.split(' ').map(|name| format!("{name}Command"))) {
         add(format_args!(

@@ -28,14 +28,18 @@ impl Connection {
     /// Returns the body of a reply that must be a success.
     pub fn call_as(&mut self, method: &str, path: &str, media_type: &str, body: &str) -> &[u8] {
         let head = format!(
-            "{method} {path} HTTP/1.1\r\nhost: 127.0.0.1\r\ncontent-type: {media_type}\r\ncontent-length: {}\r\n\r\n",
+            "{method} {path} HTTP/1.1\r\nhost: 127.0.0.1\r\n\
+             content-type: {media_type}\r\ncontent-length: {}\r\n\r\n",
             body.len()
         );
         self.stream
             .get_mut()
             .write_all((head + body).as_bytes())
             .unwrap();
-        let (status, mut length) = (self.line(), Some(0));
+
+        let status = self.line();
+        // A chunked body has no length.
+        let mut length = Some(0);
         while let Some((name, value)) = self.line().to_lowercase().split_once(": ") {
             match name {
                 "content-length" => length = value.parse().ok(),
@@ -80,10 +84,8 @@ impl Bare {
     pub fn serving(bytes: Vec<u8>) -> Self {
         use axum::serve::ListenerExt;
 
-        let (runtime, bytes) = (
-            tokio::runtime::Runtime::new().unwrap(),
-            bytes::Bytes::from(bytes),
-        );
+        let runtime = tokio::runtime::Runtime::new().unwrap();
+        let bytes = bytes::Bytes::from(bytes);
         let listener = runtime
             .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
             .unwrap();

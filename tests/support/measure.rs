@@ -4,7 +4,8 @@ use std::time::Instant;
 
 pub const SAMPLES: usize = 101;
 
-/// In milliseconds, for each side. The sides take turns, so that a slow moment of the machine hits all.
+/// The median time of each side, in milliseconds. `work` gets the numbers of the side and of the
+/// sample, and `before` is not timed. The sides take turns, so that a slow moment hits them all.
 pub fn medians<const SIDES: usize>(
     samples: usize,
     before: impl Fn(),
