@@ -1,4 +1,6 @@
-//! This node's claim on a machine, in a store that other nodes share.
+//! Keeps this node's claim on a machine, in a store that other nodes share.
+//!
+//! A node starts work only under a claim, so two nodes never start work on one machine.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,22 +11,23 @@ use super::timing::{Clock, Time};
 
 const RENEWAL_PAUSE: Duration = Duration::from_secs(2);
 const RETRY_PAUSE: Duration = Duration::from_millis(300);
-/// Well below the time after which other nodes take a claim for abandoned.
+/// How long a granted claim is relied on. Other nodes wait much longer before they take it over.
 const VALIDITY: Duration = Duration::from_secs(6);
 
+/// What this node has asked of the store, and what the store has answered.
 #[derive(Default)]
 pub struct Claim {
-    /// What the latest request was for.
+    /// The skill that the latest request was for.
     target: Option<Arc<Description>>,
     requested_at: Time,
     is_request_open: bool,
-    /// When the request was made that was last granted.
+    /// When the last granted request was made.
     granted_at: Option<Time>,
     /// The latest answer, unless that was a grant.
     refusal: Option<ClaimAnswer>,
 }
 
-/// Says that the machine must be claimed.
+/// A run's or a raw command's need to have the machine claimed.
 #[derive(Clone)]
 pub struct ClaimNeed {
     pub target: Arc<Description>,
@@ -51,7 +54,9 @@ impl Claim {
         self.refusal.as_ref()
     }
 
-    /// `may_take_over` says that the state has been read since the claim was found abandoned.
+    /// Requests, renews or gives up the claim, as `need` demands.
+    ///
+    /// `may_take_over` says that the machine was found at rest after the claim was found abandoned.
     pub fn advance(
         &mut self,
         need: Option<ClaimNeed>,
@@ -61,15 +66,18 @@ impl Claim {
         if self.is_request_open {
             return None;
         }
-        if !need
-            .as_ref()
-            .is_some_and(|need| self.is_in_store_of(&need.target))
-        {
+
+        let is_still_needed = match &need {
+            Some(need) => self.is_in_store_of(&need.target),
+            None => false,
+        };
+        if !is_still_needed {
             let earlier = std::mem::take(self);
             if earlier.granted_at.is_some() {
                 return earlier.target.map(Effect::Unclaim);
             }
         }
+
         let need = need?;
         let mode = if self.granted_at.is_some() || need.must_be_unbroken {
             ClaimMode::Renew
@@ -98,13 +106,15 @@ impl Claim {
         })
     }
 
-    /// Returns whether this changes who has the machine, so that its state must be read anew.
+    /// Returns whether the answer changes who has the machine, so that its state must be read anew.
     pub fn note_answer(&mut self, answer: ClaimAnswer) -> bool {
         self.is_request_open = false;
         match answer {
             ClaimAnswer::Granted => {
                 self.refusal = None;
-                self.granted_at.replace(self.requested_at).is_none()
+                let is_new_claim = self.granted_at.is_none();
+                self.granted_at = Some(self.requested_at);
+                is_new_claim
             }
             // The claim may well still be in the store.
             ClaimAnswer::Undecided(_) => {
@@ -113,7 +123,9 @@ impl Claim {
             }
             ClaimAnswer::HeldBy(_) | ClaimAnswer::AbandonedBy(_) | ClaimAnswer::Lost => {
                 self.granted_at = None;
-                self.refusal.replace(answer.clone()) != Some(answer)
+                let is_new_refusal = self.refusal.as_ref() != Some(&answer);
+                self.refusal = Some(answer);
+                is_new_refusal
             }
         }
     }
@@ -121,6 +133,6 @@ impl Claim {
     fn is_in_store_of(&self, other: &Description) -> bool {
         self.target
             .as_ref()
-            .is_some_and(|own| own.key.repository == other.key.repository)
+            .is_some_and(|target| target.key.repository == other.key.repository)
     }
 }

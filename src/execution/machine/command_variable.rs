@@ -12,27 +12,30 @@ use crate::catalog::Action;
 use crate::execution::state_machine::after_command;
 use crate::vocabulary::{Command, State};
 
-/// Longer than any scan. It is waited for only where nothing shows that a command has been taken.
+/// Longer than any scan. The rules wait this long only if nothing shows that a command is taken.
 const LONGEST_SCAN: Duration = Duration::from_secs(1);
 
+/// Tracks whether the command variable holds a command that the controller has not yet taken.
 #[derive(Default)]
 pub struct CommandVariableWatch {
-    habit: Habit,
-    written: Option<Written>,
+    behaviour: ClearingBehaviour,
+    latest_write: Option<LatestWrite>,
     /// The command that the latest reading has found not yet taken.
     waiting: Option<Command>,
 }
 
+/// What the controller does with the variable when it takes a command. Readings reveal it.
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Habit {
+enum ClearingBehaviour {
     #[default]
     Unknown,
     ClearsCommands,
     KeepsCommands,
 }
 
+/// Our latest write to the variable, until the controller has taken the command.
 #[derive(Clone, Copy)]
-struct Written {
+struct LatestWrite {
     command: Command,
     time: Time,
     state_before: Option<State>,
@@ -40,12 +43,13 @@ struct Written {
 
 impl CommandVariableWatch {
     pub fn keeps_commands(&self) -> bool {
-        self.habit == Habit::KeepsCommands
+        self.behaviour == ClearingBehaviour::KeepsCommands
     }
 
+    /// Restores what was learnt before a restart, unless a reading has shown it since.
     pub fn recall_that_it_keeps_commands(&mut self) {
-        if self.habit == Habit::Unknown {
-            self.habit = Habit::KeepsCommands;
+        if self.behaviour == ClearingBehaviour::Unknown {
+            self.behaviour = ClearingBehaviour::KeepsCommands;
         }
     }
 
@@ -55,7 +59,7 @@ impl CommandVariableWatch {
     }
 
     pub fn note_write(&mut self, command: Command, state_before: Option<State>, now: Time) {
-        self.written = Some(Written {
+        self.latest_write = Some(LatestWrite {
             command,
             time: now,
             state_before,
@@ -63,62 +67,70 @@ impl CommandVariableWatch {
         self.waiting = Some(command);
     }
 
-    /// Only for a reading that was asked for after the latest write had been answered.
+    /// Updates [`Self::waiting`]. The poll must have begun after the latest write was answered.
     pub fn note_reading(&mut self, reading: &Reading, now: Time) {
         let is_waiting = match reading.command_variable {
             CommandVariable::Unanswered => return,
             CommandVariable::Holds(command) => {
-                self.written.take_if(|written| written.command != command);
+                // Somebody else may have written over our command.
+                self.latest_write.take_if(|write| write.command != command);
                 self.waiting = Some(command);
                 self.is_still_waiting(command, reading.known_state(), now)
             }
             CommandVariable::Empty => {
-                if self.written.is_some() {
-                    self.habit = Habit::ClearsCommands;
+                if self.latest_write.is_some() {
+                    self.behaviour = ClearingBehaviour::ClearsCommands;
                 }
                 false
             }
-            CommandVariable::Unavailable => self.written.is_some_and(|written| {
-                !written.has_shown(reading.known_state()) && now < written.time + LONGEST_SCAN
-            }),
+            CommandVariable::Unavailable => match self.latest_write {
+                Some(write) => {
+                    !write.has_taken_effect(reading.known_state())
+                        && now < write.time + LONGEST_SCAN
+                }
+                None => false,
+            },
         };
         if !is_waiting {
-            self.written = None;
+            self.latest_write = None;
             self.waiting = None;
         }
     }
 
+    /// Whether `command`, which a reading has found in the variable, has yet to be taken.
     fn is_still_waiting(&mut self, command: Command, state: Option<State>, now: Time) -> bool {
         let would_act = would_act(command, state);
-        let Some(written) = self.written else {
+        let Some(latest_write) = self.latest_write else {
             // Somebody else has written it, or we did before a restart.
-            return match self.habit {
-                Habit::Unknown => would_act,
-                Habit::ClearsCommands => true,
-                Habit::KeepsCommands => false,
+            return match self.behaviour {
+                ClearingBehaviour::Unknown => would_act,
+                ClearingBehaviour::ClearsCommands => true,
+                ClearingBehaviour::KeepsCommands => false,
             };
         };
-        if written.has_shown(state) {
-            self.habit = Habit::KeepsCommands;
+        if latest_write.has_taken_effect(state) {
+            self.behaviour = ClearingBehaviour::KeepsCommands;
             return false;
         }
-        match self.habit {
-            Habit::ClearsCommands => true,
-            Habit::Unknown => would_act || now < written.time + LONGEST_SCAN,
-            Habit::KeepsCommands if Action::Command(command).is_halt() => would_act,
-            Habit::KeepsCommands => would_act && now < written.time + SETTLE_TIME,
+
+        match self.behaviour {
+            ClearingBehaviour::ClearsCommands => true,
+            ClearingBehaviour::Unknown => would_act || now < latest_write.time + LONGEST_SCAN,
+            ClearingBehaviour::KeepsCommands if Action::Command(command).is_halt() => would_act,
+            ClearingBehaviour::KeepsCommands => would_act && now < latest_write.time + SETTLE_TIME,
         }
     }
 }
 
-impl Written {
+impl LatestWrite {
     /// Whether the state has moved on as this command would make it.
-    fn has_shown(self, state: Option<State>) -> bool {
+    fn has_taken_effect(self, state: Option<State>) -> bool {
         let would_have_acted = would_act(self.command, self.state_before);
         would_have_acted && state.is_some() && !would_act(self.command, state)
     }
 }
 
+/// Whether the state is known, and allows the command.
 fn would_act(command: Command, state: Option<State>) -> bool {
     state.is_some_and(|state| after_command(state, command).is_some())
 }

@@ -14,6 +14,7 @@ use crate::vocabulary::{Command, State};
 /// A time on the device's own clock. It is only ever compared with another of the same device.
 pub type Stamp = i64;
 
+/// Identifies a skill across repositories.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SkillKey {
     pub repository: RepositoryId,
@@ -26,9 +27,9 @@ pub struct Description {
     pub skill: Arc<Skill>,
     /// The state in the listing.
     pub listed_state: Option<State>,
-    /// Other nodes may use the repository too.
+    /// The repository is in an external store, which other nodes may use too.
     pub is_shared: bool,
-    /// One is known to.
+    /// Another node is known to use the repository.
     pub has_other_nodes: bool,
 }
 
@@ -38,10 +39,11 @@ pub struct Call {
     pub target: Arc<Description>,
     pub action: Action,
     pub payload: Payload,
-    /// Stands in for the parameters that the payload does not give.
+    /// Earlier values, for the parameters that the payload does not give.
     pub remembered: Remembered,
 }
 
+/// What a command carries.
 #[derive(Clone)]
 pub enum Payload {
     Arguments(Vec<Argument>),
@@ -54,8 +56,9 @@ pub enum Payload {
     Withdrawal,
 }
 
+/// A device's answer to a request that has not failed.
 pub enum Outcome {
-    /// The device has taken the request. That is not to say that it has finished, or obeyed.
+    /// The device has taken the request. It may not have finished, or even obeyed.
     Accepted {
         endpoint: String,
         /// A device without states may give its outputs in the same answer.
@@ -67,14 +70,14 @@ pub enum Outcome {
     },
     Outputs {
         values: Vec<(String, Json)>,
-        /// When the latest of them changed, if the device tells that for each.
+        /// When an output last changed, if the device gives that time for each output.
         changed_at: Option<Stamp>,
     },
     /// The answer to a [`Payload::Request`].
     Reply(Box<Reply>),
 }
 
-/// What a device says when it is asked for its state.
+/// A device's answer to a poll.
 #[derive(Clone, Debug)]
 pub struct Reading {
     pub state: StateAnswer,
@@ -83,34 +86,37 @@ pub struct Reading {
     pub command_variable: CommandVariable,
 }
 
+/// The state in a [`Reading`], or why there is none.
 #[derive(Clone, Debug)]
 pub enum StateAnswer {
     Known(State),
-    /// The device has no way to be asked.
+    /// The device cannot be polled.
     NotOffered,
-    /// It closes the connection without a word, as some small servers do for an unknown path.
+    /// The device closed the connection unanswered, as some small servers do for an unknown path.
     HungUp(CallError),
     /// No answer, a failure, a value of bad quality, or a state that nobody has described.
     Unusable(CallError),
 }
 
+/// What a poll has found in the variable through which a controller takes its commands.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CommandVariable {
     /// The skill has none, or the server does not let it be read.
     Unavailable,
     /// The server gave no answer.
     Unanswered,
-    /// It holds no described command.
+    /// The variable holds no described command.
     Empty,
     Holds(Command),
 }
 
 impl Description {
-    /// Whether reports may come from the device, for all that the description says.
+    /// Whether the description suggests that the device has states, and so may report them.
     pub fn speaks_of_states(&self) -> bool {
         self.skill.state_machine.is_some() || self.listed_state.is_some()
     }
 
+    /// Whether the description has a way to send the command.
     pub fn can(&self, command: Command) -> bool {
         self.skill.can(Action::Command(command))
     }
@@ -143,7 +149,7 @@ impl Outcome {
 }
 
 impl Reading {
-    /// For a device that has no clock and no command variable.
+    /// A reading of a device that has no clock and no command variable.
     pub fn of(state: StateAnswer) -> Self {
         Self {
             state,

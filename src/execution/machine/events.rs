@@ -1,4 +1,5 @@
-//! What can happen to a machine, and what its rules then ask their owner to do.
+//! The input and output of the rules: an [`Event`] is what has happened to a machine, and an
+//! [`Effect`] is what the machine's owner task must do about it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,19 +17,22 @@ use crate::rdf::Iri;
 use crate::repository::record::Values;
 use crate::vocabulary::State;
 
-/// Names a raw command or a report whose caller waits for an answer. The owner gives it out.
+/// Identifies a raw command or a report whose caller waits. The owner assigns it.
 pub type RequestId = u64;
+/// Identifies a command within one machine. The rules assign it.
 pub type CommandId = u64;
-/// Rises with each question for the state.
-pub type QuestionId = u64;
+/// Identifies a poll within one machine. A later poll has a higher id.
+pub type PollId = u64;
 
+/// Something that has happened to a machine.
 pub enum Event {
     CommandRequested(CommandRequest),
     RunQueued(RunOrder),
     RunCancelled(RunId),
-    /// The skill of the active run. It comes when the run becomes active, and with each change.
+    /// The skill of the active run. This event comes when the run becomes active, and again with
+    /// each change of the description.
     Described(Lookup),
-    /// Comes before any other event about that skill.
+    /// What the journal holds about a skill. This event comes before any other about that skill.
     Recalled {
         description: Arc<Description>,
         memory: Memory,
@@ -48,42 +52,46 @@ pub enum Event {
         command: CommandId,
         result: Result<Outcome, ExecutionError>,
     },
+    /// The answer to [`Effect::Ask`].
     StateRead {
-        question: QuestionId,
+        question: PollId,
         reading: Reading,
     },
+    /// The answer to an [`Effect::Record`] whose change is a [`Milestone`].
     Stored {
         run: RunId,
         milestone: Milestone,
         result: Result<(), String>,
     },
+    /// The answer to [`Effect::Claim`].
     Claimed(ClaimAnswer),
     /// The process is about to end, so no run sends Start any more.
     ShuttingDown,
+    /// Nothing has happened, but a timer may be due.
     TimePassed,
 }
 
+/// Something that the owner must do for the rules.
 pub enum Effect {
     /// Has the driver do all that comes before sending. It answers with `Prepared` or `Answered`.
-    Prepare {
-        command: CommandId,
-        call: Call,
-    },
-    /// Lets a prepared command leave.
+    Prepare { command: CommandId, call: Call },
+    /// Lets the driver send a prepared command.
     Release(CommandId),
-    /// Has the driver give a prepared command up. It still answers with `Answered`.
+    /// Has the driver drop a prepared command. The driver still answers with `Answered`.
     Withhold(CommandId),
-    /// `is_for_command` says that a person waits, so even a refused login is tried again.
+    /// Polls the device for its state. The answer is `StateRead`.
     Ask {
-        question: QuestionId,
+        question: PollId,
         target: Arc<Description>,
+        /// A person waits for the result, so even a refused login is tried again.
         is_for_command: bool,
     },
+    /// Answers the caller of a raw command.
     Answer {
         request: RequestId,
         result: Result<Outcome, ExecutionError>,
     },
-    /// Puts a state into the listing. With a request, it is that report's state.
+    /// Puts a state into the listing. If `request` is set, the state is from that report.
     List {
         skill: SkillKey,
         state: State,
@@ -91,15 +99,13 @@ pub enum Effect {
     },
     /// Answers a report that stays out of the listing.
     Acknowledge(RequestId),
-    /// A change that has a [`Milestone`] is answered with `Stored`.
-    Record {
-        run: RunId,
-        change: RunChange,
-    },
-    /// What is not urgent may wait a moment, to be stored together with the next change.
+    /// Changes a run's record. A change that is a [`Milestone`] is answered with `Stored`.
+    Record { run: RunId, change: RunChange },
+    /// Stores a skill's memory in the journal.
     Remember {
         skill: SkillKey,
         memory: Memory,
+        /// If not, the memory may wait a moment, to be stored together with the next change.
         is_urgent: bool,
     },
     /// Claims the machine in a store that other nodes share. It is answered with `Claimed`.
@@ -107,9 +113,11 @@ pub enum Effect {
         target: Arc<Description>,
         mode: ClaimMode,
     },
+    /// Gives the claim up.
     Unclaim(Arc<Description>),
 }
 
+/// A raw command, as its caller has asked for it.
 pub struct CommandRequest {
     pub id: RequestId,
     pub target: Arc<Description>,
@@ -117,6 +125,7 @@ pub struct CommandRequest {
     pub payload: Payload,
 }
 
+/// What a run is to do.
 pub struct RunOrder {
     pub id: RunId,
     pub skill: SkillKey,
@@ -128,12 +137,14 @@ pub struct RunOrder {
     pub recovery: Option<Recovery>,
 }
 
+/// What the journal says about a run that may have sent Start before a restart.
 pub struct Recovery {
     pub start_values: Option<Values>,
     pub has_outputs: bool,
     pub is_cancelling: bool,
 }
 
+/// The result of looking a run's skill up in its repository.
 #[derive(Clone)]
 pub enum Lookup {
     Found(Arc<Description>),
@@ -142,6 +153,7 @@ pub enum Lookup {
     Deleted,
 }
 
+/// A state that the device has sent by itself.
 pub struct Report {
     /// `None` if nobody waits, as for a report that another node has taken and listed.
     pub request: Option<RequestId>,
@@ -150,21 +162,23 @@ pub struct Report {
     pub stamp: Option<Stamp>,
 }
 
-/// The names of the variants are part of the stored record.
+/// How a state was learnt. The names of the variants are part of the stored record.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Source {
     Report,
-    /// The device was asked.
+    /// The device was polled.
     Poll,
 }
 
+/// One change to the record of a run.
 #[derive(Clone, Debug)]
 pub enum RunChange {
-    /// The run has got its skill.
+    /// The run has got its turn on the machine.
     Began,
-    /// Start is about to leave with these values.
+    /// Start is about to be sent with these values.
     Intended(Values),
+    /// Start has been sent with these values.
     StartLeft(Values),
     CommandSent {
         command: CommandId,
@@ -179,6 +193,7 @@ pub enum RunChange {
         source: Source,
     },
     Cancelling,
+    /// The outputs of the work.
     Produced(Values),
     Ended(Ending),
 }
@@ -192,6 +207,7 @@ pub enum Milestone {
     Ended,
 }
 
+/// What a request for a claim may do in the store.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ClaimMode {
     Acquire,
@@ -201,9 +217,11 @@ pub enum ClaimMode {
     Renew,
 }
 
+/// The store's answer to a request for a claim.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ClaimAnswer {
     Granted,
+    /// The node of this name holds the claim.
     HeldBy(String),
     /// The node that holds the claim has stopped renewing it.
     AbandonedBy(String),
@@ -214,6 +232,7 @@ pub enum ClaimAnswer {
 }
 
 impl RunChange {
+    /// The milestone that this change is, if the run must wait until the change is on disk.
     pub fn milestone(&self) -> Option<Milestone> {
         match self {
             Self::Began => Some(Milestone::Began),
@@ -226,10 +245,10 @@ impl RunChange {
 }
 
 impl Lookup {
-    /// A new state in the listing is no new description.
+    /// Whether both found the same description. A new state in the listing does not count.
     pub fn is_same_as(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Found(one), Self::Found(other)) => Arc::ptr_eq(&one.skill, &other.skill),
+            (Self::Found(left), Self::Found(right)) => Arc::ptr_eq(&left.skill, &right.skill),
             (Self::Loading, Self::Loading) | (Self::Deleted, Self::Deleted) => true,
             _ => false,
         }

@@ -1,6 +1,6 @@
-//! What is known of a machine's state, from its reports, its answers and our own commands.
+//! Tracks what is known of a machine's state, from reports, readings and our own commands.
 //!
-//! A state in a description is no observation, and never gets in here.
+//! A state in a description is not an observation, so it never gets in here.
 
 use std::sync::Arc;
 
@@ -9,11 +9,12 @@ use crate::catalog::Skill;
 use crate::execution::state_machine::{is_at_work, is_halted};
 use crate::vocabulary::{Command, State};
 
+/// The latest observation of a machine, and what may be about to change it.
 #[derive(Default)]
 pub struct KnownState {
     latest: Option<Observation>,
-    /// The description under which the device last told a state.
-    told_under: Option<Arc<Skill>>,
+    /// The description that was in force when the device last gave a state.
+    observed_under: Option<Arc<Skill>>,
     /// When the state last changed. Reports from before that may still arrive for a moment.
     changed_at: Option<Time>,
     /// A halt that no Reset has followed, as far as we know.
@@ -21,12 +22,13 @@ pub struct KnownState {
     awaited: Option<AwaitedEffect>,
     /// Our latest command was Reset, so the device did not get to Idle by itself.
     was_reset: bool,
-    /// The latest usable answer to the question for the state was a state.
-    pub can_be_asked: bool,
-    /// That answer came with a time, which puts it in order with the reports.
+    /// The latest poll that did not fail has returned a state.
+    pub can_be_polled: bool,
+    /// That reading had a device time, which puts it in order with the reports.
     pub has_clock: bool,
 }
 
+/// A state, and how it is known.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Observation {
     pub state: State,
@@ -37,10 +39,11 @@ pub struct Observation {
 pub enum Basis {
     Report,
     Reading,
-    /// It follows from a command that may have arrived.
+    /// The state is assumed, because of a command that may have arrived.
     Command,
 }
 
+/// The device is, or is about to be, Stopped or Aborted.
 #[derive(Clone, Copy)]
 struct Halt {
     state: State,
@@ -48,11 +51,11 @@ struct Halt {
     certain_until: Time,
 }
 
-/// A Start, Stop or Abort that the state does not show yet. A device may take a moment to.
+/// A Start, Stop or Abort that the state does not show yet. A device may need a moment.
 #[derive(Clone, Copy)]
 struct AwaitedEffect {
     command: Command,
-    /// `None` while the command got no answer and the device has not been heard since.
+    /// When the wait ends. `None` while neither the command nor a later poll has been answered.
     until: Option<Time>,
 }
 
@@ -61,11 +64,14 @@ impl KnownState {
         self.latest
     }
 
-    /// A device that can be asked will be asked again, and Idle is what a description says anyway.
-    pub fn worth_remembering(&self) -> Option<Observation> {
-        if self.can_be_asked {
+    /// The observation that must outlast a restart, if any.
+    pub fn state_to_remember(&self) -> Option<Observation> {
+        // A device that can be polled is simply polled again.
+        if self.can_be_polled {
             return None;
         }
+
+        // Idle is what a description says anyway.
         self.latest
             .filter(|latest| latest.basis != Basis::Reading && latest.state != State::Idle)
     }
@@ -74,26 +80,20 @@ impl KnownState {
         self.latest.map(|latest| latest.state)
     }
 
-    /// For a device that cannot be asked.
+    /// The state according to reports and our commands, for a device that cannot be polled.
     pub fn reported_state(&self) -> Option<State> {
-        match (self.latest?, self.halt) {
-            (
-                Observation {
-                    basis: Basis::Reading,
-                    ..
-                },
-                _,
-            ) => None,
-            // Nothing leads from a halt to Complete, so that report is old.
-            (
-                Observation {
-                    state: State::Complete,
-                    ..
-                },
-                Some(halt),
-            ) => Some(halt.state),
-            (latest, _) => Some(latest.state),
+        let latest = self.latest?;
+        if latest.basis == Basis::Reading {
+            return None;
         }
+
+        // Nothing leads from a halt to Complete, so such a report is old.
+        if latest.state == State::Complete
+            && let Some(halt) = self.halt
+        {
+            return Some(halt.state);
+        }
+        Some(latest.state)
     }
 
     /// Whether the device has said itself that it is at work.
@@ -102,31 +102,31 @@ impl KnownState {
             .is_some_and(|latest| latest.basis != Basis::Command && is_at_work(latest.state))
     }
 
-    /// At another address there may be another device, which never tells a state.
-    pub fn tells_states(&self, skill: &Skill) -> bool {
-        self.told_under
+    /// Whether the device at this skill's address has ever given a state. At another address there
+    /// may be another device, which never does.
+    pub fn has_given_states(&self, skill: &Skill) -> bool {
+        self.observed_under
             .as_ref()
             .is_some_and(|earlier| earlier.has_same_address(skill))
     }
 
-    /// For what was known before this machine's owner began.
+    /// Restores an observation from before the owner task began, unless there is a newer one.
     pub fn recall(&mut self, observation: Observation, skill: &Arc<Skill>) {
         if self.latest.is_none() {
             self.latest = Some(observation);
-            self.told_under = Some(Arc::clone(skill));
+            self.observed_under = Some(Arc::clone(skill));
         }
     }
 
+    /// Takes a report or a fresh reading as the machine's state.
     pub fn observe(&mut self, observation: Observation, skill: &Arc<Skill>, now: Time) {
         let state = observation.state;
-        let is_change = self
-            .state()
-            .map_or(state != State::Idle, |earlier| earlier != state);
-        if is_change {
+        let earlier_state = self.state().unwrap_or(State::Idle);
+        if state != earlier_state {
             self.changed_at = Some(now);
         }
         self.latest = Some(observation);
-        self.told_under = Some(Arc::clone(skill));
+        self.observed_under = Some(Arc::clone(skill));
 
         let is_reading = observation.basis == Basis::Reading;
         match state {
@@ -138,36 +138,39 @@ impl KnownState {
                 });
             }
             State::Resetting | State::Idle => {
-                self.halt
-                    .take_if(|halt| is_reading || now >= halt.certain_until);
+                if let Some(halt) = self.halt
+                    && (is_reading || now >= halt.certain_until)
+                {
+                    self.halt = None;
+                }
             }
             _ => {}
         }
-        // A report may be older than the command, and a device that can be asked knows better.
-        if is_reading || !self.can_be_asked {
-            self.awaited.take_if(|awaited| match awaited.command {
-                Command::Start => !matches!(state, State::Idle | State::Resetting),
-                _ => is_halted(state),
-            });
+
+        // A report may be older than the command, so it counts only if no poll is possible.
+        if is_reading || !self.can_be_polled {
+            self.awaited.take_if(|awaited| awaited.is_shown_by(state));
         }
     }
 
-    /// The device has answered, so it has had a command that got no answer, or never will.
+    /// Starts the wait for the effect of an unanswered command. The device has just answered a
+    /// poll, so it has either had that command or never will.
     pub fn note_contact(&mut self, now: Time) {
         if let Some(awaited) = &mut self.awaited {
             awaited.until = awaited.until.or(Some(now + SETTLE_TIME));
         }
     }
 
-    /// For the moment when Start leaves, since its reports may come before its answer.
-    pub fn note_leaving_start(&mut self, skill: &Skill) {
+    /// Assumes that the device is Starting. This happens when Start is sent, and not when it is
+    /// answered, because the reports of the work may come before the answer.
+    pub fn note_sending_start(&mut self, skill: &Skill) {
         self.awaited = Some(AwaitedEffect {
             command: Command::Start,
             until: None,
         });
         self.was_reset = false;
-        let would_start = self.state().is_none_or(|state| state == State::Idle);
-        if would_start && self.tells_states(skill) {
+        let would_start = matches!(self.state(), None | Some(State::Idle));
+        if would_start && self.has_given_states(skill) {
             self.latest = Some(Observation {
                 state: State::Starting,
                 basis: Basis::Command,
@@ -175,6 +178,7 @@ impl KnownState {
         }
     }
 
+    /// Undoes [`Self::note_sending_start`]. `earlier` is the observation from before the Start.
     pub fn note_refused_start(&mut self, earlier: Option<Observation>) {
         self.awaited
             .take_if(|awaited| awaited.command == Command::Start);
@@ -186,12 +190,18 @@ impl KnownState {
         }
     }
 
-    /// For a command that the device has or may have got.
+    /// Notes a command that the device has received, or may have if it gave no answer.
     pub fn note_delivery(&mut self, command: Command, is_answered: bool, now: Time) {
-        let until = is_answered.then_some(now + SETTLE_TIME);
+        let until = if is_answered {
+            Some(now + SETTLE_TIME)
+        } else {
+            None
+        };
         match command {
             Command::Start => {
-                if let Some(awaited) = self.awaited.as_mut().filter(|one| one.command == command) {
+                if let Some(awaited) = &mut self.awaited
+                    && awaited.command == Command::Start
+                {
                     awaited.until = until;
                 }
             }
@@ -214,8 +224,12 @@ impl KnownState {
 
     /// Whether the state may be about to change because of a command that we have sent.
     pub fn awaits_effect(&mut self, clock: &mut Clock) -> bool {
-        self.awaited
-            .take_if(|awaited| awaited.until.is_some_and(|time| clock.has_reached(time)));
+        if let Some(awaited) = self.awaited
+            && let Some(until) = awaited.until
+            && clock.has_reached(until)
+        {
+            self.awaited = None;
+        }
         self.awaited.is_some()
     }
 
@@ -225,9 +239,19 @@ impl KnownState {
             .map_or(Time::ZERO, |time| time + REPORT_DELAY)
     }
 
-    /// New work that only reports can confirm must not begin while old reports may still come.
-    pub fn is_quiet_enough(&self, clock: &mut Clock) -> bool {
-        let needs_no_report = self.can_be_asked && (self.has_clock || self.was_reset);
+    /// Whether new work may begin. Work that only reports can confirm must wait for as long as
+    /// reports of earlier work may still arrive.
+    pub fn is_safe_from_old_reports(&self, clock: &mut Clock) -> bool {
+        let needs_no_report = self.can_be_polled && (self.has_clock || self.was_reset);
         needs_no_report || clock.has_reached(self.old_reports_until())
+    }
+}
+
+impl AwaitedEffect {
+    fn is_shown_by(&self, state: State) -> bool {
+        match self.command {
+            Command::Start => !matches!(state, State::Idle | State::Resetting),
+            _ => is_halted(state),
+        }
     }
 }

@@ -1,4 +1,8 @@
-//! Checks a caller's values against a skill's parameters, and fills in the rest.
+//! Binds values to a skill's parameters: checks those that a caller gives, and fills in the rest.
+//!
+//! A value that is not given comes from the machine's memory, or else from the description's
+//! default. If a remembered value has been lost, the command is refused rather than sent with a
+//! default that may be wrong.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,6 +16,7 @@ use crate::vocabulary::Command;
 
 const START: Action = Action::Command(Command::Start);
 
+/// A value that a caller gives for a parameter.
 #[derive(Clone)]
 pub struct Argument {
     /// The parameter's name, or its IRI.
@@ -28,6 +33,7 @@ pub struct Remembered {
     pub lost: BTreeSet<String>,
 }
 
+/// A parameter with the value that a command is to carry.
 pub struct Binding<'a> {
     pub variable: &'a Variable,
     pub name: &'a str,
@@ -35,6 +41,7 @@ pub struct Binding<'a> {
     pub origin: Origin,
 }
 
+/// Where the value of a [`Binding`] comes from.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Origin {
     Given,
@@ -44,13 +51,16 @@ pub enum Origin {
     Filler,
 }
 
-/// Why a driver cannot send a value that fits its parameter, if it cannot.
+/// A driver's own check of a value that fits its parameter. It returns why the driver cannot send
+/// the value, or `None` if it can.
 pub type Objection<'a> = &'a (dyn Fn(&Variable, &Value) -> Option<&'static str> + Sync);
 
-/// For a driver that can send every value.
+/// The check of a driver that can send every value.
 pub const NO_OBJECTION: Objection<'static> = &|_, _| None;
 
-/// Never fails for Stop and Abort: there, a value that does not fit counts as not given.
+/// Returns the values that `action` is to carry, in the order of the skill's parameters.
+///
+/// Binding never fails for Stop and Abort: there, a value that does not fit counts as not given.
 pub fn bind<'a>(
     skill: &'a Skill,
     action: Action,
@@ -65,22 +75,27 @@ pub fn bind<'a>(
     };
     let mut given = BTreeMap::new();
     for argument in arguments {
-        match check(skill, argument, &given, objection) {
-            Ok(checked) => given.extend(checked),
+        match check_argument(skill, argument, &given, objection) {
+            Ok(Some(checked)) => {
+                given.insert(checked.name, checked.value);
+            }
+            Ok(None) => {}
             Err(_) if action.is_halt() => {}
             Err(error) => return Err(error),
         }
     }
-    let filling = Filling::new(skill, action, remembered);
+    // Every parameter gets one binding at most, from the caller or else from elsewhere.
+    let missing_values = MissingValues::new(skill, action, remembered);
     let mut names = BTreeSet::new();
     let mut bindings = Vec::new();
     for variable in &skill.parameters {
-        let Some(name) = key(skill, variable) else {
+        let Some(name) = binding_name(skill, variable) else {
             continue;
         };
         if !names.insert(name) {
             continue;
         }
+
         match given.remove(name) {
             Some(value) => bindings.push(Binding {
                 variable,
@@ -88,40 +103,38 @@ pub fn bind<'a>(
                 value,
                 origin: Origin::Given,
             }),
-            None => bindings.extend(filling.fill(variable, name)?),
+            None => bindings.extend(missing_values.fill(variable, name)?),
         }
     }
     Ok(bindings)
 }
 
-/// Without the stand-ins.
+/// The bound values by name, without the stand-ins.
 pub fn values(bindings: &[Binding<'_>]) -> Values {
-    let real = bindings
+    bindings
         .iter()
-        .filter(|binding| binding.origin != Origin::Filler);
-    real.map(|binding| (binding.name.to_owned(), binding.value.to_json()))
+        .filter(|binding| binding.origin != Origin::Filler)
+        .map(|binding| (binding.name.to_owned(), binding.value.to_json()))
         .collect()
 }
 
 /// The arguments that fit the skill, by the names under which they are remembered.
 pub fn given_values(skill: &Skill, arguments: &[Argument]) -> Values {
-    let nothing = BTreeMap::new();
-    let checked = arguments
-        .iter()
-        .filter_map(|one| check(skill, one, &nothing, NO_OBJECTION).ok().flatten());
-    checked
-        .map(|(name, value)| (name.to_owned(), value.to_json()))
-        .collect()
+    let no_earlier_values = BTreeMap::new();
+    let mut values = Values::new();
+    for argument in arguments {
+        if let Ok(Some(checked)) = check_argument(skill, argument, &no_earlier_values, NO_OBJECTION)
+        {
+            values.insert(checked.name.to_owned(), checked.value.to_json());
+        }
+    }
+    values
 }
 
 impl Remembered {
-    /// For work of which only these values are known.
+    /// Remembers `values`, and marks every other parameter of the skill as lost.
     pub fn only(values: Values, skill: &Skill) -> Self {
-        let names = skill
-            .parameters
-            .iter()
-            .filter_map(|variable| key(skill, variable));
-        let lost = names
+        let lost = binding_names(skill)
             .filter(|name| !values.contains_key(*name))
             .map(str::to_owned)
             .collect();
@@ -129,109 +142,138 @@ impl Remembered {
     }
 }
 
-/// Its name. Nodes that share a name are still two nodes, and go by their IRIs.
-fn key<'a>(skill: &Skill, variable: &'a Variable) -> Option<&'a str> {
-    let namesakes = || {
-        skill
-            .parameters
-            .iter()
-            .filter(|other| other.name == variable.name)
-            .count()
-    };
-    match variable.node {
-        Some(_) if variable.name.is_none() || namesakes() > 1 => Some(variable.iri.as_str()),
-        _ => variable.name.as_deref(),
+/// The name under which a parameter is given and remembered.
+///
+/// Two OPC UA nodes that share a name are still two parameters, so they go by their IRIs.
+fn binding_name<'a>(skill: &Skill, variable: &'a Variable) -> Option<&'a str> {
+    if variable.node.is_some() && (variable.name.is_none() || has_shared_name(skill, variable)) {
+        return Some(variable.iri.as_str());
     }
+    variable.name.as_deref()
 }
 
-fn check<'a>(
+fn binding_names(skill: &Skill) -> impl Iterator<Item = &str> {
+    skill
+        .parameters
+        .iter()
+        .filter_map(|variable| binding_name(skill, variable))
+}
+
+fn has_shared_name(skill: &Skill, variable: &Variable) -> bool {
+    let with_same_name = skill
+        .parameters
+        .iter()
+        .filter(|other| other.name == variable.name);
+    with_same_name.count() > 1
+}
+
+/// An argument that fits its parameter.
+struct CheckedArgument<'a> {
+    name: &'a str,
+    value: Value,
+}
+
+/// Finds the parameter that an argument is for, and checks the value. `None` for a `null`.
+fn check_argument<'a>(
     skill: &'a Skill,
     argument: &Argument,
     earlier: &BTreeMap<&str, Value>,
     objection: Objection<'_>,
-) -> Result<Option<(&'a str, Value)>, ExecutionError> {
-    let named = skill
+) -> Result<Option<CheckedArgument<'a>>, ExecutionError> {
+    for variable in &skill.parameters {
+        let Some(name) = binding_name(skill, variable) else {
+            continue;
+        };
+        if name != unquote(&argument.name) && variable.iri.as_str() != argument.name {
+            continue;
+        }
+        if argument.value.is_null() {
+            return Ok(None);
+        }
+        return match check_value(
+            skill,
+            variable,
+            &argument.value,
+            earlier.get(name),
+            objection,
+        ) {
+            Ok(value) => Ok(Some(CheckedArgument { name, value })),
+            Err(problem) => Err(ExecutionError::parameter(name, problem)),
+        };
+    }
+    Err(unknown_parameter(skill, &argument.name))
+}
+
+/// Reads `json` as a value of the parameter. The error says what is wrong with the value.
+fn check_value(
+    skill: &Skill,
+    variable: &Variable,
+    json: &Json,
+    earlier: Option<&Value>,
+    objection: Objection<'_>,
+) -> Result<Value, String> {
+    let Some(value) = variable.value_type.read_json(json) else {
+        return Err(format!("must be {}, not {json}", variable.value_type));
+    };
+    if !variable.allows(&value) {
+        return Err(format!(
+            "must be one of the options {:?}, not {json}",
+            variable.options
+        ));
+    }
+    if earlier.is_some_and(|earlier| *earlier != value) {
+        return Err("is given twice, with different values".to_owned());
+    }
+    if let Some(procedure) = skill.procedure_number(variable)
+        && !procedure.is_same_as(&value)
+    {
+        return Err(format!(
+            "chooses the procedure, and {json} is not the one of this skill"
+        ));
+    }
+    if let Some(problem) = objection(variable, &value) {
+        return Err(problem.to_owned());
+    }
+    Ok(value)
+}
+
+fn unknown_parameter(skill: &Skill, name: &str) -> ExecutionError {
+    let known: Vec<_> = binding_names(skill).collect();
+    let is_ambiguous = skill
         .parameters
         .iter()
-        .filter_map(|v| Some((key(skill, v)?, v)));
-    let is_meant = |(name, variable): &(&str, &Variable)| {
-        *name == unquote(&argument.name) || variable.iri.as_str() == argument.name
+        .any(|variable| variable.name.as_deref() == Some(unquote(name)));
+    let problem = if is_ambiguous {
+        "is the name of several, so give each by its IRI"
+    } else {
+        "is unknown"
     };
-    let Some((name, variable)) = named.clone().find(is_meant) else {
-        let known: Vec<_> = named.map(|(name, _)| name).collect();
-        let is_shared = skill
-            .parameters
-            .iter()
-            .any(|v| v.name.as_deref() == Some(unquote(&argument.name)));
-        let problem = if is_shared {
-            "is the name of several, so give each by its IRI"
-        } else {
-            "is unknown"
-        };
-        let problem = format!("{problem}; the skill has {known:?}");
-        return Err(ExecutionError::parameter(&argument.name, problem));
-    };
-    let json = &argument.value;
-    if json.is_null() {
-        return Ok(None);
-    }
-    let procedure = skill.procedure_number(variable);
-    let problem = match variable.value_type.read_json(json) {
-        None => format!("must be {}, not {json}", variable.value_type),
-        Some(value) if !variable.allows(&value) => {
-            format!(
-                "must be one of the options {:?}, not {json}",
-                variable.options
-            )
-        }
-        Some(value) if earlier.get(name).is_some_and(|other| *other != value) => {
-            "is given twice, with different values".to_owned()
-        }
-        Some(value)
-            if procedure
-                .as_ref()
-                .is_some_and(|own| !own.is_same_as(&value)) =>
-        {
-            format!("chooses the procedure, and {json} is not the one of this skill")
-        }
-        Some(value) => match objection(variable, &value) {
-            Some(problem) => problem.to_owned(),
-            None => return Ok(Some((name, value))),
-        },
-    };
-    Err(ExecutionError::parameter(name, problem))
+    ExecutionError::parameter(name, format!("{problem}; the skill has {known:?}"))
 }
 
 /// Finds the values of the parameters that a caller has left out.
-struct Filling<'a> {
+struct MissingValues<'a> {
     skill: &'a Skill,
     action: Action,
     remembered: &'a Remembered,
     /// A new description has dropped or renamed a parameter that had a value.
-    has_orphans: bool,
+    has_undescribed_values: bool,
 }
 
-impl<'a> Filling<'a> {
+impl<'a> MissingValues<'a> {
     fn new(skill: &'a Skill, action: Action, remembered: &'a Remembered) -> Self {
-        let is_described = |name: &String| {
-            skill
-                .parameters
-                .iter()
-                .any(|one| key(skill, one) == Some(name))
-        };
-        let has_orphans = !remembered
-            .values
-            .keys()
-            .chain(&remembered.lost)
-            .all(is_described);
+        let mut remembered_names = remembered.values.keys().chain(&remembered.lost);
+        let has_undescribed_values = remembered_names
+            .any(|name| !binding_names(skill).any(|described| described == name.as_str()));
         Self {
             skill,
             action,
             remembered,
-            has_orphans,
+            has_undescribed_values,
         }
     }
 
+    /// Returns the binding for a parameter that was not given, or `None` to leave it out.
     fn fill<'b>(
         &self,
         variable: &'b Variable,
@@ -246,20 +288,26 @@ impl<'a> Filling<'a> {
             })
         };
         let earlier = self.remembered.values.get(name);
-        let fitting = earlier.and_then(|json| variable.value_type.read_json(json));
-        let fitting = fitting.filter(|value| variable.allows(value));
-        if let Some(value) = self.skill.procedure_number(variable).or(fitting) {
+        let still_valid = earlier
+            .and_then(|json| variable.value_type.read_json(json))
+            .filter(|value| variable.allows(value));
+        if let Some(value) = self.skill.procedure_number(variable).or(still_valid) {
             return Ok(binding(value, Origin::Known));
         }
-        let is_lost = earlier.is_some() || self.remembered.lost.contains(name) || self.has_orphans;
+
+        // A remembered value that no longer fits its parameter is lost too.
+        let is_lost =
+            earlier.is_some() || self.remembered.lost.contains(name) || self.has_undescribed_values;
         if is_lost && self.needs_true_values() {
             let problem = "may have had a value that is no longer known for sure, so give it again";
             return Err(ExecutionError::parameter(name, problem));
         }
+
         // SkillUp writes a default for every parameter, so none stands in for a required one.
         if self.action.sets_up_work() && variable.required {
             return Err(ExecutionError::parameter(name, "is required, but missing"));
         }
+
         let default = variable.default_value();
         if !is_lost && let Some(value) = default {
             return Ok(binding(value, Origin::Known));

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-/// Since some fixed moment.
+/// The time since a fixed moment that the owner chooses.
 pub type Time = Duration;
 
 /// A report, or a second copy of one, is taken to arrive within this time or never.
@@ -20,6 +20,7 @@ pub struct Clock {
 }
 
 impl Clock {
+    /// Sets the time. Each step collects its wake time anew.
     pub fn begin_step(&mut self, now: Time) {
         self.now = now;
         self.wake_time = None;
@@ -33,12 +34,20 @@ impl Clock {
         self.wake_time
     }
 
-    /// If the time has not come yet, the machine is woken when it does.
+    /// Whether `time` has come. If not, this also sets a timer that wakes the machine then.
     pub fn has_reached(&mut self, time: Time) -> bool {
         if self.now >= time {
             return true;
         }
-        self.wake_time = Some(self.wake_time.map_or(time, |earlier| earlier.min(time)));
+        self.wake_at(time);
         false
+    }
+
+    /// Has the machine stepped again at `time`, or earlier.
+    pub fn wake_at(&mut self, time: Time) {
+        self.wake_time = match self.wake_time {
+            Some(earlier) => Some(earlier.min(time)),
+            None => Some(time),
+        };
     }
 }

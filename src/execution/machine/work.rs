@@ -18,6 +18,7 @@ pub enum Work {
     Unknown,
 }
 
+/// Where a run stands. [`Ending::status`] derives the last four.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {

@@ -1,38 +1,41 @@
-//! Weighs what a device tells after a run's Start, and says what that proves about the work.
+//! Gathers what a device says after a run's Start, and what that proves about the work.
 //!
-//! A device that can be asked is believed only when it is asked. Its reports count by themselves
-//! where they cannot be of earlier work.
+//! If a device can be polled, only its readings are believed. A report then counts by itself only
+//! if it cannot be of earlier work.
 
 use std::time::Duration;
 
-use super::stopping::LAST_LOOK_TIME;
-use crate::execution::machine::control::{Heard, Read};
+use super::stopping::FINAL_POLL_TIME;
 use crate::execution::machine::device::{CommandVariable, Stamp, StateAnswer};
-use crate::execution::machine::events::QuestionId;
+use crate::execution::machine::dispatcher::{ClassifiedReport, PollResult};
+use crate::execution::machine::events::PollId;
 use crate::execution::machine::timing::Time;
 use crate::execution::state_machine::{is_at_work, is_halted};
 use crate::outbound::{CallError, Delivery};
 use crate::vocabulary::{Command, State};
 
-/// Several times the pause between two questions for the state.
+/// After this long without a reading, work may have completed unseen. It is several times the
+/// longest pause between two polls.
 const LONGEST_UNSEEN_TIME: Duration = Duration::from_secs(2);
 
+/// What the device has said since a run's Start.
 #[derive(Default)]
 pub struct Evidence {
-    pub can_be_asked: bool,
-    /// Earlier questions were asked before Start.
-    pub first_question: QuestionId,
+    pub can_be_polled: bool,
+    /// Polls with a lower id began before Start.
+    pub first_poll: PollId,
     /// The device's time when it was found Idle, before Start.
     pub idle_stamp: Option<Stamp>,
     /// A report without a time that comes before this may be of earlier work.
     pub old_reports_until: Time,
     /// The Start may still be in a command variable.
     pub may_hold_start: bool,
+    /// When the device last gave any sign of life.
     pub last_contact: Time,
-    /// When the device last told a state on being asked.
+    /// When a poll last returned a state.
     pub last_answer: Time,
     pub proof: Option<Proof>,
-    /// When the device first told that it is halted.
+    /// When the device first said that it is halted.
     pub halted_since: Option<Time>,
     /// The device sends reports, and one of Complete may still be on its way.
     pub may_owe_a_report: bool,
@@ -42,131 +45,146 @@ pub struct Evidence {
     pub may_have_completed: bool,
     /// Since when the device has been Idle or Resetting.
     pub idle_since: Option<Time>,
-    /// Why the latest question got no usable answer.
-    pub silence: Option<Silence>,
-    /// The device has said that it cannot be asked.
-    pub has_no_way_to_be_asked: bool,
-    /// A report of Complete that no answer has confirmed or refuted yet.
+    /// Why the latest poll got no usable answer.
+    pub poll_failure: Option<PollFailure>,
+    /// The device has said that it cannot be polled.
+    pub has_no_polling: bool,
+    /// A report of Complete that no reading has confirmed or refuted yet.
     pub reported_completion: Option<ReportedCompletion>,
 }
 
+/// A final state that is known to be of this run's work.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Proof {
     Completed { stamp: Option<Stamp> },
     Halted(State),
 }
 
-pub struct Silence {
+/// Why a poll has returned no state.
+pub struct PollFailure {
     pub cause: String,
     /// A Stop could still be sent.
     pub is_connectable: bool,
 }
 
+/// A report of Complete from a device that can be polled.
 #[derive(Clone, Copy)]
 pub struct ReportedCompletion {
-    /// It cannot be of earlier work.
-    pub is_own: bool,
-    /// Earlier questions were asked before it came.
-    first_question: QuestionId,
+    /// The report cannot be of earlier work.
+    pub is_of_this_work: bool,
+    /// Polls with a lower id began before the report came.
+    first_poll: PollId,
 }
 
 impl Evidence {
-    /// Returns whether the device should be asked at once.
-    pub fn hear(&mut self, heard: Heard, next_question: QuestionId, now: Time) -> bool {
+    /// Takes a report into account. Returns whether the device should be polled at once.
+    pub fn handle_report(
+        &mut self,
+        report: ClassifiedReport,
+        next_poll: PollId,
+        now: Time,
+    ) -> bool {
         self.last_contact = now;
         // Reports with a time come in order.
-        self.may_owe_a_report = heard.stamp.is_none() || !is_halted(heard.state);
-        if !self.can_be_asked {
-            if !heard.is_late || heard.state == State::Complete {
-                self.weigh(heard.state, heard.stamp, now);
+        self.may_owe_a_report = report.stamp.is_none() || !is_halted(report.state);
+        if !self.can_be_polled {
+            if !report.is_late || report.state == State::Complete {
+                self.apply_state(report.state, report.stamp, now);
             }
             return false;
         }
-        if heard.state != State::Complete {
-            return matches!(heard.state, State::Stopped | State::Aborted | State::Idle);
+        if report.state != State::Complete {
+            return matches!(report.state, State::Stopped | State::Aborted | State::Idle);
         }
-        let is_own = match (heard.stamp, self.idle_stamp) {
+
+        // A device time after that of Idle proves that this Complete is new.
+        let is_of_this_work = match (report.stamp, self.idle_stamp) {
             (Some(stamp), Some(idle_stamp)) if stamp > idle_stamp => {
                 self.prove(Proof::Completed { stamp: Some(stamp) });
                 return false;
             }
             (_, Some(_)) => false,
-            (_, None) => !heard.is_doubtful && now >= self.old_reports_until,
+            (_, None) => !report.is_probably_stale && now >= self.old_reports_until,
         };
-        let is_own = is_own
-            || self
-                .reported_completion
-                .is_some_and(|earlier| earlier.is_own);
+        let was_of_this_work = self
+            .reported_completion
+            .is_some_and(|earlier| earlier.is_of_this_work);
         self.reported_completion = Some(ReportedCompletion {
-            is_own,
-            first_question: next_question,
+            is_of_this_work: is_of_this_work || was_of_this_work,
+            first_poll: next_poll,
         });
         true
     }
 
-    /// `is_start_answered` says that the Start had been answered before the device was asked.
-    pub fn read(&mut self, read: &Read, is_start_answered: bool, now: Time) {
-        if read.question < self.first_question {
+    /// Takes a reading into account. `is_start_answered` says that Start had been answered before
+    /// the poll began.
+    pub fn handle_poll_result(&mut self, result: &PollResult, is_start_answered: bool, now: Time) {
+        if result.poll_id < self.first_poll {
             return;
         }
-        let holds_start = read.reading.command_variable == CommandVariable::Holds(Command::Start);
+
+        let holds_start = result.reading.command_variable == CommandVariable::Holds(Command::Start);
         let is_variable_read = matches!(
-            read.reading.command_variable,
+            result.reading.command_variable,
             CommandVariable::Empty | CommandVariable::Holds(_)
         );
         if is_start_answered && is_variable_read && !holds_start {
             self.may_hold_start = false;
         }
-        match &read.reading.state {
+
+        match &result.reading.state {
             StateAnswer::Known(state) => {
-                self.can_be_asked = true;
-                self.silence = None;
+                self.can_be_polled = true;
+                self.poll_failure = None;
                 self.last_contact = now;
                 self.last_answer = now;
-                self.compare_with_report(*state, read.question, holds_start);
-                self.weigh(*state, read.reading.stamp, now);
+                self.compare_with_report(*state, result.poll_id, holds_start);
+                self.apply_state(*state, result.reading.stamp, now);
                 // A controller that still holds the Start has not begun the work.
                 if *state == State::Idle && holds_start && !self.has_seen_work {
                     self.may_have_completed = false;
                 }
             }
-            StateAnswer::NotOffered if self.can_be_asked => {
+            StateAnswer::NotOffered if self.can_be_polled => {
                 let cause = "it no longer tells its state".to_owned();
-                self.silence = Some(Silence {
+                self.poll_failure = Some(PollFailure {
                     cause,
                     is_connectable: true,
                 });
             }
             StateAnswer::NotOffered => {
-                self.has_no_way_to_be_asked = true;
-                self.silence = None;
+                self.has_no_polling = true;
+                self.poll_failure = None;
                 self.last_contact = now;
             }
             StateAnswer::HungUp(failure) | StateAnswer::Unusable(failure) => {
-                self.silence = Some(Silence::of(failure));
+                self.poll_failure = Some(PollFailure::of(failure));
             }
         }
     }
 
-    /// A device that resets itself may have left Complete by the time it is asked.
-    fn compare_with_report(&mut self, state: State, question: QuestionId, holds_start: bool) {
+    /// Confirms or refutes a reported Complete by a reading. A device that resets itself may have
+    /// left Complete by the time it is polled.
+    fn compare_with_report(&mut self, state: State, poll_id: PollId, holds_start: bool) {
         let Some(reported) = self.reported_completion else {
             return;
         };
         let is_start_waiting = holds_start && !self.has_seen_work;
         if is_at_work(state) || is_start_waiting {
-            if question >= reported.first_question {
+            if poll_id >= reported.first_poll {
                 self.reported_completion = None;
             }
-        } else if reported.is_own && state != State::Complete {
+        } else if reported.is_of_this_work && state != State::Complete {
             self.prove(Proof::Completed { stamp: None });
         }
     }
 
-    fn weigh(&mut self, state: State, stamp: Option<Stamp>, now: Time) {
+    /// Updates the evidence for a state that is believed.
+    fn apply_state(&mut self, state: State, stamp: Option<Stamp>, now: Time) {
         if is_halted(state) {
             self.halted_since.get_or_insert(now);
         }
+
         match state {
             State::Complete => self.prove(Proof::Completed { stamp }),
             State::Stopped | State::Aborted => self.prove(Proof::Halted(state)),
@@ -191,19 +209,20 @@ impl Evidence {
         self.may_have_completed || self.reported_completion.is_some()
     }
 
-    /// A halt also takes a skill out of Complete, which nobody sees while the device is silent.
-    pub fn note_leaving_halt(&mut self, is_after_restart: bool, now: Time) {
+    /// Notes that a halt is being sent. A halt also takes a skill out of Complete, so work that has
+    /// completed during a silence would never be seen.
+    pub fn note_sending_halt(&mut self, is_after_restart: bool, now: Time) {
         // Work that has never been seen may be short enough to fit into any silence.
         let longest_silence = if self.has_seen_work {
             LONGEST_UNSEEN_TIME
         } else {
-            LAST_LOOK_TIME
+            FINAL_POLL_TIME
         };
-        let is_long_silent = self.can_be_asked && now >= self.last_answer + longest_silence;
+        let is_long_silent = self.can_be_polled && now >= self.last_answer + longest_silence;
         self.may_have_completed |= is_after_restart || is_long_silent;
     }
 
-    /// Completion outranks a halt, which can only have come after it.
+    /// Keeps the first proof. Only a completion replaces a halt, which must have come after it.
     fn prove(&mut self, proof: Proof) {
         let is_completion = matches!(proof, Proof::Completed { .. });
         let has_completed = matches!(self.proof, Some(Proof::Completed { .. }));
@@ -213,7 +232,7 @@ impl Evidence {
     }
 }
 
-impl Silence {
+impl PollFailure {
     fn of(failure: &CallError) -> Self {
         let is_connectable = failure.delivery != Delivery::NotSent;
         Self {

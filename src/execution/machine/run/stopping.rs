@@ -5,20 +5,21 @@ use std::time::Duration;
 
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
-use crate::execution::machine::commands::Sender;
-use crate::execution::machine::control::Control;
+use crate::execution::machine::commands::{CommandSpec, Sender};
 use crate::execution::machine::device::{Description, Outcome, Payload};
+use crate::execution::machine::dispatcher::Dispatcher;
 use crate::execution::machine::events::CommandId;
 use crate::execution::machine::timing::{SETTLE_TIME, Time};
 use crate::execution::run_id::RunId;
 use crate::outbound::Delivery;
 use crate::vocabulary::Command;
 
-/// How long Stop waits for the device to say whether its work is done already.
-pub const LAST_LOOK_TIME: Duration = Duration::from_millis(200);
-/// Between two tries to withdraw a Start, when the first could not be sent.
+/// How long Stop waits for a last poll, which may show that the work is done already.
+pub const FINAL_POLL_TIME: Duration = Duration::from_millis(200);
+/// The pause between two tries to withdraw a Start, if the first could not be sent.
 const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
+/// Why a run stops its work.
 pub enum StopCause {
     Cancelled,
     OutOfTime(String),
@@ -26,6 +27,7 @@ pub enum StopCause {
     GivenUp(String),
 }
 
+/// A run's attempt to stop its work.
 pub struct Stopping {
     cause: StopCause,
     stage: Stage,
@@ -34,9 +36,10 @@ pub struct Stopping {
 }
 
 enum Stage {
-    /// `needs_a_state` keeps it asking while the device gives no usable answer.
-    Looking {
+    /// Stop waits for a last poll, at most until `until`.
+    CheckingState {
         until: Time,
+        /// A poll that fails does not end the wait.
         needs_a_state: bool,
     },
     Sent(CommandId),
@@ -46,42 +49,46 @@ enum Stage {
     },
 }
 
+/// What [`Stopping`] needs to know about its run.
 pub struct StopContext<'a> {
     pub run: RunId,
-    /// The description that Start was sent by, and the one of now.
+    /// The description that Start was sent by.
     pub target: &'a Arc<Description>,
+    /// The skill as it is described now.
     pub newest: Option<&'a Arc<Description>>,
-    pub can_be_asked: bool,
-    pub may_tell_a_state: bool,
+    pub can_be_polled: bool,
+    pub may_give_a_state: bool,
     pub may_hold_start: bool,
 }
 
 impl Stopping {
-    /// After a restart the work has probably ended long ago, so a time-out waits for the state.
-    pub fn new(cause: StopCause, is_after_restart: bool, control: &mut Control) -> Self {
-        let patience = match cause {
+    /// Begins with a last poll. After a restart the work has probably ended long ago, so a time-out
+    /// then waits longer for the state.
+    pub fn new(cause: StopCause, is_after_restart: bool, dispatcher: &mut Dispatcher) -> Self {
+        let longest_wait = match cause {
             StopCause::GivenUp(_) => Duration::ZERO,
-            StopCause::OutOfTime(_) if is_after_restart => control.device_timeout,
-            StopCause::OutOfTime(_) | StopCause::Cancelled => LAST_LOOK_TIME,
+            StopCause::OutOfTime(_) if is_after_restart => dispatcher.device_timeout,
+            StopCause::OutOfTime(_) | StopCause::Cancelled => FINAL_POLL_TIME,
         };
-        control.questions.outdate();
-        let until = control.now() + patience;
-        let stage = Stage::Looking {
+        dispatcher.poller.invalidate();
+        let until = dispatcher.now() + longest_wait;
+        let stage = Stage::CheckingState {
             until,
             needs_a_state: is_after_restart,
         };
         Self {
             cause,
             stage,
-            began_at: control.now(),
+            began_at: dispatcher.now(),
             has_tried_newest_description: false,
         }
     }
 
-    /// A person who cancels does not wait for a device that is slow to answer.
-    pub fn add_cause(&mut self, cause: &StopCause, control: &Control) {
-        if let (StopCause::Cancelled, Stage::Looking { until, .. }) = (cause, &mut self.stage) {
-            *until = (*until).min(control.now() + LAST_LOOK_TIME);
+    /// Shortens the last poll for a cancellation: a person does not wait for a slow device.
+    pub fn add_cause(&mut self, cause: &StopCause, dispatcher: &Dispatcher) {
+        if let (StopCause::Cancelled, Stage::CheckingState { until, .. }) = (cause, &mut self.stage)
+        {
+            *until = (*until).min(dispatcher.now() + FINAL_POLL_TIME);
         }
     }
 
@@ -90,7 +97,7 @@ impl Stopping {
     }
 
     pub fn has_sent(&self) -> bool {
-        !matches!(self.stage, Stage::Looking { .. })
+        !matches!(self.stage, Stage::CheckingState { .. })
     }
 
     pub fn has_failed(&self) -> bool {
@@ -108,7 +115,7 @@ impl Stopping {
     }
 
     /// Why the run ends, and what has become of its Stop.
-    pub fn account(&self) -> String {
+    pub fn summary(&self) -> String {
         let cause = match &self.cause {
             StopCause::Cancelled => "the run was cancelled".to_owned(),
             StopCause::OutOfTime(reason) => reason.clone(),
@@ -117,7 +124,7 @@ impl Stopping {
             }
         };
         match &self.stage {
-            Stage::Looking { .. } | Stage::Sent(_) => cause,
+            Stage::CheckingState { .. } | Stage::Sent(_) => cause,
             Stage::Answered { failure: None, .. } => format!("{cause}; Stop was accepted"),
             Stage::Answered {
                 failure: Some(error),
@@ -132,31 +139,32 @@ impl Stopping {
         &mut self,
         command: CommandId,
         result: Result<Outcome, ExecutionError>,
-        control: &Control,
+        dispatcher: &Dispatcher,
     ) {
-        if matches!(self.stage, Stage::Sent(own) if own == command) {
+        if matches!(self.stage, Stage::Sent(stop) if stop == command) {
             self.stage = Stage::Answered {
-                time: control.now(),
+                time: dispatcher.now(),
                 failure: result.err(),
             };
         }
     }
 
-    /// Returns whether there is nothing more to wait for.
-    pub fn advance(&mut self, context: &StopContext<'_>, control: &mut Control) -> bool {
+    /// Sends Stop when it is due, and again if that may help. Returns whether there is nothing more
+    /// to wait for.
+    pub fn advance(&mut self, context: &StopContext<'_>, dispatcher: &mut Dispatcher) -> bool {
         match &self.stage {
-            Stage::Looking {
+            Stage::CheckingState {
                 until,
                 needs_a_state,
             } => {
-                let reading = control.questions.fresh_reading();
-                let has_looked = if *needs_a_state {
+                let reading = dispatcher.poller.fresh_reading();
+                let has_checked = if *needs_a_state {
                     reading.is_some_and(|reading| reading.failure().is_none())
                 } else {
-                    reading.is_some() || !context.can_be_asked
+                    reading.is_some() || !context.can_be_polled
                 };
-                if has_looked || control.clock.has_reached(*until) {
-                    self.send(context.target, context, control);
+                if has_checked || dispatcher.clock.has_reached(*until) {
+                    self.send(context.target, context, dispatcher);
                 }
                 false
             }
@@ -169,7 +177,7 @@ impl Stopping {
                     && !Arc::ptr_eq(&newest.skill, &context.target.skill)
                 {
                     self.has_tried_newest_description = true;
-                    self.send(newest, context, control);
+                    self.send(newest, context, dispatcher);
                     return false;
                 }
                 let is_unsent = failure
@@ -177,14 +185,15 @@ impl Stopping {
                     .is_some_and(|error| error.delivery() == Delivery::NotSent);
                 // A Start that stays in the variable would move the machine at any later time.
                 if is_unsent && context.may_hold_start && *time < self.began_at + SETTLE_TIME {
-                    if control.clock.has_reached(*time + RETRY_PAUSE) {
-                        self.send(context.target, context, control);
+                    if dispatcher.clock.has_reached(*time + RETRY_PAUSE) {
+                        self.send(context.target, context, dispatcher);
                     }
                     return false;
                 }
+                // Only a Stop that may have arrived, at a device with states, can show an effect.
                 is_unsent
-                    || !context.may_tell_a_state
-                    || control.clock.has_reached(*time + SETTLE_TIME)
+                    || !context.may_give_a_state
+                    || dispatcher.clock.has_reached(*time + SETTLE_TIME)
             }
         }
     }
@@ -193,15 +202,19 @@ impl Stopping {
         &mut self,
         target: &Arc<Description>,
         context: &StopContext<'_>,
-        control: &mut Control,
+        dispatcher: &mut Dispatcher,
     ) {
         let payload = if context.may_hold_start {
             Payload::Withdrawal
         } else {
             Payload::default()
         };
-        let stop = Action::Command(Command::Stop);
-        let command = control.submit(Sender::Run(context.run), Arc::clone(target), stop, payload);
+        let stop = CommandSpec {
+            target: Arc::clone(target),
+            action: Action::Command(Command::Stop),
+            payload,
+        };
+        let command = dispatcher.submit(Sender::Run(context.run), stop);
         self.stage = Stage::Sent(command);
     }
 }

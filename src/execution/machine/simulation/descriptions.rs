@@ -20,7 +20,7 @@ pub fn uploads(kind: Kind) -> &'static Uploads {
 }
 
 fn upload_twice(interface: &str) -> Uploads {
-    let knowledge = inferred_store_of(&format!(
+    let store = inferred_store_of(&format!(
         ":Drill CSS:providesSkill :Bore .
          :Bore CSS:hasParameter :Depth ; CaSk:hasSkillOutput :Job .
          :Depth CaSk:hasVariableName 'depth' ; CaSk:hasVariableType xsd:int ;
@@ -28,14 +28,14 @@ fn upload_twice(interface: &str) -> Uploads {
          :Job CaSk:hasVariableName 'job' ; CaSk:hasVariableType xsd:int .
          {interface}"
     ));
-    std::array::from_fn(|_| Arc::clone(Catalog::build(&knowledge).skills.values().next().unwrap()))
+    std::array::from_fn(|_| Arc::clone(Catalog::build(&store).skills.values().next().unwrap()))
 }
 
 fn rest_interface() -> String {
     let resource =
         |name| format!("[ WADL:hasPath '{name}' ; WADL:hasMethod [ a WADL:POST, CaSk:{name} ] ]");
     let names = COMMANDS.into_iter().chain(["SetParameters", "GetOutputs"]);
-    let resources = Vec::from_iter(names.map(resource)).join(", ");
+    let resources = names.map(resource).collect::<Vec<_>>().join(", ");
     format!(
         ":Bore CSS:accessibleThrough
              [ WADL:hasBase 'http://127.0.0.1:8181/' ; WADL:hasResource {resources} ] ."

@@ -15,6 +15,7 @@ pub struct Message {
     pub left_at: Millis,
 }
 
+/// The act that a command stems from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sender {
     Run(Number),
@@ -22,6 +23,7 @@ pub enum Sender {
     Person(Number),
 }
 
+/// What the device answers to a command.
 #[derive(Clone, Copy, Debug)]
 pub enum Response {
     Accepted,
@@ -32,7 +34,7 @@ pub enum Response {
         job: Number,
         changed_at: Option<Stamp>,
     },
-    /// For a Start that is answered when the work is over.
+    /// No answer yet: this Start is answered when the work is over.
     Later,
 }
 
@@ -59,12 +61,14 @@ pub enum Fact {
     WorkHalted,
 }
 
+/// The simulated device.
 pub struct Device {
     design: Design,
     pub state: State,
     entered_at: Millis,
     /// When the state moves on by itself.
     due: Option<Millis>,
+    /// Whose Start has begun the latest work.
     starter: Option<Sender>,
     is_working: bool,
     output: Number,
@@ -75,6 +79,7 @@ pub struct Device {
     scanned: Option<Action>,
     has_unscanned_write: bool,
     next_scan: Millis,
+    /// What has happened since the history last looked.
     pub facts: Vec<Fact>,
 }
 
@@ -110,16 +115,14 @@ impl Device {
     }
 
     fn stamp_of(&self, time: Millis) -> Option<Stamp> {
-        matches!(
-            self.design.kind,
-            Kind::Plc {
-                has_clock: true,
-                ..
-            }
-        )
-        .then_some(time as Stamp)
+        if self.design.kind.has_clock() {
+            Some(time as Stamp)
+        } else {
+            None
+        }
     }
 
+    /// The answer to a poll.
     pub fn reading(&self) -> Reading {
         let known = StateAnswer::Known(self.state);
         match (
@@ -127,7 +130,7 @@ impl Device {
             self.command_variable.map(|message| message.action),
         ) {
             (Kind::ReportsOnly | Kind::Stateless { .. }, _) => Reading::of(StateAnswer::NotOffered),
-            (Kind::Askable, _) => Reading::of(known),
+            (Kind::Pollable, _) => Reading::of(known),
             (Kind::Plc { .. }, held) => {
                 let command_variable = match held {
                     Some(Action::Command(command)) => CommandVariable::Holds(command),
@@ -142,6 +145,7 @@ impl Device {
         }
     }
 
+    /// Handles a command that has arrived. A PLC only puts it into its command variable.
     pub fn receive(&mut self, message: Message, now: Millis) -> Response {
         let command = match message.action {
             Action::SetParameters => return Response::Accepted,
@@ -158,13 +162,18 @@ impl Device {
             self.write(message, now);
             return Response::Accepted;
         }
-        let has_obeyed = self.take(message, message.depth, now);
+
+        let has_obeyed = self.take_command(message, message.depth, now);
         match self.design.kind {
-            Kind::Stateless { defers } if command == Command::Start => match (has_obeyed, defers) {
-                (false, _) => Response::Refused,
-                (true, false) => Response::Later,
-                (true, true) => Response::Deferred,
-            },
+            Kind::Stateless { defers } if command == Command::Start => {
+                if !has_obeyed {
+                    Response::Refused
+                } else if defers {
+                    Response::Deferred
+                } else {
+                    Response::Later
+                }
+            }
             _ if has_obeyed || self.design.ignores_commands => Response::Accepted,
             _ => Response::Refused,
         }
@@ -193,16 +202,15 @@ impl Device {
         Some(needed?.max(self.next_scan).next_multiple_of(scan_time))
     }
 
-    /// A PLC takes at most one step in a scan.
+    /// Takes a command or moves to the next state. A PLC does at most one of these in a scan.
     pub fn advance(&mut self, now: Millis) {
         self.next_scan = now + 1;
-        if self.scan_command_variable(now) || self.due.is_none_or(|due| due > now) {
-            return;
+        let has_obeyed = self.scan_command_variable(now);
+        let is_due = self.due.is_some_and(|due| due <= now);
+        if !has_obeyed && is_due {
+            let next_state = after_completion(self.state).unwrap_or(State::Resetting);
+            self.enter(next_state, now);
         }
-        self.enter(
-            after_completion(self.state).unwrap_or(State::Resetting),
-            now,
-        );
     }
 
     fn write(&mut self, message: Message, now: Millis) {
@@ -219,28 +227,23 @@ impl Device {
         self.next_scan = self.next_scan.max(now + 1);
     }
 
-    /// A program that leaves commands in the variable acts only when the value changes.
+    /// Takes the command in the variable, and returns whether it was obeyed. A program that leaves
+    /// commands in the variable acts only when the value changes.
     fn scan_command_variable(&mut self, now: Millis) -> bool {
         let Some(message) = self.command_variable else {
             return false;
         };
         self.has_unscanned_write = false;
-        if !matches!(
-            self.design.kind,
-            Kind::Plc {
-                keeps_commands: true,
-                ..
-            }
-        ) {
+        if !self.design.kind.keeps_commands() {
             self.command_variable = None;
         } else if self.scanned.replace(message.action) == Some(message.action) {
             return false;
         }
-        self.take(message, self.depth_variable, now)
+        self.take_command(message, self.depth_variable, now)
     }
 
     /// Returns whether the state allows the command.
-    fn take(&mut self, message: Message, depth: Option<Number>, now: Millis) -> bool {
+    fn take_command(&mut self, message: Message, depth: Option<Number>, now: Millis) -> bool {
         let Action::Command(command) = message.action else {
             return false;
         };
@@ -285,6 +288,7 @@ impl Device {
                 Fact::WorkHalted
             });
         }
+
         let is_stateless = self.design.kind.is_stateless();
         self.state = if is_stateless && state == State::Complete {
             State::Idle

@@ -1,26 +1,26 @@
-//! Keeps what really happened in a history, and checks the invariants of `docs/architecture.md`.
+//! Records what really happened in a history, and checks the invariants of `docs/architecture.md`.
 //!
-//! Where a check makes an exception, no rule could do better with what reaches the registry.
+//! This file checks what the registry sends and answers. `work_checks` checks what the device does,
+//! and what runs say about it. Where a check makes an exception, no rule could do better with what
+//! reaches the registry.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
 use super::descriptions::DEFAULT_DEPTH;
-use super::device::{Fact, Message, Sender};
-use super::network::LONGEST_DELAY;
+use super::device::{Message, Sender};
 use super::scenario::{Design, Kind, Millis, Number};
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
-use crate::execution::machine::{Ending, Outcome, Status, Work};
-use crate::execution::state_machine::{after_command, is_halted};
+use crate::execution::machine::{Ending, Outcome};
+use crate::execution::state_machine::is_halted;
 use crate::vocabulary::{Command, State};
 
 const START: Action = Action::Command(Command::Start);
-/// A halt also leads out of Complete. Work that completes this shortly before may go unseen.
-const LONGEST_UNSEEN_COMPLETION: Millis = 2_000 + 2 * LONGEST_DELAY;
 /// Longer than all the waits that one command or one run can meet in a row.
 const LONGEST_WAIT: Millis = 18_000;
 
+/// The invariants of `docs/architecture.md` that a history can break.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Invariant {
     AHaltHolds,
@@ -37,50 +37,51 @@ pub struct Violation {
     finding: String,
 }
 
-pub struct Ledger {
+/// Sees both the registry and the device, and keeps the first violation that it finds.
+pub struct InvariantChecker {
     pub now: Millis,
-    /// The first one.
     pub violation: Option<Violation>,
-    design: Design,
-    requests: BTreeMap<Sender, Request>,
-    jobs: Vec<Job>,
+    pub design: Design,
+    pub requests: BTreeMap<Sender, Request>,
+    pub jobs: Vec<Job>,
     /// The latest Stop or Abort that a person was told is accepted, while no person has undone it.
     standing_halt: Option<StandingHalt>,
     /// The depth that a person has set, while no Start may have used it.
     set_depth: Option<Number>,
-    latest_start: Millis,
+    pub latest_start: Millis,
     /// When the device last changed its state, or a run last ended.
-    latest_progress: Millis,
-    latest_crash: Option<Millis>,
-    has_panel_abort: bool,
-    /// Whether any report has reached the registry, and whether one has of the present state.
-    has_heard_a_report: bool,
-    has_heard_present_state: bool,
+    pub latest_progress: Millis,
+    pub latest_crash: Option<Millis>,
+    pub has_panel_abort: bool,
+    /// Whether any report has reached the registry.
+    pub has_received_a_report: bool,
+    /// Whether a report of the device's present state has.
+    pub has_received_present_state: bool,
 }
 
 /// A run or a raw command.
-struct Request {
+pub struct Request {
     asked_at: Millis,
     /// `None` for a run.
     action: Option<Action>,
     depth: Option<Number>,
     start_count: usize,
-    has_tried_to_stop: bool,
+    pub has_tried_to_stop: bool,
     /// The device has ignored the Start in a state that the registry had no way to know.
-    has_started_blindly: bool,
-    ending: Option<Ending>,
+    pub has_started_blindly: bool,
+    pub ending: Option<Ending>,
 }
 
 /// One piece of work on the device.
-struct Job {
-    start: Message,
-    depth: Option<Number>,
-    began_at: Millis,
-    completed_at: Option<Millis>,
+pub struct Job {
+    pub start: Message,
+    pub depth: Option<Number>,
+    pub began_at: Millis,
+    pub completed_at: Option<Millis>,
     /// When the device left Complete, or the work was cut short.
-    halted_at: Option<Millis>,
+    pub halted_at: Option<Millis>,
     /// When the first report of its Complete arrives.
-    completion_reported_at: Option<Millis>,
+    pub completion_reported_at: Option<Millis>,
 }
 
 struct StandingHalt {
@@ -89,7 +90,7 @@ struct StandingHalt {
     may_be_undone: bool,
 }
 
-impl Ledger {
+impl InvariantChecker {
     pub fn new(design: Design) -> Self {
         Self {
             now: 0,
@@ -103,8 +104,8 @@ impl Ledger {
             latest_progress: 0,
             latest_crash: None,
             has_panel_abort: false,
-            has_heard_a_report: false,
-            has_heard_present_state: false,
+            has_received_a_report: false,
+            has_received_present_state: false,
         }
     }
 
@@ -125,9 +126,9 @@ impl Ledger {
         self.has_panel_abort = true;
     }
 
-    pub fn note_heard_report(&mut self, is_of_present_state: bool) {
-        self.has_heard_a_report = true;
-        self.has_heard_present_state |= is_of_present_state;
+    pub fn note_received_report(&mut self, is_of_present_state: bool) {
+        self.has_received_a_report = true;
+        self.has_received_present_state |= is_of_present_state;
     }
 
     pub fn note_stray_command(&mut self) {
@@ -148,14 +149,12 @@ impl Ledger {
             ending: None,
         };
         self.requests.insert(sender, request);
-        if matches!(
-            action,
-            Some(Action::Command(Command::Reset | Command::Clear))
-        ) {
+        if undoes_a_halt(action) {
             self.standing_halt = None;
         }
     }
 
+    /// Checks the answer to a raw command. `is_stored` says that the disk has room.
     pub fn note_answer(
         &mut self,
         number: Number,
@@ -175,25 +174,19 @@ impl Ledger {
                 format!("{sender:?} has waited too long"),
             );
         }
-        let may_have_acted = result
-            .as_ref()
-            .err()
-            .is_none_or(ExecutionError::may_have_acted);
+
+        let may_have_acted = match result {
+            Ok(_) => true,
+            Err(error) => error.may_have_acted(),
+        };
         match (action, result) {
-            (Some(Action::SetParameters), Ok(_)) => self.set_depth = depth.filter(|_| is_stored),
+            (Some(Action::SetParameters), Ok(_)) => {
+                self.set_depth = if is_stored { depth } else { None };
+            }
             (Some(START), _) if may_have_acted => self.set_depth = None,
             (Some(action), Ok(Outcome::Accepted { overtaken, .. })) if action.is_halt() => {
-                let is_undoing = |request: &Request| {
-                    matches!(
-                        request.action,
-                        Some(Action::Command(Command::Reset | Command::Clear))
-                    )
-                };
-                if !self
-                    .requests
-                    .range(sender..)
-                    .any(|(_, later)| is_undoing(later))
-                {
+                let mut later_requests = self.requests.range(sender..);
+                if !later_requests.any(|(_, later)| undoes_a_halt(later.action)) {
                     let may_be_undone = overtaken.is_some();
                     self.standing_halt = Some(StandingHalt {
                         asked_at,
@@ -205,7 +198,8 @@ impl Ledger {
         }
     }
 
-    pub fn note_departure(&mut self, message: Message, is_by_newest_description: bool) {
+    /// Checks that somebody has asked for a command that is being sent.
+    pub fn note_sending(&mut self, message: Message, is_by_newest_description: bool) {
         use Command::{Reset, Start, Stop};
 
         let Message { sender, action, .. } = message;
@@ -227,11 +221,12 @@ impl Ledger {
         }
         if action == START {
             self.latest_start = self.now;
-            self.check_leaving_start(message, is_by_newest_description);
+            self.check_sent_start(message, is_by_newest_description);
         }
     }
 
-    fn check_leaving_start(&mut self, message: Message, is_by_newest_description: bool) {
+    /// Checks that a Start is the first of its sender, follows no halt, and has the right depth.
+    fn check_sent_start(&mut self, message: Message, is_by_newest_description: bool) {
         let Message { sender, depth, .. } = message;
         let Request {
             asked_at,
@@ -256,11 +251,13 @@ impl Ledger {
                 format!("Start of {sender:?} follows a later halt"),
             );
         }
+
         let is_run = matches!(sender, Sender::Run(_));
         if is_run && !is_by_newest_description {
             let finding = format!("{sender:?} starts by an old description");
             self.fail(Invariant::ValuesAreTheCallers, finding);
         }
+
         let is_right = match (given, is_run, self.set_depth) {
             (Some(_), ..) => depth == given,
             (None, true, _) => depth == Some(DEFAULT_DEPTH),
@@ -273,189 +270,11 @@ impl Ledger {
         }
     }
 
-    /// For a SetParameters whose caller was told that it is not stored.
+    /// Whether the depth is from a SetParameters whose caller was told that it is not stored.
     fn may_have_been_set(&self, depth: Option<Number>) -> bool {
         let is_set =
             depth.is_some_and(|depth| self.action_of(depth) == Some(Action::SetParameters));
         is_set && !self.jobs.iter().any(|job| job.depth == depth)
-    }
-
-    pub fn note_report_on_its_way(&mut self, state: State, arrival: Millis) {
-        if let (State::Complete, Some(job)) = (state, self.jobs.last_mut()) {
-            job.completion_reported_at.get_or_insert(arrival);
-        }
-    }
-
-    pub fn note_fact(&mut self, fact: Fact) {
-        let now = self.now;
-        if matches!(fact, Fact::Entered(_)) {
-            self.has_heard_present_state = false;
-            self.latest_progress = now;
-        }
-        match (fact, self.jobs.last_mut()) {
-            (Fact::Overwritten { lost, by, state }, _) => self.check_overwrite(lost, by, state),
-            (Fact::Took { message, state }, _) => self.check_taken_command(message, state),
-            (Fact::WorkBegan { start, depth }, _) => self.note_new_job(start, depth),
-            (Fact::WorkCompleted, Some(job)) => {
-                job.completed_at = Some(now);
-                let sender = job.start.sender;
-                self.check_ending(sender);
-            }
-            (Fact::Entered(state), Some(job)) if is_halted(state) => {
-                job.halted_at.get_or_insert(now);
-            }
-            (Fact::WorkHalted, Some(job)) => job.halted_at = Some(now),
-            _ => {}
-        }
-    }
-
-    fn check_overwrite(&mut self, lost: Message, by: Message, state: State) {
-        let Action::Command(command) = lost.action else {
-            return;
-        };
-        let keeps_commands = matches!(
-            self.design.kind,
-            Kind::Plc {
-                keeps_commands: true,
-                ..
-            }
-        );
-        let is_harmless = after_command(state, command).is_none() || lost.action == by.action;
-        let is_allowed = match (command, by.action) {
-            (_, Action::Command(Command::Abort)) => true,
-            // After a restart, a Stop does not wait to learn what the variable holds.
-            (Command::Abort, Action::Command(Command::Stop)) => {
-                self.has_crashed_since(lost.left_at)
-            }
-            (_, Action::Command(Command::Stop)) => true,
-            // Such a program shows only by its state that it has taken a command.
-            _ => keeps_commands && !lost.action.is_halt(),
-        };
-        if !is_harmless && !is_allowed {
-            let finding = format!(
-                "{command} of {:?} is overwritten by {}",
-                lost.sender, by.action
-            );
-            self.fail(Invariant::AHaltHolds, finding);
-        }
-    }
-
-    fn check_taken_command(&mut self, message: Message, state: State) {
-        let Action::Command(command) = message.action else {
-            return;
-        };
-        if command == Command::Start && state != State::Idle && self.is_state_unknowable() {
-            self.requests
-                .get_mut(&message.sender)
-                .unwrap()
-                .has_started_blindly = true;
-        }
-        let Some(job) = self.jobs.last() else { return };
-        let is_about_job = command != Command::Start
-            && after_command(state, command).is_some()
-            && job.completed_at.is_none()
-            && job.halted_at.is_none()
-            && job.began_at <= message.left_at;
-        // A raw Start does not wait for the disk.
-        let may_be_forgotten = matches!(job.start.sender, Sender::Person(_))
-            && self.has_crashed_since(job.start.left_at);
-        // Without states, nothing tells which of two Starts the device is working on.
-        let may_be_replaced =
-            self.design.kind.is_stateless() && self.latest_start > job.start.left_at;
-        let is_wrong = message.depth.is_some() && message.depth != job.depth;
-        if is_about_job && is_wrong && !may_be_forgotten && !may_be_replaced {
-            let finding = format!(
-                "{command} carries {:?} to work at {:?}",
-                message.depth, job.depth
-            );
-            self.fail(Invariant::ValuesAreTheCallers, finding);
-        }
-    }
-
-    /// For a device that only reports. Neither a report nor a command of ours tells its state.
-    fn is_state_unknowable(&self) -> bool {
-        let has_lost_track =
-            !self.has_heard_a_report || self.latest_crash.is_some() || self.has_panel_abort;
-        self.design.kind == Kind::ReportsOnly && !self.has_heard_present_state && has_lost_track
-    }
-
-    fn note_new_job(&mut self, start: Message, depth: Option<Number>) {
-        let sender = start.sender;
-        if depth != start.depth {
-            let finding = format!("the work of {sender:?} gets the depth {depth:?}");
-            self.fail(Invariant::ValuesAreTheCallers, finding);
-        }
-        let request = &self.requests[&sender];
-        if request.ending.is_some() && !request.has_tried_to_stop && self.design.kind.is_plc() {
-            let finding = format!("{sender:?} has left its Start in the command variable");
-            self.fail(Invariant::WorkIsNotRepeated, finding);
-        }
-        self.jobs.push(Job {
-            start,
-            depth,
-            began_at: self.now,
-            completed_at: None,
-            halted_at: None,
-            completion_reported_at: None,
-        });
-        self.check_ending(sender);
-    }
-
-    pub fn note_ending(&mut self, number: Number, ending: &Ending, output: Option<Number>) {
-        let sender = Sender::Run(number);
-        self.latest_progress = self.now;
-        self.requests.get_mut(&sender).unwrap().ending = Some(ending.clone());
-        self.check_ending(sender);
-        let is_own = output == Some(number) || self.requests[&sender].has_started_blindly;
-        if ending.status() == Status::Succeeded && !is_own {
-            let finding = format!("run {number} succeeds with the output {output:?}");
-            self.fail(Invariant::SuccessIsTheRunsOwn, finding);
-        }
-    }
-
-    /// Work that is `not-started` or `halted` is done again by a resume, without a question.
-    fn check_ending(&mut self, sender: Sender) {
-        let Some(work) = self.requests[&sender]
-            .ending
-            .as_ref()
-            .map(|ending| ending.work)
-        else {
-            return;
-        };
-        let job = self.jobs.iter().find(|job| job.start.sender == sender);
-        let completed = job.filter(|job| job.completed_at.is_some());
-        let invariant = match work {
-            Work::NotStarted if job.is_some() => Invariant::WorkIsNotRepeated,
-            Work::Halted if completed.is_some_and(|job| !self.is_completion_hidden(job)) => {
-                Invariant::WorkIsNotRepeated
-            }
-            Work::Halted if job.is_some_and(|job| job.halted_at.is_none()) => {
-                Invariant::WorkIsNotRepeated
-            }
-            Work::Done if completed.is_none() && !self.requests[&sender].has_started_blindly => {
-                Invariant::SuccessIsTheRunsOwn
-            }
-            _ => return,
-        };
-        self.fail(
-            invariant,
-            format!("the work of {sender:?} is wrongly called {}", work.name()),
-        );
-    }
-
-    /// Whether a halt took the device out of Complete before anything could tell of that state.
-    fn is_completion_hidden(&self, job: &Job) -> bool {
-        let (Some(completed_at), Some(halted_at)) = (job.completed_at, job.halted_at) else {
-            return false;
-        };
-        if self.has_panel_abort {
-            return true;
-        }
-        let is_reported =
-            job.completion_reported_at.is_some() && !self.has_crashed_since(job.began_at);
-        let could_be_read = self.design.kind != Kind::ReportsOnly
-            && halted_at > completed_at + LONGEST_UNSEEN_COMPLETION;
-        !is_reported && !could_be_read
     }
 
     /// Only a report that never comes, or work that a person holds, may keep a run open for long.
@@ -469,6 +288,7 @@ impl Ledger {
         }
     }
 
+    /// Checks that an accepted halt still holds at the end of the history.
     pub fn check_end(&mut self, state: State) {
         let must_be_halted = self
             .standing_halt
@@ -482,9 +302,16 @@ impl Ledger {
         }
     }
 
-    fn has_crashed_since(&self, time: Millis) -> bool {
+    pub fn has_crashed_since(&self, time: Millis) -> bool {
         self.latest_crash.is_some_and(|crash| crash >= time)
     }
+}
+
+fn undoes_a_halt(action: Option<Action>) -> bool {
+    matches!(
+        action,
+        Some(Action::Command(Command::Reset | Command::Clear))
+    )
 }
 
 impl fmt::Display for Violation {

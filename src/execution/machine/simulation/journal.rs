@@ -30,9 +30,13 @@ pub struct RunRecord {
 }
 
 impl Journal {
-    /// A run that may have sent Start comes first.
+    /// The runs that have not ended. One that may have sent Start comes first.
     pub fn open_runs(&self) -> Vec<Number> {
-        let mut open = Vec::from_iter(self.runs.iter().filter(|(_, run)| run.ending.is_none()));
+        let mut open: Vec<_> = self
+            .runs
+            .iter()
+            .filter(|(_, run)| run.ending.is_none())
+            .collect();
         open.sort_by_key(|(_, run)| run.intended.is_none());
         open.into_iter().map(|(number, _)| *number).collect()
     }
@@ -52,7 +56,8 @@ impl RunRecord {
         true
     }
 
-    pub fn order(&self, number: Number, skill: SkillKey, now: Millis) -> RunOrder {
+    /// What the owner queues for this record, both for a new run and after a restart.
+    pub fn spec(&self, number: Number, skill: SkillKey, now: Millis) -> RunOrder {
         let recovery = self.intended.clone().map(|values| Recovery {
             start_values: Some(values),
             has_outputs: self.outputs.is_some(),
@@ -83,9 +88,11 @@ pub fn run_number(id: RunId) -> Number {
 }
 
 pub fn arguments(depth: Option<Number>) -> Vec<Argument> {
-    let argument = |depth| Argument {
+    let Some(depth) = depth else {
+        return Vec::new();
+    };
+    vec![Argument {
         name: "depth".to_owned(),
         value: Json::from(depth),
-    };
-    Vec::from_iter(depth.map(argument))
+    }]
 }

@@ -9,12 +9,14 @@ use super::scenario::{Fault, Millis, Scenario};
 /// A message is at most this late, which is within the rules' `REPORT_DELAY`.
 pub const LONGEST_DELAY: Millis = 900;
 
+/// The simulated network. Its random numbers also decide the faults of the device.
 pub struct Network {
     random: Rng,
     faults: BTreeSet<Fault>,
     /// OPC UA has one connection, so nothing overtakes anything.
     keeps_order: bool,
     cut_until: Millis,
+    /// For each [`Route`], when its latest message arrives.
     latest_arrival: [Millis; 3],
 }
 
@@ -36,16 +38,17 @@ impl Network {
         }
     }
 
+    /// Loses every message that is sent before `time`.
     pub fn cut_until(&mut self, time: Millis) {
         self.cut_until = self.cut_until.max(time);
     }
 
-    pub fn mend(&mut self) {
+    pub fn remove_faults(&mut self) {
         self.faults.clear();
     }
 
-    /// Whether the fault strikes this time.
-    pub fn strikes(&mut self, fault: Fault) -> bool {
+    /// Whether the fault occurs this time. A fault of the scenario does so one time in five.
+    pub fn injects(&mut self, fault: Fault) -> bool {
         self.faults.contains(&fault) && self.random.u8(..5) == 0
     }
 
@@ -54,17 +57,18 @@ impl Network {
         self.random.u64(1..=4)
     }
 
-    /// `None` if the message is lost.
+    /// When a message that is sent now arrives. `None` if it is lost.
     pub fn arrival(&mut self, route: Route, now: Millis) -> Option<Millis> {
         let (loss, lateness) = match route {
             Route::Request => (Fault::LostRequests, Fault::LateMessages),
             Route::Answer => (Fault::LostAnswers, Fault::LateMessages),
             Route::Report => (Fault::LostReports, Fault::LateReports),
         };
-        if now < self.cut_until || self.strikes(loss) {
+        if now < self.cut_until || self.injects(loss) {
             return None;
         }
-        let delay = if self.strikes(lateness) {
+
+        let delay = if self.injects(lateness) {
             self.random.u64(..LONGEST_DELAY)
         } else {
             self.short_delay()

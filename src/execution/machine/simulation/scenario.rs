@@ -9,11 +9,15 @@ use crate::catalog::Action;
 use crate::vocabulary::Command;
 
 pub type Millis = u64;
-/// Names an act. An act that gives a depth gives this number, so no two give the same.
+/// Identifies an act. An act that gives a depth gives its own number, so no two give the same.
 pub type Number = i64;
 
+/// Above the default depth, so that no act's depth can be mistaken for it.
 const FIRST_NUMBER: Number = 101;
+/// How many network seeds each simpler variant of a scenario is tried with.
+const SEEDS_PER_VARIANT: u64 = 20;
 
+/// Everything that decides one history.
 #[derive(Clone)]
 pub struct Scenario {
     /// Decides the fate of each message.
@@ -25,27 +29,30 @@ pub struct Scenario {
     pub acts: Vec<TimedAct>,
 }
 
+/// How the device behaves.
 #[derive(Clone, Copy, Debug)]
 pub struct Design {
     pub kind: Kind,
     pub work_time: Millis,
     /// How long a passing state such as Starting lasts.
     pub step_time: Millis,
-    /// It leaves Complete by itself after this time. Every Reset wipes its output.
+    /// The device leaves Complete by itself after this time. Every Reset wipes its output.
     pub resets_after: Option<Millis>,
-    /// It answers a command that its state does not allow as if it had obeyed.
+    /// The device answers a command that its state does not allow as if it had obeyed.
     pub ignores_commands: bool,
 }
 
+/// How the device is reached, and what it says about its state.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
-    /// Reports its states, and can be asked for them.
-    Askable,
+    /// The device reports its states, and can be polled.
+    Pollable,
     ReportsOnly,
-    /// Answers Start when the work is over, or at once with 202.
+    /// The device has no states. It answers Start when the work is over, or at once with 202.
     Stateless {
         defers: bool,
     },
+    /// A controller that takes its commands from a variable, once in each scan.
     Plc {
         scan_time: Millis,
         keeps_commands: bool,
@@ -53,6 +60,7 @@ pub enum Kind {
     },
 }
 
+/// A fault that may hit any message of a history.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fault {
     RefusedConnections,
@@ -61,7 +69,7 @@ pub enum Fault {
     LostAnswers,
     /// A proxy passes the request on, and answers 504.
     GatewayTimeouts,
-    /// This also reorders them.
+    /// Delays also change the order of messages.
     LateMessages,
     LostReports,
     LateReports,
@@ -75,6 +83,7 @@ pub struct TimedAct {
     pub act: Act,
 }
 
+/// Something that a person does, or that befalls the plant. A `time` says how long it lasts.
 #[derive(Clone, Copy, Debug)]
 pub enum Act {
     Run {
@@ -103,7 +112,7 @@ pub enum Act {
     AbortAtThePanel,
 }
 
-/// A history that leaves some acts out gets further with the others.
+/// Limits the acts of a scenario. A history that leaves some acts out gets further with the others.
 #[derive(Clone, Copy)]
 enum Theme {
     Anything,
@@ -128,7 +137,13 @@ impl Scenario {
             LateReports,
             DoubledReports,
         ];
-        let faults = all.into_iter().filter(|_| random.u8(..4) == 0).collect();
+        let mut faults = BTreeSet::new();
+        for fault in all {
+            if one_in(&mut random, 4) {
+                faults.insert(fault);
+            }
+        }
+
         let mut acts = Vec::<TimedAct>::new();
         let mut time = 0;
         let theme = pick(
@@ -144,7 +159,7 @@ impl Scenario {
         }
         Self {
             network_seed: !seed,
-            needs_claims: random.u8(..4) == 0,
+            needs_claims: one_in(&mut random, 4),
             design,
             faults,
             acts,
@@ -152,13 +167,14 @@ impl Scenario {
     }
 
     /// Three runs on a device that leaves their results to be read.
-    pub fn without_trouble(seed: u64) -> Self {
+    pub fn without_faults(seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
         let mut design = Design::random(&mut random);
         design.resets_after = None;
         if let Kind::Stateless { defers } = &mut design.kind {
             *defers = false;
         }
+
         let act = Act::Run {
             gives_depth: true,
             time_limit: None,
@@ -178,9 +194,9 @@ impl Scenario {
         }
     }
 
-    /// Each lacks one act or one fault. That changes the fate of later messages, so each comes with
-    /// several seeds for the network.
-    pub fn simpler_ones(&self) -> Vec<Self> {
+    /// The scenarios that lack one act or one fault. That changes the fate of later messages, so
+    /// each comes with several seeds for the network.
+    pub fn simpler_variants(&self) -> Vec<Self> {
         let mut simpler = Vec::new();
         for index in 0..self.acts.len() {
             let mut scenario = self.clone();
@@ -192,14 +208,17 @@ impl Scenario {
             scenario.faults.remove(fault);
             simpler.push(scenario);
         }
-        let with_seed = |offset| {
-            let network_seed = self.network_seed.wrapping_add(offset);
-            simpler.iter().map(move |scenario| Self {
-                network_seed,
-                ..scenario.clone()
-            })
-        };
-        (0..20).flat_map(with_seed).collect()
+
+        let mut variants = Vec::new();
+        for offset in 0..SEEDS_PER_VARIANT {
+            for scenario in &simpler {
+                variants.push(Self {
+                    network_seed: self.network_seed.wrapping_add(offset),
+                    ..scenario.clone()
+                });
+            }
+        }
+        variants
     }
 }
 
@@ -218,26 +237,26 @@ impl Theme {
 impl Design {
     fn random(random: &mut Rng) -> Self {
         let kind = match random.u8(..10) {
-            0..3 => Kind::Askable,
+            0..3 => Kind::Pollable,
             3..5 => Kind::ReportsOnly,
             5 => Kind::Stateless {
-                defers: random.u8(..4) == 0,
+                defers: one_in(random, 4),
             },
             _ => Kind::Plc {
                 scan_time: pick(random, &[10, 100, 400]),
-                keeps_commands: random.u8(..4) == 0,
-                has_clock: random.u8(..4) != 0,
+                keeps_commands: one_in(random, 4),
+                has_clock: !one_in(random, 4),
             },
         };
         let may_reset_itself = matches!(
             kind,
-            Kind::Askable
+            Kind::Pollable
                 | Kind::Plc {
                     keeps_commands: false,
                     ..
                 }
         );
-        let resets_itself = may_reset_itself && random.u8(..5) == 0;
+        let resets_itself = may_reset_itself && one_in(random, 5);
         Self {
             kind,
             work_time: pick(random, &[1, 50, 300, 1_500, 3_000]),
@@ -253,19 +272,41 @@ impl Kind {
         matches!(self, Self::Plc { .. })
     }
 
+    pub fn keeps_commands(self) -> bool {
+        matches!(
+            self,
+            Self::Plc {
+                keeps_commands: true,
+                ..
+            }
+        )
+    }
+
+    pub fn has_clock(self) -> bool {
+        matches!(
+            self,
+            Self::Plc {
+                has_clock: true,
+                ..
+            }
+        )
+    }
+
     pub fn is_stateless(self) -> bool {
         matches!(self, Self::Stateless { .. })
     }
 }
 
 impl Act {
+    /// Draws an act. The ranges are its chances in percent.
     fn random(random: &mut Rng, earlier: &[TimedAct]) -> Self {
         use Command::*;
 
-        let runs = earlier
+        let runs: Vec<_> = earlier
             .iter()
-            .filter(|earlier| matches!(earlier.act, Self::Run { .. }));
-        let runs = Vec::from_iter(runs.map(|run| run.number));
+            .filter(|earlier| matches!(earlier.act, Self::Run { .. }))
+            .map(|run| run.number)
+            .collect();
         let raw = |command| Self::Raw {
             action: Action::Command(command),
             gives_depth: false,
@@ -276,7 +317,7 @@ impl Act {
             0..42 => {
                 let time_limit = random.bool().then(|| pick(random, &[100, 1_000, 4_000]));
                 Self::Run {
-                    gives_depth: random.u8(..5) != 0,
+                    gives_depth: !one_in(random, 5),
                     time_limit,
                 }
             }
@@ -310,4 +351,9 @@ impl fmt::Display for Scenario {
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())]
+}
+
+/// True with a chance of one in `cases`.
+fn one_in(random: &mut Rng, cases: u8) -> bool {
+    random.u8(..cases) == 0
 }

@@ -9,12 +9,13 @@ use crate::vocabulary::State;
 
 /// The reports since the latest Start.
 #[derive(Default)]
-pub struct ReportOrder {
+pub struct ReportSequence {
     cycle: Option<Cycle>,
-    /// A run has learnt of Complete by asking, and the report of it may still be on its way.
+    /// A run has learnt of Complete from a poll, and the report of it may still be on its way.
     is_complete_owed: bool,
 }
 
+/// One pass through the state machine, from a Start until shortly after the last activity.
 struct Cycle {
     seen: BTreeSet<State>,
     /// A run has sent the Start, and no raw command has come between.
@@ -23,7 +24,7 @@ struct Cycle {
     last_activity: Time,
 }
 
-impl ReportOrder {
+impl ReportSequence {
     pub fn begin_cycle(&mut self, is_of_a_run: bool, now: Time) {
         let seen = BTreeSet::new();
         self.cycle = Some(Cycle {
@@ -34,7 +35,7 @@ impl ReportOrder {
         });
     }
 
-    /// After a command from outside, any state may rightly follow.
+    /// Stops treating the cycle as a run's, since any state may rightly follow a raw command.
     pub fn note_raw_command(&mut self) {
         if let Some(cycle) = &mut self.cycle {
             cycle.is_of_a_run = false;
@@ -47,7 +48,7 @@ impl ReportOrder {
         }
     }
 
-    /// For work that the device has confirmed when it was asked.
+    /// Notes that a run's work has completed on a device that can be polled.
     pub fn note_completion(&mut self) {
         if let Some(cycle) = &mut self.cycle {
             cycle.has_completed = true;
@@ -69,28 +70,33 @@ impl ReportOrder {
     }
 
     /// Whether the report probably belongs to work that is over. `known` is the state so far.
-    pub fn is_doubtful(&mut self, state: State, known: Option<State>) -> bool {
+    pub fn is_probably_stale(&mut self, state: State, known: Option<State>) -> bool {
         use State::*;
 
         if state == Complete && std::mem::take(&mut self.is_complete_owed) {
             return known != Some(Complete);
         }
+
         let is_of_work = matches!(
             state,
             Starting | Execute | Completing | Complete | Resetting
         );
-        let is_over = |cycle: &Cycle| cycle.is_of_a_run && cycle.has_completed;
-        is_of_work && known == Some(Idle) && self.cycle.as_ref().is_some_and(is_over)
+        let Some(cycle) = &self.cycle else {
+            return false;
+        };
+        is_of_work && known == Some(Idle) && cycle.is_of_a_run && cycle.has_completed
     }
 
     /// Notes the report, and returns whether a later state has been reported before it.
     pub fn is_late(&mut self, state: State) -> bool {
-        self.cycle
-            .as_mut()
-            .is_some_and(|cycle| is_overtaken(state, &mut cycle.seen))
+        match &mut self.cycle {
+            Some(cycle) => is_overtaken(state, &mut cycle.seen),
+            None => false,
+        }
     }
 }
 
+/// Adds `state` to `seen`, and returns whether it is new there although a successor is not.
 fn is_overtaken(state: State, seen: &mut BTreeSet<State>) -> bool {
     use State::*;
 
@@ -112,7 +118,8 @@ fn is_overtaken(state: State, seen: &mut BTreeSet<State>) -> bool {
     if matches!(state, Resetting | Idle) && seen.is_empty() {
         return false;
     }
-    seen.insert(state) && successors.iter().any(|later| seen.contains(later))
+    let is_first_report = seen.insert(state);
+    is_first_report && successors.iter().any(|later| seen.contains(later))
 }
 
 #[cfg(test)]
@@ -126,7 +133,7 @@ mod tests {
         let found: Vec<_> = reports
             .iter()
             .copied()
-            .filter(|s| is_overtaken(*s, &mut seen))
+            .filter(|state| is_overtaken(*state, &mut seen))
             .collect();
         assert_eq!(found, late);
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::shared::{Control, Verdict};
+use super::state::{Decision, Dispatcher};
 use crate::execution::error::ExecutionError;
 use crate::execution::machine::claim::ClaimNeed;
 use crate::execution::machine::commands::Stage;
@@ -19,16 +19,17 @@ enum Activity {
     AtRest,
 }
 
-impl Control {
-    pub fn note_claim(&mut self, answer: ClaimAnswer) {
+impl Dispatcher {
+    pub fn handle_claim_answer(&mut self, answer: ClaimAnswer) {
         if answer == ClaimAnswer::Lost {
             self.raw_work = None;
         }
         if self.claim.note_answer(answer) {
-            self.questions.outdate();
+            self.poller.invalidate();
         }
     }
 
+    /// Requests, renews or gives up the claim. `run_need` is what the active run needs.
     pub(super) fn advance_claim(&mut self, run_need: Option<ClaimNeed>) {
         self.follow_raw_work();
         let need = run_need.or_else(|| self.need_of_raw_commands());
@@ -39,17 +40,18 @@ impl Control {
             self.watch(&need.target);
             may_take_over = self.activity() == Activity::AtRest;
         }
+
         let effect = self.claim.advance(need, may_take_over, &mut self.clock);
         self.effects.extend(effect);
     }
 
-    /// For a command that needs a claim which this node does not have.
-    pub(super) fn verdict_without_claim(&self, target: &Description) -> Verdict {
+    /// Decides whether a command waits for a claim that this node lacks, or is refused.
+    pub(super) fn decide_without_claim(&self, target: &Description) -> Decision {
         let skill = target.key.iri.clone();
         let error = match self.claim.refusal() {
-            None | Some(ClaimAnswer::Granted | ClaimAnswer::Lost) => return Verdict::Wait,
+            None | Some(ClaimAnswer::Granted | ClaimAnswer::Lost) => return Decision::Wait,
             Some(ClaimAnswer::AbandonedBy(node)) => match self.activity() {
-                Activity::NotReadYet | Activity::AtRest => return Verdict::Wait,
+                Activity::NotReadYet | Activity::AtRest => return Decision::Wait,
                 Activity::Unreadable | Activity::AtWork => ExecutionError::HeldByNode {
                     skill,
                     node: node.clone(),
@@ -61,43 +63,50 @@ impl Control {
             },
             Some(ClaimAnswer::Undecided(cause)) => ExecutionError::Unclaimable(cause.clone()),
         };
-        Verdict::Refuse(error)
+        Decision::Refuse(error)
     }
 
     /// The dead node whose claim stays because the device does not say that its work is over.
-    pub fn node_that_cannot_be_relieved(&self) -> Option<&str> {
+    pub fn blocking_dead_node(&self) -> Option<&str> {
         let Some(ClaimAnswer::AbandonedBy(node)) = self.claim.refusal() else {
             return None;
         };
-        let is_told = self.questions.fresh_reading()?.known_state().is_some();
-        (!is_told && self.activity() != Activity::AtRest).then_some(node)
+        let reading = self.poller.fresh_reading()?;
+        if reading.known_state().is_some() || self.activity() == Activity::AtRest {
+            return None;
+        }
+        Some(node)
     }
 
+    /// The claim that a raw Start or SetParameters needs, or the work that a raw Start has begun.
     fn need_of_raw_commands(&self) -> Option<ClaimNeed> {
         let setting_up = self.commands.changing().find(|command| {
-            let order = &command.order;
-            order.action.sets_up_work()
-                && order.target.is_shared
+            let spec = &command.spec;
+            spec.action.sets_up_work()
+                && spec.target.is_shared
                 && !matches!(command.stage, Stage::Queued)
         });
-        let of_command = setting_up.map(|command| &command.order.target);
-        let target = of_command.or(self.raw_work.as_ref().map(|work| &work.target))?;
+        let target = match setting_up {
+            Some(command) => &command.spec.target,
+            None => &self.raw_work.as_ref()?.target,
+        };
         Some(ClaimNeed {
             target: Arc::clone(target),
             must_be_unbroken: false,
         })
     }
 
+    /// Polls the device until the work of a raw Start is over, so that the claim can be given up.
     fn follow_raw_work(&mut self) {
         let Some(work) = &self.raw_work else { return };
         let target = Arc::clone(&work.target);
-        let silent_until = work.last_contact + self.device_timeout;
+        let give_up_at = work.last_contact + self.device_timeout;
         let has_states = target.speaks_of_states()
-            || self.known_state.tells_states(&target.skill)
-            || self.known_state.can_be_asked;
+            || self.known_state.has_given_states(&target.skill)
+            || self.known_state.can_be_polled;
         let is_over = match self.activity() {
             Activity::NotReadYet | Activity::AtWork => false,
-            Activity::Unreadable => self.clock.has_reached(silent_until),
+            Activity::Unreadable => self.clock.has_reached(give_up_at),
             Activity::AtRest => !has_states || !self.known_state.awaits_effect(&mut self.clock),
         };
         if is_over {
@@ -108,7 +117,7 @@ impl Control {
     }
 
     fn activity(&self) -> Activity {
-        let Some(reading) = self.questions.fresh_reading() else {
+        let Some(reading) = self.poller.fresh_reading() else {
             return Activity::NotReadYet;
         };
         let state = match reading.state {
