@@ -1,4 +1,6 @@
-//! A command carries the values of the work under way, or is refused.
+//! The values that a machine remembers reach the wire, and outlast uploads and restarts.
+//!
+//! The rules for which values a command carries are tested in `src/execution/machine/tests/`.
 
 use serde_json::json;
 
@@ -14,18 +16,18 @@ fn set_rpm(app: &TestApp) {
 }
 
 #[test]
-fn a_value_that_was_set_outlasts_a_refused_start_and_an_upload() {
+fn a_machine_keeps_its_values_when_its_description_is_uploaded_again() {
     let app = TestApp::start();
     let mixer = Mixer::that_only_reports(&app);
     set_rpm(&app);
-    mixer
-        .device
-        .answer_to(START, Answer::Status(409, "the door is open"));
-    app.command("Mix", "Start", json!({})).expect(502);
-    mixer.device.answer_to(START, Answer::Status(200, ""));
+
     app.upload(mixer.description());
     app.command("Mix", "Start", json!({})).expect(201);
     assert_eq!(mixer.value_in(START, "rpm"), "5");
+
+    app.upload(mixer.description());
+    app.command("Mix", "Hold", json!({})).expect(201);
+    assert_eq!(mixer.value_in(HOLD, "rpm"), "5");
 }
 
 #[test]
@@ -37,20 +39,6 @@ fn after_a_restart_a_value_that_was_set_must_be_given_again() {
     let start = app.command("Mix", "Start", json!({ "litres": 1 }));
     start.expect_problem(400, "invalid-parameter", &["\"rpm\"", "give it again"]);
     assert_eq!(mixer.device.count(START), 0);
-}
-
-#[test]
-fn hold_carries_the_values_of_the_work_and_not_those_of_a_refused_start() {
-    let app = TestApp::start();
-    let mixer = Mixer::that_only_reports(&app);
-    app.command("Mix", "Start", json!({ "litres": 1, "rpm": 5 }))
-        .expect(201);
-    mixer.device.answer_to(START, Answer::Status(409, "busy"));
-    app.command("Mix", "Start", json!({ "litres": 1, "rpm": 99 }))
-        .expect(502);
-    app.upload(mixer.description());
-    app.command("Mix", "Hold", json!({})).expect(201);
-    assert_eq!(mixer.value_in(HOLD, "rpm"), "5");
 }
 
 #[test]
@@ -80,6 +68,7 @@ fn stop_goes_to_the_axis_that_moves() {
     app.command("Move", "Stop", json!({})).expect(201);
     assert_eq!(device.take_one().line, "POST /axis/z/Stop");
 
+    // A service execution hides the axis in its URL, so Stop no longer knows which one moves.
     let start =
         json!({ "fullPath": device.url("/axis/w/Start"), "methodType": "POST", "parameters": [] });
     app.send(reqwest::Method::POST, "/api/service-executions", start)

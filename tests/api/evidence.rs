@@ -1,20 +1,20 @@
 //! What a run says about its work, and that an order never repeats work that may be done.
+//!
+//! These tests check that runs, orders, drivers and the journal are joined. The rules themselves
+//! are tested in `src/execution/machine/tests/`.
 
 use reqwest::Method;
 use serde_json::{Value, json};
 
 use crate::support::lab::result;
 use crate::support::mixer::{Mixer, OUTPUTS, QUESTION, RESET, START, STOP, mixing};
-use crate::support::plant::{check_end, iri, mix_skill};
+use crate::support::plant::{check_end, iri};
 use crate::support::{Answer, MockDevice, TestApp, wait_for};
 
 #[track_caller]
 fn check_work(run: &Value, status: &str, work: &str) {
-    assert_eq!(
-        (&run["status"], &run["work"]),
-        (&json!(status), &json!(work)),
-        "{run:#}"
-    );
+    assert_eq!(run["status"], status, "{run:#}");
+    assert_eq!(run["work"], work, "{run:#}");
 }
 
 #[test]
@@ -31,14 +31,10 @@ fn a_run_names_its_work_its_user_and_its_order() {
 
     let run = app.await_end(&app.run_of(&order));
     check_work(&run, "succeeded", "done");
-    assert_eq!(
-        (&run["user"], &run["orderId"]),
-        (&json!("admin"), &app.fetch(&order)["id"])
-    );
-    assert_eq!(
-        (&waiting["user"], &waiting["orderId"]),
-        (&json!("admin"), &json!(null))
-    );
+    assert_eq!(run["user"], "admin");
+    assert_eq!(run["orderId"], app.fetch(&order)["id"]);
+    assert_eq!(waiting["user"], "admin");
+    assert_eq!(waiting["orderId"], Value::Null);
 }
 
 #[test]
@@ -55,44 +51,6 @@ fn work_that_was_seen_to_stop_is_halted_and_may_be_resumed() {
     mixer.enter("Idle");
     app.act(&order, "resume", json!({})).expect(200);
     mixer.device.await_count(START, 2);
-}
-
-#[test]
-fn a_time_out_whose_stop_never_arrived_leaves_the_work_unknown() {
-    let app = TestApp::start();
-    let mixer = Mixer::that_can_be_asked(&app);
-    mixer.device.answer_to(STOP, Answer::HangUp);
-    let mut step = mixing(1);
-    step["timeoutSeconds"] = 5.into();
-    let order = app.start_order_of(step);
-    mixer.begin_work(&app);
-    app.check_needs_a_person(&order, "unknown");
-    check_end(
-        &app.run_of(&order),
-        "interrupted",
-        &["timed out", "Stop failed", "look at"],
-    );
-
-    app.act(&order, "resume?wait=true", json!({ "interrupted": "done" }))
-        .expect(200);
-    assert_eq!(
-        (&app.fetch(&order)["status"], mixer.device.count(START)),
-        (&json!("succeeded"), 1)
-    );
-}
-
-#[test]
-fn work_whose_outputs_cannot_be_read_is_done_and_is_not_reset() {
-    let app = TestApp::start();
-    let mixer = Mixer::that_can_be_asked(&app);
-    mixer
-        .device
-        .answer_to(OUTPUTS, Answer::Status(500, "broken"));
-    let order = app.start_order_of(mixing(1));
-    mixer.begin_work(&app);
-    mixer.enter("Complete");
-    app.check_needs_a_person(&order, "done");
-    assert_eq!(mixer.device.count(RESET), 0);
 }
 
 /// The skill `:Ping`, whose device tells no state.
@@ -120,39 +78,56 @@ fn neither_a_gateways_504_nor_a_202_says_what_became_of_the_work() {
 }
 
 #[test]
+fn unknown_work_that_a_person_calls_done_is_not_repeated() {
+    let app = TestApp::start();
+    let device = device_without_states(&app, Answer::HangUp);
+    let order = app.start_order_of(json!({ "skillIri": iri("Ping") }));
+    app.check_needs_a_person(&order, "unknown");
+    check_end(&app.run_of(&order), "interrupted", &["may have arrived"]);
+
+    app.act(&order, "resume?wait=true", json!({ "interrupted": "done" }))
+        .expect(200);
+    assert_eq!(app.fetch(&order)["status"], "succeeded");
+    device.take_one();
+}
+
+#[test]
 fn a_refused_start_leaves_the_work_not_started() {
     let app = TestApp::start();
     let _device = device_without_states(&app, Answer::Status(409, "busy"));
-    check_work(
-        &app.run(json!({ "skillIri": iri("Ping") })),
-        "failed",
-        "not-started",
-    );
+    let run = app.run(json!({ "skillIri": iri("Ping") }));
+    check_work(&run, "failed", "not-started");
 }
 
+/// A poll that got one of these answers must not count as a device that cannot be polled.
 #[test]
-fn after_a_202_the_states_decide() {
+fn an_unknown_state_and_a_server_error_are_unusable_states() {
+    let cases = [
+        (
+            Answer::Status(200, r#"{"state": "Busy"}"#),
+            "no PackML state",
+        ),
+        (Answer::Status(500, ""), "500"),
+        (Answer::Status(503, ""), "503"),
+    ];
+    // Each run waits some seconds for a usable state, so the cases run side by side.
+    std::thread::scope(|scope| {
+        for (answer, mention) in cases {
+            scope.spawn(move || check_gets_no_start(answer, mention));
+        }
+    });
+}
+
+fn check_gets_no_start(answer_to_polls: Answer, mention: &str) {
     let app = TestApp::start();
     let mixer = Mixer::that_can_be_asked(&app);
-    mixer.device.answer_to(START, Answer::Status(202, ""));
-    let run = app.submit(mixing(1));
-    mixer.begin_work(&app);
-    assert_eq!(app.reread(&run)["status"], "running");
-    mixer.complete(1);
-    check_work(&app.await_end(&run), "succeeded", "done");
-}
+    mixer.device.answer_to(QUESTION, answer_to_polls);
 
-#[test]
-fn a_device_whose_state_is_unusable_gets_no_start() {
-    for answer in [
-        Answer::Status(200, r#"{"state": "Busy"}"#),
-        Answer::Status(500, ""),
-    ] {
-        let app = TestApp::start();
-        let mixer = Mixer::that_can_be_asked(&app);
-        mixer.device.answer_to(QUESTION, answer);
-        check_work(&app.run(mixing(1)), "failed", "not-started");
-        assert_eq!(mixer.device.count(START), 0);
+    let run = app.run(mixing(1));
+    check_work(&run, "failed", "not-started");
+    check_end(&run, "failed", &[mention, "Start was not sent"]);
+    for request in mixer.device.take() {
+        assert_eq!(request.line, QUESTION);
     }
 }
 
@@ -162,19 +137,13 @@ fn a_report_outranks_the_state_in_a_new_description() {
     let mixer = Mixer::that_only_reports(&app);
     app.report("Mix", "Stopped").expect(200);
     app.upload(mixer.description());
-    check_end(
-        &app.run(mixing(1)),
-        "failed",
-        &["Stopped", "Start was not sent"],
-    );
+    let run = app.run(mixing(1));
+    check_end(&run, "failed", &["Stopped", "Start was not sent"]);
 
     app.process.terminate();
     app.crash_and_restart();
-    check_end(
-        &app.run(mixing(1)),
-        "failed",
-        &["Stopped", "Start was not sent"],
-    );
+    let run = app.run(mixing(1));
+    check_end(&run, "failed", &["Stopped", "Start was not sent"]);
     assert_eq!(mixer.device.count(START), 0);
 }
 
@@ -193,19 +162,6 @@ fn a_waiting_run_uses_the_description_as_of_its_start() {
 }
 
 #[test]
-fn a_waiting_run_whose_parameter_is_renamed_sends_nothing() {
-    let app = TestApp::start();
-    let mixer = Mixer::that_can_be_asked(&app);
-    mixer.enter("Execute");
-    let run = app.submit(mixing(1));
-    mixer.device.await_count(QUESTION, 2);
-    app.upload(mix_skill(&[mixer.device.url("/")]).replace("\"litres\"", "\"gallons\""));
-    mixer.enter("Idle");
-    check_end(&app.await_end(&run), "failed", &["\"litres\" is unknown"]);
-    assert_eq!(mixer.device.count(START), 0);
-}
-
-#[test]
 fn a_service_execution_cannot_start_a_skill_that_a_run_holds() {
     let app = TestApp::start();
     let mixer = Mixer::that_can_be_asked(&app);
@@ -220,18 +176,20 @@ fn a_service_execution_cannot_start_a_skill_that_a_run_holds() {
         call(path).expect_problem(409, "skill-held", &[&iri("Mix")]);
     }
     call("/stop").expect(200);
-    assert_eq!(
-        (mixer.device.count(START), mixer.device.count(STOP)),
-        (1, 1)
-    );
+    assert_eq!(mixer.device.count(START), 1);
+    assert_eq!(mixer.device.count(STOP), 1);
 }
 
 /// Returns once the journal takes no further run.
 fn fill_the_journal(app: &TestApp) {
     let mut later = mixing(1);
     later["startAt"] = "2100-01-01T00:00:00Z".into();
-    let is_refused = |_| app.send(Method::POST, "/api/runs", later.clone()).status != 202;
-    assert!((0..500).any(is_refused));
+    for _ in 0..500 {
+        if app.send(Method::POST, "/api/runs", later.clone()).status != 202 {
+            return;
+        }
+    }
+    panic!("the journal never became full");
 }
 
 #[test]
@@ -244,11 +202,8 @@ fn cancelling_on_a_full_disk_is_answered_and_outlasts_a_restart() {
     mixer.begin_work(&app);
     fill_the_journal(&app);
 
-    check_work(
-        &app.cancel(&waiting).expect(200).json(),
-        "cancelled",
-        "not-started",
-    );
+    let cancelled = app.cancel(&waiting).expect(200).json();
+    check_work(&cancelled, "cancelled", "not-started");
     std::thread::scope(|scope| {
         let cancelling = scope.spawn(|| app.cancel(&running).expect(200).json());
         mixer.device.await_count(STOP, 1);
@@ -280,12 +235,11 @@ fn work_that_completes_on_a_full_disk_is_not_repeated() {
 
     app.crash_and_restart();
     app.check_needs_a_person(&order, "done");
-    assert_eq!(
-        (mixer.device.count(START), mixer.device.count(RESET)),
-        (1, 0)
-    );
+    assert_eq!(mixer.device.count(START), 1);
+    assert_eq!(mixer.device.count(RESET), 0);
 }
 
+/// A request for the capability of the lab's one tenant.
 fn weighing(app: &TestApp) -> Value {
     let capability = app.fetch("/api/capabilities")[0]["iri"].clone();
     json!({ "capabilityIri": capability, "parameters": { "temperature": 250 } })
@@ -328,19 +282,22 @@ fn a_large_result_is_taken_and_work_whose_result_is_refused_is_not_given_out_aga
     let app = TestApp::lab(&["--max-body-mib", "20"]);
     app.enrol(json!({}));
     let tenant = app.tenant("lab");
-    let post = |mib: usize| {
-        let id = tenant.ask(250);
-        tenant.set(&id, "reserved").expect(200);
+    // The server may close the connection on a body that is too large, so sending may fail.
+    let is_result_taken = |id: &str, mib: usize| {
         let data = json!({ "grams": 1.5, "curve": "x".repeat(mib << 20) });
-        let request = tenant
-            .request(Method::POST, "/results/")
-            .json(&result(&id, data));
-        (id, request.send().is_ok_and(|reply| reply.status() == 200))
+        let request = tenant.request(Method::POST, "/results/");
+        let reply = request.json(&result(id, data)).send();
+        reply.is_ok_and(|reply| reply.status() == 200)
     };
-    let (id, is_taken) = post(17);
-    assert!(is_taken && tenant.status(&id) == "resolved");
 
-    let (id, is_taken) = post(21);
+    let id = tenant.ask(250);
+    tenant.set(&id, "reserved").expect(200);
+    assert!(is_result_taken(&id, 17));
+    assert_eq!(tenant.status(&id), "resolved");
+
+    let id = tenant.ask(250);
+    tenant.set(&id, "reserved").expect(200);
+    assert!(!is_result_taken(&id, 21));
     tenant.set(&id, "pending").expect(200);
-    assert!(!is_taken && tenant.pending().is_empty());
+    assert!(tenant.pending().is_empty());
 }

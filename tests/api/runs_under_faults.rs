@@ -1,100 +1,73 @@
+//! Runs against devices that fail, and in a process that crashes.
+//!
+//! These tests check that the drivers, the journal and the simulator's faults are joined to the
+//! rules. The rules themselves are tested in `src/execution/machine/tests/`.
+
 use serde_json::{Value, json};
 
 use crate::simulator::Simulation;
-use crate::support::plant::{FOREVER_MS, check_end, doubler, doubling, iri, mix_skill};
+use crate::support::plant::{check_end, doubler, doubling, iri, mix_skill};
 use crate::support::{Answer, MockDevice, TestApp, closed_port, column, wait_for};
 
-fn start(faults: &[&str], execute_ms: u32) -> (TestApp, Simulation) {
+/// Starts a registry, and a simulated doubler that has these faults and works this long.
+fn start_with_simulator(faults: &[&str], execute_ms: u32) -> (TestApp, Simulation) {
     let app = TestApp::start();
     let simulation = Simulation::start(&app, &[doubler(0)], execute_ms, faults);
     (app, simulation)
 }
 
-/// Several runs in a row, so that what trails behind one can disturb the next.
+/// Submits several runs at once, so that what trails behind one can disturb the next.
 #[track_caller]
-fn check_succeeds_despite(faults: &[&str], runs: usize) {
-    let (app, simulation) = start(faults, 20);
-    let submitted: Vec<_> = (0..runs).map(|x| app.submit(doubling(0, x))).collect();
-    for (x, run) in submitted.iter().map(|run| app.await_end(run)).enumerate() {
+fn check_succeeds_despite(faults: &[&str], run_count: usize) {
+    let (app, simulation) = start_with_simulator(faults, 20);
+    let runs: Vec<_> = (0..run_count).map(|x| app.submit(doubling(0, x))).collect();
+    for (x, run) in runs.iter().enumerate() {
+        let run = app.await_end(run);
         check_end(&run, "succeeded", &[]);
         assert_eq!(run["outputs"]["y"], 2 * x);
     }
-    assert_eq!(
-        [simulation.received("Start"), simulation.received("Reset")],
-        [runs as u64; 2]
-    );
+    assert_eq!(simulation.received("Start"), run_count as u64);
+    assert_eq!(simulation.received("Reset"), run_count as u64);
     app.await_state("Double0", "Idle");
 }
 
 #[test]
-fn reports_may_come_before_the_answer_to_start() {
-    check_succeeds_despite(&["slow", "unaskable"], 1);
-}
-
-#[test]
-fn reports_may_come_out_of_order() {
+fn runs_succeed_on_a_simulated_device_with_faults() {
     check_succeeds_despite(&["unordered"], 6);
-    check_succeeds_despite(&["unordered", "unaskable"], 6);
-}
-
-#[test]
-fn a_silent_device_is_asked() {
     check_succeeds_despite(&["silent"], 3);
-}
-
-#[test]
-fn a_start_whose_answer_is_lost_is_followed_and_not_repeated() {
     check_succeeds_despite(&["drop"], 2);
-    check_succeeds_despite(&["drop", "silent"], 2);
 }
 
 #[test]
-fn a_lost_answer_from_a_device_without_states_is_an_interruption() {
-    let (app, simulation) = start(&["drop", "silent", "unaskable"], 1);
-    check_end(
-        &app.run(doubling(0, 1)),
-        "interrupted",
-        &["may have arrived"],
-    );
-    assert_eq!(simulation.received("Start"), 1);
-}
-
-#[test]
-fn an_aborted_run_fails_and_leaves_the_skill_aborted() {
-    let (app, simulation) = start(&["abort"], 1);
+fn a_run_fails_on_a_simulated_device_that_aborts() {
+    let (app, simulation) = start_with_simulator(&["abort"], 1);
     check_end(&app.run(doubling(0, 1)), "failed", &["Aborted"]);
-    assert_eq!(
-        simulation.received("Clear") + simulation.received("Reset"),
-        0
-    );
+    assert_eq!(simulation.received("Clear"), 0);
+    assert_eq!(simulation.received("Reset"), 0);
 }
 
 #[test]
-fn a_device_that_vanishes_interrupts_its_run() {
-    let app = TestApp::with_flags(&["--device-timeout", "3"]);
+fn a_device_that_vanishes_during_a_run_is_listed_as_unreachable() {
+    let app = TestApp::with_flags(&["--device-timeout", "1"]);
     let _simulation = Simulation::start(&app, &[doubler(0)], 50, &["vanish"]);
-    check_end(
-        &app.run(doubling(0, 1)),
-        "interrupted",
-        &["unreachable", "may still be moving"],
-    );
+    let run = app.run(doubling(0, 1));
+    check_end(&run, "interrupted", &["unreachable"]);
     assert_eq!(app.fetch("/api/skills")[0]["reachable"], false);
 }
 
 #[test]
-fn an_unreachable_device_fails_the_run_before_start() {
-    let (app, (closed, _reserved)) = (TestApp::start(), closed_port());
-    app.upload(doubler(0).replace("127.0.0.1:8181", &closed));
-    check_end(
-        &app.run(doubling(0, 1)),
-        "failed",
-        &[&closed, "Start was not sent"],
-    );
+fn a_run_names_the_address_that_it_cannot_reach() {
+    let app = TestApp::start();
+    let (address, _socket) = closed_port();
+    app.upload(doubler(0).replace("127.0.0.1:8181", &address));
+    let run = app.run(doubling(0, 1));
+    check_end(&run, "failed", &[&address, "Start was not sent"]);
 }
 
 #[test]
 fn a_skill_without_states_finishes_with_its_answer_to_start() {
-    let (app, device) = (TestApp::start(), MockDevice::start());
+    let app = TestApp::start();
+    let device = MockDevice::start();
     app.add(&format!(
         ":Ping CSS:accessibleThrough [ WADL:hasBase '{}' ;
              WADL:hasResource [ WADL:hasMethod [ a WADL:GET, CaSk:Start ] ] ] .",
@@ -108,11 +81,8 @@ fn a_skill_without_states_finishes_with_its_answer_to_start() {
     device.take_one();
 
     device.answer(Answer::Status(500, "jammed"));
-    check_end(
-        &app.run(json!({ "skillIri": iri("Ping") })),
-        "interrupted",
-        &["jammed"],
-    );
+    let run = app.run(json!({ "skillIri": iri("Ping") }));
+    check_end(&run, "interrupted", &["jammed"]);
 }
 
 /// A device that says Idle whatever it is sent, like SkillUp when it ignores a command.
@@ -130,7 +100,8 @@ fn mixing() -> Value {
     json!({ "skillIri": iri("Mix"), "parameters": { "litres": 1 } })
 }
 
-fn posts(device: &MockDevice) -> Vec<String> {
+/// The commands that the device has got since its requests were last taken.
+fn take_posts(device: &MockDevice) -> Vec<String> {
     device
         .take()
         .into_iter()
@@ -140,63 +111,36 @@ fn posts(device: &MockDevice) -> Vec<String> {
 }
 
 #[test]
-fn a_start_that_is_ignored_is_no_success() {
-    let app = TestApp::start();
-    let device = idle_device(&app);
-    check_end(&app.run(mixing()), "interrupted", &["not seen to complete"]);
-    assert_eq!(posts(&device), ["POST /start"]);
-}
-
-#[test]
-fn a_complete_that_the_device_contradicts_does_not_end_the_run() {
-    let (app, simulation) = start(&[], FOREVER_MS);
-    let run = app.submit(doubling(0, 1));
-    app.await_state("Double0", "Execute");
-    app.report("Double0", "Complete").expect(200);
-    app.await_state("Double0", "Execute");
-    assert_eq!(
-        (&app.reread(&run)["status"], simulation.received("Reset")),
-        (&json!("running"), 0)
-    );
-}
-
-#[test]
 fn stop_does_not_wait_for_the_answer_to_start() {
-    let (app, device) = (
-        TestApp::with_flags(&["--device-timeout", "600"]),
-        MockDevice::start(),
-    );
+    let app = TestApp::with_flags(&["--device-timeout", "600"]);
+    let device = MockDevice::start();
     app.add(&format!(
         ":Ping CSS:accessibleThrough [ WADL:hasBase '{}' ; WADL:hasResource
-             [ WADL:hasMethod [ a WADL:GET, CaSk:Start ] ], [ WADL:hasPath 'stop' ; WADL:hasMethod [ a WADL:POST, CaSk:Stop ] ] ] .",
+             [ WADL:hasMethod [ a WADL:GET, CaSk:Start ] ],
+             [ WADL:hasPath 'stop' ; WADL:hasMethod [ a WADL:POST, CaSk:Stop ] ] ] .",
         device.address
     ));
     device.answer(Answer::Silence);
     let run = app.submit(json!({ "skillIri": iri("Ping") }));
     wait_for("Start to arrive", || !device.take().is_empty());
+
     device.answer(Answer::Status(200, ""));
-    check_end(
-        &app.cancel(&run).expect(200).json(),
-        "interrupted",
-        &["Stop was accepted"],
-    );
-    assert_eq!(posts(&device), ["POST /stop"]);
+    let cancelled = app.cancel(&run).expect(200).json();
+    check_end(&cancelled, "interrupted", &["Stop was accepted"]);
+    assert_eq!(take_posts(&device), ["POST /stop"]);
 }
 
 #[test]
 fn after_a_crash_a_running_run_is_reconciled_and_the_others_go_on() {
-    let (mut app, simulation) = start(&[], 1_500);
+    let (mut app, simulation) = start_with_simulator(&[], 1_500);
     let mut later = doubling(0, 3);
-    later["startAt"] = (jiff::Timestamp::now() + std::time::Duration::from_secs(2))
-        .to_string()
-        .into();
+    let start_at = jiff::Timestamp::now() + std::time::Duration::from_secs(2);
+    later["startAt"] = start_at.to_string().into();
     let runs = [doubling(0, 1), doubling(0, 2), later].map(|request| app.submit(request));
     wait_for("Start to arrive", || simulation.received("Start") > 0);
     app.crash_and_restart();
-    assert_eq!(
-        runs.map(|run| app.await_end(&run)["outputs"]["y"].clone()),
-        [2, 4, 6]
-    );
+    let outputs = runs.map(|run| app.await_end(&run)["outputs"]["y"].clone());
+    assert_eq!(outputs, [2, 4, 6]);
     assert_eq!(simulation.received("Start"), 3);
 }
 
@@ -205,98 +149,42 @@ fn after_a_crash_a_run_that_cannot_be_reconciled_is_interrupted() {
     let mut app = TestApp::start();
     let device = idle_device(&app);
     let run = app.submit(mixing());
-    wait_for("Start to arrive", || !posts(&device).is_empty());
+    wait_for("Start to arrive", || !take_posts(&device).is_empty());
     app.crash_and_restart();
     check_end(&app.await_end(&run), "interrupted", &["Idle"]);
-    assert!(posts(&device).is_empty());
+    assert!(take_posts(&device).is_empty());
 }
 
 #[test]
-fn killed_again_and_again_it_sends_each_start_at_most_once() {
+fn repeated_crashes_never_repeat_a_start() {
+    const SKILLS: usize = 4;
+    const RUNS: usize = 60;
+
     let mut app = TestApp::start();
-    let simulation = Simulation::start(&app, &Vec::from_iter((0..4).map(doubler)), 10, &["silent"]);
-    let runs: Vec<_> = (0..60).map(|x| app.submit(doubling(x % 4, x))).collect();
+    let descriptions: Vec<_> = (0..SKILLS).map(doubler).collect();
+    let simulation = Simulation::start(&app, &descriptions, 10, &["silent"]);
+    let runs: Vec<_> = (0..RUNS)
+        .map(|x| app.submit(doubling(x % SKILLS, x)))
+        .collect();
     for starts in [3, 11, 20, 30, 41] {
         wait_for("further Starts", || simulation.received("Start") >= starts);
         app.crash_and_restart();
     }
-    let (mut succeeded, mut interrupted) = (0, 0);
-    for (x, run) in runs.iter().map(|run| app.await_end(run)).enumerate() {
-        assert!(
-            column(&run["commands"], "command")
-                .iter()
-                .filter(|name| *name == "Start")
-                .count()
-                <= 1
-        );
+
+    let mut succeeded = 0;
+    for (x, run) in runs.iter().enumerate() {
+        let run = app.await_end(run);
+        let commands = column(&run["commands"], "command");
+        let start_count = commands.iter().filter(|name| *name == "Start").count();
+        assert!(start_count <= 1, "{run:#}");
+
         if run["status"] == "interrupted" {
-            // Only a Start that never left: the device would otherwise have been found at work.
+            // This Start was never sent, or the device would have been found at work.
             check_end(&run, "interrupted", &["is Idle now"]);
-            interrupted += 1;
         } else {
             assert_eq!(run["outputs"]["y"], 2 * x, "{run:#}");
             succeeded += 1;
         }
     }
-    assert_eq!(
-        (simulation.received("Start"), succeeded + interrupted),
-        (succeeded, 60)
-    );
-}
-
-#[test]
-fn a_complete_that_trails_behind_a_halt_clears_nothing() {
-    let (app, device) = (TestApp::start(), MockDevice::start());
-    app.upload(mix_skill(&[device.url("/")]));
-    for state in ["Execute", "Stopped", "Complete"] {
-        app.report("Mix", state).expect(200);
-    }
-    check_end(&app.run(mixing()), "failed", &["Stopped", "never cleared"]);
-    assert!(posts(&device).is_empty());
-}
-
-#[test]
-fn a_complete_that_trails_behind_its_run_is_dropped() {
-    let (app, _simulation) = start(&["silent"], 1);
-    check_end(&app.run(doubling(0, 1)), "succeeded", &[]);
-    app.report("Double0", "Complete").expect(200);
-    assert_eq!(app.state("Double0").unwrap(), "Idle");
-}
-
-#[test]
-fn a_device_that_used_to_be_asked_may_report_instead() {
-    let (app, silent) = start(&["silent"], 1);
-    check_end(&app.run(doubling(0, 1)), "succeeded", &[]);
-    drop(silent);
-    let reporting = Simulation::start(&app, &[doubler(0)], 2_500, &["unaskable"]);
-    check_end(
-        &app.await_end(&app.submit(doubling(0, 2))),
-        "succeeded",
-        &[],
-    );
-    assert_eq!(reporting.received("Stop"), 0);
-}
-
-#[test]
-fn a_device_that_is_too_busy_to_tell_its_state_is_not_started_blindly() {
-    let (app, device) = (TestApp::start(), MockDevice::start());
-    app.upload(mix_skill(&[device.url("/")]));
-    device.answer(Answer::Status(503, ""));
-    check_end(&app.run(mixing()), "failed", &["503", "Start was not sent"]);
-    assert!(posts(&device).is_empty());
-}
-
-#[test]
-fn a_device_that_has_moved_is_stopped_at_its_new_address() {
-    let (app, old, new) = (TestApp::start(), MockDevice::start(), MockDevice::start());
-    app.upload(mix_skill(&[old.url("/")]));
-    app.report("Mix", "Idle").expect(200);
-    let run = app.submit(mixing());
-    wait_for("the answer to Start", || {
-        !app.reread(&run)["sentParameters"].is_null()
-    });
-    old.answer(Answer::Status(404, ""));
-    app.upload(mix_skill(&[new.url("/")]));
-    app.cancel(&run).expect(200);
-    assert_eq!(posts(&new), ["POST /stop"]);
+    assert_eq!(simulation.received("Start"), succeeded);
 }
