@@ -1,326 +1,396 @@
-use std::net::UdpSocket;
+//! Who may do what: users, tokens, roles, trusted addresses, the audit, and where calls may go.
+
+use std::collections::BTreeSet;
+use std::net::{IpAddr, TcpListener, UdpSocket};
 
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::plant::{DRILL, iri, mix_skill, prefixed};
+use crate::common::{
+    CONFIG, Operation, assert_contains, assert_lacks, assert_starts_with, at_address, id_of,
+    start_with, string,
+};
+use crate::support::plant::{DRILL, fill_skill, iri, mix_skill, prefixed};
 use crate::support::{MockDevice, PATIENCE, Reply, TestApp, column, outcome, skillgraph};
 
 const ROLES: [&str; 5] = ["device", "viewer", "operator", "engineer", "admin"];
+const VIEWER_AND_ABOVE: &[&str] = &["viewer", "operator", "engineer", "admin"];
+const OPERATOR_AND_ABOVE: &[&str] = &["operator", "engineer", "admin"];
+const ENGINEER_AND_ABOVE: &[&str] = &["engineer", "admin"];
+const ADMIN_ONLY: &[&str] = &["admin"];
+const THOSE_WHO_REGISTER: &[&str] = &["device", "engineer", "admin"];
 
-fn with_password(app: &TestApp, name: &str, password: &str) -> Reply {
+/// Asks who the caller is, with a name and a password.
+fn log_in(app: &TestApp, name: &str, password: &str) -> Reply {
     app.request(Method::GET, "/api/me")
         .basic_auth(name, Some(password))
         .into()
 }
 
-/// Who may use a route, worked out from its tag and not from the registry's own table.
-fn expected_roles(verb: &str, route: &str, tag: &str) -> &'static [&'static str] {
+/// Adds a user with the password `pässword`.
+fn add_user(app: &TestApp, name: &str, role: &str) -> Reply {
+    let user = json!({ "name": name, "role": role, "password": "pässword" });
+    app.send(Method::POST, "/api/users", user)
+}
+
+fn add_token(app: &TestApp, user: &str) -> Value {
+    app.send(Method::POST, "/api/tokens", json!({ "user": user }))
+        .expect(201)
+        .json()
+}
+
+/// Who may use an operation, worked out from its tag and not from the registry's own table.
+fn expected_roles(operation: &Operation) -> &'static [&'static str] {
+    let tag = string(&operation.description["tags"][0]);
+    let route = operation.route.as_str();
     let registers = ["modules", "capabilities", "skills", "skillup"].contains(&tag);
-    match (verb, route) {
-        (_, "/api/me")
-        | (
+    match (operation.verb.as_str(), route) {
+        (_, "/api/me") => VIEWER_AND_ABOVE,
+        // These are posted, but only read.
+        (
             "post",
             "/api/plans" | "/sparql" | "/repositories/{id}" | "/api/graph-operations/queries",
-        ) => &ROLES[1..],
-        _ if tag == "users" || route == "/api/export" => &["admin"],
-        ("get", "/api/documents/{id}" | "/api/documents/{id}/revisions/{revision}") => &ROLES[3..],
-        ("get", _) => &ROLES[1..],
-        _ if tag == "repositories" => &["admin"],
-        _ if ["executions", "runs", "orders"].contains(&tag) => &ROLES[2..],
-        _ if registers || route == "/api/documents" => &["device", "engineer", "admin"],
-        _ => &ROLES[3..],
+        ) => VIEWER_AND_ABOVE,
+        _ if tag == "users" || route == "/api/export" => ADMIN_ONLY,
+        ("get", "/api/documents/{id}" | "/api/documents/{id}/revisions/{revision}") => {
+            ENGINEER_AND_ABOVE
+        }
+        ("get", _) => VIEWER_AND_ABOVE,
+        _ if tag == "repositories" => ADMIN_ONLY,
+        _ if ["executions", "runs", "orders"].contains(&tag) => OPERATOR_AND_ABOVE,
+        _ if registers || route == "/api/documents" => THOSE_WHO_REGISTER,
+        _ => ENGINEER_AND_ABOVE,
     }
+}
+
+/// The status of an empty request. The body is left unread, because that of a stream never ends.
+fn status_for(app: &mut TestApp, login: Option<&str>, operation: &Operation) -> u16 {
+    app.login = login.map(str::to_owned);
+    let path = operation.route.replace(['{', '}'], "");
+    let response = app.request(operation.method(), &path).send().unwrap();
+    response.status().as_u16()
 }
 
 #[test]
 fn every_route_admits_its_roles_and_nobody_else() {
     let mut app = TestApp::start();
-    let (description, logins) = (
-        app.fetch("/api/openapi.json"),
-        ROLES.map(|role| app.user(role)),
-    );
-    let routes = description["paths"].as_object().unwrap();
+    let mut operations = Operation::all(&app);
+    let routes: BTreeSet<_> = operations.iter().map(|item| &item.route).collect();
     assert!(routes.len() > 60);
-    for (route, operations) in routes.iter().filter(|(route, _)| *route != "/health") {
-        for (verb, operation) in operations.as_object().unwrap() {
-            let method = Method::from_bytes(verb.to_uppercase().as_bytes()).unwrap();
-            let mut status = |login: &Option<String>| {
-                app.login = login.clone();
-                let request = app.request(method.clone(), &route.replace(['{', '}'], ""));
-                request.send().unwrap().status().as_u16()
-            };
-            let allowed = expected_roles(verb, route, operation["tags"][0].as_str().unwrap());
-            assert_eq!(operation["x-roles"], json!(allowed), "{verb} {route}");
-            assert_eq!(
-                [status(&None), status(&Some("Bearer x".into()))],
-                [401; 2],
-                "{verb} {route}"
-            );
-            for (role, login) in ROLES.iter().zip(&logins) {
-                let found = status(login);
-                assert!(
-                    found != 401 && (found != 403) == allowed.contains(role),
-                    "{role}: {verb} {route}"
-                );
-            }
+    operations.retain(|operation| operation.route != "/health");
+    let logins = ROLES.map(|role| app.user(role));
+
+    for operation in &operations {
+        let allowed = expected_roles(operation);
+        assert_eq!(
+            operation.description["x-roles"],
+            json!(allowed),
+            "{operation}"
+        );
+        assert_eq!(status_for(&mut app, None, operation), 401, "{operation}");
+        assert_eq!(
+            status_for(&mut app, Some("Bearer x"), operation),
+            401,
+            "{operation}"
+        );
+        for (role, login) in ROLES.iter().zip(&logins) {
+            let status = status_for(&mut app, login.as_deref(), operation);
+            assert_ne!(status, 401, "{role}: {operation}");
+            assert_eq!(status != 403, allowed.contains(role), "{role}: {operation}");
         }
     }
-    app.login = logins[2].clone();
+}
+
+#[test]
+fn an_update_needs_an_engineer_even_on_a_route_that_viewers_may_query() {
+    let mut app = TestApp::start();
+    app.upload(DRILL);
+    app.login = app.user("operator");
+
     for route in ["/sparql", "/repositories/default"] {
         let update = app
             .request(Method::POST, route)
-            .header("content-type", "application/sparql-update");
-        Reply::from(update.body("CLEAR ALL")).expect_problem(
-            403,
-            "forbidden",
-            &["engineer", "operator"],
-        );
+            .header("content-type", "application/sparql-update")
+            .body("CLEAR ALL");
+        Reply::from(update).expect_problem(403, "forbidden", &["engineer", "operator"]);
     }
+
+    assert_eq!(app.names("modules"), ["Drill"]);
 }
 
 #[test]
 fn it_listens_beyond_loopback_only_once_somebody_has_said_who_may_come() {
     let folder = tempfile::tempdir().unwrap();
     for flag in ["--listen", "--socket-listen", "--discovery-listen"] {
-        let mut command = skillgraph();
-        command.args([
-            "serve",
-            flag,
-            "0.0.0.0:0",
-            "--trust",
-            "127.0.0.1=admin",
-            "--data",
-        ]);
-        let complaint = outcome(command.arg(folder.path()), "").unwrap_err();
-        assert!(
-            complaint.contains("user add") && complaint.contains("--anonymous"),
-            "{complaint}"
-        );
+        let mut serve = skillgraph();
+        serve.args(["serve", flag, "0.0.0.0:0", "--trust", "127.0.0.1=admin"]);
+        serve.arg("--data").arg(folder.path());
+
+        let complaint = outcome(&mut serve, "").unwrap_err();
+
+        assert_contains(&complaint, "user add");
+        assert_contains(&complaint, "--anonymous");
     }
-    let app = TestApp::with_flags(&["--anonymous", "viewer"]);
-    app.get("/api/modules").expect(200);
+}
+
+#[test]
+fn an_anonymous_caller_has_the_role_that_the_flag_gives() {
+    let app = start_with("--anonymous viewer");
+
     app.post("/api/documents", DRILL)
         .expect_problem(401, "unauthorized", &["engineer", "--trust"]);
+
+    assert_eq!(app.fetch("/api/modules"), json!([]));
+}
+
+#[test]
+fn everybody_is_an_admin_until_the_first_user_who_must_be_one_and_stay() {
+    let mut app = TestApp::start();
+    let anybody = log_in(&app, "any", "thing").json();
+    assert_eq!(anybody, json!({ "user": null, "roles": ["admin"] }));
+    add_user(&app, "ops", "viewer").expect_problem(409, "last-admin", &[]);
+
+    let admin = app.user("admin");
+
+    let refusal = app.get("/api/modules").expect(401);
+    assert_starts_with(refusal.header("www-authenticate"), "Basic");
+    assert_eq!(log_in(&app, "admin", "opensesame").json()["user"], "admin");
+
+    app.login = admin;
+    app.delete("/api/users/admin")
+        .expect_problem(409, "last-admin", &[]);
+    assert_eq!(app.fetch("/api/me")["user"], "admin");
 }
 
 #[test]
 fn a_change_to_a_user_or_token_holds_at_once() {
     let mut app = TestApp::start();
-    assert_eq!(
-        with_password(&app, "any", "thing").json(),
-        json!({ "user": null, "roles": ["admin"] })
-    );
-    let new =
-        |name: &str, role: &str| json!({ "name": name, "role": role, "password": "pässword" });
-    app.send(Method::POST, "/api/users", new("ops", "viewer"))
-        .expect_problem(409, "last-admin", &[]);
-    let admin = app.user("admin");
-    assert!(
-        app.get("/api/modules")
-            .expect(401)
-            .header("www-authenticate")
-            .starts_with("Basic")
-    );
-    assert_eq!(
-        with_password(&app, "admin", "opensesame").json()["user"],
-        "admin"
-    );
+    app.login = app.user("admin");
+    add_user(&app, "ops", "viewer").expect(201);
+    add_user(&app, "ops", "admin").expect_problem(409, "user-exists", &[]);
+    add_user(&app, "a:b", "admin").expect(400);
 
-    app.login = admin.clone();
-    app.send(Method::POST, "/api/users", new("ops", "viewer"))
-        .expect(201);
-    app.send(Method::POST, "/api/users", new("ops", "admin"))
-        .expect_problem(409, "user-exists", &[]);
-    app.send(Method::POST, "/api/users", new("a:b", "admin"))
-        .expect(400);
-    app.delete("/api/users/admin")
-        .expect_problem(409, "last-admin", &[]);
+    // A new role.
     app.send(
         Method::PATCH,
         "/api/users/ops",
         json!({ "role": "operator" }),
     )
     .expect(200);
-    let token = app
-        .send(Method::POST, "/api/tokens", json!({ "user": "ops" }))
-        .expect(201)
-        .json();
-    let secret = token["token"].as_str().unwrap();
-    assert!(!app.get("/api/tokens").text().contains(secret));
-
-    app.login = Some(format!("token {secret}"));
+    let token = add_token(&app, "ops");
+    app.login = Some(format!("token {}", string(&token["token"])));
     assert_eq!(
         app.fetch("/api/me"),
         json!({ "user": "ops", "roles": ["operator"] })
     );
+
+    // Revoking a token also ends the stream that was opened with it.
     let stream = app.request(Method::GET, "/api/events").send().unwrap();
-    app.administer(&["token", "revoke", token["id"].as_str().unwrap()], "")
+    app.administer(&["token", "revoke", id_of(&token)], "")
         .unwrap();
     app.get("/api/me").expect(401);
     assert_eq!(stream.text().unwrap().trim(), ": connected");
 
+    // A new password.
     app.login = None;
-    with_password(&app, "ops", "pässword").expect(200);
+    log_in(&app, "ops", "pässword").expect(200);
     app.administer(&["user", "change", "ops"], "other\r\n")
         .unwrap();
-    with_password(&app, "ops", "pässword").expect(401);
-    with_password(&app, "ops", "other").expect(200);
-    app.administer(&["user", "remove", "ops"], "").unwrap();
-    with_password(&app, "ops", "other").expect(401);
-    assert!(
-        app.administer(&["user", "list"], "")
-            .unwrap()
-            .starts_with("admin ")
-    );
+    log_in(&app, "ops", "pässword").expect(401);
+    log_in(&app, "ops", "other").expect(200);
 
-    let files = std::fs::read_dir(app.folder())
-        .unwrap()
-        .flat_map(|file| std::fs::read(file.unwrap().path()));
-    let stored = String::from_iter(files.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()));
+    // A removed user.
+    app.administer(&["user", "remove", "ops"], "").unwrap();
+    log_in(&app, "ops", "other").expect(401);
+    let users = app.administer(&["user", "list"], "").unwrap();
+    assert_starts_with(&users, "admin ");
+    assert_lacks(&users, "ops");
+}
+
+#[test]
+fn no_password_or_token_is_stored_or_listed_in_the_clear() {
+    let mut app = TestApp::start();
+    let login = app.user("admin").unwrap();
+    app.login = Some(login.clone());
+
+    let token = add_token(&app, "admin");
+
+    let secret = string(&token["token"]);
+    let listing = app.get("/api/tokens").expect(200).text();
+    assert_contains(&listing, id_of(&token));
+    assert_lacks(&listing, secret);
+
+    let mut stored = String::new();
+    for entry in std::fs::read_dir(app.folder()).unwrap() {
+        if let Ok(bytes) = std::fs::read(entry.unwrap().path()) {
+            stored += &String::from_utf8_lossy(&bytes);
+        }
+    }
     assert!(stored.contains("$argon2id$"));
-    assert!(
-        [secret, "opensesame", &admin.unwrap()[7..]]
-            .iter()
-            .all(|text| !stored.contains(text))
-    );
+    for secret in [secret, "opensesame", login.trim_start_matches("Bearer ")] {
+        assert!(!stored.contains(secret), "{secret} is in the data folder");
+    }
 }
 
 #[test]
 fn guessing_is_throttled_and_locks_out_neither_tokens_nor_other_users() {
     let mut app = TestApp::start();
-    let (token, _) = (app.user("operator"), app.user("viewer"));
+    let operator_token = app.user("operator");
+    app.user("viewer");
+
+    // Many correct logins at once are no guesses.
     std::thread::scope(|scope| {
-        (0..20).for_each(|_| {
-            drop(scope.spawn(|| with_password(&app, "viewer", "opensesame").expect(200)))
-        });
+        for _ in 0..20 {
+            scope.spawn(|| log_in(&app, "viewer", "opensesame").expect(200));
+        }
     });
-    let mut replies = (0..40).map(|guess| with_password(&app, "operator", &guess.to_string()));
-    let throttled = replies.find(|reply| reply.status != 401).unwrap();
-    assert!(throttled.header("retry-after").parse::<u8>().unwrap() > 0);
+
+    let throttled = (0..40)
+        .map(|guess| log_in(&app, "operator", &guess.to_string()))
+        .find(|reply| reply.status != 401)
+        .expect("a guess is throttled");
+
+    let retry_seconds: u8 = throttled.header("retry-after").parse().unwrap();
+    assert!(retry_seconds > 0);
     throttled.expect_problem(429, "too-many-logins", &[]);
-    with_password(&app, "viewer", "opensesame").expect(200);
-    app.login = token;
-    app.get("/api/me").expect(200);
+    log_in(&app, "viewer", "opensesame").expect(200);
+    app.login = operator_token;
+    assert_eq!(app.fetch("/api/me")["user"], "operator");
 }
 
 #[test]
 fn an_address_has_its_role_on_every_listener() {
-    let flags = "--trust 127.0.0.1/32=device --trust 127.0.0.2=operator --socket-listen 127.0.0.1:0 --discovery-listen 127.0.0.1:0";
-    let app = TestApp::with_flags(&Vec::from_iter(flags.split(' ')));
+    let app = start_with(
+        "--trust 127.0.0.1/32=device --trust 127.0.0.2=operator
+         --socket-listen 127.0.0.1:0 --discovery-listen 127.0.0.1:0",
+    );
     app.user("admin");
-    app.post("/skillup/modules", DRILL).expect(201);
+    let drill = MockDevice::start();
+
+    // HTTP from 127.0.0.1: a device registers and reports, but neither reads nor commands.
+    app.post("/skillup/modules", at_address(DRILL, &drill.address))
+        .expect(201);
     app.post("/api/documents", "<a:s> <a:p> 1 .")
         .expect_problem(400, "nothing-defined", &[]);
     app.report("DrillHoles", "Held").expect(200);
     app.get("/api/modules").expect(401);
     app.command("DrillHoles", "Start", json!({})).expect(401);
-    assert!(
-        tungstenite::connect(app.url("ws://") + "/skills")
-            .unwrap_err()
-            .to_string()
-            .contains("401")
-    );
+    assert!(drill.take().is_empty());
 
-    let second = reqwest::blocking::Client::builder()
+    // HTTP from 127.0.0.2: an operator reads what the device has reported.
+    let operator = reqwest::blocking::Client::builder()
         .no_proxy()
-        .local_address(Some([127, 0, 0, 2].into()));
-    let reply = Reply::from(
-        second
-            .build()
-            .unwrap()
-            .get(format!("{}/api/me", app.origin)),
+        .local_address(IpAddr::from([127, 0, 0, 2]))
+        .build()
+        .unwrap();
+    let fetch = |route: &str| Reply::from(operator.get(format!("{}{route}", app.origin))).json();
+    assert_eq!(fetch("/api/me")["roles"], json!(["operator"]));
+    assert_contains(
+        string(&fetch("/api/skills")[0]["currentStateTypeIri"]),
+        "#Held",
     );
-    assert_eq!(reply.json()["roles"], json!(["operator"]));
 
-    let [stranger, device] =
-        ["127.0.0.2:0", "127.0.0.1:0"].map(|own| UdpSocket::bind(own).unwrap());
-    for socket in [&stranger, &device] {
-        socket
-            .send_to(b"{}", app.url("udp://").trim_start_matches("udp://"))
-            .unwrap();
-    }
-    device.set_read_timeout(Some(PATIENCE)).unwrap();
-    stranger.set_nonblocking(true).unwrap();
-    assert!(device.recv(&mut [0; 500]).is_ok() && stranger.recv(&mut [0; 500]).is_err());
+    // WebSocket: a device may not listen.
+    let refusal = tungstenite::connect(app.url("ws://") + "/skills").unwrap_err();
+    assert_contains(&refusal.to_string(), "401");
+
+    // Discovery answers only a device. The operator asks first, so its answer would come first.
+    let discovery = app.url("udp://").replace("udp://", "");
+    let operator_socket = UdpSocket::bind("127.0.0.2:0").unwrap();
+    let device_socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    operator_socket.send_to(b"{}", &discovery).unwrap();
+    device_socket.send_to(b"{}", &discovery).unwrap();
+    device_socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    operator_socket.set_nonblocking(true).unwrap();
+    assert!(device_socket.recv(&mut [0; 500]).is_ok());
+    assert!(operator_socket.recv(&mut [0; 500]).is_err());
 }
 
 #[test]
 fn the_audit_says_who_changed_or_executed_what() {
-    let (mut app, device) = (TestApp::start(), MockDevice::start());
+    let mut app = TestApp::start();
+    let device = MockDevice::start();
+    let undeclared = MockDevice::start();
     let [_, viewer, operator, engineer, admin] = ROLES.map(|role| app.user(role));
+
+    // The reads in between, and the request without a login, are not for the audit.
     app.login = engineer;
     app.upload(mix_skill(&[device.url("/")]));
-    app.update(&prefixed(
-        "INSERT DATA { :x OpcUa:requiresPassword 'opensesame' }",
-    ))
-    .expect(204);
-    for (login, status) in [(operator, 201), (viewer, 403), (None, 401)] {
-        app.login = login;
-        app.get("/api/skills");
-        app.command("Mix", "Stop", json!({})).expect(status);
-    }
+    let secret_update = prefixed("INSERT DATA { :x OpcUa:requiresPassword 'opensesame' }");
+    app.update(&secret_update).expect(204);
+
+    app.login = operator;
+    app.get("/api/skills").expect(200);
+    app.command("Mix", "Stop", json!({})).expect(201);
+
+    app.login = viewer;
+    app.get("/api/skills").expect(200);
+    app.command("Mix", "Stop", json!({})).expect(403);
+
+    app.login = None;
+    app.get("/api/skills").expect(401);
+    app.command("Mix", "Stop", json!({})).expect(401);
+
     app.login = admin;
-    let call = json!({ "fullPath": "http://ops:opensesame@127.0.0.1:1/?key=opensesame", "methodType": "GET" });
+    let secret_url = format!(
+        "http://ops:opensesame@{}/?key=opensesame",
+        undeclared.address
+    );
+    let call = json!({ "fullPath": secret_url, "methodType": "GET" });
     app.send(Method::POST, "/api/service-executions", call)
         .expect(400);
-    assert!(
-        !app.get("/api/service-executions")
-            .text()
-            .contains("opensesame")
-    );
+    assert_lacks(&app.get("/api/service-executions").text(), "opensesame");
+
     app.fetch("/api/audit");
     app.crash_and_restart();
+
     let audit = app.fetch("/api/audit");
     assert_eq!(
         column(&audit, "user"),
         ["admin", "viewer", "operator", "engineer", "engineer"]
     );
+    let refused_stop = &audit[1];
+    assert_eq!(refused_stop["status"], 403);
+    let accepted_stop = &audit[2];
+    assert_eq!(accepted_stop["subject"], format!("Stop {}", iri("Mix")));
+    let upload = &audit[4];
+    assert_starts_with(string(&upload["subject"]), &iri("Mix"));
+    assert_ne!(upload["location"], Value::Null);
+    assert_lacks(&audit.to_string(), "opensesame");
     assert_eq!(
-        (&audit[1]["status"], &audit[2]["subject"]),
-        (&json!(403), &json!(format!("Stop {}", iri("Mix"))))
+        app.fetch("/api/audit?user=operator"),
+        json!([accepted_stop])
     );
-    assert!(
-        audit[4]["subject"]
-            .as_str()
-            .unwrap()
-            .starts_with(&iri("Mix"))
-            && audit[4]["location"] != Value::Null
-    );
-    assert!(!audit.to_string().contains("opensesame"));
-    assert_eq!(app.fetch("/api/audit?user=operator"), json!([audit[2]]));
+    assert_eq!(device.take_one().line, "POST /stop");
 }
 
 #[test]
 fn a_denied_address_is_never_connected_to() {
-    let (app, device) = (
-        TestApp::with_flags(&["--outbound-deny", "127.0.0.0/8"]),
-        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
-    );
-    let port = device.local_addr().unwrap().port();
-    app.upload(mix_skill(&[format!("http://127.0.0.1:{port}/")]));
-    app.upload(crate::support::plant::fill_skill(
-        &format!("opc.tcp://127.0.0.1:{port}"),
-        "None",
-        "None",
-    ));
-    for skill in ["Mix", "Fill"] {
-        app.command(skill, "Stop", json!({})).expect_problem(
-            403,
-            "target-not-allowed",
-            &["--outbound-deny"],
-        );
-    }
-    let config = json!({ "host": format!("127.0.0.1:{port}") });
-    let refusal = app
-        .send(Method::PUT, "/api/graph-repositories/config", config)
-        .expect(400);
-    assert!(refusal.header("x-cause").contains("--outbound-deny"));
-    device.set_nonblocking(true).unwrap();
-    assert!(device.accept().is_err());
+    // Probes stay on, because they must keep to the rule too.
+    let app = TestApp::with_flags(&["--outbound-deny", "127.0.0.0/8"]);
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    app.upload(mix_skill(&[format!("http://{address}/")]));
+    app.upload(fill_skill(&format!("opc.tcp://{address}"), "None", "None"));
 
+    for skill in ["Mix", "Fill"] {
+        let reply = app.command(skill, "Stop", json!({}));
+        reply.expect_problem(403, "target-not-allowed", &["--outbound-deny"]);
+    }
+    let config = json!({ "host": address.to_string() });
+    let refusal = app.send(Method::PUT, CONFIG, config).expect(400);
+    assert_contains(refusal.header("x-cause"), "--outbound-deny");
+
+    listener.set_nonblocking(true).unwrap();
+    assert!(listener.accept().is_err());
+}
+
+#[test]
+fn the_registry_never_sends_a_command_to_itself() {
     let app = TestApp::start();
     app.upload(mix_skill(std::slice::from_ref(&app.origin)));
-    app.command("Mix", "Stop", json!({}))
-        .expect_problem(403, "target-not-allowed", &["itself"]);
+
+    let reply = app.command("Mix", "Stop", json!({}));
+
+    reply.expect_problem(403, "target-not-allowed", &["itself"]);
 }

@@ -1,52 +1,52 @@
+//! The commands that start a process (`demo`, `serve`, `simulate`), and their settings.
+
+use std::path::Path;
 use std::process::Command;
 
-use reqwest::Method;
 use serde_json::Value;
 
-use crate::support::{Process, TestApp, closed_port, skillgraph, wait_for};
+use crate::common::{array, assert_contains, id_of, rows};
+use crate::support::plant::DRILL;
+use crate::support::{Process, Reply, TestApp, client, closed_port, outcome, skillgraph, wait_for};
+
+fn command_in(folder: &Path, line: &str) -> Command {
+    let mut command = skillgraph();
+    command.current_dir(folder).args(line.split(' '));
+    command
+}
 
 #[track_caller]
-fn check_fails(command: &mut Command, mention: &str) {
-    let output = command.output().unwrap();
-    let message = String::from_utf8_lossy(&output.stderr);
-    assert!(
-        !output.status.success() && message.contains(mention),
-        "{message}"
-    );
+fn check_fails(folder: &Path, line: &str, mention: &str) {
+    let complaint = outcome(&mut command_in(folder, line), "").unwrap_err();
+    assert_contains(&complaint, mention);
+}
+
+fn url_in(line: &str) -> &str {
+    line.split([' ', '\''])
+        .find(|word| word.starts_with("http://127."))
+        .unwrap()
+}
+
+/// Does what `curl` would do with this line, which must succeed.
+#[track_caller]
+fn curl(line: &str) -> Value {
+    let url = url_in(line);
+    let request = match line.split_once(" -d '") {
+        Some((_, body)) => client()
+            .post(url)
+            .body(body.trim_end_matches('\'').to_owned()),
+        None => client().get(url),
+    };
+    let reply = Reply::from(request);
+    assert!(reply.status < 400, "{line}: {}", reply.text());
+    reply.json()
 }
 
 #[test]
 fn the_lines_that_the_demo_prints_work() {
     let demo = Process::start(skillgraph().args(["demo", "--listen", "127.0.0.1:0"]));
     let lines = demo.read_until("Ctrl-C");
-    let client = reqwest::blocking::Client::builder()
-        .no_proxy()
-        .build()
-        .unwrap();
-    let run = |line: &str| {
-        let url = line
-            .split([' ', '\''])
-            .find(|word| word.starts_with("http://127."))
-            .unwrap();
-        let body = line
-            .split_once(" -d '")
-            .map(|(_, body)| body.trim_end_matches('\'').to_owned());
-        let request = client.request(
-            if body.is_some() {
-                Method::POST
-            } else {
-                Method::GET
-            },
-            url,
-        );
-        let response = request.body(body.unwrap_or_default()).send().unwrap();
-        response
-            .error_for_status()
-            .unwrap()
-            .json::<Value>()
-            .unwrap()
-    };
-    let curls: Vec<_> = lines
+    let curl_lines: Vec<_> = lines
         .iter()
         .filter(|line| line.starts_with("curl "))
         .collect();
@@ -59,114 +59,128 @@ fn the_lines_that_the_demo_prints_work() {
         reset,
         saw,
         order,
-    ] = curls[..]
+    ] = curl_lines[..]
     else {
-        panic!("{curls:?}")
+        panic!("{curl_lines:?}")
     };
-    assert_eq!(run(modules).as_array().unwrap().len(), 4);
-    assert_eq!(
-        run(query)["results"]["bindings"].as_array().unwrap().len(),
-        4
-    );
-    let before = run(outputs);
-    run(start);
-    wait_for("the outputs to change", || run(outputs_again) != before);
-    wait_for("the drill to complete", || {
-        run(modules).to_string().contains("#Complete\"")
+
+    assert_eq!(array(&curl(modules)).len(), 4);
+    assert_eq!(rows(&curl(query)).len(), 4);
+
+    let is_drill_complete = || curl(modules).to_string().contains("#Complete\"");
+    let outputs_before = curl(outputs);
+    curl(start);
+    wait_for("the outputs to change", || {
+        curl(outputs_again) != outputs_before
     });
-    run(reset);
-    assert_eq!(run(saw)["outputs"]["offcutMm"], 2747.0);
-    let start = lines
+    wait_for("the drill to complete", is_drill_complete);
+    curl(reset);
+    wait_for("the drill to reset", || !is_drill_complete());
+
+    assert_eq!(curl(saw)["outputs"]["offcutMm"], 2747.0);
+
+    let order = curl(order);
+    let start_line = lines
         .iter()
         .find(|line| line.contains("/ID/start"))
         .unwrap();
-    let start =
-        start.replace("/ID/", &format!("/{}/", run(order)["id"].as_str().unwrap())) + " -d '";
-    assert_eq!(run(&start)["steps"][2]["outputs"]["removedMm3"], 151.0);
+    let start_url = url_in(start_line).replace("/ID/", &format!("/{}/", id_of(&order)));
+    let finished = Reply::from(client().post(start_url)).expect(200).json();
+    assert_eq!(finished["steps"][2]["outputs"]["removedMm3"], 151.0);
 }
 
 #[test]
 fn a_second_process_on_one_data_folder_is_refused() {
     let app = TestApp::start();
-    let mut second = skillgraph();
-    check_fails(
-        second
-            .args(["serve", "--listen", "127.0.0.1:0", "--data"])
-            .arg(app.folder()),
-        "in use by another",
-    );
+
+    let second = app.administer(&["serve", "--listen", "127.0.0.1:0"], "");
+
+    assert_contains(&second.unwrap_err(), "in use by another");
     app.get("/health").expect(200);
 }
 
 #[cfg(unix)]
 #[test]
 fn a_flag_outranks_a_variable_which_outranks_the_file() {
+    /// Each source of settings names a data folder after itself.
+    struct Case {
+        has_variable: bool,
+        has_flag: bool,
+        winner: &'static str,
+    }
+    let cases = [
+        Case {
+            has_variable: true,
+            has_flag: true,
+            winner: "flag",
+        },
+        Case {
+            has_variable: true,
+            has_flag: false,
+            winner: "variable",
+        },
+        Case {
+            has_variable: false,
+            has_flag: false,
+            winner: "file",
+        },
+    ];
     let folder = tempfile::tempdir().unwrap();
-    std::fs::write(
-        folder.path().join("s.toml"),
-        "data = 'file'\nlisten = '127.0.0.1:0'",
-    )
-    .unwrap();
-    for (variable, flag, winner) in [
-        (Some("variable"), Some("flag"), "flag"),
-        (Some("variable"), None, "variable"),
-        (None, None, "file"),
-    ] {
-        let mut command = skillgraph();
-        command
-            .current_dir(&folder)
-            .args(["serve", "--config", "s.toml"]);
-        command.envs(variable.map(|data| ("SKILLGRAPH_DATA", data)));
-        let mut process = Process::start(command.args(flag.map(|data| format!("--data={data}"))));
-        process.origin();
-        assert!(
-            folder.path().join(winner).join("registry.sqlite").exists(),
-            "{winner}"
-        );
+    let settings = "data = 'file'\nlisten = '127.0.0.1:0'";
+    std::fs::write(folder.path().join("s.toml"), settings).unwrap();
+
+    for case in cases {
+        let mut serve = command_in(folder.path(), "serve --config s.toml");
+        if case.has_variable {
+            serve.env("SKILLGRAPH_DATA", "variable");
+        }
+        if case.has_flag {
+            serve.arg("--data=flag");
+        }
+
+        let mut process = Process::start(&mut serve);
+        process.read_until("listening on");
+
+        let record = folder.path().join(case.winner).join("registry.sqlite");
+        assert!(record.exists(), "{}", case.winner);
         assert!(process.terminate().success());
     }
 }
 
 #[test]
-fn a_failure_to_start_names_its_cause() {
+fn a_registry_that_cannot_start_names_the_cause() {
     let folder = tempfile::tempdir().unwrap();
-    let run = |arguments: &[&str]| {
-        let mut command = skillgraph();
-        command.current_dir(&folder).args(arguments);
-        command
-    };
-    std::fs::write(folder.path().join("s.toml"), "lisen = '127.0.0.1:0'").unwrap();
-    check_fails(&mut run(&["serve", "--config", "s.toml"]), "lisen");
-    check_fails(&mut run(&["serve", "--listen", "9090"]), "127.0.0.1:9090");
+    let folder = folder.path();
+    std::fs::write(folder.join("s.toml"), "lisen = '127.0.0.1:0'").unwrap();
+    let newer_record = rusqlite::Connection::open(folder.join("registry.sqlite")).unwrap();
+    newer_record
+        .pragma_update(None, "user_version", 999)
+        .unwrap();
+
+    check_fails(folder, "serve --config s.toml", "lisen");
+    check_fails(folder, "serve --listen 9090", "127.0.0.1:9090");
+    check_fails(folder, "serve --device-timeout 0", "device-timeout");
+    check_fails(folder, "serve --data s.toml", "s.toml cannot be used");
+    check_fails(folder, "serve --data .", "format 999");
+}
+
+#[test]
+fn a_simulator_that_cannot_start_names_the_cause() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    std::fs::write(folder.join("drill.ttl"), DRILL).unwrap();
+    std::fs::write(folder.join("s.toml"), "lisen = '127.0.0.1:0'").unwrap();
+    let (nowhere, _port) = closed_port();
+    let simulate = format!("simulate --listen 127.0.0.1:0 --url {nowhere}");
+
     check_fails(
-        &mut run(&["serve", "--device-timeout", "0"]),
-        "device-timeout",
+        folder,
+        &format!("{simulate} drill.ttl"),
+        "is the registry running?",
     );
     check_fails(
-        &mut run(&["serve", "--data", "s.toml"]),
-        "s.toml cannot be used",
+        folder,
+        &format!("{simulate} s.toml"),
+        "s.toml: invalid Turtle at line 1",
     );
-
-    let newer = rusqlite::Connection::open(folder.path().join("registry.sqlite")).unwrap();
-    newer.pragma_update(None, "user_version", 999).unwrap();
-    check_fails(&mut run(&["serve", "--data", "."]), "format 999");
-
-    let (registry, _reserved) = closed_port();
-    std::fs::write(
-        folder.path().join("drill.ttl"),
-        crate::support::plant::DRILL,
-    )
-    .unwrap();
-    let simulate = |file| {
-        run(&[
-            "simulate",
-            "--listen",
-            "127.0.0.1:0",
-            "--url",
-            &registry,
-            file,
-        ])
-    };
-    check_fails(&mut simulate("drill.ttl"), "is the registry running?");
-    check_fails(&mut simulate("s.toml"), "s.toml: invalid Turtle at line 1");
 }

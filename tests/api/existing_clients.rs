@@ -1,3 +1,5 @@
+//! Clients that were written for the earlier registry: SkillUp, the Camunda plug-in, the front end.
+//!
 //! Each test replays what one real client sends, in its order, over unicast loopback.
 
 use std::net::{TcpStream, UdpSocket};
@@ -6,10 +8,12 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use tungstenite::WebSocket;
 
-use crate::simulator::Simulation;
-use crate::support::plant::{DRILL, ISA88, doubler, iri, mix_skill, path, prefixed};
-use crate::support::{PATIENCE, Reply, TestApp, column, segment};
+use crate::common::start_with;
+use crate::simulator::{QUICK_MS, Simulation};
+use crate::support::plant::{DRILL, ISA88, iri, mix_skill, path, prefixed};
+use crate::support::{MockDevice, PATIENCE, Reply, TestApp, column, segment};
 
+/// A WebSocket whose messages have a `type` and a `body`.
 struct Socket(WebSocket<TcpStream>);
 
 impl Socket {
@@ -17,34 +21,35 @@ impl Socket {
         let url = app.url("ws://");
         let stream = TcpStream::connect(url.trim_start_matches("ws://")).unwrap();
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        Self(tungstenite::client(url + path, stream).unwrap().0)
+        let (socket, _response) = tungstenite::client(url + path, stream).unwrap();
+        Self(socket)
     }
 
-    fn next(&mut self) -> (String, Value) {
-        let mut message: Value =
-            serde_json::from_str(self.0.read().unwrap().to_text().unwrap()).unwrap();
-        (
-            message["type"].as_str().unwrap().to_owned(),
-            message["body"].take(),
-        )
+    fn next(&mut self) -> Value {
+        let message = self.0.read().unwrap();
+        serde_json::from_str(message.to_text().unwrap()).unwrap()
     }
 
-    fn next_list(&mut self, field: &str) -> (String, Vec<String>) {
-        let (kind, body) = self.next();
-        (kind, column(&body, field))
+    /// Asserts that the next message has this type, and lists the things with these local names.
+    #[track_caller]
+    fn expect_list(&mut self, message_type: &str, iri_field: &str, names: &[&str]) {
+        let message = self.next();
+        let iris: Vec<_> = names.iter().map(|name| iri(name)).collect();
+        assert_eq!(message["type"], message_type);
+        assert_eq!(column(&message["body"], iri_field), iris);
     }
 }
 
 fn start() -> TestApp {
-    let free = "127.0.0.1:0";
-    TestApp::with_flags(&[
-        "--socket-listen",
-        free,
-        "--discovery-listen",
-        free,
-        "--probe-interval",
-        "0",
-    ])
+    start_with("--socket-listen 127.0.0.1:0 --discovery-listen 127.0.0.1:0")
+}
+
+#[track_caller]
+fn register_as_skillup(app: &TestApp, route: &str, turtle: String) {
+    let request = app
+        .request(Method::POST, route)
+        .header("content-type", "application/x-turtle; charset=UTF-8");
+    Reply::from(request.body(turtle)).expect(201);
 }
 
 #[test]
@@ -55,129 +60,138 @@ fn skillup_discovers_registers_reports_and_deregisters() {
     socket
         .connect(app.url("udp://").trim_start_matches("udp://"))
         .unwrap();
-    for datagram in [
-        &b"\xff\xfe"[..],
-        b"",
-        b"not json",
-        br#"{"basePath":"/api"}"#,
-        br#""Hello OPS""#,
-    ] {
+
+    let to_ignore: [&[u8]; 4] = [b"\xff\xfe", b"", b"not json", br#"{"basePath":"/api"}"#];
+    for datagram in to_ignore {
         socket.send(datagram).unwrap();
     }
+    socket.send(br#""Hello OPS""#).unwrap();
+
     let mut buffer = [0; 512];
     let length = socket.recv(&mut buffer).unwrap();
     let answer: Value = serde_json::from_slice(&buffer[..length]).unwrap();
     let port: u16 = app.origin.rsplit(':').next().unwrap().parse().unwrap();
     let expected = json!({
-        "id": 1, "port": port, "basePath": "/skillup",
-        "moduleEndpoint": "/modules", "capabilityEndpoint": "/capabilities", "skillEndpoint": "/skills",
+        "id": 1,
+        "port": port,
+        "basePath": "/skillup",
+        "moduleEndpoint": "/modules",
+        "capabilityEndpoint": "/capabilities",
+        "skillEndpoint": "/skills",
     });
     assert_eq!(answer, expected);
 
-    let module = format!("/skillup/modules/{}", segment(&iri("Mixer")));
-    let skill = format!("{module}/skills/{}", segment(&iri("Mix")));
-    let post = |route: &str, turtle: String| {
-        let request = app
-            .request(Method::POST, route)
-            .header("content-type", "application/x-turtle; charset=UTF-8");
-        Reply::from(request.body(turtle)).expect(201)
-    };
+    let module_route = format!("/skillup/modules/{}", segment(&iri("Mixer")));
+    let skill_route = format!("{module_route}/skills/{}", segment(&iri("Mix")));
     for _boot in 0..2 {
-        post(
-            "/skillup/modules",
-            prefixed(":Mixer a VDI2206:Module, owl:NamedIndividual ."),
-        );
-        post(
-            &format!("{module}/skills"),
-            mix_skill(&["http://127.0.0.1:1/skills/mix/".into()]),
-        );
+        let module = prefixed(":Mixer a VDI2206:Module, owl:NamedIndividual .");
+        let skill = mix_skill(&["http://127.0.0.1:1/skills/mix/".into()]);
+        register_as_skillup(&app, "/skillup/modules", module);
+        register_as_skillup(&app, &format!("{module_route}/skills"), skill);
         assert_eq!(app.state("Mix").unwrap(), "Idle");
-        app.send(
-            Method::PATCH,
-            &skill,
-            json!({ "newState": format!("{ISA88}Execute") }),
-        )
-        .expect(200);
+
+        let report = json!({ "newState": format!("{ISA88}Execute") });
+        app.send(Method::PATCH, &skill_route, report).expect(200);
         assert_eq!(app.state("Mix").unwrap(), "Execute");
     }
-    for route in [&skill, &module, &skill] {
+
+    // Deleting a skill that is already gone succeeds too.
+    for route in [&skill_route, &module_route, &skill_route] {
         app.delete(route).expect(200);
     }
-    assert!(app.names("modules").is_empty() && app.documents().is_empty());
+    assert!(app.names("modules").is_empty());
+    assert!(app.documents().is_empty());
     app.get("/skillup/documents")
         .expect_problem(404, "not-found", &["/skillup/documents"]);
 
-    // The answers to the other datagrams would have come before the one that was read.
+    // Had any other datagram been answered, a second answer would be here by now.
     socket.set_nonblocking(true).unwrap();
     assert!(socket.recv(&mut buffer).is_err());
+}
+
+/// Sends a command to `:Double0` with all the fields that the Camunda plug-in sends.
+#[track_caller]
+fn command_as_camunda(app: &TestApp, command: &str, x: u32) {
+    let request = json!({
+        "skillIri": iri("Double0"),
+        "commandTypeIri": format!("{ISA88}{command}Command"),
+        "parameters": [
+            { "name": "x", "type": "int", "required": "true", "default": "0", "value": x },
+        ],
+        "selfResetting": true,
+    });
+    app.send(Method::POST, "/api/skill-executions", request)
+        .expect(201);
 }
 
 #[test]
 fn the_camunda_plug_in_runs_a_skill_twice() {
     let app = start();
-    let _simulation = Simulation::start(&app, &[doubler(0)], 1, &[]);
+    let _simulation = Simulation::of_doublers(&app, 1, QUICK_MS);
+
     for x in [3, 4] {
-        let command = |name: &str| {
-            let parameter = json!({ "name": "x", "type": "int", "required": "true", "default": "0", "value": x });
-            let class = format!("{ISA88}{name}Command");
-            let request = json!({
-                "skillIri": iri("Double0"), "commandTypeIri": class, "parameters": [parameter], "selfResetting": true,
-            });
-            app.send(Method::POST, "/api/skill-executions", request)
-                .expect(201);
-        };
         let mut socket = Socket::open(&app, "/skills");
-        command("Start");
+        command_as_camunda(&app, "Start", x);
         for state in ["Starting", "Execute", "Completing", "Complete"] {
-            let body =
-                json!({ "skillIri": iri("Double0"), "newStateTypeIri": format!("{ISA88}{state}") });
-            assert_eq!(socket.next(), ("StateChanged".to_owned(), body));
+            let message = socket.next();
+            let class = format!("{ISA88}{state}");
+            let body = json!({ "skillIri": iri("Double0"), "newStateTypeIri": class });
+            assert_eq!(message["type"], "StateChanged");
+            assert_eq!(message["body"], body);
         }
-        let get_outputs = "http://www.w3id.org/hsu-aut/cask#GetOutputs";
-        let request = json!({ "skillIri": iri("Double0"), "commandTypeIri": get_outputs });
-        assert_eq!(
-            app.send(Method::POST, "/api/skill-executions", request)
-                .json()[0]["value"],
-            2 * x
-        );
-        command("Reset");
-        while socket.next().1["newStateTypeIri"] != format!("{ISA88}Idle") {}
+
+        let get_outputs = json!({
+            "skillIri": iri("Double0"),
+            "commandTypeIri": "http://www.w3id.org/hsu-aut/cask#GetOutputs",
+        });
+        let outputs = app
+            .send(Method::POST, "/api/skill-executions", get_outputs)
+            .json();
+        assert_eq!(outputs[0]["value"], 2 * x);
+
+        command_as_camunda(&app, "Reset", x);
+        let idle = format!("{ISA88}Idle");
+        while socket.next()["body"]["newStateTypeIri"] != idle {}
     }
-    app.add(":Bare CSS:accessibleThrough [ WADL:hasBase '127.0.0.1:1' ] .");
-    assert_eq!(
-        app.command("Bare", "GetOutputs", json!({}))
-            .expect(201)
-            .text(),
-        "[]"
-    );
+}
+
+#[test]
+fn the_camunda_plug_in_gets_an_empty_list_from_a_skill_without_outputs() {
+    let app = start();
+    let device = MockDevice::start();
+    app.add(&format!(
+        ":Bare CSS:accessibleThrough [ WADL:hasBase '{}' ] .",
+        device.address
+    ));
+
+    let reply = app.command("Bare", "GetOutputs", json!({})).expect(201);
+
+    assert_eq!(reply.text(), "[]");
+    assert!(device.take().is_empty());
 }
 
 #[test]
 fn the_front_ends_sockets_carry_what_is_new_and_all_that_remains() {
     let app = start();
     app.upload(DRILL);
-    let mut sockets = [
-        ("/modules", "iri"),
-        ("/capabilities", "iri"),
-        ("/skills", "skillIri"),
-    ]
-    .map(|(path, field)| (Socket::open(&app, path), field));
-    let mut expect = |kind: &str, names: [&[&str]; 3]| {
-        for ((socket, field), names) in sockets.iter_mut().zip(names) {
-            assert_eq!(
-                socket.next_list(field),
-                (
-                    kind.to_owned(),
-                    names.iter().map(|name| iri(name)).collect()
-                )
-            );
-        }
-    };
+    let mut modules = Socket::open(&app, "/modules");
+    let mut capabilities = Socket::open(&app, "/capabilities");
+    let mut skills = Socket::open(&app, "/skills");
+
+    // The drill is not new the second time.
     app.upload(DRILL);
     app.add(":M CSS:providesCapability :C ; CSS:providesSkill :S, :T .");
-    expect("added", [&["M"], &["C"], &["S", "T"]]);
+    modules.expect_list("added", "iri", &["M"]);
+    capabilities.expect_list("added", "iri", &["C"]);
+    skills.expect_list("added", "skillIri", &["S", "T"]);
+
     app.delete(&path("modules", "M")).expect(204);
-    expect("deleted", [&["Drill"], &["Drilling"], &["DrillHoles"]]);
+    modules.expect_list("deleted", "iri", &["Drill"]);
+    capabilities.expect_list("deleted", "iri", &["Drilling"]);
+    skills.expect_list("deleted", "skillIri", &["DrillHoles"]);
+
     app.switch_to_new("other", "registry");
-    expect("deleted", [&[], &[], &[]]);
+    modules.expect_list("deleted", "iri", &[]);
+    capabilities.expect_list("deleted", "iri", &[]);
+    skills.expect_list("deleted", "skillIri", &[]);
 }

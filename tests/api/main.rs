@@ -1,4 +1,7 @@
-//! Black-box tests through HTTP and the command line. The modules mirror the URLs.
+//! Black-box tests: each starts the binary, and uses it through HTTP or the command line.
+//!
+//! The modules mirror the URLs. `support` has the processes and mock devices, which the other test
+//! binaries use too. `common` has the assertions and shorthands that only this binary uses.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
@@ -7,6 +10,7 @@ mod browsers;
 mod capability_limits;
 mod command_line;
 mod command_values;
+mod common;
 mod console;
 mod data_safety;
 mod deletion;
