@@ -49,13 +49,35 @@ fn a_run_takes_the_skill_through_its_cycle_and_records_it() {
     );
     let states = column(&run["states"], "state");
     assert!(states.contains(&format!("{ISA88}Complete")));
-    assert_eq!(states.last(), Some(&format!("{ISA88}Idle")));
     assert!(
         string(&run["states"][0]["time"])
             .parse::<Timestamp>()
             .is_ok()
     );
     app.await_state("Double0", "Idle");
+}
+
+/// Reports the states of the mixer's `count`th cycle, each once its command has arrived.
+fn report_cycle(app: &TestApp, mixer: &Mixer, count: usize) {
+    mixer.device.await_count(START, count);
+    app.report("Mix", "Execute").expect(200);
+    app.report("Mix", "Complete").expect(200);
+    mixer.device.await_count(RESET, count);
+    app.report("Mix", "Idle").expect(200);
+}
+
+/// The test makes the reports, because those of a simulator race with the registry's polls.
+#[test]
+fn a_run_records_the_states_until_its_skill_is_idle_again() {
+    let app = TestApp::start();
+    let mixer = Mixer::that_only_reports(&app);
+    let run = app.submit(mixing(1));
+
+    report_cycle(&app, &mixer, 1);
+
+    let states = column(&app.await_end(&run)["states"], "state");
+    let cycle = ["Execute", "Complete", "Idle"].map(|name| format!("{ISA88}{name}"));
+    assert!(states.ends_with(&cycle), "{states:?}");
 }
 
 #[test]
@@ -425,13 +447,8 @@ fn a_run_outlasts_a_switch_of_the_repository_even_if_only_reports_tell_its_state
     mixer.device.await_count(START, 1);
 
     app.switch_to_new("other", "registry");
-    for count in [1, 2] {
-        mixer.device.await_count(START, count);
-        app.report("Mix", "Execute").expect(200);
-        app.report("Mix", "Complete").expect(200);
-        mixer.device.await_count(RESET, count);
-        app.report("Mix", "Idle").expect(200);
-    }
+    report_cycle(&app, &mixer, 1);
+    report_cycle(&app, &mixer, 2);
 
     for run in [running, queued] {
         let run = app.await_end(&run);

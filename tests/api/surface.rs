@@ -13,6 +13,12 @@ fn the_openapi_document_describes_the_routes() {
     // A new version alone is no change to the API.
     description["info"]["version"].take();
     insta::assert_json_snapshot!(description);
+}
+
+#[test]
+fn the_api_docs_are_served_with_their_script() {
+    let app = TestApp::start();
+
     assert_contains(&app.get("/api/docs").expect(200).text(), "swagger-ui");
     let script = app.get("/api/docs/swagger-ui-bundle.js").expect(200);
     assert_contains(script.header("content-type"), "javascript");
