@@ -1,4 +1,6 @@
-//! Who has changed or executed what. The names of the fields are part of the stored record.
+//! The audit log: who has changed or executed what. Its entries are kept in the journal.
+//!
+//! The names of the fields are part of the stored record.
 
 use std::net::IpAddr;
 
@@ -8,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::journal::{Filter, Found, Journal, JournalError};
 
+/// One HTTP request that changes or executes something.
 #[derive(Serialize, Deserialize)]
 pub struct AuditEntry {
     pub time: Timestamp,
@@ -17,39 +20,35 @@ pub struct AuditEntry {
     pub repository: String,
     pub method: String,
     pub path: String,
-    /// What the body was about.
+    /// What the body of the request was about.
     pub subject: Option<String>,
-    /// What it made.
+    /// Where to find what the request has made.
     pub location: Option<String>,
     /// `None` if the caller left before the answer.
     pub status: Option<u16>,
 }
 
 impl Journal {
-    /// Does not wait for the disk: a Stop must not.
+    /// Adds an entry. It does not wait for the disk, because a Stop must not.
     pub fn audit(&self, entry: AuditEntry) {
         self.note(move |sql| {
-            let (time, content) = (entry.time.as_microsecond(), serde_json::to_string(&entry)?);
+            let time = entry.time.as_microsecond();
+            let content = serde_json::to_string(&entry)?;
             let mut insert = sql.prepare_cached("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?)")?;
             Ok(insert.execute(params![entry.user, entry.repository, time, content])?)
         });
     }
 
+    /// The entries of one user, or of all, the newest first.
     pub async fn audit_entries(
         &self,
         user: Option<String>,
         filter: Filter,
     ) -> Result<Found<AuditEntry>, JournalError> {
-        let selection = if user.is_some() {
-            "audit WHERE user = ?"
-        } else {
-            "audit WHERE true"
+        let (selection, values) = match user {
+            Some(user) => ("audit WHERE user = ?", vec![user.into()]),
+            None => ("audit WHERE true", Vec::new()),
         };
-        self.find(
-            selection.to_owned(),
-            Vec::from_iter(user.map(Into::into)),
-            filter,
-        )
-        .await
+        self.find(selection.to_owned(), values, filter).await
     }
 }
