@@ -8,17 +8,20 @@ use crate::database::Fault;
 use crate::outbound::{CallError, Delivery};
 use crate::rdf::Iri;
 
+/// The failure of one command. [`Self::delivery`] says whether it may have reached the device.
 #[derive(Debug, thiserror::Error)]
 pub enum ExecutionError {
     #[error("the parameter {name:?} {problem}; nothing was sent")]
     Parameter { name: String, problem: String },
     /// The server has turned a value down while the parameters were being written.
     #[error(
-        "the parameter {name:?} {problem}; parameters may have been written, but no command was sent"
+        "the parameter {name:?} {problem}; parameters may have been written, but no command \
+         was sent"
     )]
     ParameterRefused { name: String, problem: String },
     #[error("{message}; nothing was sent")]
     OverLimit { name: String, message: String },
+    /// A service execution is malformed.
     #[error("{0}")]
     BadCall(String),
     #[error("the skill <{skill}> cannot do this: {reason}; nothing was sent")]
@@ -39,6 +42,7 @@ pub enum ExecutionError {
          over, or queue behind it at /api/runs"
     )]
     HeldByNode { skill: Iri, node: String },
+    /// The machine could not be claimed among the nodes that share a store.
     #[error("{0}; nothing was sent")]
     Unclaimable(String),
     /// An earlier command is in the way.
@@ -51,6 +55,7 @@ pub enum ExecutionError {
     #[error(
         "the device has the values, but they could not be stored, so give them with Start: {0}"
     )]
+    /// The device has taken a SetParameters, but the journal has not taken its values.
     Unstored(Fault),
     #[error(transparent)]
     Device(#[from] CallError),
@@ -59,6 +64,7 @@ pub enum ExecutionError {
 }
 
 impl ExecutionError {
+    /// What is known about whether the command has reached the device.
     pub fn delivery(&self) -> Delivery {
         match self {
             Self::Device(failure) => failure.delivery,

@@ -14,9 +14,9 @@ use super::machine::parameters::Argument;
 use super::machine::{Outcome, Payload, SkillKey, Stamp};
 use super::owner::{Memories, Message, Owners, RawCommand, Reporter, Services};
 use super::reachability::Reachability;
+use super::records::{LoggedCommand, Target};
 use crate::catalog::{Action, Skill};
-use crate::events::{Delivery, EventKind};
-use crate::execution::records::{LoggedCommand, Target};
+use crate::events::{Delivery, EventKind, Subscription};
 use crate::journal::{Journal, JournalError};
 use crate::outbound;
 use crate::rdf::Iri;
@@ -25,6 +25,7 @@ use crate::repository::record::SentValues;
 use crate::repository::{Kind, RepositoryId};
 use crate::vocabulary::State;
 
+/// Holds the parts of execution together. There is one in the process.
 pub struct Executor {
     pub journal: Arc<Journal>,
     pub reachability: Arc<Reachability>,
@@ -39,14 +40,16 @@ pub struct Executor {
     pub(super) allowed_targets: Vec<Url>,
 }
 
+/// What the [`Executor`] needs from the settings of the server.
 pub struct ExecutorOptions {
     pub client: outbound::Client,
     pub trust: opcua::Trust,
     pub allowed_targets: Vec<Url>,
     pub pull: PullOptions,
-    /// What data of format 1 has in place of the journal's memories.
+    /// The parameter values that a data folder of format 1 has in place of the journal's memories.
     pub earlier_values: Vec<SentValues>,
-    /// Once it is cancelled, no run sends Start. Those that were about to go on after a restart.
+    /// Once this is cancelled, no run sends Start. Runs that were about to do so go on after a
+    /// restart.
     pub stopping: CancellationToken,
 }
 
@@ -77,6 +80,7 @@ impl Executor {
                 stopping.clone(),
             ),
         };
+
         let services = Arc::new(Services {
             registry: Arc::clone(&registry),
             journal: Arc::clone(&journal),
@@ -86,18 +90,9 @@ impl Executor {
             device_timeout: client.reply_timeout,
             stopping,
         });
+
         let owners = Owners::new(Arc::clone(&services));
-        let listener = Arc::downgrade(&owners);
-        registry.listen_to_other_nodes(Box::new(move |repository, skill, state| {
-            if let Some(owners) = listener.upgrade() {
-                let key = SkillKey {
-                    repository: repository.clone(),
-                    iri: skill.clone(),
-                };
-                owners.report(&key, state, None, Reporter::OtherNode);
-            }
-        }));
-        let commands = TaskTracker::new();
+        forward_reports_of_other_nodes(&registry, &owners);
         Ok(Arc::new(Self {
             journal,
             reachability,
@@ -106,7 +101,7 @@ impl Executor {
             client,
             services,
             owners,
-            commands,
+            commands: TaskTracker::new(),
             allowed_targets,
         }))
     }
@@ -131,7 +126,8 @@ impl Executor {
             .await
     }
 
-    /// The owner sees the command through, also if the caller hangs up.
+    /// Logs the command, and hands it to the owner of its machine. The owner finishes it even if
+    /// the caller hangs up.
     pub(super) async fn send_raw(
         &self,
         skill: Arc<Skill>,
@@ -158,7 +154,8 @@ impl Executor {
             .map_err(|_| ExecutionError::Internal("its owner has ended".to_owned()))?
     }
 
-    /// A device knows nothing of repositories, so its run gets the report whichever is selected.
+    /// Takes a state that a device has posted. A device knows nothing of repositories, so its run
+    /// gets the report whichever repository is selected.
     pub async fn report_state(
         &self,
         selected: &RepositoryId,
@@ -177,7 +174,7 @@ impl Executor {
             .unwrap_or_else(|_| Err(Kind::Skill.missing(skill).into()))
     }
 
-    /// For a value of a state variable. It is listed only if it is a change.
+    /// Takes the value of an OPC UA state variable. The state is listed only if it is a change.
     pub(super) async fn report_sample(&self, key: &SkillKey, state: State, stamp: Option<Stamp>) {
         let (reply, answer) = oneshot::channel();
         self.owners
@@ -191,37 +188,53 @@ impl Executor {
         self.owners.is_in_use(skill)
     }
 
-    /// Stores what can wait a moment, and tells the owners of skills that are deleted.
+    /// The background work: passes deletions on, saves memories, and retries failed writes.
     pub async fn maintain_forever(self: Arc<Self>) {
-        let mut subscription = self.registry.events.subscribe(None);
-        let deletions = async {
-            while let Some(delivery) = subscription.next().await {
-                let Delivery::Events(events) = delivery else {
-                    continue;
-                };
-                for event in events {
-                    if let EventKind::Deleted {
-                        kind: Kind::Skill,
-                        iri,
-                    } = &event.event_kind
-                    {
-                        self.owners.note_deletion(&event.repository, iri);
-                    }
-                }
-            }
-        };
+        let events = self.registry.events.subscribe(None);
         tokio::join!(
-            deletions,
+            self.forward_deletions(events),
             self.services.memories.save_forever(),
             self.journal.retry_forever()
         );
     }
 
-    /// For the end of the process. Waits for the raw commands that are under way.
+    /// Tells the owners of the skills that are deleted.
+    async fn forward_deletions(&self, mut subscription: Subscription) {
+        while let Some(delivery) = subscription.next().await {
+            let Delivery::Events(events) = delivery else {
+                continue;
+            };
+            for event in events {
+                if let EventKind::Deleted {
+                    kind: Kind::Skill,
+                    iri,
+                } = &event.event_kind
+                {
+                    self.owners.note_deletion(&event.repository, iri);
+                }
+            }
+        }
+    }
+
+    /// Prepares the end of the process. Waits for the raw commands that are under way.
     pub async fn finish(&self) {
         self.commands.close();
         self.commands.wait().await;
         self.services.memories.save_changed().await;
         self.registry.leave().await;
     }
+}
+
+/// Tells the owners of the states that other nodes write to a shared store.
+fn forward_reports_of_other_nodes(registry: &Registry, owners: &Arc<Owners>) {
+    let weak_owners = Arc::downgrade(owners);
+    registry.listen_to_other_nodes(Box::new(move |repository, skill, state| {
+        if let Some(owners) = weak_owners.upgrade() {
+            let key = SkillKey {
+                repository: repository.clone(),
+                iri: skill.clone(),
+            };
+            owners.report(&key, state, None, Reporter::OtherNode);
+        }
+    }));
 }

@@ -10,6 +10,7 @@ use crate::rdf::Iri;
 use crate::registry::RegistrySnapshot;
 use crate::repository::RepositoryId;
 
+/// What is known about the connection to one skill's endpoint.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Contact {
     /// `None` until a probe or a command has tried.
@@ -17,9 +18,10 @@ pub struct Contact {
     pub last_heard: Option<Timestamp>,
 }
 
-/// Of one repository, at one moment.
+/// The contacts of the skills of one repository, at one moment. A clone is cheap.
 pub type Contacts = imbl::OrdMap<Iri, Contact>;
 
+/// The contacts of all repositories. Commands, probes and subscriptions keep them current.
 pub struct Reachability {
     contacts: Mutex<HashMap<RepositoryId, Contacts>>,
     events: Events,
@@ -41,6 +43,7 @@ impl Reachability {
             .unwrap_or_default()
     }
 
+    /// Notes whether the endpoint has answered, and announces a change.
     pub(super) fn note(&self, repository: &RepositoryId, skill: &Iri, reachable: bool) {
         self.change(repository, skill, |contact| {
             if reachable {
@@ -56,7 +59,7 @@ impl Reachability {
         });
     }
 
-    /// That a device can call us does not show that we can call it.
+    /// Notes a report from the device. That a device can call us does not show that we can call it.
     pub(super) fn note_heard(&self, repository: &RepositoryId, skill: &Iri) {
         self.change(repository, skill, |contact| {
             contact.last_heard = Some(Timestamp::now())
@@ -64,31 +67,29 @@ impl Reachability {
     }
 
     pub(super) fn forget(&self, repository: &RepositoryId, skill: &Iri) {
-        self.contacts
-            .lock()
-            .get_mut(repository)
-            .and_then(|contacts| contacts.remove(skill));
+        if let Some(contacts) = self.contacts.lock().get_mut(repository) {
+            contacts.remove(skill);
+        }
     }
 
-    pub(super) fn keep_only_what_is_in(&self, registry_snapshot: &RegistrySnapshot) {
+    /// Forgets every skill that the registry no longer lists.
+    pub(super) fn forget_unlisted(&self, registry_snapshot: &RegistrySnapshot) {
         self.contacts.lock().retain(|repository, contacts| {
-            let gone = contacts
+            let unlisted: Vec<Iri> = contacts
                 .keys()
-                .filter(|skill| !registry_snapshot.has_skill(repository, skill));
-            Vec::from_iter(gone.cloned())
-                .iter()
-                .for_each(|skill| _ = contacts.remove(skill));
+                .filter(|skill| !registry_snapshot.has_skill(repository, skill))
+                .cloned()
+                .collect();
+            for skill in &unlisted {
+                contacts.remove(skill);
+            }
             !contacts.is_empty()
         });
     }
 
     fn change(&self, repository: &RepositoryId, skill: &Iri, change: impl FnOnce(&mut Contact)) {
-        let mut all = self.contacts.lock();
-        change(
-            all.entry(repository.clone())
-                .or_default()
-                .entry(skill.clone())
-                .or_default(),
-        );
+        let mut by_repository = self.contacts.lock();
+        let contacts = by_repository.entry(repository.clone()).or_default();
+        change(contacts.entry(skill.clone()).or_default());
     }
 }

@@ -1,6 +1,5 @@
 //! Why a run was not accepted, or cannot be changed.
 
-use super::drivers::pull::PullError;
 use super::error::ExecutionError;
 use super::machine::Status;
 use super::run_id::RunId;
@@ -8,6 +7,7 @@ use crate::journal::JournalError;
 use crate::rdf::Iri;
 use crate::repository::{RepositoryError, RepositoryId};
 
+/// Why a call about a run has failed. A run that fails is no such error: its record says so.
 #[derive(Debug, thiserror::Error)]
 pub enum RunError {
     #[error("there is no run {0}")]
@@ -32,8 +32,24 @@ pub enum RunError {
     Journal(#[from] JournalError),
 }
 
-/// A caller that hangs up must not leave a change on disk that nobody sees through.
-pub(super) async fn to_the_end<T: Send + 'static>(
+/// Why a request to tenants, a change to one, or a result is refused.
+#[derive(Debug, thiserror::Error)]
+pub enum PullError {
+    #[error("{0}")]
+    Invalid(String),
+    #[error("the parameters do not fit the schema of {method:?}: {faults}")]
+    Parameters { method: String, faults: String },
+    /// No tenant can serve the request, or the caller is not one that can.
+    #[error("{0}")]
+    Unserved(String),
+    /// The request's status does not allow the change.
+    #[error("{0}")]
+    WrongStatus(String),
+}
+
+/// Runs `work` in a task of its own, so that it finishes even if the caller hangs up. A change
+/// could otherwise be left on disk with nobody to act on it.
+pub(super) async fn run_detached<T: Send + 'static>(
     work: impl Future<Output = Result<T, RunError>> + Send + 'static,
 ) -> Result<T, RunError> {
     tokio::spawn(work)

@@ -1,8 +1,11 @@
 //! Service executions: calls that the client spells out itself, as a filled-in WADL description.
+//!
+//! Such a call may go only to a base URL that a description declares or an operator allows.
 
 use std::sync::Arc;
 
 use http::{HeaderName, HeaderValue, Method};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Map, Value as Json};
 use url::{Position, Url};
 
@@ -10,13 +13,26 @@ use super::error::ExecutionError;
 use super::executor::Executor;
 use super::machine::parameters::Argument;
 use super::machine::{Outcome, Payload};
+use super::records::{LoggedCommand, Target};
 use crate::catalog::{Catalog, parse_url};
-use crate::execution::records::{LoggedCommand, Target};
 use crate::outbound::{Reply, Request, is_under, without_secrets};
 use crate::registry::RepositorySnapshot;
+use crate::repository::RepositoryId;
 
+const ALLOWED_METHODS: [Method; 6] = [
+    Method::GET,
+    Method::POST,
+    Method::PUT,
+    Method::PATCH,
+    Method::DELETE,
+    Method::HEAD,
+];
+
+/// An HTTP call as the client describes it.
 pub struct ServiceCall {
+    /// The URL, with `{name}` in place of each template parameter.
     pub full_path: String,
+    /// An HTTP method, by name or by IRI.
     pub method: String,
     pub parameters: Vec<ServiceParameter>,
 }
@@ -25,33 +41,20 @@ pub struct ServiceParameter {
     pub name: String,
     /// A WADL parameter class, by name or by IRI.
     pub class: Option<String>,
+    /// `body` puts the parameter into the JSON body, whatever its class.
     pub location: Option<String>,
     pub value: Json,
 }
 
 impl Executor {
+    /// Makes the call if its target is allowed, and logs it in either case.
     pub async fn call_service(
         &self,
         snapshot: Arc<RepositorySnapshot>,
         call: ServiceCall,
     ) -> Result<Reply, ExecutionError> {
-        let target = Target::Service {
-            full_path: without_secrets(&call.full_path),
-            method: call.method.clone(),
-        };
-        // Headers may hold credentials, and stay out of the log.
-        let shown = call
-            .parameters
-            .iter()
-            .filter(|given| given.class.as_deref().map(last_part) != Some("HeaderParameter"));
-        let values = shown
-            .map(|given| (given.name.clone(), given.value.clone()))
-            .collect();
-        let entry = LoggedCommand::new(snapshot.id().clone(), target, values);
-        let arguments = Vec::from_iter(call.parameters.iter().map(|given| Argument {
-            name: given.name.clone(),
-            value: given.value.clone(),
-        }));
+        let entry = call.log_entry(snapshot.id());
+        let arguments = call.arguments();
         let request = match self.permitted_request(&snapshot.catalog, call) {
             Ok(request) => request,
             Err(error) => {
@@ -59,6 +62,7 @@ impl Executor {
                 return Err(error);
             }
         };
+
         // A call to a skill's own method is a command like any other.
         let Some((skill, action)) = snapshot.catalog.action_at(&request.method, &request.url)
         else {
@@ -68,10 +72,10 @@ impl Executor {
             request: Box::new(request),
             arguments,
         };
-        match self
+        let outcome = self
             .send_raw(Arc::clone(skill), action, payload, entry)
-            .await?
-        {
+            .await?;
+        match outcome {
             Outcome::Reply(reply) => Ok(*reply),
             _ => Err(ExecutionError::Internal(
                 "the driver has not kept the answer".to_owned(),
@@ -79,7 +83,8 @@ impl Executor {
         }
     }
 
-    /// A caller that hangs up must not cut a call off half sent, so it has a task of its own.
+    /// Calls a URL that is no method of a skill. The call has a task of its own, so that a caller
+    /// who hangs up does not cut it off half sent.
     async fn call_other_service(
         &self,
         request: Request,
@@ -110,99 +115,146 @@ impl Executor {
         Ok(request)
     }
 
+    /// Whether the URL lies under a base that a description declares or the operator allows.
     fn may_call(&self, catalog: &Catalog, url: &Url) -> bool {
         let with_slash = format!("{}/", &url[..Position::AfterPath]);
-        let prefixes = with_slash
-            .match_indices('/')
-            .map(|(at, _)| &with_slash[..=at]);
-        let declared = prefixes.filter(|prefix| catalog.declares_base(prefix));
-        let declared = declared.filter_map(|base| Url::parse(base).ok());
-        declared
-            .chain(self.allowed_targets.iter().cloned())
-            .any(|base| is_under(url, &base))
+        for (index, _) in with_slash.match_indices('/') {
+            let prefix = &with_slash[..=index];
+            if catalog.declares_base(prefix)
+                && let Ok(base) = Url::parse(prefix)
+                && is_under(url, &base)
+            {
+                return true;
+            }
+        }
+        self.allowed_targets.iter().any(|base| is_under(url, base))
     }
 }
 
 impl ServiceCall {
-    fn into_request(self) -> Result<Request, ExecutionError> {
-        let Self {
-            mut full_path,
-            method,
-            parameters,
-        } = self;
-        let verbs = [
-            Method::GET,
-            Method::POST,
-            Method::PUT,
-            Method::PATCH,
-            Method::DELETE,
-            Method::HEAD,
-        ];
-        let verb = verbs
-            .into_iter()
-            .find(|verb| last_part(&method).eq_ignore_ascii_case(verb.as_str()));
-        let verb = verb.ok_or_else(|| {
-            ExecutionError::BadCall(format!(
-                "methodType must be GET, POST, PUT, PATCH, DELETE or HEAD, not {method:?}"
-            ))
-        })?;
+    /// Headers may hold credentials, and stay out of the entry.
+    fn log_entry(&self, repository: &RepositoryId) -> LoggedCommand {
+        let target = Target::Service {
+            full_path: without_secrets(&self.full_path),
+            method: self.method.clone(),
+        };
+        let values = self
+            .parameters
+            .iter()
+            .filter(|parameter| class_name(parameter.class.as_deref()) != "HeaderParameter")
+            .map(|parameter| (parameter.name.clone(), parameter.value.clone()))
+            .collect();
+        LoggedCommand::new(repository.clone(), target, values)
+    }
 
-        let (mut body, mut query, mut headers) = (Map::new(), Vec::new(), Vec::new());
-        for ServiceParameter {
+    fn arguments(&self) -> Vec<Argument> {
+        self.parameters
+            .iter()
+            .map(|parameter| Argument {
+                name: parameter.name.clone(),
+                value: parameter.value.clone(),
+            })
+            .collect()
+    }
+
+    fn into_request(self) -> Result<Request, ExecutionError> {
+        let method = parse_method(&self.method)?;
+        let mut parts = RequestParts {
+            full_path: self.full_path,
+            ..RequestParts::default()
+        };
+        for parameter in self.parameters {
+            parts.add(parameter)?;
+        }
+        parts.into_request(method)
+    }
+}
+
+/// A request while its parameters are being filled in.
+#[derive(Default)]
+struct RequestParts {
+    full_path: String,
+    query: Vec<(String, String)>,
+    headers: Vec<(HeaderName, HeaderValue)>,
+    body: Map<String, Json>,
+}
+
+impl RequestParts {
+    fn add(&mut self, parameter: ServiceParameter) -> Result<(), ExecutionError> {
+        let ServiceParameter {
             name,
             class,
             location,
             value,
-        } in parameters
-        {
-            let text = value
-                .as_str()
-                .map_or_else(|| value.to_string(), str::to_owned);
-            match last_part(class.as_deref().unwrap_or("QueryParameter")) {
-                _ if location.is_some_and(|place| place.eq_ignore_ascii_case("body")) => {
-                    body.insert(name, value);
-                }
-                _ if value.is_null() => {}
-                "QueryParameter" => query.push((name, text)),
-                "HeaderParameter" => {
-                    let header = HeaderName::try_from(&name)
-                        .ok()
-                        .zip(HeaderValue::try_from(text).ok());
-                    let unfit = || ExecutionError::parameter(&name, "cannot be sent as a header");
-                    headers.push(header.ok_or_else(unfit)?);
-                }
-                "TemplateParameter" => {
-                    let encoded = percent_encoding::utf8_percent_encode(
-                        &text,
-                        percent_encoding::NON_ALPHANUMERIC,
-                    );
-                    full_path = full_path.replace(&format!("{{{name}}}"), &encoded.to_string());
-                }
-                other => {
-                    let problem = format!("is a {other}, which has no place outside the body");
+        } = parameter;
+        if location.is_some_and(|location| location.eq_ignore_ascii_case("body")) {
+            self.body.insert(name, value);
+            return Ok(());
+        }
+        let text = match value {
+            Json::Null => return Ok(()),
+            Json::String(text) => text,
+            other => other.to_string(),
+        };
+
+        match class_name(class.as_deref()) {
+            "QueryParameter" => self.query.push((name, text)),
+            "HeaderParameter" => match (HeaderName::try_from(&name), HeaderValue::try_from(text)) {
+                (Ok(name), Ok(value)) => self.headers.push((name, value)),
+                _ => {
+                    let problem = "cannot be sent as a header";
                     return Err(ExecutionError::parameter(&name, problem));
                 }
+            },
+            "TemplateParameter" => {
+                let encoded = utf8_percent_encode(&text, NON_ALPHANUMERIC).to_string();
+                self.full_path = self.full_path.replace(&format!("{{{name}}}"), &encoded);
+            }
+            other => {
+                let problem = format!("is a {other}, which has no place outside the body");
+                return Err(ExecutionError::parameter(&name, problem));
             }
         }
+        Ok(())
+    }
 
+    fn into_request(self, method: Method) -> Result<Request, ExecutionError> {
+        let full_path = self.full_path;
         let mut url = parse_url(&full_path).map_err(|reason| {
             ExecutionError::BadCall(format!("the fullPath {full_path:?} is unusable: {reason}"))
         })?;
-        if !query.is_empty() {
-            url.query_pairs_mut().extend_pairs(query);
+        if !self.query.is_empty() {
+            url.query_pairs_mut().extend_pairs(self.query);
         }
-        let has_body =
-            !body.is_empty() || [Method::POST, Method::PUT, Method::PATCH].contains(&verb);
-        let mut request = Request::new(verb, url);
-        request.headers.extend(headers);
-        Ok(if has_body {
-            request.with_json(&body.into())
-        } else {
-            request
-        })
+
+        let needs_body = [Method::POST, Method::PUT, Method::PATCH].contains(&method);
+        let mut request = Request::new(method, url);
+        request.headers.extend(self.headers);
+        if needs_body || !self.body.is_empty() {
+            request = request.with_json(&self.body.into());
+        }
+        Ok(request)
     }
 }
 
-fn last_part(name: &str) -> &str {
-    name.rsplit(['#', ':']).next().unwrap_or(name)
+fn parse_method(method: &str) -> Result<Method, ExecutionError> {
+    let name = local_name(method);
+    let found = ALLOWED_METHODS
+        .into_iter()
+        .find(|allowed| name.eq_ignore_ascii_case(allowed.as_str()));
+    found.ok_or_else(|| {
+        ExecutionError::BadCall(format!(
+            "methodType must be GET, POST, PUT, PATCH, DELETE or HEAD, not {method:?}"
+        ))
+    })
+}
+
+/// A parameter without a class goes into the query.
+fn class_name(class: Option<&str>) -> &str {
+    local_name(class.unwrap_or("QueryParameter"))
+}
+
+/// What follows the namespace or the prefix of an IRI.
+fn local_name(iri: &str) -> &str {
+    iri.rsplit(['#', ':']).next().unwrap_or(iri)
 }

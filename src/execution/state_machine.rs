@@ -1,8 +1,10 @@
-//! The transitions of PackML (ISA-TR88.00.02).
+//! The transitions of PackML (ISA-TR88.00.02), the state machine that skills follow.
+//!
+//! A command leads to an acting state, such as Starting. The device leaves that by itself.
 
 use crate::vocabulary::{Command, State};
 
-/// `None` if the state does not allow the command.
+/// The state that a command leads to. `None` if the state does not allow the command.
 pub fn after_command(state: State, command: Command) -> Option<State> {
     use State::*;
     match (command, state) {
@@ -63,4 +65,25 @@ pub fn is_at_work(state: State) -> bool {
 pub fn is_halted(state: State) -> bool {
     use State::*;
     matches!(state, Stopping | Stopped | Aborting | Aborted | Clearing)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_idle_machine_can_be_started() {
+        for &state in State::ALL.iter() {
+            let can_start = after_command(state, Command::Start).is_some();
+            assert_eq!(can_start, state == State::Idle, "{state}");
+        }
+    }
+
+    #[test]
+    fn stop_is_allowed_in_every_state_that_is_not_halted() {
+        for &state in State::ALL.iter() {
+            let can_stop = after_command(state, Command::Stop).is_some();
+            assert_eq!(can_stop, !is_halted(state), "{state}");
+        }
+    }
 }

@@ -23,11 +23,13 @@ use crate::vocabulary::State;
 
 type MachineId = u64;
 
+/// The owners of all machines.
 pub struct Owners {
     services: Arc<Services>,
     directory: Mutex<Directory>,
 }
 
+/// The machines that have an owner, and the names that lead to each.
 #[derive(Default)]
 struct Directory {
     machines: HashMap<MachineId, Entry>,
@@ -36,6 +38,7 @@ struct Directory {
     next_id: MachineId,
 }
 
+/// One machine: the way to its owner, and its names.
 struct Entry {
     mailbox: Arc<Mailbox>,
     skills: BTreeSet<Iri>,
@@ -50,17 +53,20 @@ impl Owners {
         })
     }
 
+    /// A ticket for the skill's machine. It starts an owner if there is none.
     pub fn ticket(self: &Arc<Self>, skill: &Skill) -> Ticket {
         self.ticket_by_names(&skill.iri, skill.command_variable())
     }
 
-    /// For a run that is taken up after a restart, when its description may not be loaded yet.
+    /// A ticket for a run that is taken up after a restart, when its description may not be
+    /// loaded yet.
     pub fn ticket_by_names(self: &Arc<Self>, skill: &Iri, variable: Option<String>) -> Ticket {
         let mut directory = self.directory.lock();
         Ticket(Arc::clone(self.mailbox(&mut directory, skill, variable)))
     }
 
-    /// A report about a skill that nobody knows is dropped, and with it the way to reply.
+    /// Passes a state on to the owner. A report about a skill that nobody knows is dropped, and
+    /// with it the way to reply.
     pub fn report(
         self: &Arc<Self>,
         key: &SkillKey,
@@ -93,6 +99,7 @@ impl Owners {
             .is_some_and(Entry::is_in_use)
     }
 
+    /// Tells the owner that a skill was deleted, unless another repository still lists it.
     pub fn note_deletion(&self, repository: &RepositoryId, skill: &Iri) {
         let registry_snapshot = self.services.registry.snapshot();
         let mut others = registry_snapshot
@@ -115,51 +122,54 @@ impl Owners {
         }
     }
 
+    /// Finds or starts the machine of a skill, and brings that machine's names up to date.
     fn mailbox<'a>(
         self: &Arc<Self>,
         directory: &'a mut Directory,
         skill: &Iri,
         variable: Option<String>,
     ) -> &'a Arc<Mailbox> {
-        if variable
-            .as_ref()
-            .is_some_and(|name| !directory.by_variable.contains_key(name))
+        if let Some(name) = &variable
+            && !directory.by_variable.contains_key(name)
         {
             directory.learn_new_addresses(&self.services.registry.snapshot());
         }
-        let id = directory
-            .choose(skill, variable.as_deref())
-            .unwrap_or(directory.next_id);
+
+        let existing = directory.find_machine(skill, variable.as_deref());
+        let id = existing.unwrap_or(directory.next_id);
         directory.next_id = directory.next_id.max(id + 1);
+        self.entry_or_start(directory, id);
+
+        directory.assign_skill(id, skill);
+        directory.assign_variable(id, variable);
+        &self.entry_or_start(directory, id).mailbox
+    }
+
+    fn entry_or_start<'a>(
+        self: &Arc<Self>,
+        directory: &'a mut Directory,
+        id: MachineId,
+    ) -> &'a Entry {
         directory
             .machines
             .entry(id)
-            .or_insert_with(|| self.start_owner(id));
-        directory.name(id, skill, variable);
-        &directory
-            .machines
-            .entry(id)
             .or_insert_with(|| self.start_owner(id))
-            .mailbox
     }
 
     fn start_owner(self: &Arc<Self>, id: MachineId) -> Entry {
         let (sender, messages) = mpsc::unbounded_channel();
         let owners = Arc::downgrade(self);
-        let may_end = move |messages: &mpsc::UnboundedReceiver<Box<Message>>| {
-            owners
-                .upgrade()
-                .is_none_or(|owners| owners.remove_if_unused(id, || messages.is_empty()))
+        let may_end = move |messages: &mpsc::UnboundedReceiver<Box<Message>>| match owners.upgrade()
+        {
+            Some(owners) => owners.remove_if_unused(id, || messages.is_empty()),
+            None => true,
         };
         let owners = Arc::downgrade(self);
-        let is_foreign = move |variable: &str| {
-            let owner =
-                |owners: Arc<Self>| owners.directory.lock().by_variable.get(variable).copied();
-            owners
-                .upgrade()
-                .and_then(owner)
-                .is_some_and(|owner| owner != id)
+        let is_foreign = move |variable: &str| match owners.upgrade() {
+            Some(owners) => owners.belongs_to_other_machine(variable, id),
+            None => false,
         };
+
         let owner = Owner::new(Arc::clone(&self.services), Box::new(is_foreign));
         tokio::spawn(poll_in_place(owner.serve(messages, may_end)));
         let mailbox = Arc::new(Mailbox(sender));
@@ -170,6 +180,15 @@ impl Owners {
         }
     }
 
+    fn belongs_to_other_machine(&self, variable: &str, id: MachineId) -> bool {
+        let directory = self.directory.lock();
+        directory
+            .by_variable
+            .get(variable)
+            .is_some_and(|machine| *machine != id)
+    }
+
+    /// Removes a machine that nothing can need any more, and returns whether it is gone.
     /// Every message is sent under the lock or by a ticket, so none can be lost.
     fn remove_if_unused(&self, id: MachineId, has_no_messages: impl Fn() -> bool) -> bool {
         let registry_snapshot = self.services.registry.snapshot();
@@ -181,7 +200,7 @@ impl Owners {
             registry_snapshot
                 .repositories
                 .keys()
-                .any(|one| registry_snapshot.has_skill(one, skill))
+                .any(|repository| registry_snapshot.has_skill(repository, skill))
         };
         if entry.is_in_use() || entry.skills.iter().any(is_listed) || !has_no_messages() {
             return false;
@@ -208,39 +227,45 @@ impl Directory {
         self.machines.get(self.by_skill.get(skill)?)
     }
 
-    /// `None` if the skill needs a machine of its own.
-    fn choose(&self, skill: &Iri, variable: Option<&str>) -> Option<MachineId> {
-        let own = self.by_skill.get(skill).copied();
+    /// The machine that the skill belongs to now. `None` if it needs a new one.
+    fn find_machine(&self, skill: &Iri, variable: Option<&str>) -> Option<MachineId> {
+        let of_skill = self.by_skill.get(skill).copied();
         let of_variable = variable
             .and_then(|name| self.by_variable.get(name))
             .copied();
         let Some(entry) = self.entry_of(skill) else {
             return of_variable;
         };
+        // A skill never leaves a machine that is in use.
         if entry.is_in_use() {
-            return own;
+            return of_skill;
         }
         if of_variable.is_some() || entry.skills.len() > 1 {
             return of_variable;
         }
-        own
+        of_skill
     }
 
-    fn name(&mut self, id: MachineId, skill: &Iri, variable: Option<String>) {
-        if self.by_skill.get(skill) != Some(&id) {
-            let earlier = self.by_skill.insert(skill.clone(), id);
-            if let Some(entry) = earlier.and_then(|earlier| self.machines.get_mut(&earlier)) {
-                entry.skills.remove(skill);
-                entry.mailbox.send(Message::Moved(skill.clone()));
-            }
-            if let Some(entry) = self.machines.get_mut(&id) {
-                entry.skills.insert(skill.clone());
-            }
+    /// Moves the skill to this machine, and tells the owner of its earlier one.
+    fn assign_skill(&mut self, id: MachineId, skill: &Iri) {
+        if self.by_skill.get(skill) == Some(&id) {
+            return;
         }
-        if let Some(entry) = self
-            .machines
-            .get_mut(&id)
-            .filter(|entry| !entry.is_in_use())
+        if let Some(earlier) = self.by_skill.insert(skill.clone(), id)
+            && let Some(entry) = self.machines.get_mut(&earlier)
+        {
+            entry.skills.remove(skill);
+            entry.mailbox.send(Message::Moved(skill.clone()));
+        }
+        if let Some(entry) = self.machines.get_mut(&id) {
+            entry.skills.insert(skill.clone());
+        }
+    }
+
+    /// Gives the machine this command variable. Unless it is in use, it loses its other ones.
+    fn assign_variable(&mut self, id: MachineId, variable: Option<String>) {
+        if let Some(entry) = self.machines.get_mut(&id)
+            && !entry.is_in_use()
         {
             let outdated = entry
                 .variables
@@ -254,6 +279,7 @@ impl Directory {
         }
     }
 
+    /// A variable that some machine has already stays with that machine.
     fn add_variable(&mut self, id: MachineId, variable: String) {
         if !self.by_variable.contains_key(&variable)
             && let Some(entry) = self.machines.get_mut(&id)
@@ -263,16 +289,19 @@ impl Directory {
         }
     }
 
-    /// A skill that has had no work yet must find the machine that its twin is using.
+    /// Gives the machines in use the command variables that their skills are now described with.
+    /// A skill that has had no work yet must find the machine that shares its variable.
     fn learn_new_addresses(&mut self, registry_snapshot: &RegistrySnapshot) {
         let mut found = Vec::new();
         for (id, entry) in self.machines.iter().filter(|(_, entry)| entry.is_in_use()) {
             for repository in registry_snapshot.repositories.keys() {
-                let skills = entry
-                    .skills
-                    .iter()
-                    .filter_map(|iri| registry_snapshot.skill(repository, iri));
-                found.extend(skills.filter_map(|skill| Some((*id, skill.command_variable()?))));
+                for iri in &entry.skills {
+                    if let Some(skill) = registry_snapshot.skill(repository, iri)
+                        && let Some(variable) = skill.command_variable()
+                    {
+                        found.push((*id, variable));
+                    }
+                }
             }
         }
         for (id, variable) in found {
@@ -282,6 +311,7 @@ impl Directory {
 }
 
 impl Entry {
+    /// Whether any ticket for the machine exists.
     fn is_in_use(&self) -> bool {
         Arc::strong_count(&self.mailbox) > 1
     }

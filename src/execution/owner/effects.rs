@@ -13,48 +13,63 @@ use tokio::sync::oneshot;
 use super::messages::{RawCommand, ReportReply};
 use super::services::Services;
 use crate::catalog::Action;
-use crate::execution::drivers::Gate;
+use crate::execution::drivers::{ContactPurpose, Gate};
 use crate::execution::error::ExecutionError;
-use crate::execution::live_run::LiveRun;
 use crate::execution::machine::{
-    Call, CommandId, Description, Effect, Event, Memory, Milestone, Outcome, RequestId, RunChange,
-    SkillKey,
+    Call, ClaimMode, CommandId, Description, Effect, Event, Milestone, Outcome, RequestId,
+    RunChange, SkillKey,
 };
+use crate::execution::records::LiveRun;
 use crate::execution::run_id::RunId;
 use crate::journal::JournalError;
 use crate::registry::RegistryError;
 use crate::vocabulary::State;
 
-type Work = BoxFuture<'static, Option<Event>>;
+/// An effect that takes time. It may end in an event for the machine.
+type PendingEffect = BoxFuture<'static, Option<Event>>;
 /// Whether a command variable belongs to the owner of another machine.
 pub type IsForeign = Box<dyn Fn(&str) -> bool + Send + Sync>;
 
+/// Carries out the effects of one machine, and holds what they need between its steps.
 pub struct Performer {
     services: Arc<Services>,
     is_foreign: IsForeign,
-    pub under_way: FuturesUnordered<Work>,
+    /// The effects that may finish in any order.
+    pub under_way: FuturesUnordered<PendingEffect>,
     /// Changes to the listing, and what must not be told before them.
     pub in_order: Sequence,
+    /// The raw commands whose callers wait for an answer.
     pub commands: HashMap<RequestId, RawCommand>,
     pub reports: HashMap<RequestId, WaitingReport>,
     pub runs: HashMap<RunId, Arc<LiveRun>>,
+    /// For each command at its gate, the way to let it go.
     releases: HashMap<CommandId, oneshot::Sender<()>>,
     /// The latest write of values to the journal.
     latest_save: Option<Shared<BoxFuture<'static, Result<(), JournalError>>>>,
-    /// The next claim waits for this, since the store could otherwise get the two in either order.
+    /// The latest release of a claim. The next claim waits for it, since the store could
+    /// otherwise get the two in either order.
     latest_unclaim: Option<Shared<BoxFuture<'static, ()>>>,
 }
 
+/// A report whose sender waits until the state is listed.
 pub struct WaitingReport {
     pub reply: ReportReply,
     /// The skill in each repository that is to list the state.
     pub skills: Vec<SkillKey>,
-    pub lists_repeats: bool,
+    pub repeats: Repeats,
 }
 
-/// Does one piece of work after the other.
+/// What becomes of a state that the listing has already.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Repeats {
+    /// The state is listed and announced again.
+    List,
+    Skip,
+}
+
+/// A queue of effects, each of which begins only when the one before it has finished.
 #[derive(Default)]
-pub struct Sequence(VecDeque<Work>);
+pub struct Sequence(VecDeque<PendingEffect>);
 
 impl Stream for Sequence {
     type Item = Option<Event>;
@@ -95,7 +110,7 @@ impl Performer {
             Event::Answered { command, .. } => {
                 self.releases.remove(command);
             }
-            // Whoever hears of the end finds the skill free: their next message comes behind this.
+            // Whoever hears of the end finds the skill free, as their next message comes later.
             Event::Stored {
                 run,
                 milestone: Milestone::Ended,
@@ -118,11 +133,11 @@ impl Performer {
 
     pub fn perform(&mut self, effects: Vec<Effect>) {
         for effect in effects {
-            self.perform_one(effect);
+            self.perform_effect(effect);
         }
     }
 
-    fn perform_one(&mut self, effect: Effect) {
+    fn perform_effect(&mut self, effect: Effect) {
         match effect {
             Effect::Prepare { command, call } => self.prepare(command, call),
             Effect::Release(command) => {
@@ -138,9 +153,14 @@ impl Performer {
                 target,
                 is_for_command,
             } => {
+                let purpose = if is_for_command {
+                    ContactPurpose::ForCommand
+                } else {
+                    ContactPurpose::Routine
+                };
                 let services = Arc::clone(&self.services);
                 self.under_way.push(Box::pin(async move {
-                    let reading = services.read_state(&target, is_for_command).await;
+                    let reading = services.read_state(&target, purpose).await;
                     Some(Event::StateRead { question, reading })
                 }));
             }
@@ -156,38 +176,51 @@ impl Performer {
                 skill,
                 memory,
                 is_urgent,
-            } => self.remember(skill, memory, is_urgent),
-            Effect::Claim { target, mode } => {
-                let services = Arc::clone(&self.services);
-                let unclaim = self.latest_unclaim.take();
-                self.under_way.push(Box::pin(async move {
-                    if let Some(unclaim) = unclaim {
-                        unclaim.await;
-                    }
-                    Some(Event::Claimed(services.claim(&target, mode).await))
-                }));
+            } => {
+                self.services.memories.set(skill.clone(), memory);
+                if is_urgent {
+                    self.save_memory(skill);
+                }
             }
-            Effect::Unclaim(target) => {
-                let services = Arc::clone(&self.services);
-                let unclaim = async move { services.unclaim(&target).await }
-                    .boxed()
-                    .shared();
-                self.latest_unclaim = Some(unclaim.clone());
-                self.under_way.push(Box::pin(unclaim.map(|()| None)));
-            }
+            Effect::Claim { target, mode } => self.claim(target, mode),
+            Effect::Unclaim(target) => self.unclaim(target),
         }
     }
 
+    fn claim(&mut self, target: Arc<Description>, mode: ClaimMode) {
+        let services = Arc::clone(&self.services);
+        let unclaim = self.latest_unclaim.take();
+        self.under_way.push(Box::pin(async move {
+            if let Some(unclaim) = unclaim {
+                unclaim.await;
+            }
+            Some(Event::Claimed(services.claim(&target, mode).await))
+        }));
+    }
+
+    fn unclaim(&mut self, target: Arc<Description>) {
+        let services = Arc::clone(&self.services);
+        let unclaim = async move { services.unclaim(&target).await };
+        let unclaim = unclaim.boxed().shared();
+        self.latest_unclaim = Some(unclaim.clone());
+        self.under_way.push(Box::pin(unclaim.map(|()| None)));
+    }
+
+    /// Whether the call would write to the command variable of another machine. A Stop, an Abort
+    /// and the reading of outputs are never held back for that.
+    fn uses_foreign_variable(&self, call: &Call) -> bool {
+        if call.action.is_halt() || call.action == Action::GetOutputs {
+            return false;
+        }
+        match call.target.skill.command_variable() {
+            Some(variable) => (self.is_foreign)(&variable),
+            None => false,
+        }
+    }
+
+    /// Has the driver take the command as far as its gate.
     fn prepare(&mut self, command: CommandId, call: Call) {
-        let is_exempt = call.action.is_halt() || call.action == Action::GetOutputs;
-        if !is_exempt
-            && call
-                .target
-                .skill
-                .command_variable()
-                .as_deref()
-                .is_some_and(&self.is_foreign)
-        {
+        if self.uses_foreign_variable(&call) {
             let cause = "a new description has given the skill the command variable of another, \
                          which it can use once its queue is empty";
             let result = Err(ExecutionError::Pending(cause.to_owned()));
@@ -196,6 +229,7 @@ impl Performer {
             }));
             return;
         }
+
         let (prepared, values) = oneshot::channel();
         let (release, released) = oneshot::channel();
         self.releases.insert(command, release);
@@ -212,6 +246,7 @@ impl Performer {
         }));
     }
 
+    /// Logs the outcome of a raw command, and tells its caller.
     fn answer(&mut self, request: RequestId, result: Result<Outcome, ExecutionError>) {
         let Some(command) = self.commands.remove(&request) else {
             return;
@@ -238,6 +273,7 @@ impl Performer {
         }));
     }
 
+    /// Puts a state into the listing, and then answers the report that it came by, if any.
     fn list(&mut self, skill: SkillKey, state: State, request: Option<RequestId>) {
         let services = Arc::clone(&self.services);
         let report = request.and_then(|request| self.reports.remove(&request));
@@ -248,13 +284,13 @@ impl Performer {
                 let _ = save.await;
             }
             let Some(report) = report else {
-                let _ = list_state(&services, &skill, state, false).await;
+                let _ = list_state(&services, &skill, state, Repeats::Skip).await;
                 return None;
             };
             let mut outcome = Ok(());
             for skill in &report.skills {
-                let listed = list_state(&services, skill, state, report.lists_repeats).await;
-                if listed.is_ok() && report.lists_repeats {
+                let listed = list_state(&services, skill, state, report.repeats).await;
+                if listed.is_ok() && report.repeats == Repeats::List {
                     services
                         .reachability
                         .note_heard(&skill.repository, &skill.iri);
@@ -266,6 +302,7 @@ impl Performer {
         }));
     }
 
+    /// Answers a report that is not listed, once those before it are.
     fn acknowledge(&mut self, request: RequestId) {
         let Some(report) = self.reports.remove(&request) else {
             return;
@@ -276,6 +313,7 @@ impl Performer {
         }));
     }
 
+    /// Changes the record of a run. The machine hears when a milestone is on disk.
     fn record(&mut self, run: RunId, change: RunChange) {
         let Some(live) = self.runs.get(&run).cloned() else {
             return;
@@ -300,13 +338,10 @@ impl Performer {
         }
     }
 
-    fn remember(&mut self, skill: SkillKey, memory: Memory, is_urgent: bool) {
-        self.services.memories.set(skill.clone(), memory);
-        if is_urgent {
-            let save = self.services.memories.save(vec![skill]).boxed().shared();
-            self.latest_save = Some(save.clone());
-            self.under_way.push(Box::pin(save.map(|_| None)));
-        }
+    fn save_memory(&mut self, skill: SkillKey) {
+        let save = self.services.memories.save(vec![skill]).boxed().shared();
+        self.latest_save = Some(save.clone());
+        self.under_way.push(Box::pin(save.map(|_| None)));
     }
 }
 
@@ -314,13 +349,13 @@ async fn list_state(
     services: &Services,
     skill: &SkillKey,
     state: State,
-    lists_repeats: bool,
+    repeats: Repeats,
 ) -> Result<(), RegistryError> {
     let listed = services
         .registry
         .snapshot()
         .state(&skill.repository, &skill.iri);
-    if !lists_repeats && listed == Some(state) {
+    if repeats == Repeats::Skip && listed == Some(state) {
         return Ok(());
     }
     services

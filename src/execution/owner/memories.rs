@@ -7,20 +7,23 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use crate::execution::machine::{Memory, SkillKey};
+use crate::execution::records::MemoryChange;
 use crate::journal::{Journal, JournalError};
 use crate::rdf::Iri;
 use crate::repository::record::SentValues;
 
 const SAVE_PAUSE: Duration = Duration::from_secs(1);
 
+/// The memory of every skill. It is read here, and written through to the journal.
 pub struct Memories {
     journal: Arc<Journal>,
-    kept: Arc<Mutex<Kept>>,
+    cache: Arc<Mutex<Cache>>,
 }
 
 #[derive(Default)]
-struct Kept {
+struct Cache {
     memories: HashMap<SkillKey, Memory>,
+    /// The skills whose memory differs from that in the journal.
     unsaved: HashSet<SkillKey>,
 }
 
@@ -31,35 +34,31 @@ impl Memories {
         earlier_values: Vec<SentValues>,
     ) -> Result<Self, JournalError> {
         let mut memories = HashMap::new();
-        for SentValues {
-            repository,
-            skill,
-            values,
-        } in earlier_values
-        {
+        for earlier in earlier_values {
+            let key = SkillKey {
+                repository: earlier.repository,
+                iri: earlier.skill,
+            };
             let mut memory = Memory::default();
-            memory.work.values = values;
-            memories.insert(
-                SkillKey {
-                    repository,
-                    iri: skill,
-                },
-                memory,
-            );
+            memory.work.values = earlier.values;
+            memories.insert(key, memory);
         }
-        let stored = journal.memories().await?.into_iter();
-        memories.extend(stored.map(|(key, memory)| (key, memory.after_restart())));
+        for (key, memory) in journal.memories().await? {
+            memories.insert(key, memory.after_restart());
+        }
+
+        let cache = Cache {
+            memories,
+            unsaved: HashSet::new(),
+        };
         Ok(Self {
             journal,
-            kept: Arc::new(Mutex::new(Kept {
-                memories,
-                ..Kept::default()
-            })),
+            cache: Arc::new(Mutex::new(cache)),
         })
     }
 
     pub fn get(&self, key: &SkillKey) -> Memory {
-        self.kept
+        self.cache
             .lock()
             .memories
             .get(key)
@@ -67,30 +66,26 @@ impl Memories {
             .unwrap_or_default()
     }
 
-    /// It reaches the disk within a second, or with the next [`Self::save`].
+    /// The new memory reaches the disk within a second, or with the next [`Self::save`].
     pub(super) fn set(&self, key: SkillKey, memory: Memory) {
-        let mut kept = self.kept.lock();
-        kept.memories.insert(key.clone(), memory);
-        kept.unsaved.insert(key);
+        let mut cache = self.cache.lock();
+        cache.memories.insert(key.clone(), memory);
+        cache.unsaved.insert(key);
     }
 
-    /// For a skill that has been deleted. The values stay, since its device may still be at work.
+    /// Forgets the state of a deleted skill. The values stay, since its device may be at work.
     pub(super) fn forget_state(&self, key: SkillKey) {
-        let memory = self.get(&key);
+        let mut memory = self.get(&key);
         if memory.state.is_some() {
-            self.set(
-                key,
-                Memory {
-                    state: None,
-                    is_state_assumed: false,
-                    ..memory
-                },
-            );
+            memory.state = None;
+            memory.is_state_assumed = false;
+            self.set(key, memory);
         }
     }
 
+    /// Removes the skill's memory in each repository for which `is_gone` holds.
     pub(super) fn remove(&self, skill: &Iri, is_gone: impl Fn(&SkillKey) -> bool) {
-        let Kept { memories, unsaved } = &mut *self.kept.lock();
+        let Cache { memories, unsaved } = &mut *self.cache.lock();
         let removed = memories.extract_if(|key, _| key.iri == *skill && is_gone(key));
         unsaved.extend(removed.map(|(key, _)| key));
     }
@@ -100,23 +95,28 @@ impl Memories {
         &self,
         keys: Vec<SkillKey>,
     ) -> impl Future<Output = Result<(), JournalError>> + use<> {
-        let mut kept = self.kept.lock();
+        let mut cache = self.cache.lock();
         let mut changes = Vec::new();
         for key in &keys {
-            kept.unsaved.remove(key);
-            changes.push((key.clone(), kept.memories.get(key).cloned()));
+            cache.unsaved.remove(key);
+            changes.push(MemoryChange {
+                key: key.clone(),
+                memory: cache.memories.get(key).cloned(),
+            });
         }
         let saved = self.journal.save_memories(changes);
-        let kept = Arc::clone(&self.kept);
+        let cache = Arc::clone(&self.cache);
         async move {
-            saved
-                .await
-                .inspect_err(|_| kept.lock().unsaved.extend(keys))
+            let result = saved.await;
+            if result.is_err() {
+                cache.lock().unsaved.extend(keys);
+            }
+            result
         }
     }
 
     pub async fn save_changed(&self) {
-        let keys = Vec::from_iter(self.kept.lock().unsaved.iter().cloned());
+        let keys: Vec<_> = self.cache.lock().unsaved.iter().cloned().collect();
         if !keys.is_empty() {
             let _ = self.save(keys).await;
         }

@@ -7,14 +7,15 @@ use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
-use crate::execution::live_run::LiveRun;
 use crate::execution::machine::{Description, Outcome, Payload, SkillKey, Stamp};
+use crate::execution::records::LiveRun;
 use crate::execution::records::LoggedCommand;
 use crate::execution::run_id::RunId;
 use crate::rdf::Iri;
 use crate::registry::RegistryError;
 use crate::vocabulary::State;
 
+/// Work or news for the owner of a machine.
 pub enum Message {
     Command(RawCommand),
     Run(Arc<LiveRun>),
@@ -26,18 +27,21 @@ pub enum Message {
     Moved(Iri),
 }
 
+/// A command that is sent outside any run, and whose caller waits for the answer.
 pub struct RawCommand {
     pub target: Arc<Description>,
     pub action: Action,
     pub payload: Payload,
-    /// Is logged again with its outcome.
+    /// The command's entry in the journal. It is logged again with the outcome.
     pub entry: LoggedCommand,
     pub reply: oneshot::Sender<Result<Outcome, ExecutionError>>,
+    /// The ticket keeps the machine in use until the command is answered.
     pub _ticket: Ticket,
-    /// Keeps the process from ending before the device has answered.
+    /// The token keeps the process from ending before the device has answered.
     pub _in_progress: TaskTrackerToken,
 }
 
+/// A state that a skill is said to be in.
 pub struct StateReport {
     /// The repository may lack the skill, if a run in another one waits for the report.
     pub key: SkillKey,
@@ -48,16 +52,18 @@ pub struct StateReport {
 
 pub type ReportReply = oneshot::Sender<Result<(), RegistryError>>;
 
+/// Where a report comes from.
 pub enum Reporter {
-    /// Each report is listed and announced, even one that repeats the last.
+    /// The device has posted it. Each report is listed and announced, even one that repeats.
     Device(ReportReply),
-    /// Only a change is listed.
+    /// An OPC UA subscription has seen it. Only a change is listed.
     Subscription(ReportReply),
-    /// That node has listed it.
+    /// Another node has received it, and has listed it in the shared store.
     OtherNode,
 }
 
-/// The right to send a machine work. While one exists, the machine keeps its owner and its skills.
+/// The right to send a machine work. While a ticket exists, the machine keeps its owner and its
+/// skills.
 #[derive(Clone)]
 pub struct Ticket(pub(super) Arc<Mailbox>);
 

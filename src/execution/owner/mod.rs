@@ -1,5 +1,13 @@
 //! One task for each machine. It feeds the rules in `machine` and carries out their effects, so
 //! every command for that machine passes through it.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `directory` | finds or starts the owner of a skill's machine |
+//! | `task` | the loop of one owner, which turns messages into events |
+//! | `effects` | carries out what the rules ask for |
+//! | `messages` | what an owner is sent |
+//! | `services`, `memories` | what all owners share |
 
 mod directory;
 mod effects;

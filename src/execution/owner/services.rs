@@ -1,4 +1,4 @@
-//! What the owners of all machines share.
+//! What the owners of all machines share: their way to the drivers, the registry and the journal.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::memories::Memories;
 use crate::catalog::Skill;
-use crate::execution::drivers::{Drivers, Gate};
+use crate::execution::drivers::{ContactPurpose, Drivers, Gate};
 use crate::execution::error::ExecutionError;
 use crate::execution::machine::{
     Call, ClaimAnswer, ClaimMode, Description, Lookup, Outcome, Reading, SkillKey, StateAnswer,
@@ -18,6 +18,7 @@ use crate::outbound::{CallError, Delivery};
 use crate::registry::{ClaimRequest, ClaimVerdict, Registry};
 use crate::repository::RepositoryId;
 
+/// Everything outside a machine's rules that their effects act on.
 pub struct Services {
     pub registry: Arc<Registry>,
     pub journal: Arc<Journal>,
@@ -25,10 +26,12 @@ pub struct Services {
     pub memories: Memories,
     pub drivers: Drivers,
     pub device_timeout: Duration,
+    /// This token fires when the process begins to shut down.
     pub stopping: CancellationToken,
 }
 
 impl Services {
+    /// The skill, with what the registry knows about it now, as a machine's rules need it.
     pub fn describe(&self, repository: &RepositoryId, skill: Arc<Skill>) -> Arc<Description> {
         let registry_snapshot = self.registry.snapshot();
         Arc::new(Description {
@@ -52,12 +55,10 @@ impl Services {
         }
     }
 
+    /// Sends a command through the skill's driver, and notes whether the device was reachable.
     pub(super) async fn send(&self, call: &Call, gate: Gate) -> Result<Outcome, ExecutionError> {
-        let result = self
-            .drivers
-            .device(&call.target.skill)?
-            .send(call, gate)
-            .await;
+        let device = self.drivers.device(&call.target.skill)?;
+        let result = device.send(call, gate).await;
         match &result {
             Ok(_) => self.note_reachable(&call.target.key, true),
             Err(ExecutionError::Device(failure)) => self.note_failure(&call.target.key, failure),
@@ -67,12 +68,12 @@ impl Services {
     }
 
     /// Asking changes nothing on a device, so it need not go through an owner.
-    pub async fn read_state(&self, target: &Description, is_for_command: bool) -> Reading {
-        let device = self.drivers.device(&target.skill).ok();
-        let Some(device) = device.filter(|device| device.can_ask(&target.skill)) else {
-            return Reading::of(StateAnswer::NotOffered);
+    pub async fn read_state(&self, target: &Description, purpose: ContactPurpose) -> Reading {
+        let device = match self.drivers.device(&target.skill) {
+            Ok(device) if device.can_ask(&target.skill) => device,
+            _ => return Reading::of(StateAnswer::NotOffered),
         };
-        let reading = device.read_state(&target.skill, is_for_command).await;
+        let reading = device.read_state(&target.skill, purpose).await;
         match reading.failure() {
             Some(failure) => self.note_failure(&target.key, failure),
             None => self.note_reachable(&target.key, true),
@@ -80,6 +81,7 @@ impl Services {
         reading
     }
 
+    /// Claims the machine among the nodes that share a store.
     pub(super) async fn claim(&self, target: &Description, mode: ClaimMode) -> ClaimAnswer {
         let request = ClaimRequest {
             names: machine_names(&target.skill),
@@ -108,6 +110,7 @@ impl Services {
 
     fn note_failure(&self, key: &SkillKey, failure: &CallError) {
         match failure.delivery {
+            // A connection that broke off does not show whether the device is reachable.
             Delivery::Unknown if !failure.is_timeout => {}
             Delivery::Unknown | Delivery::NotSent => self.note_reachable(key, false),
             Delivery::Refused | Delivery::Arrived => self.note_reachable(key, true),

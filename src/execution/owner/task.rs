@@ -8,21 +8,23 @@ use futures_util::StreamExt;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::Instant;
 
-use super::effects::{IsForeign, Performer, WaitingReport};
-use super::messages::{Message, RawCommand, Reporter, StateReport};
+use super::effects::{IsForeign, Performer, Repeats, WaitingReport};
+use super::messages::{Message, RawCommand, ReportReply, Reporter, StateReport};
 use super::services::Services;
-use crate::execution::live_run::LiveRun;
 use crate::execution::machine::{
     CommandRequest, Description, Event, Lookup, Machine, Report, RequestId, SkillKey,
 };
+use crate::execution::records::LiveRun;
 
 /// How often an owner without work looks whether its skills have been deleted.
 const IDLE_PAUSE: Duration = Duration::from_secs(60);
 
+/// The task that owns one machine.
 pub struct Owner {
     machine: Machine,
     performer: Performer,
     services: Arc<Services>,
+    /// The machine's rules count time from this instant.
     began: Instant,
     next_request: RequestId,
     /// The skills whose memory the machine has been given.
@@ -55,18 +57,16 @@ impl Owner {
         let timer = tokio::time::sleep(IDLE_PAUSE);
         tokio::pin!(timer);
         loop {
-            if let Some(time) = self
-                .machine
-                .wake_time()
-                .and_then(|t| self.began.checked_add(t))
+            if let Some(wake_time) = self.machine.wake_time()
+                && let Some(time) = self.began.checked_add(wake_time)
                 && time < timer.deadline()
             {
                 timer.as_mut().reset(time);
             }
             tokio::select! {
                 biased;
-                Some(event) = self.performer.in_order.next() => self.take_result(event),
-                Some(event) = self.performer.under_way.next() => self.take_result(event),
+                Some(event) = self.performer.in_order.next() => self.handle_result(event),
+                Some(event) = self.performer.under_way.next() => self.handle_result(event),
                 () = &mut timer => {
                     timer.as_mut().reset(Instant::now() + IDLE_PAUSE);
                     self.step(Event::TimePassed);
@@ -75,26 +75,26 @@ impl Owner {
                     }
                 }
                 message = messages.recv() => match message {
-                    Some(message) => self.take_message(*message),
+                    Some(message) => self.handle_message(*message),
                     None => return,
                 },
             }
         }
     }
 
-    fn take_result(&mut self, event: Option<Event>) {
+    fn handle_result(&mut self, event: Option<Event>) {
         if let Some(event) = event {
             self.performer.note_event(&event);
             self.step(event);
         }
     }
 
-    fn take_message(&mut self, message: Message) {
+    fn handle_message(&mut self, message: Message) {
         match message {
-            Message::Command(command) => self.take_command(command),
-            Message::Run(live) => self.take_run(live),
+            Message::Command(command) => self.handle_command(command),
+            Message::Run(live) => self.handle_run(live),
             Message::Cancel(run) => self.step(Event::RunCancelled(run)),
-            Message::Report(report) => self.take_report(report),
+            Message::Report(report) => self.handle_report(report),
             Message::Deleted(skill) => self.step(Event::Deleted(skill)),
             Message::Moved(skill) => {
                 self.recalled.retain(|key| key.iri != skill);
@@ -103,7 +103,7 @@ impl Owner {
         }
     }
 
-    fn take_command(&mut self, mut command: RawCommand) {
+    fn handle_command(&mut self, mut command: RawCommand) {
         self.recall(&command.target);
         let request = CommandRequest {
             id: self.new_request_id(),
@@ -115,33 +115,21 @@ impl Owner {
         self.step(Event::CommandRequested(request));
     }
 
-    fn take_run(&mut self, live: Arc<LiveRun>) {
+    fn handle_run(&mut self, live: Arc<LiveRun>) {
         if let Some(order) = live.order() {
             self.performer.runs.insert(order.id, live);
             self.step(Event::RunQueued(order));
         }
     }
 
-    fn take_report(&mut self, report: StateReport) {
+    fn handle_report(&mut self, report: StateReport) {
         let StateReport {
             key,
             state,
             stamp,
             reporter,
         } = report;
-        let of_run = self
-            .machine
-            .active_skill()
-            .filter(|active| active.iri == key.iri);
-        let mut keys = vec![key];
-        keys.extend(of_run.filter(|active| !keys.contains(active)).cloned());
-        let found = keys
-            .iter()
-            .filter_map(|key| match self.services.look_up(key) {
-                Lookup::Found(description) => Some(description),
-                Lookup::Loading | Lookup::Deleted => None,
-            });
-        let descriptions = Vec::from_iter(found);
+        let descriptions = self.descriptions_for_report(key);
         let Some(target) = descriptions.last().cloned() else {
             return;
         };
@@ -151,24 +139,11 @@ impl Owner {
             .iter()
             .map(|description| description.key.clone())
             .collect();
-        let waiting = match reporter {
-            Reporter::Device(reply) => Some(WaitingReport {
-                reply,
-                skills,
-                lists_repeats: true,
-            }),
-            Reporter::Subscription(reply) => Some(WaitingReport {
-                reply,
-                skills,
-                lists_repeats: false,
-            }),
+        let request = match reporter {
+            Reporter::Device(reply) => Some(self.hold_reply(reply, skills, Repeats::List)),
+            Reporter::Subscription(reply) => Some(self.hold_reply(reply, skills, Repeats::Skip)),
             Reporter::OtherNode => None,
         };
-        let request = waiting.map(|waiting| {
-            let request = self.new_request_id();
-            self.performer.reports.insert(request, waiting);
-            request
-        });
         self.step(Event::Reported(Report {
             request,
             target,
@@ -177,11 +152,48 @@ impl Owner {
         }));
     }
 
+    /// The skill in the repository that the report names, and then in that of the active run.
+    fn descriptions_for_report(&self, key: SkillKey) -> Vec<Arc<Description>> {
+        let mut key_of_run = None;
+        if let Some(active) = self.machine.active_skill()
+            && active.iri == key.iri
+            && *active != key
+        {
+            key_of_run = Some(active);
+        }
+
+        let mut descriptions = Vec::new();
+        for key in [Some(&key), key_of_run].into_iter().flatten() {
+            if let Lookup::Found(description) = self.services.look_up(key) {
+                descriptions.push(description);
+            }
+        }
+        descriptions
+    }
+
+    /// Keeps the way to answer a report until the machine has decided what to do with it.
+    fn hold_reply(
+        &mut self,
+        reply: ReportReply,
+        skills: Vec<SkillKey>,
+        repeats: Repeats,
+    ) -> RequestId {
+        let request = self.new_request_id();
+        let report = WaitingReport {
+            reply,
+            skills,
+            repeats,
+        };
+        self.performer.reports.insert(request, report);
+        request
+    }
+
     fn new_request_id(&mut self) -> RequestId {
         self.next_request += 1;
         self.next_request
     }
 
+    /// Gives the machine its memory of a skill, the first time that it meets the skill.
     fn recall(&mut self, description: &Arc<Description>) {
         let key = &description.key;
         if self.recalled.contains(key) {
@@ -189,7 +201,8 @@ impl Owner {
         }
         self.recalled.insert(key.clone());
         let mut memory = self.services.memories.get(key);
-        // A report is in the listing before it is in the memory, until an upload replaces it there.
+        // A report reaches the listing before it reaches the memory. It stays in the listing until
+        // an upload replaces it.
         let has_report = self
             .services
             .registry
@@ -204,6 +217,7 @@ impl Owner {
         });
     }
 
+    /// Gives the machine an event, after whatever has changed around it since the last one.
     fn step(&mut self, event: Event) {
         if !self.is_shutting_down && self.services.stopping.is_cancelled() {
             self.is_shutting_down = true;

@@ -6,14 +6,14 @@ use futures_util::{StreamExt, stream};
 use jiff::Timestamp;
 use serde_json::Value as Json;
 
-use super::Runs;
+use super::manager::Runs;
 use crate::catalog::{Action, Catalog, Skill};
-use crate::execution::drivers::{Driver, Job};
+use crate::execution::drivers::{ContactPurpose, Driver, Job};
 use crate::execution::error::ExecutionError;
 use crate::execution::machine::parameters::Remembered;
-use crate::execution::machine::{Call, Description, Payload, StateAnswer, Status};
+use crate::execution::machine::{Call, Description, Payload, StateAnswer};
 use crate::execution::owner::Ticket;
-use crate::execution::run::{Run, RunRequest, Subject};
+use crate::execution::records::{Run, RunRequest, Subject};
 use crate::execution::run_error::RunError;
 use crate::execution::state_machine::needs_an_operator;
 use crate::planning::{ExceededLimit, exceeded_limits};
@@ -26,16 +26,17 @@ const MAX_REASONS: usize = 10;
 /// A skill that could take a run's parameters.
 pub struct Candidate {
     target: Arc<Description>,
-    /// The limits of its capability that they exceed.
+    /// The limits of the skill's capability that the parameters exceed.
     pub warnings: Vec<String>,
 }
 
+/// The skill that a run gets, with a ticket for that skill's machine.
 pub struct Choice {
     pub candidate: Candidate,
     pub ticket: Ticket,
 }
 
-/// The better first.
+/// How soon a skill could start new work. The better sorts first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Readiness {
     Idle,
@@ -45,42 +46,41 @@ enum Readiness {
 }
 
 impl Candidate {
-    pub fn queue(self, run: &mut Run) {
+    /// Gives the run this skill, and marks it as queued.
+    pub fn assign_to(self, run: &mut Run) {
         run.skill = Some(self.target.key.iri.clone());
         run.command_variable = self.target.skill.command_variable();
         run.warnings = self.warnings;
-        run.status = Status::Queued;
-        run.queued = Some(Timestamp::now());
+        run.mark_queued(Timestamp::now());
     }
 }
 
 impl Runs {
-    /// Whether it could be accepted now. The parameters named in `open` have stand-ins as values.
+    /// Whether the run could be accepted now. The parameters named in `placeholders` have
+    /// stand-ins as values.
     pub fn check(
         &self,
         repository: &RepositoryId,
         request: &RunRequest,
-        open: &[&str],
+        placeholders: &[&str],
     ) -> Result<(), RunError> {
         let Some(job) = self.job_for(repository, &request.subject) else {
-            return self.candidates(repository, request, open).map(drop);
+            return self.candidates(repository, request, placeholders).map(drop);
         };
-        let snapshot = self.executor.registry.by_id(repository);
-        let snapshot = snapshot.map_err(|_| RunError::NoRepository(repository.clone()))?;
-        job.check(&snapshot.catalog, request, open)
+        let Ok(snapshot) = self.executor.registry.by_id(repository) else {
+            return Err(RunError::NoRepository(repository.clone()));
+        };
+        job.check(&snapshot.catalog, request, placeholders)
     }
 
-    /// `None` if the run is one for a device, or for nothing that is known.
+    /// The driver that takes the run as a job. `None` if the run is for a device, or for nothing
+    /// that is known.
     pub(super) fn job_for(&self, repository: &RepositoryId, subject: &Subject) -> Option<&dyn Job> {
         let catalog = &self.executor.registry.by_id(repository).ok()?.catalog;
         match subject {
             Subject::Skill(iri) => {
-                match self
-                    .executor
-                    .services
-                    .drivers
-                    .of(catalog.skills.get(iri)?)?
-                {
+                let skill = catalog.skills.get(iri)?;
+                match self.executor.services.drivers.of(skill)? {
                     Driver::Job(job) => Some(job),
                     Driver::Device(_) => None,
                 }
@@ -97,11 +97,12 @@ impl Runs {
         &self,
         repository: &RepositoryId,
         request: &RunRequest,
-        open: &[&str],
+        placeholders: &[&str],
     ) -> Result<Vec<Candidate>, RunError> {
         let registry_snapshot = self.executor.registry.snapshot();
-        let snapshot = registry_snapshot.repositories.get(repository);
-        let snapshot = snapshot.ok_or_else(|| RunError::NoRepository(repository.clone()))?;
+        let Some(snapshot) = registry_snapshot.repositories.get(repository) else {
+            return Err(RunError::NoRepository(repository.clone()));
+        };
         let catalog = &snapshot.catalog;
         let skills = match &request.subject {
             Subject::Skill(iri) => vec![snapshot.skill(iri)?],
@@ -110,30 +111,32 @@ impl Runs {
                 iris.filter_map(|iri| catalog.skills.get(iri)).collect()
             }
         };
-        let mut fitting = Vec::new();
-        let mut objection = None;
+
+        let services = &self.executor.services;
+        let mut candidates = Vec::new();
+        let mut first_error = None;
         for skill in skills {
-            let target = self
-                .executor
-                .services
-                .describe(repository, Arc::clone(skill));
-            match self.as_candidate(catalog, target, request, open) {
-                Ok(candidate) => fitting.push(candidate),
-                Err(error) => objection = objection.or(Some(error)),
+            let target = services.describe(repository, Arc::clone(skill));
+            match self.check_skill(catalog, target, request, placeholders) {
+                Ok(candidate) => candidates.push(candidate),
+                Err(error) => {
+                    first_error.get_or_insert(error);
+                }
             }
         }
-        if !fitting.is_empty() {
-            return Ok(fitting);
+        if !candidates.is_empty() {
+            return Ok(candidates);
         }
-        Err(objection.unwrap_or_else(|| no_skill(request, "no skill realises it".to_owned())))
+        Err(first_error.unwrap_or_else(|| no_skill(request, "no skill realises it".to_owned())))
     }
 
-    fn as_candidate(
+    /// Checks that the skill's driver could send the Start, and that no binding limit is exceeded.
+    fn check_skill(
         &self,
         catalog: &Catalog,
         target: Arc<Description>,
         request: &RunRequest,
-        open: &[&str],
+        placeholders: &[&str],
     ) -> Result<Candidate, RunError> {
         let call = Call {
             target,
@@ -141,20 +144,17 @@ impl Runs {
             payload: Payload::Arguments(request.arguments()),
             remembered: Remembered::default(),
         };
-        self.executor
-            .services
-            .drivers
-            .device(&call.target.skill)?
-            .check(&call)?;
-        let exceeded = limits_exceeded_by(catalog, &call.target.skill, request, open);
+        let drivers = &self.executor.services.drivers;
+        drivers.device(&call.target.skill)?.check(&call)?;
+
+        let exceeded = limits_exceeded_by(catalog, &call.target.skill, request, placeholders);
         let is_binding = self.enforces_limits || matches!(request.subject, Subject::Capability(_));
         if is_binding && let Some(ExceededLimit { parameter, message }) = exceeded.first() {
-            let name = parameter.clone();
-            return Err(ExecutionError::OverLimit {
-                name,
+            let error = ExecutionError::OverLimit {
+                name: parameter.clone(),
                 message: message.clone(),
-            }
-            .into());
+            };
+            return Err(error.into());
         }
         let warnings = exceeded.into_iter().map(|limit| limit.message).collect();
         Ok(Candidate {
@@ -163,7 +163,8 @@ impl Runs {
         })
     }
 
-    /// By capability: an idle skill that answers, or else the one with the shortest queue.
+    /// Picks the skill for a run that is due. By capability, that is an idle skill that answers,
+    /// or else the one with the shortest queue.
     pub(super) async fn choose(&self, run: &Run) -> Result<Choice, RunError> {
         let mut candidates = self.candidates(&run.repository, &run.request, &[])?;
         if matches!(run.request.subject, Subject::Skill(_))
@@ -171,12 +172,15 @@ impl Runs {
         {
             return Ok(self.with_ticket(candidate));
         }
-        let questions = candidates.into_iter().map(|candidate| async {
-            let readiness = self.readiness(&candidate.target).await;
-            (candidate, readiness)
-        });
-        let mut answers =
-            stream::iter(Vec::from_iter(questions)).buffer_unordered(MAX_QUESTIONS_AT_ONCE);
+
+        let questions: Vec<_> = candidates
+            .into_iter()
+            .map(|candidate| async {
+                let readiness = self.readiness(&candidate.target).await;
+                (candidate, readiness)
+            })
+            .collect();
+        let mut answers = stream::iter(questions).buffer_unordered(MAX_QUESTIONS_AT_ONCE);
         let mut usable = Vec::new();
         let mut reasons = Vec::new();
         while let Some((candidate, answer)) = answers.next().await {
@@ -193,19 +197,23 @@ impl Runs {
                 Err(reason) => reasons.push(format!("<{}> {reason}", candidate.target.key.iri)),
             }
         }
+
         let _choosing = self.choosing.lock();
         let best = usable.into_iter().min_by_key(|(readiness, candidate)| {
-            let queue_length = self
-                .executor
-                .owners
-                .ticket(&candidate.target.skill)
-                .others();
-            (queue_length, *readiness, candidate.target.key.iri.clone())
+            let iri = candidate.target.key.iri.clone();
+            (self.queue_length(candidate), *readiness, iri)
         });
-        reasons.sort();
-        reasons.truncate(MAX_REASONS);
-        let (_, candidate) = best.ok_or_else(|| no_skill(&run.request, reasons.join("; ")))?;
+        let Some((_, candidate)) = best else {
+            reasons.sort();
+            reasons.truncate(MAX_REASONS);
+            return Err(no_skill(&run.request, reasons.join("; ")));
+        };
         Ok(self.with_ticket(candidate))
+    }
+
+    fn queue_length(&self, candidate: &Candidate) -> usize {
+        let ticket = self.executor.owners.ticket(&candidate.target.skill);
+        ticket.others()
     }
 
     fn with_ticket(&self, candidate: Candidate) -> Choice {
@@ -215,15 +223,16 @@ impl Runs {
         }
     }
 
+    /// Asks the device for its state. The error says why the skill cannot take a run.
     async fn readiness(&self, target: &Description) -> Result<Readiness, String> {
         let services = &self.executor.services;
-        let state = match services.read_state(target, false).await.state {
+        let reading = services.read_state(target, ContactPurpose::Routine).await;
+        let state = match reading.state {
             StateAnswer::Known(state) => Some(state),
-            StateAnswer::NotOffered | StateAnswer::HungUp(_) => services
-                .memories
-                .get(&target.key)
-                .state
-                .or(target.listed_state),
+            StateAnswer::NotOffered | StateAnswer::HungUp(_) => {
+                let remembered = services.memories.get(&target.key).state;
+                remembered.or(target.listed_state)
+            }
             StateAnswer::Unusable(failure) => {
                 return Err(format!("is unreachable: {}", failure.cause));
             }
@@ -242,28 +251,28 @@ fn limits_exceeded_by(
     catalog: &Catalog,
     skill: &Skill,
     request: &RunRequest,
-    open: &[&str],
+    placeholders: &[&str],
 ) -> Vec<ExceededLimit> {
     let mut values = request.parameters.clone();
     // A value that cannot be read restricts nothing, where a missing one would get its default.
-    values.extend(
-        open.iter()
-            .map(|name| ((*name).to_owned(), Json::Array(Vec::new()))),
-    );
+    for name in placeholders {
+        values.insert((*name).to_owned(), Json::Array(Vec::new()));
+    }
+
     let iris = match &request.subject {
         Subject::Capability(iri) => vec![iri],
         Subject::Skill(iri) => catalog.realised_by.sources(iri).collect(),
     };
     let mut exceeded = Vec::new();
-    for capability in iris
-        .into_iter()
-        .filter_map(|iri| catalog.capabilities.get(iri))
-    {
-        let own = exceeded_limits(catalog, capability, skill, &values);
-        if own.is_empty() {
-            return own;
+    for iri in iris {
+        let Some(capability) = catalog.capabilities.get(iri) else {
+            continue;
+        };
+        let limits = exceeded_limits(catalog, capability, skill, &values);
+        if limits.is_empty() {
+            return Vec::new();
         }
-        exceeded.extend(own);
+        exceeded.extend(limits);
     }
     exceeded
 }

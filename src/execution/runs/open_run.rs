@@ -5,14 +5,17 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
-use crate::execution::live_run::LiveRun;
 use crate::execution::owner::{Message, Ticket};
+use crate::execution::records::LiveRun;
 
+/// The record of an open run, and the way to reach its machine's owner.
 pub struct OpenRun {
     pub live: Arc<LiveRun>,
     pub cancelled: CancellationToken,
-    /// Set when the run is in its machine's queue, or has ended.
+    /// This token fires when the run is in its machine's queue, or has ended.
     pub has_left_schedule: CancellationToken,
+    /// `None` until the run is queued. Its lock keeps a cancellation from overtaking the run on
+    /// the way to the owner.
     ticket: Mutex<Option<Ticket>>,
 }
 
@@ -28,10 +31,10 @@ impl OpenRun {
 
     /// Hands the run to the owner of its machine, unless it has been cancelled.
     pub fn enqueue(&self, ticket: Ticket) {
-        let mut own = self.ticket.lock();
+        let mut held_ticket = self.ticket.lock();
         if !self.cancelled.is_cancelled() {
             ticket.send(Message::Run(Arc::clone(&self.live)));
-            *own = Some(ticket);
+            *held_ticket = Some(ticket);
             self.has_left_schedule.cancel();
         }
     }
@@ -40,6 +43,7 @@ impl OpenRun {
         self.ticket.lock().is_some()
     }
 
+    /// Asks for the run to end. It does not wait for that.
     pub fn cancel(&self) {
         let ticket = self.ticket.lock();
         self.cancelled.cancel();
@@ -48,6 +52,7 @@ impl OpenRun {
         }
     }
 
+    /// Lets go of the machine, and wakes all who wait for the run.
     pub fn close(&self) {
         *self.ticket.lock() = None;
         self.has_left_schedule.cancel();

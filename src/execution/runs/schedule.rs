@@ -5,26 +5,23 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::Runs;
+use super::manager::Runs;
 use super::open_run::OpenRun;
 use crate::execution::machine::{Ending, Status, Work, cancelled_before_start};
-use crate::execution::run::Run;
+use crate::execution::records::Run;
 use crate::execution::run_error::RunError;
 
-/// The clock may be set while a run waits for its time.
+/// A waiting run looks at the clock this often, because the clock may be set meanwhile.
 const LONGEST_SLEEP: Duration = Duration::from_secs(10);
 
 impl Runs {
-    /// The error is the end of a run that never gets to a machine.
+    /// Returns once the run is queued. The error is the end of a run that never gets to a machine.
     pub(super) async fn enqueue_when_due(&self, open: &OpenRun) -> Result<(), Ending> {
         if open.is_enqueued() {
             return Ok(());
         }
-        match open
-            .cancelled
-            .run_until_cancelled(self.await_time_and_enqueue(open))
-            .await
-        {
+        let enqueuing = self.await_time_and_enqueue(open);
+        match open.cancelled.run_until_cancelled(enqueuing).await {
             Some(Err(error)) => Err(Ending::failure(Work::NotStarted, error)),
             _ if open.is_enqueued() => Ok(()),
             _ => Err(cancelled_before_start()),
@@ -40,14 +37,18 @@ impl Runs {
         for earlier in self.scheduled_before(&run) {
             earlier.has_left_schedule.cancelled().await;
         }
+
         let choice = self.choose(&run).await?;
-        open.live.change(|run| choice.candidate.queue(run)).await?;
+        open.live
+            .change(|run| choice.candidate.assign_to(run))
+            .await?;
         open.live.announce();
         open.enqueue(choice.ticket);
         Ok(())
     }
 
-    /// Runs that fall due together queue by their times, and then in the order asked.
+    /// The scheduled runs that this one lets go first. Runs that fall due together queue by their
+    /// times, and then in the order in which they were asked for.
     fn scheduled_before(&self, run: &Run) -> Vec<Arc<OpenRun>> {
         let is_earlier = |other: &Run| {
             let is_scheduled = other.request.start_at.is_some() && other.status != Status::Running;
@@ -66,7 +67,6 @@ impl Runs {
 
 /// `None` once the time has come.
 fn time_until(time: Timestamp) -> Option<Duration> {
-    Duration::try_from(Timestamp::now().duration_until(time))
-        .ok()
-        .filter(|left| !left.is_zero())
+    let left = Duration::try_from(Timestamp::now().duration_until(time)).ok()?;
+    if left.is_zero() { None } else { Some(left) }
 }

@@ -1,40 +1,44 @@
-//! Node ids and values, between a description's words and a server's types.
+//! Converts node ids and values between the form that a description has and a server's types.
 
 use std::str::FromStr;
 
-use opcua::types::{Identifier, NodeId, Variant, VariantScalarTypeId as Kind};
+use opcua::types::{Identifier, LocalizedText, NodeId, Variant, VariantScalarTypeId as Kind};
 
-pub use super::json::to_json;
+use super::json::integer;
 use crate::catalog::opcua::{Node, StateVariable};
 use crate::catalog::{Value, ValueType};
 use crate::vocabulary::State;
 
-/// `ns=4;s=x` and `nsu=<URI>;s=x` are complete. `s=x`, `i=7`, `x` and `7` take the node's namespace,
-/// which is an index or a URI. The error is a URI that `namespaces` lacks, or an id that is none.
+/// `ns=4;s=x` and `nsu=<URI>;s=x` are complete. `s=x`, `i=7`, `x` and `7` take the node's
+/// namespace, which is an index or a URI. The error names a URI that `namespaces` lacks, or an id
+/// that is malformed.
 pub fn node_id(node: &Node, namespaces: &[String]) -> Result<NodeId, String> {
     let (namespace, id) = node.namespace_and_id();
-    let by_uri = || {
-        namespaces
-            .iter()
-            .position(|uri| uri == namespace)?
-            .try_into()
-            .ok()
+    let Some(index) = namespace_index(namespace, namespaces) else {
+        return Err(format!("the server has no namespace {namespace}"));
     };
-    let index = namespace.trim().parse::<u16>().ok().or_else(by_uri);
-    let index = index.ok_or_else(|| format!("the server has no namespace {namespace}"))?;
     let identifier = match id.split_at_checked(2) {
         Some(("s=", text)) => Identifier::String(text.into()),
         Some(("i=" | "g=" | "b=", _)) => {
             Identifier::from_str(id).map_err(|()| format!("{id} is no node id"))?
         }
-        _ => id
-            .parse()
-            .map_or_else(|_| Identifier::String(id.into()), Identifier::Numeric),
+        _ => match id.parse() {
+            Ok(number) => Identifier::Numeric(number),
+            Err(_) => Identifier::String(id.into()),
+        },
     };
     Ok(NodeId {
         namespace: index,
         identifier,
     })
+}
+
+fn namespace_index(namespace: &str, namespaces: &[String]) -> Option<u16> {
+    if let Ok(index) = namespace.trim().parse() {
+        return Some(index);
+    }
+    let index = namespaces.iter().position(|uri| uri == namespace)?;
+    index.try_into().ok()
 }
 
 /// The error says what the type takes. Nothing is rounded to an integer, wrapped or clamped.
@@ -44,32 +48,37 @@ pub fn to_variant(value: &Value, kind: Kind) -> Result<Variant, String> {
         Kind::LocalizedText => ValueType::Text,
         _ => ValueType::named(&format!("{kind:?}")),
     };
-    let variant = wanted
-        .read_text(&value.to_string())
-        .and_then(|value| match (value, kind) {
-            (Value::Boolean(value), _) => Some(value.into()),
-            (Value::Integer(value), Kind::SByte) => i8::try_from(value).ok().map(Variant::from),
-            (Value::Integer(value), Kind::Byte) => u8::try_from(value).ok().map(Variant::from),
-            (Value::Integer(value), Kind::Int16) => i16::try_from(value).ok().map(Variant::from),
-            (Value::Integer(value), Kind::UInt16) => u16::try_from(value).ok().map(Variant::from),
-            (Value::Integer(value), Kind::Int32) => i32::try_from(value).ok().map(Variant::from),
-            (Value::Integer(value), Kind::UInt32) => u32::try_from(value).ok().map(Variant::from),
-            (Value::Integer(value), Kind::Int64) => i64::try_from(value).ok().map(Variant::from),
-            (Value::Integer(value), _) => u64::try_from(value).ok().map(Variant::from),
-            (Value::Real(value), Kind::Float) => Some((value as f32).into()),
-            (Value::Real(value), _) => Some(value.into()),
-            (Value::Text(text), Kind::LocalizedText) => {
-                Some(opcua::types::LocalizedText::from(text).into())
-            }
-            (Value::Text(text), _) => Some(text.into()),
-            (Value::Json(_), _) => None,
-        });
+    let checked = wanted.read_text(&value.to_string());
+    let variant = checked.and_then(|value| variant_of_kind(value, kind));
     variant.ok_or_else(|| match wanted {
         ValueType::Any => format!("a {kind:?}, which cannot be written"),
         _ => wanted.to_string(),
     })
 }
 
+/// Wraps a value that has been read as the type that `kind` stands for.
+fn variant_of_kind(value: Value, kind: Kind) -> Option<Variant> {
+    match value {
+        Value::Boolean(value) => Some(value.into()),
+        Value::Integer(value) => match kind {
+            Kind::SByte => i8::try_from(value).ok().map(Variant::from),
+            Kind::Byte => u8::try_from(value).ok().map(Variant::from),
+            Kind::Int16 => i16::try_from(value).ok().map(Variant::from),
+            Kind::UInt16 => u16::try_from(value).ok().map(Variant::from),
+            Kind::Int32 => i32::try_from(value).ok().map(Variant::from),
+            Kind::UInt32 => u32::try_from(value).ok().map(Variant::from),
+            Kind::Int64 => i64::try_from(value).ok().map(Variant::from),
+            _ => u64::try_from(value).ok().map(Variant::from),
+        },
+        Value::Real(value) if kind == Kind::Float => Some((value as f32).into()),
+        Value::Real(value) => Some(value.into()),
+        Value::Text(text) if kind == Kind::LocalizedText => Some(LocalizedText::from(text).into()),
+        Value::Text(text) => Some(text.into()),
+        Value::Json(_) => None,
+    }
+}
+
+/// The state that the description gives to this value of the state variable.
 pub fn state(variable: &StateVariable, value: &Variant) -> Option<State> {
     variable.states.get(&number(value)?).copied()
 }
@@ -77,20 +86,6 @@ pub fn state(variable: &StateVariable, value: &Variant) -> Option<State> {
 /// Some MTP controllers give a number as a string.
 pub fn number(value: &Variant) -> Option<i64> {
     integer(value).or_else(|| value.to_string().trim().parse().ok())
-}
-
-pub fn integer(variant: &Variant) -> Option<i64> {
-    Some(match *variant {
-        Variant::SByte(value) => value.into(),
-        Variant::Byte(value) => value.into(),
-        Variant::Int16(value) => value.into(),
-        Variant::UInt16(value) => value.into(),
-        Variant::Int32(value) => value.into(),
-        Variant::UInt32(value) => value.into(),
-        Variant::Int64(value) => value,
-        Variant::UInt64(value) => value.try_into().ok()?,
-        _ => return None,
-    })
 }
 
 #[cfg(test)]
@@ -113,16 +108,15 @@ mod tests {
             };
             assert_eq!(node_id(&node, &namespaces).unwrap().to_string(), expected);
         }
-        assert!(
-            node_id(
-                &Node {
-                    id: "x".into(),
-                    namespace: Some("urn:other".into())
-                },
-                &namespaces
-            )
-            .is_err()
-        );
+    }
+
+    #[test]
+    fn a_namespace_that_the_server_lacks_is_refused() {
+        let node = Node {
+            id: "x".into(),
+            namespace: Some("urn:other".into()),
+        };
+        assert!(node_id(&node, &["urn:plc".to_owned()]).is_err());
     }
 
     #[test]

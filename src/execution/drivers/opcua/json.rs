@@ -4,12 +4,10 @@ use opcua::types::type_loader::{ByteStringBody, JsonBody, XmlBody};
 use opcua::types::{Array, ByteString, ContextOwned, DateTime, ExtensionObject, Variant};
 use serde_json::{Value as Json, json};
 
-use super::convert::integer;
-
 /// An array with more dimensions stays flat, which bounds the depth of the JSON.
 const MAX_DIMENSIONS: usize = 8;
 
-/// A structure has its fields only if it has come through a [`Link`](super::link::Link).
+/// A structure has its fields only if `structures` has decoded it before.
 pub fn to_json(variant: &Variant) -> Json {
     match variant {
         Variant::Empty => Json::Null,
@@ -54,6 +52,21 @@ pub fn to_json(variant: &Variant) -> Json {
     }
 }
 
+/// `None` for a value that is no integer, or too large.
+pub fn integer(variant: &Variant) -> Option<i64> {
+    Some(match *variant {
+        Variant::SByte(value) => value.into(),
+        Variant::Byte(value) => value.into(),
+        Variant::Int16(value) => value.into(),
+        Variant::UInt16(value) => value.into(),
+        Variant::Int32(value) => value.into(),
+        Variant::UInt32(value) => value.into(),
+        Variant::Int64(value) => value,
+        Variant::UInt64(value) => value.try_into().ok()?,
+        _ => return None,
+    })
+}
+
 /// Groups the elements of a matrix into rows. The last index changes fastest.
 pub fn nest(mut elements: Vec<Json>, dimensions: &[u32]) -> Json {
     if dimensions.len() <= MAX_DIMENSIONS && !dimensions.contains(&0) {
@@ -91,6 +104,7 @@ fn rfc_3339(time: &DateTime) -> Option<String> {
     Some(time.to_string().replace("+00:00", "Z"))
 }
 
+/// The decoded fields of a structure, or else the id of its encoding and its bytes.
 fn structure(object: &ExtensionObject) -> Json {
     if object.is_null() {
         return Json::Null;
@@ -135,7 +149,7 @@ mod tests {
 
     #[test]
     fn values_become_plain_json() {
-        let cells = Vec::from_iter((1..=6).map(Variant::Int32));
+        let cells: Vec<_> = (1..=6).map(Variant::Int32).collect();
         let matrix = Array::new_multi(VariantScalarTypeId::Int32, cells, vec![2, 3]).unwrap();
         let unknown = ByteStringBody::new(ByteString::from(vec![1, 2]), NodeId::new(2, 9));
         for (value, expected) in [

@@ -1,9 +1,15 @@
 //! Writes a skill's parameters to their variables, in the types that the server gives.
+//!
+//! A parameter without a value gets a stand-in (`Origin::Filler`), so that the value of an earlier
+//! Start does not stay in force.
 
 use opcua::types::{StatusCode, Variant, VariantScalarTypeId as Kind};
 
 use super::convert;
-use super::link::{Link, WriteFailure};
+use super::failure::WriteFailure;
+use super::json::to_json;
+use super::link::Link;
+use super::operations::Assignment;
 use crate::catalog::Value;
 use crate::catalog::opcua::Node;
 use crate::execution::error::ExecutionError;
@@ -14,6 +20,7 @@ use crate::repository::record::Values;
 /// A variable that nobody can write holds nothing of an earlier Start, so it needs no stand-in.
 const UNWRITABLE: [StatusCode; 2] = [StatusCode::BadNotWritable, StatusCode::BadUserAccessDenied];
 
+/// A parameter, converted to the type of its variable.
 struct Write<'a> {
     binding: &'a Binding<'a>,
     node: &'a Node,
@@ -29,30 +36,28 @@ pub async fn write_parameters(
     for binding in bindings {
         writes.extend(convert_for_server(link, binding).await?);
     }
+
     // The stand-ins go last, so that none is written for a command whose real values are refused.
     let (mut fillers, real): (Vec<_>, Vec<_>) = writes
         .into_iter()
         .partition(|write| write.binding.origin == Origin::Filler);
     write_all(link, &real)
         .await
-        .map_err(|error| explain(error, &real))?;
+        .map_err(|error| explain_failure(error, &real))?;
     while let Err(error) = write_all(link, &fillers).await {
         match error.index {
             Some(index) if index < fillers.len() && UNWRITABLE.contains(&error.failure.status) => {
                 fillers.remove(index);
             }
-            _ => return Err(explain(error, &fillers)),
+            _ => return Err(explain_failure(error, &fillers)),
         }
     }
-    let written = fillers.iter();
-    Ok(written
-        .map(|write| {
-            (
-                write.binding.name.to_owned(),
-                convert::to_json(&write.value),
-            )
-        })
-        .collect())
+
+    let mut stand_ins = Values::new();
+    for write in &fillers {
+        stand_ins.insert(write.binding.name.to_owned(), to_json(&write.value));
+    }
+    Ok(stand_ins)
 }
 
 /// `None` for a stand-in whose variable is missing, or of a type that is never written.
@@ -67,7 +72,7 @@ async fn convert_for_server<'a>(
     let kind = match link.data_type(node).await {
         Ok(kind) => kind,
         Err(failure) if is_filler && failure.delivery == Delivery::Refused => return Ok(None),
-        Err(failure) => return Err(failure.of_preparation()),
+        Err(failure) => return Err(failure.into_preparation_error()),
     };
     let converted = convert::to_variant(&binding.value, kind);
     let value = match converted {
@@ -92,7 +97,7 @@ async fn convert_for_server<'a>(
     }))
 }
 
-/// For a parameter whose type only the server knows.
+/// The stand-in for a parameter whose type only the server knows.
 fn zero(kind: Kind) -> Option<Variant> {
     convert::to_variant(&Value::Integer(0), kind).ok()
 }
@@ -101,21 +106,26 @@ async fn write_all(link: &Link, writes: &[Write<'_>]) -> Result<(), WriteFailure
     if writes.is_empty() {
         return Ok(());
     }
-    link.write(&Vec::from_iter(
-        writes.iter().map(|write| (write.node, write.value.clone())),
-    ))
-    .await
+    let assignments: Vec<_> = writes
+        .iter()
+        .map(|write| Assignment {
+            node: write.node,
+            value: write.value.clone(),
+        })
+        .collect();
+    link.write(&assignments).await
 }
 
-fn explain(error: WriteFailure, writes: &[Write<'_>]) -> ExecutionError {
+/// Names the parameter if the server has found its value out of range.
+fn explain_failure(error: WriteFailure, writes: &[Write<'_>]) -> ExecutionError {
     let WriteFailure { index, failure } = error;
     let is_out_of_range =
         [StatusCode::BadOutOfRange, StatusCode::GoodClamped].contains(&failure.status);
     let Some(write) = index.and_then(|index| writes.get(index)) else {
-        return failure.of_preparation();
+        return failure.into_preparation_error();
     };
     if !is_out_of_range {
-        return failure.of_preparation();
+        return failure.into_preparation_error();
     }
     let problem = if write.binding.origin == Origin::Filler {
         format!(

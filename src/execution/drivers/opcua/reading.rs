@@ -5,13 +5,15 @@ use std::time::Duration;
 use opcua::types::StatusCode;
 
 use super::convert;
-use super::link::{Failure, Link, Sample};
+use super::failure::Failure;
+use super::json::to_json;
+use super::link::{Link, Sample};
 use crate::catalog::opcua::{Node, OpcUaInterface, StateVariable};
 use crate::execution::machine::{CommandVariable, Reading, StateAnswer};
 use crate::outbound::{CallError, Delivery};
 
 const QUESTION_TIMEOUT: Duration = Duration::from_secs(3);
-/// With these, asking again will not help.
+/// With these statuses, asking again will not help.
 const UNREADABLE: [StatusCode; 4] = [
     StatusCode::BadNotReadable,
     StatusCode::BadUserAccessDenied,
@@ -20,17 +22,17 @@ const UNREADABLE: [StatusCode; 4] = [
 ];
 
 pub async fn read_state(link: &Link, interface: &OpcUaInterface) -> Reading {
-    let reading = tokio::time::timeout(QUESTION_TIMEOUT, read_both(link, interface)).await;
-    reading.unwrap_or_else(|_| {
-        let cause = format!("reading the state at {} failed with BadTimeout", link.url);
-        let failure = CallError::new(link.url.clone(), Delivery::Unknown, cause);
-        unanswered(CallError {
-            is_timeout: true,
-            ..failure
-        })
-    })
+    let reading = read_state_and_command(link, interface);
+    if let Ok(reading) = tokio::time::timeout(QUESTION_TIMEOUT, reading).await {
+        return reading;
+    }
+    let cause = format!("reading the state at {} failed with BadTimeout", link.url);
+    let mut failure = CallError::new(link.url.clone(), Delivery::Unknown, cause);
+    failure.is_timeout = true;
+    unanswered(failure)
 }
 
+/// The reading of a server that has not answered.
 pub fn unanswered(failure: CallError) -> Reading {
     let state = StateAnswer::Unusable(failure);
     Reading {
@@ -40,31 +42,36 @@ pub fn unanswered(failure: CallError) -> Reading {
     }
 }
 
-/// The state comes first. A command that has changed it is then gone from its variable.
-async fn read_both(link: &Link, interface: &OpcUaInterface) -> Reading {
-    if let (Some(state), Some(command)) = (&interface.state, interface.command_node()) {
-        match link.read(&[&state.node, command]).await.as_deref() {
-            Ok([state_sample, command_sample]) => {
-                let command_variable = held_command(interface, command_sample);
-                return Reading {
-                    command_variable,
-                    ..of_sample(link, state, state_sample)
-                };
+/// The state is read first. A command that has changed it is then gone from its variable.
+async fn read_state_and_command(link: &Link, interface: &OpcUaInterface) -> Reading {
+    if let Some(state) = &interface.state
+        && let Some(command) = interface.command_node()
+    {
+        match link.read(&[&state.node, command]).await {
+            Ok(samples) => {
+                if let [state_sample, command_sample] = samples.as_slice() {
+                    let command_variable = held_command(interface, command_sample);
+                    return Reading {
+                        command_variable,
+                        ..reading_from_sample(link, state, state_sample)
+                    };
+                }
             }
             Err(failure) if failure.delivery != Delivery::Refused => {
-                return unanswered(call_error(link, failure));
+                return unanswered(failure.into_call_error());
             }
             // One of the two is bad, and the other may still tell something.
-            _ => {}
+            Err(_) => {}
         }
     }
+
     let reading = read_state_alone(link, interface).await;
     let command_variable = match interface.command_node() {
         None => CommandVariable::Unavailable,
         Some(node) => match read_one(link, node).await {
             Ok(sample) => held_command(interface, &sample),
             Err(failure) if UNREADABLE.contains(&failure.status) => CommandVariable::Unavailable,
-            Err(failure) => return unanswered(call_error(link, &failure)),
+            Err(failure) => return unanswered(failure.into_call_error()),
         },
     };
     Reading {
@@ -73,12 +80,12 @@ async fn read_both(link: &Link, interface: &OpcUaInterface) -> Reading {
     }
 }
 
-/// A variable that is described but cannot be read is no licence to start blindly.
+/// A variable that is described but cannot be read is `Unusable`, so that no run starts blindly.
 async fn read_state_alone(link: &Link, interface: &OpcUaInterface) -> Reading {
     match (&interface.state, interface.state_problem) {
         (Some(variable), _) => match read_one(link, &variable.node).await {
-            Ok(sample) => of_sample(link, variable, &sample),
-            Err(failure) => Reading::of(StateAnswer::Unusable(call_error(link, &failure))),
+            Ok(sample) => reading_from_sample(link, variable, &sample),
+            Err(failure) => Reading::of(StateAnswer::Unusable(failure.into_call_error())),
         },
         (None, Some(problem)) => unusable(link, problem.to_owned()),
         (None, None) => Reading::of(StateAnswer::NotOffered),
@@ -93,14 +100,14 @@ async fn read_one(link: &Link, node: &Node) -> Result<Sample, Failure> {
     }))
 }
 
-fn of_sample(link: &Link, variable: &StateVariable, sample: &Sample) -> Reading {
+fn reading_from_sample(link: &Link, variable: &StateVariable, sample: &Sample) -> Reading {
     if let Some(state) = convert::state(variable, &sample.value) {
         return Reading {
             stamp: sample.stamp,
             ..Reading::of(StateAnswer::Known(state))
         };
     }
-    let value = convert::to_json(&sample.value);
+    let value = to_json(&sample.value);
     let node = &variable.node;
     let url = &link.url;
     let cause =
@@ -110,21 +117,13 @@ fn of_sample(link: &Link, variable: &StateVariable, sample: &Sample) -> Reading 
 
 fn held_command(interface: &OpcUaInterface, sample: &Sample) -> CommandVariable {
     let command = convert::number(&sample.value).and_then(|number| interface.command_of(number));
-    command.map_or(CommandVariable::Empty, CommandVariable::Holds)
+    match command {
+        Some(command) => CommandVariable::Holds(command),
+        None => CommandVariable::Empty,
+    }
 }
 
 fn unusable(link: &Link, cause: String) -> Reading {
-    Reading::of(StateAnswer::Unusable(CallError::new(
-        link.url.clone(),
-        Delivery::Arrived,
-        cause,
-    )))
-}
-
-fn call_error(link: &Link, failure: &Failure) -> CallError {
-    let error = CallError::new(link.url.clone(), failure.delivery, failure.cause.clone());
-    CallError {
-        is_timeout: failure.status == StatusCode::BadTimeout,
-        ..error
-    }
+    let failure = CallError::new(link.url.clone(), Delivery::Arrived, cause);
+    Reading::of(StateAnswer::Unusable(failure))
 }

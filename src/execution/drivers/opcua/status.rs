@@ -1,8 +1,14 @@
-//! What the status of a write or a method call proves about whether the server has acted.
+//! What an OPC UA status code means for us. Above all: what the status of a write or a method call
+//! proves about whether the server has acted.
 
 use opcua::types::StatusCode;
 
 use crate::outbound::Delivery;
+
+/// The status that we give to an address that the outbound policy forbids.
+pub const DENIED: StatusCode = StatusCode::BadRequestNotAllowed;
+/// The upper half of a status is its code.
+const CODE_BITS: u32 = 0xFFFF_0000;
 
 /// A server gives these before it acts. Any other code can also come from a server that has passed
 /// the request on to the machine, and then lost track of it.
@@ -62,9 +68,28 @@ pub fn delivery(status: StatusCode) -> Delivery {
     }
 }
 
+pub fn is_bad_login(status: StatusCode) -> bool {
+    [
+        StatusCode::BadUserAccessDenied,
+        StatusCode::BadIdentityTokenRejected,
+        StatusCode::BadIdentityTokenInvalid,
+    ]
+    .contains(&status)
+}
+
+/// Whether an answer was malformed or too large. The connection itself is then still sound.
+pub fn is_undecodable(status: StatusCode) -> bool {
+    [
+        StatusCode::BadDecodingError,
+        StatusCode::BadEncodingLimitsExceeded,
+        StatusCode::BadResponseTooLarge,
+    ]
+    .contains(&status)
+}
+
 /// The lower half of a status holds flags, which do not change the meaning of the code.
 pub fn without_flags(status: StatusCode) -> StatusCode {
-    StatusCode::from(status.bits() & 0xFFFF_0000)
+    StatusCode::from(status.bits() & CODE_BITS)
 }
 
 #[cfg(test)]

@@ -19,7 +19,7 @@ use super::link::Link;
 
 const MAX_DEPTH: usize = 32;
 const MAX_TYPES: usize = 256;
-/// A structure without fields takes no bytes, so the size of an answer does not bound this.
+/// A structure without fields takes no bytes, so the size of an answer does not bound its values.
 const MAX_VALUES: usize = 2_000_000;
 
 /// How values of a data type are encoded.
@@ -28,25 +28,43 @@ enum Layout {
     Structure(StructureDefinition),
 }
 
-/// What is known of a server's types. `None` stands for what the server does not tell.
+/// What a server has been asked about its types, and has answered.
 #[derive(Default)]
-struct Types {
-    by_encoding: HashMap<NodeId, Option<NodeId>>,
-    layouts: HashMap<NodeId, Option<Layout>>,
+struct KnownTypes {
+    /// The data type of each encoding.
+    by_encoding: HashMap<NodeId, Answer<NodeId>>,
+    layouts: HashMap<NodeId, Answer<Layout>>,
 }
 
+/// The answer to a question about a type.
+enum Answer<T> {
+    Given(T),
+    /// The server does not tell, so it is not asked again.
+    Unavailable,
+}
+
+impl<T> From<Option<T>> for Answer<T> {
+    fn from(found: Option<T>) -> Self {
+        match found {
+            Some(value) => Self::Given(value),
+            None => Self::Unavailable,
+        }
+    }
+}
+
+/// Why decoding has stopped. With an unknown encoding or type, the server can be asked.
 #[derive(Debug, PartialEq)]
-enum Obstacle {
-    NewEncoding(NodeId),
-    NewType(NodeId),
+enum DecodeError {
+    UnknownEncoding(NodeId),
+    UnknownType(NodeId),
     Undecodable,
 }
 
 /// Replaces each structure by its fields, in the form that [`to_json`] shows. One that cannot be
 /// decoded stays as it is. Definitions are not kept, because a new program can change them.
-pub async fn decode_all(link: &Link, values: impl IntoIterator<Item = &mut Variant>) {
-    let mut types = Types::default();
-    let mut unvisited = Vec::from_iter(values);
+pub async fn decode_all(link: &Link, values: Vec<&mut Variant>) {
+    let mut types = KnownTypes::default();
+    let mut unvisited = values;
     while let Some(value) = unvisited.pop() {
         match value {
             Variant::Array(array) => unvisited.extend(&mut array.values),
@@ -63,7 +81,7 @@ pub async fn decode_all(link: &Link, values: impl IntoIterator<Item = &mut Varia
     }
 }
 
-impl Types {
+impl KnownTypes {
     /// Asks the server for each type that the decoder meets, and then decodes again.
     async fn decode(&mut self, link: &Link, object: &ExtensionObject) -> Option<Json> {
         loop {
@@ -74,20 +92,21 @@ impl Types {
             match decoded {
                 Ok(fields) => return Some(fields),
                 Err(_) if self.by_encoding.len() + self.layouts.len() >= MAX_TYPES => return None,
-                Err(Obstacle::Undecodable) => return None,
-                Err(Obstacle::NewEncoding(encoding)) => {
+                Err(DecodeError::Undecodable) => return None,
+                Err(DecodeError::UnknownEncoding(encoding)) => {
                     let data_type = source_of(link, &encoding, ReferenceTypeId::HasEncoding).await;
-                    self.by_encoding.insert(encoding, data_type);
+                    self.by_encoding.insert(encoding, data_type.into());
                 }
-                Err(Obstacle::NewType(data_type)) => {
+                Err(DecodeError::UnknownType(data_type)) => {
                     let layout = read_layout(link, &data_type).await;
-                    self.layouts.insert(data_type, layout);
+                    self.layouts.insert(data_type, layout.into());
                 }
             }
         }
     }
 }
 
+/// Follows the type's supertypes up to a built-in one, which says how it is encoded.
 async fn read_layout(link: &Link, data_type: &NodeId) -> Option<Layout> {
     let mut ancestor = data_type.clone();
     for _ in 0..MAX_DEPTH {
@@ -144,13 +163,13 @@ fn built_in(data_type: &NodeId) -> Option<VariantScalarTypeId> {
 
 /// Follows the binary encoding of OPC UA, part 6, section 5.2.
 struct Decoder<'a> {
-    types: &'a Types,
+    types: &'a KnownTypes,
     context: Context<'a>,
     values_left: usize,
 }
 
 impl<'a> Decoder<'a> {
-    fn new(types: &'a Types, context: Context<'a>) -> Self {
+    fn new(types: &'a KnownTypes, context: Context<'a>) -> Self {
         Self {
             types,
             context,
@@ -158,24 +177,24 @@ impl<'a> Decoder<'a> {
         }
     }
 
-    fn object(&mut self, object: &ExtensionObject, depth: usize) -> Result<Json, Obstacle> {
+    fn object(&mut self, object: &ExtensionObject, depth: usize) -> Result<Json, DecodeError> {
         if object.is_null() {
             return Ok(Json::Null);
         }
         let encoding = object.binary_type_id().node_id;
         let data_type = match self.types.by_encoding.get(&encoding) {
-            Some(Some(data_type)) => data_type,
-            Some(None) => return Err(Obstacle::Undecodable),
-            None => return Err(Obstacle::NewEncoding(encoding)),
+            Some(Answer::Given(data_type)) => data_type,
+            Some(Answer::Unavailable) => return Err(DecodeError::Undecodable),
+            None => return Err(DecodeError::UnknownEncoding(encoding)),
         };
-        let body = binary_body(object).ok_or(Obstacle::Undecodable)?;
+        let body = binary_body(object).ok_or(DecodeError::Undecodable)?;
         let mut bytes = body.as_slice();
         let fields = self.value(data_type, &mut bytes, depth)?;
         // Bytes that are left over show that the definition does not fit the value.
         if bytes.is_empty() {
             Ok(fields)
         } else {
-            Err(Obstacle::Undecodable)
+            Err(DecodeError::Undecodable)
         }
     }
 
@@ -184,19 +203,21 @@ impl<'a> Decoder<'a> {
         data_type: &NodeId,
         bytes: &mut &[u8],
         depth: usize,
-    ) -> Result<Json, Obstacle> {
+    ) -> Result<Json, DecodeError> {
         if depth > MAX_DEPTH || self.values_left == 0 {
-            return Err(Obstacle::Undecodable);
+            return Err(DecodeError::Undecodable);
         }
         self.values_left -= 1;
         if let Some(kind) = built_in(data_type) {
             return self.built_in_value(kind, bytes, depth);
         }
         match self.types.layouts.get(data_type) {
-            Some(Some(Layout::BuiltIn(kind))) => self.built_in_value(*kind, bytes, depth),
-            Some(Some(Layout::Structure(definition))) => self.structure(definition, bytes, depth),
-            Some(None) => Err(Obstacle::Undecodable),
-            None => Err(Obstacle::NewType(data_type.clone())),
+            Some(Answer::Given(Layout::BuiltIn(kind))) => self.built_in_value(*kind, bytes, depth),
+            Some(Answer::Given(Layout::Structure(definition))) => {
+                self.structure(definition, bytes, depth)
+            }
+            Some(Answer::Unavailable) => Err(DecodeError::Undecodable),
+            None => Err(DecodeError::UnknownType(data_type.clone())),
         }
     }
 
@@ -205,14 +226,14 @@ impl<'a> Decoder<'a> {
         kind: VariantScalarTypeId,
         bytes: &mut &[u8],
         depth: usize,
-    ) -> Result<Json, Obstacle> {
+    ) -> Result<Json, DecodeError> {
         // A variant is the number of its type followed by the value, so the library can decode it.
         let type_number = [kind.encoding_mask()];
         let value = Variant::decode(&mut type_number.chain(bytes), &self.context);
-        self.variant(&value.map_err(|_| Obstacle::Undecodable)?, depth)
+        self.variant(&value.map_err(|_| DecodeError::Undecodable)?, depth)
     }
 
-    fn variant(&mut self, value: &Variant, depth: usize) -> Result<Json, Obstacle> {
+    fn variant(&mut self, value: &Variant, depth: usize) -> Result<Json, DecodeError> {
         match value {
             Variant::ExtensionObject(object) => self.object(object, depth + 1),
             Variant::Variant(inner) => self.variant(inner, depth + 1),
@@ -225,11 +246,26 @@ impl<'a> Decoder<'a> {
         definition: &StructureDefinition,
         bytes: &mut &[u8],
         depth: usize,
-    ) -> Result<Json, Obstacle> {
+    ) -> Result<Json, DecodeError> {
+        let present = self.present_fields(definition, bytes)?;
+        let mut object = Map::new();
+        for field in present {
+            object.insert(field.name.to_string(), self.field(field, bytes, depth + 1)?);
+        }
+        Ok(object.into())
+    }
+
+    /// The fields that this value has. Optional fields and unions say so in their first bytes.
+    fn present_fields<'d>(
+        &self,
+        definition: &'d StructureDefinition,
+        bytes: &mut &[u8],
+    ) -> Result<Vec<&'d StructureField>, DecodeError> {
         let all = definition.fields.as_deref().unwrap_or_default();
         let present = match definition.structure_type {
-            StructureType::Structure => Vec::from_iter(all),
+            StructureType::Structure => all.iter().collect(),
             StructureType::StructureWithOptionalFields => {
+                // The mask has one bit for each optional field, the lowest first.
                 let mut mask = self.read::<u32>(bytes)?;
                 let mut present = Vec::new();
                 for field in all {
@@ -242,38 +278,33 @@ impl<'a> Decoder<'a> {
                 }
                 present
             }
+            // A union numbers its fields from 1, and 0 stands for none.
             StructureType::Union => match self.read::<u32>(bytes)?.checked_sub(1) {
-                Some(index) => vec![all.get(index as usize).ok_or(Obstacle::Undecodable)?],
+                Some(index) => vec![all.get(index as usize).ok_or(DecodeError::Undecodable)?],
                 None => Vec::new(),
             },
             StructureType::StructureWithSubtypedValues | StructureType::UnionWithSubtypedValues => {
-                return Err(Obstacle::Undecodable);
+                return Err(DecodeError::Undecodable);
             }
         };
-        let mut object = Map::new();
-        for field in present {
-            object.insert(field.name.to_string(), self.field(field, bytes, depth + 1)?);
-        }
-        Ok(object.into())
+        Ok(present)
     }
 
+    /// The value rank of a field is the number of its dimensions.
     fn field(
         &mut self,
         field: &StructureField,
         bytes: &mut &[u8],
         depth: usize,
-    ) -> Result<Json, Obstacle> {
+    ) -> Result<Json, DecodeError> {
         let lengths = match field.value_rank {
             ..=0 => return self.value(&field.data_type, bytes, depth),
             1 => vec![self.read::<i32>(bytes)?],
             _ => self.read::<Option<Vec<i32>>>(bytes)?.unwrap_or(vec![-1]),
         };
         // A negative length stands for a null array.
-        let Ok(dimensions) = lengths
-            .into_iter()
-            .map(u32::try_from)
-            .collect::<Result<Vec<_>, _>>()
-        else {
+        let dimensions: Result<Vec<_>, _> = lengths.into_iter().map(u32::try_from).collect();
+        let Ok(dimensions) = dimensions else {
             return Ok(Json::Null);
         };
         let count = dimensions
@@ -288,8 +319,8 @@ impl<'a> Decoder<'a> {
         Ok(nest(elements, &dimensions))
     }
 
-    fn read<T: BinaryDecodable>(&self, bytes: &mut &[u8]) -> Result<T, Obstacle> {
-        T::decode(bytes, &self.context).map_err(|_| Obstacle::Undecodable)
+    fn read<T: BinaryDecodable>(&self, bytes: &mut &[u8]) -> Result<T, DecodeError> {
+        T::decode(bytes, &self.context).map_err(|_| DecodeError::Undecodable)
     }
 }
 
@@ -301,7 +332,7 @@ mod tests {
 
     use super::*;
 
-    fn own_type() -> NodeId {
+    fn custom_type() -> NodeId {
         NodeId::new(2, 1)
     }
 
@@ -319,7 +350,7 @@ mod tests {
         structure_type: StructureType,
         fields: &[StructureField],
         body: &[u8],
-    ) -> Result<Json, Obstacle> {
+    ) -> Result<Json, DecodeError> {
         let encoding = NodeId::new(2, 2);
         let fields = Some(fields.to_vec());
         let definition = StructureDefinition {
@@ -327,11 +358,13 @@ mod tests {
             fields,
             ..Default::default()
         };
-        let mut types = Types::default();
-        types.by_encoding.insert(encoding.clone(), Some(own_type()));
+        let mut types = KnownTypes::default();
+        types
+            .by_encoding
+            .insert(encoding.clone(), Answer::Given(custom_type()));
         types
             .layouts
-            .insert(own_type(), Some(Layout::Structure(definition)));
+            .insert(custom_type(), Answer::Given(Layout::Structure(definition)));
         let object = ExtensionObject::new(ByteStringBody::new(ByteString::from(body), encoding));
         Decoder::new(&types, ContextOwned::default().context()).object(&object, 0)
     }
@@ -373,11 +406,11 @@ mod tests {
         for (field, body) in [
             (field("short", DataTypeId::Int32, -1), vec![1]),
             (field("long", DataTypeId::Byte, -1), vec![1, 2]),
-            (field("itself", own_type(), -1), vec![1]),
+            (field("itself", custom_type(), -1), vec![1]),
             (field("huge", DataTypeId::Byte, 1), vec![255, 255, 255, 127]),
         ] {
             let decoded = decode(StructureType::Structure, &[field], &body);
-            assert_eq!(decoded, Err(Obstacle::Undecodable));
+            assert_eq!(decoded, Err(DecodeError::Undecodable));
         }
     }
 }

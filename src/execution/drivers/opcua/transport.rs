@@ -29,8 +29,14 @@ use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::codec::FramedRead;
 
-use super::connect::{DENIED, authority};
+use super::address::authority;
+use super::status::{DENIED, is_undecodable};
 use crate::outbound;
+
+/// One request, and the CloseSession that may have to go ahead of it.
+const QUEUE_LENGTH: usize = 2;
+/// The bytes that a message about the secure channel itself starts with.
+const OPEN_SECURE_CHANNEL: &[u8] = b"OPN";
 
 type Reader = FramedRead<OwnedReadHalf, TcpCodec>;
 type Response = Result<ResponseMessage, Error>;
@@ -42,10 +48,12 @@ pub struct Lifetimes {
     pub channel: Option<Duration>,
 }
 
+/// Connects to one URL, as far as the outbound policy allows.
 #[derive(Clone)]
 pub struct TcpConnector {
     url: String,
     policy: Arc<outbound::Policy>,
+    /// The transport fills these in when the server grants them.
     pub lifetimes: Arc<Mutex<Lifetimes>>,
 }
 
@@ -79,21 +87,8 @@ impl Connector for TcpConnector {
         requests: RequestRecv,
         config: TransportConfiguration,
     ) -> Result<TcpTransport, Error> {
-        let stream = self
-            .policy
-            .connect(authority(&self.url))
-            .await
-            .map_err(|error| {
-                let is_denied = outbound::is_denial(&error);
-                Error::new(
-                    if is_denied {
-                        DENIED
-                    } else {
-                        StatusCode::BadCommunicationError
-                    },
-                    error,
-                )
-            })?;
+        let connecting = self.policy.connect(authority(&self.url));
+        let stream = connecting.await.map_err(connect_error)?;
         let options = channel.secure_channel().read().decoding_options();
         let security_policy = channel.secure_channel().read().security_policy();
         let (reader, mut writer) = stream.into_split();
@@ -138,6 +133,16 @@ impl Connector for TcpConnector {
     }
 }
 
+fn connect_error(error: std::io::Error) -> Error {
+    let status = if outbound::is_denial(&error) {
+        DENIED
+    } else {
+        StatusCode::BadCommunicationError
+    };
+    Error::new(status, error)
+}
+
+/// The handshake that opens a connection. Returns the sizes that the server accepts.
 async fn exchange_hello(
     reader: &mut Reader,
     writer: &mut OwnedWriteHalf,
@@ -171,27 +176,28 @@ async fn exchange_hello(
     }
 }
 
-/// One request, and the CloseSession that may have to go ahead of it.
-const QUEUE_LENGTH: usize = 2;
-
+/// One TCP connection. Each answer passes through it on the way to its caller, so that it sees
+/// what the server grants.
 pub struct TcpTransport {
     url: String,
     state: TransportState,
     reader: Reader,
     writer: OwnedWriteHalf,
     buffer: SendBuffer,
-    /// From the session.
+    /// The requests that the session wants sent.
     requests: RequestRecv,
-    /// To `state`.
+    /// Passes requests on to `state`, which matches them with their answers.
     queue: mpsc::Sender<OutgoingMessage>,
+    /// One future for each request whose caller waits for the answer.
     pending: FuturesUnordered<Pin<Box<dyn Future<Output = Answered> + Send + Sync>>>,
     lifetimes: Arc<Mutex<Lifetimes>>,
-    /// Holds how far the server's clock is off; see [`Self::receive`].
+    /// These options hold how far the server's clock is off; see [`Self::receive`].
     channel_options: DecodingOptions,
     has_session: bool,
     phase: Phase,
 }
 
+/// An answer, and the caller that it is for.
 struct Answered {
     response: Response,
     caller: oneshot::Sender<Response>,
@@ -205,7 +211,8 @@ enum Phase {
 }
 
 impl Transport for TcpTransport {
-    /// It may be cancelled at any `await`, so none comes between taking a message and using it.
+    /// This future may be cancelled at any `await`, so none comes between taking a message and
+    /// using it.
     async fn poll(&mut self) -> TransportPollResult {
         let status = match self.phase {
             Phase::Closed(status) => status,
@@ -218,7 +225,7 @@ impl Transport for TcpTransport {
         // Waiting callers do not get `status`, which could read as a refusal of their own request.
         self.state.close(StatusCode::BadConnectionClosed).await;
         while let Some(answered) = self.pending.next().await {
-            self.hand_over(answered);
+            self.deliver(answered);
         }
         self.requests.close();
         while self.requests.try_recv().is_ok() {}
@@ -231,6 +238,7 @@ impl Transport for TcpTransport {
 }
 
 impl TcpTransport {
+    /// Does one piece of work. A message that is partly written is finished before the next.
     async fn step(&mut self) -> TransportPollResult {
         if self.buffer.should_encode_chunks() {
             let channel = self.state.channel_state.secure_channel().read();
@@ -244,7 +252,7 @@ impl TcpTransport {
                     Ok(()) => TransportPollResult::OutgoingMessageSent,
                     Err(_) => TransportPollResult::Closed(StatusCode::BadCommunicationError),
                 },
-                Some(answered) = self.pending.next() => self.hand_over(answered),
+                Some(answered) = self.pending.next() => self.deliver(answered),
                 incoming = self.reader.next() => self.receive(incoming),
             };
         }
@@ -260,7 +268,7 @@ impl TcpTransport {
             Some((request, id)) = self.state.wait_for_outgoing_message(&mut self.buffer) => {
                 self.encode(request, id)
             }
-            Some(answered) = self.pending.next() => self.hand_over(answered),
+            Some(answered) = self.pending.next() => self.deliver(answered),
             incoming = self.reader.next() => self.receive(incoming),
         }
     }
@@ -289,16 +297,11 @@ impl TcpTransport {
             message.callback = Some(callback);
             self.pending.push(Box::pin(async move {
                 // The library drops the callback of a response that it cannot decode.
-                let undecodable = |_| {
-                    Err(Error::new(
-                        StatusCode::BadDecodingError,
-                        "the answer is unreadable",
-                    ))
-                };
-                Answered {
-                    response: response.await.unwrap_or_else(undecodable),
-                    caller,
-                }
+                let response = response.await.unwrap_or_else(|_| {
+                    let cause = "the answer is unreadable";
+                    Err(Error::new(StatusCode::BadDecodingError, cause))
+                });
+                Answered { response, caller }
             }));
         }
         match self.queue.try_send(message) {
@@ -331,7 +334,7 @@ impl TcpTransport {
             return TransportPollResult::Closed(StatusCode::BadConnectionClosed);
         };
         let handled = match &message {
-            Message::Chunk(chunk) if chunk.data.starts_with(b"OPN") => {
+            Message::Chunk(chunk) if chunk.data.starts_with(OPEN_SECURE_CHANNEL) => {
                 let channel_state = Arc::clone(&self.state.channel_state);
                 let channel = channel_state.secure_channel();
                 channel
@@ -357,13 +360,12 @@ impl TcpTransport {
         }
     }
 
-    fn hand_over(
-        &mut self,
-        Answered {
+    /// Notes the lifetimes that an answer grants, and passes it on to its caller.
+    fn deliver(&mut self, answered: Answered) -> TransportPollResult {
+        let Answered {
             mut response,
             caller,
-        }: Answered,
-    ) -> TransportPollResult {
+        } = answered;
         match &response {
             Ok(ResponseMessage::CreateSession(created)) => {
                 self.has_session = created.response_header.service_result.is_good();
@@ -390,16 +392,7 @@ impl TcpTransport {
     }
 }
 
-/// Whether an answer was malformed or too large. The connection itself is then still sound.
-pub fn is_undecodable(status: StatusCode) -> bool {
-    [
-        StatusCode::BadDecodingError,
-        StatusCode::BadEncodingLimitsExceeded,
-        StatusCode::BadResponseTooLarge,
-    ]
-    .contains(&status)
-}
-
+/// `None` for zero, and for a number that is no duration.
 fn lifetime(milliseconds: f64) -> Option<Duration> {
     let lifetime = Duration::try_from_secs_f64(milliseconds / 1000.0).ok()?;
     if lifetime.is_zero() {

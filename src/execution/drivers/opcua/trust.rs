@@ -1,4 +1,7 @@
 //! Our own certificate, and the fingerprint of each server's, in `opcua/` of the data folder.
+//!
+//! The first certificate that a server shows is pinned. Another one is refused until an operator
+//! accepts it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
@@ -14,20 +17,24 @@ use x509_cert::Certificate;
 use x509_cert::der::asn1::{BitString, UtcTime};
 use x509_cert::der::{Decode, Encode};
 
-use super::connect::authority;
+use super::address::authority;
 
 pub const APPLICATION_URI: &str = "urn:skillgraph:client";
 /// A JSON object from `host:port` to the SHA-256 of the certificate, in hexadecimal.
-const PINS: &str = "pins.json";
-/// After the start of 1970, to which a controller's clock falls back when its battery is empty.
-/// Not 0, which some software takes for a missing time.
+const PINS_FILE: &str = "pins.json";
+/// Our certificate is valid from this long after the start of 1970, to which a controller's clock
+/// falls back when its battery is empty. It is not 0, which some software takes for a missing time.
 const VALID_FROM: Duration = Duration::from_secs(1);
+const KEY_BITS: u32 = 2048;
+/// Each controller must be told to trust our certificate, so it is made to last.
+const VALID_DAYS: u32 = 20 * 365;
 
 #[derive(Debug, thiserror::Error)]
 pub enum TrustError {
     #[error(
         "its certificate has changed from the pinned SHA-256 {pinned} to {offered}; if that is \
-         expected, POST {{\"endpoint\":\"{url}\",\"sha256\":\"{offered}\"}} to /api/opcua/accept-certificate"
+         expected, POST {{\"endpoint\":\"{url}\",\"sha256\":\"{offered}\"}} to \
+         /api/opcua/accept-certificate"
     )]
     Changed {
         url: String,
@@ -40,32 +47,40 @@ pub enum TrustError {
     File { path: PathBuf, cause: String },
 }
 
+/// Decides which servers are trusted, and holds the certificate that we show them.
 pub struct Trust {
     folder: PathBuf,
+    /// The pinned fingerprints, by `host:port`.
     pins: Mutex<BTreeMap<String, String>>,
-    /// Held while the pins are written, which readers must not wait for.
+    /// This lock is held while the pins are written, which readers must not wait for.
     writing: Mutex<()>,
-    /// By address: the fingerprint, and all addresses of that server.
-    refused: Mutex<BTreeMap<String, (String, BTreeSet<String>)>>,
+    /// The certificates that were last refused, by `host:port`.
+    refused: Mutex<BTreeMap<String, RefusedCertificate>>,
     certificate: OnceCell<Vec<u8>>,
+}
+
+#[derive(Clone)]
+struct RefusedCertificate {
+    fingerprint: String,
+    /// All addresses of the server that has shown it.
+    urls: BTreeSet<String>,
 }
 
 impl Trust {
     pub fn open(data: &Path) -> Result<Self, TrustError> {
         let folder = data.join("opcua");
-        let path = folder.join(PINS);
+        let path = folder.join(PINS_FILE);
         let pins = match std::fs::read(&path) {
             Ok(bytes) => serde_json::from_slice(&bytes).map_err(|error| unusable(&path, error))?,
             Err(error) if error.kind() == io::ErrorKind::NotFound => BTreeMap::new(),
             Err(error) => return Err(unusable(&path, error)),
         };
-        let (writing, refused, certificate) = Default::default();
         Ok(Self {
             folder,
             pins: Mutex::new(pins),
-            writing,
-            refused,
-            certificate,
+            writing: Mutex::default(),
+            refused: Mutex::default(),
+            certificate: OnceCell::new(),
         })
     }
 
@@ -73,7 +88,7 @@ impl Trust {
         &self.folder
     }
 
-    /// In DER. It is made when it is first needed.
+    /// Our certificate, in DER. It is made when it is first needed.
     pub async fn client_certificate(self: &Arc<Self>) -> Result<&[u8], TrustError> {
         let reading = || self.blocking(Self::read_or_make_certificate);
         self.certificate
@@ -84,15 +99,19 @@ impl Trust {
 
     /// The pinned fingerprint, and the refused one if there is one.
     pub fn fingerprints(&self, url: &str) -> (Option<String>, Option<String>) {
-        let address = authority(url);
-        let refused = self
-            .refused
-            .lock()
-            .get(&address)
-            .map(|(offered, _)| offered.clone());
-        (self.pins.lock().get(&address).cloned(), refused)
+        let refused = self.refused_at(url).map(|refused| refused.fingerprint);
+        (self.pin_of(url), refused)
     }
 
+    fn pin_of(&self, url: &str) -> Option<String> {
+        self.pins.lock().get(&authority(url)).cloned()
+    }
+
+    fn refused_at(&self, url: &str) -> Option<RefusedCertificate> {
+        self.refused.lock().get(&authority(url)).cloned()
+    }
+
+    /// Refuses a certificate that differs from the pinned one. `url` is the address that showed it.
     /// A pin for any of a server's addresses holds for all of them.
     pub(super) fn check(
         &self,
@@ -103,15 +122,17 @@ impl Trust {
         let offered = fingerprint(certificate);
         let pinned = urls
             .iter()
-            .filter_map(|url| self.fingerprints(url).0)
+            .filter_map(|url| self.pin_of(url))
             .find(|pin| *pin != offered);
         let Some(pinned) = pinned else {
             self.refused.lock().remove(&authority(url));
             return Ok(());
         };
-        self.refused
-            .lock()
-            .insert(authority(url), (offered.clone(), urls.clone()));
+        let refused = RefusedCertificate {
+            fingerprint: offered.clone(),
+            urls: urls.clone(),
+        };
+        self.refused.lock().insert(authority(url), refused);
         Err(TrustError::Changed {
             url: url.to_owned(),
             pinned,
@@ -119,7 +140,8 @@ impl Trust {
         })
     }
 
-    /// For a certificate whose key the server has shown that it holds.
+    /// Pins the certificate for the addresses that have no pin. Call it only once the server has
+    /// shown that it holds the key.
     pub(super) async fn pin(
         self: &Arc<Self>,
         urls: &BTreeSet<String>,
@@ -127,7 +149,7 @@ impl Trust {
     ) -> Result<(), TrustError> {
         let new: BTreeSet<_> = urls
             .iter()
-            .filter(|url| self.fingerprints(url).0.is_none())
+            .filter(|url| self.pin_of(url).is_none())
             .cloned()
             .collect();
         if new.is_empty() {
@@ -138,17 +160,19 @@ impl Trust {
             .await
     }
 
-    /// Takes the fingerprint too, so that an operator accepts only the certificate that they saw.
+    /// Pins a refused certificate. The operator names its fingerprint, and so accepts only the
+    /// certificate that they saw.
     pub(super) async fn accept(
         self: &Arc<Self>,
         url: &str,
         sha256: &str,
     ) -> Result<(), TrustError> {
         let wanted = sha256.replace(':', "").to_lowercase();
-        let refused = self.refused.lock().get(&authority(url)).cloned();
-        let refused = refused.filter(|(offered, _)| *offered == wanted);
-        let (offered, urls) = refused.ok_or_else(|| TrustError::NotOffered(url.to_owned()))?;
-        self.blocking(move |trust| trust.write_pins(&urls, &offered))
+        let refused = match self.refused_at(url) {
+            Some(refused) if refused.fingerprint == wanted => refused,
+            _ => return Err(TrustError::NotOffered(url.to_owned())),
+        };
+        self.blocking(move |trust| trust.write_pins(&refused.urls, &refused.fingerprint))
             .await?;
         self.refused.lock().remove(&authority(url));
         Ok(())
@@ -157,47 +181,59 @@ impl Trust {
     fn write_pins(&self, urls: &BTreeSet<String>, fingerprint: &str) -> Result<(), TrustError> {
         let _writing = self.writing.lock();
         let mut pins = self.pins.lock().clone();
-        pins.extend(
-            urls.iter()
-                .map(|url| (authority(url), fingerprint.to_owned())),
-        );
-        let path = self.folder.join(PINS);
+        for url in urls {
+            pins.insert(authority(url), fingerprint.to_owned());
+        }
+        let path = self.folder.join(PINS_FILE);
         let bytes = serde_json::to_vec_pretty(&pins).map_err(|error| unusable(&path, error))?;
-        write_whole(&path, &bytes)?;
+        write_atomically(&path, &bytes)?;
         *self.pins.lock() = pins;
         Ok(())
     }
 
-    /// The paths are where the library looks. The certificate is written last, and marks the pair as whole.
+    /// The files are where the OPC UA library looks for them.
     fn read_or_make_certificate(&self) -> Result<Vec<u8>, TrustError> {
         let store = CertificateStore::new(&self.folder);
-        let (certificate, key) = (store.own_certificate_path(), store.own_private_key_path());
-        if !certificate.exists() {
-            let failed = |error: io::Error| unusable(&self.folder, error);
-            std::fs::create_dir_all(&self.folder).map_err(failed)?;
-            let scratch = tempfile::tempdir_in(&self.folder).map_err(failed)?;
-            let made_key = scratch.path().join("key");
-            let (made, private_key) = CertificateStore::create_certificate_and_key(
-                &subject(),
-                true,
-                &scratch.path().join("certificate"),
-                &made_key,
-            )
-            .map_err(|error| unusable(&certificate, error))?;
-            let backdated =
-                backdate(&made, &private_key).map_err(|error| unusable(&certificate, error))?;
-            write_whole(&key, &std::fs::read(&made_key).map_err(failed)?)?;
-            write_whole(&certificate, &backdated)?;
+        let certificate_path = store.own_certificate_path();
+        let key_path = store.own_private_key_path();
+        if !certificate_path.exists() {
+            self.make_certificate(&certificate_path, &key_path)?;
         }
+
         store
             .read_own_pkey()
-            .map_err(|error| unusable(&key, error))?;
-        let own = store
+            .map_err(|error| unusable(&key_path, error))?;
+        let certificate = store
             .read_own_cert()
-            .map_err(|error| unusable(&certificate, error))?;
-        Ok(own.as_byte_string().as_ref().to_vec())
+            .map_err(|error| unusable(&certificate_path, error))?;
+        Ok(certificate.as_byte_string().as_ref().to_vec())
     }
 
+    /// The certificate is written after the key, and so marks the pair as whole.
+    fn make_certificate(&self, certificate_path: &Path, key_path: &Path) -> Result<(), TrustError> {
+        let folder_error = |error: io::Error| unusable(&self.folder, error);
+        std::fs::create_dir_all(&self.folder).map_err(folder_error)?;
+        let scratch = tempfile::tempdir_in(&self.folder).map_err(folder_error)?;
+        let scratch_key = scratch.path().join("key");
+        let scratch_certificate = scratch.path().join("certificate");
+
+        let overwrite = true;
+        let (certificate, key) = CertificateStore::create_certificate_and_key(
+            &subject(),
+            overwrite,
+            &scratch_certificate,
+            &scratch_key,
+        )
+        .map_err(|error| unusable(certificate_path, error))?;
+        let backdated =
+            backdate(&certificate, &key).map_err(|error| unusable(certificate_path, error))?;
+
+        let key_bytes = std::fs::read(&scratch_key).map_err(folder_error)?;
+        write_atomically(key_path, &key_bytes)?;
+        write_atomically(certificate_path, &backdated)
+    }
+
+    /// Runs work on files or keys on a thread that may block.
     async fn blocking<T: Send + 'static>(
         self: &Arc<Self>,
         work: impl FnOnce(&Self) -> Result<T, TrustError> + Send + 'static,
@@ -211,19 +247,19 @@ impl Trust {
 fn subject() -> X509Data {
     let alt_host_names = X509Data::alt_host_names(APPLICATION_URI, None, false, true, false);
     X509Data {
-        key_size: 2048,
+        key_size: KEY_BITS,
         common_name: "Skillgraph".to_owned(),
         organization: "Skillgraph".to_owned(),
         organizational_unit: String::new(),
         country: String::new(),
         state: String::new(),
         alt_host_names,
-        // Each controller must be told to trust it, so it is made to last.
-        certificate_duration_days: 20 * 365,
+        certificate_duration_days: VALID_DAYS,
     }
 }
 
-/// The library makes a certificate valid from now, so a controller whose clock is behind refuses it.
+/// Makes the certificate valid from [`VALID_FROM`], and signs it again. The library makes it valid
+/// from now, so a controller whose clock is behind would refuse it.
 fn backdate(made: &X509, key: &PrivateKey) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
     let mut certificate = Certificate::from_der(made.as_byte_string().as_ref())?;
     certificate.tbs_certificate.validity.not_before =
@@ -234,8 +270,8 @@ fn backdate(made: &X509, key: &PrivateKey) -> Result<Vec<u8>, Box<dyn std::error
     Ok(certificate.to_der()?)
 }
 
-/// A crash leaves the old file or the new one. Only the owner can read it.
-fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), TrustError> {
+/// A crash leaves the old file or the new one. Only the file's owner can read it.
+fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), TrustError> {
     let write = || {
         let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
         std::fs::create_dir_all(folder)?;

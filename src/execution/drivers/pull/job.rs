@@ -1,14 +1,16 @@
-//! Offers runs to tenants as a [`Job`].
+//! Puts the broker behind the [`Job`] trait, so that an ordinary run can become a request.
 
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::{Author, Broker, Change, PullError, matching};
+use super::broker::Broker;
+use super::matching;
+use super::transitions::Change;
 use crate::catalog::{Capability, Catalog};
 use crate::execution::drivers::interface::Job;
-use crate::execution::run::{Run, RunRequest};
-use crate::execution::run_error::RunError;
+use crate::execution::records::{Author, Run, RunRequest};
+use crate::execution::run_error::{PullError, RunError};
 use crate::execution::run_id::RunId;
 
 impl Job for Arc<Broker> {
@@ -24,22 +26,19 @@ impl Job for Arc<Broker> {
         &self,
         catalog: &Catalog,
         request: &RunRequest,
-        open: &[&str],
+        placeholders: &[&str],
     ) -> Result<(), RunError> {
-        matching::request_for(catalog, request, open)?;
+        matching::request_for(catalog, request, placeholders)?;
         Ok(())
     }
 
-    fn start(&self, run: Run) -> BoxFuture<'_, Result<Run, RunError>> {
+    fn start(&self, mut run: Run) -> BoxFuture<'_, Result<Run, RunError>> {
         Box::pin(async move {
             let snapshot = self.registry.by_id(&run.repository);
             let snapshot = snapshot.map_err(|error| PullError::Unserved(error.to_string()))?;
             let request = matching::request_for(&snapshot.catalog, &run.request, &[])?;
-            self.admit(Run {
-                pull: Some(Box::new(request)),
-                ..run
-            })
-            .await
+            run.pull = Some(Box::new(request));
+            self.admit(run).await
         })
     }
 
@@ -47,7 +46,7 @@ impl Job for Arc<Broker> {
         if run.pull.is_none() {
             return Some(run);
         }
-        self.remember(Arc::new(run));
+        self.update_open_requests(Arc::new(run));
         None
     }
 

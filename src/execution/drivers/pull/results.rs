@@ -1,53 +1,33 @@
-//! The results that tenants post. The names of the fields are part of the stored record.
+//! Checks and stores the results that tenants post.
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 use uuid::Uuid;
 
-use super::request::Draft;
-use super::{Author, Broker, PullError, Request, matching, new_run};
+use super::broker::{Broker, new_draft, to_values};
+use super::matching::{UserOffers, check_parameters};
+use super::transitions::Draft;
 use crate::execution::machine::{Ending, Status, Work};
-use crate::execution::run::Run;
-use crate::execution::run_error::{RunError, to_the_end};
+use crate::execution::records::{Author, NewResult, PostedResult, Request, ResultStatus, Run};
+use crate::execution::run_error::{PullError, RunError, run_detached};
 use crate::execution::run_id::RunId;
+use crate::rdf::Iri;
 use crate::registry::RepositorySnapshot;
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct NewResult {
-    pub quantity: String,
-    pub method: String,
-    /// Those that were used, which may differ from those asked for.
-    pub parameters: Json,
-    pub data: Json,
-    pub tenant: Uuid,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct PostedResult {
-    pub id: Uuid,
-    pub run: RunId,
-    pub created: Timestamp,
-    pub status: ResultStatus,
-    pub message: Option<String>,
-    /// How its data fails the schema.
-    pub fault: Option<String>,
-    pub content: NewResult,
-}
-
-/// Only a label. The better first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum ResultStatus {
-    Original,
-    Amended,
-    Deleted,
+/// What the catalog says about a result.
+#[derive(Default)]
+struct Findings {
+    /// How the data fails the method's result schema.
+    fault: Option<String>,
+    /// The skill by which the posting tenant offers the method.
+    skill: Option<Iri>,
 }
 
 impl Broker {
-    /// A retry gets the id of the first. No reservation is needed.
+    /// Posts the result of a request, and returns its id. No reservation is needed.
+    /// A retry gets the id of the first attempt.
     pub async fn resolve(
         self: &Arc<Self>,
         id: RunId,
@@ -55,23 +35,22 @@ impl Broker {
         user: String,
     ) -> Result<Uuid, RunError> {
         let broker = Arc::clone(self);
-        to_the_end(async move {
-            let _turn = broker.turn(id).await;
-            let (run, request) = broker.load(id).await?;
-            if run.finished.is_some() {
-                let mut earlier = broker.journal.results_of(id).await?.into_iter();
-                if let Some(same) = earlier
-                    .find(|one| one.content == content && one.status != ResultStatus::Deleted)
-                {
-                    return Ok(same.id);
+        run_detached(async move {
+            let _lock = broker.request_locks.lock(id).await;
+            let draft = broker.load(id).await?;
+            if draft.run.finished.is_some() {
+                for earlier in broker.journal.results_of(id).await? {
+                    if earlier.content == content && earlier.status != ResultStatus::Deleted {
+                        return Ok(earlier.id);
+                    }
                 }
             }
-            broker.accept(run, request, content, user).await
+            broker.accept_result(draft, content, user).await
         })
         .await
     }
 
-    /// A result that nobody has asked for gets a request of its own.
+    /// Posts a result that nobody has asked for. It gets a request of its own.
     pub async fn volunteer(
         self: &Arc<Self>,
         snapshot: &RepositorySnapshot,
@@ -86,146 +65,152 @@ impl Broker {
             is_unsolicited: true,
             ..Request::default()
         };
-        let (broker, run) = (
-            Arc::clone(self),
-            new_run(snapshot, request.clone(), user.clone())?,
-        );
-        to_the_end(async move {
-            broker
-                .accept(
-                    Run {
-                        status: Status::Queued,
-                        ..run
-                    },
-                    Box::new(request),
-                    content,
-                    user,
-                )
-                .await
-        })
-        .await
+        let mut draft = new_draft(snapshot, request, user.clone())?;
+        draft.run.status = Status::Queued;
+
+        let broker = Arc::clone(self);
+        run_detached(async move { broker.accept_result(draft, content, user).await }).await
     }
 
-    async fn accept(
+    /// The result that counts for a request: the earliest of those with the best status.
+    pub async fn result_of(&self, run: RunId) -> Result<Option<PostedResult>, RunError> {
+        let results = self.journal.results_of(run).await?;
+        Ok(results.into_iter().min_by_key(|result| result.status))
+    }
+
+    async fn accept_result(
         &self,
-        mut run: Run,
-        mut request: Box<Request>,
+        mut draft: Draft,
         content: NewResult,
         user: String,
     ) -> Result<Uuid, RunError> {
-        let NewResult {
-            quantity,
-            method: name,
-            parameters,
-            data,
-            tenant,
-        } = &content;
-        let asked = request
-            .parameters
-            .get(name)
-            .filter(|_| *quantity == request.quantity)
-            .ok_or_else(|| {
-                PullError::Invalid(format!(
-                    "the result is for {quantity} by {name}, but the request for {} by {}",
-                    request.quantity,
-                    request.methods.join(" or ")
-                ))
-            })?;
-        // Whoever held a request that was then retracted could not know, and has done the work.
-        let is_open = matches!(run.status, Status::Queued | Status::Running);
-        let has_held = request.has_been_held_by(&user);
-        if !is_open && run.status != Status::Succeeded && !has_held {
-            let word = request.word(run.status);
-            return Err(PullError::WrongStatus(format!(
-                "the request is {word}, and takes no result"
-            ))
-            .into());
-        }
-        let (mut fault, mut skill) = (None, None);
-        if let Ok(snapshot) = self.registry.by_id(&run.repository)
-            && let Some((capability, method)) = snapshot.catalog.method(quantity, name)
-        {
-            if !has_held {
-                matching::Worker::new(&snapshot.catalog, &user)
-                    .is_meant(&run.request.subject)
-                    .map_err(PullError::Unserved)?;
-            }
-            // The schema may have been replaced since the request passed it.
-            if parameters != asked {
-                matching::check_parameters(method, parameters, &[])?;
-            }
-            let faults = method.result.check(data, &[]).err();
-            fault = faults.map(|faults| {
-                format!("the data does not fit the result schema of {name:?}: {faults}")
-            });
-            let offer = snapshot
-                .catalog
-                .offers_for(capability)
-                .find(|offer| offer.tenant.id == *tenant);
-            if let Some(bound) = offer
-                .and_then(|offer| offer.tenant.user.as_ref())
-                .filter(|bound| **bound != user)
-            {
-                return Err(PullError::Invalid(format!(
-                    "the tenant {tenant} posts as {bound:?}, not as {user:?}"
-                ))
-                .into());
-            }
-            skill = offer.map(|offer| offer.skill.clone());
-        }
-        if let Some(fault) = fault.as_ref().filter(|_| self.options.refuses_bad_results) {
-            return Err(PullError::Invalid(fault.clone()).into());
-        }
-        let (id, created) = (Uuid::now_v7(), Timestamp::now());
-        if request.result.is_none() {
-            (request.result, request.result_fault) = (Some(id), fault.clone());
-        }
-        if is_open {
-            let values = |json: &Json| Some(json.as_object()?.clone().into_iter().collect());
-            (run.sent, run.outputs, run.skill) =
-                (values(parameters), values(data), skill.or(run.skill));
-            request.is_parked = false;
-            run.end(Ending::success(), created);
-        }
-        // A result that comes after the end leaves the status, but shows what became of the work.
-        run.final_work = Some(Work::Done);
-        let author = Author {
-            user: Some(user),
-            message: None,
-        };
-        Draft {
-            run: &mut run,
-            request: &mut request,
-            author,
-        }
-        .note("result posted");
+        let Findings { fault, skill } = self.check_result(&draft, &content, &user)?;
         let result = PostedResult {
-            id,
-            run: run.id,
-            created,
+            id: Uuid::now_v7(),
+            run: draft.run.id,
+            created: Timestamp::now(),
             status: ResultStatus::Original,
             message: None,
             fault,
             content,
         };
-        self.commit(
-            Run {
-                pull: Some(request),
-                ..run
-            },
-            Some(result),
-        )
-        .await?;
+        record_result(&mut draft, &result, skill, user);
+
+        let id = result.id;
+        self.commit(draft.into_run(), Some(result)).await?;
         Ok(id)
     }
 
-    /// The earliest of those with the best status.
-    pub async fn result_of(&self, run: RunId) -> Result<Option<PostedResult>, RunError> {
-        Ok(self
-            .journal
-            .results_of(run)
-            .await?
-            .into_iter()
-            .min_by_key(|result| result.status))
+    fn check_result(
+        &self,
+        draft: &Draft,
+        content: &NewResult,
+        user: &str,
+    ) -> Result<Findings, PullError> {
+        let Draft { run, request } = draft;
+        let quantity = &content.quantity;
+        let name = &content.method;
+        let Some(requested_parameters) = request.parameters_for(quantity, name) else {
+            return Err(PullError::Invalid(format!(
+                "the result is for {quantity} by {name}, but the request for {} by {}",
+                request.quantity,
+                request.methods.join(" or ")
+            )));
+        };
+
+        // Whoever held a request that was then retracted could not know, and has done the work.
+        let takes_result =
+            awaits_result(run) || run.status == Status::Succeeded || request.has_been_held_by(user);
+        if !takes_result {
+            let status = request.word(run.status);
+            let reason = format!("the request is {status}, and takes no result");
+            return Err(PullError::WrongStatus(reason));
+        }
+
+        let findings = self.check_against_catalog(draft, requested_parameters, content, user)?;
+        if self.options.refuses_bad_results
+            && let Some(fault) = findings.fault
+        {
+            return Err(PullError::Invalid(fault));
+        }
+        Ok(findings)
     }
+
+    /// A result passes unchecked if its repository or its method is gone.
+    fn check_against_catalog(
+        &self,
+        draft: &Draft,
+        requested_parameters: &Json,
+        content: &NewResult,
+        user: &str,
+    ) -> Result<Findings, PullError> {
+        let Ok(snapshot) = self.registry.by_id(&draft.run.repository) else {
+            return Ok(Findings::default());
+        };
+        let catalog = &snapshot.catalog;
+        let name = &content.method;
+        let Some((capability, method)) = catalog.method(&content.quantity, name) else {
+            return Ok(Findings::default());
+        };
+
+        if !draft.request.has_been_held_by(user) {
+            UserOffers::new(catalog, user)
+                .check_addressee(&draft.run.request.subject)
+                .map_err(PullError::Unserved)?;
+        }
+        // The requested parameters are not checked again: the schema may have been replaced since
+        // they passed it.
+        if content.parameters != *requested_parameters {
+            check_parameters(method, &content.parameters, &[])?;
+        }
+        let faults = method.result.check(&content.data, &[]).err();
+        let fault = faults
+            .map(|faults| format!("the data does not fit the result schema of {name:?}: {faults}"));
+
+        let tenant = content.tenant;
+        let offer = catalog
+            .offers_for(capability)
+            .find(|offer| offer.tenant.id == tenant);
+        if let Some(offer) = &offer
+            && let Some(bound) = &offer.tenant.user
+            && bound != user
+        {
+            let reason = format!("the tenant {tenant} posts as {bound:?}, not as {user:?}");
+            return Err(PullError::Invalid(reason));
+        }
+        Ok(Findings {
+            fault,
+            skill: offer.map(|offer| offer.skill.clone()),
+        })
+    }
+}
+
+fn awaits_result(run: &Run) -> bool {
+    matches!(run.status, Status::Queued | Status::Running)
+}
+
+/// Enters an accepted result in its request, and ends the run if that was waiting for one.
+fn record_result(draft: &mut Draft, result: &PostedResult, skill: Option<Iri>, user: String) {
+    let Draft { run, request } = draft;
+    if request.result.is_none() {
+        request.result = Some(result.id);
+        request.result_fault = result.fault.clone();
+    }
+    if awaits_result(run) {
+        run.sent = to_values(&result.content.parameters);
+        run.outputs = to_values(&result.content.data);
+        if skill.is_some() {
+            run.skill = skill;
+        }
+        request.is_parked = false;
+        run.end(Ending::success(), result.created);
+    }
+    // A result that comes after the end leaves the status, but shows what became of the work.
+    run.final_work = Some(Work::Done);
+
+    let author = Author {
+        user: Some(user),
+        message: None,
+    };
+    request.add_note("result posted", &author);
 }

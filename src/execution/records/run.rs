@@ -1,18 +1,25 @@
-//! The record of one run. The names of the fields are part of the stored record.
+//! The record of one run: what was asked for, and what has happened since.
+//!
+//! The names of the fields are part of the stored record.
+
+use std::time::Duration;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::drivers::pull::Request;
-use super::machine::parameters::Argument;
-use super::machine::{Ending, Source, Status, Work};
-use super::run_id::RunId;
+use super::request::Request;
 use crate::events::EventKind;
+use crate::execution::machine::parameters::Argument;
+use crate::execution::machine::{Ending, Source, Status, Work};
+use crate::execution::run_id::RunId;
 use crate::rdf::Iri;
 use crate::repository::record::Values;
 use crate::repository::{DocumentId, RepositoryId};
 use crate::vocabulary::State;
+
+/// Starts the idempotency key of an order's step. The order's id and a colon follow.
+const ORDER_KEY_PREFIX: char = '\u{1}';
 
 /// What the caller asked for. A retry with the same idempotency key must ask for the same.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -20,10 +27,11 @@ pub struct RunRequest {
     pub subject: Subject,
     pub parameters: Values,
     pub start_at: Option<Timestamp>,
-    /// Counts from when the run gets its skill.
+    /// The time limit. It counts from when the run gets its skill.
     pub timeout_seconds: Option<f64>,
 }
 
+/// What a run is for: one skill, or any skill that realises a capability.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Subject {
@@ -31,6 +39,7 @@ pub enum Subject {
     Capability(Iri),
 }
 
+/// One call that has a skill do its work.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Run {
     pub id: RunId,
@@ -38,17 +47,17 @@ pub struct Run {
     pub idempotency_key: Option<String>,
     pub request: RunRequest,
     pub status: Status,
-    /// For a run by capability, `None` until it is due.
+    /// For a run by capability, the skill is `None` until the run is due.
     pub skill: Option<Iri>,
-    /// `None` until it runs, and for a skill that no document describes.
+    /// `None` until the run is running, and for a skill that no document describes.
     pub description: Option<DescriptionUsed>,
     pub created: Timestamp,
     pub queued: Option<Timestamp>,
     pub started: Option<Timestamp>,
     pub finished: Option<Timestamp>,
-    /// On disk before Start is sent. Once it is set, this run sends no Start again.
+    /// This flag is on disk before Start is sent. Once it is set, the run sends no Start again.
     pub may_have_started: bool,
-    /// The values of that Start. They are on disk with it.
+    /// The values that Start is to carry. They are stored together with `may_have_started`.
     #[serde(default)]
     pub intended: Option<Values>,
     /// The command variable that its skill had when the run was queued.
@@ -59,13 +68,14 @@ pub struct Run {
     pub is_cancelling: bool,
     pub states: Vec<SeenState>,
     pub commands: Vec<SentCommand>,
-    /// Set once the work is known to be done.
+    /// The outputs, once the work is known to be done.
     pub outputs: Option<Values>,
-    /// Why it did not succeed.
+    /// Why the run did not succeed.
     pub error: Option<String>,
-    /// Set if it waits for a tenant instead of calling a device.
+    /// The request, if the run waits for a tenant instead of calling a device.
     pub pull: Option<Box<Request>>,
-    /// Set when the run ends. Runs of format 1 lack it, so read it through [`Run::work`].
+    /// What was known about the work when the run ended. Runs of format 1 lack this field, so
+    /// read it through [`Run::work`].
     #[serde(default)]
     pub final_work: Option<Work>,
     #[serde(default)]
@@ -83,6 +93,7 @@ pub struct Origin {
     pub order: Option<Uuid>,
 }
 
+/// The revision of the document that described the skill when the run started.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct DescriptionUsed {
     pub document: DocumentId,
@@ -90,6 +101,7 @@ pub struct DescriptionUsed {
     pub modified: bool,
 }
 
+/// A state that the skill was seen in during a run.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SeenState {
     pub state: State,
@@ -97,6 +109,7 @@ pub struct SeenState {
     pub source: Source,
 }
 
+/// A command that a run has sent.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SentCommand {
     pub action: String,
@@ -138,6 +151,23 @@ impl Run {
         }
     }
 
+    /// Whether the run was asked to start at a time after its creation.
+    pub fn is_for_later(&self) -> bool {
+        self.request
+            .start_at
+            .is_some_and(|time| time > self.created)
+    }
+
+    pub fn mark_queued(&mut self, time: Timestamp) {
+        self.status = Status::Queued;
+        self.queued = Some(time);
+    }
+
+    pub fn mark_running(&mut self, time: Timestamp) {
+        self.status = Status::Running;
+        self.started = Some(time);
+    }
+
     pub fn end(&mut self, ending: Ending, time: Timestamp) {
         self.status = ending.status();
         self.final_work = Some(ending.work);
@@ -145,13 +175,16 @@ impl Run {
         self.finished = Some(time);
     }
 
-    /// The order that it is a step of. A run of format 1 has that only in its idempotency key.
+    /// The order that the run is a step of. A run of format 1 has that only in its idempotency key.
     pub fn order(&self) -> Option<Uuid> {
-        let from_key = || {
-            let key = self.idempotency_key.as_ref()?.strip_prefix('\u{1}')?;
-            key.split(':').next()?.parse().ok()
-        };
-        self.origin.order.or_else(from_key)
+        if self.origin.order.is_some() {
+            return self.origin.order;
+        }
+        let key = self
+            .idempotency_key
+            .as_ref()?
+            .strip_prefix(ORDER_KEY_PREFIX)?;
+        key.split(':').next()?.parse().ok()
     }
 
     /// What is known about the work, as of now.
@@ -174,20 +207,30 @@ impl Run {
         }
     }
 
+    /// The event that tells listeners the run's status, with the repository that it belongs to.
     pub fn announcement(&self) -> (RepositoryId, EventKind) {
-        let (id, skill, status) = (self.id.to_string(), self.skill.clone(), self.status.name());
-        (
-            self.repository.clone(),
-            EventKind::Run { id, skill, status },
-        )
+        let event = EventKind::Run {
+            id: self.id.to_string(),
+            skill: self.skill.clone(),
+            status: self.status.name(),
+        };
+        (self.repository.clone(), event)
     }
 }
 
 impl RunRequest {
     pub fn arguments(&self) -> Vec<Argument> {
-        let parameters = self.parameters.clone().into_iter();
-        parameters
-            .map(|(name, value)| Argument { name, value })
+        self.parameters
+            .iter()
+            .map(|(name, value)| Argument {
+                name: name.clone(),
+                value: value.clone(),
+            })
             .collect()
+    }
+
+    /// `None` without a time-out, or with one that no `Duration` can hold.
+    pub fn time_limit(&self) -> Option<Duration> {
+        Duration::try_from_secs_f64(self.timeout_seconds?).ok()
     }
 }

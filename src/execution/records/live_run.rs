@@ -8,15 +8,17 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
-use super::machine::{CommandId, Ending, Recovery, RunChange, RunOrder, SkillKey, Status};
 use super::run::{DescriptionUsed, Run, SeenState, SentCommand};
 use crate::events::Events;
+use crate::execution::machine::{CommandId, Ending, Recovery, RunChange, RunOrder, SkillKey};
 use crate::journal::{Journal, JournalError};
 use crate::registry::RegistrySnapshot;
 
 /// A device that never stops reporting must not fill the disk. The latest state is always kept.
 const MAX_STATES: usize = 500;
 
+/// The record of an open run, shared by its owner and those who wait for it. Each change is also
+/// written to the journal.
 pub struct LiveRun {
     record: Mutex<Record>,
     has_ended: CancellationToken,
@@ -48,19 +50,16 @@ impl LiveRun {
         read(&self.record.lock().run)
     }
 
-    /// What its machine needs to know. `None` while no skill has been chosen.
+    /// What the run's machine needs to know of it. `None` while no skill has been chosen.
     pub fn order(&self) -> Option<RunOrder> {
         let run = &self.record.lock().run;
-        let seconds = run.request.timeout_seconds;
         let mut time_used = Duration::ZERO;
         let mut recovery = None;
         if run.may_have_started {
-            let elapsed = run
-                .started
-                .map(|started| Timestamp::now().duration_since(started));
-            time_used = elapsed
-                .and_then(|time| time.try_into().ok())
-                .unwrap_or_default();
+            if let Some(started) = run.started {
+                let elapsed = Timestamp::now().duration_since(started);
+                time_used = elapsed.try_into().unwrap_or_default();
+            }
             recovery = Some(Recovery {
                 start_values: run.intended.clone().or_else(|| run.sent.clone()),
                 has_outputs: run.outputs.is_some(),
@@ -74,13 +73,13 @@ impl LiveRun {
                 iri: run.skill.clone()?,
             },
             arguments: run.request.arguments(),
-            time_limit: seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+            time_limit: run.request.time_limit(),
             time_used,
             recovery,
         })
     }
 
-    /// It is stored with the next change.
+    /// Notes which document describes the skill. That is stored with the next change.
     pub fn note_description(&self, registry_snapshot: &RegistrySnapshot, skill: &SkillKey) {
         let run = &mut self.record.lock().run;
         if run.may_have_started {
@@ -95,7 +94,7 @@ impl LiveRun {
         });
     }
 
-    /// The write is queued at once; the future says when it is on disk.
+    /// Changes the run and queues the write at once. The future says when it is on disk.
     pub fn change<F: FnOnce(&mut Run)>(
         &self,
         change: F,
@@ -105,7 +104,7 @@ impl LiveRun {
         self.journal.save_run(run.clone())
     }
 
-    /// For a change that nothing waits for.
+    /// Makes a change without waiting for the disk.
     pub fn note(&self, change: RunChange) {
         let mut record = self.record.lock();
         if record.run.finished.is_none() && record.apply(change) {
@@ -113,7 +112,7 @@ impl LiveRun {
         }
     }
 
-    /// Returns when the change is on disk.
+    /// Makes a change, and returns when it is on disk.
     pub async fn store(&self, change: RunChange) -> Result<(), JournalError> {
         if let RunChange::Ended(ending) = change {
             self.end(ending).await;
@@ -135,7 +134,7 @@ impl LiveRun {
         Ok(())
     }
 
-    /// The end holds even on a full disk.
+    /// Ends the run and announces that. The end holds even on a full disk.
     pub async fn end(&self, ending: Ending) {
         let run = {
             let run = &mut self.record.lock().run;
@@ -147,15 +146,17 @@ impl LiveRun {
         self.announce();
     }
 
-    /// Tells everybody the run's status, once that is on disk.
+    /// Publishes the run's status as an event. Call it only once that status is on disk.
     pub fn announce(&self) {
         self.events.publish([self.read(Run::announcement)]);
     }
 
+    /// Wakes those who wait in [`Self::ended`].
     pub fn release_waiters(&self) {
         self.has_ended.cancel();
     }
 
+    /// Waits for the end of the run, and returns its record.
     pub async fn ended(&self) -> Run {
         self.has_ended.cancelled().await;
         self.read(Run::clone)
@@ -168,10 +169,7 @@ impl Record {
         let run = &mut self.run;
         let time = Timestamp::now();
         match change {
-            RunChange::Began => {
-                run.status = Status::Running;
-                run.started = Some(time);
-            }
+            RunChange::Began => run.mark_running(time),
             RunChange::Intended(values) => {
                 run.may_have_started = true;
                 run.intended = Some(values);

@@ -1,22 +1,26 @@
 //! Runs in the journal.
 
+use jiff::Timestamp;
 use rusqlite::{Connection, params};
 
 use crate::execution::machine::{Ending, Status, Work};
-use crate::execution::run::Run;
+use crate::execution::records::run::Run;
 use crate::execution::run_id::RunId;
 use crate::journal::{EndNote, Filter, Found, Journal, JournalError, read};
 
 impl Journal {
+    /// Queues the write at once. The future says when it is on disk.
     pub fn save_run(&self, run: Run) -> impl Future<Output = Result<(), JournalError>> + use<> {
         self.submit(move |sql| write_run(sql, &run))
     }
 
-    /// The end holds even if the disk is full. Returns the run as others will now find it.
+    /// Stores a run that has ended. The end holds even if the disk is full.
+    /// Returns the run as others will now find it.
     pub async fn save_ended_run(&self, mut run: Run) -> Run {
         let Err(failure) = self.save_run(run.clone()).await else {
             return run;
         };
+
         let note = EndNote {
             id: run.id.uuid(),
             status: run.status,
@@ -35,15 +39,16 @@ impl Journal {
 
     pub async fn run(&self, id: RunId) -> Result<Option<Run>, JournalError> {
         let query = "SELECT content FROM runs WHERE id = ?";
-        self.one_run(query, id.to_string()).await
+        self.find_run(query, id.to_string()).await
     }
 
+    /// The run that has this idempotency key.
     pub async fn run_with_key(&self, key: String) -> Result<Option<Run>, JournalError> {
-        self.one_run("SELECT content FROM runs WHERE idempotency_key = ?", key)
+        self.find_run("SELECT content FROM runs WHERE idempotency_key = ?", key)
             .await
     }
 
-    async fn one_run(
+    async fn find_run(
         &self,
         query: &'static str,
         value: String,
@@ -54,35 +59,35 @@ impl Journal {
         Ok(found.map(|run| self.newest(run.id.uuid(), run)))
     }
 
-    /// The oldest first. Those that ended while the disk was full are ended now.
+    /// The runs that have not ended, the oldest first. A run that ended while the disk was full
+    /// gets its end now, and is left out.
     pub async fn open_runs(&self) -> Result<Vec<Run>, JournalError> {
         let query = "SELECT content FROM runs WHERE finished IS NULL ORDER BY number";
         let mut open = Vec::new();
         for mut run in self.query(move |sql| read::<Run>(sql, query, [])).await? {
-            let Some(note) = self.noted_end(run.id.uuid()) else {
+            let note = self.noted_end(run.id.uuid());
+            let Some(note) = note.and_then(|note| note.decode()) else {
                 open.push(run);
                 continue;
             };
-            run.end(note.ending(), jiff::Timestamp::now());
+            run.end(noted_ending(&note), Timestamp::now());
             self.save_ended_run(run).await;
         }
         Ok(open)
     }
 
-    /// For a copy. What is open in it may since have been done, and must not be done again.
+    /// Ends the open runs of a backup. Their work may have been done since the backup was made,
+    /// and must not be done again.
     pub async fn interrupt_open_runs(&self) -> Result<(), JournalError> {
         for mut run in self.open_runs().await? {
             let error = "it was open when the backup was made, and may have run since";
-            run.end(
-                Ending::failure(Work::Unknown, error),
-                jiff::Timestamp::now(),
-            );
+            run.end(Ending::failure(Work::Unknown, error), Timestamp::now());
             self.save_run(run).await?;
         }
         Ok(())
     }
 
-    /// With no statuses, runs of any.
+    /// The runs that have one of the statuses. With no statuses, it finds those of any.
     pub async fn runs(
         &self,
         statuses: &[Status],
@@ -98,9 +103,19 @@ impl Journal {
     }
 }
 
+/// How a run ended, as far as its note in the reserve file tells.
+fn noted_ending(note: &EndNote<Status, Work>) -> Ending {
+    let error = "it ended while the disk was full, and the details are lost";
+    match note.status {
+        Status::Succeeded => Ending::success(),
+        Status::Cancelled => Ending::cancellation(note.work, error),
+        _ => Ending::failure(note.work, error),
+    }
+}
+
 pub(super) fn write_run(sql: &Connection, run: &Run) -> Result<(), JournalError> {
     let statement = "INSERT INTO runs VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) \
-                ON CONFLICT (id) DO UPDATE SET skill = ?4, status = ?5, finished = ?7, content = ?9";
+        ON CONFLICT (id) DO UPDATE SET skill = ?4, status = ?5, finished = ?7, content = ?9";
     sql.prepare_cached(statement)?.execute(params![
         run.id.to_string(),
         run.idempotency_key,

@@ -11,53 +11,62 @@ use opcua::types::{
 };
 use tokio::sync::mpsc;
 
-use super::convert;
-use super::link::{Link, Sample};
 use crate::catalog::opcua::StateVariable;
-use crate::execution::Executor;
+use crate::execution::drivers::opcua::{Link, Sample, convert};
+use crate::execution::executor::Executor;
 use crate::execution::machine::SkillKey;
 use crate::vocabulary::State;
 
 const PUBLISHING_INTERVAL: Duration = Duration::from_millis(25);
-/// In publishing intervals.
+/// How many publishing intervals the server keeps the subscription without hearing from us.
 const LIFETIME_COUNT: u32 = 2_400;
-/// In publishing intervals. Some servers answer a publish request with the channel's token of that
-/// time, so a request must not wait until the token has expired.
+/// After so many publishing intervals the server answers even without a change. Some servers answer
+/// a publish request with the channel's token of that time, so a request must not wait until the
+/// token has expired.
 const KEEP_ALIVE_COUNT: u32 = 10;
 const SAMPLING_INTERVAL_MS: f64 = 10.0;
+/// How many changes of one variable the server keeps between two publications.
+const SERVER_QUEUE_SIZE: u32 = 32;
+const UNLIMITED_NOTIFICATIONS: u32 = 0;
+const PRIORITY: u8 = 0;
+const PUBLISHING_ENABLED: bool = true;
 const MAX_UNREAD_CHANGES: usize = 10_000;
 
 /// The skills on one server.
 pub type Skills = BTreeMap<SkillKey, Watched>;
 
+/// What is followed for one skill. When this changes, its item is made anew.
 #[derive(Clone, PartialEq)]
 pub struct Watched {
     pub variable: Option<StateVariable>,
-    /// An upload puts the described state into the listing, so each one has the real state read again.
+    /// The id of the event that registered the skill. An upload puts the described state into the
+    /// listing, so each upload has the real state read again.
     pub registration: u64,
 }
 
-/// It ends with its session.
+/// Our subscription on one server. It ends with its session.
 pub struct Subscription {
     link: Arc<Link>,
     /// `None` while the server has no subscription of ours.
     id: Option<u32>,
     sender: mpsc::Sender<Change>,
     changes: mpsc::Receiver<Change>,
-    /// By the handle that we gave it. No handle is used twice.
+    /// The items by the handle that we gave each. No handle is used twice.
     items: BTreeMap<u32, Item>,
     last_handle: u32,
     /// Whether no change at all has arrived since items were last replaced for missing one.
     is_silent_since_repair: bool,
     /// What has been logged, so that a retry does not log it again.
-    complaints: BTreeSet<String>,
+    logged_warnings: BTreeSet<String>,
 }
 
+/// A new value that the server has sent for an item.
 pub struct Change {
     handle: u32,
     value: DataValue,
 }
 
+/// A monitored item: the state variable of one skill.
 struct Item {
     /// The server's id, which it gives once it has accepted the item.
     id: u32,
@@ -79,7 +88,7 @@ impl Subscription {
             items: BTreeMap::new(),
             last_handle: 0,
             is_silent_since_repair: false,
-            complaints: BTreeSet::new(),
+            logged_warnings: BTreeSet::new(),
         }
     }
 
@@ -87,6 +96,7 @@ impl Subscription {
         self.changes.recv().await
     }
 
+    /// Reports the new state to the executor, unless the server is not running.
     pub async fn apply(&mut self, change: Change, executor: &Executor) {
         self.is_silent_since_repair = false;
         let Some(item) = self.items.get_mut(&change.handle) else {
@@ -129,17 +139,18 @@ impl Subscription {
         if !self.link.is_running() {
             return;
         }
-        let nodes = self
+        let requests: Vec<_> = self
             .items
             .values()
-            .map(|item| ReadValueId::new_value(item.node.clone()));
-        let requests = Vec::from_iter(nodes);
+            .map(|item| ReadValueId::new_value(item.node.clone()))
+            .collect();
         let Ok(values) = self.link.read_attributes(&requests).await else {
             return;
         };
         for (item, value) in self.items.values_mut().zip(values) {
             let sample = Sample::of(value).ok();
-            item.is_behind = sample.is_some_and(|sample| item.is_news(executor, &sample));
+            item.is_behind =
+                sample.is_some_and(|sample| item.differs_from_listing(executor, &sample));
         }
     }
 
@@ -157,8 +168,9 @@ impl Subscription {
         }
     }
 
+    /// The items that are still to be made. The server's namespaces are read at most once.
     async fn missing_items(&mut self, wanted: &Skills) -> Vec<Item> {
-        let present = BTreeSet::from_iter(self.items.values().map(|item| item.key.clone()));
+        let present: BTreeSet<_> = self.items.values().map(|item| item.key.clone()).collect();
         let mut has_read_namespaces = false;
         let mut missing = Vec::new();
         for (key, watched) in wanted.iter().filter(|(key, _)| !present.contains(key)) {
@@ -179,12 +191,13 @@ impl Subscription {
                     watched: watched.clone(),
                     is_behind: false,
                 }),
-                Err(failure) => self.complain_about(key, &failure.cause),
+                Err(failure) => self.warn_about_skill(key, &failure.cause),
             }
         }
         missing
     }
 
+    /// Makes the subscription on the server, and returns its id.
     async fn create(&mut self) -> Option<u32> {
         let sender = self.sender.clone();
         let callback = DataChangeCallback::new(move |value, item| {
@@ -198,40 +211,42 @@ impl Subscription {
             PUBLISHING_INTERVAL,
             LIFETIME_COUNT,
             KEEP_ALIVE_COUNT,
-            0,
-            0,
-            true,
+            UNLIMITED_NOTIFICATIONS,
+            PRIORITY,
+            PUBLISHING_ENABLED,
             callback,
         );
         match self.link.request(creation).await {
             Ok(id) => Some(id),
             Err(error) => {
                 let url = &self.link.url;
-                self.complain(format!("subscribing at {url} failed with {}", error.status));
+                self.warn_once(format!("subscribing at {url} failed with {}", error.status));
                 None
             }
         }
     }
 
+    /// Asks for a variable to be monitored, under a new handle.
+    fn new_item_request(&mut self, node: &NodeId) -> MonitoredItemCreateRequest {
+        self.last_handle = self.last_handle.checked_add(1).unwrap_or(1);
+        let parameters = MonitoringParameters {
+            client_handle: self.last_handle,
+            sampling_interval: SAMPLING_INTERVAL_MS,
+            queue_size: SERVER_QUEUE_SIZE,
+            discard_oldest: true,
+            ..MonitoringParameters::default()
+        };
+        let node = ReadValueId::new_value(node.clone());
+        MonitoredItemCreateRequest::new(node, MonitoringMode::Reporting, parameters)
+    }
+
     async fn add(&mut self, id: u32, batch: Vec<Item>) {
-        let mut requests = Vec::new();
-        for item in &batch {
-            self.last_handle = self.last_handle.checked_add(1).unwrap_or(1);
-            let parameters = MonitoringParameters {
-                client_handle: self.last_handle,
-                sampling_interval: SAMPLING_INTERVAL_MS,
-                queue_size: 32,
-                discard_oldest: true,
-                ..MonitoringParameters::default()
-            };
-            let node = ReadValueId::new_value(item.node.clone());
-            let mode = MonitoringMode::Reporting;
-            requests.push(MonitoredItemCreateRequest::new(node, mode, parameters));
-        }
-        let creation =
-            self.link
-                .session
-                .create_monitored_items(id, TimestampsToReturn::Both, requests);
+        let requests = batch
+            .iter()
+            .map(|item| self.new_item_request(&item.node))
+            .collect();
+        let session = &self.link.session;
+        let creation = session.create_monitored_items(id, TimestampsToReturn::Both, requests);
         let url = self.link.url.clone();
         let created = match self.link.request(creation).await {
             Ok(created) => created,
@@ -240,9 +255,10 @@ impl Subscription {
             }
             Err(error) => {
                 let status = error.status;
-                return self.complain(format!("watching states at {url} failed with {status}"));
+                return self.warn_once(format!("watching states at {url} failed with {status}"));
             }
         };
+
         for (item, created) in batch.into_iter().zip(created) {
             let status = created.result.status_code;
             if status.is_good() {
@@ -253,21 +269,19 @@ impl Subscription {
                 );
             } else {
                 let cause = format!("watching {} at {url} failed with {status}", item.node);
-                self.complain_about(&item.key, &cause);
+                self.warn_about_skill(&item.key, &cause);
             }
         }
     }
 
     async fn remove(&mut self, is_unwanted: impl Fn(&Item) -> bool) {
         let removed = self.items.extract_if(.., |_, item| is_unwanted(item));
-        let item_ids = Vec::from_iter(removed.map(|(_, item)| item.id));
+        let item_ids: Vec<_> = removed.map(|(_, item)| item.id).collect();
         let Some(id) = self.id else { return };
         for batch in item_ids.chunks(self.link.limits.monitored_items) {
             // What still arrives for them is dropped.
-            let _ = self
-                .link
-                .request(self.link.session.delete_monitored_items(id, batch))
-                .await;
+            let deletion = self.link.session.delete_monitored_items(id, batch);
+            let _ = self.link.request(deletion).await;
         }
     }
 
@@ -283,17 +297,17 @@ impl Subscription {
         }
     }
 
-    fn complain_about(&mut self, key: &SkillKey, cause: &str) {
-        self.complain(format!(
+    fn warn_about_skill(&mut self, key: &SkillKey, cause: &str) {
+        self.warn_once(format!(
             "the state of <{}> is not followed: {cause}",
             key.iri
         ));
     }
 
-    fn complain(&mut self, complaint: String) {
-        if !self.complaints.contains(&complaint) {
-            tracing::warn!("{complaint}");
-            self.complaints.insert(complaint);
+    fn warn_once(&mut self, warning: String) {
+        if !self.logged_warnings.contains(&warning) {
+            tracing::warn!("{warning}");
+            self.logged_warnings.insert(warning);
         }
     }
 }
@@ -311,7 +325,7 @@ impl Item {
     }
 
     /// Whether the sample tells another state than the listed one.
-    fn is_news(&self, executor: &Executor, sample: &Sample) -> bool {
+    fn differs_from_listing(&self, executor: &Executor, sample: &Sample) -> bool {
         let listed = executor
             .registry
             .snapshot()
