@@ -1,6 +1,7 @@
 //! Why a repository refuses a change.
 
-use super::{DocumentId, Kind, RepositoryId};
+use super::ids::{DocumentId, RepositoryId};
+use super::things::Kind;
 use crate::rdf::Iri;
 use crate::sparql::SparqlError;
 use crate::vocabulary::InferenceLimit;
@@ -19,7 +20,7 @@ pub enum RepositoryError {
     #[error(
         "document {other} also defines the {kind} <{shared}>{}; replace or delete that document \
          first",
-        .unshared.as_ref().map_or(String::new(), |iri| format!(", and <{iri}>, which this one lacks"))
+        unshared_clause(.unshared.as_ref())
     )]
     Overlap {
         other: DocumentId,
@@ -42,11 +43,26 @@ pub enum RepositoryError {
     #[error("this is no export that can be read: {0}")]
     BadExport(String),
     #[error(
-        "the repository {0} has documents, modules, capabilities or skills; import into an empty one"
+        "the repository {0} has documents, modules, capabilities or skills; import into an empty \
+         one"
     )]
     NotEmpty(RepositoryId),
     #[error(transparent)]
     Inference(#[from] InferenceLimit),
     #[error(transparent)]
     Sparql(#[from] SparqlError),
+}
+
+fn unshared_clause(unshared: Option<&Iri>) -> String {
+    match unshared {
+        Some(iri) => format!(", and <{iri}>, which this one lacks"),
+        None => String::new(),
+    }
+}
+
+impl Kind {
+    /// The error that says that there is no thing of this kind under that IRI.
+    pub fn missing(self, iri: &Iri) -> RepositoryError {
+        RepositoryError::NoThing(self, iri.clone())
+    }
 }

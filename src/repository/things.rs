@@ -5,7 +5,6 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::RepositoryError;
 use crate::rdf::Iri;
 use crate::store::{Store, TermId};
 use crate::vocabulary::term;
@@ -20,6 +19,7 @@ pub enum Kind {
 impl Kind {
     pub const MOST_SPECIFIC_FIRST: [Self; 3] = [Self::Skill, Self::Capability, Self::Module];
 
+    /// The RDF class of all things of this kind.
     pub fn class(self) -> TermId {
         match self {
             Self::Module => term::MODULE,
@@ -42,12 +42,16 @@ impl Kind {
             .find(|kind| kind.class() == class)
     }
 
+    /// Whether the node is a thing of this kind, by assertion or by inference.
     pub fn includes(self, store: &Store, node: TermId) -> bool {
         store.merge.contains([node, term::TYPE, self.class()])
     }
 
-    pub fn missing(self, iri: &Iri) -> RepositoryError {
-        RepositoryError::NoThing(self, iri.clone())
+    /// Whether the node is a thing of any kind.
+    pub(super) fn any_includes(store: &Store, node: TermId) -> bool {
+        Self::MOST_SPECIFIC_FIRST
+            .iter()
+            .any(|kind| kind.includes(store, node))
     }
 
     /// The node, if the store holds a thing of this kind under that IRI.
@@ -69,7 +73,7 @@ impl fmt::Display for Kind {
     }
 }
 
-/// The field names are part of the stored record.
+/// The IRIs of some things, by kind. The field names are part of the stored record.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Things {
     pub modules: BTreeSet<Iri>,
@@ -94,20 +98,23 @@ impl Things {
         };
     }
 
-    /// The most specific first.
+    /// Yields the skills, then the capabilities, then the modules.
     pub fn iter(&self) -> impl Iterator<Item = (Kind, &Iri)> {
         let kinds = Kind::MOST_SPECIFIC_FIRST.into_iter();
         kinds.flat_map(|kind| self.of(kind).iter().map(move |iri| (kind, iri)))
     }
 
+    /// The most specific kind that has a member, or `None` if there are no things.
     pub fn most_specific_kind(&self) -> Option<Kind> {
         self.iter().next().map(|(kind, _)| kind)
     }
 
     pub fn filter(&self, keep: impl Fn(Kind, &Iri) -> bool) -> Self {
         let mut kept = Self::default();
-        for (kind, iri) in self.iter().filter(|(kind, iri)| keep(*kind, iri)) {
-            kept.insert(kind, iri.clone());
+        for (kind, iri) in self.iter() {
+            if keep(kind, iri) {
+                kept.insert(kind, iri.clone());
+            }
         }
         kept
     }

@@ -1,4 +1,4 @@
-//! A whole repository as one value, to move it to another place.
+//! A whole repository as one JSON value, to export it and to import it somewhere else.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -6,18 +6,23 @@ use std::sync::Arc;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use bytes::Bytes;
+use oxrdf::{GraphName, NamedNodeRef};
 use serde::{Deserialize, Serialize};
 
-use super::transaction::Step;
-use super::{Document, DocumentId, Repository, RepositoryError, Revision, Transaction};
+use super::document::{Document, Revision};
+use super::error::RepositoryError;
+use super::ids::DocumentId;
+use super::model::Repository;
+use super::transaction::{RecordStep, Transaction};
 use crate::rdf;
-use crate::store::TermId;
 use crate::vocabulary::{Need, term};
 
+/// The version of the export format.
 const FORMAT: u32 = 1;
+/// How many quads that belong to no document go into one portion of an import.
 const QUADS_PER_PORTION: usize = 2_000;
 
-/// As JSON, this is the file of `skillgraph export`, so the field names stay.
+/// As JSON, this is the file of `skillgraph export`, so the field names must not change.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Export {
@@ -28,12 +33,14 @@ pub struct Export {
     quads: String,
 }
 
+/// A document in an export.
 #[derive(Clone, Serialize, Deserialize)]
 struct Exported {
     document: Document,
     revisions: Vec<Content>,
 }
 
+/// A revision in an export, with its bytes.
 #[derive(Clone, Serialize, Deserialize)]
 struct Content {
     number: u32,
@@ -41,26 +48,18 @@ struct Content {
     base64: String,
 }
 
-/// An export that has been read and checked.
-#[derive(Clone)]
-pub struct Import {
-    /// Of the whole export, also where this is a portion of it.
-    documents: Arc<BTreeSet<DocumentId>>,
-    steps: Vec<Step>,
-    quads: Vec<oxrdf::Quad>,
-}
-
 impl Export {
+    /// `read_revision` fetches a revision of a document, by its number, from the record.
     pub fn new<E>(
         repository: &Repository,
         quads: String,
-        revision: impl Fn(&Document, u32) -> Result<(Revision, Bytes), E>,
+        read_revision: impl Fn(&Document, u32) -> Result<(Revision, Bytes), E>,
     ) -> Result<Self, E> {
         let mut documents = Vec::new();
         for document in repository.documents.iter() {
             let mut revisions = Vec::new();
             for number in 1..=document.revisions {
-                let (revision, bytes) = revision(document, number)?;
+                let (revision, bytes) = read_revision(document, number)?;
                 revisions.push(Content {
                     number,
                     revision,
@@ -72,105 +71,106 @@ impl Export {
                 revisions,
             });
         }
-        let namespaces = repository.namespaces.clone().into_iter().collect();
         Ok(Self {
             skillgraph_export: FORMAT,
-            namespaces,
+            namespaces: repository.namespaces.clone().into_iter().collect(),
             documents,
             quads,
         })
     }
-}
 
-impl Repository {
-    /// Passwords are as they were written.
-    pub fn all_quads(&self) -> String {
-        self.inferred_store.need(|| Some(Need::Everything));
-        let store = &self.inferred_store.store;
-        let is_data =
-            |graph: &TermId| !self.inferred_store.infers() || *graph != term::ONTOLOGY_GRAPH;
-        let quads = store
-            .graphs()
-            .filter(is_data)
-            .flat_map(|graph| store.quads_in(graph));
-        quads
-            .filter_map(|quad| Some(format!("{} .\n", store.resolve_quad(quad)?)))
-            .collect()
-    }
-}
-
-impl Import {
-    pub fn read(json: &[u8]) -> Result<Self, RepositoryError> {
+    /// The version is read first, so that a newer format is refused as such and not as malformed.
+    fn parse(json: &[u8]) -> Result<Self, RepositoryError> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Versioned {
             skillgraph_export: u32,
         }
 
-        let invalid = |cause: &dyn std::fmt::Display| RepositoryError::BadExport(cause.to_string());
-        let text = rdf::decode(json, None)
-            .map_err(|error| invalid(&error))?
-            .text;
-        let found = serde_json::from_str::<Versioned>(&text)
-            .map_err(|e| invalid(&e))?
-            .skillgraph_export;
+        let text = rdf::decode(json, None).map_err(bad_export)?.text;
+        let versioned: Versioned = serde_json::from_str(&text).map_err(bad_export)?;
+        let found = versioned.skillgraph_export;
         if found > FORMAT {
-            return Err(invalid(&format!(
-                "it has format {found}, but this build reads up to {FORMAT}"
-            )));
+            let cause = format!("it has format {found}, but this build reads up to {FORMAT}");
+            return Err(bad_export(cause));
         }
-        let export: Export = serde_json::from_str(&text).map_err(|error| invalid(&error))?;
+        serde_json::from_str(&text).map_err(bad_export)
+    }
+}
+
+impl Repository {
+    /// All asserted quads outside the ontology, as N-Quads. Passwords are not masked.
+    pub fn all_quads(&self) -> String {
+        self.inferred_store.need(|| Some(Need::Everything));
+        let store = self.store();
+        store
+            .graphs()
+            .filter(|graph| !self.is_ontology_graph(*graph))
+            .flat_map(|graph| store.quads_in(graph))
+            .filter_map(|quad| store.resolve_quad(quad))
+            .map(|quad| format!("{quad} .\n"))
+            .collect()
+    }
+}
+
+/// An export that has been read and checked, or a portion of one.
+#[derive(Clone)]
+pub struct Import {
+    /// The documents of the whole export, also where this is a portion of it.
+    documents: Arc<BTreeSet<DocumentId>>,
+    steps: Vec<RecordStep>,
+    quads: Vec<oxrdf::Quad>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum ImportMode {
+    /// One write imports everything.
+    Whole,
+    /// Each portion is a write of its own, so an import can break off halfway.
+    InPortions,
+}
+
+/// Identifies a portion. Portions are imported in the order of these keys.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum PortionKey {
+    Document(DocumentId),
+    /// The nth portion of what belongs to no document.
+    Loose(usize),
+}
+
+impl Import {
+    pub fn read(json: &[u8]) -> Result<Self, RepositoryError> {
+        let export = Export::parse(json)?;
         for namespace in export.namespaces.values() {
-            oxrdf::NamedNodeRef::new(namespace)
-                .map_err(|error| invalid(&format!("<{namespace}>: {error}")))?;
+            NamedNodeRef::new(namespace)
+                .map_err(|error| bad_export(format!("<{namespace}>: {error}")))?;
         }
-        let mut steps = vec![Step::SaveNamespaces(export.namespaces)];
+
+        let mut steps = vec![RecordStep::SaveNamespaces(export.namespaces)];
         let mut ids = BTreeSet::new();
-        for Exported {
-            document,
-            revisions,
-        } in export.documents
-        {
-            let id = document.id;
-            let numbers = revisions.iter().map(|content| content.number);
-            if !ids.insert(id) || !numbers.eq(1..=document.revisions) {
-                return Err(invalid(&format!(
-                    "document {id} is there twice, or lacks a revision"
-                )));
+        for exported in export.documents {
+            let id = exported.document.id;
+            let numbers = exported.revisions.iter().map(|content| content.number);
+            if !ids.insert(id) || !numbers.eq(1..=exported.document.revisions) {
+                let cause = format!("document {id} is there twice, or lacks a revision");
+                return Err(bad_export(cause));
             }
-            steps.push(Step::Save(document));
-            for Content {
-                number,
-                revision,
-                base64,
-            } in revisions
-            {
-                let bytes = BASE64
-                    .decode(base64)
-                    .map_err(|e| invalid(&format!("document {id}: {e}")))?;
-                steps.push(Step::AddRevision {
-                    document: id,
-                    number,
-                    revision,
-                    bytes: bytes.into(),
-                });
+            steps.push(RecordStep::SaveDocument(exported.document));
+            for content in exported.revisions {
+                steps.push(content.into_step(id)?);
             }
         }
+
         // Blank nodes keep their labels, so that a second attempt repeats nothing.
-        let quads = export
-            .quads
-            .lines()
-            .map(str::parse)
-            .collect::<Result<_, _>>();
-        let quads = quads.map_err(|error| invalid(&error))?;
+        let quads: Result<_, _> = export.quads.lines().map(str::parse).collect();
         Ok(Self {
             documents: ids.into(),
             steps,
-            quads,
+            quads: quads.map_err(bad_export)?,
         })
     }
 
-    /// Each document with its graph, and then the rest.
+    /// Splits the import into one portion for each document with its graph, and then the rest.
     pub fn portions(self) -> Vec<Self> {
         let mut portions = BTreeMap::new();
         let empty = || Self {
@@ -179,75 +179,90 @@ impl Import {
             quads: Vec::new(),
         };
         for step in self.steps {
-            let id = match &step {
-                Step::Save(Document { id, .. }) | Step::AddRevision { document: id, .. } => Ok(*id),
-                _ => Err(0),
+            let key = match &step {
+                RecordStep::SaveDocument(document) => PortionKey::Document(document.id),
+                RecordStep::AddRevision { document, .. } => PortionKey::Document(*document),
+                _ => PortionKey::Loose(0),
             };
-            portions.entry(id).or_insert_with(empty).steps.push(step);
+            portions.entry(key).or_insert_with(empty).steps.push(step);
         }
-        let mut loose = 0;
+
+        let mut loose_quads = 0;
         for quad in self.quads {
-            let id = match &quad.graph_name {
-                oxrdf::GraphName::NamedNode(name) => DocumentId::of_graph_iri(name.as_str()),
-                _ => None,
+            let key = if let GraphName::NamedNode(name) = &quad.graph_name
+                && let Some(id) = DocumentId::of_graph_iri(name.as_str())
+            {
+                PortionKey::Document(id)
+            } else {
+                loose_quads += 1;
+                PortionKey::Loose(loose_quads / QUADS_PER_PORTION)
             };
-            loose += usize::from(id.is_none());
-            portions
-                .entry(id.ok_or(loose / QUADS_PER_PORTION))
-                .or_insert_with(empty)
-                .quads
-                .push(quad);
+            portions.entry(key).or_insert_with(empty).quads.push(quad);
         }
         portions.into_values().collect()
     }
 }
 
+impl Content {
+    fn into_step(self, id: DocumentId) -> Result<RecordStep, RepositoryError> {
+        let bytes = BASE64
+            .decode(self.base64)
+            .map_err(|error| bad_export(format!("document {id}: {error}")))?;
+        Ok(RecordStep::AddRevision {
+            document: id,
+            number: self.number,
+            revision: self.revision,
+            bytes: bytes.into(),
+        })
+    }
+}
+
+fn bad_export(cause: impl ToString) -> RepositoryError {
+    RepositoryError::BadExport(cause.to_string())
+}
+
 impl Transaction {
-    /// Only into a repository without documents or things, so that no identity is in doubt. With
-    /// `in_portions`, those of an earlier attempt may be there.
-    pub fn check_empty(&self, import: &Import, in_portions: bool) -> Result<(), RepositoryError> {
-        let Repository {
-            info,
-            inferred_store,
-            documents,
-            ..
-        } = &self.repository;
-        let is_empty = match documents.iter().next() {
-            Some(_) => {
-                in_portions
-                    && documents
-                        .iter()
-                        .all(|own| import.documents.contains(&own.id))
-            }
-            None => inferred_store.things().next().is_none(),
+    /// An import needs a repository without documents or things, so that no identity is in doubt.
+    /// An import in portions may find the documents of an earlier attempt.
+    pub fn check_empty(&self, import: &Import, mode: ImportMode) -> Result<(), RepositoryError> {
+        let repository = &self.repository;
+        let has_documents = repository.documents.iter().next().is_some();
+        let may_import = if has_documents {
+            let mut documents = repository.documents.iter();
+            mode == ImportMode::InPortions
+                && documents.all(|document| import.documents.contains(&document.id))
+        } else {
+            repository.inferred_store.things().next().is_none()
         };
-        is_empty
-            .then_some(())
-            .ok_or_else(|| RepositoryError::NotEmpty(info.id.clone()))
+        if !may_import {
+            return Err(RepositoryError::NotEmpty(repository.info.id.clone()));
+        }
+        Ok(())
     }
 
-    pub fn import(&mut self, Import { steps, quads, .. }: Import) -> Result<(), RepositoryError> {
-        let is_known = |step: &Step| matches!(step, Step::Save(new) if self.repository.documents.get(new.id).is_ok());
-        if steps.iter().any(is_known) {
+    /// Adds what the import holds. A portion whose document is here already is skipped.
+    pub fn import(&mut self, import: Import) -> Result<(), RepositoryError> {
+        let is_already_done = |step: &RecordStep| match step {
+            RecordStep::SaveDocument(document) => self.repository.documents.contains(document.id),
+            _ => false,
+        };
+        if import.steps.iter().any(is_already_done) {
             return Ok(());
         }
-        for step in steps {
+
+        for step in import.steps {
             match step {
-                Step::Save(document) => self.save(document),
-                Step::SaveNamespaces(namespaces) => {
-                    let all = self
-                        .repository
-                        .namespaces
-                        .clone()
-                        .into_iter()
-                        .chain(namespaces);
-                    self.set_namespaces(all.collect());
+                RecordStep::SaveDocument(document) => self.save_document(document),
+                RecordStep::SaveNamespaces(imported) => {
+                    let existing = self.repository.namespaces.clone();
+                    self.set_namespaces(existing.into_iter().chain(imported).collect());
                 }
                 step => self.steps.push(step),
             }
         }
+
         let mut interned = Vec::new();
-        for quad in quads {
+        for quad in import.quads {
             let graph = quad.graph_name.clone();
             let quad = self.repository.inferred_store.store.intern_quad(quad);
             if quad.graph != term::STATES_GRAPH {

@@ -1,10 +1,11 @@
-//! What things are called in the store. These names are part of the stored record.
+//! The names of the graphs and properties that the registry uses in an external store.
+//!
+//! These names are part of the stored record.
 
-use std::fmt::Display;
+use oxrdf::NamedNodeRef;
 
-use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, Term};
-
-use crate::vocabulary::namespace::{self, NODES, XSD};
+use crate::store::{Store, Triple};
+use crate::vocabulary::namespace;
 
 const fn iri(text: &'static str) -> NamedNodeRef<'static> {
     NamedNodeRef::new_unchecked(text)
@@ -16,22 +17,32 @@ pub const EXPLICIT: NamedNodeRef<'_> = iri("urn:skillgraph:explicit");
 pub const IMPLICIT: NamedNodeRef<'_> = iri("urn:skillgraph:implicit");
 /// The log, the documents' bytes, and what the store would not keep as it is.
 pub const RECORD: NamedNodeRef<'_> = iri(namespace::RECORD);
-/// Not every store has a graph without a name.
+/// Holds the unnamed graph, since not every store has a graph without a name.
 pub const UNNAMED: NamedNodeRef<'_> = iri("urn:skillgraph:unnamed");
+/// The states that devices have reported.
 pub const STATES: NamedNodeRef<'_> = iri("urn:skillgraph:states");
-/// Always empty.
+/// A graph that is always empty.
 pub const NOTHING: NamedNodeRef<'_> = iri("urn:skillgraph:nothing");
+/// RDF4J's name for the triples in no named graph.
 pub const NIL: NamedNodeRef<'_> = iri("http://www.openrdf.org/schema/sesame#nil");
+/// The mask that is stored for a password.
 pub const HIDDEN: NamedNodeRef<'_> = iri("urn:skillgraph:term:hidden");
 
+/// Links the record graph to each entry at the end of the log.
 pub const HEAD: NamedNodeRef<'_> = iri("urn:skillgraph:term:head");
+/// Gives a log entry its JSON, as a blob.
 pub const ENTRY: NamedNodeRef<'_> = iri("urn:skillgraph:term:entry");
+/// Gives a document its description, as a blob.
 pub const DOCUMENT: NamedNodeRef<'_> = iri("urn:skillgraph:term:document");
+/// Gives the record graph the repository's namespaces, as a blob.
 pub const NAMESPACES: NamedNodeRef<'_> = iri("urn:skillgraph:term:namespaces");
+/// Gives a revision its description, as a blob.
 pub const REVISION: NamedNodeRef<'_> = iri("urn:skillgraph:term:revision");
 pub const REVISION_OF: NamedNodeRef<'_> = iri("urn:skillgraph:term:revisionOf");
 pub const REVISION_NUMBER: NamedNodeRef<'_> = iri("urn:skillgraph:term:revisionNumber");
+/// Gives a revision the uploaded bytes, as a blob.
 pub const BYTES: NamedNodeRef<'_> = iri("urn:skillgraph:term:bytes");
+/// Gives a subject the exact text of one of its quads.
 pub const EXACT: NamedNodeRef<'_> = iri("urn:skillgraph:term:exact");
 
 /// The graphs that are nobody's data: ours, a Skillgraph host's own ontology, and Virtuoso's.
@@ -47,78 +58,38 @@ pub const NOT_DATA: [NamedNodeRef<'_>; 9] = [
     iri("http://localhost:8890/DAV/"),
 ];
 
-const FOREIGN: &str = "store-";
-const DATATYPES: &str = "urn:skillgraph:datatype:";
+/// Replaces the XSD namespace in the datatype of a literal that the store must not interpret.
+pub const DATATYPE_PREFIX: &str = "urn:skillgraph:datatype:";
 
-/// A term as the store is told it. SPARQL cannot name a blank node, so an IRI stands in for it.
-pub fn stored(term: &Term) -> String {
-    match term {
-        Term::BlankNode(node) => format!("<{NODES}{}>", node.as_str()),
-        other => other.to_string(),
+/// Whether users can neither see nor write a graph of this name.
+pub fn is_internal_graph(graph: &str) -> bool {
+    let mut internal = NOT_DATA.iter().chain([&UNNAMED]);
+    internal.any(|name| name.as_str() == graph)
+}
+
+/// One of the two graphs that together are the default graph of a query.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum QueryGraph {
+    Implicit,
+    Explicit,
+}
+
+impl QueryGraph {
+    /// The graph in which queries must find the triple, or `None` if the triple does not hold.
+    pub fn of(store: &Store, triple: Triple) -> Option<Self> {
+        if store.merge.is_asserted(triple) {
+            Some(Self::Explicit)
+        } else if store.merge.contains(triple) {
+            Some(Self::Implicit)
+        } else {
+            None
+        }
     }
-}
 
-pub fn from_stored(iri: String) -> Term {
-    let blank = iri
-        .strip_prefix(NODES)
-        .and_then(|label| BlankNode::new(label).ok());
-    blank.map_or_else(|| NamedNode::new_unchecked(iri).into(), Into::into)
-}
-
-/// Takes a term, or a triple, as text. Virtuoso refuses an ill-formed number or truth value, and
-/// refuses or alters a duration, so such a literal gets a datatype that means nothing to it.
-pub fn for_virtuoso(text: String) -> String {
-    let typed = text
-        .strip_suffix('>')
-        .and_then(|text| text.rsplit_once(&format!("\"^^<{XSD}")));
-    let Some((before, name)) = typed else {
-        return text;
-    };
-    let value = before.split_once('"').map_or("", |(_, value)| value);
-    let is_number = |signs: &str| {
-        value.len() <= 40
-            && value
-                .chars()
-                .all(|sign| sign.is_ascii_digit() || signs.contains(sign))
-            && value.parse::<f64>().is_ok()
-    };
-    let is_taken = match name {
-        "boolean" => ["true", "false", "1", "0"].contains(&value),
-        "integer" => value.parse::<i64>().is_ok(),
-        "decimal" => is_number("+-."),
-        "double" | "float" => is_number("+-.eE") || ["INF", "-INF", "NaN"].contains(&value),
-        _ => !name.ends_with("uration"),
-    };
-    if is_taken {
-        text
-    } else {
-        format!("{before}\"^^<{DATATYPES}{name}>")
+    pub fn name(self) -> NamedNodeRef<'static> {
+        match self {
+            Self::Implicit => IMPLICIT,
+            Self::Explicit => EXPLICIT,
+        }
     }
-}
-
-pub fn typed(value: &str, datatype: &str) -> Term {
-    let own = datatype
-        .strip_prefix(DATATYPES)
-        .map(|name| format!("{XSD}{name}"));
-    let datatype = NamedNode::new_unchecked(own.unwrap_or_else(|| datatype.to_owned()));
-    Literal::new_typed_literal(value, datatype).into()
-}
-
-/// A blank node that other software has stored. The store must always give it the same label.
-pub fn foreign_blank(label: &str) -> Term {
-    BlankNode::new_unchecked(format!("{FOREIGN}{}", crate::hex::hex(label.as_bytes()))).into()
-}
-
-pub fn is_foreign_blank(term: &Term) -> bool {
-    matches!(term, Term::BlankNode(node) if node.as_str().starts_with(FOREIGN))
-}
-
-pub fn list(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
-    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(separator)
-}
-
-/// Clauses that bind the variables to each row in turn, in sizes that every store takes.
-pub fn choices(variables: &str, rows: &[String]) -> Vec<String> {
-    let clause = |rows| format!("VALUES ({variables}) {{ ({}) }}", list(rows, ") ("));
-    rows.chunks(250).map(clause).collect()
 }

@@ -1,169 +1,101 @@
-//! The log in the store, by which nodes follow one another's writes.
+//! Starts and reads the log in an external store, by which nodes follow one another's writes.
 //!
 //! A write names the entries that it follows, and has no effect unless they are still the last.
-//! A store that does not isolate its writers may let two through at once; both then stand, and
+//! A store that does not isolate its writers may let two through at once. Both then stand, and
 //! the next write follows both.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
+use oxrdf::Term;
 use uuid::Uuid;
 
-use super::request::Request;
-use super::{Remote, RemoteError, blob, damaged, layout, rows};
-use crate::repository::transaction::Notes;
-use crate::repository::{Document, DocumentId};
+use super::blob::{self, Blobs};
+use super::connection::Remote;
+use super::dialect::Dialect;
+use super::error::{RemoteError, damaged};
+use super::log_entry::{Entry, ReplicaChange, uuid_iri};
+use super::position::Position;
+use super::update_builder::UpdateBuilder;
+use super::{layout, terms};
 use crate::sparql::template;
 
-const FORMAT: u32 = 1;
-/// A node that has missed more than this reads its part afresh.
-pub const KEPT_ENTRIES: u64 = 1_000;
-
-/// The field names are part of the stored record.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Entry {
-    format: u32,
-    pub id: Uuid,
-    pub number: u64,
-    pub parents: BTreeSet<Uuid>,
-    /// The number of quads after this write, as far as its node knew.
-    quads: i64,
-    /// Identifies the vocabulary that the inferences in the store were made with.
-    vocabulary: String,
-    pub news: News,
-}
-
-/// What a write means for the part that each node holds.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct News {
-    /// Essential quads, as N-Quads.
-    pub removed: Vec<String>,
-    pub added: Vec<String>,
-    pub saved: Vec<Document>,
-    pub deleted: Vec<DocumentId>,
-    pub namespaces: Option<BTreeMap<String, String>>,
-    pub notes: Notes,
-    /// By how many quads the store has grown, apart from states.
-    pub growth: i64,
-    /// The quads are too many to list, or unknown.
-    pub needs_reload: bool,
-    /// It ends a repair with this vocabulary.
-    pub repaired: Option<String>,
-}
-
-/// How far a node has followed the log.
-#[derive(Clone, Default)]
-pub struct Position {
-    heads: BTreeSet<Uuid>,
-    number: u64,
-    known: imbl::OrdMap<Uuid, u64>,
-    last_edit: u64,
-    pub(super) quads: i64,
-    pub(super) vocabulary: String,
-    /// The entry that ended the last repair, if this node has seen one.
-    pub(super) last_repair: Option<Uuid>,
-    /// How often two edits were let through at once, each with inferences that ignore the other.
-    pub(super) collisions: u64,
-}
-
-impl Position {
-    pub fn has_seen(&self, entry: Uuid) -> bool {
-        self.known.contains_key(&entry)
-    }
-
-    pub fn is_at(&self, other: &Self) -> bool {
-        self.heads == other.heads
-    }
-
-    pub(super) fn next(&self, news: News) -> Entry {
-        Entry {
-            format: FORMAT,
-            id: Uuid::now_v7(),
-            number: self.number.saturating_add(1),
-            parents: self.heads.clone(),
-            quads: self.quads.saturating_add(news.growth),
-            vocabulary: news
-                .repaired
-                .clone()
-                .unwrap_or_else(|| self.vocabulary.clone()),
-            news,
-        }
-    }
-
-    pub(super) fn pass(&mut self, entry: &Entry) {
-        self.heads.retain(|head| !entry.parents.contains(head));
-        self.heads.insert(entry.id);
-        self.number = self.number.max(entry.number);
-        self.known.insert(entry.id, entry.number);
-        self.quads = self.quads.saturating_add(entry.news.growth);
-        if let Some(vocabulary) = &entry.news.repaired {
-            (self.vocabulary, self.last_repair) = (vocabulary.clone(), Some(entry.id));
-        } else if entry.news.notes.report.is_none() {
-            self.collisions += u64::from(entry.number <= self.last_edit);
-            self.last_edit = self.last_edit.max(entry.number);
-        }
-        if self.known.len() as u64 > 3 * KEPT_ENTRIES {
-            let recent = self
-                .known
-                .iter()
-                .filter(|(_, number)| **number > self.number.saturating_sub(KEPT_ENTRIES));
-            self.known = recent.map(|(id, number)| (*id, *number)).collect();
-        }
-    }
-}
-
 impl Remote {
-    pub(super) fn begin_log(&self) -> Result<(), RemoteError> {
-        self.update(
-            &Request::new(self.dialect(), &Position::default().next(News::default()))?
-                .finish()
-                .operations,
-        )
+    /// Makes sure that the store can be read and written and has a log, and finds its dialect.
+    pub(super) fn open(&self) -> Result<(), RemoteError> {
+        if !self.select(&template!("is-virtuoso"), ["s"])?.is_empty() {
+            let _ = self.dialect.set(Dialect::Virtuoso);
+        }
+
+        if self.heads()?.is_empty() {
+            self.begin_log()?;
+        } else {
+            // This changes nothing, but shows whether the store takes updates.
+            self.update(&[template!("clear", graph = layout::NOTHING)])?;
+        }
+        if self.heads()?.is_empty() {
+            let reason = "what is written to it does not show in its answers";
+            return Err(RemoteError::Refused(reason.to_owned()));
+        }
+
+        // A dialect that is set already stays.
+        let dialect = if self.select(&template!("is-union"), ["entry"])?.is_empty() {
+            Dialect::Standard
+        } else {
+            Dialect::Union
+        };
+        let _ = self.dialect.set(dialect);
+        Ok(())
     }
 
+    fn begin_log(&self) -> Result<(), RemoteError> {
+        let entry = Position::default().next_entry(ReplicaChange::default());
+        let write = UpdateBuilder::new(self.dialect(), entry)?.finish();
+        self.update(&write.operations)
+    }
+
+    /// The entries at the end of the log. There are none if the store has no log.
     pub(super) fn heads(&self) -> Result<BTreeSet<Uuid>, RemoteError> {
-        let rows = self.recorded(layout::HEAD, None)?;
+        let rows = self.record_values(layout::HEAD, None)?;
         rows.iter()
-            .map(|[_, head]| entry_id(rows::text(head.as_ref())))
+            .map(|[_, head]| entry_id(head.as_ref()))
             .collect()
     }
 
-    /// The end of the log.
-    pub(super) fn position(&self, earlier: &Position) -> Result<Position, RemoteError> {
+    /// The position at the end of the log. What is known about repairs is taken from `earlier`.
+    pub(super) fn end_of_log(&self, earlier: &Position) -> Result<Position, RemoteError> {
         let mut position = Position {
             collisions: earlier.collisions,
             last_repair: earlier.last_repair,
             ..Position::default()
         };
-        for [entry, number, record] in
-            self.select(&template!("log-position"), ["entry", "number", "record"])?
-        {
-            let id = entry_id(rows::text(entry.as_ref()))?;
-            let number: u64 = rows::text(number.as_ref()).parse().map_err(damaged)?;
-            position.known.insert(id, number);
+        let rows = self.select(&template!("log-position"), ["entry", "number", "record"])?;
+        for [entry, number, head_of] in rows {
+            let id = entry_id(entry.as_ref())?;
+            let number: u64 = terms::text(number.as_ref()).parse().map_err(damaged)?;
+            position.seen.insert(id, number);
             position.number = position.number.max(number);
-            position.heads.extend(record.map(|_| id));
+            if head_of.is_some() {
+                position.heads.insert(id);
+            }
         }
-        let last = self
-            .entries(&position.heads)?
-            .into_iter()
-            .max_by_key(|entry| entry.number);
-        // Without its text, the last write has broken off, and a repair is due.
-        let (quads, vocabulary) = last
-            .map(|last| (last.quads, last.vocabulary))
-            .unwrap_or_default();
-        Ok(Position {
-            quads,
-            vocabulary,
-            ..position
-        })
+
+        // A head without its text is a write that has broken off. The vocabulary then stays empty,
+        // which makes a repair due.
+        let heads = self.entries(&position.heads)?;
+        if let Some(last) = heads.into_iter().max_by_key(|entry| entry.number) {
+            position.quads = last.quads;
+            position.vocabulary = last.vocabulary;
+        }
+        Ok(position)
     }
 
-    /// What has been written since, in order. `None` if the log does not lead there from here.
+    /// The entries after a position, in order. `None` if the log does not lead on from there.
+    ///
+    /// `just_sent` is this node's latest entry, which need not be read back if it is the only head.
     pub(super) fn entries_after(
         &self,
         position: &Position,
-        own: Option<&Entry>,
+        just_sent: Option<&Entry>,
     ) -> Result<Option<Vec<Entry>>, RemoteError> {
         if position.heads.is_empty() {
             return Ok(None);
@@ -172,65 +104,70 @@ impl Remote {
         if heads == position.heads {
             return Ok(Some(Vec::new()));
         }
-        if let Some(own) = own.filter(|own| heads == BTreeSet::from([own.id])) {
-            return Ok(Some(vec![own.clone()]));
+        if let Some(entry) = just_sent
+            && heads == BTreeSet::from([entry.id])
+        {
+            return Ok(Some(vec![entry.clone()]));
         }
-        let later = self.select(
-            &template!("log-after", number = position.number),
-            ["s", "o"],
-        )?;
-        let mut entries = parse(later)?;
+
+        let query = template!("log-after", number = position.number);
+        let mut entries = parse_entries(blob::assemble(self.select(&query, ["s", "o"])?)?)?;
+        // An entry that was written at the same moment as a known one has no higher number.
         loop {
-            let found = BTreeSet::from_iter(entries.iter().map(|entry| entry.id));
-            let wanted = entries
-                .iter()
-                .flat_map(|entry| &entry.parents)
-                .chain(&heads)
-                .copied();
-            let missing: BTreeSet<_> = wanted
-                .filter(|id| !found.contains(id) && !position.has_seen(*id))
-                .collect();
-            let further = self.entries(&missing)?;
-            if further.len() < missing.len() {
+            let missing = missing_entries(position, &heads, &entries);
+            let found = self.entries(&missing)?;
+            if found.len() < missing.len() {
                 return Ok(None);
-            } else if further.is_empty() {
+            }
+            if found.is_empty() {
                 break;
             }
-            entries.extend(further);
+            entries.extend(found);
         }
         entries.sort_by_key(|entry| (entry.number, entry.id));
-        // Otherwise the store has been emptied, or put back to an earlier day.
-        let goes_on = !entries.is_empty() && entries.iter().all(|entry| !entry.parents.is_empty());
-        let is_reached =
-            |head| heads.contains(head) || entries.iter().any(|entry| entry.parents.contains(head));
-        Ok((goes_on && position.heads.iter().all(is_reached)).then_some(entries))
+
+        if !continues_from(position, &heads, &entries) {
+            return Ok(None);
+        }
+        Ok(Some(entries))
     }
 
+    /// Those of the entries whose text is in the store.
     pub(super) fn entries(&self, ids: &BTreeSet<Uuid>) -> Result<Vec<Entry>, RemoteError> {
-        let names = Vec::from_iter(ids.iter().map(|id| entry_name(*id)));
-        parse(self.recorded(layout::ENTRY, Some(&names))?)
+        let subjects: Vec<_> = ids.iter().copied().map(uuid_iri).collect();
+        parse_entries(self.blobs(layout::ENTRY, Some(&subjects))?)
     }
 }
 
-pub fn entry_name(id: Uuid) -> String {
-    format!("<{}>", id.urn())
+/// The heads, and the parents of the entries, that are neither among the entries nor seen before.
+fn missing_entries(
+    position: &Position,
+    heads: &BTreeSet<Uuid>,
+    entries: &[Entry],
+) -> BTreeSet<Uuid> {
+    let found: BTreeSet<_> = entries.iter().map(|entry| entry.id).collect();
+    let parents = entries.iter().flat_map(|entry| &entry.parents);
+    parents
+        .chain(heads)
+        .copied()
+        .filter(|id| !found.contains(id) && !position.has_seen(*id))
+        .collect()
 }
 
-fn entry_id(iri: &str) -> Result<Uuid, RemoteError> {
-    iri.parse().map_err(damaged)
+/// Whether the entries lead from the position to the heads. They do not if the store has been
+/// emptied, or put back to an earlier day.
+fn continues_from(position: &Position, heads: &BTreeSet<Uuid>, entries: &[Entry]) -> bool {
+    let begins_a_new_log = entries.iter().any(|entry| entry.parents.is_empty());
+    let is_in_the_log =
+        |head| heads.contains(head) || entries.iter().any(|entry| entry.parents.contains(head));
+    !entries.is_empty() && !begins_a_new_log && position.heads.iter().all(is_in_the_log)
 }
 
-fn parse(rows: Vec<[Option<oxrdf::Term>; 2]>) -> Result<Vec<Entry>, RemoteError> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        format: u32,
-    }
+fn entry_id(iri: Option<&Term>) -> Result<Uuid, RemoteError> {
+    terms::text(iri).parse().map_err(damaged)
+}
 
-    let parse = |json: Vec<u8>| match blob::parse::<Versioned>(&json)?.format {
-        ..=FORMAT => blob::parse(&json),
-        found => Err(damaged(format!(
-            "it has format {found}, but this build reads up to {FORMAT}; use a newer build"
-        ))),
-    };
-    blob::join(rows)?.into_values().map(parse).collect()
+fn parse_entries(blobs: Blobs) -> Result<Vec<Entry>, RemoteError> {
+    let texts = blobs.into_values();
+    texts.map(|json| Entry::parse(&json)).collect()
 }

@@ -1,270 +1,290 @@
-//! Has the store answer a user's query, over the graphs that a user may see.
+//! Has an external store answer a user's query, over only the graphs that a user may see.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use oxrdf::{NamedNode, NamedOrBlankNode, Term, Triple, Variable};
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, NamedNode, NamedOrBlankNode, Term, Triple, Variable};
 use oxrdfio::{RdfFormat, RdfParser};
 use spareval::{QueryResults, QuerySolution, QuerySolutionIter, QueryTripleIter};
 
-use super::client::RESULTS;
+use super::client::JSON_RESULTS;
+use super::connection::Remote;
+use super::dialect::Dialect;
+use super::error::RemoteError;
 use super::layout::{self, EXPLICIT, IMPLICIT, NOTHING};
-use super::read::{is_internal, is_valid};
-use super::rows::{self, Table};
-use super::{Dialect, Remote, RemoteError};
+use super::results::{self, Table};
+use super::terms;
 use crate::outbound::Reply;
-use crate::sparql::{self, Answer, Form, Forwarded, Operation, ResultFormats, SparqlError};
+use crate::sparql::{
+    self, Answer, Form, Forwarded, Operation, ResultFormats, SparqlError, template,
+};
 use crate::store::Store;
 use crate::vocabulary::Secrets;
 
-/// GraphDB and RDF4J have names here that stand for whole repositories.
-const PSEUDO_GRAPHS: [&str; 3] = [
+const N_TRIPLES: &str = "application/n-triples, text/plain;q=0.5";
+
+/// GraphDB and RDF4J have names in these namespaces that stand for whole repositories.
+const PSEUDO_GRAPH_NAMESPACES: [&str; 3] = [
     "http://www.ontotext.com/",
     "http://www.openrdf.org/schema/sesame#",
     "http://rdf4j.org/schema/rdf4j#",
 ];
 
+/// The graphs that a query may read. It must name some default and some named graphs, since a store
+/// takes an empty list for all its graphs.
+struct Dataset {
+    default: Vec<NamedNode>,
+    named: Vec<NamedNode>,
+    /// Text to put before the query. Virtuoso is told its named graphs there, and not in `named`.
+    pragmas: String,
+}
+
+impl Dataset {
+    /// The dataset as parameters of the SPARQL protocol.
+    fn parameters(&self) -> Vec<(&str, &str)> {
+        let mut parameters = Vec::new();
+        for graph in &self.default {
+            parameters.push(("default-graph-uri", graph.as_str()));
+        }
+        for graph in &self.named {
+            parameters.push(("named-graph-uri", graph.as_str()));
+        }
+        parameters
+    }
+}
+
 impl Remote {
+    /// `replica` is this node's part of the store, which says what properties hold passwords.
     pub fn query<E: From<RemoteError> + From<SparqlError>>(
         &self,
-        held: &Store,
+        replica: &Store,
         operation: &Operation,
         formats: ResultFormats,
         timeout: Duration,
     ) -> Result<Answer, E> {
         let query = sparql::forward(operation)?;
-        let names_graphs = query.ranges_over_graphs || !query.mentioned_graphs.is_empty();
-        let exposing = if names_graphs {
-            self.exposing_graphs(held)?
+        let with_passwords = if query.ranges_over_graphs || !query.mentioned_graphs.is_empty() {
+            self.graphs_with_passwords(replica)?
         } else {
             Vec::new()
         };
-        if let Some(graph) = query
-            .mentioned_graphs
-            .iter()
-            .find(|graph| is_closed(graph.as_str(), &exposing))
-        {
-            return Err(SparqlError::Refused(format!(
-                "the graph {graph} cannot be queried: it is internal, or holds a password"
-            ))
-            .into());
-        }
-        let Dataset {
-            pragmas,
-            default,
-            named,
-        } = self.dataset(&query, operation.infer, exposing)?;
-        let default = default
-            .iter()
-            .map(|graph| ("default-graph-uri", graph.as_str()));
-        let pairs = Vec::from_iter(
-            default.chain(
-                named
-                    .iter()
-                    .map(|graph| ("named-graph-uri", graph.as_str())),
-            ),
-        );
-        let ask = |text: &str, accept| {
-            let mut request = self.question(&format!("{pragmas}{text}"), &pairs, accept);
-            request.largest_reply = (crate::limits::get().max_result_mib, "see --max-result-mib");
-            match self.client.ask_for_user(
-                &self.address,
-                request,
-                timeout,
-                operation.abandoned.clone(),
-            ) {
-                Err(RemoteError::Timeout(_)) => Err(SparqlError::Timeout(timeout).into()),
-                reply => whole::<E>(reply?),
-            }
-        };
+        check_mentioned_graphs(&query, &with_passwords)?;
+        let dataset = self.dataset(&query, operation, with_passwords)?;
+
+        let send =
+            |text: &str, accept| self.send_query::<E>(text, &dataset, accept, operation, timeout);
         let answer = match &query.form {
             Form::Select => {
-                let table = Table::read(&ask(&query.text, RESULTS)?)?;
+                let table = Table::read(&send(&query.text, JSON_RESULTS)?)?;
                 sparql::write_apart(move || solutions(table), formats)
             }
             Form::Ask => {
-                let holds = Table::read(&ask(&query.text, RESULTS)?)?.holds();
+                let holds = Table::read(&send(&query.text, JSON_RESULTS)?)?.as_boolean();
                 sparql::write_apart(move || QueryResults::Boolean(holds), formats)
             }
             Form::Graph { rows } => {
-                // Virtuoso cuts a graph short without a word.
+                // Virtuoso cuts a graph short silently, but says so when asked for the same rows.
                 if self.dialect() == Dialect::Virtuoso {
-                    ask(rows, RESULTS)?;
+                    send(rows, JSON_RESULTS)?;
                 }
-                let triples = triples(&ask(
-                    &query.text,
-                    "application/n-triples, text/plain;q=0.5",
-                )?)?;
-                sparql::write_apart(
-                    move || QueryTripleIter::new(triples.into_iter().map(Ok)).into(),
-                    formats,
-                )
+                let triples = read_triples(&send(&query.text, N_TRIPLES)?)?;
+                let results = move || QueryTripleIter::new(triples.into_iter().map(Ok)).into();
+                sparql::write_apart(results, formats)
             }
         };
         Ok(answer?)
     }
 
-    /// Asked each time, since other software may write at any moment.
-    fn exposing_graphs(&self, held: &Store) -> Result<Vec<Term>, RemoteError> {
-        let properties = Vec::from_iter(Secrets::of(held).properties().map(layout::stored));
-        let mut graphs = Vec::new();
-        for choice in layout::choices("?p", &properties) {
-            let rows = self.select(
-                &sparql::template!("exposing-graphs", choice = choice),
-                ["g"],
-            )?;
-            graphs.extend(
-                rows.into_iter()
-                    .filter_map(|[graph]| graph)
-                    .filter(is_valid),
+    /// Fails if the store has not given the whole answer.
+    fn send_query<E: From<RemoteError> + From<SparqlError>>(
+        &self,
+        text: &str,
+        dataset: &Dataset,
+        accept: &'static str,
+        operation: &Operation,
+        timeout: Duration,
+    ) -> Result<Reply, E> {
+        let text = format!("{}{text}", dataset.pragmas);
+        let mut request = self.query_request(&text, &dataset.parameters(), accept);
+        request.largest_reply = (crate::limits::get().max_result_mib, "see --max-result-mib");
+
+        let abandoned = operation.abandoned.clone();
+        let outcome = self
+            .client
+            .call_for_user(&self.address, request, timeout, abandoned);
+        let reply = match outcome {
+            Err(RemoteError::Timeout(_)) => return Err(SparqlError::Timeout(timeout).into()),
+            outcome => outcome?,
+        };
+        if let Some(limit) = results::row_limit(&reply)? {
+            let advice = format!(
+                "the store gives fewer than {limit} rows at a time; page the answer with LIMIT \
+                 and OFFSET"
             );
+            return Err(SparqlError::TooLarge(advice).into());
+        }
+        Ok(reply)
+    }
+
+    /// The graphs with a password that is not masked. The store is asked each time, since other
+    /// software may write at any moment.
+    fn graphs_with_passwords(&self, replica: &Store) -> Result<Vec<Term>, RemoteError> {
+        let secrets = Secrets::of(replica);
+        let properties: Vec<_> = secrets.properties().map(terms::to_sparql).collect();
+        let mut graphs = Vec::new();
+        for clause in terms::values_clauses("?p", &properties) {
+            let query = template!("exposing-graphs", choice = clause);
+            graphs.extend(self.select_terms(&query, "g")?);
         }
         Ok(graphs)
     }
 
-    /// Neither list is ever empty, which a store would take for all its graphs.
     fn dataset(
         &self,
         query: &Forwarded,
-        infer: bool,
-        exposing: Vec<Term>,
+        operation: &Operation,
+        with_passwords: Vec<Term>,
     ) -> Result<Dataset, RemoteError> {
-        let own = [EXPLICIT, IMPLICIT]
-            .into_iter()
-            .take(1 + usize::from(infer))
-            .map(Into::into);
-        let mut default = query
-            .dataset
-            .as_ref()
-            .map_or_else(|| own.collect(), |given| given.default.clone());
-        default.extend(default.is_empty().then(|| NOTHING.into()));
+        let default = default_graphs(query, operation);
         let is_virtuoso = self.dialect() == Dialect::Virtuoso;
+
+        // Virtuoso takes only a few thousand names, but can be told which graphs to leave out.
+        let reads_all_graphs = query.dataset.is_none() && query.ranges_over_graphs;
+        if is_virtuoso && reads_all_graphs && query.mentioned_graphs.is_empty() {
+            return Ok(Dataset {
+                default,
+                named: Vec::new(),
+                pragmas: exclusion_pragmas(with_passwords),
+            });
+        }
+
+        let mut named = self.named_graphs(query, &with_passwords)?;
+        let mut pragmas = String::new();
+        // Virtuoso repeats each parameter in a header of its answer, so it gets pragmas instead.
+        if is_virtuoso {
+            for graph in named.drain(..) {
+                pragmas.push_str(&format!("DEFINE input:named-graph-uri {graph} "));
+            }
+        }
+        Ok(Dataset {
+            default,
+            named,
+            pragmas,
+        })
+    }
+
+    fn named_graphs(
+        &self,
+        query: &Forwarded,
+        with_passwords: &[Term],
+    ) -> Result<Vec<NamedNode>, RemoteError> {
         let mut named = match &query.dataset {
             Some(given) => given.named.clone().unwrap_or_default(),
-            // It takes only a few thousand names, but can be told which to leave out.
-            None if is_virtuoso
-                && query.ranges_over_graphs
-                && query.mentioned_graphs.is_empty() =>
-            {
-                let closed = layout::NOT_DATA
-                    .into_iter()
-                    .chain([layout::UNNAMED])
-                    .map(Term::from)
-                    .chain(exposing);
-                let pragmas = closed
-                    .map(|graph| format!("DEFINE input:named-graph-exclude {graph} "))
-                    .collect();
-                return Ok(Dataset {
-                    pragmas,
-                    default,
-                    named: Vec::new(),
-                });
-            }
-            None if query.ranges_over_graphs => {
-                let all = self
-                    .graphs()?
-                    .into_iter()
-                    .filter_map(|graph| NamedNode::try_from(graph).ok());
-                all.filter(|graph| !is_closed(graph.as_str(), &exposing))
-                    .collect()
-            }
+            None if query.ranges_over_graphs => self
+                .graphs()?
+                .into_iter()
+                .filter_map(|graph| NamedNode::try_from(graph).ok())
+                .filter(|graph| !is_forbidden(graph.as_str(), with_passwords))
+                .collect(),
             None => query.mentioned_graphs.clone(),
         };
         named.sort();
         named.dedup();
-        named.extend(named.is_empty().then(|| NOTHING.into()));
-        // Virtuoso repeats each parameter in a header of its answer.
-        let pragmas = named
-            .extract_if(.., |_| is_virtuoso)
-            .map(|graph| format!("DEFINE input:named-graph-uri {graph} "));
-        Ok(Dataset {
-            pragmas: pragmas.collect(),
-            default,
-            named,
-        })
+        if named.is_empty() {
+            named.push(NOTHING.into());
+        }
+        Ok(named)
     }
 }
 
-fn is_closed(graph: &str, exposing: &[Term]) -> bool {
-    is_internal(graph)
-        || PSEUDO_GRAPHS
+fn default_graphs(query: &Forwarded, operation: &Operation) -> Vec<NamedNode> {
+    match &query.dataset {
+        Some(given) if given.default.is_empty() => vec![NOTHING.into()],
+        Some(given) => given.default.clone(),
+        None if operation.infer => vec![EXPLICIT.into(), IMPLICIT.into()],
+        None => vec![EXPLICIT.into()],
+    }
+}
+
+fn exclusion_pragmas(with_passwords: Vec<Term>) -> String {
+    let internal = layout::NOT_DATA.into_iter().chain([layout::UNNAMED]);
+    internal
+        .map(Term::from)
+        .chain(with_passwords)
+        .map(|graph| format!("DEFINE input:named-graph-exclude {graph} "))
+        .collect()
+}
+
+fn check_mentioned_graphs(query: &Forwarded, with_passwords: &[Term]) -> Result<(), SparqlError> {
+    for graph in &query.mentioned_graphs {
+        if is_forbidden(graph.as_str(), with_passwords) {
+            return Err(SparqlError::Refused(format!(
+                "the graph {graph} cannot be queried: it is internal, or holds a password"
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Whether a query must not read the graph.
+fn is_forbidden(graph: &str, with_passwords: &[Term]) -> bool {
+    layout::is_internal_graph(graph)
+        || PSEUDO_GRAPH_NAMESPACES
             .iter()
             .any(|namespace| graph.starts_with(namespace))
-        || exposing
+        || with_passwords
             .iter()
-            .any(|other| rows::text(Some(other)) == graph)
-}
-
-struct Dataset {
-    pragmas: String,
-    default: Vec<NamedNode>,
-    named: Vec<NamedNode>,
-}
-
-fn whole<E: From<RemoteError> + From<SparqlError>>(reply: Reply) -> Result<Reply, E> {
-    match rows::row_limit(&reply)? {
-        None => Ok(reply),
-        Some(limit) => Err(SparqlError::TooLarge(format!(
-            "the store gives fewer than {limit} rows at a time; page the answer with LIMIT and OFFSET"
-        ))
-        .into()),
-    }
+            .any(|other| terms::text(Some(other)) == graph)
 }
 
 fn solutions(table: Table) -> QueryResults<'static> {
-    let variables: Arc<[Variable]> = table
-        .variables()
-        .iter()
-        .map(Variable::new_unchecked)
-        .collect();
+    let names = table.variables().iter();
+    let variables: Arc<[Variable]> = names.map(Variable::new_unchecked).collect();
     let columns = Arc::clone(&variables);
     let rows = table.rows().map(move |mut row| {
-        let values = Vec::from_iter(
-            columns
-                .iter()
-                .map(|variable| row.take(variable.as_str()).map(truth_in_words)),
-        );
+        let values: Vec<_> = columns
+            .iter()
+            .map(|variable| row.take(variable.as_str()).map(normalize_boolean))
+            .collect();
         Ok(QuerySolution::from((Arc::clone(&columns), values)))
     });
     QuerySolutionIter::new(variables, rows).into()
 }
 
-/// Virtuoso writes 1 and 0.
-fn truth_in_words(term: Term) -> Term {
-    match &term {
-        Term::Literal(literal)
-            if literal.datatype() == oxrdf::vocab::xsd::BOOLEAN
-                && ["0", "1"].contains(&literal.value()) =>
-        {
-            oxrdf::Literal::from(literal.value() == "1").into()
-        }
-        _ => term,
+/// Virtuoso writes 1 and 0 for true and false.
+fn normalize_boolean(term: Term) -> Term {
+    if let Term::Literal(literal) = &term
+        && literal.datatype() == xsd::BOOLEAN
+        && ["0", "1"].contains(&literal.value())
+    {
+        return Literal::from(literal.value() == "1").into();
     }
+    term
 }
 
-fn triples(reply: &Reply) -> Result<Vec<Triple>, RemoteError> {
-    let restored = |term: Term| match term {
-        Term::NamedNode(node) => layout::from_stored(node.into_string()),
+/// Reads the answer to a `CONSTRUCT` or a `DESCRIBE`.
+fn read_triples(reply: &Reply) -> Result<Vec<Triple>, RemoteError> {
+    let mut triples = Vec::new();
+    for quad in RdfParser::from_format(RdfFormat::Turtle).for_slice(&reply.body) {
+        let quad = quad.map_err(|error| {
+            let cause = format!("the answer of {} is no RDF: {error}", reply.endpoint);
+            RemoteError::Unavailable(cause)
+        })?;
+        let subject = restore_term(quad.subject.clone().into());
+        let subject = NamedOrBlankNode::try_from(subject).unwrap_or(quad.subject);
+        let object = restore_term(quad.object);
+        triples.push(Triple::new(subject, quad.predicate, object));
+    }
+    Ok(triples)
+}
+
+fn restore_term(term: Term) -> Term {
+    match term {
+        Term::NamedNode(node) => terms::restore_iri(node.into_string()),
         Term::Literal(literal) if literal.language().is_none() => {
-            layout::typed(literal.value(), literal.datatype().as_str())
+            terms::restore_literal(literal.value(), literal.datatype().as_str())
         }
         other => other,
-    };
-    let quads = RdfParser::from_format(RdfFormat::Turtle)
-        .for_slice(&reply.body)
-        .map(|quad| {
-            let quad = quad.map_err(|error| {
-                RemoteError::Unavailable(format!(
-                    "the answer of {} is no RDF: {error}",
-                    reply.endpoint
-                ))
-            })?;
-            let subject = NamedOrBlankNode::try_from(restored(quad.subject.clone().into()));
-            Ok(Triple::new(
-                subject.unwrap_or(quad.subject),
-                quad.predicate,
-                restored(quad.object),
-            ))
-        });
-    quads.collect()
+    }
 }

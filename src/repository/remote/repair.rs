@@ -1,188 +1,169 @@
 //! Makes the two graphs that queries read agree with what all other graphs assert.
 //!
-//! That is needed when a store is first used, when other software has written to it, when the
-//! built-in vocabulary has changed, and after two edits at once.
+//! A repair is needed when a store is first used, when other software has written to it, when the
+//! built-in vocabulary has changed, and after two edits at once. It is planned while writes go on,
+//! and then carried out as ordinary writes to the log.
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::LazyLock;
 
-use oxrdf::{NamedNodeRef, Term};
+use oxrdf::Term;
 use sha2::{Digest, Sha256};
 
-use super::layout::{self, EXPLICIT, IMPLICIT, NOT_DATA};
-use super::log::News;
-use super::read::{Scope, is_valid};
-use super::replica::intern;
-use super::request::{Request, pattern_in};
-use super::write::{place, triple_text};
-use super::{Dialect, Position, Prepared, Remote, RemoteError, Replica, rows};
+use super::connection::Remote;
+use super::dialect::Dialect;
+use super::error::RemoteError;
+use super::layout::{self, EXPLICIT, IMPLICIT, NOT_DATA, QueryGraph};
+use super::log_entry::ReplicaChange;
+use super::position::Position;
+use super::read::Scope;
+use super::replica::{Replica, intern};
+use super::terms;
+use super::update_builder::{PreparedWrite, UpdateBuilder, pattern_in};
+use crate::hex::hex;
 use crate::sparql::template;
-use crate::store::{Store, Triple};
+use crate::store::{Quad, Store, Triple};
 use crate::vocabulary::{InferredStore, Need, Secrets, is_named_like_a_url};
 
-const TRIPLES_PER_REQUEST: usize = 10_000;
+const TRIPLES_PER_WRITE: usize = 10_000;
+const VOCABULARY_HASH_BYTES: usize = 8;
 
-static VOCABULARY: LazyLock<String> = LazyLock::new(|| {
+/// Identifies this build's ontology, together with what is inferred from it.
+static VOCABULARY_HASH: LazyLock<String> = LazyLock::new(|| {
     let store = InferredStore::with_ontology().store;
-    let triples = BTreeSet::from_iter(
-        store
-            .merge
-            .matching([None; 3])
-            .map(|t| triple_text(&store, t)),
-    );
-    let digest = Sha256::digest(layout::list(triples, "\n"));
-    crate::hex::hex(&digest[..8])
+    let triples: BTreeSet<_> = store
+        .merge
+        .matching([None; 3])
+        .map(|triple| terms::triple_to_sparql(&store, triple))
+        .collect();
+    let digest = Sha256::digest(terms::join(triples, "\n"));
+    hex(&digest[..VOCABULARY_HASH_BYTES])
 });
 
-/// What is left to write.
+/// A planned repair: what is left to write.
 pub struct Repair {
+    /// Knows the terms of the faults.
     terms: Store,
-    /// Taken from the end. The surplus goes first, as a store may take it for what is missing.
+    /// Faults are taken from the end. The surplus triples are there, and so are removed first,
+    /// because a store may take one of them for a triple that is missing.
     faults: Vec<Fault>,
+    /// How many quads the store has beyond what the log accounts for.
     drift: i64,
-    begun: Position,
-    held: Store,
+    position_at_start: Position,
+    replica_at_start: Store,
 }
 
+/// A triple that one of the two query graphs lacks, or should not have.
 struct Fault {
     triple: Triple,
-    graph: NamedNodeRef<'static>,
+    graph: QueryGraph,
     is_missing: bool,
 }
 
 impl Repair {
-    /// Notes that the next write has been made, and returns whether it was the last.
-    pub fn advance(&mut self) -> bool {
-        self.faults
-            .truncate(self.faults.len().saturating_sub(TRIPLES_PER_REQUEST));
+    /// Drops the faults that the write from [`Remote::prepare_repair`] has mended.
+    pub fn mark_written(&mut self) {
+        let remaining = self.faults.len().saturating_sub(TRIPLES_PER_WRITE);
+        self.faults.truncate(remaining);
+    }
+
+    pub fn is_done(&self) -> bool {
         self.faults.is_empty()
     }
 
-    /// The collisions since it began are left for the next one.
-    pub fn close(self, position: &mut Position) {
-        position.collisions = position.collisions.saturating_sub(self.begun.collisions);
+    /// Forgets the collisions that are mended. Those since the start are left for the next repair.
+    pub fn finish(self, position: &mut Position) {
+        let mended = self.position_at_start.collisions;
+        position.collisions = position.collisions.saturating_sub(mended);
+    }
+
+    /// Whether the fault's triple belongs into its graph now.
+    /// Writes have gone on since the plan, and a triple that they have moved is where they put it.
+    fn is_wanted(&self, fault: &Fault, replica: &Store) -> bool {
+        let triple = self.terms.resolve_triple(fault.triple);
+        let graph_in = |store: &Store| QueryGraph::of(store, store.find_triple(triple.clone()?)?);
+        let graph_now = graph_in(replica);
+        if graph_in(&self.replica_at_start) == graph_now {
+            fault.is_missing
+        } else {
+            graph_now == Some(fault.graph)
+        }
     }
 }
 
 impl Position {
+    /// Whether the inferences in the store were made with another vocabulary than this build's.
     pub fn has_other_vocabulary(&self) -> bool {
-        self.vocabulary != *VOCABULARY
-    }
-
-    /// A store that has been emptied has a log again, but no ontology.
-    pub fn needs_repair(&self) -> bool {
-        self.vocabulary.is_empty() || self.collisions > 0
+        self.vocabulary != *VOCABULARY_HASH
     }
 }
 
 impl Remote {
-    /// How many quads the store has beyond what the log accounts for, or `None` if edits came
-    /// between. `now` gives the end of the log.
+    /// How many quads the store has beyond what the log accounts for.
+    /// `None` if edits have come between.
     pub fn drift<E: From<RemoteError>>(
         &self,
-        now: impl Fn() -> Result<Position, E>,
+        end_of_log: impl Fn() -> Result<Position, E>,
     ) -> Result<Option<i64>, E> {
-        let expected = now()?.quads;
+        let expected = end_of_log()?.quads;
         let found = self.count(&[layout::STATES])?;
-        Ok((now()?.quads == expected).then_some(found.saturating_sub(expected)))
+        if end_of_log()?.quads != expected {
+            return Ok(None);
+        }
+        Ok(Some(found.saturating_sub(expected)))
     }
 
+    /// Whether the store gives devices other addresses than the replica does.
+    ///
     /// An edit that keeps the count escapes [`Self::drift`]. One that moves a device must not.
     pub fn has_other_addresses<E: From<RemoteError>>(
         &self,
-        now: impl Fn() -> Result<Replica, E>,
+        current_replica: impl Fn() -> Result<Replica, E>,
     ) -> Result<bool, E> {
-        let held = || -> Result<(Vec<Need>, HashSet<_>), E> {
-            let inferred_store = now()?.repository.inferred_store;
-            let (store, [mut names, _]) = (&inferred_store.store, inferred_store.essential_terms());
-            names.retain(|name| is_named_like_a_url(rows::text(Some(name))));
-            let properties = names.iter().filter_map(|name| store.terms.find(name));
-            let triples =
-                properties.flat_map(|property| store.merge.matching([None, Some(property), None]));
-            let quads = triples
-                .flat_map(|triple| store.assertions(triple))
-                .filter_map(|quad| store.resolve_quad(quad))
-                .collect();
-            Ok((names.into_iter().map(Need::Predicate).collect(), quads))
-        };
-        let (needs, before) = held()?;
-        let found = HashSet::from_iter(self.fetch(&needs)?);
-        Ok(found != before && held()?.1 == before)
+        let before = Addresses::of(current_replica()?);
+        let needs: Vec<_> = before.properties.into_iter().map(Need::Predicate).collect();
+        let in_store: HashSet<_> = self.fetch(&needs)?.into_iter().collect();
+        if in_store == before.quads {
+            return Ok(false);
+        }
+        // The difference may come from a write that is in the log.
+        Ok(Addresses::of(current_replica()?).quads == before.quads)
     }
 
-    /// Takes long, and holds up no write. The copies are read before their sources, so a write that
-    /// comes between seems at worst to need doing again.
-    pub fn survey(&self, replica: Replica, drift: i64) -> Result<Repair, RemoteError> {
-        let mut inferred_store = InferredStore::with_ontology();
-        self.add_axioms(&mut inferred_store)?;
-        let (active, inert): (Vec<_>, Vec<_>) =
-            self.predicates()?.into_iter().partition(|predicate| {
-                inferred_store.store.terms.find(predicate).is_some()
-                    || Secrets::is_named_like_one(rows::text(Some(predicate)))
-            });
-        let [active, inert] =
-            [active, inert].map(|all| Vec::from_iter(all.iter().map(layout::stored)));
-        for choice in layout::choices("?p", &inert) {
-            self.update(&[template!(
-                "copy-asserted",
-                choice = choice,
-                hidden = layout::list(NOT_DATA, ", "),
-                or_default = self.or_default(),
-                is_foreign_blank = template!("is-foreign-blank"),
-            )])?;
-        }
+    /// Finds all faults. This takes long, and holds up no write.
+    ///
+    /// The query graphs are read before their sources, so a write that comes between seems at worst
+    /// to need doing again.
+    pub fn plan_repair(&self, replica: Replica, drift: i64) -> Result<Repair, RemoteError> {
+        let mut wanted = InferredStore::with_ontology();
+        self.load_axioms(&mut wanted)?;
 
-        let copies = active
-            .iter()
-            .flat_map(|predicate| [EXPLICIT, IMPLICIT].map(|graph| format!("{graph} {predicate}")));
-        let mut scopes = Scope::each("?g ?p", &Vec::from_iter(copies));
-        scopes.push(Scope::foreign_blanks());
-        let mut copied = self.in_graphs(&scopes, &[layout::RECORD])?;
-        copied.retain(|quad| {
-            [EXPLICIT, IMPLICIT]
-                .iter()
-                .any(|graph| quad.graph_name.as_ref() == (*graph).into())
-        });
-        let mut scopes = Scope::each("?p", &active);
-        scopes.push(Scope::foreign_blanks());
-        let asserted = self.asserted(&scopes)?;
-        let asserted = intern(&mut inferred_store, asserted);
-        inferred_store.restore(&asserted);
-
-        let copied = intern(&mut inferred_store, copied);
-        let (wanted, secrets) = (&inferred_store.store, Secrets::of(&inferred_store.store));
-        let found = copied.iter().map(|quad| {
-            (
-                quad.triple,
-                wanted.terms.iri(quad.graph) == Some(EXPLICIT.as_str()),
-            )
-        });
-        let found = BTreeSet::from_iter(found);
-        let right = BTreeSet::from_iter(
-            wanted
-                .merge
-                .matching([None; 3])
-                .map(|t| (secrets.mask(t), wanted.merge.is_asserted(t))),
-        );
-        let fault = |is_missing| {
-            move |&(triple, is_asserted): &(Triple, bool)| Fault {
-                triple,
-                graph: if is_asserted { EXPLICIT } else { IMPLICIT },
-                is_missing,
+        // Triples from which nothing is inferred, and that hold no password, need not be read.
+        let mut to_compare = Vec::new();
+        let mut to_copy = Vec::new();
+        for predicate in self.predicates()? {
+            let is_in_vocabulary = wanted.store.terms.find(&predicate).is_some();
+            if is_in_vocabulary || Secrets::is_named_like_one(terms::text(Some(&predicate))) {
+                to_compare.push(terms::to_sparql(&predicate));
+            } else {
+                to_copy.push(terms::to_sparql(&predicate));
             }
-        };
-        let faults = right
-            .difference(&found)
-            .map(fault(true))
-            .chain(found.difference(&right).map(fault(false)))
-            .collect();
-        let (begun, held) = (replica.position, replica.repository.inferred_store.store);
+        }
+        self.copy_to_explicit_graph(&to_copy)?;
+
+        let found = self.quads_in_query_graphs(&to_compare)?;
+        let mut scopes = Scope::for_values("?p", &to_compare);
+        scopes.push(Scope::foreign_blanks());
+        let asserted = intern(&mut wanted, self.asserted_quads(&scopes)?);
+        wanted.restore(&asserted);
+        let found = intern(&mut wanted, found);
+
         Ok(Repair {
-            terms: inferred_store.store,
-            faults,
+            faults: find_faults(&wanted.store, &found),
+            terms: wanted.store,
             drift,
-            begun,
-            held,
+            position_at_start: replica.position,
+            replica_at_start: replica.repository.inferred_store.store,
         })
     }
 
@@ -191,69 +172,141 @@ impl Remote {
         &self,
         replica: &Replica,
         repair: &Repair,
-    ) -> Result<Option<Prepared>, RemoteError> {
-        if replica.position.last_repair != repair.begun.last_repair {
+    ) -> Result<Option<PreparedWrite>, RemoteError> {
+        if replica.position.last_repair != repair.position_at_start.last_repair {
             return Ok(None);
         }
-        let news = match repair.faults.len() <= TRIPLES_PER_REQUEST {
-            true => News {
-                growth: repair.drift,
-                needs_reload: true,
-                repaired: Some(VOCABULARY.clone()),
-                ..News::default()
-            },
-            false => News::default(),
-        };
-        let entry = replica.position.next(news);
-        let mut request = Request::new(self.dialect(), &entry)?;
-        for &Fault {
-            triple,
-            graph,
-            mut is_missing,
-        } in repair.faults.iter().rev().take(TRIPLES_PER_REQUEST)
-        {
-            // Writes have gone on since the survey, and what they have moved is where they put it.
-            let resolved = repair.terms.resolve_triple(triple);
-            let [then, now] = [&repair.held, &replica.repository.inferred_store.store]
-                .map(|store| place(store, store.find_triple(resolved.clone()?)?));
-            if then != now {
-                is_missing = now == Some(graph);
-            }
-            let text = triple_text(&repair.terms, triple);
-            if is_missing {
-                request.add(graph, text)
+        let mut change = ReplicaChange::default();
+        let is_last_write = repair.faults.len() <= TRIPLES_PER_WRITE;
+        if is_last_write {
+            change.growth = repair.drift;
+            change.needs_reload = true;
+            change.repaired = Some(VOCABULARY_HASH.clone());
+        }
+
+        let mut update = UpdateBuilder::new(self.dialect(), replica.position.next_entry(change))?;
+        for fault in repair.faults.iter().rev().take(TRIPLES_PER_WRITE) {
+            let triple = terms::triple_to_sparql(&repair.terms, fault.triple);
+            if repair.is_wanted(fault, replica.repository.store()) {
+                update.add(fault.graph.name(), triple);
             } else {
-                request.remove(graph, text)
+                update.remove(fault.graph.name(), triple);
             }
         }
-        Ok(Some(Prepared {
-            entry,
-            update: request.finish(),
-        }))
+        Ok(Some(update.finish()))
     }
 
+    /// Every predicate in the data or in the query graphs.
     fn predicates(&self) -> Result<Vec<Term>, RemoteError> {
-        let hidden = NOT_DATA
+        let excluded = NOT_DATA
             .iter()
             .filter(|graph| ![EXPLICIT, IMPLICIT].contains(graph));
         let query = template!(
             "predicates",
-            hidden = layout::list(hidden, ", "),
-            or_default = self.or_default()
+            hidden = terms::join(excluded, ", "),
+            or_default = self.union_with_no_graph()
         );
-        Ok(self
-            .select(&query, ["p"])?
-            .into_iter()
-            .filter_map(|[predicate]| predicate)
-            .filter(is_valid)
-            .collect())
+        self.select_terms(&query, "p")
     }
 
-    fn or_default(&self) -> String {
-        match self.dialect() {
-            Dialect::Standard => format!("UNION {{ {} }}", pattern_in(None)),
-            Dialect::Union => format!("UNION {{ {} }}", pattern_in(Some(&layout::NIL.to_string()))),
-            Dialect::Virtuoso => String::new(),
+    /// Has the store itself copy the asserted triples with these predicates.
+    fn copy_to_explicit_graph(&self, predicates: &[String]) -> Result<(), RemoteError> {
+        for clause in terms::values_clauses("?p", predicates) {
+            self.update(&[template!(
+                "copy-asserted",
+                choice = clause,
+                hidden = terms::join(NOT_DATA, ", "),
+                or_default = self.union_with_no_graph(),
+                is_foreign_blank = template!("is-foreign-blank"),
+            )])?;
         }
+        Ok(())
+    }
+
+    /// What the two query graphs hold with these predicates, or with a foreign blank node.
+    fn quads_in_query_graphs(
+        &self,
+        predicates: &[String],
+    ) -> Result<Vec<oxrdf::Quad>, RemoteError> {
+        let graphs = [EXPLICIT, IMPLICIT];
+        let rows: Vec<_> = predicates
+            .iter()
+            .flat_map(|predicate| graphs.map(|graph| format!("{graph} {predicate}")))
+            .collect();
+        let mut scopes = Scope::for_values("?g ?p", &rows);
+        scopes.push(Scope::foreign_blanks());
+
+        let mut quads = self.quads_in_graphs(&scopes, &[layout::RECORD])?;
+        let graph_names = graphs.map(oxrdf::GraphNameRef::from);
+        quads.retain(|quad| graph_names.contains(&quad.graph_name.as_ref()));
+        Ok(quads)
+    }
+
+    /// The text that extends a pattern over named graphs to the triples in no named graph.
+    fn union_with_no_graph(&self) -> String {
+        let pattern = match self.dialect() {
+            Dialect::Standard => pattern_in(None),
+            Dialect::Union => pattern_in(Some(&layout::NIL.to_string())),
+            Dialect::Virtuoso => return String::new(),
+        };
+        format!("UNION {{ {pattern} }}")
+    }
+}
+
+/// Compares the quads found in the query graphs with the wanted ones. The missing ones come first.
+fn find_faults(wanted: &Store, found: &[Quad]) -> Vec<Fault> {
+    let graph_for = |is_explicit| {
+        if is_explicit {
+            QueryGraph::Explicit
+        } else {
+            QueryGraph::Implicit
+        }
+    };
+    let mut present = BTreeSet::new();
+    for quad in found {
+        let is_explicit = wanted.terms.iri(quad.graph) == Some(EXPLICIT.as_str());
+        present.insert((quad.triple, graph_for(is_explicit)));
+    }
+    let secrets = Secrets::of(wanted);
+    let mut expected = BTreeSet::new();
+    for triple in wanted.merge.matching([None; 3]) {
+        let is_explicit = wanted.merge.is_asserted(triple);
+        expected.insert((secrets.mask(triple), graph_for(is_explicit)));
+    }
+
+    let missing = expected.difference(&present).map(|&(triple, graph)| Fault {
+        triple,
+        graph,
+        is_missing: true,
+    });
+    let surplus = present.difference(&expected).map(|&(triple, graph)| Fault {
+        triple,
+        graph,
+        is_missing: false,
+    });
+    missing.chain(surplus).collect()
+}
+
+/// The addresses of devices, as a replica has them.
+struct Addresses {
+    /// The properties whose values are addresses.
+    properties: Vec<Term>,
+    quads: HashSet<oxrdf::Quad>,
+}
+
+impl Addresses {
+    fn of(replica: Replica) -> Self {
+        let inferred_store = replica.repository.inferred_store;
+        let store = &inferred_store.store;
+        let [mut properties, _] = inferred_store.essential_terms();
+        properties.retain(|property| is_named_like_a_url(terms::text(Some(property))));
+        let quads = properties
+            .iter()
+            .filter_map(|property| store.terms.find(property))
+            .flat_map(|property| store.merge.matching([None, Some(property), None]))
+            .flat_map(|triple| store.assertions(triple))
+            .filter_map(|quad| store.resolve_quad(quad))
+            .collect();
+        Self { properties, quads }
     }
 }

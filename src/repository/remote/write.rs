@@ -1,215 +1,228 @@
-//! Turns a transaction into what the store and the other nodes must be told.
+//! Turns a transaction into what the external store and the other nodes must be told.
+//!
+//! The store gets the changed quads, and the changes to the two graphs that queries read. The other
+//! nodes get a log entry, with only what concerns their replicas.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use oxrdf::{NamedNodeRef, Term};
-
-use super::log::{Entry, News};
-use super::request::{Request, Update};
-use super::{Position, Remote, RemoteError, Replica, exact, layout};
-use crate::repository::transaction::Step;
-use crate::repository::{Commit, RepositoryError, Transaction};
+use super::connection::Remote;
+use super::error::RemoteError;
+use super::layout::{self, QueryGraph};
+use super::log_entry::ReplicaChange;
+use super::replica::Replica;
+use super::update_builder::{PreparedWrite, UpdateBuilder};
+use super::{exact_values, terms};
+use crate::repository::error::RepositoryError;
+use crate::repository::transaction::{Commit, RecordStep, Transaction};
 use crate::store::{Quad, Store, TermId, Triple};
 use crate::vocabulary::{InferredStore, Secrets, term};
 
-/// Beyond this, the other nodes read their part afresh instead of a list.
+/// An entry lists no more quads than this. Beyond it, the other nodes load their replicas afresh.
 const MAX_LISTED_QUADS: usize = 50_000;
 
-/// A write that has not been sent.
-pub struct Prepared {
-    pub(super) entry: Entry,
-    pub(super) update: Update,
-}
-
-impl Prepared {
-    pub fn id(&self) -> uuid::Uuid {
-        self.entry.id
-    }
-}
-
 impl Remote {
+    /// Runs the change on a copy, as often as fetching takes. Returns its result, and the write
+    /// that would store it.
     pub fn prepare<T, E: From<RemoteError> + From<RepositoryError>>(
         &self,
         replica: &Replica,
         change: impl Fn(&mut Transaction) -> Result<T, E>,
-    ) -> Result<(T, Prepared), E> {
-        let (value, commit, before) = self.settle(&replica.repository, |before| {
-            let mut transaction = Transaction::new(before.clone());
-            let value = change(&mut transaction)?;
-            let commit = transaction.finish()?;
-            let inferred_store = &commit.repository.inferred_store;
-            inferred_store.need_reasons(&before.inferred_store, &commit.changes);
-            losing_blank_nodes(&commit)
-                .into_iter()
-                .for_each(|graph| inferred_store.need_graph(graph));
-            Ok::<_, E>((value, commit, before.inferred_store.clone()))
-        })?;
-        Ok((
-            value,
-            self.word(
-                &replica.position,
-                &replica.repository.inferred_store,
-                &before,
-                &commit,
-            )?,
-        ))
-    }
+    ) -> Result<(T, PreparedWrite), E> {
+        let (value, commit, before) =
+            self.run_with_needed_quads(&replica.repository, |before| {
+                let mut transaction = Transaction::new(before.clone());
+                let value = change(&mut transaction)?;
+                let commit = transaction.finish()?;
 
-    /// Whether it has had an effect shows only in the log.
-    pub fn send(&self, prepared: &Prepared) -> Result<(), RemoteError> {
-        let Update {
-            operations,
-            tidying,
-        } = &prepared.update;
-        self.update(operations).inspect_err(|_| {
-            if !tidying.is_empty() {
-                let _ = self.update(tidying);
-            }
-        })
-    }
-
-    /// Of a write that is in the log although the store has not said so.
-    pub fn is_whole(&self, prepared: &Prepared) -> Result<bool, RemoteError> {
-        Ok(!self.entries(&BTreeSet::from([prepared.id()]))?.is_empty())
-    }
-
-    fn word(
-        &self,
-        position: &Position,
-        held: &InferredStore,
-        before: &InferredStore,
-        commit: &Commit,
-    ) -> Result<Prepared, RemoteError> {
-        let entry = position.next(news(held, commit));
-        let mut request = Request::new(self.dialect(), &entry)?;
-        for step in &commit.steps {
-            let is_outdated = matches!(step, Step::Save(saved) if commit.repository.documents.get(saved.id).ok().is_none_or(|last| **last != *saved));
-            if !is_outdated {
-                request.take_step(step)?;
-            }
-        }
-        let after = &commit.repository.inferred_store.store;
-        let wording = Wording {
-            store: after,
-            secrets: Secrets::of(after),
-        };
-        let earlier = Secrets::of(&before.store);
-        let mut added = commit.changes.added.clone();
-        let mut placed = BTreeSet::new();
-
-        for &quad in &commit.changes.removed {
-            // Other software stores a password as it is.
-            for triple in [quad.triple, earlier.mask(quad.triple)] {
-                request.remove(wording.graph(quad.graph), triple_text(after, triple));
-            }
-            if let Some(note) = wording.note(quad, &earlier) {
-                request.remove(layout::RECORD, note);
-                // The store may have taken another value of this property for the same one.
-                let alike =
-                    after
-                        .merge
-                        .matching([Some(quad.triple[0]), Some(quad.triple[1]), None]);
-                for triple in alike {
-                    added.extend(
-                        after
-                            .assertions(triple)
-                            .filter(|quad| quad.graph != term::ONTOLOGY_GRAPH),
-                    );
-                    placed.extend(commit.repository.inferred_store.with_consequences(triple));
+                let after = &commit.repository.inferred_store;
+                after.need_reasons(&before.inferred_store, &commit.changes);
+                for graph in graphs_losing_foreign_blanks(&commit) {
+                    after.need_graph(graph);
                 }
+                Ok::<_, E>((value, commit, before.inferred_store.clone()))
+            })?;
+        Ok((value, self.build_write(replica, &before.store, &commit)?))
+    }
+
+    /// Sends a write. Only the log shows whether it has had an effect.
+    pub fn send(&self, write: &PreparedWrite) -> Result<(), RemoteError> {
+        let outcome = self.update(&write.operations);
+        if outcome.is_err() && !write.cleanup.is_empty() {
+            let _ = self.update(&write.cleanup);
+        }
+        outcome
+    }
+
+    /// Whether all of a write is stored, which is in the log although the store has not said so.
+    /// The entry's text is written last, and so tells.
+    pub fn is_complete(&self, write: &PreparedWrite) -> Result<bool, RemoteError> {
+        Ok(!self.entries(&BTreeSet::from([write.id()]))?.is_empty())
+    }
+
+    /// `before` is the replica together with the quads that were fetched for the commit.
+    fn build_write(
+        &self,
+        replica: &Replica,
+        before: &Store,
+        commit: &Commit,
+    ) -> Result<PreparedWrite, RemoteError> {
+        let change = replica_change(replica.repository.store(), commit);
+        let mut update = UpdateBuilder::new(self.dialect(), replica.position.next_entry(change))?;
+        for step in &commit.steps {
+            if !is_superseded(step, commit) {
+                update.add_step(step)?;
             }
         }
-        for graph in losing_blank_nodes(commit) {
-            request.remove_blank_nodes(wording.graph(graph));
-            added.extend(
-                after
-                    .quads_in(graph)
-                    .filter(|quad| has_foreign_blank(after, quad.triple)),
-            );
+        QuadWriter::new(&mut update, before, commit).write();
+        Ok(update.finish())
+    }
+}
+
+/// Whether the step saves a document that the commit changes again later, or deletes.
+fn is_superseded(step: &RecordStep, commit: &Commit) -> bool {
+    match step {
+        RecordStep::SaveDocument(saved) => !commit.repository.documents.contains_equal(saved),
+        _ => false,
+    }
+}
+
+/// Adds a commit's changes of quads to an update.
+struct QuadWriter<'a> {
+    update: &'a mut UpdateBuilder,
+    commit: &'a Commit,
+    before: &'a Store,
+    /// The store after the commit. It still knows the terms of what was removed.
+    after: &'a Store,
+    secrets_before: Secrets<'a>,
+    secrets_after: Secrets<'a>,
+    /// The added quads, and those that a removal takes with it although they stay.
+    quads_to_add: BTreeSet<Quad>,
+    /// The triples to write into the query graph that they belong in.
+    query_triples_to_add: BTreeSet<Triple>,
+}
+
+impl<'a> QuadWriter<'a> {
+    fn new(update: &'a mut UpdateBuilder, before: &'a Store, commit: &'a Commit) -> Self {
+        let after = commit.repository.store();
+        Self {
+            update,
+            commit,
+            before,
+            after,
+            secrets_before: Secrets::of(before),
+            secrets_after: Secrets::of(after),
+            quads_to_add: commit.changes.added.clone(),
+            query_triples_to_add: BTreeSet::new(),
         }
-        for quad in added {
-            request.add(wording.graph(quad.graph), wording.shown(quad.triple));
-            wording
-                .note(quad, &wording.secrets)
-                .into_iter()
-                .for_each(|note| request.add(layout::RECORD, note));
+    }
+
+    fn write(mut self) {
+        let commit = self.commit;
+        for &quad in &commit.changes.removed {
+            self.remove_quad(quad);
         }
-        for &triple in &commit.changes.touched {
-            let old = place(&before.store, triple);
-            if old != place(after, triple) {
-                old.into_iter().for_each(|graph| {
-                    request.remove(graph, triple_text(after, earlier.mask(triple)))
-                });
-                placed.insert(triple);
+        for graph in graphs_losing_foreign_blanks(commit) {
+            self.replace_foreign_blanks(graph);
+        }
+        for quad in std::mem::take(&mut self.quads_to_add) {
+            self.add_quad(quad);
+        }
+        self.update_query_graphs();
+    }
+
+    fn remove_quad(&mut self, quad: Quad) {
+        // The registry stores a password masked, and other software stores it as it is.
+        for triple in [quad.triple, self.secrets_before.mask(quad.triple)] {
+            let text = terms::triple_to_sparql(self.after, triple);
+            self.update.remove(graph_name(self.after, quad.graph), text);
+        }
+        if let Some(copy) = exact_copy(self.after, quad, &self.secrets_before) {
+            self.update.remove(layout::RECORD, copy);
+            self.rewrite_other_values(quad.triple);
+        }
+    }
+
+    /// The store may have taken another value of this property for the removed one. So the values
+    /// that stay are written again.
+    fn rewrite_other_values(&mut self, [subject, predicate, _]: Triple) {
+        let after = self.after;
+        let inferred_store = &self.commit.repository.inferred_store;
+        for triple in after.merge.matching([Some(subject), Some(predicate), None]) {
+            let quads = after.assertions(triple);
+            self.quads_to_add
+                .extend(quads.filter(|quad| quad.graph != term::ONTOLOGY_GRAPH));
+            self.query_triples_to_add
+                .extend(inferred_store.with_consequences(triple));
+        }
+    }
+
+    /// SPARQL cannot delete one chosen blank node. So the graph loses them all, and gets back those
+    /// that stay, with IRIs standing in.
+    fn replace_foreign_blanks(&mut self, graph: TermId) {
+        let after = self.after;
+        self.update.remove_blank_nodes(graph_name(after, graph));
+        let quads = after.quads_in(graph);
+        self.quads_to_add
+            .extend(quads.filter(|quad| has_foreign_blank(after, quad.triple)));
+    }
+
+    fn add_quad(&mut self, quad: Quad) {
+        let text = self.masked_text(quad.triple);
+        self.update.add(graph_name(self.after, quad.graph), text);
+        if let Some(copy) = exact_copy(self.after, quad, &self.secrets_after) {
+            self.update.add(layout::RECORD, copy);
+        }
+    }
+
+    /// Moves each triple whose status has changed out of, into or between the query graphs.
+    fn update_query_graphs(&mut self) {
+        for &triple in &self.commit.changes.touched {
+            let old_graph = QueryGraph::of(self.before, triple);
+            if old_graph == QueryGraph::of(self.after, triple) {
+                continue;
+            }
+            if let Some(graph) = old_graph {
+                let text = terms::triple_to_sparql(self.after, self.secrets_before.mask(triple));
+                self.update.remove(graph.name(), text);
+            }
+            self.query_triples_to_add.insert(triple);
+        }
+        for &triple in &self.query_triples_to_add {
+            if let Some(graph) = QueryGraph::of(self.after, triple) {
+                let text = self.masked_text(triple);
+                self.update.add(graph.name(), text);
             }
         }
-        for triple in placed {
-            place(after, triple)
-                .into_iter()
-                .for_each(|graph| request.add(graph, wording.shown(triple)));
-        }
-        Ok(Prepared {
-            entry,
-            update: request.finish(),
-        })
+    }
+
+    fn masked_text(&self, triple: Triple) -> String {
+        terms::triple_to_sparql(self.after, self.secrets_after.mask(triple))
     }
 }
 
-struct Wording<'a> {
-    store: &'a Store,
-    secrets: Secrets<'a>,
-}
-
-impl Wording<'_> {
-    fn graph(&self, graph: TermId) -> String {
-        self.store
-            .terms
-            .get(graph)
-            .map_or_else(|| layout::UNNAMED.to_string(), layout::stored)
-    }
-
-    fn shown(&self, triple: Triple) -> String {
-        triple_text(self.store, self.secrets.mask(triple))
-    }
-
-    fn note(&self, quad: Quad, secrets: &Secrets<'_>) -> Option<String> {
-        let object = self.store.terms.get(quad.triple[2])?;
-        if secrets.mask(quad.triple) == quad.triple && !exact::may_be_respelt(object) {
-            return None;
-        }
-        let subject = layout::stored(self.store.terms.get(quad.triple[0])?);
-        Some(format!(
-            "{subject} {} {}",
-            layout::EXACT,
-            exact::note(&self.store.resolve_quad(quad)?)
-        ))
+fn graph_name(store: &Store, graph: TermId) -> String {
+    match store.terms.get(graph) {
+        Some(name) => terms::to_sparql(name),
+        None => layout::UNNAMED.to_string(),
     }
 }
 
-pub fn triple_text(store: &Store, triple: Triple) -> String {
-    triple
-        .map(|term| {
-            store
-                .terms
-                .get(term)
-                .map(layout::stored)
-                .unwrap_or_default()
-        })
-        .join(" ")
-}
-
-/// The graph in which queries find the triple.
-pub fn place(store: &Store, triple: Triple) -> Option<NamedNodeRef<'static>> {
-    match store.merge.is_asserted(triple) {
-        true => Some(layout::EXPLICIT),
-        false => store.merge.contains(triple).then_some(layout::IMPLICIT),
+/// The triple for the record graph that keeps the quad's exact value, if the quad needs one.
+fn exact_copy(store: &Store, quad: Quad, secrets: &Secrets<'_>) -> Option<String> {
+    let [subject, _, object] = quad.triple;
+    let object = store.terms.get(object)?;
+    let is_password = secrets.mask(quad.triple) != quad.triple;
+    if !is_password && !exact_values::may_be_normalized(object) {
+        return None;
     }
+    let subject = terms::to_sparql(store.terms.get(subject)?);
+    let copy = exact_values::encode_copy(&store.resolve_quad(quad)?);
+    Some(format!("{subject} {} {copy}", layout::EXACT))
 }
 
-/// SPARQL cannot delete one chosen blank node. So such a graph loses them all, and gets back those
-/// that stay, with IRIs standing in.
-fn losing_blank_nodes(commit: &Commit) -> BTreeSet<TermId> {
-    let store = &commit.repository.inferred_store.store;
+/// The graphs from which the commit removes a blank node that other software has stored.
+fn graphs_losing_foreign_blanks(commit: &Commit) -> BTreeSet<TermId> {
+    let store = commit.repository.store();
     let removed = commit.changes.removed.iter();
     removed
         .filter(|quad| has_foreign_blank(store, quad.triple))
@@ -218,63 +231,58 @@ fn losing_blank_nodes(commit: &Commit) -> BTreeSet<TermId> {
 }
 
 fn has_foreign_blank(store: &Store, triple: Triple) -> bool {
-    let terms = triple.into_iter().filter(|term| term.is_blank());
-    terms
-        .filter_map(|term| store.terms.get(term))
-        .any(|term: &Term| layout::is_foreign_blank(term))
+    triple
+        .into_iter()
+        .filter(|id| id.is_blank())
+        .filter_map(|id| store.terms.get(id))
+        .any(terms::is_foreign_blank)
 }
 
-fn news(held: &InferredStore, commit: &Commit) -> News {
-    let Commit {
-        repository,
-        changes,
-        steps,
-        notes,
-        ..
-    } = commit;
-    let inferred_store = &repository.inferred_store;
-    let mut added = inferred_store.on_the_edge(changes);
+/// What the commit changes in a replica that holds these quads.
+fn replica_change(replica: &Store, commit: &Commit) -> ReplicaChange {
+    let changes = &commit.changes;
+    let after = &commit.repository.inferred_store;
+    let mut added = after.on_the_edge(changes);
     added.extend(&changes.added);
-    added.retain(|quad| inferred_store.is_essential(quad.triple) && !held.store.contains(*quad));
-    let removed: BTreeSet<_> = changes
-        .removed
-        .iter()
-        .copied()
-        .filter(|quad| held.store.contains(*quad))
-        .collect();
-    let needs_reload = added.len() + removed.len() > MAX_LISTED_QUADS;
-    let [added, removed] = [added, removed].map(|quads| {
-        let listed = quads.into_iter().filter(|_| !needs_reload);
-        listed
-            .filter_map(|quad| Some(format!("{} .", inferred_store.store.resolve_quad(quad)?)))
-            .collect()
-    });
-    let count = |quads: &BTreeSet<Quad>| {
-        quads
-            .iter()
-            .filter(|quad| quad.graph != term::STATES_GRAPH)
-            .count() as i64
+    added.retain(|quad| after.is_essential(quad.triple) && !replica.contains(*quad));
+    let removed = changes.removed.iter().copied();
+    let removed: BTreeSet<_> = removed.filter(|quad| replica.contains(*quad)).collect();
+
+    let mut change = ReplicaChange {
+        notes: commit.notes.clone(),
+        growth: count_without_states(&changes.added) - count_without_states(&changes.removed),
+        needs_reload: added.len() + removed.len() > MAX_LISTED_QUADS,
+        ..ReplicaChange::default()
     };
-    let growth = count(&changes.added) - count(&changes.removed);
-    let mut news = News {
-        added,
-        removed,
-        needs_reload,
-        growth,
-        notes: notes.clone(),
-        ..News::default()
-    };
+    if !change.needs_reload {
+        change.added = to_n_quads(after, added);
+        change.removed = to_n_quads(after, removed);
+    }
+
     let mut saved = BTreeMap::new();
-    for step in steps {
+    for step in &commit.steps {
         match step {
-            Step::Save(document) => drop(saved.insert(document.id, document.clone())),
-            Step::Delete(id) => news.deleted.push(*id),
-            Step::SaveNamespaces(namespaces) => news.namespaces = Some(namespaces.clone()),
-            Step::AddRevision { .. } | Step::MoveRevisions { .. } => {}
+            RecordStep::SaveDocument(document) => {
+                saved.insert(document.id, document.clone());
+            }
+            RecordStep::DeleteDocument(id) => change.deleted.push(*id),
+            RecordStep::SaveNamespaces(namespaces) => change.namespaces = Some(namespaces.clone()),
+            RecordStep::AddRevision { .. } | RecordStep::MoveRevisions { .. } => {}
         }
     }
-    News {
-        saved: saved.into_values().collect(),
-        ..news
-    }
+    change.saved = saved.into_values().collect();
+    change
+}
+
+fn count_without_states(quads: &BTreeSet<Quad>) -> i64 {
+    let data = quads.iter().filter(|quad| quad.graph != term::STATES_GRAPH);
+    data.count() as i64
+}
+
+fn to_n_quads(inferred_store: &InferredStore, quads: BTreeSet<Quad>) -> Vec<String> {
+    quads
+        .into_iter()
+        .filter_map(|quad| inferred_store.store.resolve_quad(quad))
+        .map(|quad| format!("{quad} ."))
+        .collect()
 }

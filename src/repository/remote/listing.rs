@@ -1,0 +1,53 @@
+//! Lists the repositories of an RDF4J server.
+
+use url::Url;
+
+use super::client::Client;
+use super::error::RemoteError;
+use super::results::{Row, Table};
+use super::terms;
+use crate::outbound::under;
+
+/// What an RDF4J server says of one of its repositories.
+pub struct Listed {
+    pub uri: String,
+    pub id: String,
+    pub title: String,
+    pub readable: bool,
+    pub writable: bool,
+}
+
+impl Listed {
+    /// A repository that this node serves. Its `uri` is empty, since that depends on the name by
+    /// which a client calls the node.
+    pub fn served(id: &str, title: &str) -> Self {
+        Self {
+            uri: String::new(),
+            id: id.to_owned(),
+            title: title.to_owned(),
+            readable: true,
+            writable: true,
+        }
+    }
+
+    fn from_row(mut row: Row) -> Self {
+        let mut text = |variable| terms::text(row.take(variable).as_ref()).to_owned();
+        Self {
+            uri: text("uri"),
+            id: text("id"),
+            title: text("title"),
+            readable: text("readable") != "false",
+            writable: text("writable") != "false",
+        }
+    }
+}
+
+impl Client {
+    /// The repositories at the host, sorted by id.
+    pub fn repositories(&self, host: &Url) -> Result<Vec<Listed>, RemoteError> {
+        let reply = self.get(under(host, &["repositories"]))?;
+        let mut repositories: Vec<_> = Table::read(&reply)?.rows().map(Listed::from_row).collect();
+        repositories.sort_by(|first, second| first.id.cmp(&second.id));
+        Ok(repositories)
+    }
+}
