@@ -1,172 +1,150 @@
-//! Which repositories there are, and which of them is selected.
+//! Creates, lists and deletes repositories, and changes the config that selects one of them.
 
 use std::sync::Arc;
 
 use tokio::runtime::Handle;
 
-use super::remote_sync::RemoteSync;
-use super::store_location::{Config, ConfigChange, Place};
-use super::writer::Draft;
-use super::{Registry, RegistryError, RegistrySnapshot, RepositorySnapshot, blocking};
+use super::blocking::blocking;
+use super::error::RegistryError;
+use super::remote_sync::{Publisher, RemoteSync};
+use super::repository_snapshot::RepositorySnapshot;
+use super::service::Registry;
+use super::store_location::{Config, ConfigChange, StoreLocation};
+use super::writer::{Draft, Queue};
 use crate::events::EventKind;
 use crate::repository::record::{Entry, Record, RecordError};
 use crate::repository::remote::{Client, Listed, Remote};
 use crate::repository::{Repository, RepositoryId, RepositoryInfo, RepositoryKind};
 
-const SETTING: &str = "config";
+/// The name under which the record keeps the config.
+const CONFIG_SETTING: &str = "config";
 
-fn entry(config: &Config) -> Result<Entry, RecordError> {
+/// Reads the config. A new data folder gets the default one here, and its first repository.
+pub(super) fn load_or_create(record: &mut Record) -> Result<Config, RecordError> {
+    if let Some(config) = record.setting(CONFIG_SETTING)? {
+        return Ok(config);
+    }
+    let config = Config::default();
+    let first = RepositoryInfo {
+        id: RepositoryId::first(),
+        title: "Default repository".to_owned(),
+        kind: RepositoryKind::Registry,
+    };
+    record.write(&[Entry::CreateRepository(first), config_entry(&config)?])?;
+    Ok(config)
+}
+
+fn config_entry(config: &Config) -> Result<Entry, RecordError> {
     Ok(Entry::Setting {
-        name: SETTING,
+        name: CONFIG_SETTING,
         value: serde_json::to_value(config)?,
     })
 }
 
-/// A new data folder gets its first repository here.
-pub(super) fn load(record: &mut Record) -> Result<RegistrySnapshot, RecordError> {
-    let config = match record.setting(SETTING)? {
-        Some(config) => config,
-        None => {
-            let (id, title) = (RepositoryId::first(), "Default repository".to_owned());
-            let first = RepositoryInfo {
-                id,
-                title,
-                kind: RepositoryKind::Registry,
-            };
-            record.write(&[Entry::CreateRepository(first), entry(&Config::default())?])?;
-            Config::default()
-        }
-    };
-    let snapshots = record.load()?.into_iter().map(RepositorySnapshot::new);
-    let repositories = snapshots
-        .map(|snapshot| (snapshot.id().clone(), snapshot))
-        .collect();
-    Ok(RegistrySnapshot {
-        selected: config.selected_id(),
-        repositories,
-        config,
-        links: imbl::OrdMap::new(),
-    })
+/// A config whose store has been reached, if it names one.
+struct ProbedConfig {
+    config: Config,
+    sync: Option<Arc<RemoteSync>>,
 }
 
-impl RegistrySnapshot {
-    pub fn is_embedded(&self) -> bool {
-        matches!(self.config.place(), Ok(Place::Embedded))
-    }
+/// A remote repository that has been loaded, and is not yet published.
+struct LoadedRemote {
+    sync: Arc<RemoteSync>,
+    snapshot: Arc<RepositorySnapshot>,
+}
 
-    /// The repository that goes by this name. Of a store's repositories, only the selected one is served.
-    pub(super) fn find(&self, name: &str) -> Result<RepositoryId, RegistryError> {
-        let embedded = RepositoryId::new(name)
-            .ok()
-            .filter(|id| self.is_embedded() && self.repositories.contains_key(id));
-        let selected = (name == self.config.selected).then(|| self.selected.clone());
-        embedded
-            .or(selected)
-            .ok_or_else(|| RegistryError::NoRepository(name.to_owned()))
-    }
-
-    fn check_embedded(&self) -> Result<(), RegistryError> {
-        self.is_embedded()
-            .then_some(())
-            .ok_or(RegistryError::NotEmbedded)
-    }
-
-    /// The embedded repositories, or the selected one of a store. `uri` is empty.
-    pub fn served(&self) -> Vec<Listed> {
-        if !self.is_embedded() {
-            let selected = self.links.get(&self.selected).into_iter();
-            return selected
-                .map(|link| Listed::served(&self.config.selected, link.id().as_str()))
-                .collect();
-        }
-        let embedded = self
-            .repositories
-            .values()
-            .filter(|one| !self.links.contains_key(one.id()));
-        embedded
-            .map(|one| Listed::served(one.id().as_str(), &one.repository.info.title))
-            .collect()
-    }
+/// What to do if an RDF4J server lacks the selected repository.
+#[derive(Clone, Copy)]
+enum IfMissing {
+    /// The change itself has named the repository.
+    Refuse,
+    /// The name is left over from the earlier config.
+    Deselect,
 }
 
 impl Registry {
-    /// A store is tried first. If that fails, nothing has changed.
+    /// Changes the config. A store is tried first, and if that fails, nothing has changed.
     pub async fn configure(
         self: &Arc<Self>,
         change: ConfigChange,
     ) -> Result<Config, RegistryError> {
-        let registry = Arc::clone(self);
         // A caller that hangs up must not let the next change begin while this one goes on.
-        let task = tokio::spawn(async move {
-            let _turn = registry.configuring.lock().await;
-            let is_chosen = change
-                .selected
-                .as_ref()
-                .is_some_and(|name| !name.trim().is_empty());
-            let next = registry
-                .snapshot()
-                .config
-                .with(change)
-                .map_err(RegistryError::InvalidConfig)?;
-            let prober = Arc::clone(&registry);
-            let probed = blocking(move || prober.probe(next, is_chosen)).await;
-            let (next, link) =
-                probed.map_err(|error| RegistryError::InvalidConfig(error.to_string()))?;
-            let snapshot = link.as_ref().and_then(|link| link.snapshot());
-            registry
-                .writer
-                .submit(move |draft| adopt(draft, next, link.zip(snapshot)))
-                .await
-        });
-        task.await
-            .map_err(|error| RegistryError::Internal(error.to_string()))?
+        let task = tokio::spawn(Arc::clone(self).change_config(change));
+        task.await.map_err(RegistryError::internal)?
     }
 
+    async fn change_config(self: Arc<Self>, change: ConfigChange) -> Result<Config, RegistryError> {
+        let _lock = self.config_lock.lock().await;
+        let if_missing = match &change.selected {
+            Some(name) if !name.trim().is_empty() => IfMissing::Refuse,
+            _ => IfMissing::Deselect,
+        };
+        let changed = self.snapshot().config.with_change(change);
+        let changed = changed.map_err(RegistryError::InvalidConfig)?;
+
+        let registry = Arc::clone(&self);
+        let ProbedConfig { config, sync } = blocking(move || registry.probe(changed, if_missing))
+            .await
+            .map_err(|error| RegistryError::InvalidConfig(error.to_string()))?;
+        let remote = sync.and_then(|sync| {
+            let snapshot = sync.snapshot()?;
+            Some(LoadedRemote { sync, snapshot })
+        });
+        self.writer
+            .submit(move |draft| apply_config(draft, config, remote))
+            .await
+    }
+
+    /// Connects to the config's store, and loads the selected repository. This blocks.
     fn probe(
         &self,
         mut config: Config,
-        is_chosen: bool,
-    ) -> Result<(Config, Option<Arc<RemoteSync>>), RegistryError> {
-        if let Ok(Place::Rdf4j(host)) = config.place()
-            && !self
-                .client(&config)
-                .repositories(&host)?
+        if_missing: IfMissing,
+    ) -> Result<ProbedConfig, RegistryError> {
+        if let Ok(StoreLocation::Rdf4j(host)) = config.location() {
+            let repositories = self.store_client(&config).repositories(&host)?;
+            if !repositories
                 .iter()
-                .any(|one| one.id == config.selected)
-        {
-            if is_chosen {
-                return Err(RegistryError::NoRepository(config.selected));
+                .any(|listed| listed.id == config.selected)
+            {
+                match if_missing {
+                    IfMissing::Refuse => return Err(RegistryError::NoRepository(config.selected)),
+                    IfMissing::Deselect => config.selected.clear(),
+                }
             }
-            config.selected.clear();
         }
-        let link = self.link(&config);
-        if let Some(link) = &link {
-            link.connect(self.snapshot().selected == *link.id())?;
-            // A login that may only read still gets its listings.
-            let _ = link.keep_in_touch();
+
+        let sync = self.new_remote_sync(&config);
+        if let Some(sync) = &sync {
+            // Selecting the selected repository again is how a user asks for a repair.
+            if self.snapshot().selected == *sync.id() {
+                sync.connect_and_repair()?;
+            } else {
+                sync.connect()?;
+            }
+            // This may fail, since a login that can only read still gets its listings.
+            let _ = sync.heartbeat();
         }
-        Ok((config, link))
+        Ok(ProbedConfig { config, sync })
     }
 
-    pub(super) fn link(&self, config: &Config) -> Option<Arc<RemoteSync>> {
-        let remote = Remote::new(self.client(config), config.address()?);
-        let (id, title) = (config.selected_id(), config.selected.clone());
-        let snapshot = self.snapshot().repositories.get(&id).cloned();
+    /// For the config's selected repository, if that is remote. Nothing is sent to the store yet.
+    pub(super) fn new_remote_sync(&self, config: &Config) -> Option<Arc<RemoteSync>> {
+        let remote = Remote::new(self.store_client(config), config.address()?);
         let info = RepositoryInfo {
-            id,
-            title,
+            id: config.selected_id(),
+            title: config.selected.clone(),
             kind: RepositoryKind::Registry,
         };
+        let snapshot = self.snapshot().repositories.get(&info.id).cloned();
+        let publisher = publisher(self.writer.queue());
+        let membership = Arc::clone(&self.membership);
         Some(RemoteSync::new(
-            info,
-            remote,
-            snapshot,
-            self.writer.queue(),
-            Arc::clone(&self.membership),
+            info, remote, snapshot, publisher, membership,
         ))
     }
 
-    fn client(&self, config: &Config) -> Client {
+    fn store_client(&self, config: &Config) -> Client {
         Client::new(
             &self.options.http,
             Handle::current(),
@@ -175,41 +153,39 @@ impl Registry {
         )
     }
 
-    /// Those at the config's host. `uri` is empty for one that is served here.
+    /// The repositories at the config's host. `uri` is empty for one that is served here.
     pub async fn repositories(&self) -> Result<Vec<Listed>, RegistryError> {
-        let registry_snapshot = self.snapshot();
-        let Ok(Place::Rdf4j(host)) = registry_snapshot.config.place() else {
-            return Ok(registry_snapshot.served());
+        let snapshot = self.snapshot();
+        let Ok(StoreLocation::Rdf4j(host)) = snapshot.config.location() else {
+            return Ok(snapshot.served());
         };
-        let client = self.client(&registry_snapshot.config);
+        let client = self.store_client(&snapshot.config);
         blocking(move || Ok(client.repositories(&host)?)).await
     }
 
     pub async fn create_repository(&self, info: RepositoryInfo) -> Result<(), RegistryError> {
         let job = move |draft: &mut Draft| {
-            draft.registry_snapshot.check_embedded()?;
-            if draft.registry_snapshot.repositories.contains_key(&info.id) {
+            draft.snapshot.check_embedded()?;
+            let repositories = &mut draft.snapshot.repositories;
+            if repositories.contains_key(&info.id) {
                 return Err(RegistryError::RepositoryExists(info.id));
             }
             let snapshot = RepositorySnapshot::new(Repository::new(info.clone()));
-            draft
-                .registry_snapshot
-                .repositories
-                .insert(info.id.clone(), snapshot);
+            repositories.insert(info.id.clone(), snapshot);
             draft.entries.push(Entry::CreateRepository(info));
             Ok(())
         };
         self.writer.submit(job).await
     }
 
-    pub async fn delete_repository(&self, id: String) -> Result<(), RegistryError> {
+    pub async fn delete_repository(&self, name: String) -> Result<(), RegistryError> {
         let job = move |draft: &mut Draft| {
-            draft.registry_snapshot.check_embedded()?;
-            let id = draft.registry_snapshot.find(&id)?;
-            if id == draft.registry_snapshot.selected {
+            draft.snapshot.check_embedded()?;
+            let id = draft.snapshot.id_of(&name)?;
+            if id == draft.snapshot.selected {
                 return Err(RegistryError::RepositorySelected(id));
             }
-            draft.registry_snapshot.repositories.remove(&id);
+            draft.snapshot.repositories.remove(&id);
             draft.entries.push(Entry::DeleteRepository(id));
             Ok(())
         };
@@ -217,29 +193,49 @@ impl Registry {
     }
 }
 
-fn adopt(
+fn apply_config(
     draft: &mut Draft,
     config: Config,
-    remote: Option<(Arc<RemoteSync>, Arc<RepositorySnapshot>)>,
+    remote: Option<LoadedRemote>,
 ) -> Result<Config, RegistryError> {
-    let (registry_snapshot, id) = (&mut draft.registry_snapshot, config.selected_id());
-    registry_snapshot.config = config.clone();
-    if registry_snapshot.is_embedded()
-        && (!registry_snapshot.repositories.contains_key(&id)
-            || registry_snapshot.links.contains_key(&id))
-    {
-        return Err(RegistryError::InvalidConfig(
-            RegistryError::NoRepository(config.selected).to_string(),
-        ));
+    let id = config.selected_id();
+    let snapshot = &mut draft.snapshot;
+    snapshot.config = config.clone();
+    let exists_embedded = snapshot.repositories.contains_key(&id) && !snapshot.is_remote(&id);
+    if snapshot.is_embedded() && !exists_embedded {
+        let cause = RegistryError::NoRepository(config.selected);
+        return Err(RegistryError::InvalidConfig(cause.to_string()));
     }
-    // A store that is connected again may have changed in any way.
-    if std::mem::replace(&mut registry_snapshot.selected, id.clone()) != id || remote.is_some() {
-        draft.event_kinds.push((id.clone(), EventKind::Selected));
+
+    // A store that is connected again may have changed in any way, so it is announced too.
+    if snapshot.selected != id || remote.is_some() {
+        draft.events.push((id.clone(), EventKind::Selected));
     }
-    if let Some((link, snapshot)) = remote {
-        registry_snapshot.repositories.insert(id.clone(), snapshot);
-        registry_snapshot.links.insert(id, link);
+    snapshot.selected = id.clone();
+    if let Some(remote) = remote {
+        snapshot.repositories.insert(id.clone(), remote.snapshot);
+        snapshot.remotes.insert(id, remote.sync);
     }
-    draft.entries.push(entry(&config)?);
+    draft.entries.push(config_entry(&config)?);
     Ok(config)
+}
+
+/// Publishes a remote repository's snapshots through the writer.
+///
+/// A [`RemoteSync`] that is not in use, because it is still being probed or has been replaced,
+/// publishes nothing.
+fn publisher(queue: Queue) -> Publisher {
+    let runtime = Handle::current();
+    Box::new(move |sync, snapshot, events| {
+        let job = move |draft: &mut Draft| {
+            let id = sync.id();
+            let in_use = draft.snapshot.remotes.get(id);
+            if in_use.is_some_and(|in_use| Arc::ptr_eq(in_use, &sync)) {
+                draft.snapshot.repositories.insert(id.clone(), snapshot);
+                draft.announce(id, events);
+            }
+            Ok(())
+        };
+        runtime.block_on(queue.submit(job))
+    })
 }

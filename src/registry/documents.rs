@@ -1,96 +1,97 @@
-//! Registers, checks, fetches and deletes documents.
+//! Registers, checks, fetches and deletes documents, and deletes the things that they describe.
 
-use std::collections::BTreeSet;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use super::{Registry, RegistryError, RemoteSync, RepositorySnapshot, blocking};
+use super::blocking::blocking;
+use super::document_rule::DocumentRule;
+use super::error::RegistryError;
+use super::remote_sync::RemoteSync;
+use super::repository_snapshot::RepositorySnapshot;
+use super::service::Registry;
 use crate::catalog::warnings::{Warning, Warnings};
 use crate::rdf::{self, Iri, Syntax};
 use crate::repository::record::Archive;
 use crate::repository::{
-    Document, DocumentId, Kind, RepositoryId, Revision, Transaction, Upload, UploadSummary,
+    Document, DocumentId, Kind, RepositoryId, Revision, Things, Transaction, Upload,
 };
 use crate::sparql::UpdateTarget;
-use crate::vocabulary::{InferredStore, Secrets, namespace};
+use crate::vocabulary::{Secrets, namespace};
 
 /// RDF as it arrived.
 pub struct Body {
     pub bytes: Bytes,
     pub content_type: Option<String>,
+    /// The IRI that relative IRIs are resolved against.
     pub base: Option<String>,
 }
 
-/// What a document must be, given the route that it came by.
-#[derive(Clone)]
-pub enum DocumentRule {
-    AnyRdf,
-    /// It takes the place of this document.
-    Replaces(DocumentId),
-    /// It defines a module, a capability or a skill.
-    AnyThing,
-    /// It links a thing of this kind to this module, and none to another module instead.
-    ProvidedBy(Iri, Kind),
+impl Body {
+    async fn parse(self) -> Result<Upload, RegistryError> {
+        blocking(move || {
+            let base = self.base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
+            let upload = Upload::new(self.bytes, self.content_type.as_deref(), base)?;
+            if upload.parsed.quads.is_empty() {
+                return Err(RegistryError::NoTriples);
+            }
+            Ok(upload)
+        })
+        .await
+    }
 }
 
+/// What has become of an upload.
 pub struct UploadResult {
     pub document: Arc<Document>,
-    pub things: crate::repository::Things,
+    /// The modules, capabilities and skills that the upload defines.
+    pub things: Things,
     pub triples: usize,
     pub replaced: Vec<DocumentId>,
     pub warnings: Vec<Warning>,
 }
 
-/// Where the revisions of a repository's documents are.
+/// Where the revisions of a repository's documents are. Reading them blocks.
 pub(super) enum RevisionSource {
     Embedded(Arc<Mutex<Archive>>, RepositoryId),
     Remote(Arc<RemoteSync>),
 }
 
 impl RevisionSource {
+    fn revisions(&self, document: DocumentId) -> Result<Vec<(u32, Revision)>, RegistryError> {
+        match self {
+            Self::Embedded(archive, id) => Ok(archive.lock().revisions(id, document)?),
+            Self::Remote(sync) => Ok(sync.remote.revisions(document)?),
+        }
+    }
+
     pub fn revision(
         &self,
         document: DocumentId,
         number: u32,
     ) -> Result<(Revision, Bytes), RegistryError> {
         let found = match self {
-            Self::Embedded(archive, repository) => {
-                archive.lock().revision(repository, document, number)?
-            }
-            Self::Remote(link) => link.remote.revision(document, number)?,
+            Self::Embedded(archive, id) => archive.lock().revision(id, document, number)?,
+            Self::Remote(sync) => sync.remote.revision(document, number)?,
         };
         found.ok_or(RegistryError::NoRevision(document, number))
     }
 }
 
-impl Body {
-    async fn read(self) -> Result<Upload, RegistryError> {
-        blocking(move || {
-            let base = self.base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
-            let upload = Upload::new(self.bytes, self.content_type.as_deref(), base)?;
-            if upload.parsed.quads.is_empty() {
-                Err(RegistryError::NoTriples)
-            } else {
-                Ok(upload)
-            }
-        })
-        .await
-    }
-}
-
 impl Registry {
+    /// Stores the body as a document, if it meets the rule.
     pub async fn register(
         &self,
         repository: &RepositoryId,
         body: Body,
-        expectation: DocumentRule,
+        rule: DocumentRule,
     ) -> Result<UploadResult, RegistryError> {
-        let _slot = self.upload_permits.acquire().await;
-        let upload = body.read().await?;
+        let _permit = self.upload_permits.acquire().await;
+        let upload = body.parse().await?;
         self.write(repository, move |transaction| {
-            store(transaction, upload, &expectation)
+            store_upload(transaction, upload, &rule)
         })
         .await
     }
@@ -100,34 +101,15 @@ impl Registry {
         &self,
         snapshot: Arc<RepositorySnapshot>,
         body: Body,
-        expectation: DocumentRule,
+        rule: DocumentRule,
     ) -> Result<UploadResult, RegistryError> {
-        let _slot = self.upload_permits.acquire().await;
-        let upload = body.read().await?;
-        self.read(snapshot, move |copy| {
-            store(
-                &mut Transaction::new(copy.clone()),
-                upload.clone(),
-                &expectation,
-            )
+        let _permit = self.upload_permits.acquire().await;
+        let upload = body.parse().await?;
+        self.read(snapshot, move |repository| {
+            let mut transaction = Transaction::new(repository.clone());
+            store_upload(&mut transaction, upload.clone(), &rule)
         })
         .await
-    }
-
-    /// Adds statements: as a document, or in a plain repository to the graphs that they name.
-    pub async fn add_statements(
-        &self,
-        snapshot: &RepositorySnapshot,
-        body: Body,
-    ) -> Result<(), RegistryError> {
-        if snapshot.repository.inferred_store.infers() {
-            return self
-                .register(snapshot.id(), body, DocumentRule::AnyRdf)
-                .await
-                .map(drop);
-        }
-        self.change_statements(snapshot.id(), None, vec![body], Vec::new())
-            .await
     }
 
     pub async fn delete_document(
@@ -141,36 +123,45 @@ impl Registry {
         .await
     }
 
+    /// Deletes a module, capability or skill with its parts, from every graph.
+    pub async fn delete_thing(
+        &self,
+        repository: &RepositoryId,
+        kind: Kind,
+        iri: Iri,
+    ) -> Result<(), RegistryError> {
+        self.write(repository, move |transaction| {
+            Ok(transaction.delete_thing(kind, &iri)?)
+        })
+        .await
+    }
+
+    /// The revisions of a document with their numbers, oldest first.
     pub async fn revisions(
         &self,
         repository: &RepositoryId,
         document: DocumentId,
     ) -> Result<Vec<(u32, Revision)>, RegistryError> {
-        let shelf = self.shelf(repository);
-        blocking(move || match shelf {
-            RevisionSource::Embedded(archive, repository) => {
-                Ok(archive.lock().revisions(&repository, document)?)
-            }
-            RevisionSource::Remote(link) => Ok(link.remote.revisions(document)?),
-        })
-        .await
+        let source = self.revision_source(repository);
+        blocking(move || source.revisions(document)).await
     }
 
-    /// The bytes as they were sent.
+    /// A revision, with its bytes as they were sent.
     pub async fn original(
         &self,
         repository: &RepositoryId,
         document: DocumentId,
         number: u32,
     ) -> Result<(Revision, Bytes), RegistryError> {
-        let shelf = self.shelf(repository);
-        blocking(move || shelf.revision(document, number)).await
+        let source = self.revision_source(repository);
+        blocking(move || source.revision(document, number)).await
     }
 
-    pub(super) fn shelf(&self, repository: &RepositoryId) -> RevisionSource {
-        let embedded = || RevisionSource::Embedded(Arc::clone(&self.archive), repository.clone());
-        self.link_of(repository)
-            .map_or_else(embedded, RevisionSource::Remote)
+    pub(super) fn revision_source(&self, repository: &RepositoryId) -> RevisionSource {
+        match self.remote_sync(repository) {
+            Some(sync) => RevisionSource::Remote(sync),
+            None => RevisionSource::Embedded(Arc::clone(&self.archive), repository.clone()),
+        }
     }
 
     /// A revision's triples in another syntax, without its passwords.
@@ -182,9 +173,10 @@ impl Registry {
     ) -> Result<Vec<u8>, RegistryError> {
         blocking(move || {
             let quads = rdf::parse(&bytes, Some(&revision.content_type()), &revision.base)?.quads;
-            let mut seen = std::collections::HashSet::new();
             let mut triples: Vec<oxrdf::Triple> = quads.into_iter().map(Into::into).collect();
-            Secrets::of(&snapshot.repository.inferred_store.store).mask_all(&mut triples);
+            Secrets::of(snapshot.repository.store()).mask_all(&mut triples);
+
+            let mut seen = HashSet::new();
             triples.retain(|triple| seen.insert(triple.clone()));
             rdf::serialize(&triples, syntax, namespace::PREFIXES)
                 .map_err(|error| RegistryError::Unwritable(error.to_string()))
@@ -193,87 +185,27 @@ impl Registry {
     }
 }
 
-pub(super) fn store(
+/// Checks an upload against the rule, stores it in the transaction, and collects its warnings.
+pub(super) fn store_upload(
     transaction: &mut Transaction,
     mut upload: Upload,
-    expectation: &DocumentRule,
+    rule: &DocumentRule,
 ) -> Result<UploadResult, RegistryError> {
     let mut warnings = Warnings::of_upload(&upload);
-    let survey = transaction.survey(std::mem::take(&mut upload.parsed.quads))?;
-    expectation.check(transaction.inferred_store(), &survey)?;
-    let target = match expectation {
+    let summary = transaction.summarize(std::mem::take(&mut upload.parsed.quads))?;
+    rule.check(transaction.inferred_store(), &summary)?;
+
+    let target = match rule {
         DocumentRule::Replaces(id) => Some(*id),
         _ => None,
     };
-    let stored = transaction.store(&upload, &survey, target)?;
-    warnings.check_document(transaction.inferred_store(), &survey);
+    let stored = transaction.store_upload(&upload, &summary, target)?;
+    warnings.check_document(transaction.inferred_store(), &summary);
     Ok(UploadResult {
         document: Arc::clone(transaction.repository().documents.get(stored.id)?),
-        things: survey.defines,
-        triples: survey.triples.len(),
+        things: summary.defines,
+        triples: summary.triples.len(),
         replaced: stored.replaced,
         warnings: warnings.finish(),
     })
-}
-
-impl DocumentRule {
-    fn check(
-        &self,
-        inferred_store: &InferredStore,
-        survey: &UploadSummary,
-    ) -> Result<(), RegistryError> {
-        if matches!(self, Self::AnyRdf | Self::Replaces(_)) {
-            return Ok(());
-        }
-        if let Self::ProvidedBy(module, _) = self
-            && Kind::Module.find(&inferred_store.store, module).is_none()
-            && !survey.describes.modules.contains(module)
-        {
-            return Err(Kind::Module.missing(module).into());
-        }
-        if survey.defines.most_specific_kind().is_none() {
-            return Err(RegistryError::NothingDefined(why_nothing(
-                inferred_store,
-                survey,
-            )));
-        }
-        let Self::ProvidedBy(module, kind) = self else {
-            return Ok(());
-        };
-        let (module, kind) = (module.clone(), *kind);
-        let links = || {
-            survey
-                .provisions
-                .iter()
-                .filter(|(_, other, _)| *other == kind)
-        };
-        let linked: BTreeSet<_> = links()
-            .filter(|(from, ..)| *from == module)
-            .map(|(.., thing)| thing)
-            .collect();
-        match links().find(|(.., thing)| !linked.contains(thing)).cloned() {
-            Some((found, _, thing)) => Err(RegistryError::WrongModule {
-                module,
-                kind,
-                thing,
-                found,
-            }),
-            None if linked.is_empty() => Err(RegistryError::NotLinked { module, kind }),
-            None => Ok(()),
-        }
-    }
-}
-
-/// The likely cause, in brackets, if one shows.
-fn why_nothing(inferred_store: &InferredStore, survey: &UploadSummary) -> String {
-    if !inferred_store.infers() {
-        return " (the selected repository is plain, and knows no vocabulary)".to_owned();
-    }
-    let mut warnings = Warnings::default();
-    warnings.check_document(inferred_store, survey);
-    let mut causes = warnings.finish().into_iter();
-    let cause = causes.find(|warning| ["unknown-term", "no-iri"].contains(&warning.code));
-    cause
-        .map(|warning| format!(" ({})", warning.message))
-        .unwrap_or_default()
 }

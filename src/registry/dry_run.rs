@@ -1,15 +1,19 @@
-//! What a change would do, found by making it on a copy.
+//! Finds out what a change would do, by making it on a copy.
 
 use std::sync::Arc;
 
-use super::documents::store;
-use super::{DocumentRule, Registry, RegistryError, RepositorySnapshot, UploadResult};
+use super::document_rule::DocumentRule;
+use super::documents::{UploadResult, store_upload};
+use super::error::RegistryError;
+use super::repository_snapshot::RepositorySnapshot;
+use super::service::Registry;
 use crate::rdf::Iri;
 use crate::repository::{
-    Document, DocumentId, Kind, Repository, RepositoryId, RepositoryInfo, Things, Transaction,
-    Upload,
+    Document, DocumentId, Kind, Repository, RepositoryId, RepositoryInfo, RepositoryKind, Things,
+    Transaction, Upload,
 };
 
+/// What a user wants to delete.
 pub enum Deletion {
     Thing(Kind, Iri),
     Document(DocumentId),
@@ -28,45 +32,45 @@ impl Registry {
             capabilities: catalog.capabilities.keys().cloned().collect(),
             skills: catalog.skills.keys().cloned().collect(),
         };
-        let foresee = move |before: &Repository| {
+        let preview = move |before: &Repository| {
             let mut transaction = Transaction::new(before.clone());
             match &deletion {
                 Deletion::Thing(kind, iri) => transaction.delete_thing(*kind, iri)?,
                 Deletion::Document(id) => transaction.delete_document(*id)?,
             }
             let after = transaction.repository();
-            let documents = before
-                .documents
-                .iter()
-                .filter(|one| after.documents.get(one.id).is_err());
-            Ok((
-                listed.filter(|kind, iri| kind.find(&after.inferred_store.store, iri).is_none()),
-                documents.cloned().collect(),
-            ))
+            let things = listed.filter(|kind, iri| kind.find(after.store(), iri).is_none());
+            let documents = before.documents.iter();
+            let deleted = documents.filter(|document| !after.documents.contains(document.id));
+            Ok((things, deleted.cloned().collect()))
         };
-        self.read(snapshot, foresee).await
+        self.read(snapshot, preview).await
     }
 }
 
-/// A repository that is kept nowhere, for checking files without a registry.
-pub struct DryRun(Repository);
+/// A repository that is stored nowhere, for checking files without a registry.
+pub struct DryRun {
+    repository: Repository,
+}
 
 impl DryRun {
     pub fn new() -> Self {
-        Self(Repository::new(RepositoryInfo {
+        let repository = Repository::new(RepositoryInfo {
             id: RepositoryId::first(),
             title: String::new(),
-            kind: Default::default(),
-        }))
+            kind: RepositoryKind::Registry,
+        });
+        Self { repository }
     }
 
+    /// Adds the upload, so that later ones are checked against it too.
     pub fn register(&mut self, upload: Upload) -> Result<UploadResult, RegistryError> {
         if upload.parsed.quads.is_empty() {
             return Err(RegistryError::NoTriples);
         }
-        let mut transaction = Transaction::new(self.0.clone());
-        let receipt = store(&mut transaction, upload, &DocumentRule::AnyRdf)?;
-        self.0 = transaction.finish()?.tidy_repository();
-        Ok(receipt)
+        let mut transaction = Transaction::new(self.repository.clone());
+        let result = store_upload(&mut transaction, upload, &DocumentRule::AnyRdf)?;
+        self.repository = transaction.finish()?.tidy_repository();
+        Ok(result)
     }
 }

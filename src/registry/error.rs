@@ -19,7 +19,8 @@ pub enum RegistryError {
     #[error(transparent)]
     Repository(#[from] RepositoryError),
     #[error(
-        "the body holds no triples; with curl, send a file by --data-binary, since -d joins its lines"
+        "the body holds no triples; with curl, send a file by --data-binary, since -d joins \
+         its lines"
     )]
     NoTriples,
     #[error(
@@ -55,11 +56,21 @@ pub enum RegistryError {
     Store(#[from] RemoteError),
     #[error("{0}")]
     InvalidConfig(String),
-    /// Shared, because one failure fails every write of its batch.
+    /// The error is shared, because one failure fails every write of its batch.
     #[error(transparent)]
     Record(Arc<RecordError>),
     #[error("internal error: {0}")]
     Internal(String),
+}
+
+impl RegistryError {
+    pub(super) fn internal(cause: impl ToString) -> Self {
+        Self::Internal(cause.to_string())
+    }
+
+    pub(super) fn writer_stopped() -> Self {
+        Self::internal("the writer has stopped")
+    }
 }
 
 impl From<RecordError> for RegistryError {

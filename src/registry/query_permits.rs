@@ -1,4 +1,4 @@
-//! Bounds the threads, and so the memory, that queries take at once.
+//! Bounds how many queries run at once, and so the threads and the memory that they take.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -6,49 +6,54 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-use super::RegistryError;
+use super::error::RegistryError;
 use crate::large_stack;
 
 /// A query waits as long as the queue moves, and is refused once it has stood still for this long.
-const STANDSTILL: Duration = Duration::from_secs(2);
+const MAX_STANDSTILL: Duration = Duration::from_secs(2);
 
+/// Each query, plan or other long read holds one permit while it runs.
 pub struct QueryPermits {
-    size: usize,
+    total: usize,
     free: Arc<Semaphore>,
+    /// How many queries have ever got a permit. While this grows, the queue moves.
     admitted: AtomicU64,
 }
 
 impl QueryPermits {
-    pub fn new(size: usize) -> Self {
+    pub fn new(total: usize) -> Self {
         Self {
-            size,
-            free: Arc::new(Semaphore::new(size)),
+            total,
+            free: Arc::new(Semaphore::new(total)),
             admitted: AtomicU64::new(0),
         }
     }
 
+    /// How many permits are in use.
     pub fn taken(&self) -> usize {
-        self.size - self.free.available_permits()
+        self.total - self.free.available_permits()
     }
 
+    /// Waits for a permit, and runs the work on a background thread with a large stack.
     pub(super) async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> Result<T, RegistryError> + Send + 'static,
     ) -> Result<T, RegistryError> {
-        let mut turn = std::pin::pin!(Arc::clone(&self.free).acquire_owned());
-        let slot = loop {
-            let before = self.admitted.load(Ordering::Relaxed);
-            match tokio::time::timeout(STANDSTILL, &mut turn).await {
-                Ok(slot) => break slot,
-                Err(_) if self.admitted.load(Ordering::Relaxed) == before => {
-                    return Err(RegistryError::Busy(self.size));
-                }
-                Err(_) => {}
+        // One future serves all rounds, so that the query keeps its position in the queue.
+        let mut acquire = std::pin::pin!(Arc::clone(&self.free).acquire_owned());
+        let permit = loop {
+            let admitted_before = self.admitted.load(Ordering::Relaxed);
+            if let Ok(permit) = tokio::time::timeout(MAX_STANDSTILL, &mut acquire).await {
+                break permit;
+            }
+            if self.admitted.load(Ordering::Relaxed) == admitted_before {
+                return Err(RegistryError::Busy(self.total));
             }
         };
         self.admitted.fetch_add(1, Ordering::Relaxed);
+
         let task = large_stack::run_in_background(move || {
-            let _slot = slot;
+            let _permit = permit;
             work()
         });
         task.await.map_err(RegistryError::Internal)?

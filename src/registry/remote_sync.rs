@@ -1,84 +1,112 @@
-//! Keeps one remote repository's snapshot in step with its store, and writes to it.
+//! Keeps a remote repository's snapshot in step with its external store, and writes to that store.
+//!
+//! Every change reaches the snapshot through the store's log, also one that this node has written.
+//! The methods that are not async block while they talk to the store.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 
-use super::nodes::{ClaimRequest, ClaimVerdict, Node, Peers};
-use super::writer::{Draft, Queue};
-use super::{RegistryError, RepositorySnapshot};
+use super::blocking::blocking;
+use super::error::RegistryError;
+use super::peers::{Node, Peers};
+use super::repository_snapshot::{RepositorySnapshot, SnapshotUpdate};
 use crate::events::EventKind;
 use crate::rdf::Iri;
-use crate::repository::remote::{Position, Prepared, Remote, RemoteError, Replica};
-use crate::repository::{Repository, RepositoryId, RepositoryInfo, Transaction};
+use crate::repository::remote::{Position, PreparedWrite, Remote, RemoteError, Replica};
+use crate::repository::{Commit, Repository, RepositoryId, RepositoryInfo, Transaction};
 use crate::vocabulary::State;
 
 /// How long a write is tried again while other nodes keep coming first.
 const CONTENTION_TIME: Duration = Duration::from_secs(30);
 const MAX_CLAIMS_AT_ONCE: usize = 4;
 
+/// Is called with each state that another node has reported.
 pub type PeerReportListener = Box<dyn Fn(&RepositoryId, &Iri, State) + Send + Sync>;
 
-/// How this process takes part in shared stores. Only one that serves sets the two.
+/// Makes a snapshot visible to readers and sends its events. It blocks until that is done.
+pub type Publisher = Box<
+    dyn Fn(Arc<RemoteSync>, Arc<RepositorySnapshot>, Vec<EventKind>) -> Result<(), RegistryError>
+        + Send
+        + Sync,
+>;
+
+/// How this process takes part in shared stores. Only a process that serves sets the two fields.
 #[derive(Default)]
 pub struct Membership {
     pub node: OnceLock<Node>,
     pub listener: OnceLock<PeerReportListener>,
 }
 
+/// This node's connection to one remote repository.
 pub struct RemoteSync {
-    pub info: RepositoryInfo,
+    info: RepositoryInfo,
     pub remote: Remote,
     /// Writes wait here, so that they need no thread to wait on.
-    pub turn: Arc<tokio::sync::Mutex<()>>,
-    pub claim_permits: Arc<tokio::sync::Semaphore>,
-    peers: Peers,
+    write_queue: Arc<tokio::sync::Mutex<()>>,
+    pub claim_permits: Arc<Semaphore>,
+    pub peers: Peers,
     membership: Arc<Membership>,
-    held: Mutex<Held>,
-    /// Reports that the store has not taken. A run goes by them, and they are written when it is back.
-    unrecorded: Mutex<BTreeMap<Iri, State>>,
-    /// Why the last look at the store failed.
+    /// Locked for the whole of a write or of catching up.
+    progress: Mutex<Progress>,
+    /// Reports that the store has not taken. Runs go by them, and they are written when it is back.
+    unrecorded_reports: Mutex<BTreeMap<Iri, State>>,
+    /// Why the last poll of the store has failed, if it has.
     failure: Mutex<Option<String>>,
-    queue: Queue,
-    runtime: Handle,
+    publisher: Publisher,
 }
 
-/// `snapshot` is `None` until the store has been reached.
-struct Held {
+/// How far this node has followed the store.
+struct Progress {
+    /// `None` until the store has been reached.
     snapshot: Option<Arc<RepositorySnapshot>>,
     position: Position,
     /// The report that this node is writing, and that must not come back as another node's.
-    own_report: Option<(Iri, State)>,
+    report_in_flight: Option<Report>,
+}
+
+#[derive(PartialEq)]
+struct Report {
+    skill: Iri,
+    state: State,
+}
+
+/// What following the log has come to so far.
+struct CatchUp {
+    snapshot: Arc<RepositorySnapshot>,
+    has_changed: bool,
+    events: Vec<EventKind>,
+    /// The new states that devices have reported, and not a document has given.
+    reports: Vec<Report>,
 }
 
 impl RemoteSync {
-    /// With a snapshot, only what differs from it is announced.
+    /// With a snapshot from an earlier connection, only what differs from it is announced.
     pub fn new(
         info: RepositoryInfo,
         remote: Remote,
         snapshot: Option<Arc<RepositorySnapshot>>,
-        queue: Queue,
+        publisher: Publisher,
         membership: Arc<Membership>,
     ) -> Arc<Self> {
         Arc::new(Self {
             info,
             remote,
-            turn: Arc::default(),
-            claim_permits: Arc::new(tokio::sync::Semaphore::new(MAX_CLAIMS_AT_ONCE)),
+            write_queue: Arc::default(),
+            claim_permits: Arc::new(Semaphore::new(MAX_CLAIMS_AT_ONCE)),
             peers: Peers::default(),
             membership,
-            held: Mutex::new(Held {
+            progress: Mutex::new(Progress {
                 snapshot,
                 position: Position::default(),
-                own_report: None,
+                report_in_flight: None,
             }),
-            unrecorded: Mutex::default(),
+            unrecorded_reports: Mutex::default(),
             failure: Mutex::default(),
-            queue,
-            runtime: Handle::current(),
+            publisher,
         })
     }
 
@@ -86,311 +114,301 @@ impl RemoteSync {
         &self.info.id
     }
 
+    /// This node, once it has joined the others.
+    pub fn node(&self) -> Option<&Node> {
+        self.membership.node.get()
+    }
+
     pub fn snapshot(&self) -> Option<Arc<RepositorySnapshot>> {
-        self.held.lock().snapshot.clone()
+        self.progress.lock().snapshot.clone()
     }
 
-    pub fn unrecorded(&self, skill: &Iri) -> Option<State> {
-        self.unrecorded.lock().get(skill).copied()
+    /// The skill's last reported state, if the store has not taken it yet.
+    pub fn unrecorded_state(&self, skill: &Iri) -> Option<State> {
+        self.unrecorded_reports.lock().get(skill).copied()
     }
 
+    /// Why the last poll of the store has failed, or `None` if it has succeeded.
     pub fn failure(&self) -> Option<String> {
         self.failure.lock().clone()
     }
 
-    /// Takes in what other nodes have written, and writes the reports that are owed.
+    /// Takes in what other nodes have written, and writes the reports that are unrecorded.
     pub fn poll(self: &Arc<Self>) -> Result<(), RegistryError> {
-        let outcome = self
-            .remote
-            .listen_again()
-            .map_err(Into::into)
-            .and_then(|()| {
-                let held = &mut *self.held.lock();
-                self.catch_up(held, None)?;
-                let owed = self.unrecorded.lock().clone();
-                for (skill, state) in owed {
-                    if let Err(error @ RegistryError::Store(_)) = self.record(held, skill, state) {
-                        return Err(error);
-                    }
-                }
-                Ok(())
-            });
-        match outcome {
-            // The next poll tries again, and finds an outage by itself.
-            Ok(()) => drop(self.keep_in_touch()),
-            Err(_) => self.peers.note_outage(),
+        let outcome = self.synchronize();
+        if outcome.is_ok() {
+            // If this fails, the next poll tries again, and finds an outage by itself.
+            let _ = self.heartbeat();
+        } else {
+            self.peers.record_outage();
         }
-        let failure = outcome.as_ref().err().map(ToString::to_string);
-        match (
-            std::mem::replace(&mut *self.failure.lock(), failure.clone()),
-            failure,
-        ) {
+        self.set_failure(outcome.as_ref().err().map(ToString::to_string));
+        outcome
+    }
+
+    fn synchronize(self: &Arc<Self>) -> Result<(), RegistryError> {
+        self.remote.retry_if_unresponsive()?;
+        let mut progress = self.progress.lock();
+        self.catch_up(&mut progress, None)?;
+
+        let unrecorded = self.unrecorded_reports.lock().clone();
+        for (skill, state) in unrecorded {
+            // Any other error concerns only this one report.
+            let outcome = self.write_report(&mut progress, skill, state);
+            if matches!(outcome, Err(RegistryError::Store(_))) {
+                return outcome;
+            }
+        }
+        Ok(())
+    }
+
+    /// Logs only the beginning and the end of an outage.
+    fn set_failure(&self, failure: Option<String>) {
+        let mut current = self.failure.lock();
+        match (&*current, &failure) {
             (None, Some(failure)) => tracing::warn!("{failure}"),
             (Some(_), None) => tracing::info!("the store of {} is back", self.id()),
             _ => {}
         }
-        outcome
+        *current = failure;
     }
 
-    pub fn keep_in_touch(&self) -> Result<(), RemoteError> {
-        let Some(node) = self.membership.node.get() else {
-            return Ok(());
-        };
-        self.peers.keep_in_touch(&self.remote, node)
-    }
-
-    pub fn leave(&self) -> Result<(), RemoteError> {
-        match self.membership.node.get() {
-            Some(node) if self.failure().is_none() => self.peers.leave(&self.remote, node),
-            _ => Ok(()),
+    /// Shows the other nodes that this one is present, once it has joined them.
+    pub fn heartbeat(&self) -> Result<(), RemoteError> {
+        match self.node() {
+            Some(node) => self.peers.heartbeat(&self.remote, node),
+            None => Ok(()),
         }
     }
 
-    pub fn claim(self: &Arc<Self>, request: &ClaimRequest) -> ClaimVerdict {
-        let Some(node) = self.membership.node.get() else {
-            return ClaimVerdict::Granted;
-        };
-        let verdict = self.peers.claim(&self.remote, node, request);
-        // What the last holder has heard from the device must be known before anything is sent.
-        let is_new = matches!(verdict, ClaimVerdict::Granted) && !request.must_be_own;
-        if is_new
-            && !self.peers.is_alone()
-            && let Err(error) = self.catch_up(&mut self.held.lock(), None)
-        {
-            return self.peers.without_store(request, &error);
-        }
-        verdict
+    /// Runs writes one at a time, and each to its end even if nobody awaits the result.
+    pub async fn queue_write<T: Send + 'static>(
+        self: Arc<Self>,
+        write: impl FnOnce(&Arc<Self>) -> Result<T, RegistryError> + Send + 'static,
+    ) -> Result<T, RegistryError> {
+        let task = tokio::spawn(async move {
+            let _lock = Arc::clone(&self.write_queue).lock_owned().await;
+            blocking(move || write(&self)).await
+        });
+        task.await.map_err(RegistryError::internal)?
     }
 
-    pub fn has_other_nodes(&self) -> bool {
-        !self.peers.is_alone()
-    }
-
-    pub fn unclaim(&self, names: &[String]) {
-        if let Some(node) = self.membership.node.get() {
-            let _ = self.peers.unclaim(&self.remote, node, names);
-        }
-    }
-
+    /// Stores a change, which may be run several times.
     pub fn write<T>(
         self: &Arc<Self>,
         change: impl Fn(&mut Transaction) -> Result<T, RegistryError>,
     ) -> Result<T, RegistryError> {
-        self.remote.check_silence()?;
-        self.transact(&mut self.held.lock(), change)
+        self.remote.check_responsive()?;
+        self.transact(&mut self.progress.lock(), change)
     }
 
-    pub fn report(self: &Arc<Self>, skill: Iri, state: State) -> Result<(), RegistryError> {
-        self.record(&mut self.held.lock(), skill, state)
+    /// Stores a reported state. If the store is down, the report is kept for later, and this fails.
+    pub fn report_state(self: &Arc<Self>, skill: Iri, state: State) -> Result<(), RegistryError> {
+        self.write_report(&mut self.progress.lock(), skill, state)
     }
 
-    /// Repairs the store if other software has written to it, or if `is_asked`. Writes go on meanwhile.
-    /// Returns whether it did.
-    pub fn check(self: &Arc<Self>, is_asked: bool) -> Result<bool, RegistryError> {
-        let now = || self.catch_up(&mut self.held.lock(), None);
-        let begun = now()?;
-        let measure = || self.remote.drift(|| now().map(|replica| replica.position));
-        // A store may count while a write is half done.
-        let drift = match measure()? {
-            Some(drift) if drift != 0 && measure()? == Some(drift) => drift,
-            _ => 0,
-        };
-        if drift == 0
-            && !is_asked
-            && !begun.position.needs_repair()
-            && !self.remote.has_other_addresses(now)?
-        {
-            return Ok(false);
-        }
-        tracing::info!("bringing the inferences in {} up to date", self.id());
-        let mut repair = self.remote.survey(begun, drift)?;
-        loop {
-            let held = &mut *self.held.lock();
-            let was_needed = self.commit(held, |replica| {
-                let prepared = self.remote.prepare_repair(replica, &repair)?;
-                Ok((prepared.is_some(), prepared))
-            })?;
-            if !was_needed || repair.advance() {
-                repair.close(&mut held.position);
-                return Ok(true);
-            }
-        }
-    }
-
-    /// For a link that is new.
-    pub fn connect(self: &Arc<Self>, is_asked: bool) -> Result<bool, RegistryError> {
-        let position = self.catch_up(&mut self.held.lock(), None)?.position;
-        self.check(is_asked || position.has_other_vocabulary())
-    }
-
-    fn record(
+    fn write_report(
         self: &Arc<Self>,
-        held: &mut Held,
+        progress: &mut Progress,
         skill: Iri,
         state: State,
     ) -> Result<(), RegistryError> {
-        held.own_report = Some((skill.clone(), state));
-        let outcome = self.transact(held, |transaction| {
+        progress.report_in_flight = Some(Report {
+            skill: skill.clone(),
+            state,
+        });
+        let outcome = self.transact(progress, |transaction| {
             Ok(transaction.report_state(&skill, state)?)
         });
-        held.own_report = None;
-        let is_listed = held
-            .snapshot
-            .as_ref()
-            .is_some_and(|snapshot| snapshot.skill(&skill).is_ok());
+        progress.report_in_flight = None;
+
+        let snapshot = progress.snapshot.as_ref();
+        let is_listed = snapshot.is_some_and(|snapshot| snapshot.skill(&skill).is_ok());
         match &outcome {
+            // Catching up with the write has already updated the unrecorded reports.
+            Ok(()) => {}
             Err(RegistryError::Store(RemoteError::Unavailable(_))) if is_listed => {
-                self.unrecorded.lock().insert(skill, state)
+                self.unrecorded_reports.lock().insert(skill, state);
             }
-            Ok(()) => None,
-            Err(_) => self.unrecorded.lock().remove(&skill),
-        };
+            Err(_) => {
+                self.unrecorded_reports.lock().remove(&skill);
+            }
+        }
         outcome
+    }
+
+    /// Plans a repair of the store's inferences, and writes it. Other writes go on meanwhile.
+    pub fn repair(self: &Arc<Self>, replica: Replica, drift: i64) -> Result<(), RegistryError> {
+        tracing::info!("bringing the inferences in {} up to date", self.id());
+        let mut repair = self.remote.plan_repair(replica, drift)?;
+        loop {
+            let mut progress = self.progress.lock();
+            let was_needed = self.commit(&mut progress, |replica| {
+                let write = self.remote.prepare_repair(replica, &repair)?;
+                Ok((write.is_some(), write))
+            })?;
+            repair.mark_written();
+            if !was_needed || repair.is_done() {
+                repair.finish(&mut progress.position);
+                return Ok(());
+            }
+        }
     }
 
     fn transact<T>(
         self: &Arc<Self>,
-        held: &mut Held,
+        progress: &mut Progress,
         change: impl Fn(&mut Transaction) -> Result<T, RegistryError>,
     ) -> Result<T, RegistryError> {
-        self.commit(held, |replica| {
-            self.remote
-                .prepare(replica, &change)
-                .map(|(value, prepared)| (value, Some(prepared)))
+        self.commit(progress, |replica| {
+            let (value, write) = self.remote.prepare(replica, &change)?;
+            Ok((value, Some(write)))
         })
     }
 
+    /// Prepares and sends a write until it is in the log. `prepare` gives the value to return, and
+    /// the write if one is needed.
+    ///
     /// Success is what the log says, never what the store has answered.
     fn commit<T>(
         self: &Arc<Self>,
-        held: &mut Held,
-        prepare: impl Fn(&Replica) -> Result<(T, Option<Prepared>), RegistryError>,
+        progress: &mut Progress,
+        prepare: impl Fn(&Replica) -> Result<(T, Option<PreparedWrite>), RegistryError>,
     ) -> Result<T, RegistryError> {
-        let begun = Instant::now();
-        let mut replica = self.catch_up(held, None)?;
+        let started = Instant::now();
+        let mut replica = self.catch_up(progress, None)?;
         loop {
-            let (value, prepared) = prepare(&replica)?;
-            let Some(prepared) = prepared else {
+            let (value, write) = prepare(&replica)?;
+            let Some(write) = write else {
                 return Ok(value);
             };
-            let sent = self.remote.send(&prepared);
-            let before = replica.position;
-            let own = sent.is_ok().then_some(&prepared);
-            replica = self.catch_up(held, own).map_err(|error| match error {
-                RegistryError::Store(RemoteError::Unavailable(cause)) => RemoteError::Unavailable(
-                    format!("{cause}; the write may or may not have been stored"),
-                )
-                .into(),
-                other => other,
-            })?;
-            if replica.position.has_seen(prepared.id()) {
-                return match sent {
-                    Err(error) if !self.remote.is_whole(&prepared)? => {
-                        let cause = format!(
-                            "it has kept only a part of the write, which should be repeated: {error}"
-                        );
-                        Err(RemoteError::Unavailable(cause).into())
-                    }
-                    _ => Ok(value),
-                };
+            let sent = self.remote.send(&write);
+            let position_before = replica.position;
+            let just_sent = if sent.is_ok() { Some(&write) } else { None };
+            replica = self.catch_up(progress, just_sent).map_err(in_doubt)?;
+
+            if replica.position.has_seen(write.id()) {
+                if let Err(error) = sent
+                    && !self.remote.is_complete(&write)?
+                {
+                    return Err(unavailable(format!(
+                        "it has kept only a part of the write, which should be repeated: {error}"
+                    )));
+                }
+                return Ok(value);
             }
-            // Once the log has moved on, this write can have no effect any more, however late.
-            if replica.position.is_at(&before) || begun.elapsed() > CONTENTION_TIME {
+            // Once the log has moved on, this write can have no effect any more, however late it
+            // arrives. Only then is it safe to try again.
+            if replica.position.is_at(&position_before) || started.elapsed() > CONTENTION_TIME {
                 sent?;
-                return Err(
-                    RemoteError::Unavailable("it has not taken the write".to_owned()).into(),
-                );
+                return Err(unavailable("it has not taken the write".to_owned()));
             }
         }
     }
 
+    /// The replica at the end of the log.
+    pub fn current_replica(self: &Arc<Self>) -> Result<Replica, RegistryError> {
+        self.catch_up(&mut self.progress.lock(), None)
+    }
+
+    /// Follows the log to its end, and publishes what has changed.
     fn catch_up(
         self: &Arc<Self>,
-        held: &mut Held,
-        own: Option<&Prepared>,
+        progress: &mut Progress,
+        just_sent: Option<&PreparedWrite>,
     ) -> Result<Replica, RegistryError> {
-        let Some(mut snapshot) = held.snapshot.clone() else {
-            let replica = self.remote.load(&self.info, &held.position)?;
-            let snapshot = RepositorySnapshot::new(replica.repository.clone());
-            held.snapshot = Some(Arc::clone(&snapshot));
-            held.position = replica.position.clone();
-            self.publish(snapshot, vec![EventKind::Selected])?;
-            return Ok(replica);
+        let Some(snapshot) = progress.snapshot.clone() else {
+            return self.load(progress);
         };
         let mut replica = Replica {
-            repository: Repository::clone(&snapshot.repository),
-            position: held.position.clone(),
+            repository: snapshot.repository.clone(),
+            position: progress.position.clone(),
         };
-        let (mut event_kinds, mut has_changed) = (Vec::new(), false);
-        let mut reports = Vec::new();
-        let outcome = self.remote.follow(&mut replica, own, |commit| {
-            let (next, news) = snapshot.after(commit);
-            // What another node has heard from a device since is newer than what is owed.
-            let heard = commit
-                .notes
-                .report
-                .iter()
-                .map(|(skill, _)| skill)
-                .chain(&commit.notes.described.skills);
-            heard.for_each(|skill| _ = self.unrecorded.lock().remove(skill));
-            // Two reports that a store has let through at once leave two states. One more mends that.
-            let report = commit.notes.report.clone();
-            let is_lost = |(skill, _): &(Iri, State)| {
-                next.skill(skill).is_ok() && !next.catalog.states.contains_key(skill)
-            };
-            self.unrecorded.lock().extend(report.filter(is_lost));
-            reports.extend(news.iter().filter_map(|event_kind| match event_kind {
-                EventKind::State { skill, state } if next.repository.has_report(skill) => {
-                    Some((skill.clone(), *state))
-                }
-                _ => None,
-            }));
-            (snapshot, has_changed) = (next, true);
-            event_kinds.extend(news);
-            snapshot.repository.clone()
+        let mut catch_up = CatchUp {
+            snapshot,
+            has_changed: false,
+            events: Vec::new(),
+            reports: Vec::new(),
+        };
+        let outcome = self.remote.follow(&mut replica, just_sent, |commit| {
+            self.apply_commit(&mut catch_up, commit)
         });
-        held.snapshot = Some(Arc::clone(&snapshot));
-        held.position = replica.position.clone();
-        if has_changed {
-            self.publish(snapshot, event_kinds)?;
+
+        // The entries that were read before an error count too.
+        progress.snapshot = Some(Arc::clone(&catch_up.snapshot));
+        progress.position = replica.position.clone();
+        if catch_up.has_changed {
+            (self.publisher)(Arc::clone(self), catch_up.snapshot, catch_up.events)?;
         }
         if let Some(listener) = self.membership.listener.get() {
-            for report in reports
-                .iter()
-                .filter(|one| held.own_report.as_ref() != Some(one))
-            {
-                listener(self.id(), &report.0, report.1);
+            for report in &catch_up.reports {
+                if progress.report_in_flight.as_ref() != Some(report) {
+                    listener(self.id(), &report.skill, report.state);
+                }
             }
         }
-        Ok(outcome.map(|()| replica)?)
+        outcome?;
+        Ok(replica)
     }
 
-    fn publish(
-        self: &Arc<Self>,
-        snapshot: Arc<RepositorySnapshot>,
-        event_kinds: Vec<EventKind>,
-    ) -> Result<(), RegistryError> {
-        let link = Arc::clone(self);
-        self.runtime
-            .block_on(self.queue.submit(move |draft: &mut Draft| {
-                let id = link.id();
-                if draft
-                    .registry_snapshot
-                    .links
-                    .get(id)
-                    .is_some_and(|current| Arc::ptr_eq(current, &link))
-                {
-                    draft
-                        .registry_snapshot
-                        .repositories
-                        .insert(id.clone(), snapshot);
-                    draft.event_kinds.extend(
-                        event_kinds
-                            .into_iter()
-                            .map(|event_kind| (id.clone(), event_kind)),
-                    );
-                }
-                Ok(())
-            }))
+    /// Reads the repository for the first time.
+    fn load(self: &Arc<Self>, progress: &mut Progress) -> Result<Replica, RegistryError> {
+        let replica = self.remote.load(&self.info, &progress.position)?;
+        let snapshot = RepositorySnapshot::new(replica.repository.clone());
+        progress.snapshot = Some(Arc::clone(&snapshot));
+        progress.position = replica.position.clone();
+        (self.publisher)(Arc::clone(self), snapshot, vec![EventKind::Selected])?;
+        Ok(replica)
+    }
+
+    /// Takes in one commit from the log, and returns the repository after it.
+    fn apply_commit(&self, catch_up: &mut CatchUp, commit: &Commit) -> Repository {
+        let SnapshotUpdate { snapshot, events } = catch_up.snapshot.after(commit);
+        self.update_unrecorded_reports(commit, &snapshot);
+        for event in &events {
+            if let EventKind::State { skill, state } = event
+                && snapshot.repository.has_report(skill)
+            {
+                catch_up.reports.push(Report {
+                    skill: skill.clone(),
+                    state: *state,
+                });
+            }
+        }
+        catch_up.snapshot = snapshot;
+        catch_up.has_changed = true;
+        catch_up.events.extend(events);
+        catch_up.snapshot.repository.clone()
+    }
+
+    fn update_unrecorded_reports(&self, commit: &Commit, after: &RepositorySnapshot) {
+        // What a node has heard from a device since is newer than an unrecorded report.
+        let reported = commit.notes.report.iter().map(|(skill, _)| skill);
+        for skill in reported.chain(&commit.notes.described.skills) {
+            self.unrecorded_reports.lock().remove(skill);
+        }
+
+        // Two reports that a store has let through at once leave two states, and so none that is
+        // listed. Writing the report once more mends that.
+        if let Some((skill, state)) = &commit.notes.report
+            && after.skill(skill).is_ok()
+            && !after.catalog.states.contains_key(skill)
+        {
+            self.unrecorded_reports.lock().insert(skill.clone(), *state);
+        }
+    }
+}
+
+fn unavailable(cause: String) -> RegistryError {
+    RemoteError::Unavailable(cause).into()
+}
+
+/// For an outage after a write has been sent.
+fn in_doubt(error: RegistryError) -> RegistryError {
+    match error {
+        RegistryError::Store(RemoteError::Unavailable(cause)) => unavailable(format!(
+            "{cause}; the write may or may not have been stored"
+        )),
+        other => other,
     }
 }

@@ -1,107 +1,102 @@
-//! Stores the states that devices report. Those that wait together share one transaction.
+//! Stores the states that devices report. Reports that wait together share one transaction.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
+use super::error::RegistryError;
+use super::report_queue::PendingReport;
+use super::service::Registry;
 use super::writer::Draft;
-use super::{Registry, RegistryError, in_turn};
 use crate::events::EventKind;
 use crate::rdf::Iri;
 use crate::repository::{Kind, RepositoryId};
 use crate::vocabulary::State;
 
-/// A repository is here from its first waiting report until the writer takes them all.
-pub(super) type Waiting = Arc<Mutex<BTreeMap<RepositoryId, Vec<Report>>>>;
-
-pub(super) struct Report {
-    skill: Iri,
-    state: State,
-    reply: oneshot::Sender<Result<(), RegistryError>>,
-}
-
 impl Registry {
+    /// Returns once the state is durable and visible.
     pub async fn report_state(
         &self,
         repository: &RepositoryId,
         skill: Iri,
         state: State,
     ) -> Result<(), RegistryError> {
-        if let Some(link) = self.link_of(repository) {
-            return in_turn(link, move |link| link.report(skill, state)).await;
+        if let Some(sync) = self.remote_sync(repository) {
+            return sync
+                .queue_write(move |sync| sync.report_state(skill, state))
+                .await;
         }
         let (reply, outcome) = oneshot::channel();
-        let count = {
-            let mut waiting = self.reports.lock();
-            let own = waiting.entry(repository.clone()).or_default();
-            own.push(Report {
-                skill,
-                state,
-                reply,
-            });
-            own.len()
+        let report = PendingReport {
+            skill,
+            state,
+            reply,
         };
-        if count == 1 {
-            self.write_reports(repository.clone());
+        // The first report queues a job, which takes along all that have come by the time it runs.
+        let waiting = self.reports.push(repository, report);
+        if waiting == 1 {
+            self.submit_waiting_reports(repository.clone());
         }
-        outcome
-            .await
-            .map_err(|_| RegistryError::Internal("the writer has stopped".to_owned()))?
+        outcome.await.map_err(|_| RegistryError::writer_stopped())?
     }
 
-    fn write_reports(&self, repository: RepositoryId) {
-        let (waiting, taken) = (Arc::clone(&self.reports), Arc::new(Mutex::new(Vec::new())));
-        let reports = Arc::clone(&taken);
+    fn submit_waiting_reports(&self, repository: RepositoryId) {
+        // The job fills the batch. A task answers its reports afterwards, also if the job fails.
+        let batch = Arc::new(Mutex::new(Vec::new()));
+        let batch_of_job = Arc::clone(&batch);
+        let queue = Arc::clone(&self.reports);
         let written = self.writer.submit(move |draft| {
-            let mut reports = reports.lock();
-            *reports = waiting.lock().remove(&repository).unwrap_or_default();
-            apply(draft, &repository, &mut reports)
+            let mut reports = batch_of_job.lock();
+            *reports = queue.take_all(&repository);
+            apply_reports(draft, &repository, &mut reports)
         });
         tokio::spawn(async move {
-            let written = written.await;
-            for Report { reply, .. } in taken.lock().drain(..) {
-                let _ = reply.send(written.as_ref().copied().map_err(|error| match error {
-                    RegistryError::Record(cause) => RegistryError::Record(Arc::clone(cause)),
-                    RegistryError::NoRepository(id) => RegistryError::NoRepository(id.clone()),
-                    other => RegistryError::Internal(other.to_string()),
-                }));
+            let outcome = written.await;
+            for report in batch.lock().drain(..) {
+                let _ = report.reply.send(copy_outcome(&outcome));
             }
         });
     }
 }
 
-/// Answers those about unknown skills at once, and leaves the others.
-fn apply(
+/// Each report of a batch gets the same outcome, and errors cannot be cloned.
+fn copy_outcome(outcome: &Result<(), RegistryError>) -> Result<(), RegistryError> {
+    match outcome {
+        Ok(()) => Ok(()),
+        Err(RegistryError::Record(cause)) => Err(RegistryError::Record(Arc::clone(cause))),
+        Err(RegistryError::NoRepository(id)) => Err(RegistryError::NoRepository(id.clone())),
+        Err(other) => Err(RegistryError::internal(other)),
+    }
+}
+
+/// Reports about unknown skills are refused at once, and taken out. The others stay in `reports`.
+fn apply_reports(
     draft: &mut Draft,
     repository: &RepositoryId,
-    reports: &mut Vec<Report>,
+    reports: &mut Vec<PendingReport>,
 ) -> Result<(), RegistryError> {
-    let catalog = &draft.registry_snapshot.get(repository)?.catalog;
-    for Report { skill, reply, .. } in
-        reports.extract_if(.., |report| !catalog.skills.contains_key(&report.skill))
-    {
-        let _ = reply.send(Err(Kind::Skill.missing(&skill).into()));
+    let skills = &draft.snapshot.get(repository)?.catalog.skills;
+    for unknown in reports.extract_if(.., |report| !skills.contains_key(&report.skill)) {
+        let error = Kind::Skill.missing(&unknown.skill);
+        let _ = unknown.reply.send(Err(error.into()));
     }
+
     draft.transact(repository, |transaction| {
-        Ok(reports
-            .iter()
-            .try_for_each(|report| transaction.report_state(&report.skill, report.state))?)
+        for report in reports.iter() {
+            transaction.report_state(&report.skill, report.state)?;
+        }
+        Ok(())
     })?;
-    // Each report is announced, and not only what they come to.
+
+    // Each report is announced, and not only the state that they come to.
     draft
-        .event_kinds
-        .retain(|(_, event_kind)| !matches!(event_kind, EventKind::State { .. }));
-    let announce = |report: &Report| {
-        (
-            repository.clone(),
-            EventKind::State {
-                skill: report.skill.clone(),
-                state: report.state,
-            },
-        )
-    };
-    draft.event_kinds.extend(reports.iter().map(announce));
+        .events
+        .retain(|(_, event)| !matches!(event, EventKind::State { .. }));
+    let events = reports.iter().map(|report| EventKind::State {
+        skill: report.skill.clone(),
+        state: report.state,
+    });
+    draft.announce(repository, events);
     Ok(())
 }

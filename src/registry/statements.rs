@@ -1,19 +1,26 @@
 //! Reads and changes quads by pattern, for the graph store and RDF4J protocols.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use oxrdf::{GraphName, Term};
+use oxrdf::{GraphName, NamedNode, Term};
 
-use super::{Body, Registry, RegistryError, RepositorySnapshot, blocking};
+use super::blocking::blocking;
+use super::document_rule::DocumentRule;
+use super::documents::Body;
+use super::error::RegistryError;
+use super::repository_snapshot::RepositorySnapshot;
+use super::service::Registry;
 use crate::rdf::{self, Syntax};
 use crate::repository::{Repository, RepositoryId};
 use crate::sparql::UpdateTarget;
-use crate::store::{Quad, Store, TermId, graph_term};
-use crate::vocabulary::{InferredStore, Secrets, namespace, term};
+use crate::store::{Quad, Store, TermId, Triple, graph_term};
+use crate::vocabulary::{InferredStore, Secrets, namespace};
 
-/// What is `None` or empty matches anything.
+/// Selects quads. A term that is `None` matches any term, and no graphs match all graphs.
 #[derive(Clone, Default)]
 pub struct Selection {
+    /// Subject, predicate and object.
     pub pattern: [Option<Term>; 3],
     pub graphs: Vec<GraphName>,
 }
@@ -26,83 +33,96 @@ impl Selection {
         }
     }
 
-    /// A term that the store lacks gets a number that matches nothing.
-    fn numbers(&self, store: &Store) -> [Option<TermId>; 3] {
-        self.pattern
-            .each_ref()
-            .map(|term| Some(store.terms.find(term.as_ref()?).unwrap_or(TermId::MAX)))
+    fn terms(&self) -> [Option<&Term>; 3] {
+        self.pattern.each_ref().map(Option::as_ref)
     }
 
+    /// A term that the store lacks gets an id that matches nothing.
+    fn term_ids(&self, store: &Store) -> [Option<TermId>; 3] {
+        let id = |term| store.terms.find(term).unwrap_or(TermId::MAX);
+        self.terms().map(|term| term.map(id))
+    }
+
+    /// The asserted quads that match.
     /// The built-in ontology is nobody's data, and matches only where its graph is named.
-    fn asserted(&self, inferred_store: &InferredStore) -> Vec<Quad> {
-        let (store, secrets) = (&inferred_store.store, Secrets::of(&inferred_store.store));
-        let terms = self.pattern.each_ref().map(Option::as_ref);
-        for graph in self.graphs.iter().map(|graph| graph_term(graph.clone())) {
-            inferred_store.need_matching(terms, Some(graph.as_ref()));
-        }
+    fn asserted(&self, repository: &Repository) -> Vec<Quad> {
+        self.note_needs(&repository.inferred_store);
+        let store = repository.store();
+        let secrets = Secrets::of(store);
+        let pattern = self.term_ids(store);
+        let is_shown = |quad: &Quad| secrets.show(quad.triple, pattern).is_some();
+
         if self.graphs.is_empty() {
-            inferred_store.need_matching(terms, None);
-        }
-        let pattern = self.numbers(store);
-        let quads: Box<dyn Iterator<Item = Quad>> = if self.graphs.is_empty() {
-            let all = store
+            return store
                 .merge
                 .matching(Secrets::widen(pattern))
-                .flat_map(|triple| store.assertions(triple));
-            Box::new(
-                all.filter(|quad| !inferred_store.infers() || quad.graph != term::ONTOLOGY_GRAPH),
-            )
-        } else {
-            let graphs = self
-                .graphs
-                .iter()
-                .filter_map(|graph| store.find_graph(graph.clone()));
-            Box::new(
-                std::collections::BTreeSet::from_iter(graphs)
-                    .into_iter()
-                    .flat_map(|graph| {
-                        store
-                            .matching_in(graph, Secrets::widen(pattern))
-                            .map(move |triple| Quad { graph, triple })
-                    }),
-            )
-        };
+                .flat_map(|triple| store.assertions(triple))
+                .filter(|quad| !repository.is_ontology_graph(quad.graph) && is_shown(quad))
+                .collect();
+        }
+        let graphs: BTreeSet<_> = self
+            .graphs
+            .iter()
+            .filter_map(|graph| store.find_graph(graph.clone()))
+            .collect();
+        let mut quads = Vec::new();
+        for graph in graphs {
+            let triples = store.matching_in(graph, Secrets::widen(pattern));
+            quads.extend(
+                triples
+                    .map(|triple| Quad { graph, triple })
+                    .filter(is_shown),
+            );
+        }
         quads
-            .filter(|quad| secrets.show(quad.triple, pattern).is_some())
-            .collect()
     }
 
-    /// Inferences are in no graph of their own. Those about the vocabulary come only when asked for.
+    /// Tells the replica of a remote repository which quads must be fetched.
+    fn note_needs(&self, inferred_store: &InferredStore) {
+        if self.graphs.is_empty() {
+            inferred_store.need_matching(self.terms(), None);
+        }
+        for graph in &self.graphs {
+            let name = graph_term(graph.clone());
+            inferred_store.need_matching(self.terms(), Some(name.as_ref()));
+        }
+    }
+
+    /// The triples that match, and that no graph of data asserts. They count as part of the
+    /// unnamed graph. Those about the vocabulary are given only if the pattern names a term.
     fn inferred(&self, inferred_store: &InferredStore) -> Vec<Quad> {
-        let (store, secrets) = (&inferred_store.store, Secrets::of(&inferred_store.store));
-        if !inferred_store.infers()
-            || !(self.graphs.is_empty() || self.graphs.contains(&GraphName::DefaultGraph))
-        {
+        let includes_unnamed_graph =
+            self.graphs.is_empty() || self.graphs.contains(&GraphName::DefaultGraph);
+        if !inferred_store.infers() || !includes_unnamed_graph {
             return Vec::new();
         }
-        inferred_store.need_matching(self.pattern.each_ref().map(Option::as_ref), None);
-        let (pattern, base) = (self.numbers(store), InferredStore::with_ontology().store);
-        let triples = store
+        inferred_store.need_matching(self.terms(), None);
+
+        let store = &inferred_store.store;
+        let secrets = Secrets::of(store);
+        let pattern = self.term_ids(store);
+        let ontology = InferredStore::with_ontology().store;
+        let is_wanted = |&triple: &Triple| {
+            let assertions_by_ontology = u32::from(ontology.merge.is_asserted(triple));
+            let is_asserted_by_data =
+                store.merge.support(triple).assertions > assertions_by_ontology;
+            let is_unasked_vocabulary = pattern == [None; 3] && ontology.merge.contains(triple);
+            !is_asserted_by_data
+                && !is_unasked_vocabulary
+                && secrets.show(triple, pattern).is_some()
+        };
+        let graph = TermId::UNNAMED_GRAPH;
+        store
             .merge
             .matching(Secrets::widen(pattern))
-            .filter(|triple| {
-                let is_vocabulary = base.merge.contains(*triple);
-                let is_listed = store.merge.support(*triple).assertions
-                    > u32::from(base.merge.is_asserted(*triple));
-                !is_listed
-                    && (!is_vocabulary || pattern != [None; 3])
-                    && secrets.show(*triple, pattern).is_some()
-            });
-        triples
-            .map(|triple| Quad {
-                graph: TermId::UNNAMED_GRAPH,
-                triple,
-            })
+            .filter(is_wanted)
+            .map(|triple| Quad { graph, triple })
             .collect()
     }
 }
 
 impl Registry {
+    /// Whether the graph holds any triple. The default graph always exists.
     pub async fn has_graph(
         &self,
         snapshot: &RepositorySnapshot,
@@ -111,69 +131,60 @@ impl Registry {
         let Some(name) = graph_term(graph.clone()) else {
             return Ok(true);
         };
-        let store = &snapshot.repository.inferred_store.store;
-        match self.link_of(snapshot.id()) {
-            _ if store
-                .terms
-                .find(&name)
-                .is_some_and(|graph| store.graph_size(graph) > 0) =>
-            {
-                Ok(true)
-            }
-            Some(link) => blocking(move || Ok(link.remote.has_graph(&name)?)).await,
+        let store = snapshot.repository.store();
+        if let Some(graph) = store.terms.find(&name)
+            && store.graph_size(graph) > 0
+        {
+            return Ok(true);
+        }
+        match self.remote_sync(snapshot.id()) {
+            Some(sync) => blocking(move || Ok(sync.remote.has_graph(&name)?)).await,
             None => Ok(false),
         }
     }
 
-    /// Sorted, and without the built-in ontology.
+    /// The names of all graphs but the built-in ontology, sorted.
     pub async fn graph_names(
         &self,
         snapshot: &RepositorySnapshot,
     ) -> Result<Vec<Term>, RegistryError> {
-        let inferred_store = &snapshot.repository.inferred_store;
-        let mut names = match self.link_of(snapshot.id()) {
-            Some(link) => {
-                self.query_permits
-                    .run(move || Ok(link.remote.graphs()?))
-                    .await?
+        let mut names = match self.remote_sync(snapshot.id()) {
+            Some(sync) => {
+                let list = move || Ok(sync.remote.graphs()?);
+                self.query_permits.run(list).await?
             }
-            None => {
-                let graphs = inferred_store
-                    .store
-                    .graphs()
-                    .filter(|g| !inferred_store.infers() || *g != term::ONTOLOGY_GRAPH);
-                graphs
-                    .filter_map(|graph| inferred_store.store.terms.get(graph).cloned())
-                    .collect()
-            }
+            None => embedded_graph_names(&snapshot.repository),
         };
         names.sort_by_cached_key(ToString::to_string);
         Ok(names)
     }
 
-    /// In these graphs, or in all.
+    /// Counts the asserted quads in these graphs, or in all if none is given.
     pub async fn count_statements(
         &self,
         snapshot: Arc<RepositorySnapshot>,
         graphs: Vec<GraphName>,
     ) -> Result<i64, RegistryError> {
-        if let Some(link) = self.link_of(snapshot.id()).filter(|_| graphs.is_empty()) {
-            return self
-                .query_permits
-                .run(move || Ok(link.remote.count(&[])?))
-                .await;
+        if graphs.is_empty()
+            && let Some(sync) = self.remote_sync(snapshot.id())
+        {
+            let count = move || Ok(sync.remote.count(&[])?);
+            return self.query_permits.run(count).await;
         }
         let selection = Selection {
             graphs,
             ..Selection::default()
         };
         self.read(snapshot, move |repository| {
-            Ok(selection.asserted(&repository.inferred_store).len() as i64)
+            Ok(selection.asserted(repository).len() as i64)
         })
         .await
     }
 
-    /// With `keep_graphs`, in a syntax that has graphs, each triple is in its own.
+    /// Serialises the selected quads, with passwords masked.
+    ///
+    /// With `infer`, inferred triples are included. With `keep_graphs`, and in a syntax that has
+    /// graphs, each triple is in its own graph.
     pub async fn export_statements(
         &self,
         snapshot: Arc<RepositorySnapshot>,
@@ -181,21 +192,24 @@ impl Registry {
         (infer, keep_graphs): (bool, bool),
         syntax: Syntax,
     ) -> Result<Vec<u8>, RegistryError> {
+        let merges_graphs = !keep_graphs || !syntax.has_graphs();
         let export = move |repository: &Repository| {
-            let inferred_store = &repository.inferred_store;
-            let (store, secrets) = (&inferred_store.store, Secrets::of(&inferred_store.store));
-            let mut quads = selection.asserted(inferred_store);
+            let mut quads = selection.asserted(repository);
             if infer {
-                quads.extend(selection.inferred(inferred_store));
+                quads.extend(selection.inferred(&repository.inferred_store));
             }
+
+            let store = repository.store();
+            let secrets = Secrets::of(store);
             for quad in &mut quads {
                 quad.triple = secrets.mask(quad.triple);
-                if !(keep_graphs && syntax.has_graphs()) {
+                if merges_graphs {
                     quad.graph = TermId::UNNAMED_GRAPH;
                 }
             }
             quads.sort_unstable();
             quads.dedup();
+
             let resolved = quads
                 .into_iter()
                 .filter_map(|quad| store.resolve_quad(quad));
@@ -205,8 +219,23 @@ impl Registry {
         self.read(snapshot, export).await
     }
 
+    /// Adds statements: as a document, or in a plain repository to the graphs that they name.
+    pub async fn add_statements(
+        &self,
+        snapshot: &RepositorySnapshot,
+        body: Body,
+    ) -> Result<(), RegistryError> {
+        let id = snapshot.id();
+        if snapshot.repository.inferred_store.infers() {
+            self.register(id, body, DocumentRule::AnyRdf).await?;
+            return Ok(());
+        }
+        self.change_statements(id, None, vec![body], Vec::new())
+            .await
+    }
+
     /// Removes what `remove` selects and adds the bodies' quads, as one write. With `graphs`, each
-    /// triple goes into each of those; otherwise into the graph that its body names.
+    /// triple goes into each of those. Otherwise it goes into the graph that its body names.
     pub async fn change_statements(
         &self,
         repository: &RepositoryId,
@@ -214,51 +243,33 @@ impl Registry {
         bodies: Vec<Body>,
         graphs: Vec<GraphName>,
     ) -> Result<(), RegistryError> {
-        let add = blocking(move || {
-            let mut quads = Vec::new();
-            for Body {
-                bytes,
-                content_type,
-                base,
-            } in bodies
-            {
-                let base = base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
-                quads.extend(rdf::parse(&bytes, content_type.as_deref(), base)?.quads);
-            }
-            if graphs.is_empty() {
-                return Ok(quads);
-            }
-            let in_graph = |graph: &GraphName| {
-                let graph = graph.clone();
-                quads.iter().map(move |quad| oxrdf::Quad {
-                    graph_name: graph.clone(),
-                    ..quad.clone()
-                })
-            };
-            Ok(graphs.iter().flat_map(in_graph).collect())
-        });
-        let add = add.await?;
+        let add = blocking(move || Ok(into_graphs(parse_all(bodies)?, &graphs))).await?;
         self.write(repository, move |transaction| {
-            let remove = remove.map(|selection| selection.asserted(transaction.inferred_store()));
-            Ok(transaction.change(remove.unwrap_or_default(), add)?)
+            let remove = match remove {
+                Some(selection) => selection.asserted(transaction.repository()),
+                None => Vec::new(),
+            };
+            Ok(transaction.change(remove, add)?)
         })
         .await
     }
 
-    /// Without a prefix, removes all; without a namespace, removes that prefix.
+    /// Sets a prefix. Without a namespace, removes that prefix. Without a prefix, removes all.
     pub async fn set_namespace(
         &self,
         repository: &RepositoryId,
         prefix: Option<String>,
-        namespace: Option<oxrdf::NamedNode>,
+        namespace: Option<NamedNode>,
     ) -> Result<(), RegistryError> {
         self.write(repository, move |transaction| {
             let mut namespaces = transaction.repository().namespaces.clone();
             match (prefix, namespace) {
                 (Some(prefix), Some(namespace)) => {
-                    drop(namespaces.insert(prefix, namespace.into_string()))
+                    namespaces.insert(prefix, namespace.into_string());
                 }
-                (Some(prefix), None) => drop(namespaces.remove(&prefix)),
+                (Some(prefix), None) => {
+                    namespaces.remove(&prefix);
+                }
                 (None, _) => namespaces.clear(),
             }
             transaction.set_namespaces(namespaces);
@@ -266,4 +277,37 @@ impl Registry {
         })
         .await
     }
+}
+
+fn embedded_graph_names(repository: &Repository) -> Vec<Term> {
+    let store = repository.store();
+    store
+        .graphs()
+        .filter(|graph| !repository.is_ontology_graph(*graph))
+        .filter_map(|graph| store.terms.get(graph).cloned())
+        .collect()
+}
+
+fn parse_all(bodies: Vec<Body>) -> Result<Vec<oxrdf::Quad>, RegistryError> {
+    let mut quads = Vec::new();
+    for body in bodies {
+        let base = body.base.as_deref().unwrap_or(rdf::DEFAULT_BASE);
+        quads.extend(rdf::parse(&body.bytes, body.content_type.as_deref(), base)?.quads);
+    }
+    Ok(quads)
+}
+
+/// Copies each quad into each of the graphs. Without graphs, the quads stay as they are.
+fn into_graphs(quads: Vec<oxrdf::Quad>, graphs: &[GraphName]) -> Vec<oxrdf::Quad> {
+    if graphs.is_empty() {
+        return quads;
+    }
+    let mut copies = Vec::new();
+    for graph in graphs {
+        copies.extend(quads.iter().map(|quad| oxrdf::Quad {
+            graph_name: graph.clone(),
+            ..quad.clone()
+        }));
+    }
+    copies
 }

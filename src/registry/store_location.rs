@@ -1,4 +1,5 @@
-//! Where the config says that the repositories are, and what a change makes of that. No I/O.
+//! Decides from the config whether repositories are embedded or in an external store, and works out
+//! the config that a change leads to. No I/O.
 
 use serde::{Deserialize, Serialize};
 use url::{Origin, Url};
@@ -6,21 +7,24 @@ use url::{Origin, Url};
 use crate::repository::RepositoryId;
 use crate::repository::remote::{Address, Login};
 
-pub const EMBEDDED: &str = "embedded";
+/// The host that stands for the data folder.
+const EMBEDDED: &str = "embedded";
 
-/// What is `None` stays as it is.
+/// A change to the config. What is `None` stays as it is.
 #[derive(Default)]
 pub struct ConfigChange {
     pub host: Option<String>,
-    /// With `update_url`, for a store that speaks only SPARQL. Empty ones are none.
+    /// Given with `update_url`, for a store that speaks only SPARQL. Empty URLs remove both.
     pub query_url: Option<String>,
     pub update_url: Option<String>,
     pub user: Option<String>,
-    /// The empty password is what clients are shown, so sending it back keeps the real one.
+    /// Clients are shown the empty password, so sending that back keeps the real one.
     pub password: Option<String>,
     pub selected: Option<String>,
 }
 
+/// Where the repositories are, and which is selected.
+///
 /// The field names are part of the stored record.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Config {
@@ -29,26 +33,32 @@ pub struct Config {
     pub endpoints: Option<[String; 2]>,
     pub user: String,
     pub(super) password: String,
-    /// The name at the host. It is empty while none of an RDF4J server's repositories is chosen.
+    /// The repository's name at the host.
+    /// It is empty while none of an RDF4J server's repositories is chosen.
     pub selected: String,
     /// The embedded repository to go back to.
     pub(super) embedded: String,
 }
 
-pub enum Place {
+pub enum StoreLocation {
     Embedded,
+    /// A server with RDF4J's API, which has several repositories.
     Rdf4j(Url),
-    Sparql([Url; 2]),
+    /// A store that speaks only the SPARQL protocol.
+    Sparql {
+        query: Url,
+        update: Url,
+    },
 }
 
 impl Default for Config {
     fn default() -> Self {
-        let (first, (user, password)) = (RepositoryId::first().to_string(), Default::default());
+        let first = RepositoryId::first().to_string();
         Self {
             host: EMBEDDED.to_owned(),
             endpoints: None,
-            user,
-            password,
+            user: String::new(),
+            password: String::new(),
             selected: first.clone(),
             embedded: first,
         }
@@ -56,87 +66,122 @@ impl Default for Config {
 }
 
 impl Config {
-    pub(super) fn with(&self, change: ConfigChange) -> Result<Self, String> {
-        let given = |text: Option<String>| {
-            text.map(|text| text.trim().to_owned())
-                .filter(|text| !text.is_empty())
+    /// The config after the change, or a message that says why the change is invalid.
+    pub(super) fn with_change(&self, change: ConfigChange) -> Result<Self, String> {
+        let host = match change.host {
+            Some(host) => Some(normalize_host(host.trim())?),
+            None => None,
         };
         let mut next = self.clone();
-        let host = change
-            .host
-            .map(|host| normal_host(host.trim()))
-            .transpose()?;
+
         // The endpoints belong to the host that they were given with.
-        let kept = self
-            .endpoints
-            .clone()
-            .filter(|_| host.as_ref().is_none_or(|host| *host == self.host));
-        let [query, update] = kept.map_or([None, None], |urls| urls.map(Some));
-        next.endpoints = match (
-            given(change.query_url.or(query)),
-            given(change.update_url.or(update)),
-        ) {
-            (Some(query), Some(update)) => Some([url(&query)?.into(), url(&update)?.into()]),
-            (None, None) => None,
-            _ => {
-                return Err("queryUrl and updateUrl are given together, or not at all".to_owned());
-            }
-        };
-        next.host = match (&next.endpoints, host) {
-            (Some([query, _]), _) => url(query)?.origin().ascii_serialization(),
-            (None, Some(host)) if host.is_empty() => return Err("the host is missing".to_owned()),
-            (None, host) => host.unwrap_or(next.host),
-        };
-        next.user = change.user.unwrap_or(next.user);
-        let known = self.place()?.origins();
-        match change.password.filter(|password| !password.is_empty()) {
-            Some(password) => next.password = password,
-            None if next.host != self.host && next.host == EMBEDDED => next.password.clear(),
-            None if next
-                .place()?
-                .origins()
-                .iter()
-                .all(|origin| known.contains(origin)) => {}
-            None => next.password.clear(),
+        if host.as_ref().is_some_and(|host| *host != self.host) {
+            next.endpoints = None;
         }
-        next.selected = match given(change.selected) {
-            Some(name) => name,
-            None if next.host == EMBEDDED => self.embedded.clone(),
-            None if next.selected.is_empty() && next.endpoints.is_some() => {
-                RepositoryId::first().to_string()
-            }
-            None => next.selected,
-        };
-        if next.host == EMBEDDED {
-            next.embedded = next.selected.clone();
+        next.set_endpoints(change.query_url, change.update_url)?;
+        next.set_host(host)?;
+
+        if let Some(user) = change.user {
+            next.user = user;
         }
+        let known_origins = self.location()?.origins();
+        match change.password {
+            Some(password) if !password.is_empty() => next.password = password,
+            _ if next.may_keep_password(&self.host, &known_origins)? => {}
+            _ => next.password.clear(),
+        }
+
+        next.select(non_blank(change.selected));
         Ok(next)
     }
 
-    pub fn place(&self) -> Result<Place, String> {
+    /// A URL that is not given stays as it is.
+    fn set_endpoints(
+        &mut self,
+        mut query: Option<String>,
+        mut update: Option<String>,
+    ) -> Result<(), String> {
+        if let Some([earlier_query, earlier_update]) = self.endpoints.take() {
+            query.get_or_insert(earlier_query);
+            update.get_or_insert(earlier_update);
+        }
+        self.endpoints = match (non_blank(query), non_blank(update)) {
+            (Some(query), Some(update)) => {
+                Some([parse_url(&query)?.into(), parse_url(&update)?.into()])
+            }
+            (None, None) => None,
+            _ => return Err("queryUrl and updateUrl are given together, or not at all".to_owned()),
+        };
+        Ok(())
+    }
+
+    /// Where there are endpoints, the host is that of the query URL, whatever is given.
+    fn set_host(&mut self, host: Option<String>) -> Result<(), String> {
+        if let Some([query, _]) = &self.endpoints {
+            self.host = parse_url(query)?.origin().ascii_serialization();
+        } else if let Some(host) = host {
+            if host.is_empty() {
+                return Err("the host is missing".to_owned());
+            }
+            self.host = host;
+        }
+        Ok(())
+    }
+
+    /// A password must never be sent to a scheme, host or port that it was not given for.
+    /// It is also forgotten on the way back to the embedded store.
+    fn may_keep_password(
+        &self,
+        earlier_host: &str,
+        known_origins: &[Origin],
+    ) -> Result<bool, String> {
+        if self.host == EMBEDDED && earlier_host != EMBEDDED {
+            return Ok(false);
+        }
+        let origins = self.location()?.origins();
+        Ok(origins.iter().all(|origin| known_origins.contains(origin)))
+    }
+
+    /// Selects the named repository, or without a name the one that suits the host.
+    fn select(&mut self, name: Option<String>) {
+        if let Some(name) = name {
+            self.selected = name;
+        } else if self.host == EMBEDDED {
+            self.selected = self.embedded.clone();
+        } else if self.selected.is_empty() && self.endpoints.is_some() {
+            self.selected = RepositoryId::first().to_string();
+        }
+        if self.host == EMBEDDED {
+            self.embedded = self.selected.clone();
+        }
+    }
+
+    pub(super) fn location(&self) -> Result<StoreLocation, String> {
         Ok(match &self.endpoints {
-            Some([query, update]) => Place::Sparql([url(query)?, url(update)?]),
-            None if self.host == EMBEDDED => Place::Embedded,
-            None => Place::Rdf4j(url(&self.host)?),
+            Some([query, update]) => StoreLocation::Sparql {
+                query: parse_url(query)?,
+                update: parse_url(update)?,
+            },
+            None if self.host == EMBEDDED => StoreLocation::Embedded,
+            None => StoreLocation::Rdf4j(parse_url(&self.host)?),
         })
     }
 
-    /// Of the selected repository, if that is remote.
+    /// The address of the selected repository, if that is remote.
     pub(super) fn address(&self) -> Option<Address> {
-        match self.place().ok()? {
-            Place::Rdf4j(host) if !self.selected.is_empty() => {
-                Some(Address::rdf4j(&host, &self.selected))
-            }
-            Place::Sparql([query, update]) => Some(Address {
+        match self.location().ok()? {
+            StoreLocation::Embedded => None,
+            StoreLocation::Rdf4j(_) if self.selected.is_empty() => None,
+            StoreLocation::Rdf4j(host) => Some(Address::rdf4j(&host, &self.selected)),
+            StoreLocation::Sparql { query, update } => Some(Address {
                 query,
                 update,
                 is_rdf4j: false,
             }),
-            _ => None,
         }
     }
 
-    /// A remote repository is known by its URL, so that a run never takes it for an embedded one.
+    /// A remote repository's id is its URL, so that a run never takes it for an embedded one.
     pub(super) fn selected_id(&self) -> RepositoryId {
         match self.address() {
             Some(address) => RepositoryId::remote(&address.query),
@@ -152,39 +197,46 @@ impl Config {
     }
 }
 
-impl Place {
+impl StoreLocation {
+    /// The origins that the login is sent to.
     fn origins(&self) -> Vec<Origin> {
         match self {
             Self::Embedded => Vec::new(),
             Self::Rdf4j(host) => vec![host.origin()],
-            Self::Sparql(urls) => urls.iter().map(Url::origin).collect(),
+            Self::Sparql { query, update } => vec![query.origin(), update.origin()],
         }
     }
 }
 
-fn normal_host(host: &str) -> Result<String, String> {
+/// The text without the spaces around it, unless nothing is left.
+fn non_blank(text: Option<String>) -> Option<String> {
+    let trimmed = text?.trim().to_owned();
+    (!trimmed.is_empty()).then_some(trimmed)
+}
+
+fn normalize_host(host: &str) -> Result<String, String> {
     match host {
         "" | EMBEDDED => Ok(host.to_owned()),
-        _ => Ok(url(host)?.as_str().trim_end_matches('/').to_owned()),
+        _ => Ok(parse_url(host)?.as_str().trim_end_matches('/').to_owned()),
     }
 }
 
-fn url(text: &str) -> Result<Url, String> {
-    let whole = if text.contains("://") {
-        text.to_owned()
+/// A URL without a scheme is taken for `http`.
+fn parse_url(text: &str) -> Result<Url, String> {
+    let parsed = if text.contains("://") {
+        Url::parse(text)
     } else {
-        format!("http://{text}")
+        Url::parse(&format!("http://{text}"))
     };
-    match Url::parse(&whole) {
-        Ok(url) if !url.username().is_empty() || url.password().is_some() => {
-            Err("a URL holds a login; give it as user and password".to_owned())
-        }
-        Ok(url) if ["http", "https"].contains(&url.scheme()) => Ok(url),
-        Ok(url) => Err(format!(
-            "a store is reached by http or https, not by {}",
-            url.scheme()
+    let url = parsed.map_err(|error| format!("a URL is unusable: {error}"))?;
+    if !url.username().is_empty() || url.password().is_some() {
+        return Err("a URL holds a login; give it as user and password".to_owned());
+    }
+    match url.scheme() {
+        "http" | "https" => Ok(url),
+        scheme => Err(format!(
+            "a store is reached by http or https, not by {scheme}"
         )),
-        Err(error) => Err(format!("a URL is unusable: {error}")),
     }
 }
 
@@ -192,43 +244,46 @@ fn url(text: &str) -> Result<Url, String> {
 mod tests {
     use super::*;
 
+    const PASSWORD: &str = "opensesame";
+
     fn with_host(config: &Config, host: &str, password: &str) -> Config {
-        let [host, password] = [host, password].map(|text| Some(text.to_owned()));
-        config
-            .with(ConfigChange {
-                host,
-                password,
-                ..ConfigChange::default()
-            })
-            .unwrap()
+        let change = ConfigChange {
+            host: Some(host.to_owned()),
+            password: Some(password.to_owned()),
+            ..ConfigChange::default()
+        };
+        config.with_change(change).unwrap()
     }
 
     #[test]
     fn a_password_is_kept_for_its_own_scheme_host_and_port_only() {
-        let config = with_host(&Config::default(), "127.0.0.1:7200/", "opensesame");
+        let config = with_host(&Config::default(), "127.0.0.1:7200/", PASSWORD);
         assert_eq!(config.host, "http://127.0.0.1:7200");
-        for (host, is_kept) in [
-            ("http://127.0.0.1:7200/rdf4j", true),
-            ("127.0.0.1:7201", false),
-            ("127.0.0.2:7200", false),
-            ("https://127.0.0.1:7200", false),
-            ("embedded", false),
+        for (host, password) in [
+            ("http://127.0.0.1:7200/rdf4j", PASSWORD),
+            ("127.0.0.1:7201", ""),
+            ("127.0.0.2:7200", ""),
+            ("https://127.0.0.1:7200", ""),
+            ("embedded", ""),
         ] {
-            assert_eq!(
-                with_host(&config, host, "").password.is_empty(),
-                !is_kept,
-                "{host}"
-            );
+            assert_eq!(with_host(&config, host, "").password, password, "{host}");
         }
-        let [query_url, update_url] =
-            ["127.0.0.1:7200/q", "127.0.0.2:7200/u"].map(|url| Some(url.to_owned()));
-        let split = config.with(ConfigChange {
-            query_url,
-            update_url,
+    }
+
+    #[test]
+    fn a_password_is_dropped_if_one_of_two_endpoints_is_elsewhere() {
+        let config = with_host(&Config::default(), "127.0.0.1:7200", PASSWORD);
+        let change = ConfigChange {
+            query_url: Some("127.0.0.1:7200/q".to_owned()),
+            update_url: Some("127.0.0.2:7200/u".to_owned()),
             ..ConfigChange::default()
-        });
-        assert_eq!(split.unwrap().password, "");
-        let embedded = with_host(&Config::default(), "embedded", "opensesame");
+        };
+        assert_eq!(config.with_change(change).unwrap().password, "");
+    }
+
+    #[test]
+    fn a_password_given_while_embedded_reaches_no_store() {
+        let embedded = with_host(&Config::default(), "embedded", PASSWORD);
         assert_eq!(with_host(&embedded, "127.0.0.1:7200", "").password, "");
     }
 }

@@ -1,20 +1,28 @@
-//! Adds methods and tenants, and sets whether they are active. Each is a document that we write.
+//! Adds the methods and tenants of the FINALES API, and sets whether they are active.
+//!
+//! A tenant is a device or a lab that pulls its work, and a method is something that tenants offer.
+//! Each is stored as a document that the registry writes itself.
 
-use std::sync::Arc;
+use std::fmt::Display;
 
-use oxrdf::vocab::{rdf, rdfs};
-use oxrdf::{Literal, NamedNode, Term, Triple};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value as Json;
 use uuid::Uuid;
 
-use super::{Body, DocumentRule, Registry, RegistryError, RepositorySnapshot};
+use super::document_rule::DocumentRule;
+use super::documents::Body;
+use super::error::RegistryError;
+use super::repository_snapshot::RepositorySnapshot;
+use super::service::Registry;
+use super::tenant_description::{DescribedOffer, Description};
 use crate::catalog::pull::{Method, Tenant, limitation};
 use crate::rdf::{Iri, Syntax, serialize};
-use crate::repository::{Document, Repository, RepositoryId};
-use crate::vocabulary::namespace::{self, CSS, OWN};
+use crate::repository::{DocumentId, Repository, RepositoryId};
+use crate::vocabulary::namespace;
 
-const BASE: &str = "urn:skillgraph:finales:";
+/// Starts each IRI that is made up for a method, a tenant or an offer.
+const IRI_PREFIX: &str = "urn:skillgraph:finales:";
+/// The characters that are escaped where a name becomes part of such an IRI.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-').remove(b'.');
 
 #[derive(Debug, thiserror::Error)]
@@ -29,7 +37,7 @@ pub enum TenantError {
     Registry(#[from] RegistryError),
 }
 
-/// A method that a tenant offers, with its limitations.
+/// A method that a new tenant offers, with its limitations.
 pub struct NewOffer {
     pub quantity: String,
     pub method: String,
@@ -37,31 +45,16 @@ pub struct NewOffer {
 }
 
 impl Registry {
-    /// One that was deactivated is replaced, so that its new schemas hold.
+    /// A method of that name which was deactivated is replaced, so that the new schemas hold.
     pub async fn add_method(
         &self,
         repository: &RepositoryId,
         method: Method,
     ) -> Result<Iri, TenantError> {
+        check_method(&method)?;
         let Method { quantity, name, .. } = &method;
-        for (what, name) in [("quantity", quantity), ("method", name)] {
-            if name.is_empty() || name.trim() != name {
-                return Err(TenantError::Invalid(format!(
-                    "the {what} {name:?} needs a name without spaces around it"
-                )));
-            }
-        }
-        for (what, schema) in [
-            ("parameters", &method.parameters),
-            ("results", &method.result),
-        ] {
-            if let Some(flaw) = tokio::task::block_in_place(|| schema.flaw()) {
-                return Err(TenantError::Invalid(format!(
-                    "the schema of the {what} is unusable: {flaw}"
-                )));
-            }
-        }
-        let _turn = self.enrolling.lock().await;
+
+        let _lock = self.tenants_lock.lock().await;
         let iri = match self.by_id(repository)?.catalog.method(quantity, name) {
             Some((_, earlier)) if earlier.is_active => {
                 return Err(TenantError::Exists(format!(
@@ -69,11 +62,17 @@ impl Registry {
                 )));
             }
             Some((iri, _)) => iri.clone(),
-            None => format!("{BASE}capability:{}:{}", escaped(quantity), escaped(name))
-                .as_str()
-                .into(),
+            None => {
+                let iri = format!(
+                    "{IRI_PREFIX}capability:{}:{}",
+                    escape(quantity),
+                    escape(name)
+                );
+                Iri::from(iri.as_str())
+            }
         };
-        self.store_description(repository, &iri, describe_method(&iri, &method))
+        let description = Description::of_method(&iri, &method);
+        self.store_description(repository, &iri, description)
             .await?;
         Ok(iri)
     }
@@ -84,228 +83,194 @@ impl Registry {
         [quantity, name]: [&str; 2],
         is_active: bool,
     ) -> Result<(), TenantError> {
-        let _turn = self.enrolling.lock().await;
+        let _lock = self.tenants_lock.lock().await;
         let snapshot = self.by_id(repository)?;
-        let found = snapshot.catalog.method(quantity, name);
-        let (iri, method) = found
-            .ok_or_else(|| TenantError::NotFound(format!("method {name:?} of {quantity:?}")))?;
-        self.store_description(
-            repository,
-            iri,
-            describe_method(
-                iri,
-                &Method {
-                    is_active,
-                    ..method.clone()
-                },
-            ),
-        )
-        .await
+        let Some((iri, method)) = snapshot.catalog.method(quantity, name) else {
+            return Err(TenantError::NotFound(format!(
+                "method {name:?} of {quantity:?}"
+            )));
+        };
+        let changed = Method {
+            is_active,
+            ..method.clone()
+        };
+        let description = Description::of_method(iri, &changed);
+        self.store_description(repository, iri, description).await
     }
 
-    /// One of that id which was deactivated is replaced.
+    /// A tenant with that id which was deactivated is replaced.
     pub async fn add_tenant(
         &self,
         repository: &RepositoryId,
         tenant: Tenant,
         offers: Vec<NewOffer>,
     ) -> Result<Iri, TenantError> {
-        let _turn = self.enrolling.lock().await;
-        let (snapshot, id) = (self.by_id(repository)?, tenant.id);
-        if snapshot
-            .catalog
-            .tenants()
-            .any(|(_, other)| other.id == id && other.is_active)
-        {
-            return Err(TenantError::Exists(format!(
-                "the tenant {id} is active; deactivate it first"
-            )));
-        }
+        let _lock = self.tenants_lock.lock().await;
+        let snapshot = self.by_id(repository)?;
+        check_id(&snapshot, tenant.id)?;
         check_name(&snapshot, &tenant)?;
-        let iri = Iri::from(format!("{BASE}tenant:{id}").as_str());
-        let mut description = describe_tenant(&iri, &tenant);
-        for (
-            place,
-            NewOffer {
-                quantity,
-                method: name,
-                limitations,
-            },
-        ) in offers.iter().enumerate()
-        {
-            let refusal = |fault: &str| {
-                TenantError::Invalid(format!("the method {name:?} of {quantity:?}: {fault}"))
-            };
-            let found = snapshot
-                .catalog
-                .method(quantity, name)
-                .filter(|(_, method)| method.is_active);
-            let (capability, method) =
-                found.ok_or_else(|| refusal("it is no active capability; add that first"))?;
-            limitation::check_shape(limitations, &method.parameters)
-                .map_err(|fault| refusal(&fault))?;
-            // The place keeps the offers in the order of the tenant's file.
-            let skill = format!("{BASE}skill:{id}:{place:03}:{}", escaped(name));
-            description.offer(&iri, &tenant, (capability, method), &skill, limitations);
-        }
+
+        let iri = Iri::from(format!("{IRI_PREFIX}tenant:{}", tenant.id).as_str());
+        let description = describe_new_tenant(&snapshot, &iri, &tenant, &offers)?;
         self.store_description(repository, &iri, description)
             .await?;
         Ok(iri)
     }
 
+    /// Changes what is said of a tenant itself. Its offers stay as they are.
     pub async fn change_tenant(
         &self,
         repository: &RepositoryId,
         id: Uuid,
         change: impl FnOnce(&mut Tenant),
     ) -> Result<(), TenantError> {
-        let _turn = self.enrolling.lock().await;
+        let _lock = self.tenants_lock.lock().await;
         let snapshot = self.by_id(repository)?;
-        let found = snapshot
-            .catalog
-            .tenants()
-            .find(|(_, tenant)| tenant.id == id);
-        let (iri, tenant) = found.ok_or_else(|| TenantError::NotFound(format!("tenant {id}")))?;
+        let catalog = &snapshot.catalog;
+        let Some((iri, tenant)) = catalog.tenants().find(|(_, tenant)| tenant.id == id) else {
+            return Err(TenantError::NotFound(format!("tenant {id}")));
+        };
         let mut tenant = tenant.clone();
         change(&mut tenant);
         check_name(&snapshot, &tenant)?;
-        let mut description = describe_tenant(iri, &tenant);
-        for offer in snapshot.catalog.offers_of(iri) {
-            description.offer(
-                iri,
-                &tenant,
-                (offer.capability, offer.method),
-                offer.skill.as_str(),
-                offer.limitations,
-            );
+
+        let mut description = Description::of_tenant(iri, &tenant);
+        for offer in catalog.offers_of(iri) {
+            let offer = DescribedOffer {
+                skill: offer.skill.as_str(),
+                capability: offer.capability,
+                method: offer.method,
+                limitations: offer.limitations,
+            };
+            description.add_offer(iri, &tenant, offer);
         }
         self.store_description(repository, iri, description).await
     }
 
+    /// Registers the description of the method or tenant `iri` as a Turtle document.
     async fn store_description(
         &self,
         repository: &RepositoryId,
         iri: &Iri,
-        Description(triples): Description,
+        description: Description,
     ) -> Result<(), TenantError> {
-        let text = serialize(&triples, Syntax::Turtle, namespace::PREFIXES);
-        let bytes = text
-            .map_err(|error| RegistryError::Internal(error.to_string()))?
-            .into();
+        let turtle = serialize(&description.triples, Syntax::Turtle, namespace::PREFIXES)
+            .map_err(RegistryError::internal)?;
         let body = Body {
-            bytes,
+            bytes: turtle.into(),
             content_type: Some(Syntax::Turtle.media_type().to_owned()),
             base: None,
         };
-        let Repository {
-            documents,
-            inferred_store,
-            ..
-        } = &self.by_id(repository)?.repository;
-        // A tenant with other offers would not be known for the same by its skills.
-        let is_earlier = |one: &&Arc<Document>| {
-            iri.as_str().starts_with(BASE)
-                && Vec::from_iter(&one.things(&inferred_store.store).modules) == [iri]
+        // A document is recognised by its skills, which would fail for a tenant with other offers.
+        let rule = match document_of_tenant(&self.by_id(repository)?.repository, iri) {
+            Some(earlier) => DocumentRule::Replaces(earlier),
+            None => DocumentRule::AnyThing,
         };
-        let expectation = documents
-            .iter()
-            .find(is_earlier)
-            .map_or(DocumentRule::AnyThing, |one| DocumentRule::Replaces(one.id));
-        Ok(self
-            .register(repository, body, expectation)
-            .await
-            .map(drop)?)
+        self.register(repository, body, rule).await?;
+        Ok(())
     }
 }
 
-fn check_name(snapshot: &RepositorySnapshot, tenant: &Tenant) -> Result<(), TenantError> {
-    let mut others = snapshot
-        .catalog
-        .tenants()
-        .map(|(_, other)| other)
-        .filter(|other| other.id != tenant.id);
-    match others.find(|other| other.is_active && tenant.is_active && other.name == tenant.name) {
-        Some(Tenant { name, id, .. }) => Err(TenantError::Exists(format!(
-            "the tenant {name:?} is active as {id}; deactivate it first"
-        ))),
-        None if tenant.name.is_empty() => {
-            Err(TenantError::Invalid("a tenant has a name".to_owned()))
-        }
-        None => Ok(()),
+/// The document that the registry has written for the tenant `iri`, if there is one.
+fn document_of_tenant(repository: &Repository, iri: &Iri) -> Option<DocumentId> {
+    if !iri.as_str().starts_with(IRI_PREFIX) {
+        return None;
     }
+    let document = repository.documents.iter().find(|document| {
+        let modules = document.things(repository.store()).modules;
+        modules.len() == 1 && modules.contains(iri)
+    })?;
+    Some(document.id)
 }
 
-struct Description(Vec<Triple>);
+/// Fails unless each offer is of an active method, and has limitations that fit its parameters.
+fn describe_new_tenant(
+    snapshot: &RepositorySnapshot,
+    iri: &Iri,
+    tenant: &Tenant,
+    offers: &[NewOffer],
+) -> Result<Description, TenantError> {
+    let mut description = Description::of_tenant(iri, tenant);
+    for (index, offer) in offers.iter().enumerate() {
+        let name = &offer.method;
+        let quantity = &offer.quantity;
+        let invalid = |fault: &str| {
+            TenantError::Invalid(format!("the method {name:?} of {quantity:?}: {fault}"))
+        };
+        let (capability, method) = snapshot
+            .catalog
+            .method(quantity, name)
+            .filter(|(_, method)| method.is_active)
+            .ok_or_else(|| invalid("it is no active capability; add that first"))?;
+        limitation::check_shape(&offer.limitations, &method.parameters)
+            .map_err(|fault| invalid(&fault))?;
 
-fn describe_method(iri: &Iri, method: &Method) -> Description {
-    let (iri, label) = (
-        iri.as_str(),
-        format!("{} by {}", method.quantity, method.name),
-    );
-    let mut description = Description(Vec::new());
-    description.introduce(iri, "Method", label);
-    description.state(iri, "quantity", method.quantity.as_str());
-    description.state(iri, "method", method.name.as_str());
-    description.state(iri, "isActive", method.is_active);
-    description.state(iri, "parameterSchema", method.parameters.json.to_string());
-    description.state(iri, "resultSchema", method.result.json.to_string());
-    description
-}
-
-fn describe_tenant(iri: &Iri, tenant: &Tenant) -> Description {
-    let (iri, mut description) = (iri.as_str(), Description(Vec::new()));
-    description.introduce(iri, "Tenant", tenant.name.clone());
-    description.state(iri, "tenantUuid", tenant.id.to_string());
-    description.state(iri, "contactPerson", tenant.contact_person.as_str());
-    description.state(iri, "isActive", tenant.is_active);
-    tenant
-        .user
-        .iter()
-        .for_each(|user| description.state(iri, "user", user.as_str()));
-    description
-}
-
-impl Description {
-    fn offer(
-        &mut self,
-        module: &Iri,
-        tenant: &Tenant,
-        (capability, method): (&Iri, &Method),
-        skill: &str,
-        limitations: &Json,
-    ) {
-        let (module, capability, link) =
-            (module.as_str(), capability.as_str(), |name| node(CSS, name));
-        self.add(module, link("providesCapability"), node(capability, ""));
-        self.add(module, link("providesSkill"), node(skill, ""));
-        self.add(capability, link("isRealizedBySkill"), node(skill, ""));
-        self.introduce(
-            skill,
-            "PullSkill",
-            format!("{} by {} at {}", method.quantity, method.name, tenant.name),
+        // The index keeps the offers in the order of the tenant's file.
+        let skill = format!(
+            "{IRI_PREFIX}skill:{}:{index:03}:{}",
+            tenant.id,
+            escape(name)
         );
-        self.state(skill, "limitations", limitations.to_string());
+        let offer = DescribedOffer {
+            skill: &skill,
+            capability,
+            method,
+            limitations: &offer.limitations,
+        };
+        description.add_offer(iri, tenant, offer);
     }
-
-    fn introduce(&mut self, subject: &str, class: &str, label: String) {
-        self.add(subject, rdf::TYPE.into(), node(OWN, class));
-        self.add(subject, rdfs::LABEL.into(), Literal::from(label));
-    }
-
-    fn state(&mut self, subject: &str, property: &str, value: impl Into<Literal>) {
-        self.add(subject, node(OWN, property), value.into());
-    }
-
-    fn add(&mut self, subject: &str, predicate: NamedNode, object: impl Into<Term>) {
-        self.0
-            .push(Triple::new(node(subject, ""), predicate, object));
-    }
+    Ok(description)
 }
 
-fn node(namespace: &str, name: &str) -> NamedNode {
-    NamedNode::new_unchecked(format!("{namespace}{name}"))
+fn check_method(method: &Method) -> Result<(), TenantError> {
+    for (what, name) in [("quantity", &method.quantity), ("method", &method.name)] {
+        if name.is_empty() || name.trim() != name {
+            return Err(TenantError::Invalid(format!(
+                "the {what} {name:?} needs a name without spaces around it"
+            )));
+        }
+    }
+    for (what, schema) in [
+        ("parameters", &method.parameters),
+        ("results", &method.result),
+    ] {
+        if let Some(flaw) = tokio::task::block_in_place(|| schema.flaw()) {
+            return Err(TenantError::Invalid(format!(
+                "the schema of the {what} is unusable: {flaw}"
+            )));
+        }
+    }
+    Ok(())
 }
 
-fn escaped(name: &str) -> impl std::fmt::Display {
+/// No active tenant may have the id of a new one.
+fn check_id(snapshot: &RepositorySnapshot, id: Uuid) -> Result<(), TenantError> {
+    let mut tenants = snapshot.catalog.tenants();
+    if tenants.any(|(_, other)| other.id == id && other.is_active) {
+        return Err(TenantError::Exists(format!(
+            "the tenant {id} is active; deactivate it first"
+        )));
+    }
+    Ok(())
+}
+
+/// A tenant needs a name, and two active tenants may not share one.
+fn check_name(snapshot: &RepositorySnapshot, tenant: &Tenant) -> Result<(), TenantError> {
+    for (_, other) in snapshot.catalog.tenants() {
+        let are_both_active = other.is_active && tenant.is_active;
+        if other.id != tenant.id && are_both_active && other.name == tenant.name {
+            let Tenant { name, id, .. } = other;
+            return Err(TenantError::Exists(format!(
+                "the tenant {name:?} is active as {id}; deactivate it first"
+            )));
+        }
+    }
+    if tenant.name.is_empty() {
+        return Err(TenantError::Invalid("a tenant has a name".to_owned()));
+    }
+    Ok(())
+}
+
+fn escape(name: &str) -> impl Display {
     utf8_percent_encode(name, ESCAPED)
 }

@@ -1,17 +1,26 @@
-//! Whatever is done to a registry, it equals one that is built afresh from what it holds.
+//! Tests of the whole write path. Whatever is done to a registry, it must equal one that is built
+//! afresh from the quads that it holds.
 
 use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
 
 use proptest::prelude::*;
+use proptest::sample::select;
 use proptest::test_runner::{Config as TestConfig, RngAlgorithm, TestRng, TestRunner};
+use tokio::runtime::Runtime;
 
-use super::*;
+use super::{Body, ConfigChange, DocumentRule, Options, Registry, RegistryError};
 use crate::catalog::Catalog;
-use crate::repository::RepositoryError;
+use crate::outbound;
+use crate::rdf::Iri;
+use crate::repository::{Document, DocumentId, Kind, RepositoryError, RepositoryId, record};
+use crate::sparql::Operation;
 use crate::store::{Quad, TermId};
-use crate::vocabulary::State;
-use crate::vocabulary::{InferredStore, namespace, term};
+use crate::vocabulary::{InferredStore, State, namespace, term};
 
+/// One write. A document is given by its index among all documents.
 #[derive(Clone, Debug)]
 enum Step {
     Upload(String),
@@ -71,9 +80,8 @@ const TEXTS: &[&str] = &[
     ":p",
 ];
 
+/// A random triple, as Turtle.
 fn statement() -> impl Strategy<Value = String> {
-    use proptest::sample::select;
-
     let join = |(s, p, o): (&str, &str, &str)| format!("{s} {p} {o} . ");
     let class_axioms = &["rdfs:subClassOf", "owl:equivalentClass"][..];
     let link_axioms = &[
@@ -100,9 +108,8 @@ fn statement() -> impl Strategy<Value = String> {
 }
 
 fn step() -> impl Strategy<Value = Step> {
-    use proptest::sample::select;
-
     let text = || proptest::collection::vec(statement(), 1..12).prop_map(|all| all.concat());
+    let kinds = &Kind::MOST_SPECIFIC_FIRST[..];
     let axioms = &[
         "rdfs:subClassOf",
         "owl:equivalentClass",
@@ -110,216 +117,229 @@ fn step() -> impl Strategy<Value = Step> {
         "owl:inverseOf",
         "a",
     ];
+    let insert = |text: String| format!("INSERT DATA {{ {text} }}");
+    let replace_graph =
+        |text: String| format!("DROP SILENT GRAPH :g ; INSERT DATA {{ GRAPH :g {{ {text} }} }}");
+    let delete_subject = |node: &str| format!("DELETE WHERE {{ {node} ?p ?o }}");
+    let delete_predicate = |predicate: &str| format!("DELETE WHERE {{ ?s {predicate} ?o }}");
     prop_oneof![
         6 => text().prop_map(Step::Upload),
-        1 => (0..3_usize, text()).prop_map(|(place, text)| Step::Replace(place, text)),
+        1 => (0..3_usize, text()).prop_map(|(index, text)| Step::Replace(index, text)),
         2 => (0..3_usize).prop_map(Step::DeleteDocument),
-        3 => (select(&Kind::MOST_SPECIFIC_FIRST[..]), select(NODES)).prop_map(|(k, n)| Step::DeleteThing(k, n)),
-        3 => text().prop_map(|text| Step::Update(format!("INSERT DATA {{ {text} }}"))),
-        1 => text().prop_map(|text| Step::Update(format!("DROP SILENT GRAPH :g ; INSERT DATA {{ GRAPH :g {{ {text} }} }}"))),
-        1 => select(NODES).prop_map(|node| Step::Update(format!("DELETE WHERE {{ {node} ?p ?o }}"))),
-        2 => select(&axioms[..]).prop_map(|p| Step::Update(format!("DELETE WHERE {{ ?s {p} ?o }}"))),
-        3 => (select(NODES), select(State::ALL)).prop_map(|(node, state)| Step::Report(node, state)),
+        3 => (select(kinds), select(NODES)).prop_map(|(kind, iri)| Step::DeleteThing(kind, iri)),
+        3 => text().prop_map(insert).prop_map(Step::Update),
+        1 => text().prop_map(replace_graph).prop_map(Step::Update),
+        1 => select(NODES).prop_map(delete_subject).prop_map(Step::Update),
+        2 => select(&axioms[..]).prop_map(delete_predicate).prop_map(Step::Update),
+        3 => (select(NODES), select(State::ALL)).prop_map(|(iri, state)| Step::Report(iri, state)),
     ]
 }
 
-fn prefixed(text: &str) -> String {
+fn with_prefixes(text: &str) -> String {
     let prefixes = namespace::PREFIXES.iter().chain(&[("", "urn:x:")]);
-    prefixes
+    let declarations: String = prefixes
         .map(|(name, iri)| format!("PREFIX {name}: <{iri}>\n"))
-        .collect::<String>()
-        + text
+        .collect();
+    declarations + text
 }
 
 fn open(folder: &Path) -> Registry {
-    let patience = Duration::from_secs(600);
-    let http = outbound::Client {
-        policy: Arc::default(),
-        reply_timeout: patience,
-    };
-    Registry::open(
-        folder,
-        Options {
-            query_timeout: patience,
-            plan_timeout: patience,
-            store_timeout: patience,
-            http,
+    let timeout = Duration::from_secs(600);
+    let options = Options {
+        query_timeout: timeout,
+        plan_timeout: timeout,
+        store_timeout: timeout,
+        http: outbound::Client {
+            policy: Arc::default(),
+            reply_timeout: timeout,
         },
-    )
-    .unwrap()
+    };
+    Registry::open(folder, options).unwrap()
 }
 
-async fn take(registry: &Registry, step: Step) -> Result<(), RegistryError> {
+fn open_sqlite(folder: &Path) -> rusqlite::Connection {
+    rusqlite::Connection::open(folder.join(record::FILE_NAME)).unwrap()
+}
+
+async fn run_step(registry: &Registry, step: Step) -> Result<(), RegistryError> {
     let id = RepositoryId::first();
-    let body = |text: &str| Body {
-        bytes: prefixed(text).into(),
-        content_type: None,
-        base: None,
-    };
     let iri = |node: &str| Iri::from(format!("urn:x{node}").as_str());
-    let snapshot = registry.selected()?;
-    let document = |place| {
-        let found = snapshot
-            .repository
-            .documents
-            .iter()
-            .nth(place)
-            .map(|document| document.id);
-        found.ok_or(RepositoryError::NoDocument(String::new()))
-    };
     match step {
-        Step::Upload(text) => registry
-            .register(&id, body(&text), DocumentRule::AnyRdf)
-            .await
-            .map(drop),
-        Step::Replace(place, text) => registry
-            .register(&id, body(&text), DocumentRule::Replaces(document(place)?))
-            .await
-            .map(drop),
-        Step::DeleteDocument(place) => registry.delete_document(&id, document(place)?).await,
+        Step::Upload(text) => upload(registry, &text, DocumentRule::AnyRdf).await,
+        Step::Replace(index, text) => {
+            let rule = DocumentRule::Replaces(nth_document(registry, index)?);
+            upload(registry, &text, rule).await
+        }
+        Step::DeleteDocument(index) => {
+            let document = nth_document(registry, index)?;
+            registry.delete_document(&id, document).await
+        }
         Step::DeleteThing(kind, node) => registry.delete_thing(&id, kind, iri(node)).await,
         Step::Update(text) => {
-            registry
-                .update(&id, crate::sparql::Operation::new(prefixed(&text)))
-                .await
+            let update = Operation::new(with_prefixes(&text));
+            registry.update(&id, update).await
         }
         Step::Report(node, state) => registry.report_state(&id, iri(node), state).await,
     }
 }
 
+async fn upload(
+    registry: &Registry,
+    turtle: &str,
+    rule: DocumentRule,
+) -> Result<(), RegistryError> {
+    let body = Body {
+        bytes: with_prefixes(turtle).into(),
+        content_type: None,
+        base: None,
+    };
+    registry
+        .register(&RepositoryId::first(), body, rule)
+        .await?;
+    Ok(())
+}
+
+fn nth_document(registry: &Registry, index: usize) -> Result<DocumentId, RepositoryError> {
+    let snapshot = registry.selected().unwrap();
+    let document = snapshot.repository.documents.iter().nth(index);
+    let id = document.map(|document| document.id);
+    id.ok_or(RepositoryError::NoDocument(String::new()))
+}
+
+/// A store and its catalog, in a form that does not depend on the ids of terms.
 #[derive(Debug, PartialEq)]
 struct Contents {
     quads: BTreeSet<String>,
-    /// Only what an empty repository lacks, and a count of the rest, to keep a failure readable.
-    triples: (BTreeSet<String>, usize),
+    /// Only the triples that an empty repository lacks, to keep a failure readable.
+    new_triples: BTreeSet<String>,
+    triple_count: usize,
     catalog: String,
-    terms: usize,
+    term_count: usize,
 }
 
-fn contents(inferred_store: &InferredStore, catalog: &Catalog) -> Contents {
-    let (store, empty) = (&inferred_store.store, InferredStore::with_ontology().store);
-    let show = |triple| store.resolve_triple(triple).unwrap().to_string();
-    let quads = own_quads(inferred_store)
-        .map(|q| format!("{} {:?}", show(q.triple), store.terms.get(q.graph)));
-    let new = store
-        .merge
-        .matching([None; 3])
-        .filter(|triple| !empty.merge.contains(*triple));
-    Contents {
-        quads: quads.collect(),
-        triples: (
-            new.map(show).collect(),
-            store.merge.matching([None; 3]).count(),
-        ),
-        catalog: catalog.contents(),
-        terms: store.terms.len(),
+impl Contents {
+    fn of(inferred_store: &InferredStore, catalog: &Catalog) -> Self {
+        let store = &inferred_store.store;
+        let empty = InferredStore::with_ontology().store;
+        let show = |triple| store.resolve_triple(triple).unwrap().to_string();
+        let quads = data_quads(inferred_store)
+            .map(|quad| format!("{} {:?}", show(quad.triple), store.terms.get(quad.graph)));
+        let triples = || store.merge.matching([None; 3]);
+        let new_triples = triples().filter(|triple| !empty.merge.contains(*triple));
+        Self {
+            quads: quads.collect(),
+            new_triples: new_triples.map(show).collect(),
+            triple_count: triples().count(),
+            catalog: catalog.contents(),
+            term_count: store.terms.len(),
+        }
+    }
+
+    /// What a new store and a new catalog make of the selected repository's quads.
+    fn rebuilt(registry: &Registry) -> Self {
+        let snapshot = registry.selected().unwrap();
+        let store = snapshot.repository.store();
+        let mut fresh = InferredStore::with_ontology();
+        let mut quads = Vec::new();
+        for quad in data_quads(&snapshot.repository.inferred_store) {
+            let graph = match store.terms.get(quad.graph) {
+                Some(name) => fresh.store.terms.intern(name.clone()),
+                None => TermId::UNNAMED_GRAPH,
+            };
+            let triple = store.resolve_triple(quad.triple).unwrap();
+            let triple = fresh.store.intern_triple(triple);
+            quads.push(Quad { graph, triple });
+        }
+        fresh.restore(&quads);
+        Self::of(&fresh, &Catalog::build(&fresh))
     }
 }
 
-fn own_quads(inferred_store: &InferredStore) -> impl Iterator<Item = Quad> {
-    let graphs = inferred_store
-        .store
+fn data_quads(inferred_store: &InferredStore) -> impl Iterator<Item = Quad> {
+    let store = &inferred_store.store;
+    store
         .graphs()
-        .filter(|graph| *graph != term::ONTOLOGY_GRAPH);
-    graphs.flat_map(|graph| inferred_store.store.quads_in(graph))
+        .filter(|graph| *graph != term::ONTOLOGY_GRAPH)
+        .flat_map(|graph| store.quads_in(graph))
 }
 
-fn rebuilt(inferred_store: &InferredStore) -> Contents {
-    let mut fresh = InferredStore::with_ontology();
-    let copy = |quad: Quad| {
-        let name = inferred_store.store.terms.get(quad.graph).cloned();
-        let graph = name.map_or(TermId::UNNAMED_GRAPH, |name| fresh.store.terms.intern(name));
-        let triple = inferred_store.store.resolve_triple(quad.triple).unwrap();
-        Quad {
-            graph,
-            triple: fresh.store.intern_triple(triple),
-        }
-    };
-    let quads: Vec<_> = own_quads(inferred_store).map(copy).collect();
-    fresh.restore(&quads);
-    contents(&fresh, &Catalog::build(&fresh))
+/// All that readers can see of the selected repository.
+#[derive(Debug, PartialEq)]
+struct Visible {
+    contents: Contents,
+    documents: Vec<Arc<Document>>,
 }
 
-fn current(registry: &Registry) -> (Contents, Vec<Arc<crate::repository::Document>>) {
+fn visible(registry: &Registry) -> Visible {
     let snapshot = registry.selected().unwrap();
-    let documents = snapshot.repository.documents.iter().cloned().collect();
-    (
-        contents(&snapshot.repository.inferred_store, &snapshot.catalog),
-        documents,
-    )
+    Visible {
+        contents: Contents::of(&snapshot.repository.inferred_store, &snapshot.catalog),
+        documents: snapshot.repository.documents.iter().cloned().collect(),
+    }
+}
+
+/// A step that succeeds leaves what a rebuild gives. One that is refused changes nothing.
+/// A restart changes nothing either.
+fn check_history(runtime: &Runtime, steps: Vec<Step>) -> Result<(), TestCaseError> {
+    let folder = tempfile::tempdir().unwrap();
+    let registry = open(folder.path());
+    let mut before = visible(&registry);
+    for step in steps {
+        let outcome = runtime.block_on(run_step(&registry, step));
+        let after = visible(&registry);
+        match outcome {
+            Ok(()) => prop_assert_eq!(&after.contents, &Contents::rebuilt(&registry)),
+            Err(RegistryError::Repository(
+                RepositoryError::Overlap { .. }
+                | RepositoryError::SharedInterface { .. }
+                | RepositoryError::NoThing(..)
+                | RepositoryError::NoDocument(_),
+            )) => prop_assert_eq!(&after, &before),
+            Err(error) => prop_assert!(false, "{error}"),
+        }
+        before = after;
+    }
+    drop(registry);
+    prop_assert_eq!(visible(&open(folder.path())), before);
+    Ok(())
 }
 
 #[test]
 fn catalog_and_inferences_equal_those_rebuilt_from_scratch() {
-    let runtime = tokio::runtime::Runtime::new().unwrap();
-    let cases = std::env::var("PROPTEST_CASES").map_or(24, |cases| cases.parse().unwrap());
+    let runtime = Runtime::new().unwrap();
     let config = TestConfig {
-        cases,
+        cases: std::env::var("PROPTEST_CASES").map_or(24, |cases| cases.parse().unwrap()),
         failure_persistence: None,
         ..TestConfig::default()
     };
-    let mut runner =
-        TestRunner::new_with_rng(config, TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32]));
-    let outcome = runner.run(&proptest::collection::vec(step(), 1..25), |steps| {
-        let folder = tempfile::tempdir().unwrap();
-        let registry = open(folder.path());
-        let mut before = current(&registry);
-        for step in steps {
-            let outcome = runtime.block_on(take(&registry, step));
-            let after = current(&registry);
-            match outcome {
-                Ok(()) => prop_assert_eq!(
-                    &after.0,
-                    &rebuilt(&registry.selected().unwrap().repository.inferred_store)
-                ),
-                Err(RegistryError::Repository(
-                    RepositoryError::Overlap { .. }
-                    | RepositoryError::SharedInterface { .. }
-                    | RepositoryError::NoThing(..)
-                    | RepositoryError::NoDocument(_),
-                )) => prop_assert_eq!(&after, &before),
-                Err(error) => prop_assert!(false, "{error}"),
-            }
-            before = after;
-        }
-        drop(registry);
-        prop_assert_eq!(current(&open(folder.path())), before);
-        Ok(())
-    });
-    outcome.unwrap();
+    let random = TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32]);
+    let histories = proptest::collection::vec(step(), 1..25);
+    TestRunner::new_with_rng(config, random)
+        .run(&histories, |steps| check_history(&runtime, steps))
+        .unwrap();
 }
 
 #[tokio::test]
-async fn churn_leaves_the_memory_and_the_record_level() {
+async fn repeated_changes_grow_neither_the_memory_nor_the_record() {
     let folder = tempfile::tempdir().unwrap();
     let registry = open(folder.path());
-    take(&registry, Step::Upload(":a a CSS:Skill .".to_owned()))
-        .await
-        .unwrap();
-    let mut terms = BTreeSet::new();
+    let upload = Step::Upload(":a a CSS:Skill .".to_owned());
+    run_step(&registry, upload).await.unwrap();
+
+    let mut term_counts = BTreeSet::new();
     for round in 0..300 {
         let update = format!("DELETE WHERE {{ :b :p ?old }} ; INSERT DATA {{ :b :p '{round}' }}");
-        take(&registry, Step::Update(update)).await.unwrap();
-        take(
-            &registry,
-            Step::Report(":a", State::ALL[round % State::ALL.len()]),
-        )
-        .await
-        .unwrap();
-        terms.insert(
-            registry
-                .selected()
-                .unwrap()
-                .repository
-                .inferred_store
-                .store
-                .terms
-                .len(),
-        );
+        run_step(&registry, Step::Update(update)).await.unwrap();
+        let state = State::ALL[round % State::ALL.len()];
+        run_step(&registry, Step::Report(":a", state))
+            .await
+            .unwrap();
+        let snapshot = registry.selected().unwrap();
+        term_counts.insert(snapshot.repository.store().terms.len());
     }
-    assert_eq!(terms.len(), 1);
-    let record = rusqlite::Connection::open(folder.path().join("registry.sqlite")).unwrap();
-    let chunks: u32 = record
+
+    assert_eq!(term_counts.len(), 1);
+    let chunks: u32 = open_sqlite(folder.path())
         .query_row("SELECT count(*) FROM chunks", [], |row| row.get(0))
         .unwrap();
     assert!(chunks < 100, "{chunks}");
@@ -329,22 +349,21 @@ async fn churn_leaves_the_memory_and_the_record_level() {
 async fn a_write_that_the_record_refuses_is_not_seen() {
     let folder = tempfile::tempdir().unwrap();
     let registry = open(folder.path());
-    let record = rusqlite::Connection::open(folder.path().join("registry.sqlite")).unwrap();
+    let sqlite = open_sqlite(folder.path());
     let failing =
         "CREATE TRIGGER failing BEFORE INSERT ON chunks BEGIN SELECT RAISE(FAIL, 'full'); END";
-    record.execute(failing, []).unwrap();
-    let before = current(&registry);
-    let upload = Step::Upload(":a a CSS:Skill .".to_owned());
-    assert!(matches!(
-        take(&registry, upload.clone()).await,
-        Err(RegistryError::Record(_))
-    ));
-    assert_eq!(current(&registry), before);
+    sqlite.execute(failing, []).unwrap();
+    let before = visible(&registry);
 
-    record.execute("DROP TRIGGER failing", []).unwrap();
-    take(&registry, upload).await.unwrap();
+    let upload = Step::Upload(":a a CSS:Skill .".to_owned());
+    let outcome = run_step(&registry, upload.clone()).await;
+    assert!(matches!(outcome, Err(RegistryError::Record(_))));
+    assert_eq!(visible(&registry), before);
+
+    sqlite.execute("DROP TRIGGER failing", []).unwrap();
+    run_step(&registry, upload).await.unwrap();
     drop(registry);
-    assert_eq!(current(&open(folder.path())).1.len(), 1);
+    assert_eq!(visible(&open(folder.path())).documents.len(), 1);
 }
 
 #[tokio::test]
