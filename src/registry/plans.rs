@@ -18,7 +18,10 @@ use crate::rdf::{self, Iri};
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Requirement {
-    Document { text: String, base: Option<String> },
+    Document {
+        text: String,
+        base: Option<String>,
+    },
     Capability(Iri),
     #[serde(rename = "wish")]
     PlainRequirement(PlainRequirement),

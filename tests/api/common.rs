@@ -72,12 +72,14 @@ pub fn at_address(description: &str, address: &str) -> String {
     description.replace("127.0.0.1:8181", address)
 }
 
-/// The first fenced block of this language in a Markdown page.
-pub fn code_block<'a>(markdown: &'a str, language: &str) -> &'a str {
+/// The text of all code blocks in this language on a page of the manual.
+pub fn code_blocks(markdown: &str, language: &str) -> String {
     markdown
         .split("```")
-        .find_map(|block| block.strip_prefix(language))
-        .unwrap()
+        .filter(|block| block.starts_with(language))
+        .filter_map(|block| block.split_once('\n'))
+        .map(|(_label, text)| text)
+        .collect()
 }
 
 /// Starts a registry with flags as they are typed in a shell, and without probes.

@@ -9,7 +9,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use tokio_rustls::rustls;
 
-use crate::common::{assert_contains, assert_lacks, assert_starts_with, code_block, start_with};
+use crate::common::{assert_contains, assert_lacks, assert_starts_with, code_blocks, start_with};
 use crate::events::Stream;
 use crate::simulator::{QUICK_MS, Simulation};
 use crate::support::plant::{doubler, doubling, mix_skill};
@@ -193,8 +193,11 @@ fn a_surplus_connection_gets_its_503_inside_tls() {
 #[test]
 fn the_example_config_is_valid_and_takes_effect() {
     let folder = tempfile::tempdir().unwrap();
-    let example = code_block(include_str!("../../docs/operating.md"), "toml");
-    let config = write_file(folder.path(), "config", example);
+    let example = code_blocks(
+        include_str!("../../docs/how-to/run-as-a-service.md"),
+        "toml",
+    );
+    let config = write_file(folder.path(), "config", &example);
 
     let mut app = TestApp::with_flags(&["--config", &config]);
 

@@ -9,7 +9,7 @@ use crate::simulator::Simulation;
 use crate::support::plant::{DRILL, FOREVER_MS, prefixed};
 use crate::support::{Process, TestApp, closed_port, column, skillgraph};
 
-/// The exit codes, as `docs/command-line.md` lists them.
+/// The exit codes, as `docs/reference/command-line.md` lists them.
 pub mod exit {
     pub const OK: i32 = 0;
     pub const FAILED: i32 = 1;

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::common::code_block;
+use crate::common::code_blocks;
 use crate::support::plant::{DEMO, DRILL, FOREVER_MS, doubler, iri, mix_skill};
 use crate::support::{MockDevice, Process, Reply, TestApp, client, skillgraph};
 
@@ -84,10 +84,13 @@ fn outputs_of(app: &TestApp, skill: &str) -> Value {
 
 #[test]
 fn the_description_in_the_guide_registers_cleanly_and_runs() {
-    let description = code_block(include_str!("../../docs/describing-a-module.md"), "turtle");
+    let description = code_blocks(
+        include_str!("../../docs/tutorials/first-machine.md"),
+        "turtle",
+    );
     let app = TestApp::start();
-    assert_eq!(app.upload(description)["warnings"], json!([]));
-    let _simulation = Simulation::start(&app, &[description.into()], QUICK_MS, &[]);
+    assert_eq!(app.upload(&description)["warnings"], json!([]));
+    let _simulation = Simulation::start(&app, &[description], QUICK_MS, &[]);
 
     command_and_await(
         &app,
