@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use super::Reader;
+use super::reader::Reader;
 use crate::store::TermId;
 use crate::vocabulary::{Command, namespace, term};
 
+/// A command of the state machine, or one of the two calls that only pass values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Action {
     Command(Command),
@@ -38,12 +39,12 @@ impl Action {
         }
     }
 
-    /// These give a skill new work, or the values for it.
+    /// Whether the action gives a skill new work, or the values for it.
     pub fn sets_up_work(self) -> bool {
         matches!(self, Self::Command(Command::Start) | Self::SetParameters)
     }
 
-    /// Nothing may hold these back.
+    /// Whether the action is Stop or Abort, which nothing may hold back.
     pub fn is_halt(self) -> bool {
         matches!(self, Self::Command(Command::Stop | Command::Abort))
     }
@@ -59,34 +60,42 @@ impl fmt::Display for Action {
     }
 }
 
-/// What the method's own classes say outranks the transitions that it invokes, which generators
-/// have been known to merge. Between several, a path or name that spells one of them decides.
+/// The refusal of an action that a description gives several methods for.
+pub(super) fn ambiguity_message(action: Action, methods: &[impl fmt::Display]) -> String {
+    let names: Vec<String> = methods.iter().map(ToString::to_string).collect();
+    format!("{action} is described as {}", names.join(" and as "))
+}
+
+/// The actions that a method is described as doing. More than one means that it is ambiguous.
+///
+/// What the method's classes say outranks the transitions that it invokes, which generators have
+/// been known to merge. Between several actions, a path or name that spells one of them decides.
 pub(super) fn read_actions(reader: &Reader<'_>, method: TermId, path: &str) -> BTreeSet<Action> {
-    let of_classes = |node| {
-        reader
-            .texts(node, term::TYPE)
-            .into_iter()
-            .filter_map(Action::from_iri)
-    };
-    let own: BTreeSet<_> = of_classes(method).collect();
+    let by_class = actions_of_classes(reader, method);
     let mut invoked = BTreeSet::new();
     for transition in reader.objects(method, term::INVOKES) {
         invoked.extend(Action::from_iri(reader.name(transition).as_str()));
-        invoked.extend(of_classes(transition));
+        invoked.extend(actions_of_classes(reader, transition));
     }
-    let agreed = &own & &invoked;
-    let actions = if agreed.is_empty() {
-        &own | &invoked
-    } else {
-        agreed
-    };
+
+    let mut actions: BTreeSet<Action> = by_class.intersection(&invoked).copied().collect();
+    if actions.is_empty() {
+        actions = by_class.union(&invoked).copied().collect();
+    }
+
     let last_segment = path
         .trim_end_matches('/')
         .rsplit('/')
         .next()
         .unwrap_or_default();
-    let spelled = actions
-        .iter()
-        .find(|action| action.to_string().eq_ignore_ascii_case(last_segment));
-    spelled.map_or_else(|| actions.clone(), |action| BTreeSet::from([*action]))
+    let is_named = |action: &&Action| action.to_string().eq_ignore_ascii_case(last_segment);
+    match actions.iter().find(is_named) {
+        Some(named) => BTreeSet::from([*named]),
+        None => actions,
+    }
+}
+
+fn actions_of_classes(reader: &Reader<'_>, node: TermId) -> BTreeSet<Action> {
+    let classes = reader.texts(node, term::TYPE);
+    classes.into_iter().filter_map(Action::from_iri).collect()
 }

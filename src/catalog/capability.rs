@@ -1,14 +1,21 @@
-//! What a module can do, or what an order needs done.
+//! A capability is what a module can do, or what an order needs done.
 
 use std::sync::Arc;
 
 use super::model::Model;
+use super::property::Property;
 use super::pull::Method;
-use super::{Property, Reader};
+use super::reader::Reader;
 use crate::rdf::Iri;
 use crate::store::{Store, TermId};
 use crate::vocabulary::term;
 
+const KIND_CLASSES: [(TermId, CapabilityKind); 2] = [
+    (term::PROVIDED_CAPABILITY, CapabilityKind::Provided),
+    (term::REQUIRED_CAPABILITY, CapabilityKind::Required),
+];
+
+/// The description of a capability, for listings and for the planner.
 #[derive(Debug)]
 pub struct Capability {
     pub iri: Iri,
@@ -17,10 +24,13 @@ pub struct Capability {
     pub process_type: Option<Iri>,
     pub inputs: Vec<Element>,
     pub outputs: Vec<Element>,
+    /// The inputs, outputs and constraints as the planner needs them.
     pub model: Model,
+    /// Only a capability that can be requested of tenants has a method.
     pub method: Option<Arc<Method>>,
 }
 
+/// Whether a module offers the capability, or a request asks for it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CapabilityKind {
     Provided,
@@ -36,7 +46,7 @@ pub struct Element {
 }
 
 impl Capability {
-    /// Without a catalog, and also those that have no IRI.
+    /// Reads all capabilities of a store without a catalog, including those that have no IRI.
     pub fn read_all(store: &Store) -> Vec<Self> {
         let reader = Reader::new(store);
         reader
@@ -47,27 +57,13 @@ impl Capability {
     }
 
     pub(super) fn read(reader: &Reader<'_>, node: TermId) -> Self {
-        let kinds = [
-            (term::PROVIDED_CAPABILITY, CapabilityKind::Provided),
-            (term::REQUIRED_CAPABILITY, CapabilityKind::Required),
-        ];
-        let elements = |link| {
-            reader
-                .objects(node, link)
-                .into_iter()
-                .map(|node| Element::read(reader, node))
-                .collect()
-        };
         let processes = [term::MANUFACTURING_PROCESS, term::HANDLING_PROCESS];
         Self {
             iri: reader.name(node),
-            kind: kinds
-                .into_iter()
-                .find(|(class, _)| reader.is_a(node, *class))
-                .map(|(_, k)| k),
+            kind: reader.classify(node, KIND_CLASSES),
             process_type: reader.narrowest_class(node, &processes),
-            inputs: elements(term::HAS_INPUT),
-            outputs: elements(term::HAS_OUTPUT),
+            inputs: Element::read_all(reader, node, term::HAS_INPUT),
+            outputs: Element::read_all(reader, node, term::HAS_OUTPUT),
             model: Model::read(reader, node),
             method: Method::read(reader, node),
         }
@@ -75,6 +71,14 @@ impl Capability {
 }
 
 impl Element {
+    fn read_all(reader: &Reader<'_>, capability: TermId, predicate: TermId) -> Vec<Self> {
+        let nodes = reader.objects(capability, predicate);
+        nodes
+            .into_iter()
+            .map(|node| Self::read(reader, node))
+            .collect()
+    }
+
     fn read(reader: &Reader<'_>, node: TermId) -> Self {
         Self {
             iri: reader.name(node),

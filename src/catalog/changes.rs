@@ -1,41 +1,54 @@
-//! What an update has changed in the listings.
+//! What an update of the catalog has changed in the listings. The registry announces it as events.
 
-use super::{Catalog, Entry};
+use super::dependencies::EntryKind;
+use super::entries::Catalog;
 use crate::rdf::Iri;
 use crate::repository::Kind;
 use crate::vocabulary::State;
 
+/// A change that clients are told about.
 pub enum Change {
     Listed(Kind, Iri),
     Unlisted(Kind, Iri),
-    /// Of a skill that was listed before.
+    /// The new state of a skill that was listed before.
     State(Iri, State),
 }
 
-impl Catalog {
-    pub(super) fn change_since(&self, before: &Self, entry: Entry, iri: &str) -> Option<Change> {
-        let lists = |catalog: &Self| match entry {
-            Entry::Module => catalog.modules.contains_key(iri),
-            Entry::Capability => catalog.capabilities.contains_key(iri),
-            _ => catalog.skills.contains_key(iri),
-        };
+impl Change {
+    /// What has happened to one entry, if it is anything that clients are told about.
+    pub(super) fn between(
+        before: &Catalog,
+        after: &Catalog,
+        entry: EntryKind,
+        iri: &str,
+    ) -> Option<Self> {
         let kind = match entry {
-            Entry::Module => Kind::Module,
-            Entry::Capability => Kind::Capability,
-            Entry::Skill => Kind::Skill,
-            Entry::Property => return None,
-            Entry::State => {
-                let state = self
-                    .states
-                    .get(iri)
-                    .filter(|now| before.states.get(iri) != Some(now))?;
-                return lists(before).then(|| Change::State(iri.into(), *state));
-            }
+            EntryKind::Module => Kind::Module,
+            EntryKind::Capability => Kind::Capability,
+            EntryKind::Skill => Kind::Skill,
+            EntryKind::Property => return None,
+            EntryKind::State => return Self::of_state(before, after, iri),
         };
-        match (lists(before), lists(self)) {
-            (false, true) => Some(Change::Listed(kind, iri.into())),
-            (true, false) => Some(Change::Unlisted(kind, iri.into())),
+        match (is_listed(before, kind, iri), is_listed(after, kind, iri)) {
+            (false, true) => Some(Self::Listed(kind, iri.into())),
+            (true, false) => Some(Self::Unlisted(kind, iri.into())),
             _ => None,
         }
+    }
+
+    fn of_state(before: &Catalog, after: &Catalog, skill: &str) -> Option<Self> {
+        let state = after.states.get(skill)?;
+        if before.states.get(skill) == Some(state) || !before.skills.contains_key(skill) {
+            return None;
+        }
+        Some(Self::State(skill.into(), *state))
+    }
+}
+
+fn is_listed(catalog: &Catalog, kind: Kind, iri: &str) -> bool {
+    match kind {
+        Kind::Module => catalog.modules.contains_key(iri),
+        Kind::Capability => catalog.capabilities.contains_key(iri),
+        Kind::Skill => catalog.skills.contains_key(iri),
     }
 }

@@ -9,24 +9,25 @@ pub fn decimal_comma_refusal(name: &str, text: &str) -> Option<String> {
     }
     Some(format!(
         "{name} is {text:?}, but a number takes no comma; write {}",
-        fix(text)
+        correction(text)
     ))
 }
 
 fn is_number_with_comma(text: &str) -> bool {
     let unsigned = text.strip_prefix(['+', '-', '−']).unwrap_or(text);
     let (digits, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
-    let is_digit = |sign: char| sign.is_ascii_digit();
-    let is_separator = |sign: char| ",.'".contains(sign) || sign.is_whitespace();
+    let is_digit = |character: char| character.is_ascii_digit();
+    let is_separator = |character: char| ",.'".contains(character) || character.is_whitespace();
     digits.contains(',')
         && digits.contains(is_digit)
         && digits
             .chars()
-            .all(|sign| is_digit(sign) || is_separator(sign))
+            .all(|character| is_digit(character) || is_separator(character))
         && exponent.parse::<i32>().is_ok()
 }
 
-fn fix(text: &str) -> String {
+/// What to write instead, to follow the word "write".
+fn correction(text: &str) -> String {
     let with_point = text.replace(',', ".");
     if with_point.parse::<f64>().is_err() {
         return "it with a decimal point, and without thousands separators".to_owned();

@@ -1,36 +1,62 @@
 //! The REST interface of a skill, as its WADL description gives it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt;
 
 use http::Method;
 use url::Url;
 
-use super::action::read_actions;
-use super::{Action, Reader};
+use super::action::{Action, ambiguity_message, read_actions};
+use super::reader::Reader;
 use crate::rdf::Iri;
 use crate::store::TermId;
 use crate::vocabulary::term;
 
+/// The classes by which a description gives the verb of a method.
+const VERB_CLASSES: [(TermId, Method); 5] = [
+    (term::GET, Method::GET),
+    (term::POST, Method::POST),
+    (term::PUT, Method::PUT),
+    (term::PATCH, Method::PATCH),
+    (term::DELETE, Method::DELETE),
+];
+
+const PLACEMENT_CLASSES: [(TermId, Placement); 3] = [
+    (term::QUERY_PARAMETER, Placement::Query),
+    (term::TEMPLATE_PARAMETER, Placement::Path),
+    (term::HEADER_PARAMETER, Placement::Header),
+];
+
+/// Where a device listens, and which request does which action.
 #[derive(Debug)]
 pub struct RestInterface {
-    /// Other ways to reach one device. Each ends in a slash.
+    /// Alternative addresses of one device. Each ends in a slash.
     pub bases: Vec<Url>,
-    /// Each base that cannot be called, with the reason.
-    pub bad_bases: Vec<(String, String)>,
+    pub bad_bases: Vec<BadBase>,
     /// More than one method, or one that is not certain, makes the action ambiguous.
     methods: BTreeMap<Action, Vec<RestMethod>>,
 }
 
+/// A base URL that cannot be called.
+#[derive(Debug)]
+pub struct BadBase {
+    pub text: String,
+    pub reason: String,
+}
+
+/// One described request.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RestMethod {
     pub verb: Method,
+    /// Relative to a base. It may have `{placeholders}` and a query.
     pub path: String,
     /// The parameters that travel outside the body.
     pub placements: BTreeMap<Iri, Placement>,
+    /// The method is described as doing one action only.
     is_certain: bool,
 }
 
+/// Where a parameter goes that is not in the body.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Placement {
     Query,
@@ -49,38 +75,33 @@ impl RestInterface {
             match parse_base(text) {
                 Ok(base) if interface.bases.contains(&base) => {}
                 Ok(base) => interface.bases.push(base),
-                Err(reason) => interface.bad_bases.push((text.to_owned(), reason)),
+                Err(reason) => interface.bad_bases.push(BadBase {
+                    text: text.to_owned(),
+                    reason,
+                }),
             }
         }
+
         for resource in reader.objects(node, term::HAS_RESOURCE) {
-            let paths = reader.texts(resource, term::HAS_PATH);
-            let paths = if paths.is_empty() {
-                BTreeSet::from([""])
-            } else {
-                paths
-            };
+            let mut paths = reader.texts(resource, term::HAS_PATH);
+            if paths.is_empty() {
+                paths.insert("");
+            }
             for method in reader.objects(resource, term::HAS_METHOD) {
-                paths
-                    .iter()
-                    .for_each(|path| interface.read_method(reader, resource, method, path));
+                for path in &paths {
+                    interface.add_method(reader, resource, method, path);
+                }
             }
         }
         interface
     }
 
-    fn read_method(&mut self, reader: &Reader<'_>, resource: TermId, node: TermId, path: &str) {
-        let verbs = [
-            (term::GET, Method::GET),
-            (term::POST, Method::POST),
-            (term::PUT, Method::PUT),
-            (term::PATCH, Method::PATCH),
-            (term::DELETE, Method::DELETE),
-        ];
+    fn add_method(&mut self, reader: &Reader<'_>, resource: TermId, node: TermId, path: &str) {
         let actions = read_actions(reader, node, path);
-        for (_, verb) in verbs
-            .into_iter()
-            .filter(|(class, _)| reader.is_a(node, *class))
-        {
+        for (class, verb) in VERB_CLASSES {
+            if !reader.is_a(node, class) {
+                continue;
+            }
             let method = RestMethod {
                 verb,
                 path: path.trim().trim_start_matches('/').to_owned(),
@@ -104,13 +125,7 @@ impl RestInterface {
             [method] => Err(format!(
                 "{method} is described as {action} and as something else too"
             )),
-            several => {
-                let names: Vec<_> = several.iter().map(ToString::to_string).collect();
-                Err(format!(
-                    "{action} is described as {}",
-                    names.join(" and as ")
-                ))
-            }
+            several => Err(ambiguity_message(action, several)),
         }
     }
 
@@ -124,13 +139,14 @@ impl RestInterface {
             .any(|method| method.verb == Method::GET && is_on_base(method))
     }
 
-    /// Also those that are ambiguous.
+    /// All described methods, including the ambiguous ones.
     pub fn methods(&self) -> impl Iterator<Item = (Action, &RestMethod)> {
         self.methods
             .iter()
             .flat_map(|(action, all)| all.iter().map(|method| (*action, method)))
     }
 
+    /// The described actions, including the ambiguous ones.
     pub fn actions(&self) -> impl Iterator<Item = Action> {
         self.methods.keys().copied()
     }
@@ -142,23 +158,18 @@ fn read_placements(
     resource: TermId,
     method: TermId,
 ) -> BTreeMap<Iri, Placement> {
-    let classes = [
-        (term::QUERY_PARAMETER, Placement::Query),
-        (term::TEMPLATE_PARAMETER, Placement::Path),
-        (term::HEADER_PARAMETER, Placement::Header),
-    ];
-    let holders = reader
-        .objects(method, term::HAS_REQUEST)
-        .into_iter()
-        .chain([resource]);
-    let parameters = holders.flat_map(|node| reader.objects(node, term::HAS_REQUEST_PARAMETER));
-    let place = |parameter| {
-        let (_, placement) = classes
-            .into_iter()
-            .find(|(class, _)| reader.is_a(parameter, *class))?;
-        Some((reader.name(parameter), placement))
-    };
-    parameters.filter_map(place).collect()
+    let mut holders = reader.objects(method, term::HAS_REQUEST);
+    holders.push(resource);
+
+    let mut placements = BTreeMap::new();
+    for holder in holders {
+        for parameter in reader.objects(holder, term::HAS_REQUEST_PARAMETER) {
+            if let Some(placement) = reader.classify(parameter, PLACEMENT_CLASSES) {
+                placements.insert(reader.name(parameter), placement);
+            }
+        }
+    }
+    placements
 }
 
 impl fmt::Display for RestMethod {
@@ -170,23 +181,15 @@ impl fmt::Display for RestMethod {
 /// An HTTP or HTTPS URL. Descriptions and clients may leave out `http://`.
 pub fn parse_url(text: &str) -> Result<Url, String> {
     let text = text.trim();
-    let is_scheme = |scheme: &str| {
-        scheme
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || c == '.')
-    };
-    let has_scheme = text
-        .split_once("://")
-        .is_some_and(|(scheme, _)| is_scheme(scheme));
-    if !has_scheme && text.starts_with(['/', '\\']) {
+    let parsed = if has_scheme(text) {
+        Url::parse(text)
+    } else if text.starts_with(['/', '\\']) {
         return Err("it names no host".to_owned());
-    }
-    let url = Url::parse(&if has_scheme {
-        text.to_owned()
     } else {
-        format!("http://{text}")
-    });
-    let url = url.map_err(|error| error.to_string())?;
+        Url::parse(&format!("http://{text}"))
+    };
+    let url = parsed.map_err(|error| error.to_string())?;
+
     if !matches!(url.scheme(), "http" | "https") {
         return Err(format!("its scheme is {}, not http or https", url.scheme()));
     }
@@ -199,6 +202,16 @@ pub fn parse_url(text: &str) -> Result<Url, String> {
     Ok(url)
 }
 
+fn has_scheme(text: &str) -> bool {
+    let Some((scheme, _)) = text.split_once("://") else {
+        return false;
+    };
+    scheme
+        .chars()
+        .all(|character| character.is_ascii_alphanumeric() || character == '.')
+}
+
+/// A URL that paths can be appended to: it has no query, and ends in a slash.
 pub fn parse_base(text: &str) -> Result<Url, String> {
     let mut base = parse_url(text)?;
     if base.query().is_some() {

@@ -1,4 +1,4 @@
-//! Finds the skill whose own method a URL names, so that a service execution cannot go around it.
+//! Finds the skill whose REST method a URL names, so that a service execution cannot go around it.
 
 use std::sync::Arc;
 
@@ -6,88 +6,161 @@ use http::Method;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::{Action, Catalog, RestMethod, Skill};
+use super::action::Action;
+use super::entries::Catalog;
+use super::rest::{RestInterface, RestMethod};
+use super::skill::Skill;
 use crate::outbound::canonical_host;
 use crate::vocabulary::Command;
 
+/// The request that a service execution would send.
+struct Call<'a> {
+    verb: &'a Method,
+    url: &'a Url,
+    segments: Vec<String>,
+}
+
+/// A described method that fits a call.
+struct Match<'a> {
+    skill: &'a Arc<Skill>,
+    action: Action,
+    has_other_verb: bool,
+    placeholders: usize,
+}
+
 impl Catalog {
-    /// Where the URL fits several methods, the one with its verb and the fewest placeholders counts.
+    /// The skill and the action that a request would trigger. Where the URL fits several methods,
+    /// the first one with its verb and the fewest placeholders counts.
     pub fn action_at(&self, verb: &Method, url: &Url) -> Option<(&Arc<Skill>, Action)> {
-        let asked = segments(url.path());
-        let mut best: Option<((bool, usize), _, _)> = None;
-        for skill in self.skills.values() {
-            for interface in &skill.rest {
-                for base in interface
-                    .bases
-                    .iter()
-                    .filter(|base| is_same_server(base, url))
-                {
-                    let Some(rest) = asked.strip_prefix(&segments(base.path())[..]) else {
-                        continue;
-                    };
-                    for (action, method) in interface.methods() {
-                        if !is_meant(action, method, verb, rest, url) {
-                            continue;
-                        }
-                        let rank = (method.verb != verb, method.path.matches('{').count());
-                        if best.as_ref().is_none_or(|(other, ..)| rank < *other) {
-                            best = Some((rank, skill, action));
-                        }
-                    }
-                }
-            }
-        }
-        best.map(|(_, skill, action)| (skill, action))
+        let call = Call {
+            verb,
+            url,
+            segments: path_segments(url.path()),
+        };
+        let best = self
+            .skills
+            .values()
+            .flat_map(|skill| skill.rest.iter().map(move |interface| (skill, interface)))
+            .filter_map(|(skill, interface)| call.best_match(skill, interface))
+            .min_by_key(Match::rank)?;
+        Some((best.skill, best.action))
     }
 }
 
-fn is_same_server(one: &Url, other: &Url) -> bool {
-    one.port_or_known_default() == other.port_or_known_default()
-        && one.host_str().map(canonical_host) == other.host_str().map(canonical_host)
+impl Match<'_> {
+    /// Lower is better.
+    fn rank(&self) -> (bool, usize) {
+        (self.has_other_verb, self.placeholders)
+    }
 }
 
-fn is_meant(
-    action: Action,
-    method: &RestMethod,
-    verb: &Method,
-    path: &[String],
-    url: &Url,
-) -> bool {
-    let (own_path, own_query) = method.path.split_once('?').unwrap_or((&method.path, ""));
-    let own_segments = segments(own_path);
-    // Small servers take any verb. A GET of anything but Start's own path is taken to be a read.
-    let is_start = action == Action::Command(Command::Start) && !own_segments.is_empty();
-    let is_read = [Method::GET, Method::HEAD].contains(verb);
-    let fits_verb = method.verb == verb || (action.sets_up_work() && (is_start || !is_read));
-    let fits_path = own_segments.len() == path.len()
-        && own_segments
+impl Call<'_> {
+    fn best_match<'s>(
+        &self,
+        skill: &'s Arc<Skill>,
+        interface: &RestInterface,
+    ) -> Option<Match<'s>> {
+        let paths = interface
+            .bases
             .iter()
-            .zip(path)
-            .all(|(own, given)| fits(own, given));
-    let fits_query = url::form_urlencoded::parse(own_query.as_bytes()).all(|(name, own)| {
-        url.query_pairs()
-            .any(|(other, given)| other == name && fits(&own, &given))
-    });
-    fits_verb && fits_path && fits_query
+            .filter_map(|base| self.path_below(base));
+        let fitting = paths.flat_map(|path| {
+            interface
+                .methods()
+                .filter(move |(action, method)| self.fits(*action, method, path))
+        });
+        let matches = fitting.map(|(action, method)| Match {
+            skill,
+            action,
+            has_other_verb: method.verb != self.verb,
+            placeholders: method.path.matches('{').count(),
+        });
+        matches.min_by_key(Match::rank)
+    }
+
+    /// The segments that follow the base. `None` if the call goes elsewhere.
+    fn path_below(&self, base: &Url) -> Option<&[String]> {
+        if !is_same_server(base, self.url) {
+            return None;
+        }
+        self.segments.strip_prefix(&path_segments(base.path())[..])
+    }
+
+    /// `path` is that of the call below the base of the method's interface.
+    fn fits(&self, action: Action, method: &RestMethod, path: &[String]) -> bool {
+        let (described_path, described_query) =
+            method.path.split_once('?').unwrap_or((&method.path, ""));
+        let templates = path_segments(described_path);
+
+        // Small servers take any verb. A GET of anything but Start's own path is taken for a read.
+        let is_start = action == Action::Command(Command::Start) && !templates.is_empty();
+        let is_read = [Method::GET, Method::HEAD].contains(self.verb);
+        let fits_verb =
+            method.verb == self.verb || (action.sets_up_work() && (is_start || !is_read));
+
+        let fits_path = templates.len() == path.len()
+            && templates
+                .iter()
+                .zip(path)
+                .all(|(template, segment)| fits_template(template, segment));
+        fits_verb && fits_path && self.has_query(described_query)
+    }
+
+    /// Whether the call has every pair of this query. It may have more.
+    fn has_query(&self, described: &str) -> bool {
+        url::form_urlencoded::parse(described.as_bytes()).all(|(described_name, template)| {
+            let mut pairs = self.url.query_pairs();
+            pairs.any(|(name, value)| name == described_name && fits_template(&template, &value))
+        })
+    }
+}
+
+fn is_same_server(first: &Url, second: &Url) -> bool {
+    first.port_or_known_default() == second.port_or_known_default()
+        && first.host_str().map(canonical_host) == second.host_str().map(canonical_host)
 }
 
 /// Whether a text is that of a template, whatever stands for its placeholders.
-fn fits(template: &str, text: &str) -> bool {
+fn fits_template(template: &str, text: &str) -> bool {
     match (template.split_once('{'), template.rsplit_once('}')) {
         (Some((start, _)), Some((_, end))) => text.starts_with(start) && text.ends_with(end),
         _ => template == text,
     }
 }
 
-/// As a lenient server reads them: decoded, in any case, and without empty ones or `;` parameters.
-fn segments(path: &str) -> Vec<String> {
-    let raw = path
-        .split('/')
-        .map(|segment| segment.split(';').next().unwrap_or_default());
-    let decoded = raw.map(|segment| {
-        percent_decode_str(segment)
-            .decode_utf8_lossy()
-            .to_lowercase()
-    });
-    decoded.filter(|segment| !segment.is_empty()).collect()
+/// The segments as a lenient server reads them: decoded, in lower case, and without empty ones or
+/// `;` parameters.
+fn path_segments(path: &str) -> Vec<String> {
+    let mut segments = Vec::new();
+    for raw in path.split('/') {
+        let name = raw.split(';').next().unwrap_or_default();
+        let decoded = percent_decode_str(name).decode_utf8_lossy().to_lowercase();
+        if !decoded.is_empty() {
+            segments.push(decoded);
+        }
+    }
+    segments
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{fits_template, path_segments};
+
+    #[test]
+    fn other_spellings_of_a_path_have_the_same_segments() {
+        for path in ["/drill/start", "//Drill/START/", "/drill;id=1/%73tart"] {
+            assert_eq!(path_segments(path), ["drill", "start"], "{path}");
+        }
+    }
+
+    #[test]
+    fn a_placeholder_stands_for_any_text() {
+        for (template, text, fits) in [
+            ("job-{id}.json", "job-7.json", true),
+            ("job-{id}.json", "job-7.xml", false),
+            ("job", "job-7", false),
+        ] {
+            assert_eq!(fits_template(template, text), fits, "{template} {text}");
+        }
+    }
 }

@@ -1,123 +1,143 @@
-//! Filters capabilities.
+//! Filters capabilities by class, inputs, outputs, module and free text.
 
+use super::capability::{Capability, Element};
+use super::entries::Catalog;
 use super::model::property_name;
-use super::{Capability, Catalog, Element};
 use crate::rdf::Iri;
 use crate::store::Store;
 use crate::vocabulary::term;
 
-/// All that is given must hold. Things are given by IRI or by name.
+/// Filters, of which all that are given must hold. Things are given by IRI or by name.
 #[derive(Default)]
 pub struct Search {
     pub classes: Vec<String>,
+    /// A product, a product type or a property that goes in.
     pub input: Option<String>,
+    /// A product, a product type or a property that comes out.
     pub output: Option<String>,
     pub module: Option<String>,
+    /// Whether there must be a skill that can be started, or must be none.
     pub executable: Option<bool>,
+    /// Words that must all occur in the names, labels, properties or modules.
     pub text: Option<String>,
 }
 
 impl Search {
+    /// Whether the capability passes all filters.
     pub fn admits(&self, store: &Store, catalog: &Catalog, capability: &Capability) -> bool {
-        let skills = || catalog.skills_for(&capability.iri, None);
-        let modules = || {
-            let of_skills = skills()
-                .into_iter()
-                .flat_map(|skill| catalog.provides_skill.sources(&skill.iri));
-            catalog
-                .provides_capability
-                .sources(&capability.iri)
-                .chain(of_skills)
+        if !self
+            .classes
+            .iter()
+            .all(|wanted| has_class(store, &capability.iri, wanted))
+        {
+            return false;
+        }
+        if let Some(wanted) = &self.input
+            && !has_element(store, &capability.inputs, wanted)
+        {
+            return false;
+        }
+        if let Some(wanted) = &self.output
+            && !has_element(store, &capability.outputs, wanted)
+        {
+            return false;
+        }
+        if let Some(wanted) = &self.module
+            && !modules_of(catalog, capability).any(|module| has_name(module, wanted))
+        {
+            return false;
+        }
+        if let Some(wanted) = self.executable
+            && is_executable(catalog, capability) != wanted
+        {
+            return false;
+        }
+        let Some(wanted) = &self.text else {
+            return true;
         };
-        let has = |elements: &[Element], wanted: &String| {
-            let properties = elements.iter().flat_map(|element| &element.properties);
-            elements.iter().any(|element| {
-                is_called(&element.iri, wanted)
-                    || classes(store, &element.iri).any(|class| is_called(&class, wanted))
-            }) || properties
-                .filter_map(|property| property.type_description.as_ref())
-                .any(|iri| is_called(iri, wanted))
-        };
-        let is_a = |wanted: &String| {
-            classes(store, &capability.iri).any(|class| is_called(&class, wanted))
-        };
-        let can_start = || skills().iter().any(|skill| catalog.can_run(skill));
-        self.classes.iter().all(is_a)
-            && self
-                .input
-                .as_ref()
-                .is_none_or(|wanted| has(&capability.inputs, wanted))
-            && self
-                .output
-                .as_ref()
-                .is_none_or(|wanted| has(&capability.outputs, wanted))
-            && self
-                .module
-                .as_ref()
-                .is_none_or(|wanted| modules().any(|module| is_called(module, wanted)))
-            && self.executable.is_none_or(|wanted| can_start() == wanted)
-            && self.text.as_ref().is_none_or(|text| {
-                let words = words(store, capability, modules()).to_lowercase();
-                text.to_lowercase()
-                    .split_whitespace()
-                    .all(|word| words.contains(word))
-            })
+        let text = searchable_text(store, catalog, capability).to_lowercase();
+        wanted
+            .to_lowercase()
+            .split_whitespace()
+            .all(|word| text.contains(word))
     }
 }
 
-fn is_called(iri: &Iri, wanted: &str) -> bool {
-    iri.as_str() == wanted
-        || [iri.local_name(), property_name(iri)]
-            .iter()
-            .any(|name| name.eq_ignore_ascii_case(wanted))
+fn is_executable(catalog: &Catalog, capability: &Capability) -> bool {
+    let skills = catalog.skills_for(&capability.iri, None);
+    skills.iter().any(|skill| catalog.can_run(skill))
 }
 
-fn classes(store: &Store, thing: &Iri) -> impl Iterator<Item = Iri> {
+/// The modules that provide the capability, or a skill for it.
+fn modules_of<'a>(
+    catalog: &'a Catalog,
+    capability: &Capability,
+) -> impl Iterator<Item = &'a Iri> + use<'a> {
+    let skills = catalog.skills_for(&capability.iri, None).into_iter();
+    let of_skills = skills.flat_map(|skill| catalog.provides_skill.sources(&skill.iri));
+    catalog
+        .provides_capability
+        .sources(&capability.iri)
+        .chain(of_skills)
+}
+
+/// Whether an element has this name, this class or this property.
+fn has_element(store: &Store, elements: &[Element], wanted: &str) -> bool {
+    elements.iter().any(|element| {
+        let properties = element.properties.iter();
+        let mut types = properties.filter_map(|property| property.type_description.as_ref());
+        has_name(&element.iri, wanted)
+            || has_class(store, &element.iri, wanted)
+            || types.any(|iri| has_name(iri, wanted))
+    })
+}
+
+fn has_name(iri: &Iri, wanted: &str) -> bool {
+    iri.as_str() == wanted
+        || iri.local_name().eq_ignore_ascii_case(wanted)
+        || property_name(iri).eq_ignore_ascii_case(wanted)
+}
+
+fn has_class(store: &Store, thing: &Iri, wanted: &str) -> bool {
     let node = match thing.as_str().strip_prefix("_:") {
         Some(label) => store
             .terms
             .find(&oxrdf::BlankNode::new_unchecked(label).into()),
         None => store.terms.find_iri(thing.as_str()),
     };
-    let classes = node
-        .into_iter()
-        .flat_map(|node| store.merge.objects(node, term::TYPE));
+    let Some(node) = node else {
+        return false;
+    };
+    let classes = store.merge.objects(node, term::TYPE);
     classes
         .filter_map(|class| store.terms.iri(class))
-        .map(Iri::from)
+        .any(|class| has_name(&Iri::from(class), wanted))
 }
 
-/// Namespaces are left out, since a whole plant shares them.
-fn words<'a>(
-    store: &'a Store,
-    capability: &'a Capability,
-    modules: impl Iterator<Item = &'a Iri>,
-) -> String {
-    let things = Vec::from_iter([&capability.iri].into_iter().chain(modules));
-    let nodes = things
+/// What a search for free text looks through. Namespaces are left out, since a plant shares them.
+fn searchable_text(store: &Store, catalog: &Catalog, capability: &Capability) -> String {
+    let mut things = vec![&capability.iri];
+    things.extend(modules_of(catalog, capability));
+
+    let mut parts: Vec<&str> = things.iter().map(|iri| iri.local_name()).collect();
+    parts.extend(capability.process_type.as_ref().map(Iri::local_name));
+    for element in capability.inputs.iter().chain(&capability.outputs) {
+        let iris = std::iter::once(&element.iri).chain(&element.class);
+        let named = iris.filter(|iri| !iri.as_str().starts_with("_:"));
+        parts.extend(named.map(Iri::local_name));
+    }
+    for quantity in &capability.model.quantities {
+        parts.push(&quantity.name);
+        parts.extend(quantity.code.as_deref());
+    }
+    for node in things
         .iter()
-        .filter_map(|iri| store.terms.find_iri(iri.as_str()));
-    let notes = nodes
-        .flat_map(|node| [term::LABEL, term::COMMENT].map(|link| store.merge.objects(node, link)))
-        .flatten();
-    let elements = capability.inputs.iter().chain(&capability.outputs);
-    let elements = elements
-        .flat_map(|element| [Some(&element.iri), element.class.as_ref()])
-        .flatten();
-    let iris = things
-        .iter()
-        .copied()
-        .chain(&capability.process_type)
-        .chain(elements.filter(|iri| !iri.as_str().starts_with("_:")));
-    let properties = capability
-        .model
-        .quantities
-        .iter()
-        .flat_map(|one| [Some(&one.name), one.code.as_ref()])
-        .flatten();
-    let all = iris
-        .map(Iri::local_name)
-        .chain(properties.map(String::as_str))
-        .chain(notes.filter_map(|note| store.terms.text(note)));
-    Vec::from_iter(all).join(" ")
+        .filter_map(|iri| store.terms.find_iri(iri.as_str()))
+    {
+        for predicate in [term::LABEL, term::COMMENT] {
+            let notes = store.merge.objects(node, predicate);
+            parts.extend(notes.filter_map(|note| store.terms.text(note)));
+        }
+    }
+    parts.join(" ")
 }

@@ -3,16 +3,20 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use jsonschema::Validator;
+use jsonschema::{ValidationError, Validator};
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use serde_json::Value as Json;
 
-use crate::catalog::{ValueType, Variable};
+use super::excerpt::json_excerpt;
+use crate::catalog::value::ValueType;
+use crate::catalog::variable::Variable;
 use crate::vocabulary::namespace::{RDF, XSD};
 
-const MAX_FAULTS: usize = 5;
+const MAX_REPORTED_ERRORS: usize = 5;
+/// References may lead in circles.
 const MAX_REFERENCES: usize = 32;
 
+/// A schema, which is compiled when it is first used.
 #[derive(Clone)]
 pub struct Schema {
     pub json: Json,
@@ -33,115 +37,136 @@ impl Schema {
         }
     }
 
-    /// Why nothing can be checked against it, if so.
+    /// Why nothing can be checked against the schema, if that is so.
     pub fn flaw(&self) -> Option<&str> {
         self.validator().err()
     }
 
     fn validator(&self) -> Result<&Validator, &str> {
-        let build = || {
+        let compiled = self.validator.get_or_init(|| {
             let built = jsonschema::options().offline().build(&self.json);
             built.map_err(|error| format!("{error}; only references within a schema are followed"))
-        };
-        self.validator
-            .get_or_init(build)
-            .as_ref()
-            .map_err(String::as_str)
+        });
+        compiled.as_ref().map_err(String::as_str)
     }
 
-    /// The error names each field that is wrong. The values of the fields in `open` do not count.
-    pub fn check(&self, value: &Json, open: &[&str]) -> Result<(), String> {
+    /// The error names each field that is wrong. The values of `unchecked_fields` do not count.
+    pub fn check(&self, value: &Json, unchecked_fields: &[&str]) -> Result<(), String> {
         let validator = self
             .validator()
-            .map_err(|flaw| format!("the schema is unusable: {flaw}"))?;
-        let faults = validator.iter_errors(value).filter_map(|error| {
-            let field = error
-                .instance_path()
-                .as_str()
-                .trim_start_matches('/')
-                .replace('/', ".");
-            let fault = error.masked_with(super::limitation::shortened(error.instance()));
-            match field.split('.').next().unwrap_or_default() {
-                "" => Some(fault.to_string()),
-                first if open.contains(&first) => None,
-                _ => Some(format!("{field}: {fault}")),
-            }
-        });
-        let faults = Vec::from_iter(faults.take(MAX_FAULTS));
-        if faults.is_empty() {
+            .map_err(|reason| format!("the schema is unusable: {reason}"))?;
+        let errors: Vec<String> = validator
+            .iter_errors(value)
+            .filter_map(|error| describe_error(&error, unchecked_fields))
+            .take(MAX_REPORTED_ERRORS)
+            .collect();
+        if errors.is_empty() {
             Ok(())
         } else {
-            Err(faults.join("; "))
+            Err(errors.join("; "))
         }
     }
 
     /// What a part of this schema stands for, behind references and an `allOf` with one member.
     pub fn resolve<'a>(&'a self, mut part: &'a Json) -> &'a Json {
         for _ in 0..MAX_REFERENCES {
-            let pointer = part["$ref"]
-                .as_str()
-                .and_then(|target| target.strip_prefix('#'));
-            let target = pointer.and_then(|to| {
-                self.json
-                    .pointer(&percent_decode_str(to).decode_utf8_lossy())
-            });
-            match (target, part["allOf"].as_array().map(Vec::as_slice)) {
-                (Some(next), _) | (None, Some([next])) => part = next,
-                _ => break,
+            if let Some(target) = self.reference_target(part) {
+                part = target;
+            } else if let Some([only]) = part["allOf"].as_array().map(Vec::as_slice) {
+                part = only;
+            } else {
+                break;
             }
         }
         part
     }
 
-    /// One for each property at the top.
+    fn reference_target(&self, part: &Json) -> Option<&Json> {
+        let pointer = part["$ref"].as_str()?.strip_prefix('#')?;
+        self.json
+            .pointer(&percent_decode_str(pointer).decode_utf8_lossy())
+    }
+
+    /// Like [`Self::resolve`], but also looks behind an `anyOf` that only adds null to one type.
+    fn resolve_nullable<'a>(&'a self, part: &'a Json) -> &'a Json {
+        let part = self.resolve(part);
+        let options = items_of(&part["anyOf"]).iter();
+        let not_null: Vec<&Json> = options.filter(|option| option["type"] != "null").collect();
+        match not_null[..] {
+            [only] => self.resolve(only),
+            _ => part,
+        }
+    }
+
+    /// One variable for each property at the top of the schema.
     pub(super) fn variables(&self, iri_prefix: &str) -> Vec<Variable> {
         let root = self.resolve(&self.json);
-        let text = |value: &Json| {
-            value
-                .as_str()
-                .map_or_else(|| value.to_string(), str::to_owned)
+        let Some(properties) = root["properties"].as_object() else {
+            return Vec::new();
         };
-        let variable = |(name, declared): (&String, &Json)| {
-            let mut part = self.resolve(declared);
-            let options = part["anyOf"].as_array().into_iter().flatten();
-            if let [only] = Vec::from_iter(options.filter(|option| option["type"] != "null"))[..] {
-                part = self.resolve(only);
-            }
-            let type_name = match part["type"].as_str() {
-                Some("number") => format!("{XSD}double"),
-                Some(plain @ ("integer" | "string" | "boolean")) => format!("{XSD}{plain}"),
-                _ => format!("{RDF}JSON"),
+
+        let mut variables = Vec::new();
+        for (name, declared) in properties {
+            let part = self.resolve_nullable(declared);
+            let type_name = datatype_iri(part);
+            let encoded_name = utf8_percent_encode(name, NON_ALPHANUMERIC);
+            let default = match &declared["default"] {
+                Json::Null => None,
+                value => Some(as_text(value)),
             };
-            let iri = format!(
-                "{iri_prefix}{}",
-                utf8_percent_encode(name, NON_ALPHANUMERIC)
-            );
-            Variable {
-                iri: iri.as_str().into(),
+            variables.push(Variable {
+                iri: format!("{iri_prefix}{encoded_name}").as_str().into(),
                 name: Some(name.clone()),
                 value_type: ValueType::named(&type_name),
                 type_name: Some(type_name),
-                required: root["required"]
-                    .as_array()
-                    .is_some_and(|all| all.iter().any(|one| one == name)),
-                default: Some(&declared["default"])
-                    .filter(|value| !value.is_null())
-                    .map(text),
-                options: part["enum"]
-                    .as_array()
-                    .into_iter()
-                    .flatten()
-                    .map(text)
-                    .collect(),
+                required: items_of(&root["required"])
+                    .iter()
+                    .any(|field| field == name),
+                default,
+                options: items_of(&part["enum"]).iter().map(as_text).collect(),
                 node: None,
                 node_default: None,
-            }
-        };
-        root["properties"]
-            .as_object()
-            .into_iter()
-            .flatten()
-            .map(variable)
-            .collect()
+            });
+        }
+        variables
+    }
+}
+
+/// `None` if the error is within one of the unchecked fields.
+fn describe_error(error: &ValidationError<'_>, unchecked_fields: &[&str]) -> Option<String> {
+    let path = error
+        .instance_path()
+        .as_str()
+        .trim_start_matches('/')
+        .replace('/', ".");
+    let message = error.masked_with(json_excerpt(error.instance()));
+    let top_field = path.split('.').next().unwrap_or_default();
+    if top_field.is_empty() {
+        Some(message.to_string())
+    } else if unchecked_fields.contains(&top_field) {
+        None
+    } else {
+        Some(format!("{path}: {message}"))
+    }
+}
+
+fn datatype_iri(part: &Json) -> String {
+    match part["type"].as_str() {
+        Some("number") => format!("{XSD}double"),
+        Some(name @ ("integer" | "string" | "boolean")) => format!("{XSD}{name}"),
+        _ => format!("{RDF}JSON"),
+    }
+}
+
+/// Anything but an array has no items.
+fn items_of(value: &Json) -> &[Json] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// A string without its quotes, and any other value as JSON.
+fn as_text(value: &Json) -> String {
+    match value {
+        Json::String(text) => text.clone(),
+        _ => value.to_string(),
     }
 }
