@@ -1,188 +1,214 @@
-//! A capability or a request, compiled: the properties that it reads and writes, and its cases.
+//! A capability or a request, compiled for the search: the properties of the part that it reads
+//! and writes, and the cases in which its constraints hold.
 
-use super::cases::{self, Condition, Translator};
 use super::roles::{Role, Roles};
-use super::solver::{Number, Range, Sign, System};
+use super::solver::{Number, Range, System};
+use super::translator::Translator;
 use super::value;
-use crate::catalog::model::{Quantity, Sort};
+use crate::catalog::model::{Item, Quantity, Sort};
 use crate::rdf::Iri;
 
+/// A compiled model. A request reads what the part has at the start, and writes what is asked for.
 pub struct Operation<'a> {
     pub iri: &'a Iri,
     pub roles: Roles<'a>,
-    /// Only the properties that it asks something of.
-    pub reads: Vec<Use<'a>>,
-    pub writes: Vec<Use<'a>>,
+    /// Only the properties that the operation asks something of.
+    pub reads: Vec<PropertyUse<'a>>,
+    pub writes: Vec<PropertyUse<'a>>,
+    /// There is at least one.
     pub cases: Vec<Case>,
 }
 
-pub struct Use<'a> {
+/// A property of the part that an operation reads or writes.
+pub struct PropertyUse<'a> {
     pub property: &'a Iri,
     pub quantity: &'a Quantity,
-    /// Of the quantity, and so of its value in a case.
-    pub place: usize,
+    /// The index of the quantity in the model, and so of its value in a case's system.
+    pub quantity_index: usize,
     pub sort: Option<Sort>,
 }
 
+/// One way in which an operation's constraints can hold.
 pub struct Case {
     pub system: System,
-    /// For each read, and for each write.
+    /// The range of each of the operation's reads.
     pub before: Vec<Range>,
+    /// The range of each of the operation's writes.
     pub after: Vec<Range>,
 }
 
 impl<'a> Operation<'a> {
-    /// The error says why it cannot be planned with.
-    pub fn new(
+    /// The error says why the model cannot be planned with.
+    pub fn compile(
         iri: &'a Iri,
         roles: Roles<'a>,
         is_in_time: &dyn Fn() -> bool,
     ) -> Result<Self, String> {
+        if let Some(fault) = roles.model.faults.first() {
+            return Err(fault.clone());
+        }
+
         let quantities = &roles.model.quantities;
-        roles
-            .model
-            .faults
-            .first()
-            .map_or(Ok(()), |fault| Err(fault.clone()))?;
-        let mut translator = Translator {
-            quantities,
-            system: System::default(),
-            conditions: Vec::new(),
+        let mut translator = Translator::new(quantities);
+        let mut operation = Self {
+            iri,
+            roles,
+            reads: Vec::new(),
+            writes: Vec::new(),
+            cases: Vec::new(),
         };
-        let (mut reads, mut writes) = (Vec::new(), Vec::new());
-        for (place, quantity) in quantities.iter().enumerate() {
-            let twins = roles.twins(place);
-            let sort = sort_of(quantity)?;
-            let value = match twins.first().filter(|first| **first < place) {
-                Some(first) => translator.system.values[*first].clone(),
-                None => translator
-                    .system
-                    .unknown(sort.is_some_and(|sort| sort != Sort::Real)),
-            };
-            if sort == Some(Sort::Boolean) {
-                translator
-                    .system
-                    .confine(&value, &Range::between(Number::ZERO, Number::ONE));
-            }
-            for statement in &quantity.statements {
-                let (name, operator) = (&quantity.name, &statement.operator);
-                let (number, given) = value::read(&statement.value, quantity.sort);
-                let relation = cases::relation(operator)
-                    .filter(|relation| given != Sort::Text || ["eq", "neq"].contains(relation));
-                let relation = relation.ok_or_else(|| {
-                    format!(
-                        "the operator {operator:?} is not supported, in {name} {operator} {}",
-                        statement.value
-                    )
-                })?;
-                translator.conditions.push(cases::compare(
-                    relation,
-                    value.clone().minus(&number.into()),
-                    true,
-                ));
-            }
-            translator.system.values.push(value);
-            let Some(property) = quantity
-                .property
-                .as_ref()
-                .filter(|_| twins.first() == Some(&place))
-            else {
-                continue;
-            };
-            let used = Use {
+        for index in 0..quantities.len() {
+            operation.add_quantity(index, &mut translator)?;
+        }
+        for link in &operation.roles.implicit_links {
+            translator.require_equal(link.output, link.parameter);
+        }
+        for formula in &operation.roles.constraints {
+            translator.require_formula(formula)?;
+        }
+
+        for system in translator.into_cases(usize::MAX, is_in_time)? {
+            operation.cases.push(Case {
+                before: ranges_of(&operation.reads, &system),
+                after: ranges_of(&operation.writes, &system),
+                system,
+            });
+        }
+        if operation.cases.is_empty() {
+            return Err("its requirements and constraints contradict one another".to_owned());
+        }
+        Ok(operation)
+    }
+
+    /// Gives the quantity a value in the system, and records it if it is a read or a write.
+    fn add_quantity(
+        &mut self,
+        index: usize,
+        translator: &mut Translator<'_>,
+    ) -> Result<(), String> {
+        let quantity = &self.roles.model.quantities[index];
+        let aliases = self.roles.aliases(index);
+        let sort = infer_sort(quantity)?;
+
+        let system = &mut translator.system;
+        let value = match aliases.first() {
+            Some(&first) if first < index => system.values[first].clone(),
+            _ => system.add_unknown(value::domain_of(sort)),
+        };
+        if sort == Some(Sort::Boolean) {
+            system.require_within(&value, &Range::between(Number::ZERO, Number::ONE));
+        }
+        system.values.push(value);
+        for statement in &quantity.statements {
+            translator.require_statement(index, statement)?;
+        }
+
+        // The first of several aliases stands for them all.
+        if aliases.first() == Some(&index)
+            && let Some(property) = &quantity.property
+        {
+            let used = PropertyUse {
                 property,
                 quantity,
-                place,
+                quantity_index: index,
                 sort,
             };
-            match roles.of[place] {
-                Role::Before if twins.iter().any(|twin| roles.is_constrained(*twin)) => {
-                    reads.push(used)
+            match self.roles.of(index) {
+                Role::Before
+                    if aliases
+                        .iter()
+                        .any(|&alias| self.roles.is_constrained(alias)) =>
+                {
+                    self.reads.push(used);
                 }
-                Role::After => writes.push(used),
+                Role::After => self.writes.push(used),
                 _ => {}
             }
         }
-        for &(output, parameter) in &roles.links {
-            let values = &translator.system.values;
-            translator.conditions.push(Condition::Atom(
-                values[output].clone().minus(&values[parameter]),
-                Sign::Zero,
-            ));
-        }
-        for formula in &roles.constraints {
-            let condition = translator.condition(formula, true)?;
-            translator.conditions.push(condition);
-        }
-        let case = |system: System| {
-            let [before, after] = [&reads, &writes].map(|uses| {
-                uses.iter()
-                    .map(|one| system.range(&system.values[one.place]))
-                    .collect()
-            });
-            Case {
-                system,
-                before,
-                after,
-            }
-        };
-        let cases = Vec::from_iter(translator.cases(is_in_time)?.into_iter().map(case));
-        if cases.is_empty() {
-            return Err("its requirements and constraints contradict one another".to_owned());
-        }
-        Ok(Self {
-            iri,
-            roles,
-            reads,
-            writes,
-            cases,
-        })
+        Ok(())
     }
 
     pub fn name(&self) -> &'a str {
         self.iri.local_name()
     }
 
-    /// The place among its writes.
-    pub fn write_of(&self, property: &Iri) -> Option<usize> {
+    /// The reads, and then the writes.
+    pub fn uses(&self) -> impl Iterator<Item = &PropertyUse<'a>> {
+        self.reads.iter().chain(&self.writes)
+    }
+
+    pub fn read_of(&self, property: &Iri) -> Option<&PropertyUse<'a>> {
+        self.reads.iter().find(|read| read.property == property)
+    }
+
+    /// The index of the property among the writes.
+    pub fn write_index(&self, property: &Iri) -> Option<usize> {
         self.writes
             .iter()
             .position(|write| write.property == property)
     }
 
-    /// The quantities that the planner chooses, with their places.
-    pub fn choices(&self) -> impl Iterator<Item = (usize, &'a Quantity)> {
-        let quantities = self.roles.model.quantities.iter().enumerate();
-        quantities.filter(|(place, _)| self.roles.of[*place] == Role::Parameter)
+    /// What each case needs of the read with this index.
+    pub fn ranges_before(&self, read_index: usize) -> impl Iterator<Item = &Range> {
+        self.cases.iter().map(move |case| &case.before[read_index])
     }
 
-    pub fn uses(&self) -> impl Iterator<Item = &Use<'a>> {
-        self.reads.iter().chain(&self.writes)
+    /// What each case can give for the write with this index.
+    pub fn ranges_after(&self, write_index: usize) -> impl Iterator<Item = &Range> {
+        self.cases.iter().map(move |case| &case.after[write_index])
+    }
+
+    /// Whether some case can give the property a value in this range.
+    pub fn can_write(&self, property: &Iri, wanted: &Range) -> bool {
+        let Some(index) = self.write_index(property) else {
+            return false;
+        };
+        self.ranges_after(index).any(|range| range.overlaps(wanted))
+    }
+
+    /// Whether what comes out of the operation is of one of the item's classes.
+    pub fn makes(&self, wanted: &Item) -> bool {
+        let output = self.roles.output;
+        output.is_some_and(|item| !item.all_classes.is_disjoint(&wanted.classes))
+    }
+
+    /// The quantities that the planner chooses, with their indices.
+    pub fn choices(&self) -> impl Iterator<Item = (usize, &'a Quantity)> {
+        let quantities = self.roles.model.quantities.iter().enumerate();
+        quantities.filter(|(index, _)| self.roles.of(*index) == Role::Parameter)
     }
 }
 
-/// As declared; or, where nothing is, as its values show.
-pub fn sort_of(quantity: &Quantity) -> Result<Option<Sort>, String> {
+fn ranges_of(uses: &[PropertyUse<'_>], system: &System) -> Vec<Range> {
+    uses.iter()
+        .map(|used| system.range(&system.values[used.quantity_index]))
+        .collect()
+}
+
+/// The sort of a quantity as it is declared, or else as its values show it. The error says how the
+/// description of the quantity contradicts itself.
+pub fn infer_sort(quantity: &Quantity) -> Result<Option<Sort>, String> {
     let name = &quantity.name;
-    if let [first, second, ..] = Vec::from_iter(&quantity.units)[..] {
+    let mut units = quantity.units.iter();
+    if let Some(first) = units.next()
+        && let Some(second) = units.next()
+    {
         return Err(format!(
             "the units differ: {name} is given in {first} and in {second}"
         ));
     }
+
     let mut sort = quantity.sort;
     for statement in &quantity.statements {
-        sort = match (sort, value::read(&statement.value, quantity.sort).1) {
-            (None, Sort::Integer) | (Some(Sort::Integer), Sort::Real)
-                if statement.operator == "=" || sort.is_none() =>
-            {
-                Some(Sort::Real)
-            }
-            (None, given) => Some(given),
+        let stated = value::encode(&statement.value, quantity.sort).sort;
+        sort = match (sort, stated) {
+            // A limit of 40 does not show that only whole numbers are meant.
+            (None, Sort::Integer) => Some(Sort::Real),
+            (None, _) => Some(stated),
+            (Some(Sort::Integer), Sort::Real) if statement.operator == "=" => Some(Sort::Real),
             (Some(Sort::Integer | Sort::Real | Sort::Boolean), Sort::Text) => {
-                return Err(format!(
-                    "{name} is no text, but has the value {:?}",
-                    statement.value
-                ));
+                let text = &statement.value;
+                return Err(format!("{name} is no text, but has the value {text:?}"));
             }
             _ => sort,
         };

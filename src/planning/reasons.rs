@@ -1,247 +1,319 @@
 //! Says why there is no plan, in the terms of the descriptions.
 
+use std::collections::BTreeSet;
+
 use super::operation::Operation;
-use super::problem::{Goal, Problem, makes};
+use super::problem::{Goal, Problem};
+use super::pruning;
 use super::solver::Range;
-use super::value::in_words;
-use crate::catalog::model::{Item, Sort};
+use super::value::describe;
+use crate::catalog::model::{Item, Model, Sort};
+use crate::rdf::Iri;
 
-const MAX_PER_GOAL: usize = 8;
+/// The capabilities that are named for one goal, or as left out.
+const MAX_LISTED: usize = 8;
 
-/// The capabilities that were left out, and that concern a property of the request or the search.
+/// Why capabilities could not be used, for those that concern the request or the search.
 pub fn left_out(problem: &Problem<'_>, relevant: &[&Operation<'_>]) -> Vec<String> {
-    let uses = Vec::from_iter(
-        relevant
-            .iter()
-            .flat_map(|one| &one.reads)
-            .chain(&problem.request.writes),
-    );
-    let wanted = problem
-        .request
-        .roles
-        .output
-        .into_iter()
-        .chain(relevant.iter().filter_map(|one| one.roles.input));
-    let wanted = Vec::from_iter(wanted.flat_map(|item| &item.classes));
-    let concerned = problem.unusable.iter().filter(|(_, model, _)| {
-        model.quantities.iter().any(|one| {
-            uses.iter()
-                .any(|used| one.property.as_ref() == Some(used.property))
-        }) || model.items.iter().any(|item| {
-            item.is_output && wanted.iter().any(|class| item.all_classes.contains(*class))
-        }) || problem
-            .process_type
-            .is_some_and(|process| model.process_types.contains(process))
-    });
-    few(concerned
-        .map(|(iri, _, fault)| format!("{}: {fault}", iri.local_name()))
-        .collect())
+    let reads = relevant.iter().flat_map(|operation| &operation.reads);
+    let properties: Vec<&Iri> = reads
+        .chain(&problem.request.writes)
+        .map(|used| used.property)
+        .collect();
+    let inputs = relevant
+        .iter()
+        .filter_map(|operation| operation.roles.input);
+    let classes: Vec<&Iri> = inputs
+        .chain(problem.request.roles.output)
+        .flat_map(|item| &item.classes)
+        .collect();
+
+    let mut reasons = Vec::new();
+    for unusable in &problem.unusable {
+        let model = &unusable.capability.model;
+        if has_any_property(model, &properties)
+            || makes_any_class(model, &classes)
+            || problem.has_requested_process_type(model)
+        {
+            let name = unusable.capability.iri.local_name();
+            reasons.push(format!("{name}: {}", unusable.reason));
+        }
+    }
+    truncate(reasons)
 }
 
-pub fn obstacles(problem: &Problem<'_>) -> Vec<String> {
-    let (reachable, mut reasons) = (problem.reachable(), Vec::new());
-    let operations = || problem.operations.iter().zip(&reachable);
-    let mut why_not = |helps: &dyn Fn(&Operation<'_>) -> bool,
-                       objection: &dyn Fn(&Operation<'_>) -> Option<String>,
-                       nobody: String| {
-        let objections = operations()
-            .filter(|(one, _)| helps(one))
-            .map(|(one, is_reachable)| {
-                let reason = objection(one)
-                    .or_else(|| unfit(problem, one, &reachable).filter(|_| !is_reachable))
-                    .or_else(|| together(problem, one));
-                Some(format!("{}: {}", one.name(), reason?))
-            });
-        match objections.collect::<Option<Vec<_>>>() {
-            Some(all) if all.is_empty() => reasons.push(nobody),
-            all => reasons.extend(few(all.unwrap_or_default())),
-        }
-    };
-    for goal in &problem.goals {
-        let start = problem
-            .start
-            .get(goal.property)
-            .cloned()
-            .unwrap_or_default();
-        if goal.must_be_written || !start.meets(&goal.range) {
-            let is_given = problem
-                .request
-                .reads
-                .iter()
-                .any(|read| read.property == goal.property);
-            let has = if is_given {
-                format!(" from {}", in_words(&start, goal.sort))
-            } else {
-                String::new()
-            };
-            let nobody = format!(
-                "No capability changes {}{has}; {} was asked",
-                goal.name,
-                in_words(&goal.range, goal.sort)
-            );
-            why_not(
-                &|one| one.write_of(goal.property).is_some(),
-                &|one| out_of_range(one, goal),
-                nobody,
-            );
-        }
-    }
-    if let Some(item) = problem.goal_class().filter(|item| {
-        !item
-            .classes
+fn has_any_property(model: &Model, properties: &[&Iri]) -> bool {
+    let mut described = model
+        .quantities
+        .iter()
+        .filter_map(|quantity| quantity.property.as_ref());
+    described.any(|property| properties.contains(&property))
+}
+
+fn makes_any_class(model: &Model, classes: &[&Iri]) -> bool {
+    let mut outputs = model.items.iter().filter(|item| item.is_output);
+    outputs.any(|item| {
+        classes
             .iter()
-            .any(|class| problem.start_classes().contains(class))
-    }) {
-        why_not(
-            &|one| makes(one, item),
-            &|_| None,
-            format!("No capability makes a {}", classes(item)),
-        );
+            .any(|class| item.all_classes.contains(*class))
+    })
+}
+
+/// What stands in the way of each goal, of the product type and of the process type.
+pub fn obstacles(problem: &Problem<'_>) -> Vec<String> {
+    let diagnosis = Diagnosis {
+        problem,
+        is_reachable: pruning::reachable(problem),
+    };
+    let mut reasons = Vec::new();
+    for goal in &problem.goals {
+        reasons.extend(diagnosis.explain_goal(goal));
     }
-    if let Some(process) = problem.process_type {
-        why_not(
-            &|one| problem.is_of_the_process_type(one),
-            &|_| None,
-            format!(
-                "No capability is of the process type {}",
-                process.local_name()
-            ),
-        );
-    }
-    let mut seen = std::collections::BTreeSet::new();
+    reasons.extend(diagnosis.explain_product_type());
+    reasons.extend(diagnosis.explain_process_type());
+
+    let mut seen = BTreeSet::new();
     reasons.retain(|reason| seen.insert(reason.clone()));
     reasons
 }
 
+/// Looks for the causes of a search that has failed.
+struct Diagnosis<'p, 'a> {
+    problem: &'p Problem<'a>,
+    /// For each of the problem's operations.
+    is_reachable: Vec<bool>,
+}
+
+impl Diagnosis<'_, '_> {
+    fn explain_goal(&self, goal: &Goal<'_>) -> Vec<String> {
+        let start = self
+            .problem
+            .start
+            .get(goal.property)
+            .cloned()
+            .unwrap_or_default();
+        if !goal.must_be_written && start.overlaps(&goal.range) {
+            return Vec::new();
+        }
+
+        let from = if self.problem.is_given(goal.property) {
+            format!(" from {}", describe(&start, goal.sort))
+        } else {
+            String::new()
+        };
+        let asked = describe(&goal.range, goal.sort);
+        self.explain_candidates(
+            |operation| operation.write_index(goal.property).is_some(),
+            Some(goal),
+            format!(
+                "No capability changes {}{from}; {asked} was asked",
+                goal.name
+            ),
+        )
+    }
+
+    fn explain_product_type(&self) -> Vec<String> {
+        let Some(wanted) = self.problem.goal_class() else {
+            return Vec::new();
+        };
+        let start_classes = self.problem.start_classes();
+        if wanted
+            .classes
+            .iter()
+            .any(|class| start_classes.contains(class))
+        {
+            return Vec::new();
+        }
+        self.explain_candidates(
+            |operation| operation.makes(wanted),
+            None,
+            format!("No capability makes a {}", class_names(wanted)),
+        )
+    }
+
+    fn explain_process_type(&self) -> Vec<String> {
+        let Some(process_type) = self.problem.process_type else {
+            return Vec::new();
+        };
+        self.explain_candidates(
+            |operation| {
+                self.problem
+                    .has_requested_process_type(operation.roles.model)
+            },
+            None,
+            format!(
+                "No capability is of the process type {}",
+                process_type.local_name()
+            ),
+        )
+    }
+
+    /// An objection to each candidate, or `if_none` if there are no candidates. If nothing speaks
+    /// against one of them, the obstacle is elsewhere and nothing is reported.
+    fn explain_candidates(
+        &self,
+        is_candidate: impl Fn(&Operation<'_>) -> bool,
+        goal: Option<&Goal<'_>>,
+        if_none: String,
+    ) -> Vec<String> {
+        let mut objections = Vec::new();
+        for (index, operation) in self.problem.operations.iter().enumerate() {
+            if !is_candidate(operation) {
+                continue;
+            }
+            let Some(objection) = self.objection_to(index, goal) else {
+                return Vec::new();
+            };
+            objections.push(format!("{}: {objection}", operation.name()));
+        }
+        if objections.is_empty() {
+            vec![if_none]
+        } else {
+            truncate(objections)
+        }
+    }
+
+    fn objection_to(&self, operation_index: usize, goal: Option<&Goal<'_>>) -> Option<String> {
+        let operation = &self.problem.operations[operation_index];
+        if let Some(goal) = goal
+            && let Some(objection) = out_of_range(operation, goal)
+        {
+            return Some(objection);
+        }
+        if !self.is_reachable[operation_index] {
+            return Some(self.why_unreachable(operation));
+        }
+        conflicting_goals(self.problem, operation)
+    }
+
+    /// Why the part can never be what the operation needs.
+    fn why_unreachable(&self, operation: &Operation<'_>) -> String {
+        let reachable = pruning::select(self.problem, &self.is_reachable);
+        for read_index in 0..operation.reads.len() {
+            if let Some(reason) = self.unmet_requirement(operation, read_index, &reachable) {
+                return reason;
+            }
+        }
+
+        if let Some(needed) = operation.roles.typed_input()
+            && let Some(start) = self.problem.request.roles.typed_input()
+            && needed.classes.is_disjoint(&start.all_classes)
+            && !reachable.iter().any(|other| other.makes(needed))
+        {
+            return format!(
+                "it takes a {}, and no capability makes one from a {}",
+                class_names(needed),
+                class_names(start)
+            );
+        }
+        "the part never has all that it needs at once".to_owned()
+    }
+
+    /// Says so if neither the start nor a reachable operation gives what this read needs.
+    fn unmet_requirement(
+        &self,
+        operation: &Operation<'_>,
+        read_index: usize,
+        reachable: &[&Operation<'_>],
+    ) -> Option<String> {
+        let read = &operation.reads[read_index];
+        let start = self.problem.start.get(read.property)?;
+        let needed: Vec<&Range> = operation.ranges_before(read_index).collect();
+        let can_provide = |other: &&Operation<'_>| {
+            needed
+                .iter()
+                .any(|range| other.can_write(read.property, range))
+        };
+        if reachable.iter().any(can_provide) {
+            return None;
+        }
+
+        let allowed = describe_mismatch(&needed, start, read.sort)?;
+        let actual = if self.problem.is_given(read.property) {
+            format!("the part has {}", describe(start, read.sort))
+        } else {
+            "the request does not say what the part has".to_owned()
+        };
+        Some(format!(
+            "{} must be {allowed} beforehand, {actual}, and no capability brings it there",
+            read.quantity.name
+        ))
+    }
+}
+
+/// Says so if the operation writes the goal's property, but never a value that is asked for.
 fn out_of_range(operation: &Operation<'_>, goal: &Goal<'_>) -> Option<String> {
-    let at = operation.write_of(goal.property)?;
-    let offered = Vec::from_iter(operation.cases.iter().map(|case| &case.after[at]));
-    let must = mismatch(
-        &offered,
-        &goal.range,
-        operation.writes[at].sort.or(goal.sort),
-    )?;
+    let index = operation.write_index(goal.property)?;
+    let offered: Vec<&Range> = operation.ranges_after(index).collect();
+    let sort = operation.writes[index].sort.or(goal.sort);
+    let allowed = describe_mismatch(&offered, &goal.range, sort)?;
+    let asked = describe(&goal.range, goal.sort);
     Some(format!(
-        "{} must be {must}, {} was asked",
-        goal.name,
-        in_words(&goal.range, goal.sort)
+        "{} must be {allowed}, {asked} was asked",
+        goal.name
     ))
 }
 
-/// What is offered, as far as that shows why the other range misses it.
-fn mismatch(offered: &[&Range], other: &Range, sort: Option<Sort>) -> Option<String> {
-    let hull = offered
-        .iter()
-        .copied()
-        .cloned()
-        .reduce(|all, one| all.hull(&one))?;
-    let has_points = offered.iter().all(|range| range.point().is_some());
-    let mut words = match offered {
-        _ if offered.iter().any(|range| range.meets(other)) => return None,
-        _ if other.is_below(&hull) && !has_points => {
-            vec![in_words(&Range { high: None, ..hull }, sort)]
-        }
-        _ if hull.is_below(other) && !has_points => {
-            vec![in_words(&Range { low: None, ..hull }, sort)]
-        }
-        _ => offered.iter().map(|range| in_words(range, sort)).collect(),
-    };
-    words.sort();
-    words.dedup();
-    Some(words.join(" or "))
+/// What is allowed, as far as that shows why `actual` misses it. `None` if it does not miss.
+fn describe_mismatch(allowed: &[&Range], actual: &Range, sort: Option<Sort>) -> Option<String> {
+    let hull = Range::hull_of(allowed.iter().copied())?;
+    if allowed.iter().any(|range| range.overlaps(actual)) {
+        return None;
+    }
+
+    let is_list_of_values = allowed.iter().all(|range| range.is_point());
+    if !is_list_of_values && actual.is_below(&hull) {
+        return Some(describe(&Range { high: None, ..hull }, sort));
+    }
+    if !is_list_of_values && hull.is_below(actual) {
+        return Some(describe(&Range { low: None, ..hull }, sort));
+    }
+    let mut options: Vec<String> = allowed.iter().map(|range| describe(range, sort)).collect();
+    options.sort();
+    options.dedup();
+    Some(options.join(" or "))
 }
 
-/// Why the part can never be what the operation needs.
-fn unfit(problem: &Problem<'_>, operation: &Operation<'_>, reachable: &[bool]) -> Option<String> {
-    let others = || {
-        problem
-            .operations
-            .iter()
-            .zip(reachable)
-            .filter_map(|(one, is_reachable)| is_reachable.then_some(one))
-    };
-    for (at, read) in operation.reads.iter().enumerate() {
-        let needed = Vec::from_iter(operation.cases.iter().map(|case| &case.before[at]));
-        let can_give = |other: &Operation<'_>| {
-            other.write_of(read.property).is_some_and(|at| {
-                other
-                    .cases
-                    .iter()
-                    .any(|case| needed.iter().any(|need| need.meets(&case.after[at])))
-            })
-        };
-        if let Some(start) = problem
-            .start
-            .get(read.property)
-            .filter(|_| !others().any(can_give))
-            && let Some(must) = mismatch(&needed, start, read.sort)
-        {
-            let (name, has) = (&read.quantity.name, in_words(start, read.sort));
-            let is_given = problem
-                .request
-                .reads
-                .iter()
-                .any(|given| given.property == read.property);
-            let has = if is_given {
-                format!("the part has {has}")
-            } else {
-                "the request does not say what the part has".to_owned()
-            };
-            return Some(format!(
-                "{name} must be {must} beforehand, {has}, and no capability brings it there"
-            ));
+/// Says so if the operation can meet its goals one by one, but not at once.
+fn conflicting_goals(problem: &Problem<'_>, operation: &Operation<'_>) -> Option<String> {
+    let mut written_goals = Vec::new();
+    for goal in &problem.goals {
+        if let Some(index) = operation.write_index(goal.property) {
+            written_goals.push((goal, operation.writes[index].quantity_index));
         }
     }
-    let (takes, is) = (
-        operation
-            .roles
-            .input
-            .filter(|item| !item.classes.is_empty()),
-        problem.request.roles.input,
-    );
-    Some(
-        match takes.zip(is).filter(|(takes, is)| {
-            !is.classes.is_empty()
-                && takes.classes.is_disjoint(&is.all_classes)
-                && !others().any(|other| makes(other, takes))
-        }) {
-            Some((takes, is)) => format!(
-                "it takes a {}, and no capability makes one from a {}",
-                classes(takes),
-                classes(is)
-            ),
-            None => "the part never has all that it needs at once".to_owned(),
-        },
-    )
-}
 
-/// Goals that the operation can meet one by one, but not at once.
-fn together(problem: &Problem<'_>, operation: &Operation<'_>) -> Option<String> {
-    let own =
-        Vec::from_iter(problem.goals.iter().filter_map(|goal| {
-            Some((goal, &operation.writes[operation.write_of(goal.property)?]))
-        }));
-    let is_possible = operation.cases.iter().any(|case| {
+    for case in &operation.cases {
         let mut system = case.system.clone();
-        own.iter().for_each(|(goal, write)| {
-            system.confine(&case.system.values[write.place], &goal.range)
-        });
-        !matches!(system.solve(), Ok(None))
-    });
-    let asked = Vec::from_iter(
-        own.iter()
-            .map(|(goal, _)| format!("{} {}", goal.name, in_words(&goal.range, goal.sort))),
-    );
-    (!is_possible).then(|| format!("its constraints do not allow {}", asked.join(" with ")))
+        for (goal, quantity_index) in &written_goals {
+            system.require_within(&case.system.values[*quantity_index], &goal.range);
+        }
+        let is_impossible = matches!(system.solve(), Ok(None));
+        if !is_impossible {
+            return None;
+        }
+    }
+
+    let asked: Vec<String> = written_goals
+        .iter()
+        .map(|(goal, _)| format!("{} {}", goal.name, describe(&goal.range, goal.sort)))
+        .collect();
+    Some(format!(
+        "its constraints do not allow {}",
+        asked.join(" with ")
+    ))
 }
 
-fn classes(item: &Item) -> String {
-    Vec::from_iter(item.classes.iter().map(|class| class.local_name())).join(" or ")
+fn class_names(item: &Item) -> String {
+    let names: Vec<&str> = item.classes.iter().map(Iri::local_name).collect();
+    names.join(" or ")
 }
 
-fn few(mut reasons: Vec<String>) -> Vec<String> {
-    if let more @ 1.. = reasons.len().saturating_sub(MAX_PER_GOAL) {
-        reasons.truncate(MAX_PER_GOAL);
+/// Keeps the first reasons, and counts the rest.
+fn truncate(mut reasons: Vec<String>) -> Vec<String> {
+    if reasons.len() > MAX_LISTED {
+        let more = reasons.len() - MAX_LISTED;
+        reasons.truncate(MAX_LISTED);
         reasons.push(format!("{more} more capabilities have reasons like these"));
     }
     reasons

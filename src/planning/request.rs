@@ -1,16 +1,18 @@
-//! What is to be made: from a document, a registered capability, or plain values.
+//! What is to be made. A request comes from a document, a registered capability, or plain values.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
+use super::names;
 use crate::catalog::model::{Item, Model, Quantity, Sort, Statement, property_name};
 use crate::catalog::{Capability, CapabilityKind, Catalog, decimal_comma_refusal};
 use crate::rdf::Iri;
 use crate::store::{Quad, TermId};
 use crate::vocabulary::{Changes, InferredStore, term};
 
+/// A required capability: its input is the part at the start, and its output what is asked for.
 #[derive(Clone)]
 pub struct Request {
     pub iri: Iri,
@@ -18,18 +20,21 @@ pub struct Request {
     pub process_type: Option<Iri>,
 }
 
-/// The field names are part of the stored record of an order.
+/// A request without RDF. The field names are part of the stored record of an order.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct PlainRequirement {
     pub process_type: Option<String>,
     pub input_type: Option<String>,
     pub output_type: Option<String>,
+    /// What the part has at the start.
     pub has: Vec<PropertyCondition>,
     pub must_have: Vec<PropertyCondition>,
 }
 
+/// A statement about the part, such as `depth >= 12`.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct PropertyCondition {
+    /// An IRI, a name or a code.
     pub property: String,
     pub operator: String,
     pub value: Json,
@@ -45,73 +50,33 @@ impl Request {
         }
     }
 
-    /// A property that the plant declares a text is one here too, so that "007" stays as it is.
-    pub(super) fn with_the_texts_of(&self, catalog: &Catalog) -> Self {
-        let all = catalog
-            .capabilities
-            .values()
-            .flat_map(|one| &one.model.quantities);
-        let texts = BTreeSet::from_iter(
-            all.filter(|one| one.sort == Some(Sort::Text))
-                .map(|one| &one.property),
-        );
-        let mut request = self.clone();
-        for quantity in request
-            .model
-            .quantities
-            .iter_mut()
-            .filter(|one| one.property.is_some() && texts.contains(&one.property))
-        {
-            quantity.sort = quantity.sort.or(Some(Sort::Text));
-        }
-        request
-    }
-
     /// The document is read apart from the plant, whose stored requests may use the same IRIs.
     /// Only the plant's class hierarchy is added.
     pub fn of_document(plant: &InferredStore, quads: Vec<oxrdf::Quad>) -> Result<Self, String> {
-        let mut triples = Vec::from_iter(quads.into_iter().map(oxrdf::Triple::from));
-        let classes = triples
-            .iter()
-            .filter(|triple| triple.predicate == oxrdf::vocab::rdf::TYPE);
-        let classes = BTreeSet::from_iter(
-            classes.filter_map(|triple| plant.store.terms.find(&triple.object)),
-        );
-        let mut own = InferredStore::with_ontology();
-        let axioms = classes.into_iter().flat_map(|class| {
-            plant
-                .store
-                .merge
-                .matching([Some(class), Some(term::SUB_CLASS_OF), None])
-        });
-        let axioms = axioms.filter(|axiom| {
-            plant.store.merge.is_inferred(*axiom)
-                && own
-                    .store
-                    .merge
-                    .matching([Some(axiom[0]), None, None])
-                    .next()
-                    .is_none()
-        });
-        triples.extend(Vec::from_iter(
-            axioms.filter_map(|axiom| plant.store.resolve_triple(axiom)),
-        ));
-        let quads = Vec::from_iter(triples.into_iter().map(|triple| Quad {
-            graph: TermId::UNNAMED_GRAPH,
-            triple: own.store.intern_triple(triple),
-        }));
-        own.apply(&[], &quads, &mut Changes::default())
+        let mut triples: Vec<oxrdf::Triple> = quads.into_iter().map(oxrdf::Triple::from).collect();
+        let mut document = InferredStore::with_ontology();
+        let axioms = subclass_axioms(plant, &document, &triples);
+        triples.extend(axioms);
+
+        let quads: Vec<Quad> = triples
+            .into_iter()
+            .map(|triple| Quad {
+                graph: TermId::UNNAMED_GRAPH,
+                triple: document.store.intern_triple(triple),
+            })
+            .collect();
+        document
+            .apply(&[], &quads, &mut Changes::default())
             .map_err(|error| error.to_string())?;
 
-        let mut found = Capability::read_all(&own.store);
-        if found
-            .iter()
-            .any(|one| one.kind == Some(CapabilityKind::Required))
-        {
-            found.retain(|one| one.kind == Some(CapabilityKind::Required));
+        let mut capabilities = Capability::read_all(&document.store);
+        let is_required =
+            |capability: &Capability| capability.kind == Some(CapabilityKind::Required);
+        if capabilities.iter().any(is_required) {
+            capabilities.retain(is_required);
         }
-        match &found[..] {
-            [one] if one.kind != Some(CapabilityKind::Provided) => Ok(Self::of_capability(one)),
+        match &capabilities[..] {
+            [only] if only.kind != Some(CapabilityKind::Provided) => Ok(Self::of_capability(only)),
             [] | [_] => Err("the document describes no CaSk:RequiredCapability".to_owned()),
             [first, second, ..] => Err(format!(
                 "the document must describe one required capability, but has <{}> and <{}>",
@@ -120,179 +85,164 @@ impl Request {
         }
     }
 
+    /// Builds a model with one input and one output. Names are looked up in the plant.
     pub fn of_plain_requirement(
         plant: &InferredStore,
         catalog: &Catalog,
-        wish: &PlainRequirement,
+        requirement: &PlainRequirement,
     ) -> Result<Self, String> {
-        let models = || {
-            catalog
-                .capabilities
-                .values()
-                .map(|capability| &capability.model)
-        };
         let mut model = Model::default();
-        for (is_output, class, claims) in [
-            (false, &wish.input_type, &wish.has),
-            (true, &wish.output_type, &wish.must_have),
-        ] {
-            let mut item = Item {
-                is_output,
-                ..Item::default()
-            };
-            if let Some(name) = class {
-                let known = models()
-                    .flat_map(|model| &model.items)
-                    .flat_map(|item| &item.all_classes);
-                let class = find(
-                    "product type",
-                    name,
-                    known.map(|iri| (iri, iri.local_name())),
-                )?;
-                let above = plant
-                    .store
-                    .terms
-                    .find_iri(class.as_str())
-                    .into_iter()
-                    .flat_map(|node| plant.store.merge.objects(node, term::SUB_CLASS_OF));
-                item.all_classes = above
-                    .filter_map(|node| plant.store.terms.iri(node))
-                    .map(Iri::from)
-                    .chain([class.clone()])
-                    .collect();
-                item.classes.insert(class);
-            }
-            model.items.push(item);
-            for PropertyCondition {
-                property,
-                operator,
-                value,
-                unit,
-            } in claims
-            {
-                let known = models()
-                    .flat_map(|model| &model.quantities)
-                    .filter_map(|one| Some((one.property.as_ref()?, one.code.as_deref())));
-                let property = find(
-                    "property",
-                    property,
-                    known.flat_map(|(iri, code)| {
-                        [property_name(iri), code.unwrap_or(property_name(iri))]
-                            .map(|name| (iri, name))
-                    }),
-                )?;
-                let name = property_name(&property).to_owned();
-                let value = match value {
-                    Json::String(text) => text.clone(),
-                    Json::Number(_) | Json::Bool(_) => value.to_string(),
-                    _ => {
-                        return Err(format!(
-                            "the value of {name} must be a number, a text, true or false"
-                        ));
-                    }
-                };
-                if let Some(refusal) = decimal_comma_refusal(&name, &value)
-                    && !is_text_of(catalog, &property, &value)
-                {
-                    return Err(refusal);
-                }
-                model.quantities.push(Quantity {
-                    name,
-                    item: Some(usize::from(is_output)),
-                    property: Some(property),
-                    units: BTreeSet::from_iter(unit.clone()),
-                    statements: vec![Statement {
-                        is_actual: !is_output,
-                        operator: operator.clone(),
-                        value,
-                    }],
-                    ..Quantity::default()
-                });
-            }
-        }
-        let process_type = wish
-            .process_type
-            .as_deref()
-            .map(|name| process_type(plant, name))
-            .transpose()?;
+        let input = product(plant, catalog, requirement.input_type.as_deref())?;
+        add_item(&mut model, catalog, input, &requirement.has)?;
+
+        let output = Item {
+            is_output: true,
+            ..product(plant, catalog, requirement.output_type.as_deref())?
+        };
+        add_item(&mut model, catalog, output, &requirement.must_have)?;
+
+        let process_type = match &requirement.process_type {
+            Some(name) => Some(names::process_type(plant, name)?),
+            None => None,
+        };
         Ok(Self {
             iri: "The request".into(),
             model,
             process_type,
         })
     }
+
+    /// A property that the plant declares a text is one here too, so that "007" stays as it is.
+    pub(super) fn with_text_properties_of(&self, catalog: &Catalog) -> Self {
+        let text_properties: BTreeSet<&Iri> = catalog
+            .quantities()
+            .filter(|quantity| quantity.sort == Some(Sort::Text))
+            .filter_map(|quantity| quantity.property.as_ref())
+            .collect();
+
+        let mut request = self.clone();
+        for quantity in &mut request.model.quantities {
+            if quantity.sort.is_none()
+                && let Some(property) = &quantity.property
+                && text_properties.contains(property)
+            {
+                quantity.sort = Some(Sort::Text);
+            }
+        }
+        request
+    }
+}
+
+/// The plant's superclasses of each class that the triples use, unless the ontology has that class.
+fn subclass_axioms(
+    plant: &InferredStore,
+    ontology: &InferredStore,
+    triples: &[oxrdf::Triple],
+) -> Vec<oxrdf::Triple> {
+    let store = &plant.store;
+    let classes: BTreeSet<TermId> = triples
+        .iter()
+        .filter(|triple| triple.predicate == oxrdf::vocab::rdf::TYPE)
+        .filter_map(|triple| store.terms.find(&triple.object))
+        .collect();
+
+    let mut axioms = Vec::new();
+    for class in classes {
+        let mut built_in = ontology.store.merge.matching([Some(class), None, None]);
+        if built_in.next().is_some() {
+            continue;
+        }
+        for axiom in store
+            .merge
+            .matching([Some(class), Some(term::SUB_CLASS_OF), None])
+        {
+            if store.merge.is_inferred(axiom) {
+                axioms.extend(store.resolve_triple(axiom));
+            }
+        }
+    }
+    axioms
+}
+
+/// An input of the named product type, or of any if there is no name.
+fn product(
+    plant: &InferredStore,
+    catalog: &Catalog,
+    type_name: Option<&str>,
+) -> Result<Item, String> {
+    let mut item = Item::default();
+    let Some(type_name) = type_name else {
+        return Ok(item);
+    };
+
+    let store = &plant.store;
+    let class = names::product_type(catalog, type_name)?;
+    if let Some(node) = store.terms.find_iri(class.as_str()) {
+        let superclasses = store.merge.objects(node, term::SUB_CLASS_OF);
+        let iris = superclasses.filter_map(|superclass| store.terms.iri(superclass));
+        item.all_classes.extend(iris.map(Iri::from));
+    }
+    item.all_classes.insert(class.clone());
+    item.classes.insert(class);
+    Ok(item)
+}
+
+/// Adds the item to the model, with a quantity for each condition.
+fn add_item(
+    model: &mut Model,
+    catalog: &Catalog,
+    item: Item,
+    conditions: &[PropertyCondition],
+) -> Result<(), String> {
+    for condition in conditions {
+        let property = names::property(catalog, &condition.property)?;
+        let statement = Statement {
+            is_actual: !item.is_output,
+            operator: condition.operator.clone(),
+            value: value_as_text(catalog, &property, &condition.value)?,
+        };
+        model.quantities.push(Quantity {
+            name: property_name(&property).to_owned(),
+            item: Some(model.items.len()),
+            property: Some(property),
+            units: condition.unit.iter().cloned().collect(),
+            statements: vec![statement],
+            ..Quantity::default()
+        });
+    }
+    model.items.push(item);
+    Ok(())
+}
+
+fn value_as_text(catalog: &Catalog, property: &Iri, value: &Json) -> Result<String, String> {
+    let name = property_name(property);
+    let text = match value {
+        Json::String(text) => text.clone(),
+        Json::Number(_) | Json::Bool(_) => value.to_string(),
+        _ => {
+            return Err(format!(
+                "the value of {name} must be a number, a text, true or false"
+            ));
+        }
+    };
+    if let Some(refusal) = decimal_comma_refusal(name, &text)
+        && !is_known_as_text(catalog, property, &text)
+    {
+        return Err(refusal);
+    }
+    Ok(text)
 }
 
 /// Whether the plant declares the property a text, or gives it this very value.
-fn is_text_of(catalog: &Catalog, property: &Iri, value: &str) -> bool {
-    let quantities = catalog
-        .capabilities
-        .values()
-        .flat_map(|one| &one.model.quantities);
-    quantities
-        .filter(|one| one.property.as_ref() == Some(property))
-        .any(|one| {
-            one.sort == Some(Sort::Text)
-                || one.statements.iter().any(|stated| stated.value == value)
+fn is_known_as_text(catalog: &Catalog, property: &Iri, value: &str) -> bool {
+    catalog
+        .quantities()
+        .filter(|quantity| quantity.property.as_ref() == Some(property))
+        .any(|quantity| {
+            quantity.sort == Some(Sort::Text)
+                || quantity
+                    .statements
+                    .iter()
+                    .any(|statement| statement.value == value)
         })
-}
-
-/// By its IRI in any generation, or by its name.
-pub fn process_type(plant: &InferredStore, name: &str) -> Result<Iri, String> {
-    let store = &plant.store;
-    let tops = [term::MANUFACTURING_PROCESS, term::HANDLING_PROCESS];
-    let classes = tops
-        .into_iter()
-        .flat_map(|top| store.merge.subjects(term::SUB_CLASS_OF, top).chain([top]));
-    let classes = Vec::from_iter(
-        classes
-            .filter_map(|class| store.terms.iri(class))
-            .map(Iri::from),
-    );
-    // Each class is there once for each of its spellings, and a capability is in all of them.
-    let is_repeated = |iri: &Iri| {
-        crate::vocabulary::namespace::twins(iri.as_str())
-            .is_some_and(|twins| !iri.as_str().starts_with(twins[0]))
-    };
-    find(
-        "process type",
-        name,
-        classes
-            .iter()
-            .filter(|iri| !is_repeated(iri))
-            .map(|iri| (iri, iri.local_name())),
-    )
-}
-
-/// An IRI stands for itself, and a name for the one thing that has it.
-fn find<'a>(
-    kind: &str,
-    wanted: &str,
-    known: impl Iterator<Item = (&'a Iri, &'a str)>,
-) -> Result<Iri, String> {
-    if wanted.contains("://") || wanted.starts_with("urn:") {
-        return Ok(wanted.into());
-    }
-    let mut names = BTreeMap::<_, BTreeSet<_>>::new();
-    known.for_each(|(iri, name)| _ = names.entry(name).or_default().insert(iri));
-    let fitting = names
-        .iter()
-        .filter(|(name, _)| name.eq_ignore_ascii_case(wanted))
-        .flat_map(|(_, iris)| iris);
-    match Vec::from_iter(BTreeSet::from_iter(fitting))[..] {
-        [iri] => Ok((*iri).clone()),
-        [first, second, ..] => Err(format!(
-            "the {kind} {wanted:?} may be <{first}> or <{second}>; give its IRI"
-        )),
-        [] => {
-            let mut nearest = Vec::from_iter(names.into_keys());
-            nearest.sort_by_cached_key(|name| {
-                strsim::levenshtein(&name.to_lowercase(), &wanted.to_lowercase())
-            });
-            nearest.truncate(8);
-            Err(format!(
-                "the plant knows no {kind} {wanted:?}; the nearest are {nearest:?}"
-            ))
-        }
-    }
 }

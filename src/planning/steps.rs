@@ -1,167 +1,145 @@
-//! Makes the choices of a route, and turns it into steps with values.
+//! Turns the sequence that the search has found into the steps and warnings of a plan.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde_json::Value as Json;
+
 use super::operation::Operation;
-use super::part::Rules;
+use super::outcome::{Plan, Step};
+use super::part::{ClassRule, Transitions};
 use super::problem::Problem;
 use super::roles::Role;
-use super::search::Route;
-use super::solver::System;
-use super::{Plan, assumptions, binding, value};
+use super::search::{Sequence, SequenceStep};
+use super::solution::{Solution, StepOffsets};
+use super::{assumptions, binding};
 use crate::catalog::Catalog;
-use crate::catalog::model::Sort;
+use crate::catalog::model::{Quantity, Sort};
+use crate::rdf::Iri;
 
 /// `None` if the solver finds no values, although the search has.
-pub fn plan(
+pub fn build_plan<'a>(
     catalog: &Catalog,
-    problem: &Problem<'_>,
-    route: &Route<'_, '_>,
-    is_lenient: bool,
+    problem: &Problem<'a>,
+    sequence: &Sequence<'_, 'a>,
+    class_rule: ClassRule,
 ) -> Option<Plan> {
-    let operations = || route.steps.iter().map(|(operation, _)| *operation);
-    let uses = || {
-        operations()
-            .flat_map(Operation::uses)
-            .chain(problem.request.uses())
-    };
-    let rules = Rules::new(problem, uses().map(|used| used.property), is_lenient);
-    let (count, mut part) = (rules.places.len(), rules.start(route.request));
-    // Each moment's values are kept behind the current ones, followed by those of its step.
-    let mut offsets = vec![part.system.values.len()];
-    part.system.values.extend_from_within(..count);
-    for (operation, case) in &route.steps {
-        let own;
-        (part, own) = rules.apply(&part, operation, case);
-        offsets.push(part.system.values.len());
-        part.system.values.extend_from_within(..count);
-        part.system.values.extend(own);
-    }
-    let mut system = rules.with_goals(&part.system);
-    system.simplify().then_some(())?;
-    let is_fixed = Vec::from_iter(
-        system
-            .values
-            .iter()
-            .map(|value| value.as_number().is_some()),
-    );
-    for (operation, pair) in operations().zip(offsets.windows(2)) {
-        for (place, quantity) in operation.choices() {
-            let asked = problem
-                .request
-                .roles
-                .model
-                .quantities
-                .iter()
-                .position(|one| {
-                    one.property.is_some()
-                        && one.property == quantity.property
-                        && one.statements.iter().any(|s| s.is_actual)
-                });
-            let before = quantity
-                .property
-                .as_ref()
-                .filter(|property| problem.start.contains_key(property))
-                .and_then(|property| rules.places.get(property));
-            let wishes = [
-                asked
-                    .filter(|at| problem.request.roles.of[*at] == Role::Parameter)
-                    .map(|at| count + at),
-                before.map(|at| pair[0] + at).filter(|at| {
-                    system.values[*at]
-                        .as_number()
-                        .is_some_and(|number| !number.is_zero())
-                }),
-            ];
-            wishes
-                .into_iter()
-                .flatten()
-                .for_each(|wish| prefer(&mut system, pair[1] + count + place, wish));
-        }
-    }
-    let numbers = system.solve().ok()??;
+    let of_steps = sequence.steps.iter().flat_map(|step| step.operation.uses());
+    let uses: Vec<_> = of_steps.chain(problem.request.uses()).collect();
+    let transitions = Transitions::new(problem, uses.iter().map(|used| used.property), class_rule);
+    let solution = Solution::find(&transitions, sequence)?;
 
     let mut sorts = BTreeMap::new();
-    uses().for_each(|used| {
-        _ = used
-            .sort
-            .map(|sort| *sorts.entry(used.property).or_insert(sort))
-    });
-    let show = |at: usize, sort: Option<Sort>| {
-        (is_fixed[at] || sort != Some(Sort::Text)).then(|| value::write(&numbers[at], sort))
-    };
-    let mut known = BTreeSet::from_iter(problem.request.reads.iter().map(|read| read.property));
-    let mut plan = Plan {
-        solvable: true,
-        ..Plan::default()
-    };
-    plan.warnings
-        .extend(assumptions::about_the_request(problem));
-    for (&(operation, case), pair) in route.steps.iter().zip(offsets.windows(2)) {
-        for read in operation
+    for used in uses {
+        if let Some(sort) = used.sort {
+            sorts.entry(used.property).or_insert(sort);
+        }
+    }
+    let mut builder = StepBuilder {
+        catalog,
+        transitions: &transitions,
+        solution: &solution,
+        sorts,
+        known: problem
+            .request
             .reads
             .iter()
-            .filter(|read| !known.contains(read.property))
-        {
-            let had = value::write(
-                &numbers[pair[0] + rules.places.get(read.property)?],
-                read.sort,
-            );
-            plan.warnings.push(format!("{} needs the part to have {} {had}, which is assumed since the request does not say", operation.name(), read.quantity.name));
-        }
-        known.extend(operation.uses().map(|used| used.property));
-        let values = known.iter().filter_map(|&property| {
-            Some((
-                property.clone(),
-                show(
-                    pair[1] + rules.places.get(property)?,
-                    sorts.get(property).copied(),
-                )?,
-            ))
-        });
-        let own = operation
-            .roles
-            .model
-            .quantities
-            .iter()
-            .enumerate()
-            .map(|(place, quantity)| {
-                let was = quantity.property.as_ref().filter(|property| {
-                    operation.roles.of[place] == Role::Before && known.contains(property)
-                });
-                match operation.roles.of[place] {
-                    Role::Before => show(pair[0] + rules.places.get(was?)?, quantity.sort),
-                    _ => show(
-                        pair[1] + count + place,
-                        quantity
-                            .sort
-                            .or(sorts.get(quantity.property.as_ref()?).copied()),
-                    ),
-                }
-            });
-        let own = Vec::from_iter(own);
-        let step = binding::step(
-            catalog,
-            operation,
-            values.collect(),
-            &own,
-            &mut plan.warnings,
-        );
-        plan.warnings.extend(assumptions::about_a_step(
-            problem,
-            (operation, case),
-            &own,
-            &step,
-        ));
-        plan.steps.push(step);
+            .map(|read| read.property)
+            .collect(),
+        warnings: assumptions::about_request(problem),
+    };
+    let mut steps = Vec::new();
+    for (step, offsets) in sequence.steps.iter().zip(&solution.offsets) {
+        steps.push(builder.build_step(*step, *offsets)?);
     }
-    Some(plan)
+    Some(Plan {
+        solvable: true,
+        steps,
+        warnings: builder.warnings,
+        ..Plan::default()
+    })
 }
 
-fn prefer(system: &mut System, place: usize, wish: usize) {
-    let mut trial = system.clone();
-    trial.equate(system.values[place].clone(), &system.values[wish]);
-    if trial.simplify() && trial.has_solution().is_ok_and(|has| has) {
-        *system = trial;
+/// Reads the steps out of a solution, one after the other.
+struct StepBuilder<'p, 'a> {
+    catalog: &'p Catalog,
+    transitions: &'p Transitions<'p, 'a>,
+    solution: &'p Solution,
+    /// The sort of each property, by the first operation that gives one.
+    sorts: BTreeMap<&'a Iri, Sort>,
+    /// The properties that the request gives, or that a step so far has read or written.
+    known: BTreeSet<&'a Iri>,
+    warnings: Vec<String>,
+}
+
+impl<'a> StepBuilder<'_, 'a> {
+    fn build_step(&mut self, found: SequenceStep<'_, 'a>, offsets: StepOffsets) -> Option<Step> {
+        let operation = found.operation;
+        for read in &operation.reads {
+            if !self.known.contains(read.property) {
+                let index = offsets.before + self.transitions.tracked.get(read.property)?;
+                let value = self.solution.value(index, read.sort);
+                self.warnings
+                    .push(assumptions::about_unknown_start(operation, read, &value));
+            }
+        }
+        self.known
+            .extend(operation.uses().map(|used| used.property));
+
+        let quantities = operation.roles.model.quantities.iter().enumerate();
+        let quantity_values: Vec<Option<Json>> = quantities
+            .map(|(index, quantity)| self.quantity_value(operation, index, quantity, offsets))
+            .collect();
+        let step = binding::bind_step(
+            self.catalog,
+            operation,
+            self.part_values(offsets.after),
+            &quantity_values,
+            &mut self.warnings,
+        );
+        let problem = self.transitions.problem;
+        self.warnings.extend(assumptions::about_step(
+            problem,
+            found,
+            &quantity_values,
+            &step,
+        ));
+        Some(step)
+    }
+
+    /// What the part has of each known property, at the moment whose values begin at `offset`.
+    fn part_values(&self, offset: usize) -> BTreeMap<Iri, Json> {
+        let mut values = BTreeMap::new();
+        for &property in &self.known {
+            let sort = self.sorts.get(property).copied();
+            if let Some(value) = self.property_value(property, offset, sort) {
+                values.insert(property.clone(), value);
+            }
+        }
+        values
+    }
+
+    fn property_value(&self, property: &Iri, offset: usize, sort: Option<Sort>) -> Option<Json> {
+        let index = offset + self.transitions.tracked.get(property)?;
+        self.solution.meaningful_value(index, sort)
+    }
+
+    /// `None` if the plan leaves the quantity open, or if the quantity has no property.
+    fn quantity_value(
+        &self,
+        operation: &Operation<'_>,
+        index: usize,
+        quantity: &Quantity,
+        offsets: StepOffsets,
+    ) -> Option<Json> {
+        let property = quantity.property.as_ref()?;
+        if operation.roles.of(index) != Role::Before {
+            let sort = quantity.sort.or(self.sorts.get(property).copied());
+            self.solution
+                .meaningful_value(offsets.quantities + index, sort)
+        } else if self.known.contains(property) {
+            self.property_value(property, offsets.before, quantity.sort)
+        } else {
+            None
+        }
     }
 }

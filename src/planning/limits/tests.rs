@@ -1,3 +1,5 @@
+//! Runs are checked against the demo drill, and against small models with one kind of limit each.
+
 use serde_json::{Value as Json, json};
 
 use super::exceeded_limits;
@@ -7,6 +9,7 @@ use crate::vocabulary::testing::inferred_store_of;
 
 const DRILL: &str = include_str!("../../../fixtures/demo/drill.ttl");
 
+/// The messages for a run of the only skill of a description.
 fn messages(turtle: &str, values: Json) -> Vec<String> {
     let catalog = Catalog::build(&inferred_store_of(turtle));
     let skill = catalog.skills.values().next().unwrap();
@@ -218,10 +221,12 @@ fn what_cannot_be_decided_restricts_nothing_and_lifts_no_other_limit() {
 
 #[test]
 fn a_plain_limit_is_found_among_countless_alternatives() {
-    let constraints = Vec::from_iter((0..40).map(|number| {
-        format!("{{logic1#or| {{relation1#lt| :a :b }} {{relation1#gt| :before {number} }} }}")
-    }));
-    let constraints = Vec::from_iter(constraints.iter().map(String::as_str));
+    let constraints: Vec<String> = (0..40)
+        .map(|number| {
+            format!("{{logic1#or| {{relation1#lt| :a :b }} {{relation1#gt| :before {number} }} }}")
+        })
+        .collect();
+    let constraints: Vec<&str> = constraints.iter().map(String::as_str).collect();
     let turtle = model(&statement("a", "<=", "9"), &constraints);
     check(&turtle, json!({ "a": 9 }), "");
     check(&turtle, json!({ "a": 10 }), "a is 10: allows at most 9");
@@ -232,17 +237,17 @@ fn a_planned_value_passes_although_it_is_rounded() {
     let turtle = model("", &["{relation1#eq| {arith1#times| 3 :a } 1 }"]);
     let inferred_store = inferred_store_of(&turtle);
     let catalog = Catalog::build(&inferred_store);
-    let claim = PropertyCondition {
+    let condition = PropertyCondition {
         property: "A".into(),
         operator: ">".into(),
         value: json!(0),
         unit: None,
     };
-    let wish = PlainRequirement {
-        must_have: vec![claim],
+    let requirement = PlainRequirement {
+        must_have: vec![condition],
         ..PlainRequirement::default()
     };
-    let request = Request::of_plain_requirement(&inferred_store, &catalog, &wish).unwrap();
+    let request = Request::of_plain_requirement(&inferred_store, &catalog, &requirement).unwrap();
     let parameters = json!(plan(&catalog, &request, 1, &|| true).steps[0].parameters);
     assert_eq!(parameters["a"], 1.0 / 3.0);
     check(&turtle, parameters, "");
