@@ -1,4 +1,4 @@
-//! Gives each RDF term a number. Literals are kept exactly as written.
+//! Gives each RDF term an id, and finds the term for an id. Literals are kept exactly as written.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
@@ -6,97 +6,41 @@ use std::sync::Arc;
 use imbl::Vector;
 use oxrdf::{NamedNode, NamedNodeRef, Term, TermRef};
 
-use super::{Key, Tree};
+use super::ids::TermId;
+use super::tree::Tree;
 
-/// The top two bits tell IRIs, blank nodes and literals apart; the rest is a slot.
-/// A number is valid within one snapshot only, since freed slots are used again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TermId(u32);
-
-const BLANK: u32 = 1 << 30;
-const LITERAL: u32 = 2 << 30;
-const SLOT: u32 = BLANK - 1;
-
-impl TermId {
-    pub const MIN: Self = Self(0);
-    pub const MAX: Self = Self(u32::MAX);
-    /// Where triples go that name no graph. No term has this number.
-    pub const UNNAMED_GRAPH: Self = Self(u32::MAX - 1);
-    /// Half of all triples have the first term that a store learns, which is `rdf:type`.
-    pub const COMMONEST_PREDICATE: Self = Self::of_nth_iri(0);
-
-    /// The number that an empty dictionary gives to the IRI it is handed in this place.
-    pub const fn of_nth_iri(place: u32) -> Self {
-        Self(place)
-    }
-
-    pub fn is_iri(self) -> bool {
-        self.0 & !SLOT == 0
-    }
-
-    pub fn is_blank(self) -> bool {
-        self.0 & !SLOT == BLANK
-    }
-
-    pub fn is_literal(self) -> bool {
-        self.0 & !SLOT == LITERAL
-    }
-
-    fn slot(self) -> usize {
-        (self.0 & SLOT) as usize
-    }
-}
-
-/// Four fill the rank.
-impl<const N: usize> Key for [TermId; N] {
-    fn rank(self) -> u128 {
-        self.iter()
-            .fold(0, |rank, term| rank << 32 | u128::from(term.0))
-    }
-}
-
-/// The hash of a term, and its number.
-impl Key for (u32, TermId) {
-    fn rank(self) -> u128 {
-        [TermId(self.0), self.1].rank()
-    }
-}
-
+/// The terms of one store. A clone shares its memory with the original.
 #[derive(Clone, Default)]
 pub struct Dictionary {
     hasher: RandomState,
-    ids: Tree<(u32, TermId)>,
+    /// Each id after the hash of its term. Several terms may have one hash.
+    ids_by_hash: Tree<(u32, TermId)>,
+    /// The terms, each at the slot that its id names.
     slots: Vector<Option<Arc<Term>>>,
-    free: Vector<u32>,
+    free_slots: Vector<u32>,
 }
 
 impl Dictionary {
+    /// Returns the id of the term, and adds the term if it is new.
     pub fn intern(&mut self, term: Term) -> TermId {
         let hash = self.hash(term.as_ref());
         if let Some(id) = self.find_hashed(hash, term.as_ref()) {
             return id;
         }
-        let kind = match term {
-            Term::NamedNode(_) => 0,
-            Term::BlankNode(_) => BLANK,
-            Term::Literal(_) => LITERAL,
-        };
-        let term = Arc::new(term);
-        let slot = match self.free.pop_back() {
-            Some(slot) => {
-                self.slots.set(slot as usize, Some(term));
-                slot
-            }
-            None => {
-                self.slots.push_back(Some(term));
-                (self.slots.len() - 1) as u32
-            }
-        };
-        self.ids.insert((hash, TermId(kind | slot)));
-        TermId(kind | slot)
+
+        let id;
+        if let Some(slot) = self.free_slots.pop_back() {
+            id = TermId::new(&term, slot);
+            self.slots.set(slot as usize, Some(Arc::new(term)));
+        } else {
+            id = TermId::new(&term, self.slots.len() as u32);
+            self.slots.push_back(Some(Arc::new(term)));
+        }
+        self.ids_by_hash.insert((hash, id));
+        id
     }
 
-    /// The caller vouches that the text is an IRI.
+    /// Like [`Self::intern`]. The text is not checked, so the caller must know that it is an IRI.
     pub fn intern_iri(&mut self, iri: &str) -> TermId {
         self.find_iri(iri)
             .unwrap_or_else(|| self.intern(NamedNode::new_unchecked(iri).into()))
@@ -116,19 +60,20 @@ impl Dictionary {
     }
 
     fn find_hashed(&self, hash: u32, term: TermRef<'_>) -> Option<TermId> {
-        let mut ids = self
-            .ids
-            .range((hash, TermId::MIN)..=(hash, TermId::MAX))
-            .map(|(_, id)| id);
-        ids.find(|id| self.get(*id).is_some_and(|own| own.as_ref() == term))
+        let same_hash = (hash, TermId::MIN)..=(hash, TermId::MAX);
+        self.ids_by_hash
+            .range(same_hash)
+            .map(|(_, id)| id)
+            .find(|id| self.get(*id).is_some_and(|stored| stored.as_ref() == term))
     }
 
     pub fn get(&self, id: TermId) -> Option<&Term> {
-        self.slots.get(id.slot())?.as_deref()
+        self.slots.get(id.slot() as usize)?.as_deref()
     }
 
+    /// Returns `None` for a blank node or a literal.
     pub fn iri(&self, id: TermId) -> Option<&str> {
-        self.text(id).filter(|_| id.is_iri())
+        if id.is_iri() { self.text(id) } else { None }
     }
 
     /// An IRI, the name of a blank node, or the lexical form of a literal.
@@ -140,15 +85,18 @@ impl Dictionary {
         })
     }
 
+    /// Frees the term's slot. The next new term may get the same id.
     pub(super) fn remove(&mut self, id: TermId) {
-        if let Some(term) = self.slots.get_mut(id.slot()).and_then(Option::take) {
-            self.ids.remove((self.hash(Term::as_ref(&term)), id));
-            self.free.push_back(id.0 & SLOT);
+        let slot = self.slots.get_mut(id.slot() as usize);
+        if let Some(term) = slot.and_then(Option::take) {
+            let hash = self.hash(Term::as_ref(&term));
+            self.ids_by_hash.remove((hash, id));
+            self.free_slots.push_back(id.slot());
         }
     }
 
     #[cfg(test)]
     pub fn len(&self) -> usize {
-        self.slots.len() - self.free.len()
+        self.slots.len() - self.free_slots.len()
     }
 }
