@@ -1,44 +1,60 @@
-//! Finds out how a text was saved, and decodes it.
+//! Finds out in which character encoding a document was saved, and decodes it.
 
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::{Position, RdfError};
+use super::error::{Position, RdfError};
 
+/// An XML declaration is looked for within so many bytes from the start.
+const XML_DECLARATION_BYTES: usize = 200;
+
+/// A text, and the encoding that its bytes had.
 pub struct Decoded<'a> {
     pub text: Cow<'a, str>,
     pub encoding: &'static Encoding,
-    /// Nothing named the encoding, so letters outside ASCII may be wrong.
+    /// Whether nothing named the encoding, so that letters outside ASCII may be wrong.
     pub guessed: bool,
 }
 
-/// The bytes outrank any label, because editors and HTTP clients relabel without recoding.
+/// Decodes a text. What the bytes show counts for more than any declared encoding, because editors
+/// and HTTP clients change the declaration without converting the text.
 pub fn decode<'a>(bytes: &'a [u8], content_type: Option<&str>) -> Result<Decoded<'a>, RdfError> {
     refuse_binary(bytes)?;
     if let Some((encoding, mark_length)) = Encoding::for_bom(bytes) {
-        return decode_as(encoding, &bytes[mark_length..], false);
+        return decode_as(encoding, &bytes[mark_length..]);
     }
+    if let Some(encoding) = detect_encoding(bytes, content_type) {
+        return decode_as(encoding, bytes);
+    }
+    let mut decoded = decode_as(WINDOWS_1252, bytes)?;
+    decoded.guessed = true;
+    Ok(decoded)
+}
+
+/// The encoding of a text that has no byte order mark, if anything tells it.
+fn detect_encoding(bytes: &[u8], content_type: Option<&str>) -> Option<&'static Encoding> {
+    // A document starts with an ASCII character, which in UTF-16 has one zero byte.
     match bytes {
-        [0, 1..=255, ..] => return decode_as(UTF_16BE, bytes, false),
-        [1..=255, 0, ..] => return decode_as(UTF_16LE, bytes, false),
+        [0, 1..=255, ..] => return Some(UTF_16BE),
+        [1..=255, 0, ..] => return Some(UTF_16LE),
         _ => {}
     }
     if std::str::from_utf8(bytes).is_ok() {
-        return decode_as(UTF_8, bytes, false);
+        return Some(UTF_8);
     }
-    let declared = [xml_declared(bytes), content_type.and_then(charset)]
-        .into_iter()
-        .flatten()
-        .find(|encoding| *encoding != UTF_8 && encoding.is_ascii_compatible());
-    match declared {
-        Some(encoding) => decode_as(encoding, bytes, false),
-        // Reading damaged UTF-8 as Windows-1252 would garble every sound letter in it.
-        None if is_mostly_utf8(bytes) => decode_as(UTF_8, bytes, false),
-        None => decode_as(WINDOWS_1252, bytes, true),
+
+    let declared = [xml_encoding(bytes), content_type.and_then(charset)];
+    for encoding in declared.into_iter().flatten() {
+        if encoding != UTF_8 && encoding.is_ascii_compatible() {
+            return Some(encoding);
+        }
     }
+    // Reading damaged UTF-8 as Windows-1252 would garble every valid letter in it.
+    is_mostly_utf8(bytes).then_some(UTF_8)
 }
 
+/// Recognises, by their first bytes, the formats that are sent by mistake.
 fn refuse_binary(bytes: &[u8]) -> Result<(), RdfError> {
     let message = match bytes {
         [0x1f, 0x8b, ..] => "the body is a gzip archive; send the text inside it",
@@ -54,13 +70,9 @@ fn refuse_binary(bytes: &[u8]) -> Result<(), RdfError> {
     })
 }
 
-fn decode_as<'a>(
-    encoding: &'static Encoding,
-    bytes: &'a [u8],
-    guessed: bool,
-) -> Result<Decoded<'a>, RdfError> {
-    let (text, damaged) = encoding.decode_without_bom_handling(bytes);
-    if damaged {
+fn decode_as<'a>(encoding: &'static Encoding, bytes: &'a [u8]) -> Result<Decoded<'a>, RdfError> {
+    let (text, is_damaged) = encoding.decode_without_bom_handling(bytes);
+    if is_damaged {
         let offset = text.find(char::REPLACEMENT_CHARACTER);
         return Err(RdfError::Encoding {
             message: format!("the text is not valid {}", encoding.name()),
@@ -70,30 +82,37 @@ fn decode_as<'a>(
     Ok(Decoded {
         text,
         encoding,
-        guessed,
+        guessed: false,
     })
 }
 
+/// Whether the text has at least as many valid letters outside ASCII as invalid sequences.
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
-    let (mut sound, mut damaged) = (0, 0);
+    let mut valid_count = 0;
+    let mut invalid_count = 0;
     for chunk in bytes.utf8_chunks() {
-        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        damaged += usize::from(!chunk.invalid().is_empty());
+        valid_count += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        if !chunk.invalid().is_empty() {
+            invalid_count += 1;
+        }
     }
-    sound >= damaged
+    valid_count >= invalid_count
 }
 
+/// The encoding that a `Content-Type` names.
 fn charset(content_type: &str) -> Option<&'static Encoding> {
-    content_type.split(';').skip(1).find_map(|parameter| {
-        let (name, value) = parameter.split_once('=')?;
-        let is_charset = name.trim().eq_ignore_ascii_case("charset");
-        Encoding::for_label(value.trim().trim_matches('"').as_bytes()).filter(|_| is_charset)
-    })
+    let parameters = content_type.split(';').skip(1);
+    parameters
+        .filter_map(|parameter| parameter.split_once('='))
+        .filter(|(name, _)| name.trim().eq_ignore_ascii_case("charset"))
+        .find_map(|(_, value)| Encoding::for_label(value.trim().trim_matches('"').as_bytes()))
 }
 
-fn xml_declared(bytes: &[u8]) -> Option<&'static Encoding> {
-    let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
+/// The encoding that an XML declaration names.
+fn xml_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    let head = String::from_utf8_lossy(&bytes[..bytes.len().min(XML_DECLARATION_BYTES)]);
     let (declaration, _) = head.trim_start().strip_prefix("<?xml")?.split_once("?>")?;
-    let (_, rest) = declaration.split_once("encoding")?;
-    Encoding::for_label(rest.split(['"', '\'']).nth(1)?.as_bytes())
+    let (_, after_name) = declaration.split_once("encoding")?;
+    let quoted_value = after_name.split(['"', '\'']).nth(1)?;
+    Encoding::for_label(quoted_value.as_bytes())
 }

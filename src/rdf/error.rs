@@ -1,17 +1,23 @@
-//! Why bytes are not RDF, and where.
+//! Why a document cannot be parsed, and where in its text the fault is.
 
 use std::fmt;
 
+use super::syntax::Syntax;
+use crate::limits;
+
+/// How many characters an [`Excerpt`] shows on each side of its position.
+const EXCERPT_REACH: usize = 60;
+
 #[derive(Debug, thiserror::Error)]
 pub enum RdfError {
-    #[error("{message}{}", suffix(*.position))]
+    #[error("{message}{}", at_position(*.position))]
     Encoding {
         message: String,
         position: Option<Position>,
     },
-    #[error("invalid {syntax}{}: {message}", suffix(*.position))]
+    #[error("invalid {syntax}{}: {message}", at_position(*.position))]
     Syntax {
-        syntax: super::Syntax,
+        syntax: Syntax,
         message: String,
         position: Option<Position>,
     },
@@ -32,9 +38,9 @@ impl RdfError {
     }
 
     pub(super) fn too_deep(position: Position) -> Self {
-        let most = crate::limits::get().max_nesting;
+        let max_nesting = limits::get().max_nesting;
         Self::Limit(format!(
-            "the document nests more than {most} levels at {position}; see --max-nesting"
+            "the document nests more than {max_nesting} levels at {position}; see --max-nesting"
         ))
     }
 
@@ -46,18 +52,21 @@ impl RdfError {
     }
 }
 
-fn suffix(position: Option<Position>) -> String {
-    position.map_or_else(String::new, |position| format!(" at {position}"))
+fn at_position(position: Option<Position>) -> String {
+    match position {
+        Some(position) => format!(" at {position}"),
+        None => String::new(),
+    }
 }
 
-/// A place in a text as an editor shows it: both numbers start at 1.
+/// A position in a text as an editor shows it: both numbers start at 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position {
     pub line: u64,
     pub column: u64,
 }
 
-/// A line, cut to what lies near a position, and split there.
+/// The part of a line that is near a position, split at that position.
 pub struct Excerpt {
     pub line: u64,
     pub before: String,
@@ -65,20 +74,29 @@ pub struct Excerpt {
 }
 
 impl Position {
+    /// The text around this position, with spaces in place of control characters.
     pub fn excerpt(self, text: &str) -> Excerpt {
-        const REACH: usize = 60;
-        let [line, column] = [self.line, self.column].map(|count| count.saturating_sub(1) as usize);
-        let signs = text.lines().nth(line).unwrap_or_default().chars();
-        let mut signs = signs
-            .map(|sign| if sign.is_control() { ' ' } else { sign })
-            .skip(column.saturating_sub(REACH));
+        let line_index = self.line.saturating_sub(1) as usize;
+        let column_index = self.column.saturating_sub(1) as usize;
+        let line = text.lines().nth(line_index).unwrap_or_default();
+
+        let mut characters = line
+            .chars()
+            .map(|c| if c.is_control() { ' ' } else { c })
+            .skip(column_index.saturating_sub(EXCERPT_REACH));
+        let before = characters
+            .by_ref()
+            .take(column_index.min(EXCERPT_REACH))
+            .collect();
+        let after = characters.take(EXCERPT_REACH).collect();
         Excerpt {
             line: self.line,
-            before: signs.by_ref().take(column.min(REACH)).collect(),
-            after: signs.take(REACH).collect(),
+            before,
+            after,
         }
     }
 
+    /// The position of the byte at `offset`.
     pub fn of_offset(text: &str, offset: usize) -> Self {
         let mut position = Self { line: 1, column: 1 };
         for (_, character) in text.char_indices().take_while(|(at, _)| *at < offset) {

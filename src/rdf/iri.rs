@@ -1,4 +1,4 @@
-//! The name of a thing in a plant.
+//! The IRI type by which the rest of the program names modules, capabilities, skills and the like.
 
 use std::borrow::Borrow;
 use std::fmt;
@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub struct Iri(Arc<str>);
 
 impl Iri {
-    /// What follows its namespace.
+    /// The last non-empty part after a `#`, `/` or `:`, such as `Drill` in `urn:plant#Drill`.
     pub fn local_name(&self) -> &str {
         self.as_str()
             .rsplit(['#', '/', ':'])

@@ -5,7 +5,7 @@ use std::fmt;
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use serde::{Deserialize, Serialize};
 
-/// The serialised names are part of the stored record.
+/// A way of writing RDF. The serialised names are stored, and must not change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Syntax {
@@ -42,6 +42,7 @@ impl Syntax {
         }
     }
 
+    /// Whether the syntax can hold named graphs.
     pub fn has_graphs(self) -> bool {
         self.format().supports_datasets()
     }
@@ -53,12 +54,15 @@ impl Syntax {
             "application/x-turtle" | "application/turtle" => Some(Self::Turtle),
             "application/x-trig" => Some(Self::TriG),
             "text/x-nquads" => Some(Self::NQuads),
-            _ => Self::ALL.into_iter().find(|s| s.media_type() == essence),
+            _ => Self::ALL
+                .into_iter()
+                .find(|syntax| syntax.media_type() == essence),
         }
     }
 
-    /// The syntaxes worth trying on a text, likeliest first. The label only orders them.
-    pub(super) fn candidates(text: &str, label: Option<Self>) -> Vec<Self> {
+    /// The syntaxes worth trying on a text, likeliest first. The `declared` syntax goes first,
+    /// unless the text is plainly JSON or XML, or cannot be in that syntax.
+    pub(super) fn candidates(text: &str, declared: Option<Self>) -> Vec<Self> {
         let text = text.trim_start();
         if looks_like_json(text) {
             return vec![Self::JsonLd];
@@ -67,16 +71,21 @@ impl Syntax {
             return vec![Self::RdfXml];
         }
         let mut candidates = vec![Self::Turtle, Self::TriG, Self::NQuads];
-        let fits = |label: &Self| match label {
+        if let Some(declared) = declared
+            && declared.can_start_like(text)
+        {
+            candidates.retain(|candidate| *candidate != declared);
+            candidates.insert(0, declared);
+        }
+        candidates
+    }
+
+    fn can_start_like(self, text: &str) -> bool {
+        match self {
             Self::RdfXml => text.starts_with('<'),
             Self::JsonLd => text.starts_with(['{', '[']),
             _ => true,
-        };
-        if let Some(label) = label.filter(fits) {
-            candidates.retain(|candidate| *candidate != label);
-            candidates.insert(0, label);
         }
-        candidates
     }
 
     pub(super) fn format(self) -> RdfFormat {
@@ -101,11 +110,12 @@ impl fmt::Display for Syntax {
 
 /// Turtle may open with `[` and TriG with `{`, but neither goes on with a string or an object.
 fn looks_like_json(text: &str) -> bool {
-    let mut significant = text.chars().filter(|c| !c.is_whitespace());
-    matches!(
-        (significant.next(), significant.next(), significant.next()),
-        (Some('{'), Some('"'), _) | (Some('['), Some('{'), _) | (Some('['), Some(']'), None)
-    )
+    let mut visible = text.chars().filter(|c| !c.is_whitespace());
+    match [visible.next(), visible.next()] {
+        [Some('{'), Some('"')] | [Some('['), Some('{')] => true,
+        [Some('['), Some(']')] => visible.next().is_none(),
+        _ => false,
+    }
 }
 
 /// Turtle may open with `<`, but an IRI holds no ASCII space, and a root element needs an `xmlns`.

@@ -1,13 +1,16 @@
-//! Writes triples in a syntax.
+//! Writes triples or quads as a document, for exports and for the results of queries.
 
 use std::io;
 
-use oxrdf::{GraphName, Quad, Triple};
+use oxrdf::{GraphName, Quad, Term, Triple};
 use oxrdfio::RdfSerializer;
+use xmlparser::XmlCharExt;
 
-use super::Syntax;
+use super::syntax::Syntax;
 
-/// Fails where the syntax cannot hold a triple; RDF/XML has no way to write some predicates.
+/// Writes triples, and declares those of the prefixes that they use.
+///
+/// Fails if the syntax cannot hold a triple: RDF/XML has no way to write some predicates.
 pub fn serialize(
     triples: &[Triple],
     syntax: Syntax,
@@ -16,13 +19,20 @@ pub fn serialize(
     let quads = triples
         .iter()
         .map(|triple| triple.clone().in_graph(GraphName::DefaultGraph));
-    let used = prefixes
+    let used_prefixes: Vec<_> = prefixes
         .iter()
-        .filter(|(_, namespace)| triples.iter().any(|triple| uses(triple, namespace)));
-    serialize_quads(quads, syntax, &Vec::from_iter(used.copied()))
+        .copied()
+        .filter(|(_, namespace)| {
+            triples
+                .iter()
+                .any(|triple| uses_namespace(triple, namespace))
+        })
+        .collect();
+    serialize_quads(quads, syntax, &used_prefixes)
 }
 
-/// Declares all the prefixes. A syntax without graphs takes only quads in the default graph.
+/// Writes quads, and declares all the prefixes. A syntax without graphs takes only quads in the
+/// default graph.
 pub fn serialize_quads(
     quads: impl Iterator<Item = Quad>,
     syntax: Syntax,
@@ -44,31 +54,39 @@ pub fn serialize_quads(
     writer.finish()
 }
 
-fn uses(triple: &Triple, namespace: &str) -> bool {
-    triple.predicate.as_str().starts_with(namespace)
-        || match &triple.object {
-            oxrdf::Term::NamedNode(node) => node.as_str().starts_with(namespace),
-            oxrdf::Term::Literal(text) => text.datatype().as_str().starts_with(namespace),
-            oxrdf::Term::BlankNode(_) => false,
-        }
+/// Whether the predicate, the object or its datatype is in the namespace.
+fn uses_namespace(triple: &Triple, namespace: &str) -> bool {
+    if triple.predicate.as_str().starts_with(namespace) {
+        return true;
+    }
+    match &triple.object {
+        Term::NamedNode(node) => node.as_str().starts_with(namespace),
+        Term::Literal(literal) => literal.datatype().as_str().starts_with(namespace),
+        Term::BlankNode(_) => false,
+    }
 }
 
-/// The writer would emit these as XML that no reader accepts.
-fn check_fits_xml(triple: &Quad) -> io::Result<()> {
-    use xmlparser::XmlCharExt;
-
-    let tail = triple.predicate.as_str().chars().rev();
-    let mut name = tail.take_while(|c| c.is_xml_name() && *c != ':');
-    if !name.any(|c| c.is_xml_name_start()) {
-        let predicate = &triple.predicate;
+/// Refuses a quad that the library would write as XML which no parser accepts.
+fn check_fits_xml(quad: &Quad) -> io::Result<()> {
+    let predicate = &quad.predicate;
+    if !ends_in_xml_name(predicate.as_str()) {
         return Err(io::Error::other(format!(
             "the predicate {predicate} does not end in an XML name"
         )));
     }
-    match &triple.object {
-        oxrdf::Term::Literal(text) if !text.value().chars().all(|c| c.is_xml_char()) => Err(
-            io::Error::other(format!("{text} holds a character that XML forbids")),
-        ),
-        _ => Ok(()),
+    if let Term::Literal(literal) = &quad.object
+        && !literal.value().chars().all(|c| c.is_xml_char())
+    {
+        return Err(io::Error::other(format!(
+            "{literal} holds a character that XML forbids"
+        )));
     }
+    Ok(())
+}
+
+fn ends_in_xml_name(iri: &str) -> bool {
+    iri.chars()
+        .rev()
+        .take_while(|c| c.is_xml_name() && *c != ':')
+        .any(|c| c.is_xml_name_start())
 }

@@ -1,9 +1,10 @@
-//! Expands XML references within a budget, and escapes the result again.
+//! Expands references such as `&name;` and `&#65;` within a budget, and escapes the result again.
 
 use std::collections::HashMap;
 
 use crate::limits;
 
+/// How many levels of entities within entities are expanded.
 const MAX_NESTING: usize = 16;
 
 #[derive(Debug, thiserror::Error)]
@@ -20,27 +21,34 @@ pub enum EntityError {
     Markup(String),
     #[error("the entity &{0}; refers to itself, or nests more than {MAX_NESTING} entities")]
     TooDeep(String),
-    #[error("the entity &{0}; expands to more than {kib} KiB; see --max-entity-kib", kib = limits::get().max_entity_kib)]
+    #[error(
+        "the entity &{0}; expands to more than {kib} KiB; see --max-entity-kib",
+        kib = limits::get().max_entity_kib
+    )]
     TooLong(String),
     #[error("entities expand the document to too many times its size; see --max-expansion")]
     TooMuch,
 }
 
 impl EntityError {
+    /// Whether the document is too large, and not malformed.
     pub fn is_limit(&self) -> bool {
         matches!(self, Self::TooDeep(_) | Self::TooLong(_) | Self::TooMuch)
     }
 }
 
+/// Where a text stands. That decides how it is escaped, and what becomes of its line ends.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Place {
+pub enum Context {
     Text,
     Attribute,
 }
 
+/// The entities that one document declares.
 pub struct Entities<'a> {
-    /// `None` stands for an external entity.
+    /// The values by name. `None` stands for an external entity.
     declared: HashMap<&'a str, Option<&'a str>>,
+    /// How many more bytes of entity values may be read.
     budget: usize,
 }
 
@@ -57,37 +65,43 @@ impl<'a> Entities<'a> {
         self.declared.entry(name).or_insert(value);
     }
 
-    pub fn copy(&mut self, raw: &str, place: Place, out: &mut String) -> Result<(), EntityError> {
-        self.copy_nested(raw, place, 0, out)
+    /// Appends `raw` to `out`, with its references expanded.
+    pub fn copy(
+        &mut self,
+        raw: &str,
+        context: Context,
+        out: &mut String,
+    ) -> Result<(), EntityError> {
+        self.copy_nested(raw, context, 0, out)
     }
 
     fn copy_nested(
         &mut self,
         mut raw: &str,
-        place: Place,
+        context: Context,
         depth: usize,
         out: &mut String,
     ) -> Result<(), EntityError> {
         while let Some((before, after)) = raw.split_once('&') {
-            copy_verbatim(before, place, out);
+            copy_verbatim(before, context, out);
             let (name, rest) = after
                 .split_once(';')
-                .filter(|(name, _)| !name.is_empty() && !name.contains([' ', '\n', '=', '&']))
+                .filter(|(name, _)| is_reference_name(name))
                 .ok_or(EntityError::BareAmpersand)?;
-            match character(name)? {
-                Some(character) => escape(character, place, out),
-                None => self.copy_entity(name, place, depth, out)?,
+            match referenced_character(name)? {
+                Some(character) => escape(character, context, out),
+                None => self.copy_entity(name, context, depth, out)?,
             }
             raw = rest;
         }
-        copy_verbatim(raw, place, out);
+        copy_verbatim(raw, context, out);
         Ok(())
     }
 
     fn copy_entity(
         &mut self,
         name: &str,
-        place: Place,
+        context: Context,
         depth: usize,
         out: &mut String,
     ) -> Result<(), EntityError> {
@@ -106,44 +120,49 @@ impl<'a> Entities<'a> {
         let remaining = self.budget.checked_sub(value.len());
         self.budget = remaining.ok_or(EntityError::TooMuch)?;
         let start = out.len();
-        self.copy_nested(value, place, depth + 1, out)?;
-        if out.len() - start > limits::get().max_entity_kib << 10 {
+        self.copy_nested(value, context, depth + 1, out)?;
+        if out.len() - start > limits::kib(limits::get().max_entity_kib) {
             return Err(EntityError::TooLong(name.to_owned()));
         }
         Ok(())
     }
 }
 
+/// Tells a reference from a bare `&` that happens to have a `;` somewhere behind it.
+fn is_reference_name(name: &str) -> bool {
+    !name.is_empty() && !name.contains([' ', '\n', '=', '&'])
+}
+
 /// Copies text without references, folding line ends as an XML processor must.
-pub fn copy_verbatim(raw: &str, place: Place, out: &mut String) {
+pub fn copy_verbatim(raw: &str, context: Context, out: &mut String) {
     let mut characters = raw.chars().peekable();
     while let Some(character) = characters.next() {
         if character == '\r' {
             characters.next_if_eq(&'\n');
         }
-        match (character, place) {
-            ('\r' | '\n' | '\t', Place::Attribute) => out.push(' '),
-            ('\r', Place::Text) => out.push('\n'),
-            _ => escape(character, place, out),
+        match (character, context) {
+            ('\r' | '\n' | '\t', Context::Attribute) => out.push(' '),
+            ('\r', Context::Text) => out.push('\n'),
+            _ => escape(character, context, out),
         }
     }
 }
 
-fn escape(character: char, place: Place, out: &mut String) {
-    match (character, place) {
+fn escape(character: char, context: Context, out: &mut String) {
+    match (character, context) {
         ('&', _) => out.push_str("&amp;"),
         ('<', _) => out.push_str("&lt;"),
         ('>', _) => out.push_str("&gt;"),
         ('\r', _) => out.push_str("&#13;"),
-        ('"', Place::Attribute) => out.push_str("&quot;"),
-        ('\n', Place::Attribute) => out.push_str("&#10;"),
-        ('\t', Place::Attribute) => out.push_str("&#9;"),
+        ('"', Context::Attribute) => out.push_str("&quot;"),
+        ('\n', Context::Attribute) => out.push_str("&#10;"),
+        ('\t', Context::Attribute) => out.push_str("&#9;"),
         _ => out.push(character),
     }
 }
 
-/// The character that a predefined or numeric reference stands for.
-fn character(name: &str) -> Result<Option<char>, EntityError> {
+/// The character that a predefined or numeric reference stands for. Any other name gives `None`.
+fn referenced_character(name: &str) -> Result<Option<char>, EntityError> {
     let Some(number) = name.strip_prefix('#') else {
         return Ok(match name {
             "amp" => Some('&'),
