@@ -1,10 +1,11 @@
-//! Checks a user's query, and words it so that an outside store answers it as ours would.
+//! Checks a user's query, and rewrites it so that an external store answers it as ours would.
 //!
-//! The text goes as it was written wherever it can, since stores differ in what they make of the
-//! parser's way of writing it.
+//! The text is sent as it was written wherever that is possible, because stores differ in what they
+//! make of the text that the parser writes back.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;
+use std::time::Duration;
 
 use oxrdf::vocab::rdfs;
 use oxrdf::{Literal, NamedNode, Variable};
@@ -12,143 +13,165 @@ use spargebra::algebra::{Expression, Function, GraphPattern, QueryDataset};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use spargebra::{Query, SparqlParser};
 
-use super::walk::{self, Part};
-use super::{Operation, SparqlError, guard, rewrite, size, template};
+use super::error::SparqlError;
+use super::operation::Operation;
+use super::template::template;
+use super::walk::{self, Part, QueryParts};
+use super::{budget, text_limits};
+use crate::rdf;
 use crate::vocabulary::namespace;
 
-const PARSE_TIME: std::time::Duration = std::time::Duration::from_secs(30);
+const PARSE_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Oxigraph's server dies of a stack overflow at a chain of 2,000.
 const MAX_DEPTH: usize = 200;
 
+/// A query that is ready for an external store, with what the sender must know about it.
 pub struct Forwarded {
     pub text: String,
     pub form: Form,
-    /// The one that the request or else the text names.
+    /// The dataset that the request names, or else the one that the text names.
     pub dataset: Option<QueryDataset>,
     /// Every graph that the text or the request names.
     pub mentioned_graphs: Vec<NamedNode>,
-    /// It has a `GRAPH` with a variable.
+    /// Whether the query has a `GRAPH` with a variable.
     pub ranges_over_graphs: bool,
 }
 
+/// What kind of result a query has.
 pub enum Form {
     Select,
     Ask,
-    /// With a query for the rows that the graph is made from.
+    /// `CONSTRUCT` or `DESCRIBE`.
     Graph {
+        /// A `SELECT` for the rows that the graph is made from.
         rows: String,
     },
 }
 
-pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
-    size::check_query(operation)?;
-    guard::run(PARSE_TIME, &operation.abandoned, || {
-        let mut query = operation.parse_query()?;
-        let as_written = query.clone();
-        let (Query::Select {
-            pattern, dataset, ..
-        }
-        | Query::Construct {
-            pattern, dataset, ..
-        }
-        | Query::Describe {
-            pattern, dataset, ..
-        }
-        | Query::Ask {
-            pattern, dataset, ..
-        }) = &mut query;
-        operation.check(pattern)?;
-        if walk::depth(pattern) > MAX_DEPTH {
-            return Err(SparqlError::TooLarge(format!(
-                "the query chains more than {MAX_DEPTH} patterns or operators, which a store may not survive; put long lists into VALUES"
-            )));
-        }
-        let mut findings = Findings::default();
-        walk::pattern(pattern, &mut |part| findings.visit(part));
-        findings
-            .refusal
-            .take()
-            .map_or(Ok(()), |reason| Err(SparqlError::Refused(reason)))?;
-        for (variable, value) in &operation.bindings {
-            rewrite::bind(pattern, variable, value, false);
-        }
-        let dataset = operation.dataset.clone().or_else(|| dataset.clone());
-        for QueryDataset { default, named } in dataset.iter().chain(as_written.dataset()) {
-            findings
-                .graphs
-                .extend(default.iter().chain(named.iter().flatten()).cloned());
-        }
-        let form = match &query {
-            Query::Select { .. } => Form::Select,
-            Query::Ask { .. } => Form::Ask,
+impl Form {
+    fn of(query: &Query) -> Self {
+        match query {
+            Query::Select { .. } => Self::Select,
+            Query::Ask { .. } => Self::Ask,
             Query::Construct { pattern, .. } | Query::Describe { pattern, .. } => {
-                let rows = Query::Select {
+                let select = Query::Select {
                     dataset: None,
                     pattern: pattern.clone(),
                     base_iri: None,
                 };
-                Form::Graph {
-                    rows: rows.to_string(),
+                Self::Graph {
+                    rows: select.to_string(),
                 }
             }
-        };
-        // To Virtuoso, a string that states its datatype is another term.
-        let types_a_string = ["^^xsd:string", "#string>"]
-            .iter()
-            .any(|end| operation.text.contains(end));
-        Ok(Forwarded {
-            text: if query == as_written && !types_a_string {
-                with_prologue(operation)
-            } else {
-                query.to_string()
-            },
-            form,
-            dataset,
-            mentioned_graphs: findings.graphs,
-            ranges_over_graphs: findings.ranges_over_graphs,
-        })
+        }
+    }
+}
+
+/// Prepares a query for an external store. Sending it is left to the caller.
+pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
+    text_limits::check_query(operation)?;
+    budget::run(PARSE_TIMEOUT, &operation.abandoned, || {
+        parse_and_rewrite(operation)
     })
 }
 
-/// Declares what the text uses undeclared. RDF4J refuses a prefix that is declared twice.
-fn with_prologue(operation: &Operation) -> String {
-    let mut rest = operation.text.as_str();
-    let tokens = Vec::from_iter(std::iter::from_fn(|| crate::rdf::next_token(&mut rest)));
-    let declarations = tokens
-        .windows(2)
-        .filter(|pair| pair[0].eq_ignore_ascii_case("PREFIX"));
-    let declared = BTreeSet::from_iter(declarations.filter_map(|pair| pair[1].strip_suffix(':')));
-    let used = BTreeSet::from_iter(tokens.iter().filter_map(|t| Some(t.split_once(':')?.0)));
-    let is_relative =
-        |token: &&str| token.starts_with('<') && token.len() > 1 && !token.contains(':');
-    let mut text = match tokens.iter().any(is_relative) {
-        true => format!("BASE <{}> ", operation.base_iri()),
-        false => String::new(),
+fn parse_and_rewrite(operation: &Operation) -> Result<Forwarded, SparqlError> {
+    let mut query = operation.parse_query()?;
+    let as_written = query.clone();
+    let QueryParts { pattern, dataset } = QueryParts::of(&mut query);
+    operation.check(pattern)?;
+    if walk::depth(pattern) > MAX_DEPTH {
+        return Err(SparqlError::TooLarge(format!(
+            "the query chains more than {MAX_DEPTH} patterns or operators, which a store may not \
+             survive; put long lists into VALUES"
+        )));
+    }
+
+    let mut rewriter = Rewriter::default();
+    walk::pattern(pattern, &mut |part| rewriter.visit(part));
+    if let Some(refusal) = rewriter.refusal {
+        return Err(refusal);
+    }
+    operation.apply_bindings(pattern);
+
+    let dataset = operation.dataset.clone().or_else(|| dataset.clone());
+    let mut mentioned_graphs = rewriter.graphs;
+    for QueryDataset { default, named } in dataset.iter().chain(as_written.dataset()) {
+        mentioned_graphs.extend(default.iter().cloned());
+        mentioned_graphs.extend(named.iter().flatten().cloned());
+    }
+
+    let text = if query == as_written && !names_string_datatype(&operation.text) {
+        with_prologue(operation)
+    } else {
+        query.to_string()
     };
-    for (name, iri) in std::collections::BTreeMap::from_iter(operation.prefixes()) {
-        // A name with `-` or `.` is several tokens.
-        let last = name.rsplit(['-', '.']).next().unwrap_or_default();
-        if used.contains(last) && !declared.contains(name) && operation.text.contains(name) {
-            text += &format!("PREFIX {name}: <{iri}> ");
+    Ok(Forwarded {
+        text,
+        form: Form::of(&query),
+        dataset,
+        mentioned_graphs,
+        ranges_over_graphs: rewriter.ranges_over_graphs,
+    })
+}
+
+/// To Virtuoso, a string that states its datatype is another term. The parser's text leaves it out.
+fn names_string_datatype(text: &str) -> bool {
+    text.contains("^^xsd:string") || text.contains("#string>")
+}
+
+/// The text, after declarations for the base and the prefixes that it uses without declaring them.
+/// No others are declared, because RDF4J refuses a prefix that is declared twice.
+fn with_prologue(operation: &Operation) -> String {
+    let tokens: Vec<_> = rdf::tokens(&operation.text).collect();
+    let declared_prefixes: BTreeSet<_> = tokens
+        .windows(2)
+        .filter(|pair| pair[0].eq_ignore_ascii_case("PREFIX"))
+        .filter_map(|pair| pair[1].strip_suffix(':'))
+        .collect();
+    let used_prefixes: BTreeSet<_> = tokens
+        .iter()
+        .filter_map(|token| token.split_once(':'))
+        .map(|(prefix, _)| prefix)
+        .collect();
+
+    let mut prologue = String::new();
+    if tokens.iter().any(|token| is_relative_iri(token)) {
+        prologue += &format!("BASE <{}> ", operation.base_iri());
+    }
+    let known_prefixes: BTreeMap<_, _> = operation.prefixes().collect();
+    for (name, iri) in known_prefixes {
+        // A name with `-` or `.` is several tokens, of which the last has the colon.
+        let last_token = name.rsplit(['-', '.']).next().unwrap_or_default();
+        let is_used = used_prefixes.contains(last_token) && operation.text.contains(name);
+        if is_used && !declared_prefixes.contains(name) {
+            prologue += &format!("PREFIX {name}: <{iri}> ");
         }
     }
-    text + &operation.text
+    prologue + &operation.text
 }
 
+fn is_relative_iri(token: &str) -> bool {
+    token.starts_with('<') && token.len() > 1 && !token.contains(':')
+}
+
+/// Visits each part of a query, rewrites what a store would misread, and notes the graphs.
 #[derive(Default)]
-struct Findings {
+struct Rewriter {
     graphs: Vec<NamedNode>,
     ranges_over_graphs: bool,
-    refusal: Option<String>,
-    fresh_variables: usize,
+    /// Why the query cannot be forwarded. Of several reasons, the last is kept.
+    refusal: Option<SparqlError>,
+    /// How many variables have been added, so that each gets a name of its own.
+    added_variables: usize,
 }
 
-impl Findings {
+impl Rewriter {
     fn visit(&mut self, part: Part<'_>) {
         match part {
             Part::Pattern(GraphPattern::Service { name, .. }) => {
-                self.refusal = Some(super::service_refusal(name));
+                self.refusal = Some(SparqlError::service_refused(name));
             }
             Part::Pattern(GraphPattern::Graph { name, .. }) => match name {
                 NamedNodePattern::NamedNode(graph) => self.graphs.push(graph.clone()),
@@ -157,120 +180,148 @@ impl Findings {
             Part::Pattern(GraphPattern::Path { path, .. })
                 if path.to_string().contains(namespace::SESAME) =>
             {
-                self.refusal = Some(format!(
+                self.refuse(format!(
                     "the path {path} cannot be asked of an external store; use rdfs:subClassOf"
                 ));
             }
-            Part::Pattern(pattern) => self.spell_out_direct_links(pattern),
+            Part::Pattern(pattern) => self.expand_direct_links(pattern),
             // A store's own functions would run with the rights of the registry's login.
             Part::Expression(Expression::FunctionCall(Function::Custom(name), _))
                 if !name.as_str().starts_with(namespace::XSD) =>
             {
-                self.refusal = Some(format!("the function {name} is not supported"));
+                self.refuse(format!("the function {name} is not supported"));
             }
-            Part::Expression(expression) => see_through_stand_ins(expression),
+            Part::Expression(expression) => rewrite_blank_node_test(expression),
         }
     }
 
-    fn spell_out_direct_links(&mut self, pattern: &mut GraphPattern) {
+    fn refuse(&mut self, reason: String) {
+        self.refusal = Some(SparqlError::Refused(reason));
+    }
+
+    /// Replaces each triple that has a [`DirectLink`] with standard SPARQL that means the same.
+    fn expand_direct_links(&mut self, pattern: &mut GraphPattern) {
         let GraphPattern::Bgp { patterns } = pattern else {
             return;
         };
-        if !patterns.iter().any(|triple| direct_link(triple).is_some()) {
+        if !patterns
+            .iter()
+            .any(|triple| DirectLink::of(triple).is_some())
+        {
             return;
         }
-        let (direct, others): (Vec<_>, Vec<_>) = take(patterns)
-            .into_iter()
-            .map(name_blank_nodes)
-            .partition(|t| direct_link(t).is_some());
-        *patterns = others;
-        for triple in direct {
-            self.fresh_variables += 1;
-            let between = format!("?skillgraph_between_{}", self.fresh_variables);
-            let (from, to) = (&triple.subject, &triple.object);
-            let text = match direct_link(&triple) {
-                Some("SubClassOf") => template!(
-                    "direct-below",
-                    from = from,
-                    to = to,
-                    between = between,
-                    below = rdfs::SUB_CLASS_OF
-                ),
-                Some("SubPropertyOf") => template!(
-                    "direct-below",
-                    from = from,
-                    to = to,
-                    between = between,
-                    below = rdfs::SUB_PROPERTY_OF
-                ),
-                _ => template!(
-                    "direct-type",
-                    from = from,
-                    to = to,
-                    between = between,
-                    below = rdfs::SUB_CLASS_OF
-                ),
-            };
-            let Ok(Query::Select {
-                pattern: GraphPattern::Project { inner, .. },
-                ..
-            }) = SparqlParser::new().parse_query(&text)
-            else {
-                self.refusal = Some(format!("{triple} cannot be asked of an outside store"));
+
+        let mut direct_triples = Vec::new();
+        for triple in take(patterns).into_iter().map(blank_nodes_to_variables) {
+            match DirectLink::of(&triple) {
+                Some(link) => direct_triples.push((link, triple)),
+                None => patterns.push(triple),
+            }
+        }
+        for (link, triple) in direct_triples {
+            self.added_variables += 1;
+            let between = format!("?skillgraph_between_{}", self.added_variables);
+            let Some(expansion) = link.expand(&triple, &between) else {
+                self.refuse(format!("{triple} cannot be asked of an outside store"));
                 return;
             };
             *pattern = GraphPattern::Join {
                 left: Box::new(take(pattern)),
-                right: inner,
+                right: expansion,
             };
         }
     }
 }
 
-fn direct_link(triple: &TriplePattern) -> Option<&str> {
-    let NamedNodePattern::NamedNode(predicate) = &triple.predicate else {
-        return None;
-    };
-    let name = predicate
-        .as_str()
-        .strip_prefix(namespace::SESAME)?
-        .strip_prefix("direct")?;
-    ["Type", "SubClassOf", "SubPropertyOf"]
-        .contains(&name)
-        .then_some(name)
+/// One of the predicates `sesame:direct…`, which not every store knows.
+#[derive(Clone, Copy)]
+enum DirectLink {
+    Type,
+    SubClassOf,
+    SubPropertyOf,
 }
 
-/// A blank node cannot stand in two groups.
-fn name_blank_nodes(mut triple: TriplePattern) -> TriplePattern {
-    for place in [&mut triple.subject, &mut triple.object] {
-        if let TermPattern::BlankNode(node) = place {
+impl DirectLink {
+    fn of(triple: &TriplePattern) -> Option<Self> {
+        let NamedNodePattern::NamedNode(predicate) = &triple.predicate else {
+            return None;
+        };
+        match predicate.as_str().strip_prefix(namespace::SESAME)? {
+            "directType" => Some(Self::Type),
+            "directSubClassOf" => Some(Self::SubClassOf),
+            "directSubPropertyOf" => Some(Self::SubPropertyOf),
+            _ => None,
+        }
+    }
+
+    /// The standard pattern for the triple. `between` is a variable that the query does not use.
+    fn expand(self, triple: &TriplePattern, between: &str) -> Option<Box<GraphPattern>> {
+        let from = &triple.subject;
+        let to = &triple.object;
+        let below = match self {
+            Self::Type | Self::SubClassOf => rdfs::SUB_CLASS_OF,
+            Self::SubPropertyOf => rdfs::SUB_PROPERTY_OF,
+        };
+        let text = match self {
+            Self::Type => template!(
+                "direct-type",
+                from = from,
+                to = to,
+                between = between,
+                below = below
+            ),
+            Self::SubClassOf | Self::SubPropertyOf => {
+                template!(
+                    "direct-below",
+                    from = from,
+                    to = to,
+                    between = between,
+                    below = below
+                )
+            }
+        };
+        match SparqlParser::new().parse_query(&text).ok()? {
+            Query::Select {
+                pattern: GraphPattern::Project { inner, .. },
+                ..
+            } => Some(inner),
+            _ => None,
+        }
+    }
+}
+
+/// Expanding a direct link splits a group of triples, and a blank node cannot stand in two groups.
+fn blank_nodes_to_variables(mut triple: TriplePattern) -> TriplePattern {
+    for term in [&mut triple.subject, &mut triple.object] {
+        if let TermPattern::BlankNode(node) = term {
             let name = node.as_str().replace(['-', '.'], "_");
-            *place = Variable::new_unchecked(format!("skillgraph_blank_{name}")).into();
+            *term = Variable::new_unchecked(format!("skillgraph_blank_{name}")).into();
         }
     }
     triple
 }
 
-/// In the store, an IRI stands in for each blank node.
-fn see_through_stand_ins(expression: &mut Expression) {
+/// Makes `isBlank(?x)` and `isIRI(?x)` treat an IRI under [`namespace::NODES`] as a blank node. In
+/// an external store, such an IRI stands in for each of our blank nodes.
+fn rewrite_blank_node_test(expression: &mut Expression) {
     use Expression::{And, FunctionCall, Not, Or};
 
     let FunctionCall(test @ (Function::IsBlank | Function::IsIri), arguments) = &*expression else {
         return;
     };
-    // Copies of anything larger would double with each level.
+    // The argument is copied, and copies of anything but a variable would double with each level.
     let [Expression::Variable(_)] = arguments[..] else {
         return;
     };
+
     let text = FunctionCall(Function::Str, arguments.clone());
     let prefix = Literal::from(namespace::NODES).into();
     let has_prefix = Box::new(FunctionCall(Function::StrStarts, vec![text, prefix]));
     let is_iri = Box::new(FunctionCall(Function::IsIri, arguments.clone()));
-    *expression = match test {
-        Function::IsIri => And(is_iri, Box::new(Not(has_prefix))),
-        _ => Or(
-            Box::new(expression.clone()),
-            Box::new(And(is_iri, has_prefix)),
-        ),
+    *expression = if *test == Function::IsIri {
+        And(is_iri, Box::new(Not(has_prefix)))
+    } else {
+        let is_stand_in = Box::new(And(is_iri, has_prefix));
+        Or(Box::new(expression.clone()), is_stand_in)
     };
 }

@@ -1,15 +1,18 @@
-//! Inlines `FILTER(?x = <iri>)`, which the engine would otherwise answer by a scan.
+//! Rewrites a parsed query so that a variable with a known value is looked up, and not scanned for.
 //!
-//! The filter stays where it is. Below it, each pattern that binds `?x` is asked for that one IRI
-//! only, wherever dropping the other rows early cannot change what comes out. `EXISTS` and the
-//! right side of `LATERAL` are left alone, since they run with variables bound from outside.
+//! The value comes from a `FILTER(?x = <iri>)`, or from a binding in the request.
 
 use std::mem::take;
 
 use oxrdf::{NamedNode, Term, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
-use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
+/// Inlines `FILTER(?x = <iri>)`, which the engine would otherwise answer by a scan.
+///
+/// The filter stays where it is. Below it, each pattern that binds `?x` is asked for that one IRI
+/// only, wherever dropping the other rows early cannot change what comes out. `EXISTS` and the
+/// right side of `LATERAL` are left alone, since they run with variables bound from outside.
 pub fn inline_equalities(pattern: &mut GraphPattern) {
     use GraphPattern as P;
 
@@ -48,48 +51,71 @@ pub fn inline_equalities(pattern: &mut GraphPattern) {
     }
 }
 
-/// Binds a variable as if the `WHERE` clause began with a `VALUES` for it. A blank node matches nothing.
-pub fn bind(pattern: &mut GraphPattern, variable: &Variable, value: &Term, is_projected: bool) {
+/// Binds a variable as if the `WHERE` clause began with a `VALUES` for it.
+///
+/// A blank node as the value matches nothing.
+pub fn bind(pattern: &mut GraphPattern, variable: &Variable, value: &Term) {
+    bind_below(pattern, variable, value, Level::AboveProjection);
+}
+
+/// Where [`bind`] is on its way down to the `WHERE` clause. Below the query's own projection, a
+/// further projection, limit or `DISTINCT` belongs to a subquery, and so is part of that clause.
+#[derive(Clone, Copy, PartialEq)]
+enum Level {
+    AboveProjection,
+    BelowProjection,
+}
+
+fn bind_below(pattern: &mut GraphPattern, variable: &Variable, value: &Term, level: Level) {
     use GraphPattern as P;
 
+    let is_outer_query = level == Level::AboveProjection;
     match pattern {
-        P::Project { inner, .. } if !is_projected => bind(inner, variable, value, true),
-        P::Slice { inner, .. } | P::Distinct { inner } | P::Reduced { inner } if !is_projected => {
-            bind(inner, variable, value, false);
+        P::Project { inner, .. } if is_outer_query => {
+            bind_below(inner, variable, value, Level::BelowProjection);
+        }
+        P::Slice { inner, .. } | P::Distinct { inner } | P::Reduced { inner } if is_outer_query => {
+            bind_below(inner, variable, value, level);
         }
         P::Extend {
             inner,
             variable: target,
             ..
-        } if target != variable => bind(inner, variable, value, is_projected),
+        } if target != variable => bind_below(inner, variable, value, level),
         P::OrderBy { inner, .. } | P::Filter { inner, .. } | P::Group { inner, .. } => {
-            bind(inner, variable, value, is_projected);
+            bind_below(inner, variable, value, level);
         }
-        _ => {
-            if let Term::NamedNode(iri) = value {
-                restrict(pattern, variable, iri);
-            }
-            let rows = GroundTerm::try_from(value.clone())
-                .ok()
-                .map(|value| vec![Some(value)]);
-            let values = P::Values {
-                variables: vec![variable.clone()],
-                bindings: Vec::from_iter(rows),
-            };
-            *pattern = P::Join {
-                left: Box::new(values),
-                right: Box::new(take(pattern)),
-            };
-        }
+        _ => join_with_value(pattern, variable, value),
     }
 }
 
-/// Only an IRI equals an IRI, whereas `=` finds literals equal that are not the same term.
+fn join_with_value(pattern: &mut GraphPattern, variable: &Variable, value: &Term) {
+    if let Term::NamedNode(iri) = value {
+        restrict(pattern, variable, iri);
+    }
+    let mut rows = Vec::new();
+    if let Ok(value) = GroundTerm::try_from(value.clone()) {
+        rows.push(vec![Some(value)]);
+    }
+    let values = GraphPattern::Values {
+        variables: vec![variable.clone()],
+        bindings: rows,
+    };
+    *pattern = GraphPattern::Join {
+        left: Box::new(values),
+        right: Box::new(take(pattern)),
+    };
+}
+
+/// Reports each variable that the condition requires to equal an IRI.
+///
+/// Literals are left out, because `=` finds literals equal that are not the same term.
 fn for_each_equality(condition: &Expression, found: &mut impl FnMut(&Variable, &NamedNode)) {
     let sides = match condition {
         Expression::And(first, second) => {
             for_each_equality(first, found);
-            return for_each_equality(second, found);
+            for_each_equality(second, found);
+            return;
         }
         Expression::Equal(first, second) | Expression::SameTerm(first, second) => {
             (&**first, &**second)
@@ -104,29 +130,18 @@ fn for_each_equality(condition: &Expression, found: &mut impl FnMut(&Variable, &
     }
 }
 
-/// May drop rows in which the variable is bound to something else, and changes no other row.
+/// Narrows the pattern to the IRI where that is safe. This may drop rows in which the variable is
+/// bound to something else, and changes no other row.
 fn restrict(pattern: &mut GraphPattern, variable: &Variable, iri: &NamedNode) {
     use GraphPattern as P;
 
     match pattern {
         P::Bgp { patterns } => {
-            let mut is_found = false;
-            for triple in patterns {
-                for place in [&mut triple.subject, &mut triple.object] {
-                    if matches!(place, TermPattern::Variable(other) if other == variable) {
-                        (*place, is_found) = (iri.clone().into(), true);
-                    }
-                }
-                if matches!(&triple.predicate, NamedNodePattern::Variable(other) if other == variable)
-                {
-                    (triple.predicate, is_found) = (iri.clone().into(), true);
-                }
-            }
-            if is_found {
-                let (inner, variable) = (Box::new(take(pattern)), variable.clone());
+            let was_substituted = substitute(patterns, variable, iri);
+            if was_substituted {
                 *pattern = P::Extend {
-                    inner,
-                    variable,
+                    inner: Box::new(take(pattern)),
+                    variable: variable.clone(),
                     expression: iri.clone().into(),
                 };
             }
@@ -146,16 +161,34 @@ fn restrict(pattern: &mut GraphPattern, variable: &Variable, iri: &NamedNode) {
         P::Graph { name, inner } if *name != NamedNodePattern::Variable(variable.clone()) => {
             restrict(inner, variable, iri);
         }
-        // Otherwise the variable inside is another one.
+        // A variable of a subquery is the same one only if it is projected or grouped by.
         P::Project { inner, variables }
         | P::Group {
             inner, variables, ..
         } if variables.contains(variable) => {
             restrict(inner, variable, iri);
         }
-        // A limit counts the other rows too, and a path of no steps matches an IRI that no triple has.
+        // A limit counts the other rows too. A path of no steps matches an IRI that no triple has.
         _ => {}
     }
+}
+
+/// Puts the IRI in place of the variable. Returns whether any of the triples had the variable.
+fn substitute(triples: &mut [TriplePattern], variable: &Variable, iri: &NamedNode) -> bool {
+    let mut is_found = false;
+    for triple in triples {
+        for term in [&mut triple.subject, &mut triple.object] {
+            if matches!(term, TermPattern::Variable(other) if other == variable) {
+                *term = iri.clone().into();
+                is_found = true;
+            }
+        }
+        if matches!(&triple.predicate, NamedNodePattern::Variable(other) if other == variable) {
+            triple.predicate = iri.clone().into();
+            is_found = true;
+        }
+    }
+    is_found
 }
 
 #[cfg(test)]
@@ -222,7 +255,7 @@ mod tests {
             })
     }
 
-    fn rows(query: &Query, data: &oxrdf::Dataset) -> Vec<String> {
+    fn sorted_rows(query: &Query, data: &oxrdf::Dataset) -> Vec<String> {
         let Ok(QueryResults::Solutions(rows)) = QueryEvaluator::new().prepare(query).execute(data)
         else {
             panic!()
@@ -241,58 +274,57 @@ mod tests {
         query
     }
 
+    /// A few quads over three IRIs. About a quarter of them are in a named graph.
+    fn dataset() -> impl Strategy<Value = Vec<oxrdf::Quad>> {
+        let iri = |index: usize| NamedNode::new_unchecked(IRIS[index].trim_matches(['<', '>']));
+        let indexes = (0..3_usize, 0..3_usize, 0..3_usize, 0..4_usize);
+        let quad = indexes.prop_map(move |(subject, predicate, object, graph)| {
+            let graph = match graph {
+                0 => iri(0).into(),
+                _ => oxrdf::GraphName::DefaultGraph,
+            };
+            oxrdf::Quad::new(iri(subject), iri(predicate), iri(object), graph)
+        });
+        proptest::collection::vec(quad, 4..24)
+    }
+
     #[test]
     fn the_filtered_variable_is_inlined() {
-        let query = SparqlParser::new()
-            .parse_query("SELECT * { ?x ?p ?o OPTIONAL { ?o ?q ?r } FILTER(?x = <urn:a>) }");
-        assert!(
-            rewritten(query.unwrap())
-                .to_string()
-                .contains("<urn:a> ?p ?o")
-        );
+        let text = "SELECT * { ?x ?p ?o OPTIONAL { ?o ?q ?r } FILTER(?x = <urn:a>) }";
+        let query = rewritten(SparqlParser::new().parse_query(text).unwrap());
+        assert!(query.to_string().contains("<urn:a> ?p ?o"));
     }
 
     #[test]
     fn rewritten_and_plain_evaluation_agree() {
-        let quads =
-            proptest::collection::vec((0..3_usize, 0..3_usize, 0..3_usize, 0..4_usize), 4..24);
         let config = Config {
             cases: 1_500,
             failure_persistence: None,
             ..Config::default()
         };
-        let mut runner =
-            TestRunner::new_with_rng(config, TestRng::from_seed(RngAlgorithm::ChaCha, &[5; 32]));
-        let telling = std::cell::Cell::new(0);
-        let outcome = runner.run(
-            &(quads, pattern(), equality()),
-            |(quads, pattern, condition)| {
-                let iri =
-                    |place: usize| NamedNode::new_unchecked(IRIS[place].trim_matches(['<', '>']));
-                let graph = |place| {
-                    if place == 0 {
-                        iri(0).into()
-                    } else {
-                        oxrdf::GraphName::DefaultGraph
-                    }
-                };
-                let data = quads
-                    .into_iter()
-                    .map(|(s, p, o, g)| oxrdf::Quad::new(iri(s), iri(p), iri(o), graph(g)))
-                    .collect();
-                let text = format!("SELECT ?x ?y ?z {{ {pattern} FILTER({condition}) }}");
-                let plain = SparqlParser::new().parse_query(&text).unwrap();
-                let (changed, expected) = (rewritten(plain.clone()), rows(&plain, &data));
-                telling.set(telling.get() + usize::from(changed != plain && !expected.is_empty()));
-                prop_assert_eq!(rows(&changed, &data), expected, "{}", text);
-                Ok(())
-            },
-        );
+        let rng = TestRng::from_seed(RngAlgorithm::ChaCha, &[5; 32]);
+        let mut runner = TestRunner::new_with_rng(config, rng);
+        let meaningful_cases = std::cell::Cell::new(0);
+
+        let cases = (dataset(), pattern(), equality());
+        let outcome = runner.run(&cases, |(quads, pattern, condition)| {
+            let data = quads.into_iter().collect();
+            let text = format!("SELECT ?x ?y ?z {{ {pattern} FILTER({condition}) }}");
+            let plain = SparqlParser::new().parse_query(&text).unwrap();
+            let changed = rewritten(plain.clone());
+            let expected = sorted_rows(&plain, &data);
+            if changed != plain && !expected.is_empty() {
+                meaningful_cases.set(meaningful_cases.get() + 1);
+            }
+            prop_assert_eq!(sorted_rows(&changed, &data), expected, "{}", text);
+            Ok(())
+        });
+
         outcome.unwrap();
+        let count = meaningful_cases.get();
         assert!(
-            telling.get() > 100,
-            "only {} cases were rewritten and had rows",
-            telling.get()
+            count > 100,
+            "only {count} cases were rewritten and had rows"
         );
     }
 }
