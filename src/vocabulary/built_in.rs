@@ -1,19 +1,25 @@
-//! The rules that only `ontologies/` can state, and that therefore never change.
+//! The rules that only `ontologies/` can state, and that therefore never change: narrowings, and
+//! the synonyms of built-in individuals.
+
+use std::slice;
 
 use rustc_hash::FxHashMap;
 
 use super::{namespace, term};
-use crate::store::{Store, TermId};
+use crate::store::{MergedGraph, Store, TermId};
 
+/// The fixed rules, which all stores share.
 #[derive(Default)]
 pub struct BuiltIn {
     pub narrowings: Vec<Narrowing>,
-    /// All spellings of an individual, under each of them.
-    spellings: FxHashMap<TermId, Vec<TermId>>,
+    /// For each name of an individual, all its names in the ontology's generations.
+    synonyms: FxHashMap<TermId, Vec<TermId>>,
+    /// The namespace of each built-in term.
     namespaces: FxHashMap<TermId, &'static str>,
 }
 
-/// `x link y` and `y a class` give `x narrow_link y`, and `x a subject_type`.
+/// A rule with two premises: `x link y` and `y a class` give `x narrow_link y`, and also
+/// `x a subject_type` if that is set.
 pub struct Narrowing {
     pub link: TermId,
     pub class: TermId,
@@ -22,46 +28,69 @@ pub struct Narrowing {
 }
 
 impl BuiltIn {
-    /// The store holds the ontology and nothing else.
-    pub fn new(store: &Store) -> Self {
-        let merge = &store.merge;
-        let mut built_in = Self::default();
-        for [narrow_link, _, link] in merge.matching([None, Some(term::NARROWS), None]) {
-            let subject_type = merge.objects(narrow_link, term::TYPES_SUBJECT_AS).next();
-            let classes = merge.objects(narrow_link, term::TO_MEMBERS_OF);
-            built_in.narrowings.extend(classes.map(|class| Narrowing {
+    /// Reads the rules from a store that holds the ontology and nothing else.
+    pub fn new(ontology: &Store) -> Self {
+        Self {
+            narrowings: read_narrowings(&ontology.merge),
+            synonyms: read_synonyms(&ontology.merge),
+            namespaces: read_namespaces(ontology),
+        }
+    }
+
+    /// The names that a node gets in a triple with this predicate.
+    ///
+    /// If the node has a name in the predicate's namespace, it gets only that one, so that one fact
+    /// stays one row of a query's answer. Otherwise it gets all its names.
+    pub fn names_beside<'a>(&'a self, node: &'a TermId, predicate: TermId) -> &'a [TermId] {
+        let Some(names) = self.synonyms.get(node) else {
+            return slice::from_ref(node);
+        };
+        let namespace = self.namespaces.get(&predicate);
+        match names
+            .iter()
+            .find(|name| self.namespaces.get(name) == namespace)
+        {
+            Some(name) => slice::from_ref(name),
+            None => names,
+        }
+    }
+}
+
+fn read_narrowings(ontology: &MergedGraph) -> Vec<Narrowing> {
+    let mut narrowings = Vec::new();
+    for [narrow_link, _, link] in ontology.matching([None, Some(term::NARROWS), None]) {
+        let subject_type = ontology.objects(narrow_link, term::TYPES_SUBJECT_AS).next();
+        for class in ontology.objects(narrow_link, term::TO_MEMBERS_OF) {
+            narrowings.push(Narrowing {
                 link,
                 class,
                 narrow_link,
                 subject_type,
-            }));
+            });
         }
-        for [first, _, _] in merge.matching([None, Some(term::SAME_AS), None]) {
-            let all: Vec<_> = merge.objects(first, term::SAME_AS).chain([first]).collect();
-            built_in
-                .spellings
-                .extend(all.iter().map(|spelling| (*spelling, all.clone())));
-        }
-        for [term, _, _] in merge.matching([None, Some(term::TYPE), None]) {
-            let iri = store.terms.iri(term).unwrap_or_default();
-            let mut known = namespace::PLANT.iter().copied().flatten();
-            if let Some(namespace) = known.find(|namespace| iri.starts_with(**namespace)) {
-                built_in.namespaces.insert(term, namespace);
-            }
-        }
-        built_in
     }
+    narrowings
+}
 
-    /// How a node is written beside a predicate: in that predicate's namespace if it has a
-    /// spelling there, so that one fact stays one row; otherwise in every way.
-    pub fn spell<'a>(&'a self, node: &'a TermId, predicate: TermId) -> &'a [TermId] {
-        let Some(all) = self.spellings.get(node) else {
-            return std::slice::from_ref(node);
-        };
-        let wanted = self.namespaces.get(&predicate);
-        let fitting = all
-            .iter()
-            .find(|spelling| self.namespaces.get(spelling) == wanted);
-        fitting.map_or(all, std::slice::from_ref)
+fn read_synonyms(ontology: &MergedGraph) -> FxHashMap<TermId, Vec<TermId>> {
+    let mut synonyms = FxHashMap::default();
+    for [individual, _, _] in ontology.matching([None, Some(term::SAME_AS), None]) {
+        let mut names: Vec<_> = ontology.objects(individual, term::SAME_AS).collect();
+        names.push(individual);
+        for &name in &names {
+            synonyms.insert(name, names.clone());
+        }
     }
+    synonyms
+}
+
+fn read_namespaces(ontology: &Store) -> FxHashMap<TermId, &'static str> {
+    let mut namespaces = FxHashMap::default();
+    for [term, _, _] in ontology.merge.matching([None, Some(term::TYPE), None]) {
+        let iri = ontology.terms.iri(term).unwrap_or_default();
+        if let Some(namespace) = namespace::of_plants().find(|known| iri.starts_with(known)) {
+            namespaces.insert(term, namespace);
+        }
+    }
+    namespaces
 }

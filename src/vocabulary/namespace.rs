@@ -1,4 +1,4 @@
-//! The namespaces that the registry knows.
+//! The namespaces that the registry knows: the W3C's, its own, and those of plant descriptions.
 
 pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 pub const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
@@ -7,12 +7,13 @@ pub const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 pub const SESAME: &str = "http://www.openrdf.org/schema/sesame#";
 pub const PROV: &str = "http://www.w3.org/ns/prov#";
 
-/// Graphs and states that the registry names itself.
+/// The start of the IRIs of graphs and states that the registry names itself.
 pub const GRAPHS: &str = "urn:skillgraph:";
-/// The graph in which nodes on an outside store keep their log.
+/// The graph in which nodes on an external store keep their log.
 pub const RECORD: &str = "urn:skillgraph:record";
-/// In an outside store, these IRIs stand in for blank nodes.
+/// In an external store, IRIs that start like this stand in for blank nodes.
 pub const NODES: &str = "urn:skillgraph:node:";
+/// The registry's own classes and properties, with the prefix `sg:`.
 pub const OWN: &str = "urn:skillgraph:term:";
 
 pub const CAP: &str = "http://www.hsu-ifa.de/ontologies/capability-model#";
@@ -30,7 +31,10 @@ pub const PACKML: &str = "http://www.w3id.org/hsu-aut/PackML#";
 pub const ISA88: &str = "http://www.hsu-ifa.de/ontologies/ISA-TR88#";
 pub const OPENMATH: &str = "http://openmath.org/vocab/math#";
 
-/// The namespaces of plant descriptions. Those in one row hold the same terms.
+/// The namespaces of plant descriptions.
+///
+/// Those in one row are *twins*: they hold the same terms, for different generations of the
+/// ontology. The files in `ontologies/` use the first of each row.
 pub const PLANT: &[&[&str]] = &[
     &[CAP],
     &[CSS],
@@ -75,9 +79,14 @@ pub const PREFIXES: &[(&str, &str)] = &[
     ("OM", OPENMATH),
 ];
 
+/// All namespaces of [`PLANT`].
+pub fn of_plants() -> impl Iterator<Item = &'static str> {
+    PLANT.iter().copied().flatten().copied()
+}
+
 /// The namespace, up to and including its `#`, and the local name.
 pub fn split(iri: &str) -> Option<(&str, &str)> {
-    iri.find('#').map(|at| iri.split_at(at + 1))
+    iri.find('#').map(|index| iri.split_at(index + 1))
 }
 
 /// The row of [`PLANT`] that a term belongs to.
@@ -86,7 +95,8 @@ pub fn twins(iri: &str) -> Option<&'static [&'static str]> {
     PLANT.iter().copied().find(|row| row.contains(&namespace))
 }
 
-/// A whole namespace counts, so uploading a newer edition of an ontology redefines nothing.
+/// Whether the IRI is in a built-in namespace. It need not be a term that we know, so uploading a
+/// newer edition of an ontology redefines nothing.
 pub fn is_built_in(iri: &str) -> bool {
     twins(iri).is_some()
         || [RDF, RDFS, OWL, XSD, OWN]
@@ -97,8 +107,9 @@ pub fn is_built_in(iri: &str) -> bool {
 /// Whether an `owl:imports` of this IRI, with or without a version, asks for what is built in.
 pub fn is_built_in_ontology(iri: &str) -> bool {
     let lower_case = iri.to_ascii_lowercase().replacen("https:", "http:", 1);
-    PLANT.iter().copied().flatten().any(|namespace| {
-        let rest = lower_case.strip_prefix(&namespace.trim_end_matches('#').to_ascii_lowercase());
-        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['/', '#']))
+    of_plants().any(|namespace| {
+        let ontology = namespace.trim_end_matches('#').to_ascii_lowercase();
+        let version = lower_case.strip_prefix(&ontology);
+        version.is_some_and(|version| version.is_empty() || version.starts_with(['/', '#']))
     })
 }

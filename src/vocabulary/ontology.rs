@@ -1,4 +1,7 @@
-//! Reads `ontologies/`, and completes it with declarations and with the twin namespaces.
+//! Reads the built-in ontology from the files in `ontologies/`, and completes it.
+//!
+//! The files state each term once. This module declares what kind of term each is, and repeats all
+//! triples in the twin namespaces of [`namespace::PLANT`].
 
 use std::collections::BTreeMap;
 
@@ -20,47 +23,54 @@ const FILES: &[&str] = &[
     include_str!("../../ontologies/skills.ttl"),
 ];
 
-/// Interns the ontology's terms and returns its triples.
-pub fn read(store: &mut Store) -> Result<Vec<Triple>, RdfError> {
-    let mut triples = Vec::new();
-    for file in FILES {
-        let quads = rdf::parse(file.as_bytes(), None, rdf::DEFAULT_BASE)?.quads;
-        triples.extend(
-            quads
-                .into_iter()
-                .map(|quad| store.intern_triple(quad.into())),
-        );
-    }
-    let kinds = kinds(&triples);
-    triples.extend(kinds.iter().map(|(&term, &kind)| [term, term::TYPE, kind]));
+/// The classes that say what kind of term something is.
+const KINDS: [TermId; 4] = [
+    term::CLASS,
+    term::OBJECT_PROPERTY,
+    term::DATATYPE_PROPERTY,
+    term::NAMED_INDIVIDUAL,
+];
 
-    let spellings = namespace::PLANT
-        .iter()
-        .map(|row| row.len())
-        .max()
-        .unwrap_or(1);
-    let mut all = triples.clone();
-    for column in 1..spellings {
-        all.extend(
-            triples
-                .iter()
-                .map(|triple| triple.map(|term| twin(store, term, column))),
-        );
-        for (&term, &kind) in &kinds {
-            let link = match kind {
-                term::CLASS => term::EQUIVALENT_CLASS,
-                term::NAMED_INDIVIDUAL => term::SAME_AS,
-                _ => term::EQUIVALENT_PROPERTY,
-            };
-            let twin = twin(store, term, column);
-            all.extend((twin != term).then_some([term, link, twin]));
+/// Interns the ontology's terms, and returns its triples without inserting them.
+pub fn read(store: &mut Store) -> Result<Vec<Triple>, RdfError> {
+    let mut stated = Vec::new();
+    for file in FILES {
+        for quad in rdf::parse(file.as_bytes(), None, rdf::DEFAULT_BASE)?.quads {
+            stated.push(store.intern_triple(quad.into()));
         }
     }
-    Ok(all)
+    let kinds = kinds_of_terms(&stated);
+    for (&term, &kind) in &kinds {
+        stated.push([term, term::TYPE, kind]);
+    }
+
+    let mut triples = stated.clone();
+    let row_lengths = namespace::PLANT.iter().map(|row| row.len());
+    for column in 1..row_lengths.max().unwrap_or(1) {
+        for triple in &stated {
+            triples.push(triple.map(|term| intern_twin(store, term, column)));
+        }
+        for (&term, &kind) in &kinds {
+            let twin = intern_twin(store, term, column);
+            if twin != term {
+                triples.push([term, equivalence_predicate(kind), twin]);
+            }
+        }
+    }
+    Ok(triples)
 }
 
-/// What each term is: as declared, or else as its axioms imply.
-fn kinds(triples: &[Triple]) -> BTreeMap<TermId, TermId> {
+/// The predicate which says that two terms of this kind mean the same.
+fn equivalence_predicate(kind: TermId) -> TermId {
+    match kind {
+        term::CLASS => term::EQUIVALENT_CLASS,
+        term::NAMED_INDIVIDUAL => term::SAME_AS,
+        _ => term::EQUIVALENT_PROPERTY,
+    }
+}
+
+/// Which of [`KINDS`] each term is: as declared, or else as its axioms imply.
+fn kinds_of_terms(triples: &[Triple]) -> BTreeMap<TermId, TermId> {
     let mut kinds = BTreeMap::new();
     for &[subject, predicate, object] in triples {
         let implied = match predicate {
@@ -73,24 +83,25 @@ fn kinds(triples: &[Triple]) -> BTreeMap<TermId, TermId> {
         };
         kinds.extend([(subject, implied), (object, implied)]);
     }
-    let declarations = [
-        term::CLASS,
-        term::OBJECT_PROPERTY,
-        term::DATATYPE_PROPERTY,
-        term::NAMED_INDIVIDUAL,
-    ];
+
     for &[subject, predicate, object] in triples {
-        if predicate == term::TYPE && declarations.contains(&object) {
+        if predicate == term::TYPE && KINDS.contains(&object) {
             kinds.insert(subject, object);
         }
     }
     kinds
 }
 
-fn twin(store: &mut Store, term: TermId, column: usize) -> TermId {
-    let spelled = store.terms.iri(term).and_then(|iri| {
-        let (_, local) = namespace::split(iri)?;
-        Some(format!("{}{local}", namespace::twins(iri)?.get(column)?))
-    });
-    spelled.map_or(term, |iri| store.terms.intern_iri(&iri))
+/// The same term in the namespace at `column` of its row. A term without that twin stays itself.
+fn intern_twin(store: &mut Store, term: TermId, column: usize) -> TermId {
+    match store.terms.iri(term).and_then(|iri| twin_iri(iri, column)) {
+        Some(iri) => store.terms.intern_iri(&iri),
+        None => term,
+    }
+}
+
+fn twin_iri(iri: &str, column: usize) -> Option<String> {
+    let (_, local_name) = namespace::split(iri)?;
+    let twin_namespace = namespace::twins(iri)?.get(column)?;
+    Some(format!("{twin_namespace}{local_name}"))
 }

@@ -1,9 +1,10 @@
-//! The states and commands of PackML.
+//! The states and commands of PackML (ISA-TR88), the standard state machine that skills follow.
 
 use std::fmt;
 
 use super::namespace::{self, ISA88};
 
+/// Defines an enum whose variants are written and parsed by their Rust names.
 macro_rules! named_variants {
     ($(#[$doc:meta])* $name:ident { $($variant:ident),* $(,)? }) => {
         $(#[$doc])*
@@ -32,6 +33,7 @@ macro_rules! named_variants {
 }
 
 named_variants! {
+    /// The state of a skill.
     State {
         Idle, Starting, Execute, Completing, Complete, Resetting, Holding, Held, Unholding,
         Suspending, Suspended, Unsuspending, Stopping, Stopped, Aborting, Aborted, Clearing,
@@ -39,27 +41,27 @@ named_variants! {
 }
 
 named_variants! {
+    /// A request that a skill change its state.
     Command { Start, Reset, Hold, Unhold, Suspend, Unsuspend, Clear, Stop, Abort }
 }
 
 impl State {
-    /// The spelling that clients are given.
+    /// The IRI that clients are given, in the ISA88 namespace.
     pub fn iri(self) -> String {
         format!("{ISA88}{self}")
     }
 
+    /// Takes a state class of any generation of the ontology.
     pub fn from_iri(iri: &str) -> Option<Self> {
         Self::from_name(packml_name(iri)?)
     }
 }
 
 impl Command {
-    /// Takes a command class of any generation.
+    /// Takes a command class of any generation, such as `StartCommand` or `Start_Command`.
     pub fn from_iri(iri: &str) -> Option<Self> {
-        match packml_name(iri)?
-            .strip_suffix("Command")?
-            .trim_end_matches('_')
-        {
+        let name = packml_name(iri)?.strip_suffix("Command")?;
+        match name.trim_end_matches('_') {
             "Un-Hold" => Some(Self::Unhold),
             name => Self::from_name(name),
         }

@@ -1,7 +1,7 @@
 //! What one asserted triple implies, given the axioms in a store.
 //!
-//! Each class and property has its hierarchy worked out in advance. No inference then depends on
-//! another, which is what lets a plain count tell when one has lost its last reason.
+//! Each class and property has a [`Rule`], in which its whole hierarchy is worked out in advance.
+//! No inference then depends on another, so a plain count tells when one has lost its last reason.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -11,45 +11,60 @@ use imbl::shared_ptr::DefaultSharedPtr;
 use rustc_hash::FxBuildHasher;
 
 use super::built_in::BuiltIn;
-use super::{namespace, term};
-use crate::store::{Quad, Store, TermId, Triple};
+use super::hierarchy::{Ancestor, Axioms, Hierarchy};
+use super::term;
+use crate::store::{Store, TermId, Triple, TriplePattern};
 
-pub const MAX_ANCESTORS: usize = 200;
-
-#[derive(Debug, thiserror::Error)]
-pub enum InferenceLimit {
-    #[error("<{0}> would have more than {MAX_ANCESTORS} terms above it in its hierarchy")]
-    Ancestors(String),
-    #[error("the change would imply more than {0} further triples; split it")]
-    Triples(usize),
-}
-
+/// The rules of one store. A clone shares its memory with the original.
 #[derive(Clone, Default)]
 pub struct Rules {
     pub built_in: Arc<BuiltIn>,
-    rules: GenericHashMap<(Hierarchy, TermId), Arc<Rule>, FxBuildHasher, DefaultSharedPtr>,
+    by_key: GenericHashMap<RuleKey, Arc<Rule>, FxBuildHasher, DefaultSharedPtr>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Hierarchy {
-    Classes,
-    Properties,
+/// A term in its role as a class or as a property. One IRI may have both roles.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct RuleKey {
+    pub hierarchy: Hierarchy,
+    pub term: TermId,
 }
 
 /// What follows from using one class or property.
 #[derive(Default, PartialEq)]
 pub struct Rule {
+    /// The terms that hold wherever this one does, without the term itself.
     pub ancestors: BTreeSet<Ancestor>,
+    /// The classes that the subject of a triple gets.
     subject_types: BTreeSet<TermId>,
+    /// The classes that the object of a triple gets.
     object_types: BTreeSet<TermId>,
     /// The properties by which a member of the class links to itself.
     self_links: BTreeSet<TermId>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Ancestor {
-    pub term: TermId,
-    pub inverted: bool,
+impl RuleKey {
+    /// The key of the rule that applies to a triple: its class for `rdf:type`, else its predicate.
+    pub fn of_triple([_, predicate, object]: Triple) -> Self {
+        if predicate == term::TYPE {
+            Self {
+                hierarchy: Hierarchy::Classes,
+                term: object,
+            }
+        } else {
+            Self {
+                hierarchy: Hierarchy::Properties,
+                term: predicate,
+            }
+        }
+    }
+
+    /// The pattern of the triples to which the rule applies.
+    pub fn pattern(self) -> TriplePattern {
+        match self.hierarchy {
+            Hierarchy::Classes => [None, Some(term::TYPE), Some(self.term)],
+            Hierarchy::Properties => [None, Some(self.term), None],
+        }
+    }
 }
 
 impl Rules {
@@ -60,216 +75,148 @@ impl Rules {
         }
     }
 
-    pub fn get(&self, key: (Hierarchy, TermId)) -> Option<&Rule> {
-        self.rules.get(&key).map(Arc::as_ref)
+    pub fn get(&self, key: RuleKey) -> Option<&Rule> {
+        self.by_key.get(&key).map(Arc::as_ref)
     }
 
+    /// The ancestors in the term's rule. A term without a rule has none.
+    pub fn ancestors(&self, key: RuleKey) -> impl Iterator<Item = Ancestor> {
+        let rule = self.get(key);
+        rule.into_iter().flat_map(|rule| &rule.ancestors).copied()
+    }
+
+    /// The classes and properties that have a rule.
     pub fn terms(&self) -> impl Iterator<Item = TermId> {
-        self.rules.keys().map(|(_, term)| *term)
+        self.by_key.keys().map(|key| key.term)
     }
 
-    pub fn set(&mut self, key: (Hierarchy, TermId), rule: Option<Rule>) {
+    pub fn set(&mut self, key: RuleKey, rule: Option<Rule>) {
         match rule {
-            Some(rule) => self.rules.insert(key, Arc::new(rule)),
-            None => self.rules.remove(&key),
+            Some(rule) => self.by_key.insert(key, Arc::new(rule)),
+            None => self.by_key.remove(&key),
         };
     }
 
-    /// Appends what the triple implies. The same rules always give the same list.
+    /// Appends what the triple implies, without the triple itself.
+    ///
+    /// The same rules always give the same list, so removing a triple undoes each count.
     pub fn consequences(&self, triple: Triple, out: &mut Vec<Triple>) {
-        let [subject, predicate, object] = triple;
-        let mut emit = |implied: Triple| out.extend((implied != triple).then_some(implied));
-        let is_typing = predicate == term::TYPE;
-        let rule = self.get(match is_typing {
-            true => (Hierarchy::Classes, object),
-            false => (Hierarchy::Properties, predicate),
-        });
-        let itself = Ancestor {
-            term: if is_typing { object } else { predicate },
-            inverted: false,
-        };
-        for ancestor in rule
-            .iter()
-            .flat_map(|rule| &rule.ancestors)
-            .chain([&itself])
-        {
-            let (predicate, object) = if is_typing {
-                (predicate, ancestor.term)
-            } else {
-                (ancestor.term, object)
-            };
-            for &subject in self.built_in.spell(&subject, predicate) {
-                for &object in self.built_in.spell(&object, predicate) {
-                    if !ancestor.inverted {
-                        emit([subject, predicate, object]);
-                    } else if !object.is_literal() {
-                        emit([object, predicate, subject]);
-                    }
-                }
+        let [subject, _, object] = triple;
+        let mut emit = |implied: Triple| {
+            if implied != triple {
+                out.push(implied);
             }
+        };
+        let key = RuleKey::of_triple(triple);
+        let rule = self.get(key);
+
+        // The term itself is included, because an individual in the triple may have synonyms.
+        let itself = Ancestor::itself(key.term);
+        let ancestors = rule.into_iter().flat_map(|rule| &rule.ancestors);
+        for ancestor in ancestors.chain([&itself]) {
+            let generalised = match key.hierarchy {
+                Hierarchy::Classes => [subject, term::TYPE, ancestor.term],
+                Hierarchy::Properties => [subject, ancestor.term, object],
+            };
+            self.for_each_synonym(generalised, |[subject, predicate, object]| {
+                if !ancestor.is_inverted {
+                    emit([subject, predicate, object]);
+                } else if !object.is_literal() {
+                    emit([object, predicate, subject]);
+                }
+            });
         }
-        let Some(rule) = rule else { return };
-        rule.self_links
-            .iter()
-            .for_each(|&link| emit([subject, link, subject]));
-        // A link to a literal is a slip, and must not make a module of its subject.
-        if !object.is_literal() {
-            rule.subject_types
-                .iter()
-                .for_each(|&class| emit([subject, term::TYPE, class]));
-            rule.object_types
-                .iter()
-                .for_each(|&class| emit([object, term::TYPE, class]));
+
+        let Some(rule) = rule else {
+            return;
+        };
+        for &link in &rule.self_links {
+            emit([subject, link, subject]);
+        }
+        // A link to a literal is a mistake, and must not make a module of its subject.
+        if object.is_literal() {
+            return;
+        }
+        for &class in &rule.subject_types {
+            emit([subject, term::TYPE, class]);
+        }
+        for &class in &rule.object_types {
+            emit([object, term::TYPE, class]);
+        }
+    }
+
+    /// Visits the triple with each name for its subject and object that suits its predicate.
+    fn for_each_synonym(
+        &self,
+        [subject, predicate, object]: Triple,
+        mut visit: impl FnMut(Triple),
+    ) {
+        for &subject in self.built_in.names_beside(&subject, predicate) {
+            for &object in self.built_in.names_beside(&object, predicate) {
+                visit([subject, predicate, object]);
+            }
         }
     }
 }
 
-impl Hierarchy {
-    pub fn of_axiom(predicate: TermId) -> Option<Self> {
-        [Self::Classes, Self::Properties]
-            .into_iter()
-            .find(|hierarchy| hierarchy.axioms().contains(&predicate))
-    }
-
-    /// The pattern of the triples that use the term.
-    pub fn uses(self, term: TermId) -> [Option<TermId>; 3] {
-        match self {
-            Self::Classes => [None, Some(term::TYPE), Some(term)],
-            Self::Properties => [None, Some(term), None],
-        }
-    }
-
-    /// The first leads upwards only; the others lead both ways.
-    pub fn axioms(self) -> &'static [TermId] {
-        match self {
-            Self::Classes => &[term::SUB_CLASS_OF, term::EQUIVALENT_CLASS],
-            Self::Properties => &[
-                term::SUB_PROPERTY_OF,
-                term::EQUIVALENT_PROPERTY,
-                term::INVERSE_OF,
-            ],
-        }
-    }
-
-    /// The terms one asserted axiom away, upwards or downwards, each with that axiom.
-    fn neighbours(self, store: &Store, term: TermId, upwards: bool) -> Vec<(TermId, Triple)> {
-        let mut found = Vec::new();
-        for (place, &axiom) in self.axioms().iter().enumerate() {
-            if upwards || place > 0 {
-                found.extend(
-                    store
-                        .merge
-                        .objects(term, axiom)
-                        .map(|o| (o, [term, axiom, o])),
-                );
-            }
-            if !upwards || place > 0 {
-                found.extend(
-                    store
-                        .merge
-                        .subjects(axiom, term)
-                        .map(|s| (s, [s, axiom, term])),
-                );
-            }
-        }
-        found.retain(|&(other, axiom)| takes_part(other) && store.merge.is_asserted(axiom));
-        found
-    }
-
-    /// The terms whose rules may have changed with an axiom of one of `changed`.
-    pub fn with_descendants(self, store: &Store, changed: Vec<TermId>) -> BTreeSet<TermId> {
-        let mut found = BTreeSet::new();
-        let mut pending = changed;
-        while let Some(term) = pending.pop() {
-            if takes_part(term) && found.insert(term) {
-                pending.extend(
-                    self.neighbours(store, term, false)
-                        .iter()
-                        .map(|(next, _)| next),
-                );
-            }
-        }
-        found
-    }
-
-    /// An uploaded axiom may lead into the built-in terms or out of them, but never from one
-    /// built-in term to another, not even by way of a user's term.
-    fn ancestors(self, store: &Store, start: TermId, with_uploads: bool) -> BTreeSet<Ancestor> {
-        let is_built_in = |term| store.terms.iri(term).is_some_and(namespace::is_built_in);
-        let itself = Ancestor {
-            term: start,
-            inverted: false,
-        };
-        let mut seen = BTreeSet::from([(itself, is_built_in(start))]);
-        let mut pending = Vec::from_iter(seen.iter().copied());
-        while let Some((current, has_met_built_in)) = pending.pop() {
-            for (term, triple) in self.neighbours(store, current.term, true) {
-                let is_allowed = store.contains(Quad {
-                    graph: term::ONTOLOGY_GRAPH,
-                    triple,
-                }) || (with_uploads && !(has_met_built_in && is_built_in(term)));
-                let inverted = current.inverted != (triple[1] == term::INVERSE_OF);
-                let next = (
-                    Ancestor { term, inverted },
-                    has_met_built_in || is_built_in(term),
-                );
-                if is_allowed && seen.insert(next) {
-                    pending.push(next);
-                }
-            }
-        }
-        seen.into_iter().map(|(ancestor, _)| ancestor).collect()
-    }
-
-    /// `None` when nothing follows from the term.
-    pub fn rule(self, store: &Store, term: TermId) -> Option<Rule> {
-        let mut rule = Rule {
-            ancestors: self.ancestors(store, term, true),
-            ..Rule::default()
-        };
-        for ancestor in &rule.ancestors {
-            let classes = |axiom| {
-                let named = built_in_objects(store, ancestor.term, axiom);
-                named
-                    .flat_map(|class| Self::Classes.ancestors(store, class, true))
-                    .map(|a| a.term)
-            };
-            let mut ends = [term::DOMAIN, term::RANGE];
-            if ancestor.inverted {
-                ends.reverse();
-            }
-            match self {
-                Self::Properties => {
-                    rule.subject_types.extend(classes(ends[0]));
-                    rule.object_types.extend(classes(ends[1]));
-                }
-                Self::Classes => {
-                    for link in built_in_objects(store, ancestor.term, term::IS_OWN_INTERFACE_BY) {
-                        let links = Self::Properties.ancestors(store, link, false);
-                        rule.self_links.extend(links.iter().map(|link| link.term));
-                    }
-                }
+impl Rule {
+    /// Works out a term's rule from the store's axioms. Returns `None` if nothing follows from it.
+    pub fn derive(store: &Store, key: RuleKey) -> Option<Self> {
+        let mut ancestors = key
+            .hierarchy
+            .ancestors(store, key.term, Axioms::BuiltInAndUploaded);
+        let mut rule = Self::default();
+        for &ancestor in &ancestors {
+            match key.hierarchy {
+                Hierarchy::Classes => rule.add_self_links(store, ancestor.term),
+                Hierarchy::Properties => rule.add_domain_and_range(store, ancestor),
             }
         }
         for &link in &rule.self_links {
             rule.subject_types
                 .extend(built_in_objects(store, link, term::RANGE));
         }
-        rule.ancestors.remove(&Ancestor {
-            term,
-            inverted: false,
-        });
-        (rule != Rule::default()).then_some(rule)
+
+        ancestors.remove(&Ancestor::itself(key.term));
+        rule.ancestors = ancestors;
+        (rule != Self::default()).then_some(rule)
+    }
+
+    /// A member of some built-in classes is its own interface, and so links to itself.
+    fn add_self_links(&mut self, store: &Store, class: TermId) {
+        for link in built_in_objects(store, class, term::IS_OWN_INTERFACE_BY) {
+            let links = Hierarchy::Properties.ancestors(store, link, Axioms::BuiltInOnly);
+            self.self_links.extend(links.iter().map(|link| link.term));
+        }
+    }
+
+    /// Only the domains and ranges of the built-in ontology count.
+    fn add_domain_and_range(&mut self, store: &Store, property: Ancestor) {
+        let domain = implied_classes(store, property.term, term::DOMAIN);
+        let range = implied_classes(store, property.term, term::RANGE);
+        if property.is_inverted {
+            self.subject_types.extend(range);
+            self.object_types.extend(domain);
+        } else {
+            self.subject_types.extend(domain);
+            self.object_types.extend(range);
+        }
     }
 }
 
-/// Restrictions are blank and imply nothing here. Typing and the axioms themselves stay out of
-/// the hierarchies, since an inference must not be the premise of another.
-fn takes_part(term: TermId) -> bool {
-    term.is_iri() && term != term::TYPE && Hierarchy::of_axiom(term).is_none()
+/// The classes of a property's domain or range, with all their ancestors.
+fn implied_classes(
+    store: &Store,
+    property: TermId,
+    domain_or_range: TermId,
+) -> impl Iterator<Item = TermId> {
+    built_in_objects(store, property, domain_or_range)
+        .flat_map(|class| Hierarchy::Classes.ancestors(store, class, Axioms::BuiltInAndUploaded))
+        .map(|ancestor| ancestor.term)
 }
 
-fn built_in_objects(
+/// The objects that the built-in ontology states for the subject and the predicate.
+pub fn built_in_objects(
     store: &Store,
     subject: TermId,
     predicate: TermId,

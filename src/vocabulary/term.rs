@@ -1,19 +1,31 @@
-//! The terms that code refers to. Every store learns them first, so their numbers are constants.
+//! The terms that code refers to. Every store learns them first, so their ids are constants.
 //!
-//! Inference carries each generation's spelling over to the one named here.
+//! Inference carries the terms of each generation of the ontology over to those named here.
 
 use super::namespace as ns;
 use crate::store::TermId;
 
+/// Defines a constant for each line, and the list `ALL` from which a store learns them in order.
 macro_rules! terms {
     ($($name:ident = $namespace:ident $local:literal,)*) => {
         #[expect(non_camel_case_types, clippy::upper_case_acronyms)]
-        enum Place { $($name),* }
+        enum Index { $($name),* }
 
-        $(pub const $name: TermId = TermId::of_nth_iri(Place::$name as u32);)*
+        $(pub const $name: TermId = TermId::of_nth_iri(Index::$name as u32);)*
 
+        /// The namespace and the local name of each term, in the order of their ids.
         pub(super) const ALL: &[(&str, &str)] = &[$((ns::$namespace, $local)),*];
     };
+}
+
+/// The ids of all terms in this file.
+pub(super) fn constants() -> impl Iterator<Item = TermId> {
+    (0..ALL.len() as u32).map(TermId::of_nth_iri)
+}
+
+/// Whether the id is that of a term in this file.
+pub(super) fn is_constant(id: TermId) -> bool {
+    id < TermId::of_nth_iri(ALL.len() as u32)
 }
 
 terms! {

@@ -1,56 +1,42 @@
-//! What is inferred, and what is left alone.
+//! Tests of what is inferred and what is not, and of the suggestions for mistyped terms.
 
+use super::testing::intern_turtle;
 use super::*;
-use crate::rdf;
-use crate::store::{Quad, TermId};
+use crate::store::{Quad, Triple};
+
+const LEGACY_PREFIXES: &str = "
+    PREFIX oldOpcUa: <http://www.hsu-ifa.de/ontologies/OpcUa#>
+    PREFIX oldVDI2206: <http://www.hsu-ifa.de/ontologies/VDI2206#>
+";
 
 fn quads(inferred_store: &mut InferredStore, turtle: &str) -> Vec<Quad> {
-    let mut text = String::from(
-        "@prefix : <urn:x:> . @prefix oldOpcUa: <http://www.hsu-ifa.de/ontologies/OpcUa#> .
-         @prefix oldVDI2206: <http://www.hsu-ifa.de/ontologies/VDI2206#> .\n",
-    );
-    for (prefix, namespace) in namespace::PREFIXES {
-        text += &format!("@prefix {prefix}: <{namespace}> .\n");
-    }
-    let parsed = rdf::parse((text + turtle).as_bytes(), None, rdf::DEFAULT_BASE).unwrap();
-    let triples = parsed
-        .quads
-        .into_iter()
-        .map(|quad| inferred_store.store.intern_triple(quad.into()));
-    triples
-        .map(|triple| Quad {
-            graph: TermId::UNNAMED_GRAPH,
-            triple,
-        })
-        .collect()
+    intern_turtle(inferred_store, &format!("{LEGACY_PREFIXES}{turtle}"))
 }
 
-/// Also checks that taking the data away takes every inference with it.
+fn all_triples(inferred_store: &InferredStore) -> Vec<Triple> {
+    inferred_store.store.merge.matching([None; 3]).collect()
+}
+
+/// Checks what `data` implies, and that taking it away takes every inference with it.
 #[track_caller]
 fn check(data: &str, implied: &str, not_implied: &str) {
     let mut inferred_store = InferredStore::with_ontology();
-    let all = |inferred_store: &InferredStore| {
-        Vec::from_iter(inferred_store.store.merge.matching([None; 3]))
-    };
-    let before = all(&inferred_store);
+    let before = all_triples(&inferred_store);
     let data = quads(&mut inferred_store, data);
-    inferred_store
-        .apply(&[], &data, &mut Changes::default())
-        .unwrap();
+    let mut changes = Changes::default();
+
+    inferred_store.apply(&[], &data, &mut changes).unwrap();
     for (turtle, expected) in [(implied, true), (not_implied, false)] {
         for Quad { triple, .. } in quads(&mut inferred_store, turtle) {
-            let shown = inferred_store.store.resolve_triple(triple).unwrap();
-            assert_eq!(
-                inferred_store.store.merge.contains(triple),
-                expected,
-                "{shown}"
-            );
+            let store = &inferred_store.store;
+            let shown = store.resolve_triple(triple).unwrap();
+            assert_eq!(store.merge.contains(triple), expected, "{shown}");
         }
     }
-    inferred_store
-        .apply(&data, &[], &mut Changes::default())
-        .unwrap();
-    assert!(all(&inferred_store) == before);
+
+    inferred_store.apply(&data, &[], &mut changes).unwrap();
+    assert!(all_triples(&inferred_store) == before);
+    assert!(changes.added.is_empty() && changes.removed.is_empty());
 }
 
 #[test]
@@ -59,7 +45,8 @@ fn legacy_data_reads_as_current() {
         ":m a oldVDI2206:Module ; Cap:providesRestSkill :s ; Cap:hasCapability :c .
          :s a Cap:RestSkill . :c Cap:isExecutableViaRestSkill :s .",
         ":m a CSS:Resource, VDI2206:Module ; CSS:providesSkill :s . :c a CaSk:ProvidedCapability ;
-         CSS:isRealizedBy :s . :s a CSS:Skill, CaSkMan:RestSkillInterface ; CSS:accessibleThrough :s .",
+         CSS:isRealizedBy :s . :s a CSS:Skill, CaSkMan:RestSkillInterface ;
+         CSS:accessibleThrough :s .",
         ":s a CSS:Resource . :m a CSS:Capability .",
     );
 }
@@ -144,21 +131,32 @@ fn every_plant_term_in_the_code_is_in_the_ontology() {
 
 #[test]
 fn a_misspelling_comes_with_the_term_that_was_meant() {
-    let suggest = |namespace: &str, name: &str| {
-        misspelling(&format!("{namespace}{name}")).map(|found| found.suggestion.map(str::to_owned))
-    };
-    let meant = |namespace: &str, name: &str| Some(Some(format!("{namespace}{name}")));
-    use namespace::{CASK, CSS, OPC_UA, OWL};
-    assert_eq!(suggest(CSS, "providesSkil"), meant(CSS, "providesSkill"));
+    use namespace::{CASK, CSS, OWL};
+
+    for (written, meant) in [
+        (format!("{CSS}providesSkil"), format!("{CSS}providesSkill")),
+        (
+            format!("{OWL}NamedIndiviual"),
+            format!("{OWL}NamedIndividual"),
+        ),
+        (
+            format!("{CSS}hasVariableName"),
+            format!("{CASK}hasVariableName"),
+        ),
+    ] {
+        assert_eq!(
+            misspelling(&written).unwrap().suggestion,
+            Some(meant.as_str())
+        );
+    }
     assert_eq!(
-        suggest(OWL, "NamedIndiviual"),
-        meant(OWL, "NamedIndividual")
+        misspelling(&format!("{CSS}Teapot")).unwrap().suggestion,
+        None
     );
-    assert_eq!(
-        suggest(CSS, "hasVariableName"),
-        meant(CASK, "hasVariableName")
-    );
-    assert_eq!(suggest(CSS, "Teapot"), Some(None));
-    assert_eq!(suggest(OPC_UA, "AlarmGroupType"), None);
-    assert_eq!(suggest("urn:mine#", "providesSkil"), None);
+}
+
+#[test]
+fn an_unknown_term_of_opc_ua_or_of_a_user_is_no_misspelling() {
+    assert!(misspelling(&format!("{}AlarmGroupType", namespace::OPC_UA)).is_none());
+    assert!(misspelling("urn:mine#providesSkil").is_none());
 }
