@@ -1,40 +1,48 @@
-//! Checks the names, the order and the types of an order's steps, before anything moves.
+//! Checks the names, the sequence and the types of an order's steps, before anything moves.
+//!
+//! Each error is a sentence for the user. The caller either refuses the request with it, or stores
+//! it among the order's reasons.
 
 use std::collections::BTreeSet;
 
 use serde_json::Value as Json;
 
-use super::{Order, Step};
+use super::order::{Order, Step};
+use super::step_skills::{find_parameter, find_variable, run_request, skills_of};
 use crate::catalog::{Skill, ValueType, Variable};
-use crate::execution::runs::{RunRequest, Runs, Subject};
+use crate::execution::runs::Runs;
 use crate::registry::RepositorySnapshot;
 use crate::repository::record::Values;
 
-/// Also settles which steps are manual. The error names the step and its fault.
-pub fn check(order: &mut Order, snapshot: &RepositorySnapshot, runs: &Runs) -> Result<(), String> {
-    check_order_of_steps(&order.steps)?;
+/// Checks all steps and the defaults, and marks the steps that have no skill as manual.
+pub fn check_steps(
+    order: &mut Order,
+    snapshot: &RepositorySnapshot,
+    runs: &Runs,
+) -> Result<(), String> {
+    check_step_names(&order.steps)?;
+    check_no_cycle(&order.steps)?;
     for step in &mut order.steps {
-        let skills =
-            skills(snapshot, step).map_err(|fault| format!("step {:?}: {fault}", step.name))?;
+        let skills = skills_of(snapshot, step).map_err(|fault| in_step(step, &fault))?;
         step.is_manual = skills.is_empty();
     }
     for step in order.steps.iter().filter(|step| !step.is_manual) {
-        check_parameters(order, step, snapshot, runs)
-            .map_err(|fault| format!("step {:?}: {fault}", step.name))?;
+        check_parameters(order, step, snapshot, runs).map_err(|fault| in_step(step, &fault))?;
     }
-    let is_used = |name: &String| order.steps.iter().any(|step| takes(snapshot, step, name));
-    match order.defaults.keys().find(|name| !is_used(name)) {
-        Some(name) => Err(format!(
-            "no step has a parameter {name:?}, which the defaults name"
-        )),
-        None => Ok(()),
-    }
+    check_defaults_are_used(order, snapshot)
 }
 
-fn check_order_of_steps(steps: &[Step]) -> Result<(), String> {
+fn in_step(step: &Step, fault: &str) -> String {
+    format!("step {:?}: {fault}", step.name)
+}
+
+/// Checks that the names are unique, and that each step refers only to steps that exist.
+fn check_step_names(steps: &[Step]) -> Result<(), String> {
     let mut names = BTreeSet::new();
-    if let Some(step) = steps.iter().find(|step| !names.insert(&step.name)) {
-        return Err(format!("two steps are named {:?}", step.name));
+    for step in steps {
+        if !names.insert(&step.name) {
+            return Err(format!("two steps are named {:?}", step.name));
+        }
     }
     for step in steps {
         if let Some(unknown) = step.predecessors().find(|name| !names.contains(name)) {
@@ -44,187 +52,170 @@ fn check_order_of_steps(steps: &[Step]) -> Result<(), String> {
             ));
         }
     }
-    // What is left once all that can begin, and all that nothing waits for, has been taken away.
-    let mut left = Vec::from_iter(steps);
-    loop {
-        let (names, before) = (
-            BTreeSet::from_iter(left.iter().map(|step| &step.name)),
-            left.len(),
-        );
-        let awaited = BTreeSet::from_iter(left.iter().flat_map(|step| step.predecessors()));
-        left.retain(|step| {
-            awaited.contains(&step.name) && step.predecessors().any(|name| names.contains(name))
-        });
-        match left.len() {
-            0 => return Ok(()),
-            count if count == before => {
-                return Err(format!(
-                    "the steps {names:?} wait for one another in a cycle"
-                ));
-            }
-            _ => {}
-        }
-    }
+    Ok(())
 }
 
+/// Repeatedly takes away the steps that can begin, and those that no step waits for. Any steps that
+/// remain wait for one another.
+fn check_no_cycle(steps: &[Step]) -> Result<(), String> {
+    let mut remaining: Vec<&Step> = steps.iter().collect();
+    while !remaining.is_empty() {
+        let count_before = remaining.len();
+        let names: BTreeSet<_> = remaining.iter().map(|step| &step.name).collect();
+        let awaited: BTreeSet<_> = remaining
+            .iter()
+            .flat_map(|step| step.predecessors())
+            .collect();
+        remaining.retain(|step| {
+            awaited.contains(&step.name) && step.predecessors().any(|name| names.contains(name))
+        });
+        if remaining.len() == count_before {
+            return Err(format!(
+                "the steps {names:?} wait for one another in a cycle"
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn check_defaults_are_used(order: &Order, snapshot: &RepositorySnapshot) -> Result<(), String> {
+    for name in order.defaults.keys() {
+        let is_used = order.steps.iter().any(|step| {
+            let skills = skills_of(snapshot, step).unwrap_or_default();
+            find_parameter(&skills, name).is_some()
+        });
+        if !is_used {
+            return Err(format!(
+                "no step has a parameter {name:?}, which the defaults name"
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Checks that the step's run would be accepted. A sample stands in for each value that another
+/// step will give.
 fn check_parameters(
     order: &Order,
     step: &Step,
     snapshot: &RepositorySnapshot,
     runs: &Runs,
 ) -> Result<(), String> {
-    let (own, mut samples) = (skills(snapshot, step)?, Values::new());
-    for (name, [source, output]) in &step.sources {
-        let parameter = own.iter().find_map(|skill| named(&skill.parameters, name));
-        let givers = order
-            .step(source)
-            .map(|source| skills(snapshot, source))
-            .transpose()?;
-        for giver in givers.into_iter().flatten() {
-            let known = Vec::from_iter(giver.outputs.iter().filter_map(|one| one.name.as_ref()));
-            let given = named(&giver.outputs, output).ok_or(format!(
-                "step {source:?} has no output {output:?}, but {known:?}"
-            ))?;
-            if let Some(parameter) =
-                parameter.filter(|parameter| !fits(given.value_type, parameter.value_type))
+    let skills = skills_of(snapshot, step)?;
+    let mut samples = Values::new();
+    for (name, [source, output_name]) in &step.sources {
+        let parameter = find_parameter(&skills, name);
+        let source_skills = match order.step(source) {
+            Some(source_step) => skills_of(snapshot, source_step)?,
+            None => Vec::new(),
+        };
+        for source_skill in source_skills {
+            let output = find_output(source_skill, source, output_name)?;
+            if let Some(parameter) = parameter
+                && !is_assignable(output.value_type, parameter.value_type)
             {
                 return Err(format!(
-                    "the parameter {name:?} must be {}, but the output {output:?} of step {source:?} is {}",
-                    parameter.value_type, given.value_type
+                    "the parameter {name:?} must be {}, but the output {output_name:?} of step \
+                     {source:?} is {}",
+                    parameter.value_type, output.value_type
                 ));
             }
         }
-        let sample = parameter.map(|one| {
-            one.option_values()
-                .next()
-                .or(one.default_value())
-                .unwrap_or_else(|| one.value_type.zero())
-        });
-        samples.insert(
-            name.clone(),
-            sample.map_or(Json::Null, |value| value.to_json()),
-        );
+        samples.insert(name.clone(), parameter.map_or(Json::Null, sample_value));
     }
-    let request = request(order, step, snapshot, samples).ok_or("it has no skill")?;
-    let open = Vec::from_iter(step.sources.keys().map(String::as_str));
-    runs.check(&order.repository, &request, &open)
+
+    let request = run_request(order, step, snapshot, samples).ok_or("it has no skill")?;
+    let sampled_names: Vec<_> = step.sources.keys().map(String::as_str).collect();
+    runs.check(&order.repository, &request, &sampled_names)
         .map_err(|error| error.to_string())
 }
 
-/// `None` for a step that names nothing to run.
-pub fn request(
-    order: &Order,
-    step: &Step,
-    snapshot: &RepositorySnapshot,
-    sourced: Values,
-) -> Option<RunRequest> {
-    let own = skills(snapshot, step).unwrap_or_default();
-    let variable = |name: &str| {
-        own.iter()
-            .find_map(|skill| Some(&named(&skill.parameters, name)?.iri))
-    };
-    let is_given = |iri| {
-        step.parameters
-            .keys()
-            .chain(sourced.keys())
-            .any(|name| variable(name) == Some(iri))
-    };
-    let defaults = Vec::from_iter(
-        order
-            .defaults
-            .iter()
-            .filter(|(name, _)| variable(name).is_some_and(|iri| !is_given(iri))),
-    );
-    let defaults = defaults.into_iter();
-    let given = defaults
-        .chain(&step.parameters)
-        .map(|(name, value)| (name.clone(), value.clone()));
-    let (subject, parameters) = (step.subject.clone()?, given.chain(sourced).collect());
-    Some(RunRequest {
-        subject,
-        parameters,
-        start_at: None,
-        timeout_seconds: step.timeout_seconds,
+fn find_output<'a>(skill: &'a Skill, step_name: &str, name: &str) -> Result<&'a Variable, String> {
+    find_variable(&skill.outputs, name).ok_or_else(|| {
+        let outputs = skill.outputs.iter();
+        let known: Vec<_> = outputs.filter_map(|output| output.name.as_ref()).collect();
+        format!("step {step_name:?} has no output {name:?}, but {known:?}")
     })
 }
 
-/// Outputs that a person gives must do for the steps that take them.
+/// Any value that the parameter takes.
+fn sample_value(parameter: &Variable) -> Json {
+    let first_option = parameter.option_values().next();
+    first_option
+        .or(parameter.default_value())
+        .unwrap_or_else(|| parameter.value_type.zero())
+        .to_json()
+}
+
+/// Checks that the outputs which a person gives for `step` suit the steps that take them.
 pub fn check_outputs(
     order: &Order,
     step: &Step,
     outputs: &Values,
     snapshot: &RepositorySnapshot,
 ) -> Result<(), String> {
-    for later in &order.steps {
-        let own = skills(snapshot, later).unwrap_or_default();
-        for (name, [source, output]) in later
-            .sources
-            .iter()
-            .filter(|(_, [source, _])| *source == step.name)
-        {
-            let value = outputs.get(output).filter(|value| !value.is_null());
-            let value = value.ok_or(format!(
-                "a later step needs the output {output:?} of step {source:?}"
-            ))?;
-            let takes = |one: &&Variable| {
-                one.value_type
-                    .read_json(value)
-                    .is_some_and(|read| one.allows(&read))
-            };
-            let parameters = Vec::from_iter(
-                own.iter()
-                    .filter_map(|skill| named(&skill.parameters, name)),
-            );
-            if let Some(first) = parameters.first().filter(|_| !parameters.iter().any(takes)) {
-                return Err(format!(
-                    "step {:?} cannot take {value} for {name:?}, which must be {}{}",
-                    later.name,
-                    first.value_type,
-                    if first.options.is_empty() {
-                        ""
-                    } else {
-                        " and one of its options"
-                    }
-                ));
+    for later_step in &order.steps {
+        let skills = skills_of(snapshot, later_step).unwrap_or_default();
+        for (name, [source, output]) in &later_step.sources {
+            if *source != step.name {
+                continue;
             }
+            let Some(value) = outputs.get(output).filter(|value| !value.is_null()) else {
+                return Err(format!(
+                    "a later step needs the output {output:?} of step {source:?}"
+                ));
+            };
+            check_some_skill_takes(later_step, &skills, name, value)?;
         }
     }
     Ok(())
 }
 
-fn skills<'a>(snapshot: &'a RepositorySnapshot, step: &Step) -> Result<Vec<&'a Skill>, String> {
-    let found = match &step.subject {
-        Some(Subject::Skill(iri)) => snapshot.skill(iri).map(|skill| vec![&**skill]),
-        Some(Subject::Capability(iri)) => snapshot
-            .capability(iri)
-            .map(|_| snapshot.catalog.skills_for(iri, None)),
-        None => Ok(Vec::new()),
-    };
-    found.map_err(|error| error.to_string())
-}
-
-fn takes(snapshot: &RepositorySnapshot, step: &Step, parameter: &str) -> bool {
-    skills(snapshot, step).is_ok_and(|all| {
-        all.iter()
-            .any(|skill| named(&skill.parameters, parameter).is_some())
-    })
-}
-
-fn named<'a>(variables: &'a [Variable], name: &str) -> Option<&'a Variable> {
-    variables
+/// Checks the value for the parameter `name`. It passes too if no skill has that parameter.
+fn check_some_skill_takes(
+    step: &Step,
+    skills: &[&Skill],
+    name: &str,
+    value: &Json,
+) -> Result<(), String> {
+    let parameters: Vec<_> = skills
         .iter()
-        .find(|one| one.name.as_deref() == Some(name) || one.iri.as_str() == name)
+        .filter_map(|skill| find_variable(&skill.parameters, name))
+        .collect();
+    let Some(first) = parameters.first() else {
+        return Ok(());
+    };
+    if parameters
+        .iter()
+        .any(|parameter| takes_value(parameter, value))
+    {
+        return Ok(());
+    }
+    let options_note = if first.options.is_empty() {
+        ""
+    } else {
+        " and one of its options"
+    };
+    Err(format!(
+        "step {:?} cannot take {value} for {name:?}, which must be {}{options_note}",
+        step.name, first.value_type
+    ))
 }
 
-/// A value that is out of range shows only when it is there.
-fn fits(output: ValueType, parameter: ValueType) -> bool {
+fn takes_value(parameter: &Variable, json: &Json) -> bool {
+    let value = parameter.value_type.read_json(json);
+    value.is_some_and(|value| parameter.allows(&value))
+}
+
+/// Whether an output of one type can feed a parameter of another. Ranges are not compared, because
+/// only the value itself shows whether it is out of range.
+fn is_assignable(output: ValueType, parameter: ValueType) -> bool {
     use ValueType::{Any, Double, Float, Integer};
 
-    matches!(
-        (output, parameter),
-        (Any, _)
-            | (_, Any)
-            | (Integer { .. }, Integer { .. })
-            | (Integer { .. } | Float | Double, Float | Double)
-    ) || output == parameter
+    match (output, parameter) {
+        (Any, _) | (_, Any) => true,
+        (Integer { .. }, Integer { .. }) => true,
+        (Integer { .. } | Float | Double, Float | Double) => true,
+        _ => output == parameter,
+    }
 }

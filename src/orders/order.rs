@@ -1,4 +1,6 @@
-//! The record of one order. The names of the fields are part of the stored record.
+//! The record of one order: its steps, and how far they have come.
+//!
+//! The journal stores these types as JSON, so the names of the fields must not change.
 
 use std::collections::BTreeMap;
 
@@ -13,6 +15,7 @@ use crate::registry::Requirement;
 use crate::repository::RepositoryId;
 use crate::repository::record::Values;
 
+/// A number of equal pieces to make, each by the same steps. One piece is made at a time.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Order {
     pub id: Uuid,
@@ -22,24 +25,25 @@ pub struct Order {
     pub finished: Option<Timestamp>,
     pub customer: serde_json::Value,
     pub quantity: u32,
-    /// With a plan, or else the order has listed its own steps.
+    /// `None` if the order lists its steps itself.
     pub planned: Option<Planned>,
-    /// Values for the parameters of those names that a step leaves open.
+    /// Values by name, for the parameters that a step leaves open.
     pub defaults: Values,
-    /// As they stand for the piece in hand.
+    /// The steps, with the status and outputs that they have for the current piece.
     pub steps: Vec<Step>,
     pub pieces_done: u32,
     pub status: Status,
     pub is_cancelling: bool,
-    /// Why it cannot start, or has not succeeded.
+    /// Why the order cannot start, or has not succeeded.
     pub reasons: Vec<String>,
-    /// The sizes of its files, by name.
+    /// The sizes of the attached files in bytes, by name.
     pub files: BTreeMap<String, usize>,
-    /// Who has last started or resumed it. `None` for a caller without a login.
+    /// Who last started or resumed the order. `None` for a caller without a login.
     #[serde(default)]
     pub user: Option<String>,
 }
 
+/// The plan that an order follows, with what is needed to plan again when the order starts.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Planned {
     pub requirement: Requirement,
@@ -60,6 +64,7 @@ pub enum Status {
     Cancelled,
 }
 
+/// One operation on a piece. A machine does it as a run, or a person does it and confirms it.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Step {
     pub name: String,
@@ -68,15 +73,18 @@ pub struct Step {
     pub is_manual: bool,
     pub instruction: Option<String>,
     pub parameters: Values,
-    /// For a parameter, the step and its output that give the value.
+    /// For a parameter, the names of the step and of its output that give the value.
     pub sources: BTreeMap<String, [String; 2]>,
+    /// The names of the steps that must succeed first.
     pub after: Vec<String>,
     pub timeout_seconds: Option<f64>,
     pub status: StepStatus,
-    /// How often it has been begun, over all pieces. It is on disk before each run is asked for.
+    /// How often the step has begun, over all pieces. The count is on disk before each run is
+    /// submitted.
     pub attempts: u32,
-    /// That of the piece in hand, and all so far.
+    /// The run for the current piece.
     pub run: Option<RunId>,
+    /// All runs so far, over all pieces.
     pub runs: Vec<RunId>,
     pub outputs: Values,
     pub error: Option<String>,
@@ -134,25 +142,43 @@ impl StepStatus {
 }
 
 impl Order {
+    /// An order that has no steps or files yet.
+    pub(super) fn new(
+        repository: RepositoryId,
+        customer: serde_json::Value,
+        quantity: u32,
+        defaults: Values,
+    ) -> Self {
+        Self {
+            id: Uuid::now_v7(),
+            repository,
+            created: Timestamp::now(),
+            started: None,
+            finished: None,
+            customer,
+            quantity,
+            planned: None,
+            defaults,
+            steps: Vec::new(),
+            pieces_done: 0,
+            status: Status::Planned,
+            is_cancelling: false,
+            reasons: Vec::new(),
+            files: BTreeMap::new(),
+            user: None,
+        }
+    }
+
     pub fn step(&self, name: &str) -> Option<&Step> {
         self.steps.iter().find(|step| step.name == name)
     }
 
-    /// A plan's steps go one after the other.
-    pub(super) fn follow(&mut self, plan: &Plan) {
-        let name = |place: usize| (place + 1).to_string();
-        let step = |(place, step): (usize, &planning::Step)| Step {
-            name: name(place),
-            subject: Some(
-                step.skill
-                    .clone()
-                    .map_or(Subject::Capability(step.capability.clone()), Subject::Skill),
-            ),
-            parameters: step.parameters.clone(),
-            after: Vec::from_iter(place.checked_sub(1).map(name)),
-            ..Step::default()
-        };
-        self.steps = plan.steps.iter().enumerate().map(step).collect();
+    /// Takes the steps, the status and the reasons from a plan.
+    pub(super) fn adopt_plan(&mut self, plan: &Plan) {
+        let numbered_steps = (1..).zip(&plan.steps);
+        self.steps = numbered_steps
+            .map(|(number, step)| Step::from_plan(number, step))
+            .collect();
         self.status = if plan.solvable {
             Status::Planned
         } else {
@@ -160,9 +186,51 @@ impl Order {
         };
         self.reasons = plan.reasons.clone();
     }
+
+    pub(super) fn mark_started(&mut self) {
+        self.status = Status::Running;
+        self.started = Some(Timestamp::now());
+        self.reasons.clear();
+    }
+
+    pub(super) fn mark_resumed(&mut self) {
+        self.status = Status::Running;
+        self.finished = None;
+        self.reasons.clear();
+    }
+
+    pub(super) fn mark_ended(&mut self, status: Status) {
+        self.status = status;
+        self.finished = Some(Timestamp::now());
+    }
+
+    /// Cancels an order that is not running. A failed order keeps the time at which it ended.
+    pub(super) fn mark_cancelled(&mut self) {
+        self.status = Status::Cancelled;
+        self.finished.get_or_insert_with(Timestamp::now);
+    }
 }
 
 impl Step {
+    /// A plan's steps are named by their numbers, from 1, and run one after the other.
+    fn from_plan(number: usize, planned: &planning::Step) -> Self {
+        let subject = match &planned.skill {
+            Some(skill) => Subject::Skill(skill.clone()),
+            None => Subject::Capability(planned.capability.clone()),
+        };
+        let mut after = Vec::new();
+        if number > 1 {
+            after.push((number - 1).to_string());
+        }
+        Self {
+            name: number.to_string(),
+            subject: Some(subject),
+            parameters: planned.parameters.clone(),
+            after,
+            ..Self::default()
+        }
+    }
+
     pub fn skill(&self) -> Option<&Iri> {
         let Some(Subject::Skill(iri)) = &self.subject else {
             return None;
@@ -177,12 +245,14 @@ impl Step {
         Some(iri)
     }
 
+    /// The names of the steps that this one waits for, by `after` or for an output.
     pub fn predecessors(&self) -> impl Iterator<Item = &String> {
         self.after
             .iter()
             .chain(self.sources.values().map(|[step, _]| step))
     }
 
+    /// Whether the step has ended without success.
     pub fn has_gone_wrong(&self) -> bool {
         matches!(
             self.status,

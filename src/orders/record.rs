@@ -1,15 +1,16 @@
-//! Orders and their files in the journal.
+//! Stores orders and their files in the journal, and reads them back.
 
 use bytes::Bytes;
 use rusqlite::{Connection, OptionalExtension, params};
 use uuid::Uuid;
 
-use super::{Order, Status};
+use super::order::{Order, Status};
 use crate::execution::runs::{self, Work};
 use crate::journal::{EndNote, Filter, Found, Journal, JournalError, read};
 
 impl Journal {
-    /// The write is queued at once, and is one with that of the files.
+    /// Saves the order and the files together. The write is queued by the call, whether or not the
+    /// future is awaited.
     pub(super) fn save_order(
         &self,
         order: Order,
@@ -28,7 +29,8 @@ impl Journal {
         })
     }
 
-    /// For a cancellation that the disk has not taken. It then holds after a restart all the same.
+    /// Records a cancellation in the journal's reserve file, after the disk has refused the order's
+    /// record. The cancellation then still holds after a restart.
     pub(super) async fn note_cancellation(&self, id: Uuid) {
         let note = EndNote {
             id,
@@ -40,6 +42,7 @@ impl Journal {
         }
     }
 
+    /// Keeps an ended order in memory until the disk takes it.
     pub(super) fn keep_unsaved_order(&self, order: Order) {
         self.keep_unsaved(order.id, order, write_order);
     }
@@ -79,9 +82,8 @@ impl Journal {
 
     pub(super) async fn delete_order(&self, id: Uuid) -> Result<(), JournalError> {
         self.submit(move |sql| {
-            Ok(sql
-                .execute("DELETE FROM orders WHERE id = ?", [id.to_string()])
-                .map(drop)?)
+            sql.execute("DELETE FROM orders WHERE id = ?", [id.to_string()])?;
+            Ok(())
         })
         .await?;
         self.forget_unsaved(id);
@@ -95,20 +97,20 @@ impl Journal {
     ) -> Result<Option<Vec<u8>>, JournalError> {
         let query = "SELECT bytes FROM order_files WHERE order_id = ? AND name = ?";
         self.query(move |sql| {
-            Ok(sql
-                .query_row(query, [id.to_string(), name], |row| row.get(0))
-                .optional()?)
+            let bytes = sql.query_row(query, [id.to_string(), name], |row| row.get(0));
+            Ok(bytes.optional()?)
         })
         .await
     }
 
-    /// For a copy. An order that was under way may since have gone further, and must not go on from here.
+    /// Cancels the running and failed orders in a backup. They may have gone further since the
+    /// backup was made, and must not continue from its state.
     pub async fn cancel_unfinished_orders(&self) -> Result<(), JournalError> {
         let query = "SELECT content FROM orders WHERE status IN ('running', 'failed')";
-        for mut order in self
+        let unfinished = self
             .submit(move |sql| read::<Order>(sql, query, []))
-            .await?
-        {
+            .await?;
+        for mut order in unfinished {
             order.status = Status::Cancelled;
             order.reasons.push(
                 "it was unfinished when the backup was made, and may have gone on since".to_owned(),

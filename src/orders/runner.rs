@@ -1,127 +1,198 @@
-//! Takes a running order through its steps, piece by piece.
+//! Takes each running order through its steps, piece by piece, in a task of its own.
 //!
-//! Each attempt at a step has an idempotency key, and is on disk before its run is asked for. So
+//! Each attempt at a step has an idempotency key, and is on disk before its run is submitted. So
 //! after a restart the step finds its run again, and never gets a second one.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use jiff::Timestamp;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
 
-use super::{Order, OrderError, Orders, Status, Step, StepStatus, check};
+use super::error::OrderError;
+use super::order::{Order, Status, Step, StepStatus};
+use super::progress::{self, StepOutcome};
+use super::step_skills::run_request;
 use crate::events::EventKind;
-use crate::execution::runs::{self, Origin, Run};
+use crate::execution::runs::{Origin, Run, RunId, Runs};
+use crate::journal::Journal;
+use crate::registry::Registry;
 use crate::repository::record::Values;
 
+/// The pause before a failed save is tried again.
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
+/// Owns the orders that are running.
+pub struct Runner {
+    registry: Arc<Registry>,
+    runs: Arc<Runs>,
+    journal: Arc<Journal>,
+    live_orders: Mutex<BTreeMap<Uuid, Arc<LiveOrder>>>,
+    /// Fires when the registry stops. The tasks then end, and their orders stay running on disk.
+    stopping: CancellationToken,
+}
+
+/// A running order, as its task shares it with requests.
 pub struct LiveOrder {
-    pub record: Mutex<Order>,
+    record: Mutex<Order>,
+    /// Tells the task to cancel the order.
     pub cancelled: CancellationToken,
+    /// Fires when the task has ended.
     pub ended: CancellationToken,
+    /// Tells the task that a person has confirmed a step.
     pub confirmed: Notify,
 }
 
-impl Orders {
-    pub(super) fn launch(self: &Arc<Self>, order: Order) {
-        let (id, is_cancelling, (cancelled, ended, confirmed)) =
-            (order.id, order.is_cancelling, Default::default());
+impl LiveOrder {
+    fn running_step_indexes(&self) -> Vec<usize> {
+        let order = self.record.lock();
+        (0..order.steps.len())
+            .filter(|&index| order.steps[index].status == StepStatus::Running)
+            .collect()
+    }
+}
+
+impl Runner {
+    pub fn new(
+        registry: Arc<Registry>,
+        runs: Arc<Runs>,
+        journal: Arc<Journal>,
+        stopping: CancellationToken,
+    ) -> Self {
+        Self {
+            registry,
+            runs,
+            journal,
+            live_orders: Mutex::default(),
+            stopping,
+        }
+    }
+
+    pub fn live_order(&self, id: Uuid) -> Option<Arc<LiveOrder>> {
+        self.live_orders.lock().get(&id).cloned()
+    }
+
+    /// Like [`Self::live_order`], but without an order whose task the registry's stop has ended.
+    pub fn unended_order(&self, id: Uuid) -> Option<Arc<LiveOrder>> {
+        self.live_order(id)
+            .filter(|live| !live.ended.is_cancelled())
+    }
+
+    pub fn cancel_all(&self) {
+        for live in self.live_orders.lock().values() {
+            live.cancelled.cancel();
+        }
+    }
+
+    /// Starts the task for an order that has been saved as running.
+    pub fn launch(self: &Arc<Self>, order: Order) {
+        let id = order.id;
+        let cancelled = CancellationToken::new();
+        if order.is_cancelling {
+            cancelled.cancel();
+        }
         let live = Arc::new(LiveOrder {
             record: Mutex::new(order),
             cancelled,
-            ended,
-            confirmed,
+            ended: CancellationToken::new(),
+            confirmed: Notify::new(),
         });
-        if is_cancelling {
-            live.cancelled.cancel();
-        }
-        self.live.lock().insert(id, Arc::clone(&live));
-        let orders = Arc::clone(self);
+        self.live_orders.lock().insert(id, Arc::clone(&live));
+
+        let runner = Arc::clone(self);
         tokio::spawn(async move {
-            orders
-                .stopping
-                .run_until_cancelled(orders.conduct(&live))
-                .await;
+            let running = runner.run_order(&live);
+            runner.stopping.run_until_cancelled(running).await;
             live.ended.cancel();
         });
     }
 
-    async fn conduct(&self, live: &Arc<LiveOrder>) {
-        let (id, repository) = {
-            let order = live.record.lock();
-            (order.id, order.repository.clone())
-        };
+    async fn run_order(&self, live: &Arc<LiveOrder>) {
+        let id = live.record.lock().id;
+        let repository = live.record.lock().repository.clone();
         let _hold = self.registry.hold(&repository);
-        live.cancelled
-            .run_until_cancelled(self.registry.loaded(&repository))
-            .await;
-        let (mut work, mut in_hand) = (FuturesUnordered::new(), BTreeSet::new());
+        let loaded = self.registry.loaded(&repository);
+        live.cancelled.run_until_cancelled(loaded).await;
+
+        self.run_steps(live).await;
+
+        // A resume may already have launched the order again, and that entry must stay.
+        let mut live_orders = self.live_orders.lock();
+        if live_orders
+            .get(&id)
+            .is_some_and(|listed| Arc::ptr_eq(listed, live))
+        {
+            live_orders.remove(&id);
+        }
+    }
+
+    /// Until the order ends: advances it, saves it, starts its due steps, and waits for news.
+    async fn run_steps(&self, live: &LiveOrder) {
+        let mut active_steps = FuturesUnordered::new();
+        let mut active_indexes = BTreeSet::new();
         loop {
             let is_cancelled = live.cancelled.is_cancelled();
-            let (saved, is_over) = (
-                self.change(live, |order| advance(order, is_cancelled)),
-                live.record.lock().status != Status::Running,
-            );
-            // Meanwhile the steps in hand go on, so that a cancellation reaches them even on a full disk.
-            let mut saved = std::pin::pin!(self.keep_saving(live, saved));
+            let first_save = self.update(live, |order| progress::advance(order, is_cancelled));
+            let has_ended = live.record.lock().status != Status::Running;
+
+            // The active steps go on during the save, so that a cancellation reaches them even on
+            // a full disk.
+            let mut saved = pin!(self.save_with_retries(live, first_save));
             let mut outcomes = Vec::new();
             loop {
                 tokio::select! {
                     () = &mut saved => break,
-                    Some(outcome) = work.next() => outcomes.push(outcome),
+                    Some(outcome) = active_steps.next() => outcomes.push(outcome),
                 }
             }
-            if is_over {
-                self.live
-                    .lock()
-                    .retain(|other, own| *other != id || !Arc::ptr_eq(own, live));
+            if has_ended {
                 return;
             }
-            let steps = live.record.lock().steps.clone();
-            let running = steps
-                .iter()
-                .enumerate()
-                .filter(|(_, step)| step.status == StepStatus::Running);
-            work.extend(
-                running
-                    .filter(|(place, _)| in_hand.insert(*place))
-                    .map(|(place, _)| async move { (place, self.perform(live, place).await) }),
-            );
+
+            for index in live.running_step_indexes() {
+                if active_indexes.insert(index) {
+                    active_steps.push(async move { (index, self.run_step(live, index).await) });
+                }
+            }
             if outcomes.is_empty() {
                 tokio::select! {
-                    Some(outcome) = work.next() => outcomes.push(outcome),
+                    Some(outcome) = active_steps.next() => outcomes.push(outcome),
                     () = live.confirmed.notified() => {}
                     () = live.cancelled.cancelled(), if !is_cancelled => {}
                 }
             }
-            for (place, outcome) in outcomes {
-                in_hand.remove(&place);
-                drop(self.change(live, |order| settle(&mut order.steps[place], outcome)));
+            for (index, outcome) in outcomes {
+                active_indexes.remove(&index);
+                // The next round saves the whole record again, and waits for that save.
+                drop(self.update(live, |order| {
+                    progress::record_outcome(&mut order.steps[index], outcome);
+                }));
             }
         }
     }
 
-    async fn keep_saving(
+    /// Returns once the order is on disk, or has been cancelled.
+    async fn save_with_retries(
         &self,
         live: &LiveOrder,
-        first: impl Future<Output = Result<(), OrderError>>,
+        first_save: impl Future<Output = Result<(), OrderError>>,
     ) {
-        let mut outcome = first.await;
+        let mut outcome = first_save.await;
         while outcome.is_err() && !live.cancelled.is_cancelled() {
-            live.cancelled
-                .run_until_cancelled(tokio::time::sleep(RETRY_PAUSE))
-                .await;
-            outcome = self.change(live, |_| {}).await;
+            let pause = tokio::time::sleep(RETRY_PAUSE);
+            live.cancelled.run_until_cancelled(pause).await;
+            outcome = self.update(live, |_| {}).await;
         }
         if outcome.is_ok() {
             return;
         }
+
         // A cancelled order begins nothing, so it need not wait for the disk.
         let mut order = live.record.lock().clone();
         self.journal.note_cancellation(order.id).await;
@@ -133,181 +204,137 @@ impl Orders {
         }
     }
 
-    /// The write is queued at once, and what has changed is announced.
-    pub(super) fn change<F: FnOnce(&mut Order)>(
+    /// Changes a running order, queues its save, and publishes an event for each new status.
+    ///
+    /// All of that happens in the call. The future only tells how the save has ended.
+    pub fn update<F: FnOnce(&mut Order)>(
         &self,
         live: &LiveOrder,
         change: F,
     ) -> impl Future<Output = Result<(), OrderError>> + use<F> {
         let mut order = live.record.lock();
-        let before = (
-            order.status,
-            Vec::from_iter(order.steps.iter().map(|step| step.status)),
-        );
+        let old_status = order.status;
+        let old_step_statuses: Vec<_> = order.steps.iter().map(|step| step.status).collect();
         change(&mut order);
+
         let saved = self.journal.save_order(order.clone(), Vec::new());
-        let steps = order
-            .steps
-            .iter()
-            .zip(before.1)
-            .filter(|(step, was)| step.status != *was);
-        let steps = steps.map(|(step, _)| EventKind::Order {
-            id: order.id,
-            step: Some(step.name.clone()),
-            status: step.status.name(),
-        });
-        self.registry
-            .events
-            .publish(steps.map(|event_kind| (order.repository.clone(), event_kind)));
-        if order.status != before.0 {
-            self.announce(&order);
+        self.publish_changed_steps(&order, old_step_statuses);
+        if order.status != old_status {
+            self.publish_status(&order);
         }
         async { Ok(saved.await?) }
     }
 
-    /// Returns the step's run once it has ended, or nothing if it was cancelled before it had one.
-    async fn perform(&self, live: &LiveOrder, place: usize) -> Result<Option<Run>, OrderError> {
-        let order = live.record.lock().clone();
-        let step = &order.steps[place];
-        // No header can hold this character, so no client's key is the same.
-        let key = format!("\u{1}{}:{place}:{}", order.id, step.attempts);
-        let run = match (step.run, self.journal.run_with_key(key.clone()).await?) {
-            (Some(known), _) => known,
-            (None, Some(run)) => run.id,
-            (None, None) if live.cancelled.is_cancelled() => return Ok(None),
-            (None, None) => {
-                let request = {
-                    let snapshot = self.registry.by_id(&order.repository)?;
-                    check::request(&order, step, &snapshot, sourced(&order, step)?)
-                };
-                let request = request.ok_or_else(|| {
-                    OrderError::Invalid("the step names nothing to run".to_owned())
-                })?;
-                let origin = Origin {
-                    user: order.user.clone(),
-                    order: Some(order.id),
-                };
-                let run = Run::new(order.repository.clone(), request, origin);
-                self.runs
-                    .submit(Run {
-                        idempotency_key: Some(key),
-                        ..run
-                    })
-                    .await?
-                    .id
-            }
-        };
-        if step.run.is_none() {
-            drop(self.change(live, |order| {
-                order.steps[place].run = Some(run);
-                order.steps[place].runs.push(run);
-            }));
-        }
-        drop(order);
-        if live
-            .cancelled
-            .run_until_cancelled(self.runs.wait(run))
-            .await
-            .is_none()
-        {
-            let _ = self.runs.cancel(run).await;
-        }
-        match self.runs.wait(run).await? {
-            // The registry is stopping.
-            run if run.finished.is_none() => std::future::pending().await,
-            run => Ok(Some(run)),
-        }
-    }
-}
-
-fn sourced(order: &Order, step: &Step) -> Result<Values, OrderError> {
-    let value = |(name, [source, output]): (&String, &[String; 2])| {
-        let found = order
-            .step(source)
-            .and_then(|source| source.outputs.get(output))
-            .filter(|value| !value.is_null());
-        let missing = || {
-            OrderError::Invalid(format!(
-                "step {source:?} has given no output {output:?} for the parameter {name:?}"
-            ))
-        };
-        Ok((name.clone(), found.ok_or_else(missing)?.clone()))
-    };
-    step.sources.iter().map(value).collect()
-}
-
-fn settle(step: &mut Step, outcome: Result<Option<Run>, OrderError>) {
-    (step.status, step.error) = match outcome {
-        Ok(Some(run)) if run.status == runs::Status::Succeeded => {
-            step.outputs = run.outputs.unwrap_or_default();
-            (StepStatus::Succeeded, None)
-        }
-        Ok(Some(run)) if run.work().may_be_done() => {
-            // Outputs that could not be stored at once still serve a resume.
-            step.outputs = run.outputs.unwrap_or_default();
-            (StepStatus::Interrupted, run.error)
-        }
-        Ok(Some(run)) if run.status == runs::Status::Failed => (StepStatus::Failed, run.error),
-        Ok(run) => (StepStatus::Cancelled, run.and_then(|run| run.error)),
-        Err(error @ OrderError::Journal(_)) => (StepStatus::Interrupted, Some(error.to_string())),
-        Err(error) if step.run.is_some() => (StepStatus::Interrupted, Some(error.to_string())),
-        Err(error) => (StepStatus::Failed, Some(error.to_string())),
-    };
-}
-
-/// Begins the steps that are due, goes on to the next piece, or ends the order.
-fn advance(order: &mut Order, is_cancelled: bool) {
-    use StepStatus::{Pending, Running, Succeeded, Waiting};
-
-    if order.steps.iter().all(|step| step.status == Succeeded) {
-        order.pieces_done = if order.steps.is_empty() {
-            order.quantity
-        } else {
-            order.pieces_done + 1
-        };
-        if order.pieces_done >= order.quantity {
-            (order.status, order.finished) = (Status::Succeeded, Some(Timestamp::now()));
-            return;
-        }
-        order
-            .steps
-            .iter_mut()
-            .for_each(|step| (step.status, step.run, step.outputs) = Default::default());
-    }
-    order.is_cancelling = is_cancelled;
-    if is_cancelled || order.steps.iter().any(Step::has_gone_wrong) {
-        if order.steps.iter().all(|step| step.status != Running) {
-            order
-                .steps
-                .iter_mut()
-                .filter(|step| step.status == Waiting)
-                .for_each(|step| step.status = Pending);
-            let errors = order
-                .steps
-                .iter()
-                .filter_map(|step| Some(format!("step {:?}: {}", step.name, step.error.as_ref()?)));
-            order.reasons = errors.collect();
-            order.status = if is_cancelled {
-                Status::Cancelled
-            } else {
-                Status::Failed
-            };
-            order.finished = Some(Timestamp::now());
-        }
-        return;
-    }
-    let done = BTreeSet::from_iter(
-        order
+    fn publish_changed_steps(&self, order: &Order, old_statuses: Vec<StepStatus>) {
+        let changed_steps = order
             .steps
             .iter()
-            .filter(|step| step.status == Succeeded)
-            .map(|step| step.name.clone()),
-    );
-    for step in &mut order.steps {
-        if step.status == Pending && step.predecessors().all(|name| done.contains(name)) {
-            (step.status, step.run, step.error) =
-                (if step.is_manual { Waiting } else { Running }, None, None);
-            step.attempts += 1;
-        }
+            .zip(old_statuses)
+            .filter(|(step, old_status)| step.status != *old_status);
+        let events = changed_steps.map(|(step, _)| {
+            let event_kind = EventKind::Order {
+                id: order.id,
+                step: Some(step.name.clone()),
+                status: step.status.name(),
+            };
+            (order.repository.clone(), event_kind)
+        });
+        self.registry.events.publish(events);
     }
+
+    /// Publishes an event with the status of the order as a whole.
+    pub fn publish_status(&self, order: &Order) {
+        let event_kind = EventKind::Order {
+            id: order.id,
+            step: None,
+            status: order.status.name(),
+        };
+        self.registry
+            .events
+            .publish([(order.repository.clone(), event_kind)]);
+    }
+
+    /// Gives the step its run, and waits for the run's end. Cancelling the order cancels the run.
+    async fn run_step(&self, live: &LiveOrder, index: usize) -> StepOutcome {
+        let Some(run_id) = self.find_or_submit_run(live, index).await? else {
+            return Ok(None);
+        };
+        let run_end = self.runs.wait(run_id);
+        let is_cancelled = live.cancelled.run_until_cancelled(run_end).await.is_none();
+        if is_cancelled {
+            let _ = self.runs.cancel(run_id).await;
+        }
+
+        let run = self.runs.wait(run_id).await?;
+        if run.finished.is_none() {
+            // The registry is stopping. The step stays running, and finds its run after a restart.
+            return std::future::pending().await;
+        }
+        Ok(Some(run))
+    }
+
+    /// Returns the run of the step's current attempt, which is submitted only if there is none.
+    /// Returns `None` if the order was cancelled before that.
+    async fn find_or_submit_run(
+        &self,
+        live: &LiveOrder,
+        index: usize,
+    ) -> Result<Option<RunId>, OrderError> {
+        let order = live.record.lock().clone();
+        let step = &order.steps[index];
+        // No header can hold the first character, so no client's key is the same.
+        let key = format!("\u{1}{}:{index}:{}", order.id, step.attempts);
+        let run_with_key = self.journal.run_with_key(key.clone()).await?;
+        if let Some(run_id) = step.run {
+            return Ok(Some(run_id));
+        }
+
+        let run_id = match run_with_key {
+            Some(run) => run.id,
+            None if live.cancelled.is_cancelled() => return Ok(None),
+            None => {
+                let run = self.new_run(&order, step, key)?;
+                self.runs.submit(run).await?.id
+            }
+        };
+        // The save is not awaited, because the key finds the run even if the save is lost.
+        drop(self.update(live, |order| {
+            let step = &mut order.steps[index];
+            step.run = Some(run_id);
+            step.runs.push(run_id);
+        }));
+        Ok(Some(run_id))
+    }
+
+    fn new_run(&self, order: &Order, step: &Step, key: String) -> Result<Run, OrderError> {
+        let snapshot = self.registry.by_id(&order.repository)?;
+        let sourced_values = values_from_earlier_steps(order, step)?;
+        let Some(request) = run_request(order, step, &snapshot, sourced_values) else {
+            return Err(OrderError::Invalid(
+                "the step names nothing to run".to_owned(),
+            ));
+        };
+        let origin = Origin {
+            user: order.user.clone(),
+            order: Some(order.id),
+        };
+        let mut run = Run::new(order.repository.clone(), request, origin);
+        run.idempotency_key = Some(key);
+        Ok(run)
+    }
+}
+
+/// The values of the parameters that a step takes from the outputs of other steps.
+fn values_from_earlier_steps(order: &Order, step: &Step) -> Result<Values, OrderError> {
+    let mut values = Values::new();
+    for (name, [source, output]) in &step.sources {
+        let value = order.step(source).and_then(|step| step.outputs.get(output));
+        let Some(value) = value.filter(|value| !value.is_null()) else {
+            return Err(OrderError::Invalid(format!(
+                "step {source:?} has given no output {output:?} for the parameter {name:?}"
+            )));
+        };
+        values.insert(name.clone(), value.clone());
+    }
+    Ok(values)
 }
