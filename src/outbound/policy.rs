@@ -1,4 +1,7 @@
-//! Which addresses the registry may connect to, for devices, probes and stores alike.
+//! Decides which addresses the registry may connect to, for devices, probes and stores alike.
+//!
+//! The addresses come from uploaded descriptions. Without a policy, an upload could make the
+//! registry call itself, or any service that only the registry can reach.
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
@@ -7,14 +10,18 @@ use std::sync::OnceLock;
 use ipnet::IpNet;
 use tokio::net::{TcpStream, ToSocketAddrs, lookup_host};
 
+/// The operator's rules for outgoing connections.
 #[derive(Default)]
 pub struct Policy {
-    /// If there are any, nothing else is called.
+    /// If there are any such ranges, no address outside them is called.
     pub allowed: Vec<IpNet>,
+    /// These ranges are never called, even where they are allowed too.
     pub denied: Vec<IpNet>,
+    /// The registry's own addresses, which are set once it listens.
     pub own_listeners: OnceLock<Vec<SocketAddr>>,
 }
 
+/// Why an address is not called.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum Denial {
     #[error("{0} is this registry itself, which it never calls")]
@@ -28,7 +35,7 @@ pub enum Denial {
 }
 
 impl Policy {
-    /// For calls to an address that the user has typed.
+    /// A policy that allows every address, for calls to one that the user has typed.
     pub fn open() -> Self {
         let ranges = ["0.0.0.0/0", "::/0", "169.254.0.0/16", "fe80::/10"];
         Self {
@@ -37,50 +44,72 @@ impl Policy {
         }
     }
 
-    /// A name is resolved once, and only the addresses that have passed are tried.
+    /// Connects to the first allowed address of the target that answers.
+    ///
+    /// A name is resolved only once, so the addresses that are tried are those that were checked.
     pub async fn connect(&self, target: impl ToSocketAddrs) -> io::Result<TcpStream> {
-        let (mut passed, mut denial) = (Vec::new(), None);
+        let mut allowed_addresses = Vec::new();
+        let mut last_denial = None;
         for address in lookup_host(target).await? {
-            match self.check(address, |ip| UdpSocket::bind((ip, 0)).is_ok()) {
-                Ok(()) => passed.push(address),
-                Err(reason) => denial = Some(reason),
+            match self.check(address, is_address_of_this_machine) {
+                Ok(()) => allowed_addresses.push(address),
+                Err(denial) => last_denial = Some(denial),
             }
         }
-        let stream = match (TcpStream::connect(&passed[..]).await, denial) {
-            (Err(_), Some(denial)) if passed.is_empty() => Err(io::Error::other(denial)),
+
+        let outage = match TcpStream::connect(&allowed_addresses[..]).await {
+            Ok(stream) => {
+                stream.set_nodelay(true)?;
+                return Ok(stream);
+            }
+            Err(error) => error,
+        };
+        match last_denial {
+            None => Err(outage),
+            Some(denial) if allowed_addresses.is_empty() => Err(io::Error::other(denial)),
             // An allowed address is down, which is an outage whatever the others are.
-            (Err(outage), Some(denial)) => Err(io::Error::new(
-                outage.kind(),
-                format!("{outage}; besides, {denial}"),
-            )),
-            (outcome, _) => outcome,
-        }?;
-        stream.set_nodelay(true)?;
-        Ok(stream)
+            Some(denial) => {
+                let message = format!("{outage}; besides, {denial}");
+                Err(io::Error::new(outage.kind(), message))
+            }
+        }
     }
 
-    fn check(&self, to: SocketAddr, is_local: impl Fn(IpAddr) -> bool) -> Result<(), Denial> {
-        let ip = destination(to.ip());
-        let is_own = |own: &SocketAddr| {
-            own.port() == to.port()
-                && (own.ip().to_canonical() == ip || (own.ip().is_unspecified() && is_local(ip)))
+    /// `is_local` tells whether an address belongs to this machine.
+    fn check(&self, target: SocketAddr, is_local: impl Fn(IpAddr) -> bool) -> Result<(), Denial> {
+        let ip = destination(target.ip());
+        let is_reached = |listener: &SocketAddr| {
+            listener.port() == target.port()
+                && (listener.ip().to_canonical() == ip
+                    || (listener.ip().is_unspecified() && is_local(ip)))
         };
-        let mut allowing = self.allowed.iter().filter(|range| range.contains(&ip));
-        if self.own_listeners.get().into_iter().flatten().any(is_own) {
-            Err(Denial::Own(to))
-        } else if self.denied.iter().any(|range| range.contains(&ip)) {
-            Err(Denial::Denied(ip))
-        } else if is_link_local(ip) {
-            let is_meant = allowing.any(|range| is_link_local(range.network()));
-            is_meant.then_some(()).ok_or(Denial::LinkLocal(ip))
-        } else if !self.allowed.is_empty() && allowing.next().is_none() {
-            Err(Denial::NotAllowed(ip))
-        } else {
-            Ok(())
+        let own_listeners = self.own_listeners.get();
+        if own_listeners.is_some_and(|listeners| listeners.iter().any(is_reached)) {
+            return Err(Denial::Own(target));
         }
+        if self.denied.iter().any(|range| range.contains(&ip)) {
+            return Err(Denial::Denied(ip));
+        }
+
+        let mut allowing_ranges = self.allowed.iter().filter(|range| range.contains(&ip));
+        if is_link_local(ip) {
+            // A wide range such as `0.0.0.0/0` is not enough: the range must itself be link-local.
+            if !allowing_ranges.any(|range| is_link_local(range.network())) {
+                return Err(Denial::LinkLocal(ip));
+            }
+        } else if !self.allowed.is_empty() && allowing_ranges.next().is_none() {
+            return Err(Denial::NotAllowed(ip));
+        }
+        Ok(())
     }
 }
 
+/// Only an address of this machine can be bound.
+fn is_address_of_this_machine(ip: IpAddr) -> bool {
+    UdpSocket::bind((ip, 0)).is_ok()
+}
+
+/// Whether [`Policy::connect`] has failed because the policy forbids every address.
 pub fn is_denial(error: &io::Error) -> bool {
     error.get_ref().is_some_and(|cause| cause.is::<Denial>())
 }
@@ -111,6 +140,8 @@ mod tests {
         closed.bind(([127, 0, 0, 1], 0).into()).unwrap();
         let down = closed.local_addr().unwrap();
         let denied = SocketAddr::from(([127, 0, 0, 2], down.port()));
+        let denied_socket = tokio::net::TcpSocket::new_v4().unwrap();
+        denied_socket.bind(denied).unwrap();
         let policy = Policy {
             denied: vec![denied.ip().into()],
             ..Policy::default()
@@ -121,7 +152,7 @@ mod tests {
         assert_eq!(outage.kind(), io::ErrorKind::ConnectionRefused);
     }
 
-    /// Nothing is connected to.
+    /// The test makes no connection. An empty verdict means that the address is allowed.
     #[test]
     fn an_address_is_judged_by_where_it_leads() {
         for (allowed, denied, to, verdict) in [
@@ -145,22 +176,18 @@ mod tests {
             ),
             ("", "127.0.0.0/8", "0.0.0.0:80", "--outbound-deny"),
         ] {
-            let [allowed, denied] = [allowed, denied].map(|text| Vec::from_iter(text.parse()));
             let own = ["127.0.0.1:9090", "0.0.0.0:9091"].map(|text| text.parse().unwrap());
             let policy = Policy {
-                allowed,
-                denied,
+                allowed: allowed.parse().into_iter().collect(),
+                denied: denied.parse().into_iter().collect(),
                 own_listeners: own.to_vec().into(),
             };
-            let found = policy.check(to.parse().unwrap(), |ip| ip.to_string() == "192.0.2.1");
-            let found = found
-                .err()
-                .map(|denial| denial.to_string())
-                .unwrap_or_default();
-            assert!(
-                found.contains(verdict) && found.is_empty() == verdict.is_empty(),
-                "{to}"
-            );
+            let is_local = |ip: IpAddr| ip.to_string() == "192.0.2.1";
+            let denial = policy.check(to.parse().unwrap(), is_local).err();
+            assert_eq!(denial.is_none(), verdict.is_empty(), "{to}");
+            if let Some(denial) = denial {
+                assert!(denial.to_string().contains(verdict), "{to}");
+            }
         }
     }
 }

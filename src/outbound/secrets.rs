@@ -1,8 +1,9 @@
 //! Takes logins and queries out of URLs before they are logged, since they may hold a password.
 
-/// Works on any text, and also on URLs that are malformed or have no scheme.
+/// Cleans the URLs within any text, also those that are malformed or have no scheme.
 pub fn without_secrets(text: &str) -> String {
-    Vec::from_iter(text.split(' ').map(word_without_secrets)).join(" ")
+    let words: Vec<_> = text.split(' ').map(word_without_secrets).collect();
+    words.join(" ")
 }
 
 /// One word may hold several URLs, as a list or with one in the path of another.
@@ -11,9 +12,10 @@ fn word_without_secrets(word: &str) -> String {
     for piece in word.split("://") {
         let piece = without_login(piece);
         let before_query = piece.split('?').next().unwrap_or_default();
-        let segments = before_query.split('/').map(segment_without_login);
-        pieces.push(Vec::from_iter(segments).join("/"));
+        let segments: Vec<_> = before_query.split('/').map(segment_without_login).collect();
+        pieces.push(segments.join("/"));
         if piece.contains('?') {
+            // The rest of the word belongs to the query.
             break;
         }
     }
