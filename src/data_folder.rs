@@ -1,11 +1,14 @@
-//! The folder that holds everything durable, and the version of its format.
+//! Creates, checks and locks the data folder, which holds everything that outlasts a restart.
 
 use std::fs::{DirBuilder, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-/// It rises whenever a release adds a migration or a file that an earlier one would misread.
+/// The version of the folder's format. It rises whenever a release adds a migration or a file that
+/// an earlier release would misread.
 const FORMAT: u32 = 2;
+
+/// The file that holds the version as text.
 pub const FORMAT_FILE: &str = "format";
 
 #[derive(Debug, thiserror::Error)]
@@ -20,6 +23,7 @@ pub enum FolderError {
     Unusable { folder: PathBuf, source: io::Error },
 }
 
+/// Turns an I/O error into one that names the folder. It is made for `map_err`.
 pub fn unusable(folder: &Path) -> impl Fn(io::Error) -> FolderError {
     move |source| FolderError::Unusable {
         folder: folder.to_owned(),
@@ -27,7 +31,7 @@ pub fn unusable(folder: &Path) -> impl Fn(io::Error) -> FolderError {
     }
 }
 
-/// Touches nothing.
+/// Returns the folder's format, if this build can read it. Nothing is written.
 pub fn check(folder: &Path) -> Result<u32, FolderError> {
     let text = match std::fs::read_to_string(folder.join(FORMAT_FILE)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -35,26 +39,28 @@ pub fn check(folder: &Path) -> Result<u32, FolderError> {
         }
         other => other.map_err(unusable(folder))?,
     };
-    match text.trim().parse() {
-        Ok(found @ ..=FORMAT) => Ok(found),
-        Ok(found) => Err(FolderError::TooNew(found)),
-        Err(_) => Err(unusable(folder)(io::Error::other(
-            "its file `format` holds no number",
-        ))),
+    let Ok(format) = text.trim().parse::<u32>() else {
+        let error = io::Error::other("its file `format` holds no number");
+        return Err(unusable(folder)(error));
+    };
+    if format > FORMAT {
+        return Err(FolderError::TooNew(format));
     }
+    Ok(format)
 }
 
-/// Creates the folder if need be.
+/// Creates the folder if it is missing, and marks it with the current format.
 pub fn prepare(folder: &Path) -> Result<(), FolderError> {
     match check(folder) {
-        Ok(FORMAT) => Ok(()),
-        Ok(_) | Err(FolderError::Missing(_)) => create(folder)
-            .and_then(|()| write(&folder.join(FORMAT_FILE), |file| writeln!(file, "{FORMAT}")))
-            .map_err(unusable(folder)),
-        Err(error) => Err(error),
+        Ok(FORMAT) => return Ok(()),
+        Ok(_) | Err(FolderError::Missing(_)) => {}
+        Err(error) => return Err(error),
     }
+    create(folder).map_err(unusable(folder))?;
+    write(&folder.join(FORMAT_FILE), |file| writeln!(file, "{FORMAT}")).map_err(unusable(folder))
 }
 
+/// Creates a folder and its parents, so that only their owner can enter them.
 pub fn create(folder: &Path) -> io::Result<()> {
     let mut builder = DirBuilder::new();
     // Descriptions may hold the passwords of controllers.
@@ -63,6 +69,8 @@ pub fn create(folder: &Path) -> io::Result<()> {
     builder.recursive(true).create(folder)
 }
 
+/// Prepares the folder, and keeps other processes out for as long as the returned file is open.
+///
 /// The system releases the lock when the process ends, however it ends.
 pub fn lock(folder: &Path) -> Result<File, FolderError> {
     prepare(folder)?;
@@ -74,16 +82,19 @@ pub fn lock(folder: &Path) -> Result<File, FolderError> {
     }
 }
 
-/// The file appears whole or not at all, and only its owner can read it.
+/// Writes a file that appears whole or not at all, and that only its owner can read.
 pub fn write(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
     let mut partial = tempfile::NamedTempFile::new_in(parent(path))?;
     fill(partial.as_file_mut())?;
     partial.as_file().sync_all()?;
-    Ok(partial.persist(path).map(drop)?)
+    partial.persist(path)?;
+    Ok(())
 }
 
+/// The folder that holds `path`. For a bare file name, that is `.`.
 pub fn parent(path: &Path) -> &Path {
-    path.parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(".".as_ref())
+    match path.parent() {
+        Some(folder) if !folder.as_os_str().is_empty() => folder,
+        _ => Path::new("."),
+    }
 }

@@ -1,7 +1,8 @@
-//! What has happened lately, in order.
+//! The latest events of the registry, in order, for clients that follow what happens.
 //!
-//! There is one list of fixed length, and a reader is only a place in it. So a slow reader holds
-//! nobody up and keeps no memory; it falls off the end, and is told.
+//! All subscribers share one list of fixed length, and each only remembers its next id. So a slow
+//! subscriber holds nobody up and keeps no memory. If it falls off the end of the list, it is told
+//! what it has missed.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -14,10 +15,13 @@ use crate::repository::{Kind, RepositoryId};
 use crate::vocabulary::State;
 
 const KEPT_EVENTS: usize = 10_000;
+
+/// The most events in one [`Delivery`].
 const MAX_BATCH: usize = 256;
 
+/// Something that has happened in a repository.
 pub struct Event {
-    /// Rises by one. It starts from the clock, so an id from before a restart is never reused.
+    /// Ids rise by one. The first is taken from the clock, so none from before a restart is reused.
     pub id: u64,
     pub time: Timestamp,
     pub repository: RepositoryId,
@@ -26,7 +30,8 @@ pub struct Event {
 
 #[derive(Clone)]
 pub enum EventKind {
-    /// `is_new` is false where an upload describes a listed thing again.
+    /// A module, a capability or a skill has been uploaded. `is_new` is false if it was listed
+    /// before.
     Registered {
         kind: Kind,
         iri: Iri,
@@ -36,6 +41,7 @@ pub enum EventKind {
         kind: Kind,
         iri: Iri,
     },
+    /// A skill is in a new state.
     State {
         skill: Iri,
         state: State,
@@ -44,20 +50,23 @@ pub enum EventKind {
         skill: Iri,
         reachable: bool,
     },
+    /// A run has a new status.
     Run {
         id: String,
         skill: Option<Iri>,
         status: &'static str,
     },
-    /// Without a step, the status is the order's own.
+    /// A step has a new status. Without a step, the status is that of the order.
     Order {
         id: uuid::Uuid,
         step: Option<String>,
         status: &'static str,
     },
+    /// The repository has become the selected one, or has been loaded anew from an external store.
     Selected,
 }
 
+/// The handle for publishing and subscribing. Clones share one list.
 #[derive(Clone)]
 pub struct Events(Arc<watch::Sender<Recent>>);
 
@@ -66,15 +75,32 @@ struct Recent {
     next_id: u64,
 }
 
+/// One subscriber's position in the list.
 pub struct Subscription {
     recent: watch::Receiver<Recent>,
     next_id: u64,
 }
 
+/// What a subscriber gets next.
 pub enum Delivery {
     Events(Vec<Arc<Event>>),
     /// The events up to this id are no longer kept.
     Missed(u64),
+}
+
+impl Recent {
+    fn push(&mut self, repository: RepositoryId, event_kind: EventKind) {
+        if self.events.len() == KEPT_EVENTS {
+            self.events.pop_front();
+        }
+        self.events.push_back(Arc::new(Event {
+            id: self.next_id,
+            time: Timestamp::now(),
+            repository,
+            event_kind,
+        }));
+        self.next_id += 1;
+    }
 }
 
 impl Default for Events {
@@ -88,56 +114,51 @@ impl Default for Events {
 }
 
 impl Events {
-    pub fn publish(&self, event_kinds: impl IntoIterator<Item = (RepositoryId, EventKind)>) {
+    /// Appends the events with consecutive ids, and wakes the subscribers if there are any events.
+    pub fn publish(&self, events: impl IntoIterator<Item = (RepositoryId, EventKind)>) {
         self.0.send_if_modified(|recent| {
             let first_id = recent.next_id;
-            for (repository, event_kind) in event_kinds {
-                if recent.events.len() == KEPT_EVENTS {
-                    recent.events.pop_front();
-                }
-                let event = Event {
-                    id: recent.next_id,
-                    time: Timestamp::now(),
-                    repository,
-                    event_kind,
-                };
-                recent.events.push_back(Arc::new(event));
-                recent.next_id += 1;
+            for (repository, event_kind) in events {
+                recent.push(repository, event_kind);
             }
             recent.next_id != first_id
         });
     }
 
-    /// From now on, or from the event after `last_id`.
+    /// Subscribes from the event after `last_id`, or else from now on.
     pub fn subscribe(&self, last_id: Option<u64>) -> Subscription {
         let recent = self.0.subscribe();
-        let now = recent.borrow().next_id;
-        // An id from the future was given out before a restart, by a clock that has gone back.
-        let resume = |last: u64| if last < now { last + 1 } else { 0 };
-        Subscription {
-            recent,
-            next_id: last_id.map_or(now, resume),
-        }
+        let upcoming_id = recent.borrow().next_id;
+        let next_id = match last_id {
+            None => upcoming_id,
+            Some(last_id) if last_id < upcoming_id => last_id + 1,
+            // An id from the future was given out before a restart, by a clock that has gone back.
+            // Starting from 0 tells the subscriber that it has missed events.
+            Some(_) => 0,
+        };
+        Subscription { recent, next_id }
     }
 }
 
 impl Subscription {
-    /// Nothing is lost if the future is dropped. `None` once the registry has ended.
+    /// Waits for events. Returns `None` once the registry has ended.
+    ///
+    /// No event is lost if the future is dropped.
     pub async fn next(&mut self) -> Option<Delivery> {
-        let wanted = self.next_id;
+        let wanted_id = self.next_id;
         let recent = self
             .recent
-            .wait_for(|recent| recent.next_id > wanted)
+            .wait_for(|recent| recent.next_id > wanted_id)
             .await
             .ok()?;
-        let oldest = recent.next_id - recent.events.len() as u64;
-        let Some(skipped) = wanted.checked_sub(oldest) else {
-            self.next_id = oldest;
-            return Some(Delivery::Missed(oldest - 1));
+        let oldest_id = recent.next_id - recent.events.len() as u64;
+        let Some(start_index) = wanted_id.checked_sub(oldest_id) else {
+            self.next_id = oldest_id;
+            return Some(Delivery::Missed(oldest_id - 1));
         };
         let events: Vec<_> = recent
             .events
-            .range(skipped as usize..)
+            .range(start_index as usize..)
             .take(MAX_BATCH)
             .cloned()
             .collect();

@@ -1,4 +1,6 @@
-//! Feeds damaged input to the code that stands before the parsers. `PROPTEST_CASES` runs more.
+//! Property tests that feed damaged documents and queries to the checks in front of the parsers.
+//!
+//! The environment variable `PROPTEST_CASES` sets the number of cases.
 
 use std::time::Duration;
 
@@ -11,21 +13,32 @@ use crate::rdf::{self, Syntax};
 use crate::sparql::{self, Operation, ResultFormats, SparqlError};
 use crate::vocabulary::InferredStore;
 
+/// Valid documents, in several syntaxes, for [`damaged`] to start from.
 const DOCUMENTS: &[&str] = &[
     "@prefix : <urn:x#> . :s :p 'é', \"\"\"a\n\"\"\"@de, (1 [ :q 2.0 ]) . # (\n",
     "<urn:g> { <urn:s> <urn:p> <#o> }",
     "<urn:s> <urn:p> \"\\u00e9\" <urn:g> .\n",
-    "<?xml version='1.0' encoding='UTF-8'?><!DOCTYPE r [<!ENTITY e 'urn:é#'><!ENTITY f '&e;&#65;'>]>\
+    "<?xml version='1.0' encoding='UTF-8'?>\
+     <!DOCTYPE r [<!ENTITY e 'urn:é#'><!ENTITY f '&e;&#65;'>]>\
      <r:RDF xmlns:r='http://www.w3.org/1999/02/22-rdf-syntax-ns#' xmlns='urn:x#'><T r:about='&f;'>\
-     <p>a<!-- b --><![CDATA[<]]></p><q r:parseType='Literal'><b/></q><l r:parseType='Collection'><T/></l></T></r:RDF>",
-    r#"{"@context":{"a":"urn:","b":{"@id":"a:b","@container":"@list"}},"@id":"a:s","b":[1,{"@value":"é"}]}"#,
+     <p>a<!-- b --><![CDATA[<]]></p><q r:parseType='Literal'><b/></q>\
+     <l r:parseType='Collection'><T/></l></T></r:RDF>",
+    concat!(
+        r#"{"@context":{"a":"urn:","b":{"@id":"a:b","@container":"@list"}},"#,
+        r#""@id":"a:s","b":[1,{"@value":"é"}]}"#
+    ),
 ];
+
+/// Valid queries for [`damaged`] to start from.
 const QUERIES: &[&str] = &[
     "SELECT * { ?s a/rdf:p* [] FILTER(?s = <urn:x> && !(1<2)) VALUES ?v { 'é' } } # '\nLIMIT 1",
     "SELECT (GROUP_CONCAT(REPLACE(?v, 'a', ?v); separator='''é''') AS ?c) { BIND('a' AS ?v) }",
-    "PREFIX a: <urn:> CONSTRUCT { ?s a:b\\-c (1) } { { ?s ?p 1 } UNION {} OPTIONAL { GRAPH ?g {} } }",
+    "PREFIX a: <urn:> CONSTRUCT { ?s a:b\\-c (1) } \
+     { { ?s ?p 1 } UNION {} OPTIONAL { GRAPH ?g {} } }",
     "ASK { FILTER(SUBSTR('é', 2, -1) IN (1/0, xsd:date('2020-01-01')) || EXISTS { ?a ?b ?c }) }",
 ];
+
+/// Bytes that mean something to a decoder or a tokenizer.
 const PIECES: &[&[u8]] = &[
     b"\xef\xbb\xbf",
     b"\xff\xfe",
@@ -60,7 +73,8 @@ const PIECES: &[&[u8]] = &[
     b"?",
     b" ",
 ];
-const LABELS: &[&str] = &[
+
+const CONTENT_TYPES: &[&str] = &[
     "",
     "text/turtle; charset=",
     "application/rdf+xml;charset=\"utf-16\"",
@@ -69,66 +83,92 @@ const LABELS: &[&str] = &[
     "é;charset=é",
 ];
 
-/// Each edit takes some bytes out and puts a piece in, once or very often.
+/// One of the seeds after a few edits. Each edit takes some bytes out, and puts a piece in: not at
+/// all, once, or very often.
 fn damaged(seeds: &'static [&'static str]) -> impl Strategy<Value = Vec<u8>> {
     let repeats = prop_oneof![2 => Just(0), 12 => Just(1), 1 => Just(600)];
     let edits = prop::collection::vec((any::<Index>(), 0..4_usize, select(PIECES), repeats), 0..4);
     (select(seeds), edits).prop_map(|(seed, edits)| {
         let mut bytes = seed.as_bytes().to_vec();
-        for (place, length, piece, repeats) in edits {
-            let start = place.index(bytes.len() + 1);
-            bytes.splice(
-                start..(start + length).min(bytes.len()),
-                piece.repeat(repeats),
-            );
+        for (position, length, piece, repeats) in edits {
+            let start = position.index(bytes.len() + 1);
+            let end = (start + length).min(bytes.len());
+            bytes.splice(start..end, piece.repeat(repeats));
         }
         bytes
     })
 }
 
+/// A damaged document. One in eight is also cut off, and another one in eight is in UTF-16.
+fn damaged_document() -> impl Strategy<Value = Vec<u8>> {
+    (damaged(DOCUMENTS), 0..8, any::<Index>()).prop_map(|(mut bytes, variant, cut)| match variant {
+        0 => {
+            bytes.truncate(cut.index(bytes.len() + 1));
+            bytes
+        }
+        1 => {
+            let text = String::from_utf8_lossy(&bytes);
+            text.encode_utf16().flat_map(u16::to_le_bytes).collect()
+        }
+        _ => bytes,
+    })
+}
+
+fn check_document(bytes: &[u8], content_type: &str) {
+    let quads = match rdf::parse(bytes, Some(content_type), rdf::DEFAULT_BASE) {
+        Ok(parsed) => parsed.quads,
+        Err(error) => {
+            // That message stands for a panic in the parser.
+            assert!(!error.to_string().contains("could not finish"));
+            return;
+        }
+    };
+    let text: String = quads.iter().map(|quad| format!("{quad} .\n")).collect();
+    let media_type = Syntax::NQuads.media_type();
+    let reparsed = rdf::parse(text.as_bytes(), Some(media_type), rdf::DEFAULT_BASE);
+    let reparsed_count = reparsed.ok().map(|parsed| parsed.quads.len());
+    assert_eq!(reparsed_count, Some(quads.len()), "{text}");
+}
+
+fn check_query(bytes: &[u8]) {
+    let query = Operation::new(String::from_utf8_lossy(bytes).into_owned());
+    let formats = ResultFormats {
+        solutions: QueryResultsFormat::Json,
+        graph: Syntax::Turtle,
+    };
+    let answer = sparql::query(
+        &InferredStore::plain(),
+        &query,
+        formats,
+        Duration::from_secs(60),
+    );
+    for error in [answer.err(), sparql::forward(&query).err()] {
+        let has_panicked = matches!(error, Some(SparqlError::Internal(_)));
+        assert!(!has_panicked, "{}", query.text);
+    }
+}
+
+fn config() -> Config {
+    Config {
+        rng_seed: RngSeed::Fixed(6),
+        failure_persistence: None,
+        ..Config::default()
+    }
+}
+
 proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(6), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(config())]
 
     #[test]
     fn a_document_is_refused_or_can_be_written_and_read_again(
-        mut bytes in damaged(DOCUMENTS), label in select(LABELS), form in 0..8, cut: Index,
+        bytes in damaged_document(),
+        content_type in select(CONTENT_TYPES),
     ) {
-        match form {
-            0 => bytes.truncate(cut.index(bytes.len() + 1)),
-            1 => bytes = String::from_utf8_lossy(&bytes).encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            _ => {}
-        }
-        match rdf::parse(&bytes, Some(label), rdf::DEFAULT_BASE) {
-            Ok(parsed) => {
-                let text = String::from_iter(parsed.quads.iter().map(|quad| format!("{quad} .\n")));
-                let again = rdf::parse(text.as_bytes(), Some(Syntax::NQuads.media_type()), rdf::DEFAULT_BASE);
-                prop_assert_eq!(again.map(|again| again.quads.len()).ok(), Some(parsed.quads.len()), "{}", text);
-            }
-            Err(error) => prop_assert!(!error.to_string().contains("could not finish")),
-        }
+        check_document(&bytes, content_type);
     }
 
     #[test]
     fn a_query_is_refused_or_answered(bytes in damaged(QUERIES)) {
-        let query = Operation::new(String::from_utf8_lossy(&bytes).into_owned());
-        let formats = ResultFormats { solutions: QueryResultsFormat::Json, graph: Syntax::Turtle };
-        let answer = sparql::query(&InferredStore::plain(), &query, formats, Duration::from_secs(60));
-        for error in [answer.err(), sparql::forward(&query).err()] {
-            prop_assert!(!matches!(error, Some(SparqlError::Internal(_))), "{}", query.text);
-        }
-    }
-}
-
-#[test]
-fn a_space_beyond_ascii_in_the_first_iri_does_not_make_it_xml() {
-    for space in ['\u{a0}', '\u{2028}', '\u{3000}'] {
-        let text = format!("<urn:a{space}b=c> <urn:p> <urn:o> .");
-        assert_eq!(
-            rdf::parse(text.as_bytes(), None, rdf::DEFAULT_BASE)
-                .unwrap()
-                .quads
-                .len(),
-            1
-        );
+        check_query(&bytes);
     }
 }

@@ -1,4 +1,7 @@
-//! The bounds on what a request may cost. They hold for the whole process, and are set at its start.
+//! The bounds on what a request may cost. Each is a command-line flag.
+//!
+//! They hold for the whole process and are set once at its start, so any code can read them with
+//! [`get`].
 
 use std::sync::OnceLock;
 
@@ -6,14 +9,24 @@ use clap::builder::RangedU64ValueParser;
 
 static LIMITS: OnceLock<Limits> = OnceLock::new();
 
+/// Even the smallest document may expand to this many entities of the largest size.
+const ENTITIES_IN_ANY_DOCUMENT: usize = 64;
+
+/// No document may expand to more than this many times `--max-body-mib`.
+const MAX_EXPANDED_BODIES: usize = 16;
+
+/// In that bound, a `--max-body-mib` below this value counts as this value.
+const MIN_COUNTED_BODY_MIB: usize = 64;
+
+/// Defines [`Limits`] from one line for each flag. The doc comment of a line is the flag's help.
 macro_rules! limits {
-    ($($(#[doc = $help:literal])* $name:ident = $default:literal, at most $most:literal;)*) => {
+    ($($(#[doc = $help:literal])* $name:ident = $default:literal, at most $max:literal;)*) => {
         #[derive(Clone, clap::Args)]
         #[command(next_help_heading = "Limits")]
         pub struct Limits {$(
             $(#[doc = $help])*
             #[arg(long, value_name = "N", default_value_t = $default)]
-            #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=$most))]
+            #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=$max))]
             pub $name: usize,
         )*}
 
@@ -61,24 +74,35 @@ limits! {
 }
 
 impl Limits {
-    /// Only the first call counts.
+    /// Makes these the limits of the process. That has no effect after an earlier call, or after
+    /// [`get`].
     pub fn apply(&self) {
         let _ = LIMITS.set(self.clone());
     }
 
     /// To how many bytes a document of this length may expand.
     pub fn expanded_bytes(&self, length: usize) -> usize {
+        let allowance_for_entities =
+            kib(self.max_entity_kib).saturating_mul(ENTITIES_IN_ANY_DOCUMENT);
         let allowed = length
             .saturating_mul(self.max_expansion)
-            .saturating_add(self.max_entity_kib << 16);
-        allowed.min(mib(self.max_body_mib.max(64)).saturating_mul(16))
+            .saturating_add(allowance_for_entities);
+        let largest_body = mib(self.max_body_mib.max(MIN_COUNTED_BODY_MIB));
+        allowed.min(largest_body.saturating_mul(MAX_EXPANDED_BODIES))
     }
 }
 
+/// The limits of the process, which are the defaults unless [`Limits::apply`] came first.
 pub fn get() -> &'static Limits {
     LIMITS.get_or_init(Limits::default)
 }
 
+/// The number of bytes in `count` KiB.
+pub fn kib(count: usize) -> usize {
+    count.saturating_mul(1 << 10)
+}
+
+/// The number of bytes in `count` MiB.
 pub fn mib(count: usize) -> usize {
     count.saturating_mul(1 << 20)
 }
