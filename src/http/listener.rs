@@ -26,11 +26,14 @@ use super::problem::{self, Code};
 use crate::polling::poll_in_place;
 use crate::{limits, outbound};
 
-/// A handshake costs processor time, so beyond this many a surplus connection is just closed.
-const MOST_TLS_REFUSALS: usize = 32;
+/// How many surplus TLS connections are answered at once. A handshake costs processor time, so
+/// further ones are just closed.
+const MAX_TLS_REFUSALS: usize = 32;
 const TLS_REFUSAL_TIMEOUT: Duration = Duration::from_secs(2);
 const PLAIN_REFUSAL_TIMEOUT: Duration = Duration::from_millis(200);
+const PAUSE_AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(50);
 
+/// What all listeners have in common: the API's, the WebSockets' and that of FINALES.
 #[derive(Clone)]
 pub struct ListenerSettings {
     pub tls: Option<TlsAcceptor>,
@@ -44,56 +47,82 @@ pub struct ListenerSettings {
 pub struct Peer {
     pub address: IpAddr,
     pub is_tls: bool,
-    /// One for each address, and shared by its connections.
-    _counted: Arc<()>,
+    /// Keeps the connection counted in [`ConnectionCounts`] until the peer is dropped.
+    _count_token: Arc<()>,
 }
 
+/// Counts the open connections of each address, as the clones of one `Arc` for that address.
+#[derive(Default)]
+struct ConnectionCounts(HashMap<IpAddr, Arc<()>>);
+
+impl ConnectionCounts {
+    /// Counts a connection until the token is dropped. `None` if the address is at the limit.
+    fn try_add(&mut self, address: IpAddr, max_connections: usize) -> Option<Arc<()>> {
+        // Addresses without a connection are forgotten only when the map would have to grow.
+        if self.0.len() == self.0.capacity() {
+            self.0.retain(|_, token| Arc::strong_count(token) > 1);
+        }
+
+        let token = self.0.entry(address).or_default();
+        let open_connections = Arc::strong_count(token) - 1;
+        if open_connections >= max_connections {
+            return None;
+        }
+        Some(Arc::clone(token))
+    }
+}
+
+/// Loads the PEM files of `--tls-cert` and `--tls-key`.
 pub fn tls(certificate: &Path, key: &Path) -> Result<TlsAcceptor, String> {
     let unusable = |flag, path: &Path, error| format!("{flag} {}: {error}", path.display());
-    let chain = CertificateDer::pem_file_iter(certificate).and_then(Iterator::collect);
-    let chain = chain.map_err(|error| unusable("--tls-cert", certificate, error))?;
-    let key = PrivateKeyDer::from_pem_file(key).map_err(|e| unusable("--tls-key", key, e))?;
+    let chain = CertificateDer::pem_file_iter(certificate)
+        .and_then(Iterator::collect)
+        .map_err(|error| unusable("--tls-cert", certificate, error))?;
+    let key =
+        PrivateKeyDer::from_pem_file(key).map_err(|error| unusable("--tls-key", key, error))?;
+
     let config = rustls::ServerConfig::builder_with_provider(outbound::tls_provider())
         .with_safe_default_protocol_versions()
-        .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
-    let config = config.map_err(|e| format!("--tls-cert and --tls-key are no PEM pair: {e}"))?;
+        .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
+        .map_err(|error| format!("--tls-cert and --tls-key are no PEM pair: {error}"))?;
     Ok(Arc::new(config).into())
 }
 
 impl ListenerSettings {
-    /// Ends when the registry stops and the open requests have been answered.
+    /// Accepts connections until the registry stops, then waits for the open requests.
     pub async fn serve(self, listener: TcpListener, router: Router) {
-        let (connections, mut counts) = (TaskTracker::new(), HashMap::<IpAddr, Arc<()>>::new());
-        let tls_refusals = Arc::new(Semaphore::new(MOST_TLS_REFUSALS));
+        let connections = TaskTracker::new();
+        let mut counts = ConnectionCounts::default();
+        let tls_refusals = Arc::new(Semaphore::new(MAX_TLS_REFUSALS));
+
         while let Some(accepted) = self.stopping.run_until_cancelled(listener.accept()).await {
-            let Ok((stream, from)) = accepted else {
-                // Out of file descriptors, most likely, until a connection ends.
-                tokio::time::sleep(Duration::from_millis(50)).await;
+            let Ok((stream, remote)) = accepted else {
+                // The process is most likely out of file descriptors until a connection ends.
+                tokio::time::sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
                 continue;
             };
-            if counts.len() == counts.capacity() {
-                counts.retain(|_, counted| Arc::strong_count(counted) > 1);
-            }
-            let address = from.ip().to_canonical();
-            let counted = Arc::clone(counts.entry(address).or_default());
-            if Arc::strong_count(&counted) > limits::get().max_connections + 1 {
-                self.turn_away(stream, &tls_refusals);
+            let address = remote.ip().to_canonical();
+            let Some(count_token) = counts.try_add(address, limits::get().max_connections) else {
+                self.refuse_connection(stream, &tls_refusals);
                 continue;
-            }
-            let peer = Peer {
+            };
+
+            let peer = Arc::new(Peer {
                 address,
                 is_tls: self.tls.is_some(),
-                _counted: counted,
-            };
-            let connection = self.clone().greet(stream, router.clone(), Arc::new(peer));
+                _count_token: count_token,
+            });
+            let connection = self.clone().handle_connection(stream, router.clone(), peer);
             connections.spawn(poll_in_place(connection));
         }
+
         drop(listener);
         connections.close();
         connections.wait().await;
     }
 
-    fn turn_away(&self, stream: TcpStream, tls_refusals: &Arc<Semaphore>) {
+    /// Tells a client, in the background, that it has too many connections.
+    fn refuse_connection(&self, stream: TcpStream, tls_refusals: &Arc<Semaphore>) {
         let Some(tls) = self.tls.clone() else {
             tokio::spawn(timeout(PLAIN_REFUSAL_TIMEOUT, answer_busy(stream)));
             return;
@@ -107,21 +136,24 @@ impl ListenerSettings {
         }));
     }
 
-    async fn greet(self, stream: TcpStream, router: Router, peer: Arc<Peer>) {
+    /// Makes the TLS handshake if there is one, then serves the connection's requests.
+    async fn handle_connection(self, stream: TcpStream, router: Router, peer: Arc<Peer>) {
         let _ = stream.set_nodelay(true);
         let mut stream = TimeoutStream::new(stream);
         stream.set_write_timeout(Some(self.client_timeout));
         let stream = Box::pin(stream);
+
         let Some(tls) = &self.tls else {
-            return self.converse(stream, router, peer).await;
+            return self.serve_requests(stream, router, peer).await;
         };
         let handshake = timeout(self.client_timeout, tls.accept(stream));
         if let Some(Ok(Ok(stream))) = self.stopping.run_until_cancelled(handshake).await {
-            self.converse(stream, router, peer).await;
+            self.serve_requests(stream, router, peer).await;
         }
     }
 
-    async fn converse<S>(&self, stream: S, router: Router, peer: Arc<Peer>)
+    /// Serves HTTP/1 on the stream. When the registry stops, a request under way is still answered.
+    async fn serve_requests<S>(&self, stream: S, router: Router, peer: Arc<Peer>)
     where
         S: AsyncRead + AsyncWrite + Send + Unpin + 'static,
     {
@@ -138,21 +170,20 @@ impl ListenerSettings {
             .serve_connection(TokioIo::new(stream), service)
             .with_upgrades();
         let mut connection = std::pin::pin!(connection);
-        if self
-            .stopping
-            .run_until_cancelled(&mut connection)
-            .await
-            .is_none()
-        {
+
+        let ended = self.stopping.run_until_cancelled(&mut connection).await;
+        if ended.is_none() {
             connection.as_mut().graceful_shutdown();
             let _ = connection.await;
         }
     }
 }
 
+/// Writes a 503 without parsing the request.
 async fn answer_busy(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> std::io::Result<()> {
-    let most = limits::get().max_connections;
-    let detail = format!("this address has {most} connections open already; see --max-connections");
+    let limit = limits::get().max_connections;
+    let detail =
+        format!("this address has {limit} connections open already; see --max-connections");
     let body = serde_json::to_string(&Code::Busy.because(detail)).unwrap_or_default();
     let reply = format!(
         "HTTP/1.1 503 Service Unavailable\r\ncontent-type: {}\r\ncontent-length: {}\r\n\
@@ -160,11 +191,34 @@ async fn answer_busy(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> std::io
         problem::MEDIA_TYPE,
         body.len()
     );
+
     // A client drops a reply that comes before its request has begun.
     stream.read_u8().await?;
     stream.write_all(reply.as_bytes()).await?;
     stream.shutdown().await?;
+
     // Closing on a request that has not been read would take the reply with it.
     tokio::io::copy(&mut stream, &mut tokio::io::sink()).await?;
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_at_its_limit_is_refused_until_a_connection_ends() {
+        let address = IpAddr::from([192, 0, 2, 1]);
+        let other_address = IpAddr::from([192, 0, 2, 2]);
+        let mut counts = ConnectionCounts::default();
+
+        let first = counts.try_add(address, 2);
+        let second = counts.try_add(address, 2);
+        assert!(first.is_some() && second.is_some());
+        assert!(counts.try_add(address, 2).is_none());
+        assert!(counts.try_add(other_address, 2).is_some());
+
+        drop(first);
+        assert!(counts.try_add(address, 2).is_some());
+    }
 }

@@ -1,4 +1,6 @@
-//! What Prometheus is told. No label holds anything that a client can choose.
+//! The metrics that `/metrics` gives to Prometheus.
+//!
+//! No label holds anything that a client can choose, so the number of series is bounded.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,12 +8,18 @@ use std::time::Duration;
 
 use axum::http::Method;
 use prometheus::{
-    HistogramOpts, HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder,
+    HistogramOpts, HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Opts, TextEncoder,
 };
 
-use super::App;
+use crate::catalog::Catalog;
 use crate::events::{Delivery, EventKind, Subscription};
+use crate::execution::runs::Runs;
+use crate::registry::Registry;
 
+const DURATION_BUCKETS_SECONDS: [f64; 7] = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0];
+const KNOWN_METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+
+/// The counters since the start. Gauges are not kept here, but read at each scrape.
 pub struct Metrics {
     requests: IntCounterVec,
     durations: HistogramVec,
@@ -21,59 +29,56 @@ pub struct Metrics {
 
 impl Metrics {
     pub fn new() -> prometheus::Result<Self> {
-        let counter = |name, help, labels| IntCounterVec::new(options(name, help), labels);
+        let requests = options("http_requests_total", "Requests");
         let durations = options(
             "http_request_duration_seconds",
             "The time until an answer begins",
         );
-        let buckets = vec![0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0];
+        let durations = HistogramOpts::from(durations).buckets(DURATION_BUCKETS_SECONDS.to_vec());
+        let commands = options("commands_total", "Raw commands to skills");
+        let runs = options("runs_total", "Runs that have reached a status");
+
         Ok(Self {
-            requests: counter(
-                "http_requests_total",
-                "Requests",
-                &["method", "route", "status"],
-            )?,
-            durations: HistogramVec::new(
-                HistogramOpts::from(durations).buckets(buckets),
-                &["route"],
-            )?,
-            commands: counter(
-                "commands_total",
-                "Raw commands to skills",
-                &["command", "outcome"],
-            )?,
-            runs: counter("runs_total", "Runs that have reached a status", &["status"])?,
+            requests: IntCounterVec::new(requests, &["method", "route", "status"])?,
+            durations: HistogramVec::new(durations, &["route"])?,
+            commands: IntCounterVec::new(commands, &["command", "outcome"])?,
+            runs: IntCounterVec::new(runs, &["status"])?,
         })
     }
 
+    /// `route` is `None` if no route matched. `status` is `None` if the caller left early.
     pub fn count_request(
         &self,
         method: &Method,
         route: Option<&str>,
         status: Option<u16>,
-        took: Duration,
+        duration: Duration,
     ) {
-        let usual = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
-        let method = usual
-            .into_iter()
-            .find(|name| *name == method.as_str())
-            .unwrap_or("other");
+        let method = if KNOWN_METHODS.contains(&method.as_str()) {
+            method.as_str()
+        } else {
+            "other"
+        };
         let route = route.unwrap_or("none");
-        let status = status.map_or("abandoned".to_owned(), |status| status.to_string());
+        let status = match status {
+            Some(status) => status.to_string(),
+            None => "abandoned".to_owned(),
+        };
+
         self.requests
             .with_label_values(&[method, route, &status])
             .inc();
         self.durations
             .with_label_values(&[route])
-            .observe(took.as_secs_f64());
+            .observe(duration.as_secs_f64());
     }
 
-    pub fn count_command(&self, command: &str, is_accepted: bool) {
-        self.commands
-            .with_label_values(&[command, if is_accepted { "accepted" } else { "failed" }])
-            .inc();
+    pub fn count_command<T, E>(&self, command: &str, result: &Result<T, E>) {
+        let outcome = if result.is_ok() { "accepted" } else { "failed" };
+        self.commands.with_label_values(&[command, outcome]).inc();
     }
 
+    /// Counts each status that a run reaches, for as long as there are events.
     pub async fn count_runs_forever(self: Arc<Self>, mut subscription: Subscription) {
         while let Some(delivery) = subscription.next().await {
             let Delivery::Events(events) = delivery else {
@@ -87,52 +92,58 @@ impl Metrics {
         }
     }
 
-    pub fn text(&self, app: &App) -> prometheus::Result<String> {
-        let all = Registry::new();
-        all.register(Box::new(self.durations.clone()))?;
+    /// The counters and the current gauges, in Prometheus's text format.
+    pub fn render(&self, registry: &Registry, runs: &Runs) -> prometheus::Result<String> {
+        let scrape = Scrape::default();
+        scrape.0.register(Box::new(self.durations.clone()))?;
         for counter in [&self.requests, &self.commands, &self.runs] {
-            all.register(Box::new(counter.clone()))?;
+            scrape.0.register(Box::new(counter.clone()))?;
         }
-        let gauge = |options: Opts, value: usize| {
-            let gauge = IntGauge::with_opts(options)?;
-            gauge.set(value as i64);
-            all.register(Box::new(gauge))
-        };
-        gauge(
-            options("open_runs", "Runs that have not ended"),
-            app.runs.open_count(),
-        )?;
-        gauge(
-            options("running_queries", "Query slots in use"),
-            app.registry.query_permits.taken(),
-        )?;
-        gauge(
-            options("store_up", "Whether the store answers"),
-            app.registry.is_store_up().into(),
-        )?;
+
+        let open_runs = options("open_runs", "Runs that have not ended");
+        scrape.add_gauge(open_runs, runs.open_count())?;
+        let running_queries = options("running_queries", "Query slots in use");
+        scrape.add_gauge(running_queries, registry.query_permits.taken())?;
+        let store_up = options("store_up", "Whether the store answers");
+        scrape.add_gauge(store_up, registry.is_store_up().into())?;
+
         if let Some(bytes) = resident_bytes() {
-            gauge(
-                Opts::new("process_resident_memory_bytes", "Memory in use"),
-                bytes,
-            )?;
+            let memory = Opts::new("process_resident_memory_bytes", "Memory in use");
+            scrape.add_gauge(memory, bytes)?;
         }
-        if let Ok(snapshot) = app.registry.selected() {
-            let (catalog, help) = (&snapshot.catalog, "In the selected repository");
-            gauge(options("modules", help), catalog.modules.len())?;
-            gauge(options("capabilities", help), catalog.capabilities.len())?;
-            gauge(options("skills", help), catalog.skills.len())?;
-            let mut counts = BTreeMap::<_, i64>::new();
-            catalog
-                .states
-                .values()
-                .for_each(|state| *counts.entry(state.to_string()).or_default() += 1);
-            let states = IntGaugeVec::new(options("skills_in_state", help), &["state"])?;
-            counts
-                .into_iter()
-                .for_each(|(state, count)| states.with_label_values(&[state]).set(count));
-            all.register(Box::new(states))?;
+        if let Ok(snapshot) = registry.selected() {
+            scrape.add_catalog(&snapshot.catalog)?;
         }
-        TextEncoder::new().encode_to_string(&all.gather())
+        TextEncoder::new().encode_to_string(&scrape.0.gather())
+    }
+}
+
+/// The metrics of one answer to Prometheus.
+#[derive(Default)]
+struct Scrape(prometheus::Registry);
+
+impl Scrape {
+    fn add_gauge(&self, options: Opts, value: usize) -> prometheus::Result<()> {
+        let gauge = IntGauge::with_opts(options)?;
+        gauge.set(value as i64);
+        self.0.register(Box::new(gauge))
+    }
+
+    fn add_catalog(&self, catalog: &Catalog) -> prometheus::Result<()> {
+        let help = "In the selected repository";
+        self.add_gauge(options("modules", help), catalog.modules.len())?;
+        self.add_gauge(options("capabilities", help), catalog.capabilities.len())?;
+        self.add_gauge(options("skills", help), catalog.skills.len())?;
+
+        let mut counts = BTreeMap::<String, i64>::new();
+        for state in catalog.states.values() {
+            *counts.entry(state.to_string()).or_default() += 1;
+        }
+        let gauges = IntGaugeVec::new(options("skills_in_state", help), &["state"])?;
+        for (state, count) in counts {
+            gauges.with_label_values(&[state]).set(count);
+        }
+        self.0.register(Box::new(gauges))
     }
 }
 
@@ -140,11 +151,12 @@ fn options(name: &str, help: &str) -> Opts {
     Opts::new(name, help).namespace("skillgraph")
 }
 
-/// Linux only.
+/// The memory that the process uses. It is known on Linux only.
 fn resident_bytes() -> Option<usize> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status
+    let value = status
         .lines()
         .find_map(|line| line.strip_prefix("VmRSS:"))?;
-    Some(line.trim_end_matches("kB").trim().parse::<usize>().ok()? << 10)
+    let kib: usize = value.trim_end_matches("kB").trim().parse().ok()?;
+    Some(kib * 1024)
 }

@@ -1,13 +1,28 @@
-//! The HTTP API. A handler decodes, calls one function of the core, and encodes.
+//! The HTTP API. A handler decodes a request, calls one function of the core, and encodes a reply.
+//!
+//! A request passes these parts in order:
+//!
+//! 1. `listener` accepts its connection.
+//! 2. `guard` logs it, identifies the caller and checks the caller's rights.
+//! 3. `router` picks a handler from `routes`, or from `compat` for another product's protocol.
+//! 4. `extract` reads the handler's arguments.
+//! 5. `wire` has the JSON shapes, `reply` and `paging` send them, and `problem` sends errors.
+//!
+//! Doc comments on handlers and on types with a `utoipa` derive are published in the OpenAPI
+//! document. Notes for maintainers on those items are therefore plain comments.
 
+mod app;
 mod body;
 pub mod compat;
 pub mod extract;
 pub mod guard;
 mod listener;
-mod listing;
 mod metrics;
+mod module_listing;
 mod negotiate;
+mod openapi;
+mod paging;
+mod paths;
 pub mod problem;
 mod protocol;
 pub mod reply;
@@ -15,32 +30,8 @@ mod router;
 mod routes;
 mod wire;
 
-use std::sync::Arc;
-
-use tokio_util::sync::CancellationToken;
-
-use crate::auth::Access;
-use crate::execution::Executor;
-use crate::execution::runs::Runs;
-use crate::registry::Registry;
+pub use app::{App, Services};
 pub use guard::{AllowedSites, parse_origin};
 pub use listener::{ListenerSettings, tls};
 pub use metrics::Metrics;
 pub use router::router;
-
-/// Each layer and handler takes a copy, so it is one pointer.
-pub type App = Arc<Services>;
-
-pub struct Services {
-    pub registry: Arc<Registry>,
-    pub executor: Arc<Executor>,
-    pub runs: Arc<Runs>,
-    pub orders: Arc<crate::orders::Orders>,
-    pub access: Arc<Access>,
-    pub sites: AllowedSites,
-    pub metrics: Arc<Metrics>,
-    pub module_listing: listing::ModuleListing,
-    pub client_timeout: std::time::Duration,
-    /// Ends the requests that would otherwise never end.
-    pub stopping: CancellationToken,
-}

@@ -1,44 +1,67 @@
-//! Lists the routes. The same list yields the OpenAPI document.
+//! Lists the routes of the main listener. The same list yields the OpenAPI document.
 
 use axum::Router;
-use axum::extract::{DefaultBodyLimit, OriginalUri, Request};
+use axum::extract::{DefaultBodyLimit, OriginalUri};
 use axum::http::Method;
 use axum::middleware::map_request;
-use utoipa::OpenApi;
-use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
-use utoipa::openapi::{Content, Ref, ResponseBuilder};
+use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
+use super::app::App;
 use super::compat::{rdf4j, skillup};
-use super::problem::{self, Code, Problem};
+use super::paths::{DOCS_PATH, SKILLUP_BASE_PATH, drop_trailing_slash};
+use super::problem::{Code, Problem};
 use super::routes::{
     audit, capabilities, documents, events, executions, finales, graph_operations, graph_store,
     health, history, modules, opcua, orders, plans, properties, repositories, runs, skills, sparql,
     transfer, users,
 };
-use super::{App, guard};
+use super::{guard, openapi};
 
-const DOCS: &str = "/api/docs";
-
-#[derive(OpenApi)]
-#[openapi(
-    info(
-        title = "Skillgraph",
-        description = "A registry of machines (modules), what they can do (capabilities) and how \
-                       to invoke it (skills). An IRI in a path is one percent-encoded segment. \
-                       Everything acts on the selected repository, or on the one that the header \
-                       `X-Repository` names."
-    ),
-    components(schemas(Problem))
-)]
-struct Api;
-
-/// `pages` guard themselves.
+/// All that the main listener serves. `pages` are the console's routes, which check rights
+/// themselves.
 pub fn router(app: App, pages: Router<App>) -> Router {
-    let (router, mut description) = OpenApiRouter::with_openapi(Api::openapi())
+    let (api, mut description) = api_routes().split_for_parts();
+    let skillup = skillup::router(&mut description);
+    openapi::complete(&mut description);
+
+    let skillup = guard::protect_routes(skillup, &app);
+    let skillup = with_fallbacks(skillup).with_state(app.clone());
+    // The outer router lets the path be rewritten before a route is matched.
+    let skillup = Router::new()
+        .fallback_service(skillup)
+        .layer(map_request(skillup::to_api_path));
+
+    let api = guard::protect_routes(api.merge(swagger_ui(description)), &app);
+    let main = with_fallbacks(api.merge(pages))
+        // Each body is read within our own limit.
+        .layer(DefaultBodyLimit::disable())
+        .with_state(app.clone());
+
+    let all = Router::new()
+        .nest_service(SKILLUP_BASE_PATH, skillup)
+        .fallback_service(main)
+        .layer(map_request(drop_trailing_slash));
+    guard::protect_listener(all, &app)
+}
+
+fn api_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::with_openapi(openapi::without_routes())
         .routes(routes!(health::check_health))
+        .merge(plant_routes())
+        .merge(execution_routes())
+        .merge(graph_routes())
+        .merge(opcua_routes())
+        .merge(repository_routes())
+        .merge(user_routes())
+        .routes(routes!(health::read_metrics))
+}
+
+/// Modules, capabilities, skills and properties.
+fn plant_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
         .routes(routes!(modules::list_modules, modules::register_module))
         .routes(routes!(modules::find_module, modules::delete_module))
         .routes(routes!(
@@ -67,6 +90,11 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         .routes(routes!(skills::report_skill_state))
         .routes(routes!(properties::list_properties))
         .routes(routes!(properties::find_property))
+}
+
+/// Raw commands, runs, plans and orders, and the events that they cause.
+fn execution_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
         .routes(routes!(
             history::list_skill_executions,
             executions::execute_skill
@@ -94,6 +122,11 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         .routes(routes!(orders::confirm_step))
         .routes(routes!(orders::download_file, orders::attach_file))
         .routes(routes!(events::follow_events))
+}
+
+/// SPARQL, the graph store and the protocol of RDF4J.
+fn graph_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
         .routes(routes!(sparql::get_sparql, sparql::post_sparql))
         .routes(routes!(sparql::list_questions))
         .routes(routes!(sparql::ask_question))
@@ -108,9 +141,19 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         .routes(routes!(rdf4j::list_contexts))
         .routes(routes!(rdf4j::namespaces))
         .routes(routes!(rdf4j::namespace))
+}
+
+/// OPC UA servers and certificates.
+fn opcua_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
         .routes(routes!(opcua::list_servers))
         .routes(routes!(opcua::accept_certificate))
         .routes(routes!(opcua::find_client_certificate))
+}
+
+/// Documents, graph operations, and repositories as a whole.
+fn repository_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
         .routes(routes!(
             documents::list_documents,
             documents::create_document
@@ -137,6 +180,11 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         ))
         .routes(routes!(transfer::export_repository))
         .routes(routes!(transfer::import_repository))
+}
+
+/// Users, tokens and the audit.
+fn user_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
         .routes(routes!(users::find_caller))
         .routes(routes!(users::list_users, users::create_user))
         .routes(routes!(
@@ -147,115 +195,31 @@ pub fn router(app: App, pages: Router<App>) -> Router {
         .routes(routes!(users::list_tokens, users::create_token))
         .routes(routes!(users::revoke_token))
         .routes(routes!(audit::list_audit))
-        .routes(routes!(health::read_metrics))
-        .split_for_parts();
-    let skillup = guard::routes(skillup::router(&mut description), &app)
-        .fallback(no_route)
-        .method_not_allowed_fallback(no_method);
-    complete(&mut description);
+}
+
+fn swagger_ui(description: OpenApi) -> SwaggerUi {
     // The validator's badge would be loaded from the internet.
-    let docs = SwaggerUi::new(DOCS)
+    let config = Config::default().validator_url("none");
+    SwaggerUi::new(DOCS_PATH)
         .url("/api/openapi.json", description)
-        .config(Config::default().validator_url("none"));
-    let router = guard::routes(router.merge(docs), &app)
-        .merge(pages)
-        .fallback(no_route)
-        .method_not_allowed_fallback(no_method);
-    // Each body is read within our own limit.
-    let router = router.layer(DefaultBodyLimit::disable());
-    let skillup = Router::new().fallback_service(skillup.with_state(app.clone()));
-    let all = Router::new().nest_service(
-        skillup::BASE_PATH,
-        skillup.layer(map_request(skillup::to_api_path)),
-    );
-    let all = all.fallback_service(router.with_state(app.clone()));
-    guard::listener(all.layer(map_request(drop_closing_slash)), &app)
+        .config(config)
 }
 
-/// Adds the error reply and the roles everywhere, and mends what is axum's way but not OpenAPI's.
-fn complete(description: &mut utoipa::openapi::OpenApi) {
-    let schemes = [
-        ("basic", HttpAuthScheme::Basic),
-        ("bearer", HttpAuthScheme::Bearer),
-    ];
-    for (name, scheme) in schemes.clone() {
-        let components = description.components.get_or_insert_default();
-        components.add_security_scheme(name, SecurityScheme::Http(Http::new(scheme)));
-    }
-    let content = Content::new(Some(Ref::from_schema_name("Problem")));
-    let response = ResponseBuilder::new().description("The request failed");
-    let response = response.content(problem::MEDIA_TYPE, content).build();
-    for (path, mut item) in std::mem::take(&mut description.paths.paths) {
-        let all = [
-            ("get", &mut item.get),
-            ("post", &mut item.post),
-            ("put", &mut item.put),
-            ("patch", &mut item.patch),
-            ("delete", &mut item.delete),
-        ];
-        let mut all: Vec<_> = all
-            .into_iter()
-            .filter_map(|(verb, found)| Some((verb, found.as_mut()?)))
-            .collect();
-        let shares_a_handler = all
-            .windows(2)
-            .any(|pair| pair[0].1.operation_id == pair[1].1.operation_id);
-        for (verb, operation) in &mut all {
-            operation
-                .responses
-                .responses
-                .insert("default".to_owned(), response.clone().into());
-            let method = verb.to_uppercase().parse().unwrap_or_default();
-            let right = guard::needed_for(&method, &path.replacen(skillup::BASE_PATH, "/api", 1));
-            operation.security = right.map(|_| {
-                Vec::from_iter(
-                    schemes
-                        .iter()
-                        .map(|(name, _)| SecurityRequirement::new(*name, [""; 0])),
-                )
-            });
-            operation.extensions =
-                right.map(|right| [("x-roles", right.roles())].into_iter().collect());
-            if shares_a_handler {
-                operation.operation_id = operation
-                    .operation_id
-                    .take()
-                    .map(|id| format!("{verb}_{id}"));
-            }
-        }
-        description
-            .paths
-            .paths
-            .insert(path.replace("{*", "{"), item);
-    }
+/// Answers unknown paths and methods with a [`Problem`] too.
+fn with_fallbacks(router: Router<App>) -> Router<App> {
+    router
+        .fallback(route_not_found)
+        .method_not_allowed_fallback(method_not_allowed)
 }
 
-/// SkillMEx takes `/api/modules/` for `/api/modules`, so its clients may write either.
-pub async fn drop_closing_slash(mut request: Request) -> Request {
-    let uri = request.uri();
-    if let Some(path) = uri.path().strip_suffix('/').filter(|path| !["", DOCS].contains(path))
-        // There, the URL is the name of a graph.
-        && !path.starts_with("/store/")
-        && !path.contains("/rdf-graphs/")
-    {
-        let query = uri
-            .query()
-            .map(|query| format!("?{query}"))
-            .unwrap_or_default();
-        if let Ok(shortened) = format!("{path}{query}").parse() {
-            *request.uri_mut() = shortened;
-        }
-    }
-    request
-}
-
-async fn no_route(OriginalUri(uri): OriginalUri) -> Problem {
+async fn route_not_found(OriginalUri(uri): OriginalUri) -> Problem {
     Code::NotFound.because(format!(
-        "there is no route {}; {DOCS} lists the routes, and an IRI in a path must be percent-encoded",
+        "there is no route {}; {DOCS_PATH} lists the routes, and an IRI in a path must be \
+         percent-encoded",
         uri.path()
     ))
 }
 
-async fn no_method(method: Method, OriginalUri(uri): OriginalUri) -> Problem {
+async fn method_not_allowed(method: Method, OriginalUri(uri): OriginalUri) -> Problem {
     Code::MethodNotAllowed.because(format!("{} does not take {method}", uri.path()))
 }

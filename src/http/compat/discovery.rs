@@ -1,24 +1,28 @@
-//! Answers the datagram with which a SkillUp device looks for registries.
+//! Answers the UDP datagram with which a SkillUp device looks for registries.
 
 use std::sync::Arc;
 
 use serde_json::{Value, json};
 use tokio::net::UdpSocket;
 
-use super::skillup::BASE_PATH;
 use crate::auth::{Access, Right};
+use crate::http::paths::SKILLUP_BASE_PATH;
 
+const MAX_DATAGRAM_BYTES: usize = u16::MAX as usize;
+
+/// Tells each device that may register where the registry's routes are.
 pub async fn answer_forever(socket: UdpSocket, http_port: u16, access: Arc<Access>) {
     let answer = json!({
         "id": 1,
         "port": http_port,
-        "basePath": BASE_PATH,
+        "basePath": SKILLUP_BASE_PATH,
         "moduleEndpoint": "/modules",
         "capabilityEndpoint": "/capabilities",
         "skillEndpoint": "/skills",
     });
     let answer = answer.to_string();
-    let mut buffer = vec![0; usize::from(u16::MAX)];
+
+    let mut buffer = vec![0; MAX_DATAGRAM_BYTES];
     loop {
         // Some systems report here that an earlier answer found nobody.
         let Ok((length, sender)) = socket.recv_from(&mut buffer).await else {
@@ -29,12 +33,18 @@ pub async fn answer_forever(socket: UdpSocket, http_port: u16, access: Arc<Acces
             tracing::info!("{sender} looks for a registry, but may not register; see --trust");
             continue;
         }
-        // Two registries must not keep answering each other's answers.
-        let question = serde_json::from_slice::<Value>(&buffer[..length]);
-        if question.is_ok_and(|question| question.get("basePath").is_none())
-            && let Err(error) = socket.send_to(answer.as_bytes(), sender).await
-        {
+        if !is_question(&buffer[..length]) {
+            continue;
+        }
+
+        if let Err(error) = socket.send_to(answer.as_bytes(), sender).await {
             tracing::warn!("the discovery of {sender} was not answered: {error}");
         }
     }
+}
+
+/// Any JSON is a question, unless it is an answer: two registries must not keep answering each
+/// other.
+fn is_question(datagram: &[u8]) -> bool {
+    serde_json::from_slice::<Value>(datagram).is_ok_and(|json| json.get("basePath").is_none())
 }

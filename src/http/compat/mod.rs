@@ -1,4 +1,6 @@
-//! What the clients that are already in the plant rely on.
+//! Other products' protocols, for the clients that are already in a plant or a laboratory.
+//!
+//! The quirks of those clients stay in this module.
 
 pub mod discovery;
 pub mod finales;

@@ -1,4 +1,7 @@
-//! SkillMEx's WebSockets: `/modules`, `/capabilities` and `/skills`, for the selected repository.
+//! SkillMEx's WebSockets, on a listener of their own.
+//!
+//! `/modules`, `/capabilities` and `/skills` each tell what happens to things of that kind in the
+//! selected repository.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -8,149 +11,202 @@ use axum::Router;
 use axum::extract::State;
 use axum::extract::ws::{CloseFrame, Message, WebSocket, WebSocketUpgrade, close_code};
 use axum::routing::get;
+use imbl::OrdMap;
+use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::time::timeout;
 
 use crate::events::{Delivery, Event, EventKind, Subscription};
-use crate::http::App;
+use crate::http::app::App;
 use crate::http::extract::Plant;
 use crate::http::guard::{self, RequestContext};
-use crate::http::problem::Problem;
+use crate::http::reply::Reply;
 use crate::rdf::Iri;
-use crate::repository::Kind;
+use crate::repository::{Kind, RepositoryId};
+use crate::vocabulary;
 
 /// Clients have nothing to say on these sockets.
 const MAX_INCOMING_BYTES: usize = 64 * 1024;
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub fn router(app: App) -> Router {
-    let socket = |kind| {
-        get(
-            move |State(app): State<App>, upgrade: WebSocketUpgrade| async move {
-                // The Camunda plug-in sends Start as soon as the handshake ends, and must miss nothing.
-                let subscription = app.registry.events.subscribe(None);
-                let upgrade = upgrade
-                    .max_message_size(MAX_INCOMING_BYTES)
-                    .max_frame_size(MAX_INCOMING_BYTES);
-                let visit = RequestContext::current()?;
-                Ok::<_, Problem>(
-                    upgrade.on_upgrade(move |socket| serve(app, visit, kind, subscription, socket)),
-                )
-            },
-        )
+    let socket_for = |kind| {
+        get(move |State(app): State<App>, upgrade: WebSocketUpgrade| accept(app, kind, upgrade))
     };
     let router = Router::new()
-        .route("/modules", socket(Kind::Module))
-        .route("/capabilities", socket(Kind::Capability))
-        .route("/skills", socket(Kind::Skill));
-    guard::listener(guard::routes(router, &app).with_state(app.clone()), &app)
+        .route("/modules", socket_for(Kind::Module))
+        .route("/capabilities", socket_for(Kind::Capability))
+        .route("/skills", socket_for(Kind::Skill));
+
+    let router = guard::protect_routes(router, &app).with_state(app.clone());
+    guard::protect_listener(router, &app)
 }
 
-async fn serve(
+async fn accept(app: App, kind: Kind, upgrade: WebSocketUpgrade) -> Reply {
+    // The Camunda plug-in sends Start as soon as the handshake ends, and must miss nothing. So the
+    // subscription begins before the handshake is answered.
+    let subscription = app.registry.events.subscribe(None);
+    let context = RequestContext::current()?;
+
+    let response = upgrade
+        .max_message_size(MAX_INCOMING_BYTES)
+        .max_frame_size(MAX_INCOMING_BYTES)
+        .on_upgrade(move |socket| forward_events(app, context, kind, subscription, socket));
+    Ok(response)
+}
+
+/// Sends messages until either side closes the socket.
+async fn forward_events(
     app: App,
-    visit: Arc<RequestContext>,
+    context: Arc<RequestContext>,
     kind: Kind,
     mut subscription: Subscription,
     mut socket: WebSocket,
 ) {
-    let mut revoked = std::pin::pin!(visit.until_revoked());
-    let (code, reason) = loop {
+    const STOPPING: &str = "the registry is stopping";
+    const REVOKED: &str = "the login is no longer valid";
+    const TOO_SLOW: &str = "this client read too slowly, and has missed events";
+
+    let mut revoked = std::pin::pin!(context.until_revoked());
+    let close_frame = loop {
         let events = tokio::select! {
-            () = app.stopping.cancelled() => break (close_code::AWAY, "the registry is stopping"),
-            () = &mut revoked => break (close_code::POLICY, "the login is no longer valid"),
+            () = app.stopping.cancelled() => break close_frame(close_code::AWAY, STOPPING),
+            () = &mut revoked => break close_frame(close_code::POLICY, REVOKED),
             incoming = socket.recv() => match incoming {
                 Some(Ok(_)) => continue,
                 _ => return,
             },
             delivery = subscription.next() => match delivery {
                 Some(Delivery::Events(events)) => events,
-                _ => break (close_code::AGAIN, "this client read too slowly, and has missed events"),
+                _ => break close_frame(close_code::AGAIN, TOO_SLOW),
             },
         };
+
         for message in messages(&app, kind, &events) {
             let sending = socket.send(Message::text(message.to_string()));
-            if !matches!(timeout(app.client_timeout, sending).await, Ok(Ok(()))) {
+            let Ok(Ok(())) = timeout(app.client_timeout, sending).await else {
                 return;
-            }
+            };
         }
     };
-    let farewell = Message::Close(Some(CloseFrame {
+    let _ = timeout(CLOSE_TIMEOUT, socket.send(close_frame)).await;
+}
+
+fn close_frame(code: u16, reason: &str) -> Message {
+    Message::Close(Some(CloseFrame {
         code,
         reason: reason.into(),
-    }));
-    let _ = timeout(Duration::from_secs(1), socket.send(farewell)).await;
+    }))
 }
 
-enum News<'a> {
-    Added(BTreeSet<&'a Iri>),
-    Deleted,
-    Other(Value),
-}
-
-/// The things of one registration come in one message, and so do those of one deletion.
 fn messages(app: &App, kind: Kind, events: &[Arc<Event>]) -> Vec<Value> {
     let Ok(plant) = Plant::selected(app) else {
         return Vec::new();
     };
-    let mut news = Vec::new();
+    notifications(plant.snapshot.id(), kind, events)
+        .into_iter()
+        .map(|notification| notification.encode(&plant, kind))
+        .collect()
+}
+
+/// What one message tells the client.
+enum Notification<'a> {
+    Added(BTreeSet<&'a Iri>),
+    /// The message holds all things that are left, and the client replaces its list by them.
+    Deleted,
+    StateChanged {
+        skill: &'a Iri,
+        state: vocabulary::State,
+    },
+}
+
+/// What the socket for `socket_kind` says about the events.
+///
+/// The things of one registration come in one message, and so do those of one deletion.
+fn notifications<'a>(
+    selected: &RepositoryId,
+    socket_kind: Kind,
+    events: &'a [Arc<Event>],
+) -> Vec<Notification<'a>> {
+    let mut notifications = Vec::new();
     for event in events {
-        let is_selected = event.repository == *plant.snapshot.id();
-        match (&event.event_kind, news.last_mut()) {
-            (
-                EventKind::Registered {
-                    kind: own,
-                    iri,
-                    is_new: true,
-                },
-                last,
-            ) if is_selected && *own == kind => match last {
-                Some(News::Added(iris)) => drop(iris.insert(iri)),
-                _ => news.push(News::Added(BTreeSet::from([iri]))),
-            },
-            (EventKind::Deleted { .. } | EventKind::Selected, Some(News::Deleted)) => {}
-            (EventKind::Deleted { kind: own, .. }, _) if is_selected && *own == kind => {
-                news.push(News::Deleted)
+        let is_wanted = |kind: Kind| kind == socket_kind && event.repository == *selected;
+        match &event.event_kind {
+            EventKind::Registered { kind, iri, is_new } if *is_new && is_wanted(*kind) => {
+                push_added(&mut notifications, iri);
             }
-            // A client replaces its list by the one in `deleted`, which is what a switch needs.
-            (EventKind::Selected, _) => news.push(News::Deleted),
-            (EventKind::State { skill, state }, _) if is_selected && kind == Kind::Skill => {
-                let body = json!({ "skillIri": skill, "newStateTypeIri": state.iri() });
-                news.push(News::Other(json!({ "type": "StateChanged", "body": body })));
+            EventKind::Deleted { kind, .. } if is_wanted(*kind) => push_deleted(&mut notifications),
+            // After a switch of the repository, the client must replace its list too.
+            EventKind::Selected => push_deleted(&mut notifications),
+            EventKind::State { skill, state } if is_wanted(Kind::Skill) => {
+                notifications.push(Notification::StateChanged {
+                    skill,
+                    state: *state,
+                });
             }
             _ => {}
         }
     }
-    let encode = |news| match news {
-        News::Added(iris) => json!({ "type": "added", "body": items(&plant, kind, Some(iris)) }),
-        News::Deleted => {
-            let all = tokio::task::block_in_place(|| items(&plant, kind, None));
-            json!({ "type": "deleted", "body": all })
-        }
-        News::Other(message) => message,
-    };
-    news.into_iter().map(encode).collect()
+    notifications
 }
 
-/// Those of `iris` that are still listed, or all.
-fn items(plant: &Plant, kind: Kind, iris: Option<BTreeSet<&Iri>>) -> Value {
-    fn choose<'a, T>(
-        all: &'a imbl::OrdMap<Iri, T>,
-        iris: Option<BTreeSet<&Iri>>,
-    ) -> impl Iterator<Item = &'a T> {
-        let chosen: Option<Vec<_>> =
-            iris.map(|iris| iris.into_iter().filter_map(|iri| all.get(iri)).collect());
-        chosen.unwrap_or_else(|| all.values().collect()).into_iter()
+fn push_added<'a>(notifications: &mut Vec<Notification<'a>>, iri: &'a Iri) {
+    if let Some(Notification::Added(iris)) = notifications.last_mut() {
+        iris.insert(iri);
+    } else {
+        notifications.push(Notification::Added(BTreeSet::from([iri])));
     }
+}
 
-    let (catalog, view) = (&plant.snapshot.catalog, plant.view());
-    match kind {
-        Kind::Module => choose(&catalog.modules, iris)
-            .map(|one| json!(view.module(one)))
-            .collect(),
-        Kind::Capability => choose(&catalog.capabilities, iris)
-            .map(|one| json!(view.capability(one)))
-            .collect(),
-        Kind::Skill => choose(&catalog.skills, iris)
-            .map(|one| json!(view.skill(one)))
-            .collect(),
+fn push_deleted(notifications: &mut Vec<Notification<'_>>) {
+    if !matches!(notifications.last(), Some(Notification::Deleted)) {
+        notifications.push(Notification::Deleted);
     }
+}
+
+impl Notification<'_> {
+    fn encode(self, plant: &Plant, kind: Kind) -> Value {
+        match self {
+            Self::Added(iris) => {
+                let added = encode_things(plant, kind, Some(iris));
+                json!({ "type": "added", "body": added })
+            }
+            Self::Deleted => {
+                let remaining = tokio::task::block_in_place(|| encode_things(plant, kind, None));
+                json!({ "type": "deleted", "body": remaining })
+            }
+            Self::StateChanged { skill, state } => {
+                let body = json!({ "skillIri": skill, "newStateTypeIri": state.iri() });
+                json!({ "type": "StateChanged", "body": body })
+            }
+        }
+    }
+}
+
+/// A JSON array of those of `iris` that are still listed. Without `iris`, it has all of the kind.
+fn encode_things(plant: &Plant, kind: Kind, iris: Option<BTreeSet<&Iri>>) -> Value {
+    let catalog = &plant.snapshot.catalog;
+    let view = plant.view();
+    match kind {
+        Kind::Module => encode_entries(&catalog.modules, iris, |module| view.module(module)),
+        Kind::Capability => encode_entries(&catalog.capabilities, iris, |capability| {
+            view.capability(capability)
+        }),
+        Kind::Skill => encode_entries(&catalog.skills, iris, |skill| view.skill(skill)),
+    }
+}
+
+fn encode_entries<'a, T, W: Serialize>(
+    all: &'a OrdMap<Iri, T>,
+    iris: Option<BTreeSet<&Iri>>,
+    encode: impl Fn(&'a T) -> W,
+) -> Value {
+    let chosen: Vec<_> = match iris {
+        Some(iris) => iris.into_iter().filter_map(|iri| all.get(iri)).collect(),
+        None => all.values().collect(),
+    };
+    chosen
+        .into_iter()
+        .map(|entry| json!(encode(entry)))
+        .collect()
 }

@@ -1,136 +1,106 @@
-//! Checks a request's credentials, and the right that its route needs.
-
-use std::sync::Arc;
+//! Lets a request through to its handler only if the caller has the right that the route needs.
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::header::{ACCEPT, AUTHORIZATION, COOKIE, HOST, WWW_AUTHENTICATE};
-use axum::http::uri::Authority;
-use axum::http::{HeaderMap, HeaderValue, Method};
+use axum::http::header::{ACCEPT, WWW_AUTHENTICATE};
+use axum::http::{HeaderMap, HeaderValue, Method, Uri};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD as BASE64;
 
-use super::{RequestContext, needed_for, require};
-use crate::auth::Credentials;
-use crate::http::compat::skillup;
+use super::authenticate::identify;
+use super::request_context::require;
+use super::rights::required_right;
+use crate::http::app::App;
+use crate::http::body;
+use crate::http::extract::query_pairs;
+use crate::http::paths::SKILLUP_BASE_PATH;
 use crate::http::problem::{Code, Problem};
-use crate::http::{App, body, extract};
 
-pub async fn admit(
+/// The middleware of each route.
+pub async fn authorize(
     State(app): State<App>,
     route: MatchedPath,
     request: Request,
     next: Next,
 ) -> Response {
-    let right = needed_for(
-        request.method(),
-        route
-            .as_str()
-            .strip_prefix(skillup::BASE_PATH)
-            .unwrap_or(route.as_str()),
-    );
-    let (nothing, headers) = (HeaderMap::new(), request.headers());
-    let identified = identify(
-        &app,
-        route.as_str(),
-        if right.is_some() { headers } else { &nothing },
-    )
-    .await;
-    let admitted = identified.and_then(|_| right.map_or(Ok(()), require));
-    let Err(problem) = admitted.and_then(|()| check_dry_run(&request, route.as_str())) else {
+    let route = route.as_str();
+    let checked = check_right(&app, request.method(), route, request.headers())
+        .await
+        .and_then(|()| check_dry_run(request.method(), route, request.uri()));
+    let Err(problem) = checked else {
         return next.run(request).await;
     };
+
     let mut response = problem.into_response();
     // A browser would answer the challenge for Basic with a dialog of its own.
-    let is_script = headers.contains_key("x-requested-with")
-        || headers
-            .get(ACCEPT)
-            .is_some_and(|kind| kind == "text/event-stream");
-    if is_script && response.headers().contains_key(WWW_AUTHENTICATE) {
-        response
-            .headers_mut()
-            .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    if is_from_script(request.headers()) && response.headers().contains_key(WWW_AUTHENTICATE) {
+        let only_bearer = HeaderValue::from_static("Bearer");
+        response.headers_mut().insert(WWW_AUTHENTICATE, only_bearer);
     }
     body::discard(request).await;
     response
 }
 
-/// A route that ignored it would do the very thing that its caller only meant to try.
-fn check_dry_run(request: &Request, route: &str) -> Result<(), Problem> {
-    let is_upload = route.starts_with("/api/documents") && request.method() != Method::DELETE;
-    let is_asked = extract::parameters(request.uri()).any(|(name, value)| {
-        name.replace(['-', '_'], "").eq_ignore_ascii_case("dryRun") && value != "false"
-    });
-    match is_asked && !is_upload && !request.method().is_safe() {
-        true => Err(Code::InvalidRequest
-            .because("only an upload to /api/documents has a dryRun; nothing has been done")),
-        false => Ok(()),
-    }
-}
-
-/// Browsers keep cookies by host alone, and one host may have several registries.
-pub fn cookie_name(headers: &HeaderMap) -> String {
-    let host = headers
-        .get(HOST)
-        .and_then(|host| host.to_str().ok()?.parse::<Authority>().ok());
-    format!(
-        "skillgraph{}",
-        host.and_then(|host| host.port_u16()).unwrap_or_default()
-    )
-}
-
-fn session(headers: &HeaderMap) -> Option<Credentials> {
-    let cookies = headers
-        .get_all(COOKIE)
-        .iter()
-        .filter_map(|value| value.to_str().ok());
-    let mut pairs = cookies
-        .flat_map(|line| line.split(';'))
-        .filter_map(|pair| pair.trim().split_once('='));
-    pairs
-        .find(|(name, _)| *name == cookie_name(headers))
-        .map(|(_, token)| Credentials::Token(token.to_owned()))
-}
-
-/// Notes the route, and checks the credentials if there are any.
-pub async fn identify(
+async fn check_right(
     app: &App,
+    method: &Method,
     route: &str,
     headers: &HeaderMap,
-) -> Result<Arc<RequestContext>, Problem> {
-    let (visit, header) = (RequestContext::current()?, headers.get(AUTHORIZATION));
-    visit.facts.lock().route = Some(route.to_owned());
-    // Clients that were set up for GraphDB send its login, whether or not we have users.
-    if let Some(header) = header.filter(|_| app.access.has_users()) {
-        let credentials = credentials(header).ok_or_else(|| {
-            Code::Unauthorized.because("the Authorization is no Basic, Bearer or Token login")
-        })?;
-        let login = app.access.log_in(visit.peer.address, credentials).await?;
-        visit.facts.lock().login = Some(login);
-    } else if let Some(session) = session(headers) {
-        // One that has ended counts as none, so that its browser can log in again.
-        let login = app.access.log_in(visit.peer.address, session).await;
-        visit.facts.lock().login = login.ok();
-    }
-    Ok(visit)
+) -> Result<(), Problem> {
+    let api_route = route.strip_prefix(SKILLUP_BASE_PATH).unwrap_or(route);
+    let Some(right) = required_right(method, api_route) else {
+        // A public route ignores credentials, even wrong ones.
+        identify(app, route, &HeaderMap::new()).await?;
+        return Ok(());
+    };
+
+    identify(app, route, headers).await?;
+    require(right)
 }
 
-fn credentials(header: &HeaderValue) -> Option<Credentials> {
-    let (scheme, value) = header.to_str().ok()?.split_once(' ')?;
-    match scheme.to_ascii_lowercase().as_str() {
-        "bearer" | "token" => Some(Credentials::Token(value.trim().to_owned())),
-        "basic" => {
-            let bytes = BASE64.decode(value.trim()).ok()?;
-            // Python's and Java's clients send Latin-1.
-            let text = String::from_utf8(bytes)
-                .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect());
-            let (name, password) = text.split_once(':')?;
-            Some(Credentials::Password {
-                name: name.to_owned(),
-                password: password.to_owned(),
-            })
+/// Refuses `dryRun`, however it is written, on a route that has no dry run.
+///
+/// A route that ignored it would do the very thing that its caller only meant to try.
+fn check_dry_run(method: &Method, route: &str, uri: &Uri) -> Result<(), Problem> {
+    let is_upload = route.starts_with("/api/documents") && *method != Method::DELETE;
+    if is_upload || method.is_safe() {
+        return Ok(());
+    }
+
+    let asks_for_dry_run = query_pairs(uri).any(|(name, value)| {
+        name.replace(['-', '_'], "").eq_ignore_ascii_case("dryRun") && value != "false"
+    });
+    if asks_for_dry_run {
+        return Err(Code::InvalidRequest
+            .because("only an upload to /api/documents has a dryRun; nothing has been done"));
+    }
+    Ok(())
+}
+
+fn is_from_script(headers: &HeaderMap) -> bool {
+    let is_event_source = headers
+        .get(ACCEPT)
+        .is_some_and(|accept| accept == "text/event-stream");
+    is_event_source || headers.contains_key("x-requested-with")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dry_run_is_refused_where_it_would_be_a_real_change() {
+        let cases = [
+            (Method::POST, "/api/runs?dryRun=true", false),
+            (Method::POST, "/api/runs?dry_run", false),
+            (Method::POST, "/api/runs?dryRun=false", true),
+            (Method::GET, "/api/runs?dryRun=true", true),
+            (Method::POST, "/api/documents?dryRun=true", true),
+            (Method::DELETE, "/api/documents/1?dryRun=true", false),
+        ];
+        for (method, uri, is_allowed) in cases {
+            let uri = Uri::from_static(uri);
+            let checked = check_dry_run(&method, uri.path(), &uri);
+            assert_eq!(checked.is_ok(), is_allowed, "{method} {uri}");
         }
-        _ => None,
     }
 }

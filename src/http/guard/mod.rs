@@ -1,35 +1,22 @@
-//! What every request passes on every listener: the log, the checks on browsers, and its rights.
+//! The middleware that every request passes, on every listener.
+//!
+//! 1. `telemetry` opens the request's context, and at the end writes the log and the audit.
+//! 2. `allowed_sites` decides whether a web page of another origin may call.
+//! 3. `authenticate` finds out who is calling.
+//! 4. `authorize` checks the right that `rights` lists for the route.
+//!
+//! `layers` puts these steps around a router.
 
+mod allowed_sites;
+mod authenticate;
 mod authorize;
-mod browser;
+mod layers;
 mod request_context;
 mod rights;
 mod telemetry;
 
-use axum::Router;
-use axum::middleware::from_fn_with_state;
-
-use super::App;
-pub use authorize::{cookie_name, identify};
-pub use browser::{AllowedSites, parse_origin};
-pub use request_context::{RequestContext, check, note, note_repository, require};
-pub use rights::needed_for;
-
-/// Makes each route that the router has by now ask for its right.
-pub fn routes(router: Router<App>, app: &App) -> Router<App> {
-    router.route_layer(from_fn_with_state(app.clone(), authorize::admit))
-}
-
-/// Goes around all that a listener serves.
-pub fn listener(router: Router, app: &App) -> Router {
-    let router = match app.sites.cors() {
-        Some(cors) => router.layer(cors),
-        None => router,
-    };
-    router
-        .layer(from_fn_with_state(
-            app.clone(),
-            browser::refuse_other_origins,
-        ))
-        .layer(from_fn_with_state(app.clone(), telemetry::observe))
-}
+pub use allowed_sites::{AllowedSites, parse_origin};
+pub use authenticate::{cookie_name, identify};
+pub use layers::{protect_listener, protect_routes};
+pub use request_context::{RequestContext, check, note_repository, note_subject, require};
+pub use rights::required_right;

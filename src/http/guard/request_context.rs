@@ -1,5 +1,8 @@
-//! One request: who makes it, and what it turns out to do.
+//! What is known about the current request: who makes it, and what it turns out to do.
+//!
+//! The context is task-local, so a handler can check a right or add to the audit from anywhere.
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,123 +13,164 @@ use crate::http::listener::Peer;
 use crate::http::problem::{Code, Problem};
 
 const MAX_SUBJECT_CHARS: usize = 1_000;
-const RECHECK_PAUSE: Duration = Duration::from_secs(1);
+const REVOCATION_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 tokio::task_local! {
     pub(super) static REQUEST_CONTEXT: Arc<RequestContext>;
 }
 
+/// One request and its caller.
 pub struct RequestContext {
     pub id: String,
     pub peer: Arc<Peer>,
     pub(super) access: Arc<Access>,
-    /// Set if it calls us by a name that may be anybody's. Its address then counts for nothing.
-    pub(super) strange_host: Option<String>,
+    /// Set if the caller uses a host name that may be anybody's. The caller's address then gives
+    /// it no roles.
+    pub(super) unknown_host: Option<String>,
     pub(super) facts: Mutex<Facts>,
 }
 
+/// What becomes known while the request is handled. The log and the audit read it at the end.
 #[derive(Default)]
 pub(super) struct Facts {
     pub login: Option<Login>,
+    /// The pattern of the route that matched.
     pub route: Option<String>,
-    /// The last that it has asked for.
+    /// The last right that was required.
     pub right: Option<Right>,
+    /// Whether the caller lacked that right.
     pub is_refused: bool,
+    /// What the body is about.
     pub subject: Option<String>,
+    /// `None` stands for the selected repository.
     pub repository: Option<String>,
 }
 
 impl RequestContext {
+    /// The context of the request that this task is handling.
     pub fn current() -> Result<Arc<Self>, Problem> {
         REQUEST_CONTEXT
             .try_with(Arc::clone)
             .map_err(|_| Code::Internal.because("the request is unguarded"))
     }
 
-    /// `None` for a caller without a login.
+    /// The name of the current caller. `None` for a caller without a login.
     pub fn current_user() -> Option<String> {
-        Some(Self::current().ok()?.login()?.user)
+        let login = Self::current().ok()?.login()?;
+        Some(login.user)
     }
 
     pub fn login(&self) -> Option<Login> {
         self.facts.lock().login.clone()
     }
 
+    pub(super) fn set_login(&self, login: Option<Login>) {
+        self.facts.lock().login = login;
+    }
+
+    pub(super) fn set_route(&self, route: &str) {
+        self.facts.lock().route = Some(route.to_owned());
+    }
+
+    /// The roles of the caller's address, and that of its login.
     pub fn roles(&self) -> Vec<Role> {
         let mut roles = self.access.roles_at(self.peer.address);
-        roles.retain(|_| self.strange_host.is_none());
-        roles.extend(self.login().map(|login| login.role));
+        if self.unknown_host.is_some() {
+            roles.clear();
+        }
+        if let Some(login) = self.login() {
+            roles.push(login.role);
+        }
         roles
     }
 
+    /// Whether the caller has the right, by its login or by its address.
     pub fn may(&self, right: Right) -> bool {
         self.login().is_some_and(|login| login.role.has(right))
             || self.roles().iter().any(|role| role.has(right))
     }
 
-    /// For a stream, which would otherwise outlast the login that opened it.
+    /// Completes when the caller may no longer read.
+    ///
+    /// A stream ends with this. It would otherwise outlast the login that opened it.
     pub async fn until_revoked(self: Arc<Self>) {
-        while self.may(Right::Read) && self.login().is_none_or(|own| self.access.still_holds(&own))
-        {
-            tokio::time::sleep(RECHECK_PAUSE).await;
+        while self.may(Right::Read) && !self.has_login_ended() {
+            tokio::time::sleep(REVOCATION_CHECK_INTERVAL).await;
         }
     }
 
+    fn has_login_ended(&self) -> bool {
+        self.login()
+            .is_some_and(|login| !self.access.still_holds(&login))
+    }
+
+    /// Tells a caller that lacks the right how to get it.
     fn refusal(&self, right: Right) -> Problem {
-        let (needed, address) = (right.roles().join(" or "), self.peer.address);
-        let by_address = self.access.roles_at(address);
-        match (self.login(), &self.strange_host) {
-            (Some(Login { user, role, .. }), _) => Code::Forbidden.because(format!(
+        let needed = right.roles().join(" or ");
+        if let Some(Login { user, role, .. }) = self.login() {
+            return Code::Forbidden.because(format!(
                 "this needs the role {needed}, and {user:?} is {role}"
-            )),
-            (None, Some(host)) if by_address.iter().any(|role| role.has(right)) => {
-                Code::HostNotAllowed.because(format!(
-                    "a web page could have pointed the name {host:?} here; log in, use the IP \
-                     address, or start the registry with --allow-host {host}"
-                ))
-            }
-            (None, _) => Code::Unauthorized.because(format!(
-                "this needs the role {needed}; log in with a password or a token, or start the \
-                 registry with --trust {address}=ROLE"
-            )),
+            ));
         }
+
+        let address = self.peer.address;
+        let address_roles = self.access.roles_at(address);
+        if let Some(host) = &self.unknown_host
+            && address_roles.iter().any(|role| role.has(right))
+        {
+            return Code::HostNotAllowed.because(format!(
+                "a web page could have pointed the name {host:?} here; log in, use the IP \
+                 address, or start the registry with --allow-host {host}"
+            ));
+        }
+
+        Code::Unauthorized.because(format!(
+            "this needs the role {needed}; log in with a password or a token, or start the \
+             registry with --trust {address}=ROLE"
+        ))
     }
 }
 
+/// Fails unless the caller has the right. The attempt is recorded for the audit.
 pub fn require(right: Right) -> Result<(), Problem> {
-    let visit = RequestContext::current()?;
-    let is_refused = !visit.may(right);
-    let mut facts = visit.facts.lock();
-    (facts.right, facts.is_refused) = (Some(right), is_refused);
-    drop(facts);
+    let context = RequestContext::current()?;
+    let is_refused = !context.may(right);
+    {
+        let mut facts = context.facts.lock();
+        facts.right = Some(right);
+        facts.is_refused = is_refused;
+    }
+
     if is_refused {
-        Err(visit.refusal(right))
-    } else {
-        Ok(())
+        return Err(context.refusal(right));
     }
+    Ok(())
 }
 
-/// For a page that only prepares a change, and so has no place in the audit.
+/// Like [`require`], but records nothing. A page that only prepares a change is not audited.
 pub fn check(right: Right) -> Result<(), Problem> {
-    let visit = RequestContext::current()?;
-    if visit.may(right) {
-        Ok(())
-    } else {
-        Err(visit.refusal(right))
+    let context = RequestContext::current()?;
+    if !context.may(right) {
+        return Err(context.refusal(right));
     }
+    Ok(())
 }
 
-/// Tells the audit what the body is about. It must hold no secret.
-pub fn note(subject: impl std::fmt::Display) {
+/// Tells the audit what the body is about. The subject must hold no secret.
+pub fn note_subject(subject: impl Display) {
     let subject = subject
         .to_string()
         .chars()
         .take(MAX_SUBJECT_CHARS)
         .collect();
-    let _ = REQUEST_CONTEXT.try_with(|visit| visit.facts.lock().subject = Some(subject));
+    if let Ok(context) = REQUEST_CONTEXT.try_with(Arc::clone) {
+        context.facts.lock().subject = Some(subject);
+    }
 }
 
-/// Tells the audit that it is not the selected repository, or not any more.
+/// Tells the audit which repository the request acts on, where that may not be the selected one.
 pub fn note_repository(id: impl ToString) {
-    let _ = REQUEST_CONTEXT.try_with(|visit| visit.facts.lock().repository = Some(id.to_string()));
+    if let Ok(context) = REQUEST_CONTEXT.try_with(Arc::clone) {
+        context.facts.lock().repository = Some(id.to_string());
+    }
 }

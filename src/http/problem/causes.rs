@@ -1,9 +1,11 @@
-//! The code of each error of the core.
+//! Converts each error of the core into a [`Problem`], which gives it its code.
 
-use super::{Code, Particulars, Problem};
+use super::code::Code;
+use super::response::{Particulars, Problem};
 use crate::auth::AuthError;
 use crate::database::Fault;
 use crate::execution::ExecutionError;
+use crate::execution::opcua::TrustError;
 use crate::execution::pull::PullError;
 use crate::execution::runs::RunError;
 use crate::journal::JournalError;
@@ -16,7 +18,7 @@ use crate::repository::record::RecordError;
 use crate::repository::remote::RemoteError;
 use crate::sparql::SparqlError;
 
-fn storage(fault: &Fault) -> Code {
+fn storage_code(fault: &Fault) -> Code {
     if fault.is_disk_full {
         Code::StorageFull
     } else {
@@ -37,7 +39,7 @@ impl From<AuthError> for Problem {
             AuthError::UserExists(_) => Code::UserExists,
             AuthError::NotFound(..) => Code::NotFound,
             AuthError::NoAdmin => Code::LastAdmin,
-            AuthError::Storage(fault) => storage(fault),
+            AuthError::Storage(fault) => storage_code(fault),
             AuthError::Open(_) | AuthError::Internal(_) => Code::Internal,
         };
         code.because(error).with(particulars)
@@ -52,12 +54,13 @@ impl From<RdfError> for Problem {
             RdfError::Limit(_) => Code::LimitExceeded,
             RdfError::Base { .. } => Code::InvalidRequest,
         };
-        let (line, column) = error.position().map(|at| (at.line, at.column)).unzip();
-        code.because(error).with(Particulars {
-            line,
-            column,
-            ..Particulars::default()
-        })
+
+        let mut particulars = Particulars::default();
+        if let Some(position) = error.position() {
+            particulars.line = Some(position.line);
+            particulars.column = Some(position.column);
+        }
+        code.because(error).with(particulars)
     }
 }
 
@@ -106,7 +109,7 @@ impl From<RegistryError> for Problem {
             RegistryError::Store(RemoteError::Refused(_)) => Code::StoreRefused,
             RegistryError::Store(_) => Code::StoreUnavailable,
             RegistryError::Record(ref error) => match &**error {
-                RecordError::Sqlite(fault) => storage(fault),
+                RecordError::Sqlite(fault) => storage_code(fault),
                 _ => Code::StorageFailed,
             },
             RegistryError::Busy(_) => Code::Busy,
@@ -131,8 +134,8 @@ impl From<ExecutionError> for Problem {
             ExecutionError::BadCall(_) => Code::InvalidRequest,
             ExecutionError::NotExecutable { .. } => Code::NotExecutable,
             ExecutionError::Preparation { endpoint, .. } => {
-                (particulars.endpoint, particulars.may_have_arrived) =
-                    (Some(endpoint.clone()), Some(false));
+                particulars.endpoint = Some(endpoint.clone());
+                particulars.may_have_arrived = Some(false);
                 Code::DeviceFailed
             }
             ExecutionError::TargetNotAllowed(_) => Code::TargetNotAllowed,
@@ -149,20 +152,20 @@ impl From<ExecutionError> for Problem {
                 Code::CommandPending
             }
             ExecutionError::Unclaimable(_) => Code::StoreUnavailable,
-            ExecutionError::Unstored(fault) => storage(fault),
+            ExecutionError::Unstored(fault) => storage_code(fault),
             ExecutionError::Internal(_) | ExecutionError::Withdrawn => Code::Internal,
             ExecutionError::Device(failure) => {
                 particulars.endpoint = Some(failure.endpoint.clone());
                 particulars.may_have_arrived = Some(failure.delivery != Delivery::NotSent);
-                match failure.delivery {
-                    _ if failure.is_denied => Code::TargetNotAllowed,
-                    _ if failure.is_timeout => {
-                        return Code::DeviceTimeout
-                            .because(format!("{error}; see --device-timeout"))
-                            .with(particulars);
-                    }
-                    Delivery::NotSent => Code::DeviceUnreachable,
-                    Delivery::Unknown | Delivery::Refused | Delivery::Arrived => Code::DeviceFailed,
+                if failure.is_denied {
+                    Code::TargetNotAllowed
+                } else if failure.is_timeout {
+                    let detail = format!("{error}; see --device-timeout");
+                    return Code::DeviceTimeout.because(detail).with(particulars);
+                } else if failure.delivery == Delivery::NotSent {
+                    Code::DeviceUnreachable
+                } else {
+                    Code::DeviceFailed
                 }
             }
         };
@@ -172,7 +175,7 @@ impl From<ExecutionError> for Problem {
 
 impl From<JournalError> for Problem {
     fn from(error: JournalError) -> Self {
-        storage(&error.0).because(error)
+        storage_code(&error.0).because(error)
     }
 }
 
@@ -224,5 +227,15 @@ impl From<TenantError> for Problem {
             TenantError::NotFound(_) => Code::NotFound.because(error),
             TenantError::Registry(error) => error.into(),
         }
+    }
+}
+
+impl From<TrustError> for Problem {
+    fn from(error: TrustError) -> Self {
+        let code = match error {
+            TrustError::File { .. } => Code::StorageFailed,
+            TrustError::Changed { .. } | TrustError::NotOffered(_) => Code::InvalidRequest,
+        };
+        code.because(error)
     }
 }

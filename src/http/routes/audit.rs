@@ -1,12 +1,13 @@
-//! `/api/audit`
+//! `/api/audit`: who has changed or executed what. The guard's telemetry writes the entries.
 
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::history::History;
-use crate::http::App;
-use crate::http::reply::{Page, Paging, Reply};
+use super::filters::HistoryFilter;
+use crate::http::app::App;
+use crate::http::paging::{Page, Paging};
+use crate::http::reply::Reply;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -40,23 +41,28 @@ struct AuditEntry {
 }
 
 /// List who has changed or executed what, newest first
-#[utoipa::path(get, path = "/api/audit", tag = "users", params(AuditFilter, Paging),
-    responses((status = OK, body = Vec<AuditEntry>)))]
-pub async fn list_audit(State(app): State<App>, page: Page) -> Reply {
-    let AuditFilter {
-        user,
-        repository,
-        since,
-        until,
-    } = page.filters(&[])?;
-    let (page, filter) = History {
+#[utoipa::path(
+    get,
+    path = "/api/audit",
+    tag = "users",
+    params(AuditFilter, Paging),
+    responses((status = OK, body = Vec<AuditEntry>))
+)]
+pub async fn list_audit(State(app): State<App>, mut page: Page) -> Reply {
+    let query: AuditFilter = page.filters(&[])?;
+    let history = HistoryFilter {
         skill_iri: None,
-        repository,
-        since,
-        until,
-    }
-    .decode(page)?;
-    let found = app.executor.journal.audit_entries(user, filter).await?;
+        repository: query.repository,
+        since: query.since,
+        until: query.until,
+    };
+    let filter = history.for_page(&mut page)?;
+
+    let found = app
+        .executor
+        .journal
+        .audit_entries(query.user, filter)
+        .await?;
     page.reply_with(found.items, found.total, |entry| AuditEntry {
         time: entry.time.to_string(),
         request_id: entry.request_id,

@@ -1,27 +1,30 @@
-//! `/api/capabilities`
+//! `/api/capabilities`: what the plant can do, whichever skill does it.
 
 use axum::extract::State;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::{Rdf, delete, register};
+use super::registration::{Rdf, delete, register};
 use crate::catalog::Search;
-use crate::http::App;
+use crate::http::app::App;
 use crate::http::extract::{BaseOption, Path, Plant, Query, Selected};
-use crate::http::problem::Code;
-use crate::http::reply::{Conditional, Page, Paging, Reply};
+use crate::http::paging::{Page, Paging};
+use crate::http::problem::{Code, Problem};
+use crate::http::reply::{Conditional, Reply};
 use crate::http::wire::{Capability, Skill};
 use crate::planning;
 use crate::rdf::Iri;
-use crate::registry::{Body, DocumentRule, RepositorySnapshot};
-use crate::repository::{Kind, Repository};
+use crate::registry::{Body, DocumentRule};
+use crate::repository::Kind;
+use crate::vocabulary::InferredStore;
 
+/// The reply to a registration, as the published API words it.
 pub(super) const REGISTERED: &str = "New capability successfully added";
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 #[serde(rename_all = "camelCase")]
-pub struct Filter {
+pub struct CapabilityFilter {
     /// Only the members of this class, by its IRI in any generation or by name. Subclasses count.
     r#type: Option<String>,
     /// A class of DIN 8580 or VDI 2860, by IRI or name. Subclasses count.
@@ -39,71 +42,96 @@ pub struct Filter {
     q: Option<String>,
 }
 
+impl CapabilityFilter {
+    /// The catalog's search for this filter. An empty parameter counts as left out.
+    fn decode(self, inferred_store: &InferredStore) -> Result<Search, Problem> {
+        let mut classes = Vec::new();
+        if let Some(class) = non_empty(self.r#type) {
+            classes.push(class);
+        }
+        if let Some(name) = non_empty(self.process_type) {
+            let class = planning::process_type(inferred_store, &name)
+                .map_err(|cause| Code::InvalidRequest.because(cause))?;
+            classes.push(class.to_string());
+        }
+
+        Ok(Search {
+            classes,
+            input: non_empty(self.input),
+            output: non_empty(self.output),
+            module: non_empty(self.module),
+            executable: self.executable,
+            text: non_empty(self.q),
+        })
+    }
+}
+
+fn non_empty(parameter: Option<String>) -> Option<String> {
+    parameter.filter(|text| !text.is_empty())
+}
+
 /// List the capabilities
-#[utoipa::path(get, path = "/api/capabilities", tag = "capabilities", params(Filter, Paging),
-    responses((status = OK, body = Vec<Capability>)))]
-pub async fn list_capabilities(plant: Plant, Query(filter): Query<Filter>, page: Page) -> Reply {
-    let RepositorySnapshot {
-        repository: Repository { inferred_store, .. },
-        catalog,
-    } = &*plant.snapshot;
-    let Filter {
-        r#type,
-        process_type,
-        input,
-        output,
-        module,
-        executable,
-        q,
-    } = filter;
-    let [class, process, input, output, module, text] =
-        [r#type, process_type, input, output, module, q]
-            .map(|field| field.filter(|text| !text.is_empty()));
-    let process = process
-        .map(|name| planning::process_type(inferred_store, &name))
-        .transpose();
-    let process = process.map_err(|cause| Code::InvalidRequest.because(cause))?;
-    let classes = class
-        .into_iter()
-        .chain(process.as_ref().map(Iri::to_string))
-        .collect();
-    let search = Search {
-        classes,
-        input,
-        output,
-        module,
-        executable,
-        text,
-    };
-    let chosen = catalog
+#[utoipa::path(
+    get,
+    path = "/api/capabilities",
+    tag = "capabilities",
+    params(CapabilityFilter, Paging),
+    responses((status = OK, body = Vec<Capability>))
+)]
+pub async fn list_capabilities(
+    plant: Plant,
+    Query(filter): Query<CapabilityFilter>,
+    page: Page,
+) -> Reply {
+    let catalog = &plant.snapshot.catalog;
+    let inferred_store = &plant.snapshot.repository.inferred_store;
+    let search = filter.decode(inferred_store)?;
+
+    let matching = catalog
         .capabilities
         .values()
-        .filter(|one| search.admits(&inferred_store.store, catalog, one));
-    page.reply(chosen, |capability| plant.view().capability(capability))
+        .filter(|capability| search.admits(&inferred_store.store, catalog, capability));
+    page.reply(matching, |capability| plant.view().capability(capability))
 }
 
 /// Register a capability
-#[utoipa::path(post, path = "/api/capabilities", tag = "capabilities", params(BaseOption),
+#[utoipa::path(
+    post,
+    path = "/api/capabilities",
+    tag = "capabilities",
+    params(BaseOption),
     request_body(content = Rdf, content_type = "text/turtle"),
-    responses((status = CREATED, body = String, content_type = "application/json")))]
+    responses((status = CREATED, body = String, content_type = "application/json"))
+)]
 pub async fn register_capability(State(app): State<App>, selected: Selected, body: Body) -> Reply {
     register(&app, selected, body, DocumentRule::AnyThing, REGISTERED).await
 }
 
 /// Fetch a capability
-#[utoipa::path(get, path = "/api/capabilities/{capability}", tag = "capabilities",
-    params(("capability" = String, Path)), responses((status = OK, body = Capability)))]
+#[utoipa::path(
+    get,
+    path = "/api/capabilities/{capability}",
+    tag = "capabilities",
+    params(("capability" = String, Path)),
+    responses((status = OK, body = Capability))
+)]
 pub async fn find_capability(
     plant: Plant,
     Path(iri): Path<Iri>,
     conditional: Conditional,
 ) -> Reply {
-    conditional.json(&plant.view().capability(plant.snapshot.capability(&iri)?))
+    let capability = plant.snapshot.capability(&iri)?;
+    conditional.json(&plant.view().capability(capability))
 }
 
 /// Delete a capability; its skills stay
-#[utoipa::path(delete, path = "/api/capabilities/{capability}", tag = "capabilities",
-    params(("capability" = String, Path)), responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete,
+    path = "/api/capabilities/{capability}",
+    tag = "capabilities",
+    params(("capability" = String, Path)),
+    responses((status = NO_CONTENT))
+)]
 pub async fn delete_capability(
     State(app): State<App>,
     selected: Selected,
@@ -113,12 +141,15 @@ pub async fn delete_capability(
 }
 
 /// List the skills that realise a capability
-#[utoipa::path(get, path = "/api/capabilities/{capability}/skills", tag = "capabilities",
-    params(("capability" = String, Path), Paging), responses((status = OK, body = Vec<Skill>)))]
+#[utoipa::path(
+    get,
+    path = "/api/capabilities/{capability}/skills",
+    tag = "capabilities",
+    params(("capability" = String, Path), Paging),
+    responses((status = OK, body = Vec<Skill>))
+)]
 pub async fn list_capability_skills(plant: Plant, Path(iri): Path<Iri>, page: Page) -> Reply {
-    let skills = plant
-        .snapshot
-        .catalog
-        .skills_for(&plant.snapshot.capability(&iri)?.iri, None);
+    let capability = plant.snapshot.capability(&iri)?;
+    let skills = plant.snapshot.catalog.skills_for(&capability.iri, None);
     page.reply(skills, |skill| plant.view().skill(skill))
 }

@@ -1,4 +1,6 @@
-//! `/api/documents`
+//! `/api/documents`: the uploaded RDF files that a repository is made of, with their revisions.
+
+use std::collections::BTreeSet;
 
 use axum::extract::State;
 use axum::http::header::{CONTENT_SECURITY_POLICY, LOCATION, VARY};
@@ -7,14 +9,16 @@ use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::Rdf;
+use super::registration::{Rdf, document_path, note_things};
 use crate::auth::Right;
+use crate::http::app::App;
 use crate::http::extract::{BaseOption, Path, Query, Selected};
 use crate::http::guard::RequestContext;
-use crate::http::problem::Code;
-use crate::http::reply::{Conditional, Page, Paging, Reply};
-use crate::http::{App, negotiate};
-use crate::rdf::Syntax;
+use crate::http::negotiate;
+use crate::http::paging::{Page, Paging};
+use crate::http::problem::{Code, Problem};
+use crate::http::reply::{Conditional, Reply};
+use crate::rdf::{Iri, Syntax};
 use crate::registry::{self, Body, DocumentRule, Registry};
 use crate::repository::{self, DocumentId, Things};
 
@@ -72,52 +76,63 @@ struct Warning {
 pub struct UploadOptions {
     /// Check the document and answer 200, but store nothing.
     dry_run: Option<bool>,
+    // The body's extractor reads `base`. It is listed here so that it is not unknown.
     #[serde(rename = "base")]
     #[param(ignore)]
     _base: Option<String>,
 }
 
 /// List the documents, oldest first
-#[utoipa::path(get, path = "/api/documents", tag = "documents", params(Paging),
-    responses((status = OK, body = Vec<Document>)))]
+#[utoipa::path(
+    get,
+    path = "/api/documents",
+    tag = "documents",
+    params(Paging),
+    responses((status = OK, body = Vec<Document>))
+)]
 pub async fn list_documents(Selected(snapshot): Selected, page: Page) -> Reply {
     let store = &snapshot.repository.inferred_store.store;
-    page.reply(snapshot.repository.documents.iter(), |d| {
-        Document::new(d, &d.things(store))
+    page.reply(snapshot.repository.documents.iter(), |document| {
+        Document::new(document, &document.things(store))
     })
 }
 
 /// Upload any RDF; it replaces the documents that it supersedes
-#[utoipa::path(post, path = "/api/documents", tag = "documents", params(UploadOptions, BaseOption),
+#[utoipa::path(
+    post,
+    path = "/api/documents",
+    tag = "documents",
+    params(UploadOptions, BaseOption),
     request_body(content = Rdf, content_type = "text/turtle"),
-    responses((status = CREATED, body = Receipt), (status = OK, description = "A dry run", body = Receipt)))]
+    responses(
+        (status = CREATED, body = Receipt),
+        (status = OK, description = "A dry run", body = Receipt)
+    )
+)]
 pub async fn create_document(
     State(app): State<App>,
     selected: Selected,
     Query(options): Query<UploadOptions>,
     body: Body,
 ) -> Reply {
-    // A device registers things, and no loose triples.
-    let expectation = if RequestContext::current()?.may(Right::Edit) {
+    // A device may register modules, capabilities and skills, but no other RDF.
+    let rule = if RequestContext::current()?.may(Right::Edit) {
         DocumentRule::AnyRdf
     } else {
         DocumentRule::AnyThing
     };
-    upload(
-        &app,
-        selected,
-        &options,
-        body,
-        expectation,
-        StatusCode::CREATED,
-    )
-    .await
+    upload(&app, selected, &options, body, rule, StatusCode::CREATED).await
 }
 
 /// Replace a document
-#[utoipa::path(put, path = "/api/documents/{id}", tag = "documents",
+#[utoipa::path(
+    put,
+    path = "/api/documents/{id}",
+    tag = "documents",
     params(("id" = String, Path), UploadOptions, BaseOption),
-    request_body(content = Rdf, content_type = "text/turtle"), responses((status = OK, body = Receipt)))]
+    request_body(content = Rdf, content_type = "text/turtle"),
+    responses((status = OK, body = Receipt))
+)]
 pub async fn replace_document(
     State(app): State<App>,
     selected: Selected,
@@ -125,70 +140,77 @@ pub async fn replace_document(
     Query(options): Query<UploadOptions>,
     body: Body,
 ) -> Reply {
-    let expectation = DocumentRule::Replaces(DocumentId::parse(&id)?);
-    upload(&app, selected, &options, body, expectation, StatusCode::OK).await
+    let rule = DocumentRule::Replaces(DocumentId::parse(&id)?);
+    upload(&app, selected, &options, body, rule, StatusCode::OK).await
 }
 
+/// Stores the body and answers with `status`. A dry run only checks the body, and answers 200.
 async fn upload(
     app: &App,
     Selected(snapshot): Selected,
     options: &UploadOptions,
     body: Body,
-    expectation: DocumentRule,
+    rule: DocumentRule,
     status: StatusCode,
 ) -> Reply {
     if options.dry_run == Some(true) {
-        let mut receipt = Receipt::new(app.registry.dry_run(snapshot, body, expectation).await?);
-        if receipt.replaces.is_empty() {
-            (receipt.document.id, receipt.document.graph) = (None, None);
-        }
-        return Ok(axum::Json(receipt).into_response());
+        let upload = app.registry.dry_run(snapshot, body, rule).await?;
+        return Ok(axum::Json(Receipt::for_dry_run(upload)).into_response());
     }
-    let receipt = app
-        .registry
-        .register(snapshot.id(), body, expectation)
-        .await?;
-    super::note_things(&receipt.things);
-    let location = [(LOCATION, location(receipt.document.id))];
-    Ok((status, location, axum::Json(Receipt::new(receipt))).into_response())
+
+    let upload = app.registry.register(snapshot.id(), body, rule).await?;
+    note_things(&upload.things);
+    let location = [(LOCATION, document_path(upload.document.id))];
+    Ok((status, location, axum::Json(Receipt::new(upload))).into_response())
 }
 
 /// Fetch the latest upload: its bytes as sent, or another syntax by `Accept`
-#[utoipa::path(get, path = "/api/documents/{id}", tag = "documents", params(("id" = String, Path)),
-    responses((status = OK, body = Rdf, content_type = "text/turtle")))]
+#[utoipa::path(
+    get,
+    path = "/api/documents/{id}",
+    tag = "documents",
+    params(("id" = String, Path)),
+    responses((status = OK, body = Rdf, content_type = "text/turtle"))
+)]
 pub async fn find_document(
     app: State<App>,
-    selected: Selected,
+    Selected(snapshot): Selected,
     Path(id): Path<String>,
     conditional: Conditional,
     headers: HeaderMap,
 ) -> Reply {
-    let latest = selected
-        .0
-        .repository
-        .documents
-        .get(DocumentId::parse(&id)?)?
-        .revisions;
-    find_revision(app, selected, Path((id, latest)), conditional, headers).await
+    let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
+    // Revisions count from 1, so their count is the number of the latest.
+    let path = Path((id, document.revisions));
+    find_revision(app, Selected(snapshot), path, conditional, headers).await
 }
 
 /// Delete a document with its triples and its revisions
-#[utoipa::path(delete, path = "/api/documents/{id}", tag = "documents",
-    params(("id" = String, Path)), responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete,
+    path = "/api/documents/{id}",
+    tag = "documents",
+    params(("id" = String, Path)),
+    responses((status = NO_CONTENT))
+)]
 pub async fn delete_document(
     State(app): State<App>,
     Selected(snapshot): Selected,
     Path(id): Path<String>,
 ) -> Reply {
-    app.registry
-        .delete_document(snapshot.id(), DocumentId::parse(&id)?)
-        .await?;
+    let id = DocumentId::parse(&id)?;
+    app.registry.delete_document(snapshot.id(), id).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
 /// List the revisions of a document, oldest first
-#[utoipa::path(get, path = "/api/documents/{id}/revisions", tag = "documents",
-    params(("id" = String, Path), Paging), responses((status = OK, body = Vec<Revision>)))]
+#[utoipa::path(
+    get,
+    path = "/api/documents/{id}/revisions",
+    tag = "documents",
+    params(("id" = String, Path), Paging),
+    responses((status = OK, body = Vec<Revision>))
+)]
 pub async fn list_revisions(
     State(app): State<App>,
     Selected(snapshot): Selected,
@@ -203,9 +225,13 @@ pub async fn list_revisions(
 }
 
 /// Fetch one revision: its bytes as sent, or another syntax by `Accept`
-#[utoipa::path(get, path = "/api/documents/{id}/revisions/{revision}", tag = "documents",
+#[utoipa::path(
+    get,
+    path = "/api/documents/{id}/revisions/{revision}",
+    tag = "documents",
     params(("id" = String, Path), ("revision" = u32, Path)),
-    responses((status = OK, body = Rdf, content_type = "text/turtle")))]
+    responses((status = OK, body = Rdf, content_type = "text/turtle"))
+)]
 pub async fn find_revision(
     State(app): State<App>,
     Selected(snapshot): Selected,
@@ -218,43 +244,45 @@ pub async fn find_revision(
         .registry
         .original(snapshot.id(), document.id, number)
         .await?;
-    let offers: Vec<_> = [revision.syntax].into_iter().chain(Syntax::ALL).collect();
-    let syntax = negotiate::choose(&headers, &offers, Syntax::media_type).ok_or_else(|| {
-        let offered = Syntax::ALL.map(Syntax::media_type).join(", ");
-        Code::NotAcceptable.because(format!("a document is available as {offered}"))
-    })?;
+
+    let syntax = choose_syntax(&headers, revision.syntax)?;
     let response = if syntax == revision.syntax {
         conditional.bytes(&revision.content_type(), bytes)
     } else {
         let converted = Registry::convert(snapshot, revision, bytes, syntax).await?;
-        conditional.bytes(
-            &format!("{}; charset=UTF-8", syntax.media_type()),
-            converted.into(),
-        )
+        conditional.rdf(syntax, converted.into())
     };
+
     // A browser would run the scripts in uploaded XML with this origin's rights.
-    let guards = [(CONTENT_SECURITY_POLICY, "sandbox")];
-    Ok(([(VARY, "Accept")], guards, response).into_response())
+    let sandbox = [(CONTENT_SECURITY_POLICY, "sandbox")];
+    Ok(([(VARY, "Accept")], sandbox, response).into_response())
 }
 
-pub(super) fn location(id: DocumentId) -> String {
-    format!("/api/documents/{id}")
+/// The syntax that `Accept` asks for. Of equally good ones, the `uploaded` one is preferred.
+fn choose_syntax(headers: &HeaderMap, uploaded: Syntax) -> Result<Syntax, Problem> {
+    let mut offers = vec![uploaded];
+    offers.extend(Syntax::ALL);
+    negotiate::choose(headers, &offers, Syntax::media_type).ok_or_else(|| {
+        let offered = Syntax::ALL.map(Syntax::media_type).join(", ");
+        Code::NotAcceptable.because(format!("a document is available as {offered}"))
+    })
+}
+
+fn to_strings(iris: &BTreeSet<Iri>) -> Vec<String> {
+    iris.iter().map(ToString::to_string).collect()
 }
 
 impl Document {
     fn new(document: &repository::Document, things: &Things) -> Self {
-        let [modules, capabilities, skills] =
-            [&things.modules, &things.capabilities, &things.skills]
-                .map(|iris| iris.iter().map(ToString::to_string).collect());
         Self {
             id: Some(document.id.to_string()),
             graph: Some(document.id.graph_iri()),
             created_at: document.created.to_string(),
             modified: document.modified,
             latest: Revision::new(document.revisions, &document.latest),
-            modules,
-            capabilities,
-            skills,
+            modules: to_strings(&things.modules),
+            capabilities: to_strings(&things.capabilities),
+            skills: to_strings(&things.skills),
         }
     }
 }
@@ -274,18 +302,26 @@ impl Revision {
 }
 
 impl Receipt {
-    fn new(receipt: registry::UploadResult) -> Self {
-        let warnings = receipt.warnings.into_iter();
+    fn new(upload: registry::UploadResult) -> Self {
+        let warnings = upload.warnings.into_iter().map(|warning| Warning {
+            code: warning.code,
+            message: warning.message,
+        });
         Self {
-            document: Document::new(&receipt.document, &receipt.things),
-            triples: receipt.triples,
-            replaces: receipt.replaced.iter().map(ToString::to_string).collect(),
-            warnings: warnings
-                .map(|w| Warning {
-                    code: w.code,
-                    message: w.message,
-                })
-                .collect(),
+            document: Document::new(&upload.document, &upload.things),
+            triples: upload.triples,
+            replaces: upload.replaced.iter().map(ToString::to_string).collect(),
+            warnings: warnings.collect(),
         }
+    }
+
+    /// A document that a dry run would create has no id yet, and so no graph.
+    fn for_dry_run(upload: registry::UploadResult) -> Self {
+        let mut receipt = Self::new(upload);
+        if receipt.replaces.is_empty() {
+            receipt.document.id = None;
+            receipt.document.graph = None;
+        }
+        receipt
     }
 }

@@ -1,4 +1,7 @@
-//! `/api/skill-executions`, a skill's parameters, and `/api/service-executions`
+//! Raw commands: `/api/skill-executions`, a skill's parameters, and `/api/service-executions`.
+//!
+//! Each request sends one command, and is answered as soon as the device has answered. To start a
+//! skill and wait for its work, a client makes a run.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -12,11 +15,13 @@ use utoipa::ToSchema;
 
 use crate::catalog::Action;
 use crate::execution::{Argument, Outcome, ServiceCall, ServiceParameter};
+use crate::http::app::App;
 use crate::http::extract::{Json, Path, Selected};
-use crate::http::problem::Code;
+use crate::http::guard;
+use crate::http::problem::{Code, Problem};
 use crate::http::reply::Reply;
 use crate::http::wire::Variable;
-use crate::http::{App, guard};
+use crate::outbound::without_secrets;
 use crate::rdf::Iri;
 use crate::registry::RepositorySnapshot;
 use crate::vocabulary::Command;
@@ -44,6 +49,15 @@ pub struct ParameterValue {
     value: Value,
 }
 
+impl ParameterValue {
+    fn decode(self) -> Argument {
+        Argument {
+            name: self.name.or(self.iri).unwrap_or_default(),
+            value: self.value,
+        }
+    }
+}
+
 /// The device has taken the request; its state tells when it has finished.
 #[derive(Serialize, ToSchema)]
 struct Accepted {
@@ -60,37 +74,58 @@ enum ExecutionReply<'a> {
 }
 
 /// Send one command to a skill, or read its outputs
-#[utoipa::path(post, path = "/api/skill-executions", tag = "executions",
-    request_body = SkillExecution, responses((status = CREATED, body = ExecutionReply)))]
+#[utoipa::path(
+    post,
+    path = "/api/skill-executions",
+    tag = "executions",
+    request_body = SkillExecution,
+    responses((status = CREATED, body = ExecutionReply))
+)]
 pub async fn execute_skill(
     State(app): State<App>,
     Selected(snapshot): Selected,
     Json(execution): Json<SkillExecution>,
 ) -> Reply {
-    let name = execution.command_type_iri;
-    let action = Action::from_iri(&name).or_else(|| Action::from_name(&name)).ok_or_else(|| {
-        Code::InvalidRequest.because(format!(
-            "{name:?} is no command; use a class such as \
-             http://www.hsu-ifa.de/ontologies/ISA-TR88#StartCommand, or one of {:?}, SetParameters and GetOutputs",
-            Command::ALL
-        ))
-    })?;
-    let parameters = match serde_json::from_value::<Option<_>>(execution.parameters) {
-        Ok(parameters) => parameters.unwrap_or_default(),
-        Err(_) if action.is_halt() => Vec::new(),
-        Err(error) => {
-            let detail = format!("parameters must be an array of {{\"name\", \"value\"}}: {error}");
-            return Err(Code::InvalidJson.because(detail));
-        }
-    };
+    let action = parse_action(&execution.command_type_iri)?;
+    let parameters = parse_parameters(execution.parameters, action)?;
     let reply = execute(&app, &snapshot, &execution.skill_iri, action, parameters).await?;
     Ok((StatusCode::CREATED, reply).into_response())
 }
 
+/// Reads a command that is given by its IRI or by its name.
+fn parse_action(name: &str) -> Result<Action, Problem> {
+    let action = Action::from_iri(name).or_else(|| Action::from_name(name));
+    action.ok_or_else(|| {
+        Code::InvalidRequest.because(format!(
+            "{name:?} is no command; use a class such as \
+             http://www.hsu-ifa.de/ontologies/ISA-TR88#StartCommand, or one of {:?}, \
+             SetParameters and GetOutputs",
+            Command::ALL
+        ))
+    })
+}
+
+fn parse_parameters(json: Value, action: Action) -> Result<Vec<ParameterValue>, Problem> {
+    match serde_json::from_value::<Option<_>>(json) {
+        Ok(parameters) => Ok(parameters.unwrap_or_default()),
+        // A fault in the parameters must not hold back a Stop.
+        Err(_) if action.is_halt() => Ok(Vec::new()),
+        Err(error) => {
+            let detail = format!("parameters must be an array of {{\"name\", \"value\"}}: {error}");
+            Err(Code::InvalidJson.because(detail))
+        }
+    }
+}
+
 /// Set parameters ahead of a Start
-#[utoipa::path(put, path = "/api/skills/{skill}/parameters", tag = "executions",
-    params(("skill" = String, Path)), request_body = Vec<ParameterValue>,
-    responses((status = OK, body = Accepted)))]
+#[utoipa::path(
+    put,
+    path = "/api/skills/{skill}/parameters",
+    tag = "executions",
+    params(("skill" = String, Path)),
+    request_body = Vec<ParameterValue>,
+    responses((status = OK, body = Accepted))
+)]
 pub async fn set_parameters(
     State(app): State<App>,
     Selected(snapshot): Selected,
@@ -100,6 +135,7 @@ pub async fn set_parameters(
     execute(&app, &snapshot, &iri, Action::SetParameters, parameters).await
 }
 
+/// Sends the command to the skill at `iri`, and encodes the device's answer.
 async fn execute(
     app: &App,
     snapshot: &RepositorySnapshot,
@@ -107,24 +143,17 @@ async fn execute(
     action: Action,
     parameters: Vec<ParameterValue>,
 ) -> Reply {
-    guard::note(format!("{action} {iri}"));
+    guard::note_subject(format!("{action} {iri}"));
     let skill = snapshot.skill(iri)?;
-    let arguments = parameters
-        .into_iter()
-        .map(|ParameterValue { name, iri, value }| Argument {
-            name: name.or(iri).unwrap_or_default(),
-            value,
-        });
-    let outcome = app.executor.execute(
-        snapshot.id(),
-        Arc::clone(skill),
-        action,
-        arguments.collect(),
-    );
-    let outcome = outcome.await;
-    app.metrics
-        .count_command(&action.to_string(), outcome.is_ok());
-    let outcome = outcome?;
+    let arguments = parameters.into_iter().map(ParameterValue::decode).collect();
+
+    let result = app
+        .executor
+        .execute(snapshot.id(), Arc::clone(skill), action, arguments)
+        .await;
+    app.metrics.count_command(&action.to_string(), &result);
+    let outcome = result?;
+
     let reply = match &outcome {
         Outcome::Outputs { values, .. } => {
             ExecutionReply::Outputs(Variable::outputs(skill, values))
@@ -187,46 +216,59 @@ struct ServiceReply {
 }
 
 /// Call a service as a filled-in WADL description says
-#[utoipa::path(post, path = "/api/service-executions", tag = "executions",
-    request_body = ServiceExecution, responses((status = OK, body = ServiceExecuted)))]
+#[utoipa::path(
+    post,
+    path = "/api/service-executions",
+    tag = "executions",
+    request_body = ServiceExecution,
+    responses((status = OK, body = ServiceExecuted))
+)]
 pub async fn execute_service(
     State(app): State<App>,
     Selected(snapshot): Selected,
     Json(execution): Json<ServiceExecution>,
 ) -> Reply {
-    let parameters = execution
-        .parameters
-        .into_iter()
-        .flatten()
-        .map(|parameter| ServiceParameter {
+    let call = execution.decode();
+    let subject = format!("{} {}", call.method, call.full_path);
+    guard::note_subject(without_secrets(&subject));
+
+    let reply = app.executor.call_service(snapshot, call).await?;
+
+    let headers = reply
+        .headers
+        .iter()
+        .map(|(name, value)| (name.to_string(), lossy_text(value.as_bytes())))
+        .collect();
+    let body = serde_json::from_slice(&reply.body)
+        .unwrap_or_else(|_| Value::String(lossy_text(&reply.body)));
+    let executed = ServiceExecuted {
+        msg: "Service successfully executed",
+        res: ServiceReply {
+            status_code: reply.status.as_u16(),
+            headers,
+            body,
+        },
+    };
+    Ok(axum::Json(executed).into_response())
+}
+
+impl ServiceExecution {
+    fn decode(self) -> ServiceCall {
+        let given = self.parameters.unwrap_or_default();
+        let parameters = given.into_iter().map(|parameter| ServiceParameter {
             name: parameter.name,
             class: parameter.r#type,
             location: parameter.location,
             value: parameter.value,
         });
-    let call = ServiceCall {
-        full_path: execution.full_path,
-        method: execution.method_type,
-        parameters: parameters.collect(),
-    };
-    guard::note(crate::outbound::without_secrets(&format!(
-        "{} {}",
-        call.method, call.full_path
-    )));
-    let reply = app.executor.call_service(snapshot, call).await?;
-    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    let res = ServiceReply {
-        status_code: reply.status.as_u16(),
-        headers: reply
-            .headers
-            .iter()
-            .map(|(name, v)| (name.to_string(), text(v.as_bytes())))
-            .collect(),
-        body: serde_json::from_slice(&reply.body).unwrap_or_else(|_| text(&reply.body).into()),
-    };
-    Ok(axum::Json(ServiceExecuted {
-        msg: "Service successfully executed",
-        res,
-    })
-    .into_response())
+        ServiceCall {
+            full_path: self.full_path,
+            method: self.method_type,
+            parameters: parameters.collect(),
+        }
+    }
+}
+
+fn lossy_text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into_owned()
 }

@@ -1,4 +1,6 @@
-//! `/api/finales`: the capabilities and tenants of a laboratory. The fields are those of its files.
+//! `/api/finales`: manages the capabilities and tenants that the FINALES listener serves.
+//!
+//! The fields are those of the files with which FINALES itself is set up.
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -9,10 +11,12 @@ use uuid::Uuid;
 
 use crate::auth::AuthError;
 use crate::catalog::pull::{Method, Schema, Tenant};
+use crate::http::app::App;
 use crate::http::compat::finales::{Capability, Limitations, TenantInfo};
 use crate::http::extract::{Json, Path, Selected};
-use crate::http::reply::{Page, Paging, Reply};
-use crate::http::{App, guard};
+use crate::http::guard;
+use crate::http::paging::{Page, Paging};
+use crate::http::reply::Reply;
 use crate::registry::NewOffer;
 
 #[derive(Serialize, ToSchema)]
@@ -24,7 +28,13 @@ pub struct Enrolled {
 }
 
 /// List the capabilities that can be requested of tenants, inactive ones too
-#[utoipa::path(get, path = "/api/finales/capabilities", tag = "finales", params(Paging), responses((status = OK, body = Vec<Capability>)))]
+#[utoipa::path(
+    get,
+    path = "/api/finales/capabilities",
+    tag = "finales",
+    params(Paging),
+    responses((status = OK, body = Vec<Capability>))
+)]
 pub async fn list_methods(Selected(snapshot): Selected, page: Page) -> Reply {
     page.reply(snapshot.catalog.methods(), |(_, method)| Capability {
         is_active: Some(method.is_active),
@@ -33,38 +43,33 @@ pub async fn list_methods(Selected(snapshot): Selected, page: Page) -> Reply {
 }
 
 /// Add a capability from its FINALES file
-#[utoipa::path(post, path = "/api/finales/capabilities", tag = "finales", request_body = Capability, responses((status = CREATED, body = Enrolled)))]
+#[utoipa::path(
+    post,
+    path = "/api/finales/capabilities",
+    tag = "finales",
+    request_body = Capability,
+    responses((status = CREATED, body = Enrolled))
+)]
 pub async fn add_method(
     State(app): State<App>,
     Selected(snapshot): Selected,
     Json(new): Json<Capability>,
 ) -> Reply {
-    guard::note(format!("{} by {}", new.quantity, new.method));
-    let [parameters, result] = [
-        new.json_schema_specifications,
-        new.json_schema_result_output,
-    ]
-    .map(Schema::new);
+    guard::note_subject(format!("{} by {}", new.quantity, new.method));
     let method = Method {
         quantity: new.quantity,
         name: new.method,
-        parameters,
-        result,
-        is_active: new.is_active != Some(false),
+        parameters: Schema::new(new.json_schema_specifications),
+        result: Schema::new(new.json_schema_result_output),
+        is_active: new.is_active.unwrap_or(true),
     };
-    let iri = app
-        .registry
-        .add_method(snapshot.id(), method)
-        .await?
-        .to_string();
-    Ok((
-        StatusCode::CREATED,
-        axum::Json(Enrolled {
-            iri,
-            tenant_uuid: None,
-        }),
-    )
-        .into_response())
+    let iri = app.registry.add_method(snapshot.id(), method).await?;
+
+    let enrolled = Enrolled {
+        iri: iri.to_string(),
+        tenant_uuid: None,
+    };
+    Ok((StatusCode::CREATED, axum::Json(enrolled)).into_response())
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -74,8 +79,14 @@ pub struct Activation {
 }
 
 /// Deactivate a capability, or activate it again. Its open requests stay
-#[utoipa::path(patch, path = "/api/finales/capabilities/{quantity}/{method}", tag = "finales", params(("quantity" = String, Path), ("method" = String, Path)),
-    request_body = Activation, responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    patch,
+    path = "/api/finales/capabilities/{quantity}/{method}",
+    tag = "finales",
+    params(("quantity" = String, Path), ("method" = String, Path)),
+    request_body = Activation,
+    responses((status = NO_CONTENT))
+)]
 pub async fn change_method(
     State(app): State<App>,
     Selected(snapshot): Selected,
@@ -89,10 +100,16 @@ pub async fn change_method(
 }
 
 /// List the tenants, inactive ones too
-#[utoipa::path(get, path = "/api/finales/tenants", tag = "finales", params(Paging), responses((status = OK, body = Vec<TenantInfo>)))]
+#[utoipa::path(
+    get,
+    path = "/api/finales/tenants",
+    tag = "finales",
+    params(Paging),
+    responses((status = OK, body = Vec<TenantInfo>))
+)]
 pub async fn list_tenants(Selected(snapshot): Selected, page: Page) -> Reply {
-    page.reply(snapshot.catalog.tenants(), |tenant| {
-        TenantInfo::new(&snapshot.catalog, tenant)
+    page.reply(snapshot.catalog.tenants(), |(iri, tenant)| {
+        TenantInfo::new(&snapshot.catalog, iri, tenant)
     })
 }
 
@@ -112,55 +129,48 @@ pub struct NewTenant {
 }
 
 /// Add a tenant from its FINALES file
-#[utoipa::path(post, path = "/api/finales/tenants", tag = "finales", request_body = NewTenant, responses((status = CREATED, body = Enrolled)))]
+#[utoipa::path(
+    post,
+    path = "/api/finales/tenants",
+    tag = "finales",
+    request_body = NewTenant,
+    responses((status = CREATED, body = Enrolled))
+)]
 pub async fn add_tenant(
     State(app): State<App>,
     Selected(snapshot): Selected,
     Json(new): Json<NewTenant>,
 ) -> Reply {
-    let NewTenant {
-        name,
-        contact_person,
-        limitations,
-        tenant_uuid,
-        user,
-        is_active,
-    } = new;
-    guard::note(&name);
-    check_user(&app, user.as_deref())?;
-    let id = tenant_uuid.unwrap_or_else(Uuid::now_v7);
+    guard::note_subject(&new.name);
+    check_user_exists(&app, new.user.as_deref())?;
+
+    let id = new.tenant_uuid.unwrap_or_else(Uuid::now_v7);
     let tenant = Tenant {
         id,
-        name,
-        contact_person,
-        user: user.filter(|name| !name.is_empty()),
-        is_active: is_active != Some(false),
+        name: new.name,
+        contact_person: new.contact_person,
+        user: new.user.filter(|name| !name.is_empty()),
+        is_active: new.is_active.unwrap_or(true),
     };
-    let offer = |Limitations {
-                     quantity,
-                     method,
-                     limitations,
-                 }| NewOffer {
-        quantity,
-        method,
-        limitations,
-    };
+    let offers = new.limitations.into_iter().map(to_offer).collect();
     let iri = app
         .registry
-        .add_tenant(
-            snapshot.id(),
-            tenant,
-            limitations.into_iter().map(offer).collect(),
-        )
+        .add_tenant(snapshot.id(), tenant, offers)
         .await?;
-    Ok((
-        StatusCode::CREATED,
-        axum::Json(Enrolled {
-            iri: iri.to_string(),
-            tenant_uuid: Some(id.to_string()),
-        }),
-    )
-        .into_response())
+
+    let enrolled = Enrolled {
+        iri: iri.to_string(),
+        tenant_uuid: Some(id.to_string()),
+    };
+    Ok((StatusCode::CREATED, axum::Json(enrolled)).into_response())
+}
+
+fn to_offer(entry: Limitations) -> NewOffer {
+    NewOffer {
+        quantity: entry.quantity,
+        method: entry.method,
+        limitations: entry.limitations,
+    }
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -171,28 +181,48 @@ pub struct TenantChange {
     user: Option<String>,
 }
 
+impl TenantChange {
+    fn apply_to(self, tenant: &mut Tenant) {
+        if let Some(is_active) = self.is_active {
+            tenant.is_active = is_active;
+        }
+        if let Some(user) = self.user {
+            tenant.user = Some(user);
+        }
+        if tenant.user.as_deref() == Some("") {
+            tenant.user = None;
+        }
+    }
+}
+
 /// Deactivate or activate a tenant, or bind it to a user
-#[utoipa::path(patch, path = "/api/finales/tenants/{tenant_uuid}", tag = "finales", params(("tenant_uuid" = String, Path)),
-    request_body = TenantChange, responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    patch,
+    path = "/api/finales/tenants/{tenant_uuid}",
+    tag = "finales",
+    params(("tenant_uuid" = String, Path)),
+    request_body = TenantChange,
+    responses((status = NO_CONTENT))
+)]
 pub async fn change_tenant(
     State(app): State<App>,
     Selected(snapshot): Selected,
     Path(id): Path<Uuid>,
     Json(change): Json<TenantChange>,
 ) -> Reply {
-    check_user(&app, change.user.as_deref())?;
-    let apply = |tenant: &mut Tenant| {
-        tenant.is_active = change.is_active.unwrap_or(tenant.is_active);
-        tenant.user = change
-            .user
-            .or(tenant.user.take())
-            .filter(|name| !name.is_empty());
-    };
+    check_user_exists(&app, change.user.as_deref())?;
+    let apply = |tenant: &mut Tenant| change.apply_to(tenant);
     app.registry.change_tenant(snapshot.id(), id, apply).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
-fn check_user(app: &App, name: Option<&str>) -> Result<(), AuthError> {
-    let name = name.filter(|name| !name.is_empty() && app.access.has_users());
-    name.map_or(Ok(()), |name| app.access.accounts.user(name).map(drop))
+/// In a registry without users, a tenant may be bound to any name.
+fn check_user_exists(app: &App, name: Option<&str>) -> Result<(), AuthError> {
+    if let Some(name) = name
+        && !name.is_empty()
+        && app.access.has_users()
+    {
+        app.access.accounts.user(name)?;
+    }
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! `/health` and `/metrics`
+//! `/health` and `/metrics`: the routes for monitoring.
 
 use axum::Json;
 use axum::extract::State;
@@ -7,7 +7,7 @@ use axum::response::IntoResponse;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::http::App;
+use crate::http::app::App;
 use crate::http::problem::Code;
 use crate::http::reply::Reply;
 
@@ -31,7 +31,7 @@ pub async fn check_health() -> Json<Health> {
 pub async fn read_metrics(State(app): State<App>) -> Reply {
     let text = app
         .metrics
-        .text(&app)
+        .render(&app.registry, &app.runs)
         .map_err(|error| Code::Internal.because(error))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response())
 }

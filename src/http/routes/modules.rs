@@ -1,38 +1,52 @@
-//! `/api/modules`
+//! `/api/modules`: the machines of the plant, each with its capabilities and skills.
 
 use axum::extract::State;
 
+use super::capabilities;
+use super::registration::{Message, Rdf, delete, register};
 use super::skills::{self, StateReport};
-use super::{Message, Rdf, capabilities, delete, register};
-use crate::http::App;
+use crate::http::app::App;
 use crate::http::extract::{BaseOption, Json, Path, Plant, Selected};
+use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
-use crate::http::reply::{Conditional, Page, Paging, Reply};
+use crate::http::reply::{Conditional, Reply};
 use crate::http::wire::{Capability, Module, Skill};
 use crate::rdf::Iri;
 use crate::registry::{Body, DocumentRule, RepositorySnapshot};
 use crate::repository::Kind;
 
 /// List the modules
-#[utoipa::path(get, path = "/api/modules", tag = "modules", params(Paging),
-    responses((status = OK, body = Vec<Module>)))]
+#[utoipa::path(
+    get,
+    path = "/api/modules",
+    tag = "modules",
+    params(Paging),
+    responses((status = OK, body = Vec<Module>))
+)]
 pub async fn list_modules(State(app): State<App>, plant: Plant, page: Page) -> Reply {
-    if page.window() == (0, usize::MAX) {
-        let listing = app
-            .module_listing
-            .of(&plant)
-            .map_err(|error| Code::Internal.because(error))?;
-        return Ok(page.reply_whole(listing, plant.snapshot.catalog.modules.len()));
+    let catalog = &plant.snapshot.catalog;
+    if !page.is_whole_list() {
+        return page.reply(catalog.modules.values(), |module| {
+            plant.view().module(module)
+        });
     }
-    page.reply(plant.snapshot.catalog.modules.values(), |module| {
-        plant.view().module(module)
-    })
+
+    let listing = app
+        .module_listing
+        .get(catalog, &plant.contacts)
+        .map_err(|error| Code::Internal.because(error))?;
+    Ok(page.reply_with_listing(listing, catalog.modules.len()))
 }
 
 /// Register a module
-#[utoipa::path(post, path = "/api/modules", tag = "modules", params(BaseOption),
+#[utoipa::path(
+    post,
+    path = "/api/modules",
+    tag = "modules",
+    params(BaseOption),
     request_body(content = Rdf, content_type = "text/turtle"),
-    responses((status = CREATED, body = Message)))]
+    responses((status = CREATED, body = Message))
+)]
 pub async fn register_module(State(app): State<App>, selected: Selected, body: Body) -> Reply {
     let reply = Message {
         msg: "Module successfully registered".to_owned(),
@@ -41,15 +55,26 @@ pub async fn register_module(State(app): State<App>, selected: Selected, body: B
 }
 
 /// Fetch a module
-#[utoipa::path(get, path = "/api/modules/{module}", tag = "modules",
-    params(("module" = String, Path)), responses((status = OK, body = Module)))]
+#[utoipa::path(
+    get,
+    path = "/api/modules/{module}",
+    tag = "modules",
+    params(("module" = String, Path)),
+    responses((status = OK, body = Module))
+)]
 pub async fn find_module(plant: Plant, Path(iri): Path<Iri>, conditional: Conditional) -> Reply {
-    conditional.json(&plant.view().module(plant.snapshot.module(&iri)?))
+    let module = plant.snapshot.module(&iri)?;
+    conditional.json(&plant.view().module(module))
 }
 
 /// Delete a module, its skills, and the capabilities that no other module provides
-#[utoipa::path(delete, path = "/api/modules/{module}", tag = "modules",
-    params(("module" = String, Path)), responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete,
+    path = "/api/modules/{module}",
+    tag = "modules",
+    params(("module" = String, Path)),
+    responses((status = NO_CONTENT))
+)]
 pub async fn delete_module(
     State(app): State<App>,
     selected: Selected,
@@ -59,64 +84,83 @@ pub async fn delete_module(
 }
 
 /// List the capabilities of a module
-#[utoipa::path(get, path = "/api/modules/{module}/capabilities", tag = "modules",
-    params(("module" = String, Path), Paging), responses((status = OK, body = Vec<Capability>)))]
+#[utoipa::path(
+    get,
+    path = "/api/modules/{module}/capabilities",
+    tag = "modules",
+    params(("module" = String, Path), Paging),
+    responses((status = OK, body = Vec<Capability>))
+)]
 pub async fn list_module_capabilities(plant: Plant, Path(iri): Path<Iri>, page: Page) -> Reply {
-    let view = plant.view().within(&plant.snapshot.module(&iri)?.iri);
+    let module = plant.snapshot.module(&iri)?;
+    let view = plant.view().within(&module.iri);
     page.reply(plant.snapshot.catalog.capabilities_of(&iri), |capability| {
         view.capability(capability)
     })
 }
 
 /// Register a capability that the document links to this module
-#[utoipa::path(post, path = "/api/modules/{module}/capabilities", tag = "modules",
+#[utoipa::path(
+    post,
+    path = "/api/modules/{module}/capabilities",
+    tag = "modules",
     params(("module" = String, Path), BaseOption),
     request_body(content = Rdf, content_type = "text/turtle"),
-    responses((status = CREATED, body = String, content_type = "application/json")))]
+    responses((status = CREATED, body = String, content_type = "application/json"))
+)]
 pub async fn register_module_capability(
     State(app): State<App>,
     selected: Selected,
     Path(iri): Path<Iri>,
     body: Body,
 ) -> Reply {
-    let expectation = DocumentRule::ProvidedBy(iri, Kind::Capability);
-    register(&app, selected, body, expectation, capabilities::REGISTERED).await
+    let rule = DocumentRule::ProvidedBy(iri, Kind::Capability);
+    register(&app, selected, body, rule, capabilities::REGISTERED).await
 }
 
 /// List the skills of a module
-#[utoipa::path(get, path = "/api/modules/{module}/skills", tag = "modules",
-    params(("module" = String, Path), Paging), responses((status = OK, body = Vec<Skill>)))]
+#[utoipa::path(
+    get,
+    path = "/api/modules/{module}/skills",
+    tag = "modules",
+    params(("module" = String, Path), Paging),
+    responses((status = OK, body = Vec<Skill>))
+)]
 pub async fn list_module_skills(plant: Plant, Path(iri): Path<Iri>, page: Page) -> Reply {
-    let view = plant.view().within(&plant.snapshot.module(&iri)?.iri);
+    let module = plant.snapshot.module(&iri)?;
+    let view = plant.view().within(&module.iri);
     page.reply(plant.snapshot.catalog.skills_of(&iri), |skill| {
         view.skill(skill)
     })
 }
 
 /// Register a skill that the document links to this module
-#[utoipa::path(post, path = "/api/modules/{module}/skills", tag = "modules",
+#[utoipa::path(
+    post,
+    path = "/api/modules/{module}/skills",
+    tag = "modules",
     params(("module" = String, Path), BaseOption),
     request_body(content = Rdf, content_type = "text/turtle"),
-    responses((status = CREATED, body = String, content_type = "application/json")))]
+    responses((status = CREATED, body = String, content_type = "application/json"))
+)]
 pub async fn register_module_skill(
     State(app): State<App>,
     selected: Selected,
     Path(iri): Path<Iri>,
     body: Body,
 ) -> Reply {
-    register(
-        &app,
-        selected,
-        body,
-        DocumentRule::ProvidedBy(iri, Kind::Skill),
-        skills::REGISTERED,
-    )
-    .await
+    let rule = DocumentRule::ProvidedBy(iri, Kind::Skill);
+    register(&app, selected, body, rule, skills::REGISTERED).await
 }
 
 /// Delete a skill of this module
-#[utoipa::path(delete, path = "/api/modules/{module}/skills/{skill}", tag = "modules",
-    params(("module" = String, Path), ("skill" = String, Path)), responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete,
+    path = "/api/modules/{module}/skills/{skill}",
+    tag = "modules",
+    params(("module" = String, Path), ("skill" = String, Path)),
+    responses((status = NO_CONTENT))
+)]
 pub async fn delete_module_skill(
     State(app): State<App>,
     selected: Selected,
@@ -127,21 +171,28 @@ pub async fn delete_module_skill(
 }
 
 /// Report the state of a skill of this module
-#[utoipa::path(patch, path = "/api/modules/{module}/skills/{skill}", tag = "modules",
-    params(("module" = String, Path), ("skill" = String, Path)), request_body = StateReport,
-    responses((status = OK, body = Message)))]
+#[utoipa::path(
+    patch,
+    path = "/api/modules/{module}/skills/{skill}",
+    tag = "modules",
+    params(("module" = String, Path), ("skill" = String, Path)),
+    request_body = StateReport,
+    responses((status = OK, body = Message))
+)]
 pub async fn report_module_skill_state(
     app: State<App>,
     selected: Selected,
     Path((module, skill)): Path<(Iri, Iri)>,
     report: Json<StateReport>,
 ) -> Reply {
+    // Work under way needs its reports even if the selected repository does not list the skill.
     if !app.executor.awaits_reports(&skill) {
         check_provides(&selected.0, &module, &skill)?;
     }
     skills::report_skill_state(app, selected, Path(skill), report).await
 }
 
+/// Fails with 404 unless the module exists and has the skill.
 fn check_provides(snapshot: &RepositorySnapshot, module: &Iri, skill: &Iri) -> Result<(), Problem> {
     snapshot.module(module)?;
     if !snapshot.catalog.provides_skill.links(module, skill) {

@@ -1,4 +1,4 @@
-//! `/api/opcua`
+//! `/api/opcua`: the connections to OPC UA servers, and the certificates of both sides.
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -6,11 +6,10 @@ use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::execution::opcua::TrustError;
-use crate::http::App;
+use crate::http::app::App;
 use crate::http::extract::Json;
-use crate::http::problem::{Code, Problem};
-use crate::http::reply::{Conditional, Page, Paging, Reply};
+use crate::http::paging::{Page, Paging};
+use crate::http::reply::{Conditional, Reply};
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -29,21 +28,28 @@ struct OpcUaServer {
 }
 
 /// List the OPC UA servers that skills use, with their connections and certificates
-#[utoipa::path(get, path = "/api/opcua/servers", tag = "opcua", params(Paging),
-    responses((status = OK, body = Vec<OpcUaServer>)))]
+#[utoipa::path(
+    get,
+    path = "/api/opcua/servers",
+    tag = "opcua",
+    params(Paging),
+    responses((status = OK, body = Vec<OpcUaServer>))
+)]
 pub async fn list_servers(State(app): State<App>, page: Page) -> Reply {
     let servers = &app.executor.opc_ua;
     page.reply(servers.report(), |report| {
-        let fingerprints = || {
-            report
-                .access
-                .urls
-                .iter()
-                .map(|url| servers.trust.fingerprints(url))
-        };
+        // A server may have several URLs. The first that has a fingerprint counts.
+        let mut pinned_sha256 = None;
+        let mut refused_sha256 = None;
+        for url in &report.access.urls {
+            let (pinned, refused) = servers.trust.fingerprints(url);
+            pinned_sha256 = pinned_sha256.or(pinned);
+            refused_sha256 = refused_sha256.or(refused);
+        }
+
         OpcUaServer {
-            pinned_sha256: fingerprints().find_map(|(pinned, _)| pinned),
-            refused_sha256: fingerprints().find_map(|(_, refused)| refused),
+            pinned_sha256,
+            refused_sha256,
             security_mode: format!("{:?}", report.access.mode),
             security_policy: format!("{:?}", report.access.policy),
             endpoints: report.access.urls.into_iter().collect(),
@@ -62,8 +68,13 @@ pub struct Acceptance {
 }
 
 /// Pin a server's changed certificate in place of the earlier one
-#[utoipa::path(post, path = "/api/opcua/accept-certificate", tag = "opcua", request_body = Acceptance,
-    responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    post,
+    path = "/api/opcua/accept-certificate",
+    tag = "opcua",
+    request_body = Acceptance,
+    responses((status = NO_CONTENT))
+)]
 pub async fn accept_certificate(
     State(app): State<App>,
     Json(acceptance): Json<Acceptance>,
@@ -81,20 +92,13 @@ pub async fn accept_certificate(
 }
 
 /// Fetch the registry's own certificate, for a controller's trust list
-#[utoipa::path(get, path = "/api/opcua/client-certificate", tag = "opcua",
-    responses((status = OK, body = Vec<u8>, content_type = "application/pkix-cert")))]
+#[utoipa::path(
+    get,
+    path = "/api/opcua/client-certificate",
+    tag = "opcua",
+    responses((status = OK, body = Vec<u8>, content_type = "application/pkix-cert"))
+)]
 pub async fn find_client_certificate(State(app): State<App>, conditional: Conditional) -> Reply {
     let certificate = app.executor.opc_ua.trust.client_certificate().await?;
     Ok(conditional.bytes("application/pkix-cert", certificate.to_vec().into()))
-}
-
-impl From<TrustError> for Problem {
-    fn from(error: TrustError) -> Self {
-        match error {
-            TrustError::File { .. } => Code::StorageFailed.because(error),
-            TrustError::Changed { .. } | TrustError::NotOffered(_) => {
-                Code::InvalidRequest.because(error)
-            }
-        }
-    }
 }

@@ -1,4 +1,4 @@
-//! `/api/orders`
+//! `/api/orders`: work of several steps, which is planned from a requirement or listed by hand.
 
 use std::collections::BTreeMap;
 
@@ -6,89 +6,109 @@ use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_SECURITY_POLICY, CONTENT_TYPE, LOCATION};
 use axum::response::IntoResponse;
-use bytes::Bytes;
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
-use super::history::{History, StatusFilter};
+use super::filters::{HistoryFilter, StatusFilter};
 use super::plans::{self, PlanOptions};
 use super::runs::RunOptions;
+use crate::http::app::App;
+use crate::http::body;
 use crate::http::extract::{self, Json, OptionalJson, Path, Query, Selected};
 use crate::http::guard::RequestContext;
+use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
-use crate::http::reply::{Conditional, Page, Paging, Reply};
-use crate::http::wire::order::{NewOrder, Order};
-use crate::http::{App, body};
+use crate::http::reply::{Conditional, Reply};
+use crate::http::wire::order::{Attachments, NewOrder, Order};
 use crate::orders::{self, Finding, OrderError, Status};
 use crate::rdf;
-use crate::registry::{Body, Requirement};
+use crate::registry::Body;
 use crate::repository::record::Values;
 
-const ESCAPED: &percent_encoding::AsciiSet = &NON_ALPHANUMERIC.remove(b'.');
+const ESCAPED_IN_FILE_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.');
 
 /// Place an order; it is answered with its plan or its reasons, and nothing moves
 ///
 /// As a form, the part `order` is the JSON, `requirement` may be an RDF file, and every other
 /// part is a file to attach.
-#[utoipa::path(post, path = "/api/orders", tag = "orders", params(PlanOptions),
+#[utoipa::path(
+    post,
+    path = "/api/orders",
+    tag = "orders",
+    params(PlanOptions),
     request_body(content((NewOrder = "application/json"), (String = "multipart/form-data"))),
-    responses((status = CREATED, body = Order)))]
+    responses((status = CREATED, body = Order))
+)]
 pub async fn create_order(
     State(app): State<App>,
     Selected(snapshot): Selected,
     Query(options): Query<PlanOptions>,
     request: Request,
 ) -> Reply {
-    let (mut new, requirement, files) = match body::is_form(&request) {
-        true => read_form(&app, request).await?,
-        false => (
-            Json::<NewOrder>::from_request(request, &app).await?.0,
-            None,
-            Vec::new(),
-        ),
-    };
-    new.max_steps = new.max_steps.or(options.max_steps);
-    let inquiry = new.decode(requirement, files)?;
-    let order = app.orders.create(snapshot, inquiry).await?;
-    Ok((
-        StatusCode::CREATED,
-        [(LOCATION, format!("/api/orders/{}", order.id))],
-        reply(order)?,
-    )
-        .into_response())
+    let OrderForm {
+        mut order,
+        attachments,
+    } = OrderForm::read(&app, request).await?;
+    order.max_steps = order.max_steps.or(options.max_steps);
+    let inquiry = order.decode(attachments)?;
+
+    let created = app.orders.create(snapshot, inquiry).await?;
+    let location = [(LOCATION, format!("/api/orders/{}", created.id))];
+    Ok((StatusCode::CREATED, location, order_reply(created)?).into_response())
 }
 
-async fn read_form(
-    app: &App,
-    request: Request,
-) -> Result<(NewOrder, Option<Requirement>, Vec<(String, Bytes)>), Problem> {
-    let mut form = body::form(request, app.client_timeout).await?;
-    let (mut order, mut requirement, mut files) = (NewOrder::default(), None, Vec::new());
-    while let Some(field) = form.next_field().await? {
-        let [name, file, content_type] = [field.name(), field.file_name(), field.content_type()]
-            .map(|text| text.map(str::to_owned));
-        let bytes = field.bytes().await?;
-        match (name.as_deref(), file) {
-            (Some("order"), _) => order = extract::json(&rdf::decode(&bytes, None)?.text)?,
-            (Some("requirement"), _) => {
-                requirement = Some(plans::requirement(Body {
-                    bytes,
-                    content_type,
-                    base: None,
-                })?)
-            }
-            (_, Some(file)) => files.push((file, bytes)),
-            (other, None) => {
-                return Err(Code::InvalidRequest.because(format!(
-                    "the part {:?} is no file, and neither order nor requirement",
-                    other.unwrap_or_default()
-                )));
-            }
+/// The body of a new order.
+#[derive(Default)]
+struct OrderForm {
+    order: NewOrder,
+    attachments: Attachments,
+}
+
+impl OrderForm {
+    /// Reads a multipart form, or plain JSON, which has no attachments.
+    async fn read(app: &App, request: Request) -> Result<Self, Problem> {
+        let mut form = Self::default();
+        if !body::is_multipart(&request) {
+            form.order = Json::<NewOrder>::from_request(request, app).await?.0;
+            return Ok(form);
         }
+
+        let mut parts = body::read_multipart(request, app.client_timeout).await?;
+        while let Some(part) = parts.next_field().await? {
+            let name = part.name().unwrap_or_default().to_owned();
+            let file_name = part.file_name().map(str::to_owned);
+            let content = Body {
+                content_type: part.content_type().map(str::to_owned),
+                bytes: part.bytes().await?,
+                base: None,
+            };
+            form.add_part(&name, file_name, content)?;
+        }
+        Ok(form)
     }
-    Ok((order, requirement, files))
+
+    fn add_part(
+        &mut self,
+        name: &str,
+        file_name: Option<String>,
+        content: Body,
+    ) -> Result<(), Problem> {
+        if name == "order" {
+            let text = rdf::decode(&content.bytes, None)?.text;
+            self.order = extract::parse_json(&text)?;
+        } else if name == "requirement" {
+            self.attachments.requirement = Some(plans::parse_requirement(content)?);
+        } else if let Some(file_name) = file_name {
+            self.attachments.files.push((file_name, content.bytes));
+        } else {
+            return Err(Code::InvalidRequest.because(format!(
+                "the part {name:?} is no file, and neither order nor requirement"
+            )));
+        }
+        Ok(())
+    }
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -103,43 +123,59 @@ pub struct OrderFilter {
 }
 
 /// List the orders of all repositories, newest first
-#[utoipa::path(get, path = "/api/orders", tag = "orders", params(StatusFilter, OrderFilter, Paging), responses((status = OK, body = Vec<Order>)))]
+#[utoipa::path(
+    get,
+    path = "/api/orders",
+    tag = "orders",
+    params(StatusFilter, OrderFilter, Paging),
+    responses((status = OK, body = Vec<Order>))
+)]
 pub async fn list_orders(
     State(app): State<App>,
     Query(statuses): Query<StatusFilter>,
-    page: Page,
+    mut page: Page,
 ) -> Reply {
     let statuses = statuses.decode(&Status::ALL, Status::name)?;
-    let OrderFilter {
-        repository,
-        since,
-        until,
-    } = page.filters(&["status"])?;
-    let (page, filter) = History {
+    let query: OrderFilter = page.filters(&["status"])?;
+    let history = HistoryFilter {
         skill_iri: None,
-        repository,
-        since,
-        until,
-    }
-    .decode(page)?;
+        repository: query.repository,
+        since: query.since,
+        until: query.until,
+    };
+    let filter = history.for_page(&mut page)?;
+
     let found = app.executor.journal.orders(&statuses, filter).await?;
     page.reply_with(found.items, found.total, Order::from)
 }
 
 /// Fetch an order
-#[utoipa::path(get, path = "/api/orders/{id}", tag = "orders", params(("id" = String, Path)), responses((status = OK, body = Order)))]
+#[utoipa::path(
+    get,
+    path = "/api/orders/{id}",
+    tag = "orders",
+    params(("id" = String, Path)),
+    responses((status = OK, body = Order))
+)]
 pub async fn find_order(
     State(app): State<App>,
     Path(id): Path<String>,
     conditional: Conditional,
 ) -> Reply {
-    conditional.json(&Order::from(app.orders.find(order_id(&id)?).await?))
+    let order = app.orders.find(parse_order_id(&id)?).await?;
+    conditional.json(&Order::from(order))
 }
 
 /// Delete an order that is not running, with its files; its runs stay
-#[utoipa::path(delete, path = "/api/orders/{id}", tag = "orders", params(("id" = String, Path)), responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete,
+    path = "/api/orders/{id}",
+    tag = "orders",
+    params(("id" = String, Path)),
+    responses((status = NO_CONTENT))
+)]
 pub async fn delete_order(State(app): State<App>, Path(id): Path<String>) -> Reply {
-    app.orders.delete(order_id(&id)?).await?;
+    app.orders.delete(parse_order_id(&id)?).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
@@ -152,27 +188,24 @@ pub struct OrderStart {
 }
 
 /// Start an order: each step becomes a run
-#[utoipa::path(post, path = "/api/orders/{id}/start", tag = "orders", params(("id" = String, Path), RunOptions),
-    request_body = Option<OrderStart>, responses((status = OK, body = Order)))]
+#[utoipa::path(
+    post,
+    path = "/api/orders/{id}/start",
+    tag = "orders",
+    params(("id" = String, Path), RunOptions),
+    request_body = Option<OrderStart>,
+    responses((status = OK, body = Order))
+)]
 pub async fn start_order(
     State(app): State<App>,
     Path(id): Path<String>,
     Query(options): Query<RunOptions>,
     OptionalJson(start): OptionalJson<OrderStart>,
 ) -> Reply {
-    let order = app
-        .orders
-        .start(
-            order_id(&id)?,
-            start.defaults,
-            RequestContext::current_user(),
-        )
-        .await?;
-    reply(if options.wait == Some(true) {
-        app.orders.wait(order.id).await?
-    } else {
-        order
-    })
+    let id = parse_order_id(&id)?;
+    let user = RequestContext::current_user();
+    let order = app.orders.start(id, start.defaults, user).await?;
+    started_order_reply(&app, order, options).await
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -193,8 +226,14 @@ enum Interrupted {
 }
 
 /// Go on with a failed order, from the steps that have not succeeded
-#[utoipa::path(post, path = "/api/orders/{id}/resume", tag = "orders", params(("id" = String, Path), RunOptions),
-    request_body = Option<Resumption>, responses((status = OK, body = Order)))]
+#[utoipa::path(
+    post,
+    path = "/api/orders/{id}/resume",
+    tag = "orders",
+    params(("id" = String, Path), RunOptions),
+    request_body = Option<Resumption>,
+    responses((status = OK, body = Order))
+)]
 pub async fn resume_order(
     State(app): State<App>,
     Path(id): Path<String>,
@@ -205,21 +244,23 @@ pub async fn resume_order(
         Interrupted::Repeat => Finding::Repeat,
         Interrupted::Done => Finding::Done(resumption.outputs),
     });
-    let order = app
-        .orders
-        .resume(order_id(&id)?, finding, RequestContext::current_user())
-        .await?;
-    reply(if options.wait == Some(true) {
-        app.orders.wait(order.id).await?
-    } else {
-        order
-    })
+    let id = parse_order_id(&id)?;
+    let user = RequestContext::current_user();
+    let order = app.orders.resume(id, finding, user).await?;
+    started_order_reply(&app, order, options).await
 }
 
 /// Cancel an order for good. Answers when its runs have been stopped
-#[utoipa::path(post, path = "/api/orders/{id}/cancel", tag = "orders", params(("id" = String, Path)), responses((status = OK, body = Order)))]
+#[utoipa::path(
+    post,
+    path = "/api/orders/{id}/cancel",
+    tag = "orders",
+    params(("id" = String, Path)),
+    responses((status = OK, body = Order))
+)]
 pub async fn cancel_order(State(app): State<App>, Path(id): Path<String>) -> Reply {
-    reply(app.orders.cancel(order_id(&id)?).await?)
+    let order = app.orders.cancel(parse_order_id(&id)?).await?;
+    order_reply(order)
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -233,54 +274,68 @@ pub struct Confirmation {
 }
 
 /// Confirm that a manual step is done
-#[utoipa::path(post, path = "/api/orders/{id}/steps/{name}/confirm", tag = "orders", params(("id" = String, Path), ("name" = String, Path)),
-    request_body = Option<Confirmation>, responses((status = OK, body = Order)))]
+#[utoipa::path(
+    post,
+    path = "/api/orders/{id}/steps/{name}/confirm",
+    tag = "orders",
+    params(("id" = String, Path), ("name" = String, Path)),
+    request_body = Option<Confirmation>,
+    responses((status = OK, body = Order))
+)]
 pub async fn confirm_step(
     State(app): State<App>,
     Path((id, name)): Path<(String, String)>,
     OptionalJson(confirmation): OptionalJson<Confirmation>,
 ) -> Reply {
-    reply(
-        app.orders
-            .confirm(
-                order_id(&id)?,
-                &name,
-                confirmation.piece,
-                confirmation.outputs,
-            )
-            .await?,
-    )
+    let id = parse_order_id(&id)?;
+    let Confirmation { piece, outputs } = confirmation;
+    let order = app.orders.confirm(id, &name, piece, outputs).await?;
+    order_reply(order)
 }
 
 /// Attach a file to an order that has not been started
-#[utoipa::path(put, path = "/api/orders/{id}/files/{name}", tag = "orders", params(("id" = String, Path), ("name" = String, Path)),
-    request_body(content = Vec<u8>, content_type = "application/octet-stream"), responses((status = OK, body = Order)))]
+#[utoipa::path(
+    put,
+    path = "/api/orders/{id}/files/{name}",
+    tag = "orders",
+    params(("id" = String, Path), ("name" = String, Path)),
+    request_body(content = Vec<u8>, content_type = "application/octet-stream"),
+    responses((status = OK, body = Order))
+)]
 pub async fn attach_file(
     State(app): State<App>,
     Path((id, name)): Path<(String, String)>,
     body: Body,
 ) -> Reply {
-    reply(app.orders.attach(order_id(&id)?, name, body.bytes).await?)
+    let order = app
+        .orders
+        .attach(parse_order_id(&id)?, name, body.bytes)
+        .await?;
+    order_reply(order)
 }
 
 /// Download a file of an order
-#[utoipa::path(get, path = "/api/orders/{id}/files/{name}", tag = "orders", params(("id" = String, Path), ("name" = String, Path)),
-    responses((status = OK, body = Vec<u8>, content_type = "application/octet-stream")))]
+#[utoipa::path(
+    get,
+    path = "/api/orders/{id}/files/{name}",
+    tag = "orders",
+    params(("id" = String, Path), ("name" = String, Path)),
+    responses((status = OK, body = Vec<u8>, content_type = "application/octet-stream"))
+)]
 pub async fn download_file(
     State(app): State<App>,
     Path((id, name)): Path<(String, String)>,
 ) -> Reply {
-    let bytes = app
-        .executor
-        .journal
-        .order_file(order_id(&id)?, name.clone())
-        .await?;
-    let bytes =
-        bytes.ok_or_else(|| OrderError::NotFound(format!("file {name:?} of order {id}")))?;
-    let disposition = format!(
-        "attachment; filename*=UTF-8''{}",
-        utf8_percent_encode(&name, ESCAPED)
-    );
+    let journal = &app.executor.journal;
+    let Some(bytes) = journal
+        .order_file(parse_order_id(&id)?, name.clone())
+        .await?
+    else {
+        return Err(OrderError::NotFound(format!("file {name:?} of order {id}")).into());
+    };
+
+    let encoded_name = utf8_percent_encode(&name, ESCAPED_IN_FILE_NAMES);
+    let disposition = format!("attachment; filename*=UTF-8''{encoded_name}");
     let headers = [
         (CONTENT_TYPE, "application/octet-stream"),
         (CONTENT_DISPOSITION, &disposition),
@@ -289,11 +344,20 @@ pub async fn download_file(
     Ok((headers, bytes).into_response())
 }
 
-fn reply(order: orders::Order) -> Reply {
+/// Answers with the order as it stands, or with `?wait=true` as it has ended.
+async fn started_order_reply(app: &App, mut order: orders::Order, options: RunOptions) -> Reply {
+    if options.wait == Some(true) {
+        order = app.orders.wait(order.id).await?;
+    }
+    order_reply(order)
+}
+
+fn order_reply(order: orders::Order) -> Reply {
     Ok(axum::Json(Order::from(order)).into_response())
 }
 
-pub fn order_id(text: &str) -> Result<Uuid, OrderError> {
+/// A text that is no UUID names no order, so it gives 404 too.
+fn parse_order_id(text: &str) -> Result<Uuid, OrderError> {
     text.parse()
         .map_err(|_| OrderError::NotFound(format!("order {text}")))
 }

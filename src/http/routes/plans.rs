@@ -1,12 +1,12 @@
-//! `/api/plans`
+//! `/api/plans`: finds the steps that would meet a requirement, without placing an order.
 
 use axum::extract::State;
 use axum::response::IntoResponse;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::Rdf;
-use crate::http::App;
+use super::registration::Rdf;
+use crate::http::app::App;
 use crate::http::extract::{self, BaseOption, Query, Selected};
 use crate::http::problem::Problem;
 use crate::http::reply::Reply;
@@ -23,40 +23,68 @@ pub struct PlanOptions {
 }
 
 /// Find a shortest plan for a requirement, or the reasons why there is none. Nothing is stored
-#[utoipa::path(post, path = "/api/plans", tag = "plans", params(PlanOptions, BaseOption),
+#[utoipa::path(
+    post,
+    path = "/api/plans",
+    tag = "plans",
+    params(PlanOptions, BaseOption),
     request_body(content((Requirement = "application/json"), (Rdf = "text/turtle"))),
-    responses((status = OK, body = Plan)))]
+    responses((status = OK, body = Plan))
+)]
 pub async fn create_plan(
     State(app): State<App>,
     Selected(snapshot): Selected,
     Query(options): Query<PlanOptions>,
     body: Body,
 ) -> Reply {
-    let plan = app
-        .registry
-        .plan(
-            snapshot,
-            requirement(body)?,
-            plan::max_steps(options.max_steps)?,
-        )
-        .await?;
+    let requirement = parse_requirement(body)?;
+    let max_steps = plan::check_max_steps(options.max_steps)?;
+    let plan = app.registry.plan(snapshot, requirement, max_steps).await?;
     Ok(axum::Json(Plan::from(plan)).into_response())
 }
 
-/// The content decides: JSON-LD has keywords that a plain requirement has not.
-pub fn requirement(body: Body) -> Result<registry::Requirement, Problem> {
+/// Reads a requirement that is plain JSON or RDF. The content decides, not the media type.
+pub fn parse_requirement(body: Body) -> Result<registry::Requirement, Problem> {
     let text = rdf::decode(&body.bytes, body.content_type.as_deref())?.text;
-    let inside = text.trim_start().strip_prefix('{').map(str::trim_start);
-    let is_json = inside.is_some_and(|inside| inside.starts_with(['"', '}']));
-    match is_json
-        && !["\"@context\"", "\"@id\"", "\"@graph\""]
+    if is_plain_json(&text) {
+        return extract::parse_json::<Requirement>(&text)?.decode();
+    }
+    Ok(registry::Requirement::Document {
+        text: text.into_owned(),
+        base: body.base,
+    })
+}
+
+/// Whether the text is a JSON object without the keywords of JSON-LD.
+fn is_plain_json(text: &str) -> bool {
+    const JSON_LD_KEYWORDS: [&str; 3] = ["\"@context\"", "\"@id\"", "\"@graph\""];
+
+    let Some(after_brace) = text.trim_start().strip_prefix('{') else {
+        return false;
+    };
+    // TriG can start with a brace too, but no string follows it.
+    let is_json = after_brace.trim_start().starts_with(['"', '}']);
+    is_json
+        && !JSON_LD_KEYWORDS
             .iter()
             .any(|keyword| text.contains(keyword))
-    {
-        true => extract::json::<Requirement>(&text)?.decode(),
-        false => Ok(registry::Requirement::Document {
-            text: text.into_owned(),
-            base: body.base,
-        }),
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn plain_json_is_told_apart_from_rdf_that_looks_like_it() {
+        let cases = [
+            (r#" { "mustHave": [] }"#, true),
+            ("{}", true),
+            (r#"{ "@id": "urn:x" }"#, false),
+            ("{ <urn:s> <urn:p> <urn:o> }", false),
+            ("<urn:s> <urn:p> <urn:o> .", false),
+        ];
+        for (text, expected) in cases {
+            assert_eq!(is_plain_json(text), expected, "{text}");
+        }
     }
 }

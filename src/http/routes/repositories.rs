@@ -1,17 +1,22 @@
-//! `/api/graph-repositories`
+//! `/api/graph-repositories`: the repositories, and the config that says where they are stored and
+//! which one is selected.
 
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::http::app::App;
 use crate::http::extract::{Json, Path};
-use crate::http::reply::{Page, Paging, Reply};
-use crate::http::{App, protocol};
+use crate::http::paging::{Page, Paging};
+use crate::http::reply::Reply;
+use crate::http::{guard, protocol};
 use crate::registry::{self, RegistryError};
 use crate::repository::remote::Listed;
 use crate::repository::{RepositoryId, RepositoryInfo, RepositoryKind};
+
+const MAX_CAUSE_CHARS: usize = 200;
 
 #[derive(Serialize, ToSchema)]
 struct Repository {
@@ -25,11 +30,10 @@ struct Repository {
 
 impl Repository {
     fn new(listed: Listed, headers: &HeaderMap) -> Self {
-        let [readable, writable] = [listed.readable, listed.writable].map(|can| can.to_string());
         Self {
             uri: protocol::repository_url(&listed, headers),
-            readable,
-            writable,
+            readable: listed.readable.to_string(),
+            writable: listed.writable.to_string(),
             id: listed.id,
             title: listed.title,
         }
@@ -37,12 +41,16 @@ impl Repository {
 }
 
 /// List the repositories
-#[utoipa::path(get, path = "/api/graph-repositories", tag = "repositories", params(Paging),
-    responses((status = OK, body = Vec<Repository>)))]
+#[utoipa::path(
+    get,
+    path = "/api/graph-repositories",
+    tag = "repositories",
+    params(Paging),
+    responses((status = OK, body = Vec<Repository>))
+)]
 pub async fn list_repositories(State(app): State<App>, headers: HeaderMap, page: Page) -> Reply {
-    page.reply(app.registry.repositories().await?, |listed| {
-        Repository::new(listed, &headers)
-    })
+    let repositories = app.registry.repositories().await?;
+    page.reply(repositories, |listed| Repository::new(listed, &headers))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -56,28 +64,38 @@ pub struct NewRepository {
 }
 
 /// Create a repository
-#[utoipa::path(post, path = "/api/graph-repositories", tag = "repositories",
-    request_body = NewRepository, responses((status = CREATED, body = Repository)))]
+#[utoipa::path(
+    post,
+    path = "/api/graph-repositories",
+    tag = "repositories",
+    request_body = NewRepository,
+    responses((status = CREATED, body = Repository))
+)]
 pub async fn create_repository(
     State(app): State<App>,
     headers: HeaderMap,
     Json(NewRepository { id, title, kind }): Json<NewRepository>,
 ) -> Reply {
-    crate::http::guard::note(&id);
-    let (title, kind) = (title.unwrap_or_default(), kind.unwrap_or_default());
+    guard::note_subject(&id);
     let info = RepositoryInfo {
         id: RepositoryId::new(&id)?,
-        title,
-        kind,
+        title: title.unwrap_or_default(),
+        kind: kind.unwrap_or_default(),
     };
+
     let reply = Repository::new(Listed::served(&id, &info.title), &headers);
     app.registry.create_repository(info).await?;
     Ok((StatusCode::CREATED, axum::Json(reply)).into_response())
 }
 
 /// Delete a repository that is not selected, with everything in it
-#[utoipa::path(delete, path = "/api/graph-repositories/{id}", tag = "repositories",
-    params(("id" = String, Path)), responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete,
+    path = "/api/graph-repositories/{id}",
+    tag = "repositories",
+    params(("id" = String, Path)),
+    responses((status = NO_CONTENT))
+)]
 pub async fn delete_repository(State(app): State<App>, Path(id): Path<String>) -> Reply {
     app.registry.delete_repository(id).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
@@ -101,90 +119,107 @@ pub struct Config {
 
 impl From<registry::Config> for Config {
     fn from(config: registry::Config) -> Self {
-        let [query_url, update_url] = config.endpoints.map_or([None, None], |urls| urls.map(Some));
-        Self {
+        let mut reply = Self {
             host: Some(config.host),
-            query_url,
-            update_url,
+            query_url: None,
+            update_url: None,
             user: Some(config.user),
             password: Some(String::new()),
             selected_repo: Some(config.selected),
+        };
+        if let Some([query_url, update_url]) = config.endpoints {
+            reply.query_url = Some(query_url);
+            reply.update_url = Some(update_url);
+        }
+        reply
+    }
+}
+
+impl Config {
+    fn into_change(self) -> registry::ConfigChange {
+        registry::ConfigChange {
+            host: self.host,
+            query_url: self.query_url,
+            update_url: self.update_url,
+            user: self.user,
+            password: self.password,
+            selected: self.selected_repo,
         }
     }
 }
 
 /// Fetch the config
-#[utoipa::path(get, path = "/api/graph-repositories/config", tag = "repositories",
-    responses((status = OK, body = Config)))]
+#[utoipa::path(
+    get,
+    path = "/api/graph-repositories/config",
+    tag = "repositories",
+    responses((status = OK, body = Config))
+)]
 pub async fn find_config(State(app): State<App>) -> axum::Json<Config> {
     axum::Json(app.registry.snapshot().config.clone().into())
 }
 
 /// Replace the config; `host` is required, or else `queryUrl` and `updateUrl`
-#[utoipa::path(put, path = "/api/graph-repositories/config", tag = "repositories",
+#[utoipa::path(
+    put,
+    path = "/api/graph-repositories/config",
+    tag = "repositories",
     request_body = Config,
-    responses((status = OK, body = String), (status = BAD_REQUEST, description = "`Invalid config`", body = String)))]
+    responses(
+        (status = OK, body = String),
+        (status = BAD_REQUEST, description = "`Invalid config`", body = String)
+    )
+)]
 pub async fn replace_config(State(app): State<App>, Json(config): Json<Config>) -> Reply {
-    let [host, query_url, update_url] = [config.host, config.query_url, config.update_url]
-        .map(|text| Some(text.unwrap_or_default()));
+    // An address that is left out is cleared, where `PATCH` would keep it.
     let config = Config {
-        host,
-        query_url,
-        update_url,
+        host: Some(config.host.unwrap_or_default()),
+        query_url: Some(config.query_url.unwrap_or_default()),
+        update_url: Some(config.update_url.unwrap_or_default()),
         ..config
     };
     configure(&app, config, |_| "Config successfully changed").await
 }
 
 /// Change some keys of the config, such as `selectedRepo`
-#[utoipa::path(patch, path = "/api/graph-repositories/config", tag = "repositories",
+#[utoipa::path(
+    patch,
+    path = "/api/graph-repositories/config",
+    tag = "repositories",
     request_body = Config,
-    responses((status = OK, body = Config), (status = BAD_REQUEST, description = "`Invalid config`", body = String)))]
+    responses(
+        (status = OK, body = Config),
+        (status = BAD_REQUEST, description = "`Invalid config`", body = String)
+    )
+)]
 pub async fn change_config(State(app): State<App>, Json(config): Json<Config>) -> Reply {
     configure(&app, config, |config| axum::Json(Config::from(config))).await
 }
 
-/// The published API fixes the body of a refusal, so the cause goes into a header and the log.
+/// Applies the keys that `config` has. `encode` makes the reply from the new config.
 async fn configure<R: IntoResponse>(
     app: &App,
     config: Config,
-    reply: fn(registry::Config) -> R,
+    encode: fn(registry::Config) -> R,
 ) -> Reply {
-    let Config {
-        host,
-        query_url,
-        update_url,
-        user,
-        password,
-        selected_repo: selected,
-    } = config;
-    match app
-        .registry
-        .configure(registry::ConfigChange {
-            host,
-            query_url,
-            update_url,
-            user,
-            password,
-            selected,
-        })
-        .await
-    {
+    match app.registry.configure(config.into_change()).await {
         Ok(config) => {
-            crate::http::guard::note(format!("{} at {}", config.selected, config.host));
-            Ok(reply(config).into_response())
+            guard::note_subject(format!("{} at {}", config.selected, config.host));
+            Ok(encode(config).into_response())
         }
-        Err(RegistryError::InvalidConfig(cause)) => {
-            tracing::warn!("a config was refused: {cause}");
-            let printable = |c: char| if c.is_ascii_graphic() { c } else { ' ' };
-            let cause: String = cause.chars().take(200).map(printable).collect();
-            Ok((
-                StatusCode::BAD_REQUEST,
-                [("x-cause", cause)],
-                "Invalid config",
-            )
-                .into_response())
-        }
+        Err(RegistryError::InvalidConfig(cause)) => Ok(invalid_config_response(&cause)),
         Err(error) => Err(error.into()),
     }
+}
+
+/// The published API fixes the body of a refusal, so the cause goes into a header and the log.
+fn invalid_config_response(cause: &str) -> Response {
+    tracing::warn!("a config was refused: {cause}");
+    let printable_cause: String = cause
+        .chars()
+        .take(MAX_CAUSE_CHARS)
+        .map(|c| if c.is_ascii_graphic() { c } else { ' ' })
+        .collect();
+    let headers = [("x-cause", printable_cause)];
+    (StatusCode::BAD_REQUEST, headers, "Invalid config").into_response()
 }

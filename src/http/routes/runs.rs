@@ -1,4 +1,4 @@
-//! `/api/runs`
+//! `/api/runs`: a run takes a skill through one whole piece of work, and keeps a record of it.
 
 use axum::extract::State;
 use axum::http::header::{LOCATION, VARY};
@@ -7,20 +7,22 @@ use axum::response::IntoResponse;
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
-use super::history::{self, History, StatusFilter};
+use super::filters::{HistoryFilter, StatusFilter, parse_time};
 use crate::execution::pull::{Author, Change};
 use crate::execution::runs::{self, Origin, RunError, RunId, RunRequest, Status, Subject};
+use crate::http::app::App;
 use crate::http::extract::{Json, Path, Query, Selected};
 use crate::http::guard::RequestContext;
+use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
-use crate::http::reply::{Conditional, Page, Paging, Reply};
+use crate::http::reply::{Conditional, Reply};
 use crate::http::wire::run::Run;
-use crate::http::{App, guard, negotiate};
+use crate::http::{guard, negotiate};
 use crate::rdf::{self, Iri, Syntax};
 use crate::repository::record::Values;
 use crate::vocabulary::namespace;
 
-const MAX_KEY_LENGTH: usize = 255;
+const MAX_IDEMPOTENCY_KEY_LENGTH: usize = 255;
 
 /// Unknown fields are refused: a misspelt `startAt` would otherwise start a machine now.
 #[derive(Deserialize, ToSchema)]
@@ -49,14 +51,15 @@ impl NewRun {
             _ => return Err(Code::InvalidRequest.because("give either skillIri or capabilityIri")),
         };
         let (Subject::Skill(iri) | Subject::Capability(iri)) = &subject;
-        guard::note(iri);
+        guard::note_subject(iri);
+
         if self.timeout_seconds.is_some_and(|seconds| seconds <= 0.0) {
             return Err(Code::InvalidRequest.because("timeoutSeconds must be above 0"));
         }
         Ok(RunRequest {
             subject,
             parameters: self.parameters.unwrap_or_default(),
-            start_at: history::time("startAt", self.start_at)?,
+            start_at: parse_time("startAt", self.start_at)?,
             timeout_seconds: self.timeout_seconds,
         })
     }
@@ -70,9 +73,24 @@ pub struct RunOptions {
 }
 
 /// Run a skill: reset it if it is complete, start it, wait, read its outputs, and reset it
-#[utoipa::path(post, path = "/api/runs", tag = "runs", request_body = NewRun,
-    params(RunOptions, ("Idempotency-Key" = Option<String>, Header, description = "A retry with this key returns the same run")),
-    responses((status = ACCEPTED, body = Run), (status = OK, description = "It has ended, well or not", body = Run)))]
+#[utoipa::path(
+    post,
+    path = "/api/runs",
+    tag = "runs",
+    request_body = NewRun,
+    params(
+        RunOptions,
+        (
+            "Idempotency-Key" = Option<String>,
+            Header,
+            description = "A retry with this key returns the same run"
+        )
+    ),
+    responses(
+        (status = ACCEPTED, body = Run),
+        (status = OK, description = "It has ended, well or not", body = Run)
+    )
+)]
 pub async fn create_run(
     State(app): State<App>,
     Selected(snapshot): Selected,
@@ -83,6 +101,7 @@ pub async fn create_run(
     let repository = snapshot.id().clone();
     // A long wait must not keep an old snapshot in memory.
     drop(snapshot);
+
     let origin = Origin {
         user: RequestContext::current_user(),
         order: None,
@@ -90,43 +109,50 @@ pub async fn create_run(
     let mut run = runs::Run::new(repository, new.decode()?, origin);
     run.idempotency_key = idempotency_key(&headers)?;
     let mut run = app.runs.submit(run).await?;
+
     let mut status = StatusCode::ACCEPTED;
     if options.wait == Some(true) {
         run = app.runs.wait(run.id).await?;
-        status = run.finished.map_or(status, |_| StatusCode::OK);
+        if run.finished.is_some() {
+            status = StatusCode::OK;
+        }
     }
-    Ok((
-        status,
-        [(LOCATION, format!("/api/runs/{}", run.id))],
-        axum::Json(Run::new(run)),
-    )
-        .into_response())
+    let location = [(LOCATION, format!("/api/runs/{}", run.id))];
+    Ok((status, location, axum::Json(Run::new(run))).into_response())
 }
 
+/// The header `Idempotency-Key`, without the quotes that it may have.
 fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Problem> {
-    let key = headers.get("idempotency-key").map(|value| {
-        let key = value.to_str().ok().map(|key| key.trim_matches('"'));
-        key.filter(|key| (1..=MAX_KEY_LENGTH).contains(&key.len()))
-            .map(str::to_owned)
-            .ok_or_else(|| {
-                Code::InvalidRequest.because(format!(
-                    "an Idempotency-Key has 1 to {MAX_KEY_LENGTH} ASCII characters"
-                ))
-            })
-    });
-    key.transpose()
+    let Some(header) = headers.get("idempotency-key") else {
+        return Ok(None);
+    };
+    // A key that is not ASCII is refused like an empty one.
+    let key = header.to_str().unwrap_or_default().trim_matches('"');
+    if !(1..=MAX_IDEMPOTENCY_KEY_LENGTH).contains(&key.len()) {
+        return Err(Code::InvalidRequest.because(format!(
+            "an Idempotency-Key has 1 to {MAX_IDEMPOTENCY_KEY_LENGTH} ASCII characters"
+        )));
+    }
+    Ok(Some(key.to_owned()))
 }
 
 /// List the runs of all repositories, newest first
-#[utoipa::path(get, path = "/api/runs", tag = "runs", params(History, StatusFilter, Paging),
-    responses((status = OK, body = Vec<Run>)))]
+#[utoipa::path(
+    get,
+    path = "/api/runs",
+    tag = "runs",
+    params(HistoryFilter, StatusFilter, Paging),
+    responses((status = OK, body = Vec<Run>))
+)]
 pub async fn list_runs(
     State(app): State<App>,
     Query(statuses): Query<StatusFilter>,
-    page: Page,
+    mut page: Page,
 ) -> Reply {
     let statuses = statuses.decode(&Status::ALL, Status::name)?;
-    let (page, filter) = page.filters::<History>(&["status"])?.decode(page)?;
+    let query: HistoryFilter = page.filters(&["status"])?;
+    let filter = query.for_page(&mut page)?;
+
     let found = app.executor.journal.runs(&statuses, filter).await?;
     page.reply_with(found.items, found.total, |run| {
         Run::new(app.runs.broker.explain(run))
@@ -134,63 +160,99 @@ pub async fn list_runs(
 }
 
 /// Fetch a run: as JSON, or as PROV-O in an RDF syntax by `Accept`
-#[utoipa::path(get, path = "/api/runs/{id}", tag = "runs", params(("id" = String, Path)),
-    responses((status = OK, content((Run = "application/json"), (String = "text/turtle")))))]
+#[utoipa::path(
+    get,
+    path = "/api/runs/{id}",
+    tag = "runs",
+    params(("id" = String, Path)),
+    responses((status = OK, content((Run = "application/json"), (String = "text/turtle"))))
+)]
 pub async fn find_run(
     State(app): State<App>,
     Path(id): Path<String>,
     conditional: Conditional,
     headers: HeaderMap,
 ) -> Reply {
-    let run = app.runs.find(run_id(id)?).await?;
-    let offers: Vec<_> = [None].into_iter().chain(Syntax::ALL.map(Some)).collect();
-    let media_type = |syntax: Option<Syntax>| syntax.map_or("application/json", Syntax::media_type);
-    let response = match negotiate::choose(&headers, &offers, media_type).flatten() {
-        None => conditional.json(&Run::new(run))?,
-        Some(syntax) => {
-            let text = rdf::serialize(&run.provenance(), syntax, namespace::PREFIXES);
-            let text = text.map_err(|error| Code::NotAcceptable.because(error))?;
-            conditional.bytes(
-                &format!("{}; charset=UTF-8", syntax.media_type()),
-                text.into(),
-            )
+    let run = app.runs.find(parse_run_id(id)?).await?;
+    let response = match RunFormat::negotiate(&headers) {
+        RunFormat::Json => conditional.json(&Run::new(run))?,
+        RunFormat::Provenance(syntax) => {
+            let text = rdf::serialize(&run.provenance(), syntax, namespace::PREFIXES)
+                .map_err(|error| Code::NotAcceptable.because(error))?;
+            conditional.rdf(syntax, text.into())
         }
     };
     Ok(([(VARY, "Accept")], response).into_response())
 }
 
+/// The formats in which a run can be fetched.
+#[derive(Clone, Copy)]
+enum RunFormat {
+    Json,
+    Provenance(Syntax),
+}
+
+impl RunFormat {
+    /// JSON, unless `Accept` prefers an RDF syntax.
+    fn negotiate(headers: &HeaderMap) -> Self {
+        let mut offers = vec![Self::Json];
+        offers.extend(Syntax::ALL.map(Self::Provenance));
+        negotiate::choose(headers, &offers, Self::media_type).unwrap_or(Self::Json)
+    }
+
+    fn media_type(self) -> &'static str {
+        match self {
+            Self::Json => "application/json",
+            Self::Provenance(syntax) => syntax.media_type(),
+        }
+    }
+}
+
 /// Cancel a run; if it has started its skill, Stop is sent. Answers when the run has ended
-#[utoipa::path(post, path = "/api/runs/{id}/cancel", tag = "runs", params(("id" = String, Path)),
-    responses((status = OK, body = Run)))]
+#[utoipa::path(
+    post,
+    path = "/api/runs/{id}/cancel",
+    tag = "runs",
+    params(("id" = String, Path)),
+    responses((status = OK, body = Run))
+)]
 pub async fn cancel_run(State(app): State<App>, Path(id): Path<String>) -> Reply {
-    Ok(axum::Json(Run::new(app.runs.cancel(run_id(id)?).await?)).into_response())
+    let run = app.runs.cancel(parse_run_id(id)?).await?;
+    Ok(axum::Json(Run::new(run)).into_response())
 }
 
 /// Make a request to tenants pending again, if it is reserved or parked. Its holder is not told
-#[utoipa::path(post, path = "/api/runs/{id}/release", tag = "runs", params(("id" = String, Path)),
-    responses((status = OK, body = Run)))]
+#[utoipa::path(
+    post,
+    path = "/api/runs/{id}/release",
+    tag = "runs",
+    params(("id" = String, Path)),
+    responses((status = OK, body = Run))
+)]
 pub async fn release_run(State(app): State<App>, Path(id): Path<String>) -> Reply {
     let author = Author {
         user: RequestContext::current_user(),
         message: None,
     };
-    Ok(axum::Json(Run::new(
-        app.runs
-            .broker
-            .change(run_id(id)?, Change::Release, author)
-            .await?,
-    ))
-    .into_response())
+    let id = parse_run_id(id)?;
+    let run = app.runs.broker.change(id, Change::Release, author).await?;
+    Ok(axum::Json(Run::new(run)).into_response())
 }
 
 /// Cancel every running order, and every run that has not ended, in all repositories
-#[utoipa::path(post, path = "/api/runs/cancel-all", tag = "runs", responses((status = OK, body = Vec<Run>)))]
+#[utoipa::path(
+    post,
+    path = "/api/runs/cancel-all",
+    tag = "runs",
+    responses((status = OK, body = Vec<Run>))
+)]
 pub async fn cancel_all_runs(State(app): State<App>) -> axum::Json<Vec<Run>> {
     app.orders.cancel_all();
     let ended: Vec<runs::Run> = app.runs.cancel_all().await;
     axum::Json(ended.into_iter().map(Run::new).collect())
 }
 
-fn run_id(text: String) -> Result<RunId, RunError> {
+/// A text that is no id names no run, so it gives 404 too.
+fn parse_run_id(text: String) -> Result<RunId, RunError> {
     RunId::parse(&text).ok_or(RunError::NotFound(text))
 }

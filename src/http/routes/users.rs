@@ -1,4 +1,4 @@
-//! `/api/users`, `/api/tokens` and `/api/me`
+//! `/api/users`, `/api/tokens` and `/api/me`: who may log in, and with which role.
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 use tokio::task::block_in_place;
 use utoipa::ToSchema;
 
-use crate::auth::{self, Role, UserChange};
-use crate::http::App;
+use crate::auth::{self, AuthError, Role, UserChange};
+use crate::http::app::App;
 use crate::http::extract::{Json, Path};
 use crate::http::guard::{self, RequestContext};
-use crate::http::reply::{Page, Paging, Reply};
+use crate::http::paging::{Page, Paging};
+use crate::http::reply::Reply;
 
 #[derive(Serialize, ToSchema)]
 struct User {
@@ -58,76 +59,109 @@ struct Caller {
 /// Who the caller is
 #[utoipa::path(get, path = "/api/me", tag = "users", responses((status = OK, body = Caller)))]
 pub async fn find_caller() -> Reply {
-    let visit = RequestContext::current()?;
+    let context = RequestContext::current()?;
     let caller = Caller {
-        user: visit.login().map(|login| login.user),
-        roles: visit.roles(),
+        user: context.login().map(|login| login.user),
+        roles: context.roles(),
     };
     Ok(axum::Json(caller).into_response())
 }
 
 /// List the users
-#[utoipa::path(get, path = "/api/users", tag = "users", params(Paging), responses((status = OK, body = Vec<User>)))]
+#[utoipa::path(
+    get,
+    path = "/api/users",
+    tag = "users",
+    params(Paging),
+    responses((status = OK, body = Vec<User>))
+)]
 pub async fn list_users(State(app): State<App>, page: Page) -> Reply {
-    page.reply(
-        app.access.accounts.roster().users.values().cloned(),
-        User::from,
-    )
+    let roster = app.access.accounts.roster();
+    page.reply(roster.users.values().cloned(), User::from)
 }
 
 /// Add a user; the first must be an admin, and ends the open access
-#[utoipa::path(post, path = "/api/users", tag = "users", request_body = NewUser, responses((status = CREATED, body = User)))]
+#[utoipa::path(
+    post,
+    path = "/api/users",
+    tag = "users",
+    request_body = NewUser,
+    responses((status = CREATED, body = User))
+)]
 pub async fn create_user(State(app): State<App>, Json(new): Json<NewUser>) -> Reply {
     let NewUser {
         name,
         role,
         password,
     } = new;
-    guard::note(format!("{name} as {role}"));
+    guard::note_subject(format!("{name} as {role}"));
     let change = UserChange::Add { role, password };
-    block_in_place(|| app.access.accounts.change_user(&name, change, true))?;
-    Ok((
-        StatusCode::CREATED,
-        find_user(State(app), Path(name)).await?,
-    )
-        .into_response())
+    apply_change(&app, &name, change)?;
+    Ok((StatusCode::CREATED, user_reply(&app, &name)?).into_response())
 }
 
 /// Fetch a user
-#[utoipa::path(get, path = "/api/users/{name}", tag = "users", params(("name" = String, Path)),
-    responses((status = OK, body = User)))]
+#[utoipa::path(
+    get,
+    path = "/api/users/{name}",
+    tag = "users",
+    params(("name" = String, Path)),
+    responses((status = OK, body = User))
+)]
 pub async fn find_user(State(app): State<App>, Path(name): Path<String>) -> Reply {
-    Ok(axum::Json(User::from(app.access.accounts.user(&name)?)).into_response())
+    user_reply(&app, &name)
 }
 
 /// Change a user's role or password
-#[utoipa::path(patch, path = "/api/users/{name}", tag = "users", params(("name" = String, Path)),
-    request_body = UserPatch, responses((status = OK, body = User)))]
+#[utoipa::path(
+    patch,
+    path = "/api/users/{name}",
+    tag = "users",
+    params(("name" = String, Path)),
+    request_body = UserPatch,
+    responses((status = OK, body = User))
+)]
 pub async fn change_user(
     State(app): State<App>,
     Path(name): Path<String>,
     Json(UserPatch { role, password }): Json<UserPatch>,
 ) -> Reply {
-    let told = [
-        role.map(|role| format!("role {role}")),
-        password.as_ref().map(|_| "password".into()),
-    ];
-    guard::note(Vec::from_iter(told.into_iter().flatten()).join(", "));
+    let mut changed = Vec::new();
+    if let Some(role) = role {
+        changed.push(format!("role {role}"));
+    }
+    if password.is_some() {
+        changed.push("password".to_owned());
+    }
+    guard::note_subject(changed.join(", "));
+
     let change = UserChange::Change { role, password };
-    block_in_place(|| app.access.accounts.change_user(&name, change, true))?;
-    find_user(State(app), Path(name)).await
+    apply_change(&app, &name, change)?;
+    user_reply(&app, &name)
 }
 
 /// Remove a user, with its tokens
-#[utoipa::path(delete, path = "/api/users/{name}", tag = "users", params(("name" = String, Path)),
-    responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete,
+    path = "/api/users/{name}",
+    tag = "users",
+    params(("name" = String, Path)),
+    responses((status = NO_CONTENT))
+)]
 pub async fn delete_user(State(app): State<App>, Path(name): Path<String>) -> Reply {
-    block_in_place(|| {
-        app.access
-            .accounts
-            .change_user(&name, UserChange::Remove, true)
-    })?;
+    apply_change(&app, &name, UserChange::Remove)?;
     Ok(StatusCode::NO_CONTENT.into_response())
+}
+
+/// A change through the API must leave an admin, or nobody could undo it there.
+fn apply_change(app: &App, name: &str, change: UserChange) -> Result<(), AuthError> {
+    let keep_an_admin = true;
+    block_in_place(|| app.access.accounts.change_user(name, change, keep_an_admin))
+}
+
+fn user_reply(app: &App, name: &str) -> Reply {
+    let user = app.access.accounts.user(name)?;
+    Ok(axum::Json(User::from(user)).into_response())
 }
 
 #[derive(Serialize, ToSchema)]
@@ -143,19 +177,12 @@ struct Token {
 }
 
 impl From<auth::Token> for Token {
-    fn from(
-        auth::Token {
-            id,
-            user,
-            label,
-            created,
-        }: auth::Token,
-    ) -> Self {
+    fn from(token: auth::Token) -> Self {
         Self {
-            id,
-            user,
-            label,
-            created: created.to_string(),
+            id: token.id,
+            user: token.user,
+            label: token.label,
+            created: token.created.to_string(),
             token: None,
         }
     }
@@ -169,17 +196,29 @@ pub struct NewToken {
 }
 
 /// List the tokens, oldest first
-#[utoipa::path(get, path = "/api/tokens", tag = "users", params(Paging), responses((status = OK, body = Vec<Token>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tokens",
+    tag = "users",
+    params(Paging),
+    responses((status = OK, body = Vec<Token>))
+)]
 pub async fn list_tokens(State(app): State<App>, page: Page) -> Reply {
     page.reply(app.access.accounts.tokens(), Token::from)
 }
 
 /// Make a token, which has the role of its user
-#[utoipa::path(post, path = "/api/tokens", tag = "users", request_body = NewToken, responses((status = CREATED, body = Token)))]
+#[utoipa::path(
+    post,
+    path = "/api/tokens",
+    tag = "users",
+    request_body = NewToken,
+    responses((status = CREATED, body = Token))
+)]
 pub async fn create_token(State(app): State<App>, Json(new): Json<NewToken>) -> Reply {
     let label = new.label.unwrap_or_default();
     let (token, secret) = block_in_place(|| app.access.accounts.add_token(&new.user, label))?;
-    guard::note(format!("{} for {}", token.id, token.user));
+    guard::note_subject(format!("{} for {}", token.id, token.user));
     let reply = axum::Json(Token {
         token: Some(secret),
         ..token.into()
@@ -188,8 +227,13 @@ pub async fn create_token(State(app): State<App>, Json(new): Json<NewToken>) -> 
 }
 
 /// Revoke a token
-#[utoipa::path(delete, path = "/api/tokens/{id}", tag = "users", params(("id" = String, Path)),
-    responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete,
+    path = "/api/tokens/{id}",
+    tag = "users",
+    params(("id" = String, Path)),
+    responses((status = NO_CONTENT))
+)]
 pub async fn revoke_token(State(app): State<App>, Path(id): Path<String>) -> Reply {
     block_in_place(|| app.access.accounts.revoke_token(&id))?;
     Ok(StatusCode::NO_CONTENT.into_response())

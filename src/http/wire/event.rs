@@ -1,4 +1,4 @@
-//! The data of a server-sent event.
+//! The JSON in the `data` of a server-sent event.
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -7,7 +7,7 @@ use crate::events::{self, EventKind};
 use crate::rdf::Iri;
 use crate::repository::Kind;
 
-/// Those that a filter can choose.
+/// The event types that a filter can choose.
 pub const TYPES: [&str; 7] = [
     "registration",
     "deletion",
@@ -54,48 +54,58 @@ pub struct Event {
 
 impl Event {
     pub fn new(event: &events::Event) -> Self {
-        let of_type = |r#type, skill: Option<&Iri>| Self {
+        match &event.event_kind {
+            EventKind::Registered { kind, iri, is_new } => Self {
+                is_new: Some(*is_new),
+                ..Self::about_thing(event, "registration", *kind, iri)
+            },
+            EventKind::Deleted { kind, iri } => Self::about_thing(event, "deletion", *kind, iri),
+            EventKind::State { skill, state } => Self {
+                state: Some(state.iri()),
+                ..Self::base(event, "state", Some(skill))
+            },
+            EventKind::Reachability { skill, reachable } => Self {
+                reachable: Some(*reachable),
+                ..Self::base(event, "reachability", Some(skill))
+            },
+            EventKind::Run { id, skill, status } => Self {
+                run_id: Some(id.clone()),
+                status: Some(status),
+                ..Self::base(event, "run", skill.as_ref())
+            },
+            EventKind::Order { id, step, status } => Self {
+                order_id: Some(id.to_string()),
+                step: step.clone(),
+                status: Some(status),
+                ..Self::base(event, "order", None)
+            },
+            EventKind::Selected => Self::base(event, "selection", None),
+        }
+    }
+
+    /// The fields that all types share.
+    fn base(event: &events::Event, r#type: &'static str, skill: Option<&Iri>) -> Self {
+        Self {
             id: event.id,
             r#type,
             time: event.time.to_string(),
             repository: Some(event.repository.to_string()),
             skill_iri: skill.map(Iri::to_string),
             ..Self::default()
-        };
-        let of_thing = |r#type, kind: Kind, iri: &Iri| Self {
-            kind: Some(kind.to_string()),
-            iri: Some(iri.to_string()),
-            ..of_type(r#type, (kind == Kind::Skill).then_some(iri))
-        };
-        match &event.event_kind {
-            EventKind::Registered { kind, iri, is_new } => Self {
-                is_new: Some(*is_new),
-                ..of_thing("registration", *kind, iri)
-            },
-            EventKind::Deleted { kind, iri } => of_thing("deletion", *kind, iri),
-            EventKind::State { skill, state } => Self {
-                state: Some(state.iri()),
-                ..of_type("state", Some(skill))
-            },
-            EventKind::Reachability { skill, reachable } => Self {
-                reachable: Some(*reachable),
-                ..of_type("reachability", Some(skill))
-            },
-            EventKind::Run { id, skill, status } => Self {
-                run_id: Some(id.clone()),
-                status: Some(status),
-                ..of_type("run", skill.as_ref())
-            },
-            EventKind::Order { id, step, status } => Self {
-                order_id: Some(id.to_string()),
-                step: step.clone(),
-                status: Some(status),
-                ..of_type("order", None)
-            },
-            EventKind::Selected => of_type("selection", None),
         }
     }
 
+    /// An event about a module, a capability or a skill.
+    fn about_thing(event: &events::Event, r#type: &'static str, kind: Kind, iri: &Iri) -> Self {
+        let skill = if kind == Kind::Skill { Some(iri) } else { None };
+        Self {
+            kind: Some(kind.to_string()),
+            iri: Some(iri.to_string()),
+            ..Self::base(event, r#type, skill)
+        }
+    }
+
+    /// Tells a client that events were lost.
     pub fn missed(id: u64) -> Self {
         Self {
             id,

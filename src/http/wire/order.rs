@@ -1,4 +1,4 @@
-//! Orders, as they are asked for and as they stand.
+//! The JSON of orders: as a client places one, and as it stands.
 
 use std::collections::BTreeMap;
 
@@ -12,8 +12,8 @@ use crate::execution::runs::Subject;
 use crate::http::problem::{Code, Problem};
 use crate::orders::{self, Inquiry, Status, StepStatus, Work};
 use crate::rdf::Iri;
-use crate::registry;
 use crate::repository::record::Values;
+use crate::{planning, registry};
 
 /// Has either a `requirement` or its own `steps`.
 #[derive(Default, Deserialize, ToSchema)]
@@ -65,90 +65,93 @@ struct Source {
     output: String,
 }
 
+/// The parts of an order's form that come beside its JSON.
+#[derive(Default)]
+pub struct Attachments {
+    pub requirement: Option<registry::Requirement>,
+    /// The name and the content of each file.
+    pub files: Vec<(String, Bytes)>,
+}
+
 impl NewOrder {
-    /// `document` is a requirement that has come beside the JSON.
-    pub fn decode(
-        self,
-        document: Option<registry::Requirement>,
-        files: Vec<(String, Bytes)>,
-    ) -> Result<Inquiry, Problem> {
-        let work = match (
-            self.requirement.map(Requirement::decode).transpose()?,
-            document,
-            self.steps,
-        ) {
+    /// Checks the order, and turns it into the core's type.
+    pub fn decode(self, attachments: Attachments) -> Result<Inquiry, Problem> {
+        let inline_requirement = self.requirement.map(Requirement::decode).transpose()?;
+        let work = match (inline_requirement, attachments.requirement, self.steps) {
             (Some(requirement), None, None) | (None, Some(requirement), None) => {
-                Work::Required(requirement, plan::max_steps(self.max_steps)?)
+                Work::Required(requirement, plan::check_max_steps(self.max_steps)?)
             }
-            (None, None, Some(steps)) => Work::Listed(
-                steps
-                    .into_iter()
-                    .zip(1..)
-                    .map(|(step, number)| step.decode(number))
-                    .collect::<Result<_, _>>()?,
-            ),
+            (None, None, Some(steps)) => Work::Listed(decode_steps(steps)?),
             _ => {
                 return Err(Code::InvalidRequest.because("give either one requirement, or steps"));
             }
         };
+
         Ok(Inquiry {
             customer: self.customer,
             quantity: self.quantity.unwrap_or(1),
             work,
             defaults: self.defaults,
-            files,
+            files: attachments.files,
         })
     }
 }
 
+fn decode_steps(steps: Vec<NewStep>) -> Result<Vec<orders::Step>, Problem> {
+    steps
+        .into_iter()
+        .enumerate()
+        .map(|(index, step)| step.decode(index + 1))
+        .collect()
+}
+
 impl NewStep {
-    fn decode(self, number: usize) -> Result<orders::Step, Problem> {
-        let Self {
-            instruction,
-            parameters,
-            after,
-            timeout_seconds,
-            ..
-        } = self;
-        let name = self.name.unwrap_or_else(|| number.to_string());
-        let fault = match self
-            .parameters_from
-            .keys()
-            .find(|name| parameters.contains_key(*name))
-        {
-            Some(twice) => Some(format!(
-                "the parameter {twice:?} has both a value and a source"
-            )),
-            None if self.skill_iri.is_some() && self.capability_iri.is_some() => {
-                Some("give skillIri or capabilityIri, not both".to_owned())
-            }
-            None if timeout_seconds.is_some_and(|seconds| seconds <= 0.0) => {
-                Some("timeoutSeconds must be above 0".to_owned())
-            }
-            None => name.is_empty().then(|| "its name is empty".to_owned()),
+    /// `number` counts from 1, and is the name of a step that has none.
+    fn decode(mut self, number: usize) -> Result<orders::Step, Problem> {
+        let name = self.name.take().unwrap_or_else(|| number.to_string());
+        if let Err(fault) = self.check(&name) {
+            return Err(Code::InvalidRequest.because(format!("step {name:?}: {fault}")));
+        }
+
+        let subject = match self.skill_iri {
+            Some(skill) => Some(Subject::Skill(skill)),
+            None => self.capability_iri.map(Subject::Capability),
         };
-        fault.map_or(Ok(()), |fault| {
-            Err(Code::InvalidRequest.because(format!("step {name:?}: {fault}")))
-        })?;
-        let subject = self
-            .skill_iri
-            .map(Subject::Skill)
-            .or(self.capability_iri.map(Subject::Capability));
         let sources = self
             .parameters_from
             .into_iter()
-            .map(|(name, from)| (name, [from.step, from.output]))
+            .map(|(parameter, source)| (parameter, [source.step, source.output]))
             .collect();
         Ok(orders::Step {
             name,
             subject,
-            instruction,
-            parameters,
+            instruction: self.instruction,
+            parameters: self.parameters,
             sources,
-            after,
-            timeout_seconds,
+            after: self.after,
+            timeout_seconds: self.timeout_seconds,
             ..Default::default()
         })
+    }
+
+    fn check(&self, name: &str) -> Result<(), String> {
+        for parameter in self.parameters_from.keys() {
+            if self.parameters.contains_key(parameter) {
+                return Err(format!(
+                    "the parameter {parameter:?} has both a value and a source"
+                ));
+            }
+        }
+        if self.skill_iri.is_some() && self.capability_iri.is_some() {
+            return Err("give skillIri or capabilityIri, not both".to_owned());
+        }
+        if self.timeout_seconds.is_some_and(|seconds| seconds <= 0.0) {
+            return Err("timeoutSeconds must be above 0".to_owned());
+        }
+        if name.is_empty() {
+            return Err("its name is empty".to_owned());
+        }
+        Ok(())
     }
 }
 
@@ -209,29 +212,14 @@ impl From<orders::Order> for Order {
             .steps
             .into_iter()
             .enumerate()
-            .map(|(place, step)| OrderStep {
-                skill_iri: step.skill().map(Iri::to_string),
-                capability_iri: plan
-                    .as_ref()
-                    .and_then(|plan| Some(&plan.steps.get(place)?.capability))
-                    .or(step.capability())
-                    .map(Iri::to_string),
-                name: step.name,
-                status: step.status,
-                error: step.error,
-                manual: step.is_manual,
-                instruction: step.instruction,
-                parameters: step.parameters,
-                parameters_from: step
-                    .sources
-                    .into_iter()
-                    .map(|(name, [step, output])| (name, Source { step, output }))
-                    .collect(),
-                after: step.after,
-                run_id: step.run.map(|run| run.to_string()),
-                run_ids: step.runs.iter().map(ToString::to_string).collect(),
-                outputs: step.outputs,
-            });
+            .map(|(index, step)| OrderStep::new(step, planned_capability(plan.as_ref(), index)))
+            .collect();
+        let files = order
+            .files
+            .into_iter()
+            .map(|(name, size)| OrderFile { name, size })
+            .collect();
+
         Self {
             id: order.id.to_string(),
             status: order.status,
@@ -240,17 +228,47 @@ impl From<orders::Order> for Order {
             customer: order.customer,
             quantity: order.quantity,
             pieces_done: order.pieces_done,
-            steps: steps.collect(),
             plan: plan.map(Plan::from),
             defaults: order.defaults,
-            files: order
-                .files
-                .into_iter()
-                .map(|(name, size)| OrderFile { name, size })
-                .collect(),
+            steps,
+            files,
             created_at: order.created.to_string(),
             started_at: order.started.map(|time| time.to_string()),
             finished_at: order.finished.map(|time| time.to_string()),
+        }
+    }
+}
+
+/// The capability that the plan has chosen for the step at `index`, if the order has a plan.
+fn planned_capability(plan: Option<&planning::Plan>, index: usize) -> Option<&Iri> {
+    let step = plan?.steps.get(index)?;
+    Some(&step.capability)
+}
+
+impl OrderStep {
+    fn new(step: orders::Step, planned_capability: Option<&Iri>) -> Self {
+        let skill_iri = step.skill().map(Iri::to_string);
+        let capability_iri = planned_capability.or(step.capability()).map(Iri::to_string);
+        let parameters_from = step
+            .sources
+            .into_iter()
+            .map(|(parameter, [step, output])| (parameter, Source { step, output }))
+            .collect();
+
+        Self {
+            name: step.name,
+            status: step.status,
+            error: step.error,
+            skill_iri,
+            capability_iri,
+            manual: step.is_manual,
+            instruction: step.instruction,
+            parameters: step.parameters,
+            parameters_from,
+            after: step.after,
+            run_id: step.run.map(|run| run.to_string()),
+            run_ids: step.runs.iter().map(ToString::to_string).collect(),
+            outputs: step.outputs,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Requirements and plans.
+//! The JSON of a requirement, which says what is to be made, and of the plan that is found for it.
 
 use std::collections::BTreeMap;
 
@@ -11,8 +11,8 @@ use crate::rdf::Iri;
 use crate::repository::record::Values;
 use crate::{planning, registry};
 
-const USUAL_MAX_STEPS: usize = 12;
-const MOST_STEPS: usize = 100;
+const DEFAULT_MAX_STEPS: usize = 12;
+const MAX_STEPS_LIMIT: usize = 100;
 
 /// One of: `requiredCapabilityIri`, `rdf`, or the other fields. Properties and types are given by
 /// IRI, or by a name that only one has.
@@ -49,46 +49,29 @@ struct PropertyCondition {
 }
 
 impl Requirement {
+    /// Checks that exactly one of the three forms is given, and turns it into the core's type.
     pub fn decode(self) -> Result<registry::Requirement, Problem> {
-        let Self {
-            required_capability_iri,
-            rdf,
-            process_type,
-            input_type,
-            output_type,
-            has,
-            must_have,
-        } = self;
-        let is_wish = [&process_type, &input_type, &output_type]
-            .iter()
-            .any(|field| field.is_some())
-            || has.len() + must_have.len() > 0;
-        let [has, must_have] = [has, must_have].map(|claims| {
-            let claim = |PropertyCondition {
-                             property,
-                             operator,
-                             value,
-                             unit,
-                         }| planning::PropertyCondition {
-                property,
-                operator: operator.unwrap_or_else(|| "=".to_owned()),
-                value,
-                unit,
-            };
-            Vec::from_iter(claims.into_iter().map(claim))
-        });
-        match (required_capability_iri, rdf, is_wish) {
-            (Some(iri), None, false) => Ok(registry::Requirement::Capability(iri)),
-            (None, Some(text), false) => Ok(registry::Requirement::Document { text, base: None }),
-            (None, None, true) => Ok(registry::Requirement::PlainRequirement(
-                planning::PlainRequirement {
-                    process_type,
-                    input_type,
-                    output_type,
-                    has,
-                    must_have,
-                },
-            )),
+        let has_plain_fields = self.process_type.is_some()
+            || self.input_type.is_some()
+            || self.output_type.is_some()
+            || !self.has.is_empty()
+            || !self.must_have.is_empty();
+
+        match (self.required_capability_iri, self.rdf) {
+            (Some(iri), None) if !has_plain_fields => Ok(registry::Requirement::Capability(iri)),
+            (None, Some(text)) if !has_plain_fields => {
+                Ok(registry::Requirement::Document { text, base: None })
+            }
+            (None, None) if has_plain_fields => {
+                let plain = planning::PlainRequirement {
+                    process_type: self.process_type,
+                    input_type: self.input_type,
+                    output_type: self.output_type,
+                    has: decode_conditions(self.has),
+                    must_have: decode_conditions(self.must_have),
+                };
+                Ok(registry::Requirement::PlainRequirement(plain))
+            }
             _ => Err(Code::InvalidRequest.because(
                 "give either requiredCapabilityIri, or rdf, or what the part has and mustHave",
             )),
@@ -96,12 +79,26 @@ impl Requirement {
     }
 }
 
-pub fn max_steps(given: Option<usize>) -> Result<usize, Problem> {
-    let refusal =
-        || Code::InvalidRequest.because(format!("maxSteps must be from 1 to {MOST_STEPS}"));
-    Some(given.unwrap_or(USUAL_MAX_STEPS))
-        .filter(|count| (1..=MOST_STEPS).contains(count))
-        .ok_or_else(refusal)
+fn decode_conditions(conditions: Vec<PropertyCondition>) -> Vec<planning::PropertyCondition> {
+    conditions
+        .into_iter()
+        .map(|condition| planning::PropertyCondition {
+            property: condition.property,
+            operator: condition.operator.unwrap_or_else(|| "=".to_owned()),
+            value: condition.value,
+            unit: condition.unit,
+        })
+        .collect()
+}
+
+/// The `maxSteps` that is given, if it is in range, or the default.
+pub fn check_max_steps(given: Option<usize>) -> Result<usize, Problem> {
+    let max_steps = given.unwrap_or(DEFAULT_MAX_STEPS);
+    if !(1..=MAX_STEPS_LIMIT).contains(&max_steps) {
+        let detail = format!("maxSteps must be from 1 to {MAX_STEPS_LIMIT}");
+        return Err(Code::InvalidRequest.because(detail));
+    }
+    Ok(max_steps)
 }
 
 #[derive(Serialize, ToSchema)]
@@ -134,14 +131,7 @@ struct PlanStep {
 
 impl From<planning::Plan> for Plan {
     fn from(plan: planning::Plan) -> Self {
-        let planning::Plan {
-            solvable,
-            steps,
-            reasons,
-            warnings,
-            is_out_of_time: timed_out,
-        } = plan;
-        let steps = steps.into_iter().map(|step| PlanStep {
+        let steps = plan.steps.into_iter().map(|step| PlanStep {
             capability_iri: step.capability.to_string(),
             module_iri: step.module.as_ref().map(Iri::to_string),
             skill_iri: step.skill.as_ref().map(Iri::to_string),
@@ -149,11 +139,11 @@ impl From<planning::Plan> for Plan {
             parameters: step.parameters,
         });
         Self {
-            solvable,
+            solvable: plan.solvable,
             steps: steps.collect(),
-            reasons,
-            warnings,
-            timed_out,
+            reasons: plan.reasons,
+            warnings: plan.warnings,
+            timed_out: plan.is_out_of_time,
         }
     }
 }

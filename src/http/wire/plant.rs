@@ -1,7 +1,8 @@
-//! Modules, capabilities and skills as OPS and SkillMEx clients expect them.
+//! The JSON of modules, capabilities and skills, as OPS and SkillMEx clients expect it.
 //!
-//! The two nest differently, so a skill holds its capabilities and a capability its skills, one
-//! level deep: within those, the lists that lead back are empty.
+//! The two kinds of client nest things differently. So a skill holds its capabilities, and a
+//! capability holds its skills. The nesting is one level deep: in a nested item, the list that
+//! leads back is empty.
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -113,6 +114,8 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The view from one module, in which a capability has only that module's skills.
+    ///
     /// Modules may share a capability, and a client must not start another module's skill for it.
     pub fn within(self, module: &'a Iri) -> Self {
         Self {
@@ -123,17 +126,13 @@ impl<'a> View<'a> {
 
     pub fn module(self, module: &'a catalog::Module) -> Module<'a> {
         let view = self.within(&module.iri);
-        let references = |iris: &'a [Iri]| iris.iter().map(|iri| Reference { iri: iri.as_str() });
+        let skills = self.catalog.skills_of(&module.iri);
         let capabilities = self.catalog.capabilities_of(&module.iri);
         Module {
             iri: module.iri.as_str(),
-            components: references(&module.components).collect(),
-            interfaces: references(&module.interfaces).collect(),
-            skill_dtos: self
-                .catalog
-                .skills_of(&module.iri)
-                .map(|skill| view.skill(skill))
-                .collect(),
+            components: references(&module.components),
+            interfaces: references(&module.interfaces),
+            skill_dtos: skills.map(|skill| view.skill(skill)).collect(),
             capability_dtos: capabilities
                 .map(|capability| view.capability(capability))
                 .collect(),
@@ -141,75 +140,98 @@ impl<'a> View<'a> {
     }
 
     pub fn skill(self, skill: &'a catalog::Skill) -> Skill<'a> {
-        let capabilities = self.catalog.realised_by.sources(&skill.iri);
-        let capabilities = capabilities.filter_map(|iri| self.catalog.capabilities.get(iri));
-        let nested = capabilities.map(|capability| bare_capability(capability, Some(&skill.iri)));
+        let capability_iris = self.catalog.realised_by.sources(&skill.iri);
+        let capability_dtos = capability_iris
+            .filter_map(|iri| self.catalog.capabilities.get(iri))
+            .map(|capability| capability_without_skills(capability, Some(&skill.iri)))
+            .collect();
         Skill {
-            capability_dtos: nested.collect(),
-            ..self.bare_skill(skill)
+            capability_dtos,
+            ..self.skill_without_capabilities(skill)
         }
     }
 
     pub fn capability(self, capability: &'a catalog::Capability) -> Capability<'a> {
         let skills = self.catalog.skills_for(&capability.iri, self.module);
+        let first_skill = skills.first().map(|skill| &skill.iri);
+        let skill_dtos = skills
+            .iter()
+            .map(|skill| self.skill_without_capabilities(skill))
+            .collect();
         Capability {
-            skill_dtos: skills.iter().map(|skill| self.bare_skill(skill)).collect(),
-            ..bare_capability(capability, skills.first().map(|skill| &skill.iri))
+            skill_dtos,
+            ..capability_without_skills(capability, first_skill)
         }
     }
 
-    fn bare_skill(self, skill: &'a catalog::Skill) -> Skill<'a> {
+    fn skill_without_capabilities(self, skill: &'a catalog::Skill) -> Skill<'a> {
         let contact = self.contacts.get(&skill.iri).copied().unwrap_or_default();
+        let state = self.catalog.states.get(&skill.iri);
+        let capability_iris = self.catalog.realised_by.sources(&skill.iri);
         Skill {
+            skill_iri: skill.iri.as_str(),
+            skill_type: optional_str(&skill.class),
+            skill_interface_type: skill.interface_kind.map(interface_class),
+            state_machine_iri: optional_str(&skill.state_machine),
+            current_state_type_iri: state.map(|state| state.iri()),
             reachable: contact.reachable,
             last_seen: contact.last_heard.map(|time| format!("{time:.3}")),
-            skill_iri: skill.iri.as_str(),
-            skill_type: text(&skill.class),
-            skill_interface_type: skill.interface_kind.map(|kind| match kind {
-                InterfaceKind::Rest => "http://www.w3id.org/hsu-aut/caskman#RestSkillInterface",
-                InterfaceKind::Pull => "urn:skillgraph:term:PullSkillInterface",
-                InterfaceKind::OpcUaMethod => {
-                    "http://www.w3id.org/hsu-aut/caskman#OpcUaMethodSkillInterface"
-                }
-                InterfaceKind::OpcUaVariable => {
-                    "http://www.w3id.org/hsu-aut/caskman#OpcUaVariableSkillInterface"
-                }
-            }),
-            state_machine_iri: text(&skill.state_machine),
-            current_state_type_iri: self.catalog.states.get(&skill.iri).map(|state| state.iri()),
             skill_parameter_dtos: skill.parameters.iter().map(Variable::new).collect(),
             skill_outputs_dtos: skill.outputs.iter().map(Variable::new).collect(),
-            capability_iris: self
-                .catalog
-                .realised_by
-                .sources(&skill.iri)
-                .map(Iri::as_str)
-                .collect(),
+            capability_iris: capability_iris.map(Iri::as_str).collect(),
             capability_dtos: Vec::new(),
         }
     }
 }
 
-fn bare_capability<'a>(
+fn capability_without_skills<'a>(
     capability: &'a catalog::Capability,
     skill: Option<&'a Iri>,
 ) -> Capability<'a> {
-    let element = |element: &'a catalog::Element| Element {
-        iri: element.iri.as_str(),
-        r#type: text(&element.class),
-        property_dtos: element.properties.iter().map(Property::new).collect(),
-    };
     Capability {
         iri: capability.iri.as_str(),
         skill: skill.map(Iri::as_str),
-        capability_type: capability.kind.map(|kind| match kind {
-            CapabilityKind::Provided => "http://www.w3id.org/hsu-aut/cask#ProvidedCapability",
-            CapabilityKind::Required => "http://www.w3id.org/hsu-aut/cask#RequiredCapability",
-        }),
-        process_type: text(&capability.process_type),
-        inputs: capability.inputs.iter().map(element).collect(),
-        outputs: capability.outputs.iter().map(element).collect(),
+        capability_type: capability.kind.map(capability_class),
+        process_type: optional_str(&capability.process_type),
+        inputs: capability.inputs.iter().map(Element::new).collect(),
+        outputs: capability.outputs.iter().map(Element::new).collect(),
         skill_dtos: Vec::new(),
+    }
+}
+
+fn references(iris: &[Iri]) -> Vec<Reference<'_>> {
+    iris.iter()
+        .map(|iri| Reference { iri: iri.as_str() })
+        .collect()
+}
+
+fn interface_class(kind: InterfaceKind) -> &'static str {
+    match kind {
+        InterfaceKind::Rest => "http://www.w3id.org/hsu-aut/caskman#RestSkillInterface",
+        InterfaceKind::Pull => "urn:skillgraph:term:PullSkillInterface",
+        InterfaceKind::OpcUaMethod => {
+            "http://www.w3id.org/hsu-aut/caskman#OpcUaMethodSkillInterface"
+        }
+        InterfaceKind::OpcUaVariable => {
+            "http://www.w3id.org/hsu-aut/caskman#OpcUaVariableSkillInterface"
+        }
+    }
+}
+
+fn capability_class(kind: CapabilityKind) -> &'static str {
+    match kind {
+        CapabilityKind::Provided => "http://www.w3id.org/hsu-aut/cask#ProvidedCapability",
+        CapabilityKind::Required => "http://www.w3id.org/hsu-aut/cask#RequiredCapability",
+    }
+}
+
+impl<'a> Element<'a> {
+    fn new(element: &'a catalog::Element) -> Self {
+        Self {
+            iri: element.iri.as_str(),
+            r#type: optional_str(&element.class),
+            property_dtos: element.properties.iter().map(Property::new).collect(),
+        }
     }
 }
 
@@ -217,11 +239,11 @@ impl<'a> Property<'a> {
     pub fn new(property: &'a catalog::Property) -> Self {
         Self {
             property_instance_iri: property.iri.as_str(),
-            described_element_iri: text(&property.described_element),
+            described_element_iri: optional_str(&property.described_element),
             logic_interpretation: property.logic_interpretation.as_deref(),
             expression_goal: property.expression_goal.as_deref(),
             value: property.value.as_deref(),
-            property_type_iri: text(&property.type_description),
+            property_type_iri: optional_str(&property.type_description),
             code: property.code.as_deref(),
             unit: property.unit.as_deref(),
             definition: property.definition.as_deref(),
@@ -248,12 +270,13 @@ impl<'a> Variable<'a> {
         values: &'a [(String, serde_json::Value)],
     ) -> Vec<Self> {
         let mut outputs: Vec<_> = skill.outputs.iter().map(Self::new).collect();
+        let described_count = outputs.len();
+
         for (name, value) in values {
-            let (name, value) = (Some(name.as_str()), value.clone());
-            match outputs[..skill.outputs.len()]
-                .iter_mut()
-                .find(|output| output.name == name)
-            {
+            let name = Some(name.as_str());
+            let value = value.clone();
+            let described = &mut outputs[..described_count];
+            match described.iter_mut().find(|output| output.name == name) {
                 Some(output) => output.value = value,
                 None => outputs.push(Self {
                     name,
@@ -266,6 +289,6 @@ impl<'a> Variable<'a> {
     }
 }
 
-fn text(iri: &Option<Iri>) -> Option<&str> {
+fn optional_str(iri: &Option<Iri>) -> Option<&str> {
     iri.as_ref().map(Iri::as_str)
 }

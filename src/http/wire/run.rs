@@ -1,6 +1,5 @@
-//! The record of a run.
+//! The JSON of a run: what was asked for, what was sent, and what the machine did.
 
-use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -121,7 +120,11 @@ impl Run {
     pub fn new(run: runs::Run) -> Self {
         let work = run.work();
         let order = run.order();
-        let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
+        let description = run.description.as_ref();
+        let capability_iri = match run.request.subject {
+            Subject::Capability(iri) => Some(iri.to_string()),
+            Subject::Skill(_) => None,
+        };
         let states = run.states.iter().map(|seen| RunState {
             state: seen.state.iri(),
             time: seen.time.to_string(),
@@ -132,6 +135,7 @@ impl Run {
             time: sent.time.to_string(),
             error: sent.error,
         });
+
         Self {
             id: run.id.to_string(),
             status: run.status.name(),
@@ -142,26 +146,20 @@ impl Run {
             order_id: order.map(|id| id.to_string()),
             repository: run.repository.to_string(),
             skill_iri: run.skill.map(|iri| iri.to_string()),
-            capability_iri: match run.request.subject {
-                Subject::Capability(iri) => Some(iri.to_string()),
-                Subject::Skill(_) => None,
-            },
+            capability_iri,
             parameters: run.request.parameters,
             sent_parameters: run.sent,
             outputs: run.outputs.unwrap_or_default(),
             states: states.collect(),
             commands: commands.collect(),
-            document_id: run
-                .description
-                .as_ref()
-                .map(|used| used.document.to_string()),
-            revision: run.description.as_ref().map(|used| used.revision),
-            document_modified: run.description.map(|used| used.modified),
-            start_at: time(run.request.start_at),
+            document_id: description.map(|used| used.document.to_string()),
+            revision: description.map(|used| used.revision),
+            document_modified: description.map(|used| used.modified),
+            start_at: run.request.start_at.map(|time| time.to_string()),
             timeout_seconds: run.request.timeout_seconds,
             created_at: run.created.to_string(),
-            started_at: time(run.started),
-            finished_at: time(run.finished),
+            started_at: run.started.map(|time| time.to_string()),
+            finished_at: run.finished.map(|time| time.to_string()),
             pull: run.pull.map(|request| PullRequest::new(*request)),
         }
     }

@@ -1,4 +1,4 @@
-//! Reads queries, forms and bodies as FastAPI does: what is unknown is ignored.
+//! Reads query strings, forms and JSON bodies as FastAPI does: unknown fields are ignored.
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -9,35 +9,49 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 use uuid::Uuid;
 
-use super::Refusal;
+use super::refusal::Refusal;
 use crate::execution::runs::RunId;
-use crate::http::App;
+use crate::http::app::App;
+use crate::http::body;
 use crate::http::extract::{self, Text};
 use crate::http::problem::{Code, Problem};
 
-/// A query string or a form.
+/// The fields of a query string or a form. As an extractor, it reads the query string.
 pub struct Fields {
-    pub place: &'static str,
-    pub values: HashMap<String, String>,
+    /// Where the fields came from, for errors: `query` or `body`.
+    source: &'static str,
+    values: HashMap<String, String>,
 }
 
 impl FromRequestParts<App> for Fields {
     type Rejection = Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self, Infallible> {
-        Ok(Self::parse(
-            "query",
-            parts.uri.query().unwrap_or_default().as_bytes(),
-        ))
+        Ok(Self {
+            source: "query",
+            values: extract::query_pairs(&parts.uri).into_owned().collect(),
+        })
     }
 }
 
 impl Fields {
-    pub fn parse(place: &'static str, text: &[u8]) -> Self {
-        Self {
-            place,
-            values: url::form_urlencoded::parse(text).into_owned().collect(),
+    /// Reads a body that is a multipart or a URL-encoded form.
+    pub async fn read_form(app: &App, request: Request) -> Result<Self, Refusal> {
+        let mut values = HashMap::new();
+        if body::is_multipart(&request) {
+            let mut form = body::read_multipart(request, app.client_timeout).await?;
+            while let Some(field) = form.next_field().await? {
+                let name = field.name().unwrap_or_default().to_owned();
+                values.insert(name, field.text().await?);
+            }
+        } else {
+            let bytes = body::read(request, app.client_timeout).await?;
+            values.extend(url::form_urlencoded::parse(&bytes).into_owned());
         }
+        Ok(Self {
+            source: "body",
+            values,
+        })
     }
 
     pub fn optional(&self, name: &str) -> Option<String> {
@@ -46,31 +60,28 @@ impl Fields {
 
     pub fn required(&self, name: &str) -> Result<String, Refusal> {
         self.optional(name)
-            .ok_or_else(|| Refusal::missing(self.place, name))
+            .ok_or_else(|| Refusal::missing(self.source, name))
     }
 
-    /// Whether the filters `quantity` and `method` let this through.
-    pub fn admit(&self, quantity: &str, methods: &[String]) -> bool {
-        self.values
-            .get("quantity")
-            .is_none_or(|wanted| wanted == quantity)
-            && self
-                .values
-                .get("method")
-                .is_none_or(|wanted| methods.contains(wanted))
+    /// Whether a quantity with these methods passes the filters `quantity` and `method`.
+    pub fn matches_filters(&self, quantity: &str, methods: &[String]) -> bool {
+        let wanted_quantity = self.values.get("quantity");
+        let wanted_method = self.values.get("method");
+        wanted_quantity.is_none_or(|wanted| wanted == quantity)
+            && wanted_method.is_none_or(|wanted| methods.contains(wanted))
     }
 
+    /// The flag `currently_available`, which is true if it is left out.
     pub fn only_available(&self) -> Result<bool, Refusal> {
         let name = "currently_available";
-        match self
-            .optional(name)
-            .map(|word| word.to_lowercase())
-            .as_deref()
-        {
-            None | Some("true" | "1" | "yes" | "on" | "t" | "y") => Ok(true),
-            Some("false" | "0" | "no" | "off" | "f" | "n") => Ok(false),
-            Some(_) => Err(Refusal::mistyped(
-                self.place,
+        let Some(value) = self.values.get(name) else {
+            return Ok(true);
+        };
+        match value.to_lowercase().as_str() {
+            "true" | "1" | "yes" | "on" | "t" | "y" => Ok(true),
+            "false" | "0" | "no" | "off" | "f" | "n" => Ok(false),
+            _ => Err(Refusal::mistyped(
+                self.source,
                 name,
                 "bool_parsing",
                 "a valid boolean",
@@ -79,89 +90,92 @@ impl Fields {
     }
 }
 
-/// A JSON object.
-pub struct Body(Map<String, Value>);
+/// A body that is a JSON object. Its fields are taken out one by one.
+pub struct JsonObject(Map<String, Value>);
 
-impl FromRequest<App> for Body {
+impl FromRequest<App> for JsonObject {
     type Rejection = Refusal;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Refusal> {
         let Text(text) = Text::from_request(request, app).await?;
-        Self::of(extract::json(&text))
+        extract::parse_json(&text).map(Self).map_err(json_refusal)
     }
 }
 
-/// The work behind a result is done, so it may be as large as any body.
-pub struct ResultBody(pub Body);
+/// The body of a result. The work behind it is done, so it may be as large as any body.
+pub struct ResultBody(pub JsonObject);
 
 impl FromRequest<App> for ResultBody {
     type Rejection = Refusal;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Refusal> {
         let Text(text) = Text::from_request(request, app).await?;
-        Body::of(extract::json_of_any_size(&text)).map(Self)
+        let fields = extract::parse_json_of_any_size(&text).map_err(json_refusal)?;
+        Ok(Self(JsonObject(fields)))
     }
 }
 
-impl Body {
-    fn of(parsed: Result<Map<String, Value>, Problem>) -> Result<Self, Refusal> {
-        parsed.map(Self).map_err(|problem| match problem.code() {
-            Code::InvalidJson => Refusal::Field {
-                kind: "json_invalid",
-                location: vec!["body".into()],
-                message: problem.detail().to_owned(),
-            },
-            _ => problem.into(),
-        })
+/// FastAPI reports invalid JSON as a fault of the field `body`.
+fn json_refusal(problem: Problem) -> Refusal {
+    match problem.code() {
+        Code::InvalidJson => Refusal::Field {
+            kind: "json_invalid",
+            location: vec!["body".into()],
+            message: problem.detail().to_owned(),
+        },
+        _ => problem.into(),
     }
 }
 
-impl Body {
-    pub fn text(&mut self, name: &str) -> Result<String, Refusal> {
+impl JsonObject {
+    pub fn take_string(&mut self, name: &str) -> Result<String, Refusal> {
         self.take(name, "string_type", "a valid string")
     }
 
-    pub fn texts(&mut self, name: &str) -> Result<Vec<String>, Refusal> {
+    pub fn take_strings(&mut self, name: &str) -> Result<Vec<String>, Refusal> {
         self.take(name, "list_type", "a valid list of strings")
     }
 
-    pub fn object(&mut self, name: &str) -> Result<Map<String, Value>, Refusal> {
+    pub fn take_object(&mut self, name: &str) -> Result<Map<String, Value>, Refusal> {
         self.take(name, "dict_type", "a valid dictionary")
     }
 
-    pub fn parameters(&mut self) -> Result<Map<String, Value>, Refusal> {
-        let refusal = || {
-            Refusal::mistyped(
+    /// Takes the field `parameters`, which has an object for each method.
+    pub fn take_parameters(&mut self) -> Result<Map<String, Value>, Refusal> {
+        let by_method = self.take_object("parameters")?;
+        if !by_method.values().all(Value::is_object) {
+            let expected = "a dictionary for each method";
+            return Err(Refusal::mistyped(
                 "body",
                 "parameters",
                 "dict_type",
-                "a dictionary for each method",
-            )
-        };
-        Some(self.object("parameters")?)
-            .filter(|all| all.values().all(Value::is_object))
-            .ok_or_else(refusal)
+                expected,
+            ));
+        }
+        Ok(by_method)
     }
 
+    /// `kind` and `expected` are for the error if the field has another type.
     fn take<T: DeserializeOwned>(
         &mut self,
         name: &str,
         kind: &'static str,
         expected: &str,
     ) -> Result<T, Refusal> {
-        let value = self
-            .0
-            .remove(name)
-            .ok_or_else(|| Refusal::missing("body", name))?;
+        let Some(value) = self.0.remove(name) else {
+            return Err(Refusal::missing("body", name));
+        };
         serde_json::from_value(value).map_err(|_| Refusal::mistyped("body", name, kind, expected))
     }
 }
 
-pub fn uuid(name: &str, text: &str) -> Result<Uuid, Refusal> {
+/// `name` says in an error where the text came from.
+pub fn parse_uuid(name: &str, text: &str) -> Result<Uuid, Refusal> {
     text.parse()
-        .map_err(|_| Refusal::rule(format!("{name} is {text:?}, which is no UUID")))
+        .map_err(|_| Refusal::bad_request(format!("{name} is {text:?}, which is no UUID")))
 }
 
-pub fn request_id(name: &str, text: &str) -> Result<RunId, Refusal> {
-    uuid(name, text).map(RunId::from)
+/// The id of a request is that of its run.
+pub fn parse_request_id(name: &str, text: &str) -> Result<RunId, Refusal> {
+    parse_uuid(name, text).map(RunId::from)
 }

@@ -1,68 +1,47 @@
-//! Logins by password, and the check of each other request.
+//! The login of FINALES: a password is exchanged for a token, which each other request must carry.
 
 use axum::extract::{MatchedPath, Request, State};
+use axum::http::HeaderMap;
 use axum::http::header::AUTHORIZATION;
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
+use uuid::Uuid;
 
 use super::input::Fields;
-use super::{Answer, Refusal};
+use super::refusal::{Answer, Refusal};
 use crate::auth::Right;
+use crate::http::app::App;
+use crate::http::body;
 use crate::http::guard::{self, RequestContext};
-use crate::http::problem::Code;
-use crate::http::{App, body};
+use crate::http::problem::{Code, Problem};
 
-/// The user's name. Reservations need one even where there are no users.
+/// The name of the calling user. Reservations need a name even in a registry without users.
 #[derive(Clone)]
 pub struct Caller(pub String);
 
+/// OAuth 2's password grant.
 pub async fn authenticate(State(app): State<App>, request: Request) -> Answer<Value> {
-    let form = read_form(&app, request).await?;
-    if form
-        .optional("grant_type")
-        .is_some_and(|kind| !["", "password"].contains(&&*kind))
-    {
-        return Err(Refusal::mistyped(
-            "body",
-            "grant_type",
-            "string_pattern_mismatch",
-            "'password'",
-        ));
+    let form = Fields::read_form(&app, request).await?;
+    let grant_type = form.optional("grant_type").unwrap_or_default();
+    if !grant_type.is_empty() && grant_type != "password" {
+        let kind = "string_pattern_mismatch";
+        return Err(Refusal::mistyped("body", "grant_type", kind, "'password'"));
     }
-    let (name, password) = (form.required("username")?, form.required("password")?);
-    let token = app
-        .access
-        .open_session(RequestContext::current()?.peer.address, name, password)
-        .await?;
+
+    let name = form.required("username")?;
+    let password = form.required("password")?;
+    let address = RequestContext::current()?.peer.address;
+    let token = app.access.open_session(address, name, password).await?;
     Ok(Json(
         json!({ "access_token": token, "token_type": "bearer" }),
     ))
 }
 
-async fn read_form(app: &App, request: Request) -> Result<Fields, Refusal> {
-    if !body::is_form(&request) {
-        return Ok(Fields::parse(
-            "body",
-            &body::read(request, app.client_timeout).await?,
-        ));
-    }
-    let (mut form, mut fields) = (
-        body::form(request, app.client_timeout).await?,
-        Fields::parse("body", b""),
-    );
-    while let Some(field) = form.next_field().await? {
-        fields.values.insert(
-            field.name().unwrap_or_default().to_owned(),
-            field.text().await?,
-        );
-    }
-    Ok(fields)
-}
-
-pub async fn admit(
+/// The middleware of each route but the login. It gives the handler its [`Caller`].
+pub async fn authorize(
     State(app): State<App>,
     route: MatchedPath,
     mut request: Request,
@@ -73,20 +52,8 @@ pub async fn admit(
     } else {
         Right::Execute
     };
-    let (headers, header) = (request.headers(), request.headers().get(AUTHORIZATION));
-    let caller = async {
-        let visit = guard::identify(&app, route.as_str(), headers).await?;
-        let guest = || {
-            app.access
-                .guest(header?.to_str().ok()?.split_once(' ')?.1.trim())
-        };
-        let name = visit.login().map(|login| login.user).or_else(guest);
-        let name = name.ok_or_else(|| {
-            Code::Unauthorized.because("Not authenticated; log in at /user_management/authenticate")
-        })?;
-        guard::require(right).map(|()| Caller(name))
-    };
-    match caller.await {
+    let caller = check_caller(&app, route.as_str(), request.headers(), right).await;
+    match caller {
         Ok(caller) => {
             request.extensions_mut().insert(caller);
             next.run(request).await
@@ -98,10 +65,39 @@ pub async fn admit(
     }
 }
 
+async fn check_caller(
+    app: &App,
+    route: &str,
+    headers: &HeaderMap,
+    right: Right,
+) -> Result<Caller, Problem> {
+    let context = guard::identify(app, route, headers).await?;
+    let name = match context.login() {
+        Some(login) => Some(login.user),
+        None => guest_name(app, headers),
+    };
+    let Some(name) = name else {
+        let detail = "Not authenticated; log in at /user_management/authenticate";
+        return Err(Code::Unauthorized.because(detail));
+    };
+
+    guard::require(right)?;
+    Ok(Caller(name))
+}
+
+/// In a registry without users, the token only holds the name that the caller has chosen.
+fn guest_name(app: &App, headers: &HeaderMap) -> Option<String> {
+    let header = headers.get(AUTHORIZATION)?.to_str().ok()?;
+    let (_scheme, token) = header.split_once(' ')?;
+    app.access.guest(token.trim())
+}
+
 pub async fn describe_caller(Extension(Caller(name)): Extension<Caller>) -> Answer<Value> {
-    // Users have no id of their own, so the name gives one that stays the same.
-    let id = uuid::Uuid::from_slice(&Sha256::digest(&name)[..16]).unwrap_or_default();
+    // Users have no id of their own, so one is derived from the name.
+    let digest = Sha256::digest(&name);
+    let id = Uuid::from_slice(&digest[..size_of::<Uuid>()]).unwrap_or_default();
+    let roles = RequestContext::current()?.roles();
     Ok(Json(
-        json!({ "username": name, "uuid": id, "usergroups": RequestContext::current()?.roles() }),
+        json!({ "username": name, "uuid": id, "usergroups": roles }),
     ))
 }

@@ -1,4 +1,7 @@
-//! Capabilities, tenants and their limitations, of the selected repository.
+//! Lists what can be requested in the selected repository: capabilities, tenants and limitations.
+//!
+//! A capability of FINALES is a quantity with a method, which the core calls a `Method`. A tenant
+//! offers methods, each within its limitations. The routes of `/api/finales` use these shapes too.
 
 use axum::Json;
 use axum::extract::State;
@@ -7,11 +10,11 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use super::input::Fields;
+use super::refusal::{Answer, Refusal};
 use super::template::template;
-use super::{Answer, Refusal};
 use crate::catalog::Catalog;
 use crate::catalog::pull::{Method, Offer, Tenant};
-use crate::http::App;
+use crate::http::app::App;
 use crate::rdf::Iri;
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -69,99 +72,107 @@ pub struct TenantInfo {
 }
 
 impl TenantInfo {
-    pub fn new(catalog: &Catalog, (iri, tenant): (&Iri, &Tenant)) -> Self {
-        let Tenant {
-            id,
-            name,
-            contact_person,
-            user,
-            is_active,
-        } = tenant.clone();
+    /// `iri` is that of the tenant's module.
+    pub fn new(catalog: &Catalog, iri: &Iri, tenant: &Tenant) -> Self {
         let limitations = catalog
             .offers_of(iri)
-            .map(|offer| Limitations::new(offer.method, offer.limitations.clone()));
+            .map(|offer| Limitations::new(offer.method, offer.limitations.clone()))
+            .collect();
         Self {
-            tenant_uuid: id.to_string(),
-            name,
-            limitations: limitations.collect(),
-            contact_person,
-            is_active,
-            user,
+            tenant_uuid: tenant.id.to_string(),
+            name: tenant.name.clone(),
+            limitations,
+            contact_person: tenant.contact_person.clone(),
+            is_active: tenant.is_active,
+            user: tenant.user.clone(),
         }
     }
 }
 
-/// The active methods, each with the offers that count.
-fn offered<'a>(
+/// A method with the tenants' offers for it.
+struct OfferedMethod<'a> {
+    method: &'a Method,
+    offers: Vec<Offer<'a>>,
+}
+
+/// The active methods. By default only active offers count, and a method needs at least one.
+fn offered_methods<'a>(
     catalog: &'a Catalog,
     query: &Fields,
-) -> Result<Vec<(&'a Method, Vec<Offer<'a>>)>, Refusal> {
+) -> Result<Vec<OfferedMethod<'a>>, Refusal> {
     let only_available = query.only_available()?;
-    let methods = catalog
-        .methods()
-        .filter(|(_, method)| method.is_active)
-        .map(|(iri, method)| {
-            (
-                method,
-                Vec::from_iter(
-                    catalog
-                        .offers_for(iri)
-                        .filter(|offer| !only_available || offer.is_active()),
-                ),
-            )
-        });
-    Ok(methods
-        .filter(|(_, offers)| !only_available || !offers.is_empty())
-        .collect())
+
+    let mut methods = Vec::new();
+    for (iri, method) in catalog.methods() {
+        if !method.is_active {
+            continue;
+        }
+        let mut offers: Vec<_> = catalog.offers_for(iri).collect();
+        if only_available {
+            offers.retain(|offer| offer.is_active());
+            if offers.is_empty() {
+                continue;
+            }
+        }
+        methods.push(OfferedMethod { method, offers });
+    }
+    Ok(methods)
 }
 
 pub async fn list_capabilities(State(app): State<App>, query: Fields) -> Answer<Vec<Capability>> {
     let snapshot = app.registry.selected()?;
-    Ok(Json(
-        offered(&snapshot.catalog, &query)?
-            .iter()
-            .map(|(method, _)| Capability::new(method))
-            .collect(),
-    ))
+    let capabilities = offered_methods(&snapshot.catalog, &query)?
+        .iter()
+        .map(|offered| Capability::new(offered.method))
+        .collect();
+    Ok(Json(capabilities))
 }
 
+/// Lists, for each method, the templates of its parameters and its result.
 pub async fn list_templates(State(app): State<App>, query: Fields) -> Answer<Map<String, Value>> {
     let snapshot = app.registry.selected()?;
-    let methods = offered(&snapshot.catalog, &query)?
-        .into_iter()
-        .map(|(method, _)| method);
-    let wanted =
-        methods.filter(|method| query.admit(&method.quantity, std::slice::from_ref(&method.name)));
-    let entry = |method: &Method| {
-        let both = json!({ "input_template": template(&method.parameters), "output_template": template(&method.result) });
-        (format!("{}-{}", method.quantity, method.name), both)
-    };
-    Ok(Json(wanted.map(entry).collect()))
+
+    let mut templates = Map::new();
+    for OfferedMethod { method, .. } in offered_methods(&snapshot.catalog, &query)? {
+        if !query.matches_filters(&method.quantity, std::slice::from_ref(&method.name)) {
+            continue;
+        }
+        let entry = json!({
+            "input_template": template(&method.parameters),
+            "output_template": template(&method.result),
+        });
+        templates.insert(format!("{}-{}", method.quantity, method.name), entry);
+    }
+    Ok(Json(templates))
 }
 
+/// Lists, for each method that has an offer, the limitations of all its tenants as alternatives.
 pub async fn list_limitations(State(app): State<App>, query: Fields) -> Answer<Vec<Limitations>> {
     let snapshot = app.registry.selected()?;
-    let entry = |(method, offers): (&Method, Vec<Offer<'_>>)| {
-        let alternatives = offers.iter().flat_map(|offer| match offer.limitations {
-            Value::Array(several) => several.clone(),
-            one => vec![one.clone()],
-        });
-        (!offers.is_empty()).then(|| Limitations::new(method, alternatives.collect()))
-    };
-    Ok(Json(
-        offered(&snapshot.catalog, &query)?
-            .into_iter()
-            .filter_map(entry)
-            .collect(),
-    ))
+
+    let mut limitations = Vec::new();
+    for OfferedMethod { method, offers } in offered_methods(&snapshot.catalog, &query)? {
+        if offers.is_empty() {
+            continue;
+        }
+        let mut alternatives = Vec::new();
+        for offer in offers {
+            match offer.limitations {
+                Value::Array(several) => alternatives.extend_from_slice(several),
+                single => alternatives.push(single.clone()),
+            }
+        }
+        limitations.push(Limitations::new(method, Value::Array(alternatives)));
+    }
+    Ok(Json(limitations))
 }
 
 pub async fn list_tenants(State(app): State<App>) -> Answer<Vec<TenantInfo>> {
-    let catalog = &app.registry.selected()?.catalog;
-    Ok(Json(
-        catalog
-            .tenants()
-            .map(|tenant| TenantInfo::new(catalog, tenant))
-            .collect(),
-    ))
+    let snapshot = app.registry.selected()?;
+    let catalog = &snapshot.catalog;
+    let tenants = catalog
+        .tenants()
+        .map(|(iri, tenant)| TenantInfo::new(catalog, iri, tenant))
+        .collect();
+    Ok(Json(tenants))
 }

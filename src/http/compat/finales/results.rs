@@ -1,4 +1,4 @@
-//! Results, and changes of their status.
+//! Posts and lists the results of FINALES, and changes their status.
 
 use axum::extract::{Path, State};
 use axum::response::{IntoResponse, Response};
@@ -6,167 +6,173 @@ use axum::{Extension, Json};
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::input::{self, Body, Fields, ResultBody};
+use super::input::{Fields, JsonObject, ResultBody, parse_request_id, parse_uuid};
 use super::login::Caller;
-use super::requests::changed_to;
-use super::{Answer, Refusal};
+use super::refusal::{Answer, Refusal};
+use super::requests::status_changed_reply;
 use crate::execution::pull::{NewResult, PostedResult, ResultStatus};
-use crate::http::{App, guard, reply};
+use crate::http::app::App;
+use crate::http::{guard, paging};
 
-/// With the text of `request_uuid`.
-fn decode(mut body: Body) -> Result<(NewResult, String), Refusal> {
-    let (data, quantity, methods) = (
-        body.object("data")?.into(),
-        body.text("quantity")?,
-        body.texts("method")?,
-    );
-    let (mut all, tenant, request) = (
-        body.parameters()?,
-        body.text("tenant_uuid")?,
-        body.text("request_uuid")?,
-    );
-    let keys = Vec::from_iter(all.keys().cloned());
-    let only = methods
-        .first()
-        .filter(|_| methods.len() == 1 && keys == methods);
-    let Some((method, parameters)) = only.and_then(|method| all.remove_entry(method)) else {
-        return Err(Refusal::rule(format!(
-            "a result has one method, which is the one key of its parameters; method is {methods:?}, and the keys are {keys:?}"
-        )));
-    };
-    guard::note(format!("{quantity} by {method} for {request}"));
-    Ok((
-        NewResult {
-            quantity,
-            method,
-            parameters,
-            data,
-            tenant: input::uuid("tenant_uuid", &tenant)?,
-        },
-        request,
-    ))
+/// A result as a tenant has posted it.
+struct Submission {
+    result: NewResult,
+    /// Not parsed yet, since an unsolicited result may have any text here.
+    request_uuid: String,
 }
 
-fn encode(
-    PostedResult {
-        id,
-        run,
-        created,
-        status,
-        fault,
-        content,
-        ..
-    }: PostedResult,
-) -> Value {
-    let NewResult {
+fn decode(mut body: JsonObject) -> Result<Submission, Refusal> {
+    let data = body.take_object("data")?;
+    let quantity = body.take_string("quantity")?;
+    let methods = body.take_strings("method")?;
+    let parameters_by_method = body.take_parameters()?;
+    let tenant_uuid = body.take_string("tenant_uuid")?;
+    let request_uuid = body.take_string("request_uuid")?;
+
+    let keys: Vec<_> = parameters_by_method.keys().cloned().collect();
+    let (method, parameters) = match parameters_by_method.into_iter().next() {
+        Some(entry) if methods.len() == 1 && keys == methods => entry,
+        _ => {
+            return Err(Refusal::bad_request(format!(
+                "a result has one method, which is the one key of its parameters; method is \
+                 {methods:?}, and the keys are {keys:?}"
+            )));
+        }
+    };
+    guard::note_subject(format!("{quantity} by {method} for {request_uuid}"));
+
+    let result = NewResult {
         quantity,
         method,
         parameters,
-        data,
-        tenant,
-    } = content;
+        data: Value::Object(data),
+        tenant: parse_uuid("tenant_uuid", &tenant_uuid)?,
+    };
+    Ok(Submission {
+        result,
+        request_uuid,
+    })
+}
+
+fn encode(posted: PostedResult) -> Value {
+    let content = posted.content;
     let result = json!({
-        "data": data, "quantity": quantity, "method": [&method], "parameters": { &method: parameters },
-        "tenant_uuid": tenant, "request_uuid": run,
+        "data": content.data,
+        "quantity": content.quantity,
+        "method": [&content.method],
+        "parameters": { &content.method: content.parameters },
+        "tenant_uuid": content.tenant,
+        "request_uuid": posted.run,
     });
-    let ctime = format!("{created:.0}").replace('Z', "");
-    let mut info = json!({ "uuid": id, "ctime": ctime, "status": status, "result": result });
-    if let Some(fault) = fault {
+
+    let mut info = json!({
+        "uuid": posted.id,
+        "ctime": format!("{:.0}", posted.created).replace('Z', ""),
+        "status": posted.status,
+        "result": result,
+    });
+    if let Some(fault) = posted.fault {
         info["notice"] = fault.into();
     }
     info
 }
 
+/// Resolves a request. The broker is told of each result that is refused, even an unreadable one.
 pub async fn post_result(
     State(app): State<App>,
     Extension(Caller(user)): Extension<Caller>,
     body: Result<ResultBody, Refusal>,
 ) -> Answer<Uuid> {
-    let decoded = body
-        .and_then(|ResultBody(body)| decode(body))
-        .and_then(|(result, request)| Ok((result, input::request_id("request_uuid", &request)?)));
     let broker = &app.runs.broker;
-    let (result, id) = decoded.inspect_err(|_| broker.note_refused_result(&user, None))?;
-    let resolved = broker.resolve(id, result, user.clone()).await;
-    let resolved = resolved.inspect_err(|_| broker.note_refused_result(&user, Some(id)));
-    resolved.map(Json).map_err(Refusal::of_run)
+    let note_unreadable = |_: &Refusal| broker.note_refused_result(&user, None);
+
+    let ResultBody(body) = body.inspect_err(note_unreadable)?;
+    let Submission {
+        result,
+        request_uuid,
+    } = decode(body).inspect_err(note_unreadable)?;
+    let request_id =
+        parse_request_id("request_uuid", &request_uuid).inspect_err(note_unreadable)?;
+
+    match broker.resolve(request_id, result, user.clone()).await {
+        Ok(result_id) => Ok(Json(result_id)),
+        Err(error) => {
+            broker.note_refused_result(&user, Some(request_id));
+            Err(Refusal::from_run_error(error))
+        }
+    }
 }
 
+/// Takes a result that nobody has requested.
 pub async fn post_unsolicited(
     State(app): State<App>,
     Extension(Caller(user)): Extension<Caller>,
     ResultBody(body): ResultBody,
 ) -> Answer<Uuid> {
-    let ((result, _), snapshot) = (decode(body)?, app.registry.selected()?);
-    app.runs
-        .broker
-        .volunteer(&snapshot, result, user)
-        .await
-        .map(Json)
-        .map_err(Refusal::of_run)
+    let result = decode(body)?.result;
+    let snapshot = app.registry.selected()?;
+    let stored = app.runs.broker.volunteer(&snapshot, result, user).await;
+    stored.map(Json).map_err(Refusal::from_run_error)
 }
 
+/// An unknown id is answered with `null`.
 pub async fn find_result(State(app): State<App>, Path(id): Path<String>) -> Answer<Option<Value>> {
-    Ok(Json(
-        app.executor
-            .journal
-            .result(input::uuid("the id", &id)?)
-            .await?
-            .map(encode),
-    ))
+    let id = parse_uuid("the id", &id)?;
+    let result = app.executor.journal.result(id).await?;
+    Ok(Json(result.map(encode)))
 }
 
+/// The route that a requester polls. It is answered with `null` until there is a result.
 pub async fn find_result_of_request(
     State(app): State<App>,
     Path(id): Path<String>,
 ) -> Answer<Option<Value>> {
-    Ok(Json(
-        app.runs
-            .broker
-            .result_of(input::request_id("the id", &id)?)
-            .await?
-            .map(encode),
-    ))
+    let id = parse_request_id("the id", &id)?;
+    let result = app.runs.broker.result_of(id).await?;
+    Ok(Json(result.map(encode)))
 }
 
 pub async fn list_results(State(app): State<App>, query: Fields) -> Result<Response, Refusal> {
-    let results = app
-        .executor
-        .journal
-        .results(query.optional("quantity"), query.optional("method"))
-        .await?;
-    Ok(reply::sparing(results.len(), || {
-        Json(Vec::from_iter(results.into_iter().map(encode))).into_response()
+    let quantity = query.optional("quantity");
+    let method = query.optional("method");
+    let results = app.executor.journal.results(quantity, method).await?;
+
+    Ok(paging::block_if_long(results.len(), || {
+        let encoded: Vec<_> = results.into_iter().map(encode).collect();
+        Json(encoded).into_response()
     }))
 }
 
+/// The id in the query string counts, and the one in the path is ignored.
 pub async fn update_status(State(app): State<App>, query: Fields) -> Answer<String> {
-    let (id, word) = (query.required("result_id")?, query.required("new_status")?);
-    let status = match word.as_str() {
-        "amended" => ResultStatus::Amended,
-        "deleted" => ResultStatus::Deleted,
-        "original" => return Err(Refusal::rule("a result cannot become original again")),
-        _ => {
-            return Err(Refusal::mistyped(
-                "query",
-                "new_status",
-                "enum",
-                "'amended' or 'deleted'",
-            ));
-        }
-    };
-    guard::note(format!("{id} {word}"));
-    let (id, message) = (
-        input::uuid("result_id", &id)?,
-        query.optional("status_change_message"),
-    );
-    match app
+    let id = query.required("result_id")?;
+    let status_name = query.required("new_status")?;
+    let status = parse_new_status(&status_name)?;
+    guard::note_subject(format!("{id} {status_name}"));
+
+    let id = parse_uuid("result_id", &id)?;
+    let message = query.optional("status_change_message");
+    let exists = app
         .executor
         .journal
         .label_result(id, status, message)
-        .await?
-    {
-        true => Ok(changed_to(&word)),
-        false => Err(Refusal::rule(format!("there is no result {id}"))),
+        .await?;
+    if !exists {
+        return Err(Refusal::bad_request(format!("there is no result {id}")));
+    }
+    Ok(status_changed_reply(&status_name))
+}
+
+fn parse_new_status(name: &str) -> Result<ResultStatus, Refusal> {
+    match name {
+        "amended" => Ok(ResultStatus::Amended),
+        "deleted" => Ok(ResultStatus::Deleted),
+        "original" => Err(Refusal::bad_request(
+            "a result cannot become original again",
+        )),
+        _ => {
+            let expected = "'amended' or 'deleted'";
+            Err(Refusal::mistyped("query", "new_status", "enum", expected))
+        }
     }
 }
