@@ -1,5 +1,5 @@
 //! Decides what each quantity of a model is about: the part before or after the step, a choice, or
-//! something else. `docs/planning.md` gives these rules in words.
+//! something else. `docs/reference/planning.md` gives these rules in words.
 //!
 //! A quantity is referred to by its index in the model.
 

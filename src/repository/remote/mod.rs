@@ -1,4 +1,5 @@
-//! A repository whose record is an external SPARQL store. `docs/external-store.md` has the layout.
+//! A repository whose record is an external SPARQL store.
+//! `docs/reference/external-store.md` has the layout.
 //!
 //! Several nodes may share the store. Each holds a [`Replica`] of the part that listings need, and
 //! keeps it current by following a log in the store. Whatever else some work needs is fetched on
