@@ -1,9 +1,11 @@
-//! Roles, and the rights that each has.
+//! Roles, and the rights that each has. A caller has roles, and a route asks for a right.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+// The doc comments of this type are shown in `--help` and in the OpenAPI document. The order of the
+// variants matters: from Viewer on, each role has the rights of the one before it.
 /// The names are part of the stored record.
 #[derive(
     Clone,
@@ -32,14 +34,18 @@ pub enum Role {
     Admin,
 }
 
+/// Something that a route may demand of its caller.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Right {
+    /// To list and to query.
     Read,
+    /// To move machines.
     Execute,
     /// To register and deregister things, and to report their states.
     Register,
     /// To change any triple, and to read documents as they were sent.
     Edit,
+    /// To manage repositories, the config and users.
     Administer,
 }
 
@@ -62,12 +68,14 @@ impl Role {
         }
     }
 
+    /// The role with this lower-case name.
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|role| role.to_string() == name)
     }
 }
 
 impl Right {
+    /// The names of the roles that have this right.
     pub fn roles(self) -> Vec<String> {
         Role::ALL
             .iter()
@@ -80,5 +88,24 @@ impl Right {
 impl fmt::Display for Role {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_right_belongs_to_these_roles() {
+        let cases = [
+            (Right::Read, "viewer operator engineer admin"),
+            (Right::Execute, "operator engineer admin"),
+            (Right::Register, "device engineer admin"),
+            (Right::Edit, "engineer admin"),
+            (Right::Administer, "admin"),
+        ];
+        for (right, roles) in cases {
+            assert_eq!(right.roles().join(" "), roles);
+        }
     }
 }

@@ -1,0 +1,35 @@
+//! The errors of logging in, and of changing users and tokens.
+
+use std::time::Duration;
+
+use crate::database::{self, Fault};
+
+#[derive(Debug, thiserror::Error)]
+pub enum AuthError {
+    #[error("the user name, password or token is wrong")]
+    WrongCredentials,
+    /// Holds how long the caller must wait.
+    #[error("too many logins have failed; try again in {} s, or use a token", .0.as_secs() + 1)]
+    Throttled(Duration),
+    #[error("{0}")]
+    Invalid(&'static str),
+    #[error("the user {0:?} exists already")]
+    UserExists(String),
+    /// Holds the kind of thing, such as `user`, and its name.
+    #[error("there is no {0} {1:?}")]
+    NotFound(&'static str, String),
+    #[error("this would leave no admin; add one first")]
+    NoAdmin,
+    #[error(transparent)]
+    Open(#[from] database::OpenError),
+    #[error("the users cannot be read or written: {0}")]
+    Storage(#[from] Fault),
+    #[error("internal error: {0}")]
+    Internal(String),
+}
+
+impl From<rusqlite::Error> for AuthError {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Storage(error.into())
+    }
+}
