@@ -1,4 +1,5 @@
-//! What the command line and the console tell a person about a run that has ended without a result.
+//! What a person is told about a run that has ended without a result. The command line and the
+//! console share these sentences.
 
 use crate::execution::runs::Work;
 

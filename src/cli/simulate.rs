@@ -1,10 +1,14 @@
-//! `skillgraph simulate`
+//! `skillgraph simulate`: serves simulated devices for descriptions of REST skills until Ctrl-C.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::{Failure, log, say, settings};
+use super::failure::Failure;
+use super::files::file_error;
+use super::flag_parsers::parse_address;
+use super::log;
+use super::terminal::{print_line, stop_signal};
 use crate::client::Client;
 use crate::simulator::{Behaviour, Description, Fault, Options, Simulator};
 
@@ -19,7 +23,7 @@ pub struct Arguments {
 
     /// Serve every skill on this loopback address [default: the declared addresses if they are
     /// loopback and free, else a free port]
-    #[arg(long, value_name = "ADDR", value_parser = settings::address)]
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     listen: Option<SocketAddr>,
 
     /// How long the Execute state lasts
@@ -39,41 +43,38 @@ pub async fn run(arguments: Arguments) -> Result<(), Failure> {
     let _log = log::start(tracing::Level::WARN, log::Format::Text);
     let mut descriptions = Vec::new();
     for file in &arguments.files {
-        let name = file.display().to_string();
-        let bytes = std::fs::read(file).map_err(|error| format!("{name}: {error}"))?;
-        descriptions.push(Description {
-            name,
-            bytes: bytes.into(),
-        });
+        descriptions.push(read_description(file)?);
     }
-    let [execute, step] =
-        [arguments.execute_ms, arguments.step_ms].map(|ms| Duration::from_millis(ms.into()));
-    let Arguments {
-        registry,
-        listen,
-        faults,
-        ..
-    } = arguments;
     let options = Options {
-        registry,
-        listen,
+        registry: arguments.registry,
+        listen: arguments.listen,
         behaviour: Behaviour {
-            faults,
-            execute,
-            step,
+            faults: arguments.faults,
+            execute_duration: Duration::from_millis(arguments.execute_ms.into()),
+            step_duration: Duration::from_millis(arguments.step_ms.into()),
         },
     };
+
     let simulator = Simulator::start(descriptions, options).await?;
-    let stop = super::stop_signal()?;
-    for (skill, base) in &simulator.skills {
-        say(&format!("Simulating <{skill}> at {base}"));
+    let stop = stop_signal()?;
+    for skill in &simulator.skills {
+        print_line(&format!("Simulating <{}> at {}", skill.iri, skill.base_url));
     }
     for skill in &simulator.left_out {
-        say(&format!(
+        print_line(&format!(
             "Not simulating <{skill}>, which has no REST endpoint"
         ));
     }
-    say("Press Ctrl-C to stop. The descriptions stay registered.");
+    print_line("Press Ctrl-C to stop. The descriptions stay registered.");
+
     stop.await;
     Ok(())
+}
+
+fn read_description(file: &Path) -> Result<Description, Failure> {
+    let bytes = std::fs::read(file).map_err(|error| file_error(file, error))?;
+    Ok(Description {
+        name: file.display().to_string(),
+        bytes: bytes.into(),
+    })
 }

@@ -1,11 +1,16 @@
 //! `skillgraph user` and `skillgraph token`. They work on the data folder, served or not.
 
-use std::io::IsTerminal;
+use std::io::{self, IsTerminal};
+use std::path::Path;
 
+use super::failure::Failure;
 use super::settings::Folder;
-use super::{Failure, complain, say};
+use super::terminal::{print_error, print_line};
 use crate::auth::{Accounts, Role, UserChange};
 use crate::data_folder;
+
+/// Some shells on Windows put this before the text that they pipe.
+const BYTE_ORDER_MARK: char = '\u{feff}';
 
 #[derive(clap::Args)]
 pub struct Arguments<C: clap::Subcommand> {
@@ -57,57 +62,60 @@ pub enum TokenCommand {
     Revoke { id: String },
 }
 
-pub fn user(Arguments { command, folder }: Arguments<UserCommand>) -> Result<(), Failure> {
-    if matches!(command, UserCommand::Add { .. }) {
-        let is_new = data_folder::check(&folder.data).is_err();
-        data_folder::prepare(&folder.data)?;
-        if is_new {
-            let place = folder.data.display();
-            complain(&format!(
-                "{place} is a new data folder: the user counts only for `serve --data {place}`"
-            ));
-        }
+pub fn run_user_command(arguments: Arguments<UserCommand>) -> Result<(), Failure> {
+    let data = &arguments.folder.data;
+    if matches!(arguments.command, UserCommand::Add { .. }) {
+        prepare_folder(data)?;
     }
-    let accounts = open(&folder)?;
-    let (name, change) = match command {
-        UserCommand::Add { name, role } => (
-            name,
-            UserChange::Add {
-                role,
-                password: password()?,
-            },
-        ),
+    let accounts = open_accounts(data)?;
+
+    // Whoever can write to the data folder can always add an admin again.
+    let keep_an_admin = false;
+    match arguments.command {
+        UserCommand::Add { name, role } => {
+            let password = read_password()?;
+            accounts.change_user(&name, UserChange::Add { role, password }, keep_an_admin)?;
+        }
         UserCommand::Change {
             name,
             role,
-            password: is_new,
+            password: has_password_flag,
         } => {
+            // An unknown name fails before the prompt for a password.
             accounts.user(&name)?;
-            let password = (is_new || role.is_none()).then(password).transpose()?;
-            (name, UserChange::Change { role, password })
+            let password = if has_password_flag || role.is_none() {
+                Some(read_password()?)
+            } else {
+                None
+            };
+            accounts.change_user(&name, UserChange::Change { role, password }, keep_an_admin)?;
         }
-        UserCommand::Remove { name } => (name, UserChange::Remove),
+        UserCommand::Remove { name } => {
+            accounts.change_user(&name, UserChange::Remove, keep_an_admin)?;
+        }
         UserCommand::List => {
             for user in accounts.roster().users.values() {
-                say(&format!(
+                print_line(&format!(
                     "{:<24} {:<9} {}",
                     user.name, user.role, user.created
                 ));
             }
-            return Ok(());
         }
-    };
-    Ok(accounts.change_user(&name, change, false)?)
+    }
+    Ok(())
 }
 
-pub fn token(Arguments { command, folder }: Arguments<TokenCommand>) -> Result<(), Failure> {
-    let accounts = open(&folder)?;
-    match command {
-        TokenCommand::Add { user, label } => say(&accounts.add_token(&user, label)?.1),
+pub fn run_token_command(arguments: Arguments<TokenCommand>) -> Result<(), Failure> {
+    let accounts = open_accounts(&arguments.folder.data)?;
+    match arguments.command {
+        TokenCommand::Add { user, label } => {
+            let (_, secret) = accounts.add_token(&user, label)?;
+            print_line(&secret);
+        }
         TokenCommand::Revoke { id } => accounts.revoke_token(&id)?,
         TokenCommand::List => {
             for token in accounts.tokens() {
-                say(&format!(
+                print_line(&format!(
                     "{} {:<24} {} {}",
                     token.id, token.user, token.created, token.label
                 ));
@@ -117,23 +125,34 @@ pub fn token(Arguments { command, folder }: Arguments<TokenCommand>) -> Result<(
     Ok(())
 }
 
-fn open(folder: &Folder) -> Result<Accounts, Failure> {
-    data_folder::check(&folder.data)?;
-    Ok(Accounts::open(&folder.data)?)
+/// Makes the data folder if there is none, and then says so, since the path may be a mistake.
+fn prepare_folder(data: &Path) -> Result<(), Failure> {
+    let is_new = data_folder::check(data).is_err();
+    data_folder::prepare(data)?;
+    if is_new {
+        let path = data.display();
+        print_error(&format!(
+            "{path} is a new data folder: the user counts only for `serve --data {path}`"
+        ));
+    }
+    Ok(())
 }
 
-fn password() -> Result<String, Failure> {
-    if !std::io::stdin().is_terminal() {
-        let line = std::io::stdin()
-            .lines()
-            .next()
-            .transpose()?
-            .unwrap_or_default();
-        return Ok(line.trim_start_matches('\u{feff}').to_owned());
+fn open_accounts(data: &Path) -> Result<Accounts, Failure> {
+    data_folder::check(data)?;
+    Ok(Accounts::open(data)?)
+}
+
+/// Prompts twice at a terminal, and else takes the first line of standard input.
+fn read_password() -> Result<String, Failure> {
+    if !io::stdin().is_terminal() {
+        let first_line = io::stdin().lines().next().transpose()?.unwrap_or_default();
+        return Ok(first_line.trim_start_matches(BYTE_ORDER_MARK).to_owned());
     }
     let password = rpassword::prompt_password("Password: ")?;
-    match rpassword::prompt_password("Once more: ")? == password {
-        true => Ok(password),
-        false => Err("the two passwords differ".into()),
+    let repeated = rpassword::prompt_password("Once more: ")?;
+    if repeated != password {
+        return Err("the two passwords differ".into());
     }
+    Ok(password)
 }

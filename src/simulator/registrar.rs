@@ -1,89 +1,83 @@
-//! Speaks to the registry for the simulated devices.
+//! Speaks to the registry for the simulated devices: uploads their descriptions, and reports their
+//! states.
 
 use std::time::Duration;
 
 use http::Method;
 use serde_json::{Value as Json, json};
-use tokio::sync::mpsc;
+use tokio::sync::mpsc::UnboundedReceiver;
 
-use super::{Description, Fault, SimulatorError};
+use super::error::SimulatorError;
+use super::options::{Behaviour, Fault};
+use super::plant::Description;
 use crate::client::{Client, ClientError};
-use crate::outbound::Request;
 use crate::rdf::Iri;
 use crate::vocabulary::State;
 
-/// An unordered device reports the states of this span in reverse.
+/// With [`Fault::Unordered`], a device gathers its states for so long, and reports them in reverse.
 const GATHERING_TIME: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
-pub struct Registrar(pub Client);
+pub struct Registrar {
+    client: Client,
+}
 
 impl Registrar {
+    pub fn new(client: Client) -> Self {
+        Self { client }
+    }
+
+    /// Uploads a description, and logs the registry's warnings about it.
     pub async fn register(&self, description: &Description) -> Result<(), SimulatorError> {
-        let request = self.0.request(Method::POST, &["api", "documents"]);
-        let reply = self
-            .0
-            .call(Request {
-                body: description.bytes.clone(),
-                ..request
-            })
-            .await;
-        let reply = reply.map_err(|error| match error {
-            ClientError::Refused { .. } => {
-                description.fault(format!("the registry refused it: {error}"))
+        let mut request = self.client.request(Method::POST, &["api", "documents"]);
+        request.body = description.bytes.clone();
+        let reply = match self.client.call(request).await {
+            Ok(reply) => reply,
+            Err(error @ ClientError::Refused { .. }) => {
+                return Err(description.error(format!("the registry refused it: {error}")));
             }
-            _ => SimulatorError::NoRegistry(error),
-        })?;
-        let answer: Json = serde_json::from_slice(&reply.body).unwrap_or_default();
-        for warning in answer["warnings"].as_array().into_iter().flatten() {
-            tracing::warn!(
-                "{}: {}",
-                description.name,
-                warning["message"].as_str().unwrap_or_default()
-            );
+            Err(error) => return Err(SimulatorError::NoRegistry(error)),
+        };
+
+        let receipt: Json = serde_json::from_slice(&reply.body).unwrap_or_default();
+        for warning in receipt["warnings"].as_array().into_iter().flatten() {
+            let message = warning["message"].as_str().unwrap_or_default();
+            tracing::warn!("{}: {message}", description.name);
         }
         Ok(())
     }
 
-    /// A queue for one skill's states, and the task that reports them.
-    pub fn reporter(
-        &self,
+    /// Reports the states that a device enters, until the device is dropped.
+    pub async fn report_all(
+        self,
         skill: Iri,
-        faults: &[Fault],
-    ) -> (
-        mpsc::UnboundedSender<State>,
-        impl Future<Output = ()> + use<>,
+        mut states: UnboundedReceiver<State>,
+        behaviour: Behaviour,
     ) {
-        let (sender, mut states) = mpsc::unbounded_channel();
-        let (is_silent, is_unordered) = (
-            faults.contains(&Fault::Silent),
-            faults.contains(&Fault::Unordered),
-        );
-        let registrar = self.clone();
-        let task = async move {
-            while let Some(first) = states.recv().await {
-                let mut batch = vec![first];
-                if is_unordered {
-                    tokio::time::sleep(GATHERING_TIME).await;
-                    batch.extend(std::iter::from_fn(|| states.try_recv().ok()));
+        while let Some(first) = states.recv().await {
+            let mut batch = vec![first];
+            if behaviour.has(Fault::Unordered) {
+                tokio::time::sleep(GATHERING_TIME).await;
+                while let Ok(state) = states.try_recv() {
+                    batch.push(state);
                 }
-                for state in batch.into_iter().rev().filter(|_| !is_silent) {
-                    registrar.report(&skill, state).await;
-                }
+                batch.reverse();
             }
-        };
-        (sender, task)
+            if behaviour.has(Fault::Silent) {
+                continue;
+            }
+            for state in batch {
+                self.report(&skill, state).await;
+            }
+        }
     }
 
+    /// Reports one state. A report that fails is logged, and not repeated.
     pub async fn report(&self, skill: &Iri, state: State) {
-        let request = self
-            .0
-            .request(Method::PATCH, &["api", "skills", skill.as_str(), "states"]);
-        if let Err(error) = self
-            .0
-            .call(request.with_json(&json!({ "newState": state.iri() })))
-            .await
-        {
+        let route = ["api", "skills", skill.as_str(), "states"];
+        let body = json!({ "newState": state.iri() });
+        let request = self.client.request(Method::PATCH, &route).with_json(&body);
+        if let Err(error) = self.client.call(request).await {
             tracing::warn!("the state {state} of <{skill}> was not reported: {error}");
         }
     }

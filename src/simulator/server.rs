@@ -1,6 +1,8 @@
-//! The HTTP side of the simulated devices: the described methods, and SkillUp's replies.
+//! The HTTP side of the simulated devices.
+//!
+//! A device answers the methods that its description declares, and the few that every device built
+//! with the SkillUp framework has.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,127 +17,179 @@ use serde::Deserialize;
 use serde_json::{Value as JsonValue, json};
 use tokio::net::TcpListener;
 
-use super::Fault;
-use super::device::Device;
+use super::device::{Device, GivenValues};
+use super::options::Fault;
 use crate::catalog::{Action, Value, Variable};
 use crate::vocabulary::Command;
 
-type Devices = Arc<[Arc<Device>]>;
-type Values = BTreeMap<String, JsonValue>;
+/// How long a device with [`Fault::Slow`] holds back its reply.
+const SLOW_REPLY_DELAY: Duration = Duration::from_secs(2);
 
-pub async fn serve(listener: TcpListener, devices: Devices) {
+/// What the handler knows of the listener that it serves.
+#[derive(Clone)]
+struct Listening {
+    devices: Arc<[Arc<Device>]>,
+    port: u16,
+}
+
+/// A device whose base URL a request may be meant for.
+struct Candidate<'a> {
+    device: &'a Arc<Device>,
+    /// The rest of the request's path after the base URL.
+    path: &'a str,
+    /// Whether the base URL has another host than the request.
+    is_other_host: bool,
+}
+
+/// A declared method that fits a request.
+struct MatchedAction {
+    action: Action,
+    /// The values of the `{template}` segments in the method's path.
+    path_values: GivenValues,
+}
+
+pub async fn serve(listener: TcpListener, devices: Arc<[Arc<Device>]>) {
     let port = listener.local_addr().map_or(0, |address| address.port());
-    let router = Router::new().fallback(answer).with_state((devices, port));
+    let router = Router::new()
+        .fallback(handle_request)
+        .with_state(Listening { devices, port });
     if let Err(error) = axum::serve(listener, router).await {
         tracing::error!("the simulator stopped listening: {error}");
     }
 }
 
-async fn answer(
-    State((devices, port)): State<(Devices, u16)>,
+async fn handle_request(
+    State(listening): State<Listening>,
     verb: Method,
     uri: Uri,
     headers: HeaderMap,
     body: Bytes,
 ) -> Response {
-    let path = format!("{}/", uri.path().trim_end_matches('/'));
+    // Base URLs end in a slash, so the path must too, or it would not match its own base.
+    let full_path = format!("{}/", uri.path().trim_end_matches('/'));
     let host = headers
         .get("host")
         .and_then(|host| host.to_str().ok())
         .unwrap_or_default();
-    let mut candidates = Vec::new();
-    for device in devices.iter() {
-        for base in device
-            .skill
-            .rest_bases()
-            .filter(|base| base.port() == Some(port))
+
+    for Candidate { device, path, .. } in candidates(&listening, host, &full_path) {
+        if let Some(matched) = find_action(device, &verb, path) {
+            let mut values = matched.path_values;
+            add_query_and_header_values(&mut values, device, &uri, &headers);
+            let reply = perform(device, matched.action, values, &body);
+            if device.has(Fault::Slow) {
+                tokio::time::sleep(SLOW_REPLY_DELAY).await;
+            }
+            return reply;
+        }
+        if verb == Method::GET
+            && let Some(reply) = built_in_reply(device, path)
         {
-            let rest = path
-                .strip_prefix(base.path())
-                .map(|rest| rest.trim_end_matches('/'));
-            candidates.extend(rest.map(|rest| (base.authority() != host, device, rest)));
+            return reply;
         }
     }
-    // Devices on several loopback addresses may share a port and a path.
-    candidates.sort_by_key(|(is_other_host, _, rest)| (*is_other_host, rest.len()));
-    let mut replies = candidates.into_iter().filter_map(|(_, device, path)| {
-        let Some((action, mut values)) = find_action(device, &verb, path) else {
-            return show(device, path)
-                .filter(|_| verb == Method::GET)
-                .map(|reply| (reply, false));
-        };
-        let query = url::form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
-        values.extend(query.map(|(name, value)| (name.into_owned(), value.into())));
-        for name in device
-            .skill
-            .parameters
-            .iter()
-            .filter_map(|parameter| parameter.name.as_ref())
-        {
-            let header = headers.get(name).and_then(|value| value.to_str().ok());
-            values.extend(header.map(|value| (name.clone(), value.into())));
-        }
-        Some((
-            perform(device, action, values, &body),
-            device.has(Fault::Slow),
-        ))
-    });
-    let Some((reply, is_slow)) = replies.next() else {
-        return (StatusCode::NOT_FOUND, "no such method").into_response();
-    };
-    if is_slow {
-        tokio::time::sleep(Duration::from_secs(2)).await;
-    }
-    reply
+    (StatusCode::NOT_FOUND, "no such method").into_response()
 }
 
-/// Also returns the values of the path's `{template}` segments.
-fn find_action(device: &Device, verb: &Method, path: &str) -> Option<(Action, Values)> {
-    let interfaces = device.skill.rest.iter();
-    let mut actions = interfaces.flat_map(|rest| rest.actions().map(move |action| (rest, action)));
-    actions.find_map(|(rest, action)| {
-        let method = rest
-            .method(action)
-            .ok()
-            .filter(|method| method.verb == verb)?;
-        let pattern = method
-            .path
-            .split('?')
-            .next()?
-            .trim_end_matches('/')
-            .split('/');
-        let mut values = Values::new();
-        let mut segments = path
-            .split('/')
-            .map(|text| percent_decode_str(text).decode_utf8_lossy());
-        for expected in pattern {
-            let found = segments.next()?;
-            match expected
-                .strip_prefix('{')
-                .and_then(|name| name.strip_suffix('}'))
+/// The devices on this port whose base path starts the request's path, the best match first.
+fn candidates<'a>(listening: &'a Listening, host: &str, full_path: &'a str) -> Vec<Candidate<'a>> {
+    let mut candidates = Vec::new();
+    for device in listening.devices.iter() {
+        for base in device.skill.rest_bases() {
+            if base.port() == Some(listening.port)
+                && let Some(path) = full_path.strip_prefix(base.path())
             {
-                Some(name) => drop(values.insert(name.to_owned(), found.into())),
-                None if percent_decode_str(expected).decode_utf8_lossy() == found => {}
-                None => return None,
+                candidates.push(Candidate {
+                    device,
+                    path: path.trim_end_matches('/'),
+                    is_other_host: base.authority() != host,
+                });
             }
         }
-        segments.next().is_none().then_some((action, values))
-    })
+    }
+    // Devices on several loopback addresses may share a port and a path, so the host decides first.
+    // Then the longest base path wins.
+    candidates.sort_by_key(|candidate| (candidate.is_other_host, candidate.path.len()));
+    candidates
 }
 
-/// What every SkillUp device shows, described or not.
-fn show(device: &Device, path: &str) -> Option<Response> {
-    let state =
-        json!({ device.skill.iri.as_str(): { "state": format!("{}State", device.state()) } });
+fn find_action(device: &Device, verb: &Method, path: &str) -> Option<MatchedAction> {
+    for interface in device.skill.rest.iter() {
+        for action in interface.actions() {
+            if let Ok(method) = interface.method(action)
+                && method.verb == verb
+                && let Some(path_values) = match_template(&method.path, path)
+            {
+                return Some(MatchedAction {
+                    action,
+                    path_values,
+                });
+            }
+        }
+    }
+    None
+}
+
+/// Matches a path against a template like `drill/{depth}`, and returns the values of its variables.
+/// A query in the template is ignored.
+fn match_template(template: &str, path: &str) -> Option<GivenValues> {
+    let template_path = template.split('?').next()?.trim_end_matches('/');
+    let mut segments = path.split('/');
+    let mut values = GivenValues::new();
+    for expected in template_path.split('/') {
+        let found = percent_decode_str(segments.next()?).decode_utf8_lossy();
+        let variable = expected
+            .strip_prefix('{')
+            .and_then(|rest| rest.strip_suffix('}'));
+        if let Some(name) = variable {
+            values.insert(name.to_owned(), found.into());
+        } else if percent_decode_str(expected).decode_utf8_lossy() != found {
+            return None;
+        }
+    }
+    if segments.next().is_some() {
+        return None;
+    }
+    Some(values)
+}
+
+/// Adds the values in the query, and then those in headers that are named like a parameter.
+fn add_query_and_header_values(
+    values: &mut GivenValues,
+    device: &Device,
+    uri: &Uri,
+    headers: &HeaderMap,
+) {
+    let query = uri.query().unwrap_or_default();
+    for (name, value) in url::form_urlencoded::parse(query.as_bytes()) {
+        values.insert(name.into_owned(), value.into());
+    }
+    for parameter in &device.skill.parameters {
+        if let Some(name) = &parameter.name
+            && let Some(header) = headers.get(name)
+            && let Ok(value) = header.to_str()
+        {
+            values.insert(name.clone(), value.into());
+        }
+    }
+}
+
+/// Answers the GET requests that a device knows whether they are described or not.
+fn built_in_reply(device: &Device, path: &str) -> Option<Response> {
     match path {
-        "" if !device.has(Fault::Unaskable) => Some(Json(state).into_response()),
-        "receivedCommands" => Some(Json(device.received()).into_response()),
-        "skillParameters" => Some(list(&device.skill.parameters, device.parameters())),
+        "" if !device.has(Fault::Unaskable) => {
+            let state = format!("{}State", device.state());
+            let body = json!({ device.skill.iri.as_str(): { "state": state } });
+            Some(Json(body).into_response())
+        }
+        "receivedCommands" => Some(Json(device.command_counts()).into_response()),
+        "skillParameters" => Some(value_list(&device.skill.parameters, device.parameters())),
         _ => None,
     }
 }
 
-fn perform(device: &Arc<Device>, action: Action, mut values: Values, body: &[u8]) -> Response {
+/// Carries out a declared method. Values in the body outrank those from elsewhere in the request.
+fn perform(device: &Arc<Device>, action: Action, mut values: GivenValues, body: &[u8]) -> Response {
     #[derive(Deserialize)]
     struct Parameter {
         name: String,
@@ -143,29 +197,58 @@ fn perform(device: &Arc<Device>, action: Action, mut values: Values, body: &[u8]
     }
 
     let command = match action {
-        Action::GetOutputs => return list(&device.skill.outputs, device.outputs()),
+        Action::GetOutputs => return value_list(&device.skill.outputs, device.outputs()),
         Action::SetParameters => None,
         Action::Command(command) => Some(command),
     };
-    match serde_json::from_slice::<Vec<Parameter>>(body) {
-        Ok(given) => values.extend(given.into_iter().map(|given| (given.name, given.value))),
-        Err(_) if body.is_empty() => {}
-        Err(error) => return (StatusCode::BAD_REQUEST, error.to_string()).into_response(),
-    }
-    match device.receive(command, &values) {
-        Ok(()) if command == Some(Command::Start) && device.has(Fault::Drop) => {
-            // A body that fails makes the server cut the connection.
-            let failure = std::future::ready(Err::<Bytes, _>(std::io::Error::other("dropped")));
-            Body::from_stream(futures_util::stream::once(failure)).into_response()
+    if !body.is_empty() {
+        let parameters: Vec<Parameter> = match serde_json::from_slice(body) {
+            Ok(parameters) => parameters,
+            Err(error) => return (StatusCode::BAD_REQUEST, error.to_string()).into_response(),
+        };
+        for Parameter { name, value } in parameters {
+            values.insert(name, value);
         }
+    }
+
+    match device.receive(command, &values) {
+        Ok(()) if command == Some(Command::Start) && device.has(Fault::Drop) => cut_connection(),
         Ok(()) => StatusCode::OK.into_response(),
         Err(reason) => (StatusCode::CONFLICT, reason).into_response(),
     }
 }
 
-fn list(variables: &[Variable], values: Vec<Option<Value>>) -> Response {
-    let entries = variables.iter().zip(values).map(|(variable, value)| {
-        json!({ "name": variable.name, "value": value.as_ref().map(Value::to_json) })
-    });
-    Json(entries.collect::<Vec<_>>()).into_response()
+/// A reply whose body fails, which makes the server cut the connection.
+fn cut_connection() -> Response {
+    let failure = std::future::ready(Err::<Bytes, _>(std::io::Error::other("dropped")));
+    Body::from_stream(futures_util::stream::once(failure)).into_response()
+}
+
+/// Replies with the name and the value of each parameter or output.
+fn value_list(variables: &[Variable], values: Vec<Option<Value>>) -> Response {
+    let mut entries = Vec::new();
+    for (variable, value) in variables.iter().zip(values) {
+        let value = value.as_ref().map(Value::to_json);
+        entries.push(json!({ "name": variable.name, "value": value }));
+    }
+    Json(entries).into_response()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_matches_a_template_segment_by_segment() {
+        let cases = [
+            ("start/?mode=1", "start", json!({})),
+            ("drill/{depth}", "drill/1%202", json!({ "depth": "1 2" })),
+            ("drill/{depth}", "drill", json!(null)),
+            ("drill", "drill/12", json!(null)),
+            ("start", "stop", json!(null)),
+        ];
+        for (template, path, expected) in cases {
+            assert_eq!(json!(match_template(template, path)), expected, "{path}");
+        }
+    }
 }

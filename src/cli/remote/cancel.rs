@@ -1,11 +1,12 @@
-//! `skillgraph cancel`, for a run or an order.
+//! `skillgraph cancel`: cancels the run with the given id, or else the order with that id.
 
-use http::Method;
 use serde_json::json;
 
-use super::outcome::{self, Warnings, unsure};
-use super::{Remote, order};
-use crate::cli::{Failure, complain, table};
+use super::api::Remote;
+use super::order;
+use super::outcome::{WarningPrinter, conclude_run, machine_request_failure};
+use crate::cli::failure::Failure;
+use crate::cli::terminal::{print_error, sanitize};
 use crate::client::ClientError;
 
 #[derive(clap::Args)]
@@ -14,35 +15,32 @@ pub struct Arguments {
     id: String,
 }
 
-pub async fn run(remote: &Remote, Arguments { id }: Arguments) -> Result<(), Failure> {
-    let run = match remote
-        .send(Method::POST, &["runs", &id, "cancel"], &json!({}))
-        .await
-    {
+pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
+    let id = arguments.id.as_str();
+    let run = match remote.post(&["runs", id, "cancel"], &json!({})).await {
         Ok(run) => run,
-        Err(ClientError::Refused { status: 404, .. }) => return cancel_order(remote, &id).await,
-        // It has ended already, and the person still needs to know what became of the work.
+        Err(ClientError::Refused { status: 404, .. }) => return cancel_order(remote, id).await,
+        // The run has ended already, and the person still needs to know what became of the work.
         Err(ClientError::Refused {
             status: 409,
             detail,
             ..
         }) => {
-            complain(&table::tame(&detail));
-            remote.get(&["runs", &id]).await?
+            print_error(&sanitize(&detail));
+            remote.get(&["runs", id]).await?
         }
-        Err(error) => return Err(unsure(error)),
+        Err(error) => return Err(machine_request_failure(error)),
     };
-    Warnings::default().print_new(&run);
-    outcome::conclude_run(remote, &run, "cancelled")
+    WarningPrinter::default().print_new(&run);
+    conclude_run(remote, &run, "cancelled")
 }
 
 async fn cancel_order(remote: &Remote, id: &str) -> Result<(), Failure> {
-    order::cancel(remote, id)
-        .await
-        .map_err(|failure| match failure.downcast_ref() {
-            Some(ClientError::Refused { status: 404, .. }) => {
-                format!("there is no run or order {id:?}").into()
-            }
-            _ => failure,
-        })
+    let outcome = order::cancel(remote, id).await;
+    if let Err(failure) = &outcome
+        && let Some(ClientError::Refused { status: 404, .. }) = failure.downcast_ref()
+    {
+        return Err(format!("there is no run or order {id:?}").into());
+    }
+    outcome
 }

@@ -1,12 +1,15 @@
-//! `skillgraph finales`
+//! `skillgraph finales`: manages the capabilities and the tenants of a FINALES laboratory. A tenant
+//! is a worker that polls the registry for requests.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use http::Method;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{Remote, field, read_object};
-use crate::cli::{Failure, table};
+use super::api::Remote;
+use super::json::str_field;
+use crate::cli::failure::Failure;
+use crate::cli::files::read_json_object;
+use crate::cli::table;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -45,74 +48,82 @@ enum Command {
     Release { request: String },
 }
 
-pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<(), Failure> {
-    let is_active = matches!(
-        command,
-        Command::ActivateCapability { .. } | Command::ActivateTenant { .. }
-    );
-    let activation = &json!({ "is_active": is_active });
-    match command {
-        Command::AddCapability { files } => {
-            for file in files {
-                let added = remote
-                    .send(
-                        Method::POST,
-                        &["finales", "capabilities"],
-                        &read_object(&file)?,
-                    )
-                    .await?;
-                remote.show(&added, || field(&added, "iri").to_owned());
-            }
+pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
+    let active = json!({ "is_active": true });
+    let inactive = json!({ "is_active": false });
+    match arguments.command {
+        Command::AddCapability { files } => add_capabilities(remote, &files).await,
+        Command::AddTenant { file, uuid, user } => add_tenant(remote, &file, uuid, user).await,
+        Command::List => list(remote).await,
+        Command::DeactivateCapability { quantity, method } => {
+            change_capability(remote, &quantity, &method, &inactive).await
         }
-        Command::AddTenant { file, uuid, user } => {
-            let mut tenant = read_object(&file)?;
-            for (name, value) in [
-                ("tenant_uuid", uuid.map(|id| id.to_string())),
-                ("user", user),
-            ] {
-                value
-                    .into_iter()
-                    .for_each(|value| tenant[name] = value.into());
-            }
-            let added = remote
-                .send(Method::POST, &["finales", "tenants"], &tenant)
-                .await?;
-            remote.show(&added, || field(&added, "tenant_uuid").to_owned());
+        Command::ActivateCapability { quantity, method } => {
+            change_capability(remote, &quantity, &method, &active).await
         }
-        Command::List => {
-            let (capabilities, tenants) = (
-                remote.get(&["finales", "capabilities"]).await?,
-                remote.get(&["finales", "tenants"]).await?,
-            );
-            let tables = [
-                table::of_fields(&capabilities, &["quantity", "method", "is_active"]),
-                table::of_fields(&tenants, &["tenant_uuid", "name", "user", "is_active"]),
-            ];
-            remote.show(
-                &json!({ "capabilities": capabilities, "tenants": tenants }),
-                || tables.join("\n\n"),
-            );
-        }
-        Command::DeactivateCapability { quantity, method }
-        | Command::ActivateCapability { quantity, method } => {
-            remote
-                .send(
-                    Method::PATCH,
-                    &["finales", "capabilities", &quantity, &method],
-                    activation,
-                )
-                .await?;
-        }
-        Command::DeactivateTenant { uuid } | Command::ActivateTenant { uuid } => {
-            remote
-                .send(Method::PATCH, &["finales", "tenants", &uuid], activation)
-                .await?;
-        }
+        Command::DeactivateTenant { uuid } => change_tenant(remote, &uuid, &inactive).await,
+        Command::ActivateTenant { uuid } => change_tenant(remote, &uuid, &active).await,
         Command::Release { request } => {
-            remote
-                .send(Method::POST, &["runs", &request, "release"], &json!({}))
-                .await?;
+            let route = ["runs", &request, "release"];
+            remote.post(&route, &json!({})).await?;
+            Ok(())
         }
     }
+}
+
+async fn add_capabilities(remote: &Remote, files: &[PathBuf]) -> Result<(), Failure> {
+    for file in files {
+        let capability = read_json_object(file)?;
+        let added = remote
+            .post(&["finales", "capabilities"], &capability)
+            .await?;
+        remote.print_result(&added, || str_field(&added, "iri").to_owned());
+    }
+    Ok(())
+}
+
+async fn add_tenant(
+    remote: &Remote,
+    file: &Path,
+    uuid: Option<uuid::Uuid>,
+    user: Option<String>,
+) -> Result<(), Failure> {
+    let mut tenant = read_json_object(file)?;
+    if let Some(uuid) = uuid {
+        tenant["tenant_uuid"] = uuid.to_string().into();
+    }
+    if let Some(user) = user {
+        tenant["user"] = user.into();
+    }
+    let added = remote.post(&["finales", "tenants"], &tenant).await?;
+    remote.print_result(&added, || str_field(&added, "tenant_uuid").to_owned());
+    Ok(())
+}
+
+async fn list(remote: &Remote) -> Result<(), Failure> {
+    let capabilities = remote.get(&["finales", "capabilities"]).await?;
+    let tenants = remote.get(&["finales", "tenants"]).await?;
+    let tables = [
+        table::render_objects(&capabilities, &["quantity", "method", "is_active"]),
+        table::render_objects(&tenants, &["tenant_uuid", "name", "user", "is_active"]),
+    ];
+    let both = json!({ "capabilities": capabilities, "tenants": tenants });
+    remote.print_result(&both, || tables.join("\n\n"));
+    Ok(())
+}
+
+async fn change_capability(
+    remote: &Remote,
+    quantity: &str,
+    method: &str,
+    change: &Value,
+) -> Result<(), Failure> {
+    let route = ["finales", "capabilities", quantity, method];
+    remote.patch(&route, change).await?;
+    Ok(())
+}
+
+async fn change_tenant(remote: &Remote, uuid: &str, change: &Value) -> Result<(), Failure> {
+    remote.patch(&["finales", "tenants", uuid], change).await?;
     Ok(())
 }

@@ -1,13 +1,15 @@
 //! `skillgraph stop`, `abort`, `reset` and the other single commands to a machine.
 
-use http::Method;
 use serde_json::{Map, Value, json};
 
-use super::names::{self, local};
-use super::outcome::unsure;
-use super::{Remote, assignment, field, values};
+use super::api::Remote;
+use super::json::{iri_of, str_field};
+use super::names::{self, local_name};
+use super::outcome::machine_request_failure;
+use super::values::{self, Assignment, parse_assignment};
 use crate::catalog::Action;
-use crate::cli::{Ending, Failure, complain, table};
+use crate::cli::failure::{self, Failure};
+use crate::cli::terminal::{print_error, sanitize};
 use crate::repository::Kind;
 use crate::vocabulary::Command;
 
@@ -16,67 +18,81 @@ pub struct Arguments {
     /// A skill, by its IRI or by a name that only it has
     skill: String,
     /// Its parameters, if the command needs any
-    #[arg(value_name = "NAME=VALUE", value_parser = assignment)]
-    parameters: Vec<(String, String)>,
+    #[arg(value_name = "NAME=VALUE", value_parser = parse_assignment)]
+    parameters: Vec<Assignment>,
 }
 
+/// Sends the command. Whatever makes a Stop or an Abort fail, the person is told to halt the
+/// machine by hand.
 pub async fn run(remote: &Remote, command: Command, arguments: Arguments) -> Result<(), Failure> {
-    let outcome = send(remote, command, arguments).await;
-    if Action::Command(command).is_halt() {
-        let advice =
-            format!("{command} is not confirmed. If the machine must halt, halt it there.");
-        return outcome.map_err(|failure| Ending::with_advice(&failure, &advice));
+    match send(remote, command, arguments).await {
+        Err(failure) if is_halt(command) => {
+            let advice =
+                format!("{command} is not confirmed. If the machine must halt, halt it there.");
+            Err(failure::with_advice(&failure, &advice))
+        }
+        outcome => outcome,
     }
-    outcome
+}
+
+fn is_halt(command: Command) -> bool {
+    Action::Command(command).is_halt()
 }
 
 async fn send(remote: &Remote, command: Command, arguments: Arguments) -> Result<(), Failure> {
     let skill = find_skill(remote, &arguments).await?;
-    let iri = names::iri_of(&skill);
-    let mut parameters = Map::new();
-    for (name, text) in &arguments.parameters {
-        match values::add_parameter(&mut parameters, &skill, name, text) {
-            // A mistyped value must not hold back a Stop or an Abort.
-            Err(fault) if Action::Command(command).is_halt() => {
-                complain(&table::tame(&format!(
-                    "warning: {fault}; {command} goes without it"
-                )));
-            }
-            outcome => outcome?,
-        }
-    }
-    let parameters = parameters
-        .iter()
-        .map(|(name, value)| json!({ "name": name, "value": value }));
+    let iri = iri_of(&skill);
     let body = json!({
         "skillIri": iri,
         "commandTypeIri": command.name(),
-        "parameters": Vec::from_iter(parameters),
+        "parameters": read_parameters(command, &skill, &arguments.parameters)?,
     });
     let reply = remote
-        .send(Method::POST, &["skill-executions"], &body)
+        .post(&["skill-executions"], &body)
         .await
-        .map_err(unsure)?;
-    remote.show(&reply, || {
-        let said = format!(
-            "{}: {}",
-            local(iri),
-            field(&reply, "msg").trim_end_matches('.')
-        );
+        .map_err(machine_request_failure)?;
+
+    remote.print_result(&reply, || {
+        let message = str_field(&reply, "msg").trim_end_matches('.');
         format!(
             "{}.\nAccepted is not finished: skillgraph list shows the state of the machine.",
-            table::tame(&said)
+            sanitize(&format!("{}: {message}", local_name(iri)))
         )
     });
     Ok(())
 }
 
-/// An IRI needs no listing, which takes long in a large plant.
+/// The parameters as the API takes them: a list of objects with a name and a value.
+fn read_parameters(
+    command: Command,
+    skill: &Value,
+    assignments: &[Assignment],
+) -> Result<Vec<Value>, Failure> {
+    let mut parameters = Map::new();
+    for assignment in assignments {
+        if let Err(error) = values::add_parameter(&mut parameters, skill, assignment) {
+            if !is_halt(command) {
+                return Err(error);
+            }
+            // A mistyped value must not hold back a Stop or an Abort.
+            let warning = format!("warning: {error}; {command} goes without it");
+            print_error(&sanitize(&warning));
+        }
+    }
+    let list = parameters
+        .iter()
+        .map(|(name, value)| json!({ "name": name, "value": value }));
+    Ok(list.collect())
+}
+
+/// Returns the skill as the API lists it, or at least its IRI.
+///
+/// Only a short name needs the listing of all skills, which takes long in a large plant.
 async fn find_skill(remote: &Remote, arguments: &Arguments) -> Result<Value, Failure> {
     let name = &arguments.skill;
-    if !name.contains("://") && !name.starts_with("urn:") {
-        let (_, skill) = names::find(remote, &[Kind::Skill], name).await?;
-        return Ok(skill);
+    let is_iri = name.contains("://") || name.starts_with("urn:");
+    if !is_iri {
+        return Ok(names::find(remote, &[Kind::Skill], name).await?.json);
     }
     // The description only gives the types of parameters, so the command goes without it too.
     if !arguments.parameters.is_empty()

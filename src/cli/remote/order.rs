@@ -1,19 +1,21 @@
-//! `skillgraph order`
+//! `skillgraph order`: places, starts, follows and changes orders. `order_text` has their output.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use http::Method;
 use serde_json::{Value, json};
 
+use super::api::Remote;
+use super::follow::{Target, follow};
+use super::json::{items, str_field};
 use super::list::{self, Listing};
-use super::names::local;
-use super::outcome::{advise_on_resuming, conclude_order, unsure};
-use super::run::follow;
-use super::{Remote, assignment, field, items, pairs, plan, read_object, values};
-use crate::cli::table::{self, text};
-use crate::cli::{Ending, Failure, read_input, stop_signal};
-use crate::outbound::Request;
+use super::order_text::{Progress, describe};
+use super::outcome::{advise_on_resuming, conclude_order, machine_request_failure};
+use super::plan;
+use super::values::{self, Assignment, parse_assignment};
+use crate::cli::failure::{Failure, fail_unless};
+use crate::cli::files::{read_bytes, read_json_object};
+use crate::cli::terminal::stop_signal;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -25,7 +27,7 @@ pub struct Arguments {
 enum Command {
     /// Place an order, and show its plan or its reasons
     #[command(arg_required_else_help = true)]
-    Place(Box<Inquiry>),
+    Place(Box<PlaceArguments>),
     /// List the latest orders
     List {
         /// At most so many
@@ -38,8 +40,8 @@ enum Command {
     Start {
         id: String,
         /// A value for the parameters of this name that a step leaves open; may be repeated
-        #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
-        default: Vec<(String, String)>,
+        #[arg(long, value_name = "NAME=VALUE", value_parser = parse_assignment)]
+        default: Vec<Assignment>,
         /// Do not wait for its end
         #[arg(long)]
         detach: bool,
@@ -51,8 +53,13 @@ enum Command {
         #[arg(long, value_parser = ["done", "repeat"])]
         interrupted: Option<String>,
         /// An output of a step that is done, if a later one needs it; may be repeated
-        #[arg(long, value_name = "STEP.NAME=VALUE", value_parser = assignment, requires = "interrupted")]
-        output: Vec<(String, String)>,
+        #[arg(
+            long,
+            value_name = "STEP.NAME=VALUE",
+            value_parser = parse_assignment,
+            requires = "interrupted"
+        )]
+        output: Vec<Assignment>,
         /// Do not wait for its end
         #[arg(long)]
         detach: bool,
@@ -62,8 +69,8 @@ enum Command {
         id: String,
         step: String,
         /// Its outputs, as far as later steps need them
-        #[arg(value_name = "NAME=VALUE", value_parser = assignment)]
-        outputs: Vec<(String, String)>,
+        #[arg(value_name = "NAME=VALUE", value_parser = parse_assignment)]
+        outputs: Vec<Assignment>,
         /// Needed if the order has several pieces
         #[arg(long, value_name = "NUMBER")]
         piece: Option<u32>,
@@ -76,7 +83,7 @@ enum Command {
 }
 
 #[derive(clap::Args)]
-struct Inquiry {
+struct PlaceArguments {
     #[command(flatten)]
     requirement: plan::Arguments,
     /// In place of a requirement: an order in JSON that lists its own steps
@@ -89,8 +96,8 @@ struct Inquiry {
     #[arg(long, value_name = "NAME")]
     customer: Option<String>,
     /// A value for the parameters of this name that a step leaves open; may be repeated
-    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
-    default: Vec<(String, String)>,
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parse_assignment)]
+    default: Vec<Assignment>,
     /// A file to keep with it; may be repeated
     #[arg(long, value_name = "FILE")]
     attach: Vec<PathBuf>,
@@ -102,52 +109,45 @@ struct Inquiry {
     detach: bool,
 }
 
-pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<(), Failure> {
-    let order = match command {
-        Command::Place(inquiry) => {
-            let order = place(remote, &inquiry).await?;
-            let (id, is_planned) = (
-                field(&order, "id"),
-                order["status"] == "planned" && items(&order["reasons"]).is_empty(),
-            );
-            if inquiry.start && is_planned {
-                describe(&order)
-                    .lines()
-                    .for_each(|line| remote.report(line));
-                return set_going(remote, [id, "start"], json!({}), inquiry.detach).await;
-            }
-            let hint = format!("\nNothing moves until: skillgraph order start {id}");
-            remote.show(&order, || {
-                describe(&order) + if is_planned { &hint } else { "" }
-            });
-            return Ending::unless(is_planned);
-        }
+/// What the subcommand does once an order is running.
+#[derive(Clone, Copy, PartialEq)]
+enum AfterStart {
+    Follow,
+    Detach,
+}
+
+impl AfterStart {
+    fn from_detach_flag(detach: bool) -> Self {
+        if detach { Self::Detach } else { Self::Follow }
+    }
+}
+
+/// A file to keep with an order.
+struct Attachment {
+    name: String,
+    bytes: Vec<u8>,
+}
+
+pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
+    match arguments.command {
+        Command::Place(arguments) => place(remote, &arguments).await,
         Command::List { limit } => {
-            return list::run(
-                remote,
-                list::Arguments {
-                    what: Listing::Orders,
-                    limit,
-                },
-            )
-            .await;
+            let what = Listing::Orders;
+            list::run(remote, list::Arguments { what, limit }).await
+        }
+        Command::Show { id } => {
+            let order = remote.get(&["orders", &id]).await?;
+            print_with_advice(remote, &order);
+            Ok(())
         }
         Command::Start {
             id,
             default,
             detach,
         } => {
-            let mut defaults = json!({});
-            for (name, text) in default {
-                defaults[&name] = values::order_default(remote, Some(&id), &name, &text).await?;
-            }
-            return set_going(
-                remote,
-                [&id, "start"],
-                json!({ "defaults": defaults }),
-                detach,
-            )
-            .await;
+            let body = start_body(remote, &id, &default).await?;
+            let after_start = AfterStart::from_detach_flag(detach);
+            start_or_resume(remote, &id, "start", &body, after_start).await
         }
         Command::Resume {
             id,
@@ -155,196 +155,174 @@ pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<()
             output,
             detach,
         } => {
-            let mut outputs = json!({});
-            for (path, text) in output {
-                let (step, name) = path
-                    .rsplit_once('.')
-                    .ok_or("write --output like saw.length=12")?;
-                outputs[step][name] = values::step_output(remote, &id, step, name, &text).await?;
-            }
-            return set_going(
-                remote,
-                [&id, "resume"],
-                json!({ "interrupted": interrupted, "outputs": outputs }),
-                detach,
-            )
-            .await;
+            let body = resume_body(remote, &id, interrupted, &output).await?;
+            let after_start = AfterStart::from_detach_flag(detach);
+            start_or_resume(remote, &id, "resume", &body, after_start).await
         }
-        Command::Remove { id } => {
-            return Ok(remote
-                .send(Method::DELETE, &["orders", &id], &json!({}))
-                .await
-                .map(drop)?);
-        }
-        Command::Show { id } => remote.get(&["orders", &id]).await?,
-        Command::Cancel { id } => return cancel(remote, &id).await,
         Command::Confirm {
             id,
             step,
-            outputs: typed,
+            outputs,
             piece,
-        } => {
-            let mut outputs = json!({});
-            for (name, text) in typed {
-                outputs[&name] = values::step_output(remote, &id, &step, &name, &text).await?;
-            }
-            remote
-                .send(
-                    Method::POST,
-                    &["orders", &id, "steps", &step, "confirm"],
-                    &json!({ "piece": piece, "outputs": outputs }),
-                )
-                .await?
+        } => confirm(remote, &id, &step, &outputs, piece).await,
+        Command::Cancel { id } => cancel(remote, &id).await,
+        Command::Remove { id } => {
+            remote.delete(&["orders", &id]).await?;
+            Ok(())
         }
-    };
-    remote.show(&order, || describe(&order));
-    advise_on_resuming(remote, &order);
-    Ok(())
+    }
 }
 
 pub async fn cancel(remote: &Remote, id: &str) -> Result<(), Failure> {
     let order = remote
-        .send(Method::POST, &["orders", id, "cancel"], &json!({}))
+        .post(&["orders", id, "cancel"], &json!({}))
         .await
-        .map_err(unsure)?;
-    remote.show(&order, || describe(&order));
+        .map_err(machine_request_failure)?;
+    remote.print_result(&order, || describe(&order));
     conclude_order(remote, &order, "cancelled").await
 }
 
-async fn place(remote: &Remote, inquiry: &Inquiry) -> Result<Value, Failure> {
-    let files = inquiry.attach.iter().map(|file| {
-        Ok((
-            file.file_name().unwrap_or_default().to_string_lossy(),
-            read_input(file)?,
-        ))
-    });
-    let files = files.collect::<Result<Vec<_>, Failure>>()?;
-    let mut new = match &inquiry.steps {
-        Some(file) => read_object(file)?,
-        None => {
-            json!({ "requirement": inquiry.requirement.requirement(remote).await?, "maxSteps": inquiry.requirement.max_steps })
-        }
-    };
-    inquiry
-        .quantity
-        .iter()
-        .for_each(|count| new["quantity"] = json!(count));
-    inquiry
-        .customer
-        .iter()
-        .for_each(|name| new["customer"] = json!({ "name": name }));
-    if new["defaults"].is_null() || new["defaults"].is_object() {
-        for (name, text) in &inquiry.default {
-            new["defaults"][name] = values::order_default(remote, None, name, text).await?;
-        }
+async fn place(remote: &Remote, arguments: &PlaceArguments) -> Result<(), Failure> {
+    // The files are read first, so that a missing one leaves no order behind.
+    let attachments = read_attachments(&arguments.attach)?;
+    let body = place_body(remote, arguments).await?;
+    let mut order = remote.post(&["orders"], &body).await?;
+    for attachment in attachments {
+        order = attach(remote, str_field(&order, "id"), attachment).await?;
     }
-    let mut order = remote.send(Method::POST, &["orders"], &new).await?;
-    for (name, bytes) in files {
-        let request = remote.request(
-            Method::PUT,
-            &["orders", field(&order, "id"), "files", &name],
-        );
-        let attached = remote
-            .client
-            .answer(Request {
-                body: bytes.into(),
-                ..request
-            })
-            .await;
-        order = attached.map_err(|error| {
-            format!(
-                "order {} was placed, but without {name}: {error}",
-                field(&order, "id")
-            )
-        })?;
+
+    let id = str_field(&order, "id");
+    let is_planned = order["status"] == "planned" && items(&order["reasons"]).is_empty();
+    let mut description = describe(&order);
+    if is_planned && arguments.start {
+        for line in description.lines() {
+            remote.print_note(line);
+        }
+        let after_start = AfterStart::from_detach_flag(arguments.detach);
+        return start_or_resume(remote, id, "start", &json!({}), after_start).await;
     }
-    Ok(order)
+
+    if is_planned {
+        description += &format!("\nNothing moves until: skillgraph order start {id}");
+    }
+    remote.print_result(&order, || description);
+    fail_unless(is_planned)
 }
 
-async fn set_going(
+async fn place_body(remote: &Remote, arguments: &PlaceArguments) -> Result<Value, Failure> {
+    let mut body = match &arguments.steps {
+        Some(file) => read_json_object(file)?,
+        None => json!({
+            "requirement": arguments.requirement.to_requirement(remote).await?,
+            "maxSteps": arguments.requirement.max_steps,
+        }),
+    };
+    if let Some(quantity) = arguments.quantity {
+        body["quantity"] = json!(quantity);
+    }
+    if let Some(name) = &arguments.customer {
+        body["customer"] = json!({ "name": name });
+    }
+    // If the file's `defaults` is no object, it goes to the registry as it is, to be refused there.
+    if body["defaults"].is_null() || body["defaults"].is_object() {
+        for default in &arguments.default {
+            body["defaults"][&default.name] = values::order_default(remote, None, default).await?;
+        }
+    }
+    Ok(body)
+}
+
+fn read_attachments(files: &[PathBuf]) -> Result<Vec<Attachment>, Failure> {
+    let mut attachments = Vec::new();
+    for file in files {
+        let name = file.file_name().unwrap_or_default();
+        attachments.push(Attachment {
+            name: name.to_string_lossy().into_owned(),
+            bytes: read_bytes(file)?,
+        });
+    }
+    Ok(attachments)
+}
+
+/// Uploads a file, and returns the order as it then is.
+async fn attach(remote: &Remote, id: &str, attachment: Attachment) -> Result<Value, Failure> {
+    let Attachment { name, bytes } = attachment;
+    let mut request = remote.request(Method::PUT, &["orders", id, "files", &name]);
+    request.body = bytes.into();
+    let outcome = remote.client.call_json(request).await;
+    outcome.map_err(|error| format!("order {id} was placed, but without {name}: {error}").into())
+}
+
+async fn start_body(remote: &Remote, id: &str, given: &[Assignment]) -> Result<Value, Failure> {
+    let mut defaults = json!({});
+    for default in given {
+        defaults[&default.name] = values::order_default(remote, Some(id), default).await?;
+    }
+    Ok(json!({ "defaults": defaults }))
+}
+
+async fn resume_body(
     remote: &Remote,
-    [id, action]: [&str; 2],
-    body: Value,
-    detach: bool,
+    id: &str,
+    interrupted: Option<String>,
+    given: &[Assignment],
+) -> Result<Value, Failure> {
+    let mut outputs = json!({});
+    for output in given {
+        let (step, name) = output
+            .name
+            .rsplit_once('.')
+            .ok_or("write --output like saw.length=12")?;
+        outputs[step][name] = values::step_output(remote, id, step, name, &output.text).await?;
+    }
+    Ok(json!({ "interrupted": interrupted, "outputs": outputs }))
+}
+
+/// Sets the order running. `action` is the last segment of the route: `start` or `resume`.
+async fn start_or_resume(
+    remote: &Remote,
+    id: &str,
+    action: &str,
+    body: &Value,
+    after_start: AfterStart,
 ) -> Result<(), Failure> {
+    // Ctrl-C is caught before the request leaves, so that it cannot leave an order unattended.
     let interrupt = stop_signal()?;
-    let mut order = remote
-        .send(Method::POST, &["orders", id, action], &body)
+    let started = remote
+        .post(&["orders", id, action], body)
         .await
-        .map_err(unsure)?;
-    if !detach {
-        let (mut told, mut piece) = (BTreeMap::new(), None);
-        let tell = |order: &Value| {
-            let done = order["piecesDone"].as_u64().unwrap_or(0);
-            let quantity = order["quantity"].as_u64().unwrap_or(1);
-            if quantity > 1 && done < quantity && piece.replace(done) != Some(done) {
-                remote.report(&format!("piece {} of {quantity}", done + 1));
-                told.clear();
-            }
-            for step in items(&order["steps"])
-                .iter()
-                .filter(|step| step["status"] != "pending")
-            {
-                let (name, line) = (
-                    field(step, "name"),
-                    format!("{} {}", work(step), field(step, "status")),
-                );
-                if told.insert(name.to_owned(), line.clone()).as_ref() != Some(&line) {
-                    remote.report(&format!("  step {name}: {line}"));
-                }
-            }
-        };
-        order = follow(remote, ["orders", id], interrupt, tell).await?;
+        .map_err(machine_request_failure)?;
+    if after_start == AfterStart::Detach {
+        remote.print_result(&started, || describe(&started));
+        return Ok(());
     }
-    remote.show(&order, || describe(&order));
-    if detach {
-        Ok(())
-    } else {
-        conclude_order(remote, &order, "succeeded").await
-    }
+
+    let mut progress = Progress::default();
+    let on_poll = |order: &Value| progress.print_changes(remote, order);
+    let order = follow(remote, Target::order(id), interrupt, on_poll).await?;
+    remote.print_result(&order, || describe(&order));
+    conclude_order(remote, &order, "succeeded").await
 }
 
-fn work(step: &Value) -> String {
-    let iri = step["capabilityIri"].as_str().or(step["skillIri"].as_str());
-    iri.map_or_else(|| text(&step["instruction"]), local)
-        + if step["manual"] == true {
-            " (by hand)"
-        } else {
-            ""
-        }
+async fn confirm(
+    remote: &Remote,
+    id: &str,
+    step: &str,
+    given: &[Assignment],
+    piece: Option<u32>,
+) -> Result<(), Failure> {
+    let mut outputs = json!({});
+    for Assignment { name, text } in given {
+        outputs[name] = values::step_output(remote, id, step, name, text).await?;
+    }
+    let route = ["orders", id, "steps", step, "confirm"];
+    let body = json!({ "piece": piece, "outputs": outputs });
+    let order = remote.post(&route, &body).await?;
+    print_with_advice(remote, &order);
+    Ok(())
 }
 
-fn describe(order: &Value) -> String {
-    let status = field(order, "status");
-    let head = format!(
-        "Order {} {} {status}, with {} of {} pieces done.",
-        field(order, "id"),
-        if matches!(status, "succeeded" | "failed") {
-            "has"
-        } else {
-            "is"
-        },
-        order["piecesDone"],
-        order["quantity"]
-    );
-    if order["status"] == "unsolvable" {
-        return head + &plan::remarks("reason", &order["reasons"]);
-    }
-    let rows = items(&order["steps"]).iter().map(|step| {
-        vec![
-            text(&step["name"]),
-            work(step),
-            text(&step["status"]),
-            pairs(&step["parameters"]),
-            pairs(&step["outputs"]),
-        ]
-    });
-    let steps = match order["startedAt"].is_null() && order["plan"].is_object() {
-        true => plan::describe(&order["plan"]),
-        false => table::with_head(&["STEP", "WORK", "STATUS", "PARAMETERS", "OUTPUTS"], rows),
-    };
-    format!(
-        "{head}\n{steps}{}",
-        plan::remarks("reason", &order["reasons"])
-    )
+fn print_with_advice(remote: &Remote, order: &Value) {
+    remote.print_result(order, || describe(order));
+    advise_on_resuming(remote, order);
 }

@@ -1,14 +1,15 @@
-//! `skillgraph register`
+//! `skillgraph register`: uploads descriptions one by one, and goes on after one that is refused.
 
 use std::path::{Path, PathBuf};
 
 use http::Method;
 use serde_json::{Value, json};
 
-use super::names::Names;
-use super::{Remote, field, items};
-use crate::cli::{Ending, Failure, exit_code, files, read_input};
-use crate::outbound::Request;
+use super::api::Remote;
+use super::json::{items, str_field};
+use super::names::ShortNames;
+use crate::cli::failure::{ExitStatus, Failure, exit_status, fail_unless};
+use crate::cli::files;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -20,66 +21,69 @@ pub struct Arguments {
     dry_run: bool,
 }
 
-pub async fn run(remote: &Remote, Arguments { paths, dry_run }: Arguments) -> Result<(), Failure> {
-    let (files, mut outcomes, mut refused) = (files::descriptions(&paths)?, Vec::new(), 0);
-    for (file, number) in files.iter().zip(1..) {
+pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
+    let files = files::find_descriptions(&arguments.paths)?;
+    let mut outcomes = Vec::new();
+    let mut refused = 0;
+    for (index, file) in files.iter().enumerate() {
         let name = file.display().to_string();
-        let start = format!("[{number}/{}] {name}", files.len());
-        let mut outcome = match register(remote, file, dry_run).await {
+        let prefix = format!("[{}/{}] {name}", index + 1, files.len());
+        let mut outcome = match upload(remote, file, &arguments).await {
             Ok(receipt) => {
-                remote.report(&format!("{start}: {}", summary(&receipt)));
-                items(&receipt["warnings"]).iter().for_each(|one| {
-                    remote.report(&format!("    warning: {}", field(one, "message")))
-                });
+                print_receipt(remote, &prefix, &receipt);
                 receipt
             }
-            // The next file would fare no better.
-            Err(error) if exit_code(&error) != Ending::FAILED => return Err(error),
+            // The registry is unreachable or wants a login, so the next file would fare no better.
+            Err(error) if exit_status(&error) != ExitStatus::Failed => return Err(error),
             Err(error) => {
                 refused += 1;
-                remote.report(&format!("{start}: refused: {error}"));
+                remote.print_note(&format!("{prefix}: refused: {error}"));
                 json!({ "error": error.to_string() })
             }
         };
         outcome["file"] = name.into();
         outcomes.push(outcome);
     }
-    remote.show(&outcomes.into(), || {
-        format!(
-            "{} {}, {refused} refused",
-            files.len() - refused,
-            if dry_run {
-                "would be registered"
-            } else {
-                "registered"
-            }
-        )
-    });
-    Ending::unless(refused == 0)
-}
 
-async fn register(remote: &Remote, file: &Path, dry_run: bool) -> Result<Value, Failure> {
-    let mut request = Request {
-        body: read_input(file)?.into(),
-        ..remote.request(Method::POST, &["documents"])
-    };
-    request.url.set_query(dry_run.then_some("dryRun=true"));
-    Ok(remote.client.answer(request).await?)
-}
-
-fn summary(receipt: &Value) -> String {
-    let kinds = ["modules", "capabilities", "skills"]
-        .into_iter()
-        .filter(|kind| !items(&receipt[kind]).is_empty());
-    let things = kinds.map(|kind| format!("; {kind} {}", Names::among([]).list(&receipt[kind])));
-    let replaces = if items(&receipt["replaces"]).is_empty() {
-        ""
+    let accepted = files.len() - refused;
+    let verb = if arguments.dry_run {
+        "would be registered"
     } else {
-        "; replaces an earlier upload"
+        "registered"
     };
-    format!(
-        "{} triples{}{replaces}",
-        receipt["triples"],
-        String::from_iter(things)
-    )
+    remote.print_result(&outcomes.into(), || {
+        format!("{accepted} {verb}, {refused} refused")
+    });
+    fail_unless(refused == 0)
+}
+
+/// Returns the registry's receipt.
+async fn upload(remote: &Remote, file: &Path, arguments: &Arguments) -> Result<Value, Failure> {
+    let mut request = remote.request(Method::POST, &["documents"]);
+    request.body = files::read_bytes(file)?.into();
+    let query = arguments.dry_run.then_some("dryRun=true");
+    request.url.set_query(query);
+    Ok(remote.client.call_json(request).await?)
+}
+
+fn print_receipt(remote: &Remote, prefix: &str, receipt: &Value) {
+    remote.print_note(&format!("{prefix}: {}", summarize(receipt)));
+    for warning in items(&receipt["warnings"]) {
+        remote.print_note(&format!("    warning: {}", str_field(warning, "message")));
+    }
+}
+
+/// Such as `42 triples; modules Saw; skills Cut`.
+fn summarize(receipt: &Value) -> String {
+    let mut summary = format!("{} triples", receipt["triples"]);
+    for kind in ["modules", "capabilities", "skills"] {
+        if !items(&receipt[kind]).is_empty() {
+            let names = ShortNames::default().join_array(&receipt[kind]);
+            summary += &format!("; {kind} {names}");
+        }
+    }
+    if !items(&receipt["replaces"]).is_empty() {
+        summary += "; replaces an earlier upload";
+    }
+    summary
 }

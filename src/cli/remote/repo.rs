@@ -1,10 +1,10 @@
-//! `skillgraph repo`
+//! `skillgraph repo`: adds, selects or removes a repository, and then lists them all.
 
-use http::Method;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::Remote;
-use crate::cli::{Failure, table};
+use super::api::Remote;
+use crate::cli::failure::Failure;
+use crate::cli::table;
 
 const ROUTE: &str = "graph-repositories";
 
@@ -36,48 +36,36 @@ enum Command {
     Remove { id: String },
 }
 
-/// Each ends with the list as it then is.
-pub async fn run(remote: &Remote, Arguments { command }: Arguments) -> Result<(), Failure> {
-    match command.unwrap_or(Command::List) {
-        Command::List => Value::Null,
-        Command::Add { id, title, plain } => {
-            remote
-                .send(
-                    Method::POST,
-                    &[ROUTE],
-                    &json!({ "id": id, "title": title, "kind": plain.then_some("plain") }),
-                )
-                .await?
+pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
+    match arguments.command {
+        None | Some(Command::List) => {}
+        Some(Command::Add { id, title, plain }) => {
+            let kind = plain.then_some("plain");
+            let body = json!({ "id": id, "title": title, "kind": kind });
+            remote.post(&[ROUTE], &body).await?;
         }
-        Command::Select { id } => {
-            remote
-                .send(
-                    Method::PATCH,
-                    &[ROUTE, "config"],
-                    &json!({ "selectedRepo": id }),
-                )
-                .await?
+        Some(Command::Select { id }) => {
+            let body = json!({ "selectedRepo": id });
+            remote.patch(&[ROUTE, "config"], &body).await?;
         }
-        Command::Remove { id } => {
-            remote
-                .send(Method::DELETE, &[ROUTE, &id], &json!({}))
-                .await?
+        Some(Command::Remove { id }) => {
+            remote.delete(&[ROUTE, &id]).await?;
         }
-    };
-    let (mut all, config) = (
-        remote.get(&[ROUTE]).await?,
-        remote.get(&[ROUTE, "config"]).await?,
-    );
-    for one in all
-        .as_array_mut()
-        .into_iter()
-        .flatten()
-        .filter(|one| one.is_object())
-    {
-        one["selected"] = (one["id"] == config["selectedRepo"]).into();
     }
-    remote.show(&all, || {
-        table::of_fields(&all, &["id", "selected", "title"])
+    list(remote).await
+}
+
+async fn list(remote: &Remote) -> Result<(), Failure> {
+    let mut repositories = remote.get(&[ROUTE]).await?;
+    let config = remote.get(&[ROUTE, "config"]).await?;
+    for repository in repositories.as_array_mut().into_iter().flatten() {
+        if repository.is_object() {
+            let is_selected = repository["id"] == config["selectedRepo"];
+            repository["selected"] = is_selected.into();
+        }
+    }
+    remote.print_result(&repositories, || {
+        table::render_objects(&repositories, &["id", "selected", "title"])
     });
     Ok(())
 }
