@@ -1,59 +1,55 @@
-//! Registering, documents with their revisions, and what a deletion would take.
+//! The list of documents, and the page about one document with its revisions.
 
-use std::sync::Arc;
+use std::cmp::Reverse;
 
 use askama::Template;
+use askama::filters::HtmlSafe;
 use axum::extract::{Path, State};
-use serde::Deserialize;
 
-use super::page::{Page, Viewer, html};
-use super::parts::{Link, Pager, Time, encoded};
-use super::runs::Choice;
-use crate::auth::Right;
-use crate::catalog::warnings::Warning;
-use crate::http::extract::{Query, Selected};
-use crate::http::problem::Code;
-use crate::http::{App, guard};
-use crate::rdf::{self, Excerpt, Iri};
-use crate::registry::{Body, Deletion, DocumentRule, RegistryError, RepositorySnapshot};
-use crate::repository::{Document, DocumentId, Kind, Revision, Things};
+use super::page::{Page, Viewer};
+use super::paging::{ListQuery, Pager};
+use super::parts::{Link, LinkGroup, Time};
+use crate::http::App;
+use crate::http::extract::Query;
+use crate::registry::RepositorySnapshot;
+use crate::repository::{Document, DocumentId, Revision, Things};
 
+/// Links to modules, capabilities and skills, grouped by their kind.
 #[derive(Template)]
 #[template(path = "parts/things.html")]
-struct ThingList(Vec<(&'static str, Vec<Link>)>);
+pub struct ThingList {
+    groups: Vec<LinkGroup>,
+}
 
-impl askama::filters::HtmlSafe for ThingList {}
+impl HtmlSafe for ThingList {}
 
 impl ThingList {
-    fn new(snapshot: &RepositorySnapshot, things: &Things) -> Self {
-        let groups = [
-            ("Modules", &things.modules),
-            ("Capabilities", &things.capabilities),
-            ("Skills", &things.skills),
+    pub fn new(snapshot: &RepositorySnapshot, things: &Things) -> Self {
+        let mut groups = vec![
+            LinkGroup::new("Modules", snapshot, &things.modules),
+            LinkGroup::new("Capabilities", snapshot, &things.capabilities),
+            LinkGroup::new("Skills", snapshot, &things.skills),
         ];
-        Self(
-            groups
-                .into_iter()
-                .filter(|(_, iris)| !iris.is_empty())
-                .map(|(caption, iris)| (caption, Link::all(snapshot, iris)))
-                .collect(),
-        )
+        groups.retain(|group| !group.links.is_empty());
+        Self { groups }
     }
 }
 
-struct DocumentLine<'a> {
-    document: &'a Document,
-    name: String,
+/// A document, with the things that it defines.
+pub struct DocumentLine<'a> {
+    pub document: &'a Document,
+    /// A document has no name, so it goes by that of its first thing.
+    pub name: String,
     things: ThingList,
 }
 
 impl<'a> DocumentLine<'a> {
-    fn new(snapshot: &RepositorySnapshot, document: &'a Document) -> Self {
+    pub fn new(snapshot: &RepositorySnapshot, document: &'a Document) -> Self {
         let things = document.things(&snapshot.repository.inferred_store.store);
-        let name = things.iter().next().map_or_else(
-            || "Other triples".to_owned(),
-            |(_, iri)| Link::new(snapshot, iri).name,
-        );
+        let name = match things.iter().next() {
+            Some((_, iri)) => Link::new(snapshot, iri).name,
+            None => "Other triples".to_owned(),
+        };
         Self {
             document,
             name,
@@ -70,24 +66,19 @@ struct DocumentList<'a> {
     pager: Pager,
 }
 
-pub async fn list(State(app): State<App>, viewer: Viewer, Query(choice): Query<Choice>) -> Page {
+pub async fn list(State(app): State<App>, viewer: Viewer, Query(query): Query<ListQuery>) -> Page {
     let snapshot = app.registry.selected()?;
-    let mut all = Vec::from_iter(snapshot.repository.documents.iter());
-    all.sort_by_key(|document| std::cmp::Reverse(document.latest.uploaded));
-    let lines = all
-        .iter()
-        .skip(choice.offset)
-        .take(Pager::SIZE)
-        .map(|document| DocumentLine::new(&snapshot, document));
-    viewer.page(
-        "Documents",
-        "Documents",
-        DocumentList {
-            viewer: &viewer,
-            lines: lines.collect(),
-            pager: choice.pager(all.len()),
-        },
-    )
+    let mut documents: Vec<_> = snapshot.repository.documents.iter().collect();
+    documents.sort_by_key(|document| Reverse(document.latest.uploaded));
+
+    let on_this_page = documents.iter().skip(query.offset).take(Pager::SIZE);
+    let lines = on_this_page.map(|document| DocumentLine::new(&snapshot, document));
+    let page = DocumentList {
+        viewer: &viewer,
+        lines: lines.collect(),
+        pager: query.pager(documents.len()),
+    };
+    viewer.page("Documents", "Documents", page)
 }
 
 #[derive(Template)]
@@ -95,167 +86,18 @@ pub async fn list(State(app): State<App>, viewer: Viewer, Query(choice): Query<C
 struct DocumentPage<'a> {
     viewer: &'a Viewer,
     line: &'a DocumentLine<'a>,
+    /// Each revision with its number.
     revisions: Vec<(u32, Revision)>,
 }
 
 pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>) -> Page {
     let snapshot = app.registry.selected()?;
-    let line = DocumentLine::new(
-        &snapshot,
-        snapshot.repository.documents.get(DocumentId::parse(&id)?)?,
-    );
-    let revisions = app
-        .registry
-        .revisions(snapshot.id(), line.document.id)
-        .await?;
-    viewer.page(
-        "Documents",
-        &line.name,
-        DocumentPage {
-            viewer: &viewer,
-            line: &line,
-            revisions,
-        },
-    )
-}
-
-#[derive(Template)]
-#[template(path = "register.html")]
-struct RegisterPage;
-
-pub async fn register(viewer: Viewer) -> Page {
-    guard::check(Right::Edit)?;
-    viewer.page("Documents", "Register", RegisterPage)
-}
-
-#[derive(Template)]
-#[template(path = "parts/preview.html")]
-enum Preview<'a> {
-    #[template(block = "fit")]
-    Fit {
-        things: ThingList,
-        triples: usize,
-        replaced: Vec<DocumentLine<'a>>,
-        warnings: Vec<Warning>,
-    },
-    #[template(block = "refused")]
-    Refused {
-        reason: String,
-        excerpt: Option<Excerpt>,
-    },
-}
-
-pub async fn preview(State(app): State<App>, Selected(snapshot): Selected, body: Body) -> Page {
-    guard::check(Right::Edit)?;
-    let (bytes, label) = (body.bytes.clone(), body.content_type.clone());
-    html(
-        match app
-            .registry
-            .dry_run(Arc::clone(&snapshot), body, DocumentRule::AnyRdf)
-            .await
-        {
-            Ok(receipt) => {
-                let replaced = receipt
-                    .replaced
-                    .iter()
-                    .filter_map(|id| snapshot.repository.documents.get(*id).ok());
-                let replaced = replaced
-                    .map(|document| DocumentLine::new(&snapshot, document))
-                    .collect();
-                Preview::Fit {
-                    things: ThingList::new(&snapshot, &receipt.things),
-                    triples: receipt.triples,
-                    replaced,
-                    warnings: receipt.warnings,
-                }
-            }
-            Err(error) => {
-                let position = if let RegistryError::Rdf(error) = &error {
-                    error.position()
-                } else {
-                    None
-                };
-                let excerpt = position.and_then(|at| {
-                    Some(at.excerpt(&rdf::decode(&bytes, label.as_deref()).ok()?.text))
-                });
-                Preview::Refused {
-                    reason: error.to_string(),
-                    excerpt,
-                }
-            }
-        },
-    )
-}
-
-#[derive(Deserialize)]
-pub struct Target {
-    document: Option<String>,
-    kind: Option<String>,
-    iri: Option<Iri>,
-}
-
-#[derive(Template)]
-#[template(path = "delete.html")]
-struct DeletionPage<'a> {
-    what: String,
-    route: String,
-    back: String,
-    things: ThingList,
-    documents: Vec<DocumentLine<'a>>,
-}
-
-pub async fn confirm_deletion(
-    State(app): State<App>,
-    viewer: Viewer,
-    Query(target): Query<Target>,
-) -> Page {
-    guard::check(Right::Edit)?;
-    let snapshot = app.registry.selected()?;
-    let kind = Kind::MOST_SPECIFIC_FIRST
-        .into_iter()
-        .find(|kind| Some(kind.to_string()) == target.kind);
-    let (what, route, back, deletion) = match (target.document, kind.zip(target.iri)) {
-        (Some(id), _) => {
-            let id = DocumentId::parse(&id)?;
-            (
-                "this document".to_owned(),
-                format!("documents/{id}"),
-                format!("/console/documents/{id}"),
-                Deletion::Document(id),
-            )
-        }
-        (None, Some((kind, iri))) => {
-            let link = Link::new(&snapshot, &iri);
-            (
-                format!("the {kind} {}", link.name),
-                format!("{}/{}", kind.plural(), encoded(iri.as_str())),
-                link.target(),
-                Deletion::Thing(kind, iri),
-            )
-        }
-        _ => {
-            return Err(Code::InvalidRequest
-                .because("the link names nothing to delete")
-                .into());
-        }
+    let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
+    let line = DocumentLine::new(&snapshot, document);
+    let page = DocumentPage {
+        viewer: &viewer,
+        line: &line,
+        revisions: app.registry.revisions(snapshot.id(), document.id).await?,
     };
-    let (things, documents) = app
-        .registry
-        .preview_deletion(Arc::clone(&snapshot), deletion)
-        .await?;
-    let documents = documents
-        .iter()
-        .map(|document| DocumentLine::new(&snapshot, document))
-        .collect();
-    viewer.page(
-        "",
-        "Delete",
-        DeletionPage {
-            what,
-            route,
-            back,
-            things: ThingList::new(&snapshot, &things),
-            documents,
-        },
-    )
+    viewer.page("Documents", &line.name, page)
 }

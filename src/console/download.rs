@@ -1,153 +1,92 @@
-//! The answer to a query as a table, and as a file. A spreadsheet must not take text for a formula.
+//! The answer to a SPARQL query as a file to download: a spreadsheet, CSV, or the answer as it is.
+//!
+//! The text comes from uploaded descriptions, so a spreadsheet must never take it for a formula.
 
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
+use oxrdf::Term;
 use oxrdf::vocab::xsd;
-use oxrdf::{Literal, Term};
 use rust_xlsxwriter::{Format, Workbook, XlsxError};
-use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
-use crate::http::problem::{Code, Problem};
+use super::result_table::{ResultTable, is_graph};
+use crate::http::problem::Code;
 use crate::http::reply::Reply;
-use crate::rdf::{self, Syntax};
 use crate::sparql::Answer;
 
-/// A spreadsheet keeps no more digits of a number.
-const EXACT_DIGITS: usize = 15;
+const XLSX_MEDIA_TYPE: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+/// A spreadsheet keeps no more digits of a number than these.
+const MAX_EXACT_DIGITS: usize = 15;
+/// A spreadsheet takes a cell that starts with one of these for a formula.
+const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
 
-pub struct Table {
-    pub head: Vec<String>,
-    pub rows: Vec<Vec<Option<Term>>>,
-}
-
-impl Table {
-    /// The answer is SPARQL JSON, or Turtle.
-    pub fn read(answer: &Answer) -> Result<Self, Problem> {
-        if is_graph(answer) {
-            let quads = rdf::parse(&answer.body, Some(answer.media_type), rdf::DEFAULT_BASE)?
-                .quads
-                .into_iter();
-            let rows = quads.map(|quad| {
-                vec![
-                    Some(quad.subject.into()),
-                    Some(quad.predicate.into()),
-                    Some(quad.object),
-                ]
-            });
-            return Ok(Self {
-                head: ["subject", "predicate", "object"].map(str::to_owned).into(),
-                rows: rows.collect(),
-            });
-        }
-        let parsed =
-            QueryResultsParser::from_format(QueryResultsFormat::Json).for_slice(&answer.body);
-        Ok(
-            match parsed.map_err(|error| Code::Internal.because(error))? {
-                SliceQueryResultsParserOutput::Boolean(truth) => Self {
-                    head: vec!["answer".to_owned()],
-                    rows: vec![vec![Some(Literal::from(truth).into())]],
-                },
-                SliceQueryResultsParserOutput::Solutions(solutions) => {
-                    let head = solutions
-                        .variables()
-                        .iter()
-                        .map(|variable| variable.as_str().to_owned())
-                        .collect();
-                    let rows: Result<_, _> = solutions
-                        .map(|solution| solution.map(|row| row.values().to_vec()))
-                        .collect();
-                    Self {
-                        head,
-                        rows: rows.map_err(|error| Code::Internal.because(error))?,
-                    }
-                }
-            },
-        )
-    }
-
-    fn workbook(&self) -> Result<Vec<u8>, XlsxError> {
-        let mut workbook = Workbook::new();
-        let sheet = workbook.add_worksheet();
-        sheet.write_row_with_format(0, 0, &self.head, &Format::new().set_bold())?;
-        for (row, terms) in (1..).zip(&self.rows) {
-            for (column, term) in (0..u16::MAX)
-                .zip(terms)
-                .filter_map(|(column, term)| Some((column, term.as_ref()?)))
-            {
-                match number(term) {
-                    Some(number) => sheet.write_number(row, column, number)?,
-                    None => sheet.write_string(row, column, text(term))?,
-                };
-            }
-        }
-        sheet.autofit();
-        workbook.save_to_buffer()
-    }
-
-    fn csv(&self) -> Vec<u8> {
-        let field = |term: &Option<Term>| {
-            let text = term.as_ref().map(text).unwrap_or_default();
-            let is_formula = text.trim_start().starts_with(['=', '+', '-', '@'])
-                && term.as_ref().and_then(number).is_none();
-            format!(
-                "\"{}{}\"",
-                if is_formula { "'" } else { "" },
-                text.replace('"', "\"\"")
-            )
-        };
-        let rows = self
-            .rows
-            .iter()
-            .map(|row| Vec::from_iter(row.iter().map(field)).join(",") + "\r\n");
-        format!(
-            "\u{feff}{}\r\n{}",
-            self.head.join(","),
-            String::from_iter(rows)
-        )
-        .into()
-    }
-}
-
+/// `format` is `xlsx` or `csv`. Any other gives the answer as it is.
 pub fn reply(answer: Answer, format: &str) -> Reply {
-    let (extension, media_type, bytes) = match format {
+    match format {
         "xlsx" => {
-            let unfit = |error| {
+            let workbook = to_xlsx(&ResultTable::parse(&answer)?).map_err(|error| {
                 Code::LimitExceeded
                     .because(format!("a spreadsheet cannot hold this answer: {error}"))
-            };
-            (
-                "xlsx",
-                "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-                Table::read(&answer)?.workbook().map_err(unfit)?,
-            )
+            })?;
+            Ok(attachment("xlsx", XLSX_MEDIA_TYPE, workbook))
         }
-        "csv" => (
-            "csv",
-            "text/csv; charset=utf-8",
-            Table::read(&answer)?.csv(),
-        ),
-        _ => (
-            if is_graph(&answer) { "ttl" } else { "json" },
-            answer.media_type,
-            answer.body,
-        ),
-    };
+        "csv" => {
+            let csv = to_csv(&ResultTable::parse(&answer)?);
+            Ok(attachment("csv", "text/csv; charset=utf-8", csv.into()))
+        }
+        _ => {
+            let extension = if is_graph(&answer) { "ttl" } else { "json" };
+            Ok(attachment(extension, answer.media_type, answer.body))
+        }
+    }
+}
+
+fn attachment(extension: &str, media_type: &str, bytes: Vec<u8>) -> Response {
     let disposition = format!("attachment; filename=\"results.{extension}\"");
-    Ok((
-        [
-            (CONTENT_TYPE, media_type),
-            (CONTENT_DISPOSITION, &disposition),
-        ],
-        bytes,
-    )
-        .into_response())
+    let headers = [
+        (CONTENT_TYPE, media_type),
+        (CONTENT_DISPOSITION, &disposition),
+    ];
+    (headers, bytes).into_response()
 }
 
-fn is_graph(answer: &Answer) -> bool {
-    answer.media_type.starts_with(Syntax::Turtle.media_type())
+fn to_xlsx(table: &ResultTable) -> Result<Vec<u8>, XlsxError> {
+    let mut workbook = Workbook::new();
+    let sheet = workbook.add_worksheet();
+    sheet.write_row_with_format(0, 0, &table.header, &Format::new().set_bold())?;
+    for (row, cells) in (1..).zip(&table.rows) {
+        for (column, cell) in (0..u16::MAX).zip(cells) {
+            let Some(term) = cell else { continue };
+            match as_number(term) {
+                Some(number) => sheet.write_number(row, column, number)?,
+                None => sheet.write_string(row, column, as_text(term))?,
+            };
+        }
+    }
+    sheet.autofit();
+    workbook.save_to_buffer()
 }
 
-fn text(term: &Term) -> String {
+fn to_csv(table: &ResultTable) -> String {
+    // The byte order mark tells Excel that the file is UTF-8.
+    let mut csv = format!("\u{feff}{}\r\n", table.header.join(","));
+    for row in &table.rows {
+        let fields: Vec<String> = row.iter().map(|cell| csv_field(cell.as_ref())).collect();
+        csv.push_str(&fields.join(","));
+        csv.push_str("\r\n");
+    }
+    csv
+}
+
+/// Quotes a cell. Text that looks like a formula gets an apostrophe, which keeps it a text.
+fn csv_field(cell: Option<&Term>) -> String {
+    let text = cell.map(as_text).unwrap_or_default();
+    let looks_like_formula =
+        text.trim_start().starts_with(FORMULA_STARTS) && cell.and_then(as_number).is_none();
+    let prefix = if looks_like_formula { "'" } else { "" };
+    format!("\"{prefix}{}\"", text.replace('"', "\"\""))
+}
+
+fn as_text(term: &Term) -> String {
     match term {
         Term::NamedNode(node) => node.as_str().to_owned(),
         Term::Literal(literal) => literal.value().to_owned(),
@@ -155,18 +94,44 @@ fn text(term: &Term) -> String {
     }
 }
 
-fn number(term: &Term) -> Option<f64> {
+/// The term's number, if it is one that a spreadsheet can hold without losing digits.
+fn as_number(term: &Term) -> Option<f64> {
     let Term::Literal(literal) = term else {
         return None;
     };
-    let is_short = literal.value().matches(char::is_numeric).count() <= EXACT_DIGITS;
-    let is_number = [xsd::DOUBLE, xsd::FLOAT].contains(&literal.datatype())
-        || (is_short
-            && [xsd::INTEGER, xsd::DECIMAL, xsd::INT, xsd::LONG, xsd::SHORT]
-                .contains(&literal.datatype()));
-    literal
-        .value()
-        .parse()
-        .ok()
-        .filter(|number: &f64| is_number && number.is_finite())
+    let datatype = literal.datatype();
+    let digits = literal.value().matches(char::is_numeric).count();
+    let is_float = [xsd::DOUBLE, xsd::FLOAT].contains(&datatype);
+    let is_exact =
+        [xsd::INTEGER, xsd::DECIMAL, xsd::INT, xsd::LONG, xsd::SHORT].contains(&datatype);
+    let fits = is_float || (is_exact && digits <= MAX_EXACT_DIGITS);
+    if !fits {
+        return None;
+    }
+    let number: f64 = literal.value().parse().ok()?;
+    number.is_finite().then_some(number)
+}
+
+#[cfg(test)]
+mod tests {
+    use oxrdf::Literal;
+
+    use super::*;
+
+    #[test]
+    fn a_csv_field_is_never_a_formula() {
+        let cases = [
+            (Literal::from(" =1+1"), r#""' =1+1""#),
+            (Literal::from("-5"), r#""'-5""#),
+            (Literal::from(-5), r#""-5""#),
+            (
+                Literal::from(-1_234_567_890_123_456_i64),
+                r#""'-1234567890123456""#,
+            ),
+            (Literal::from(r#"3" pipe"#), r#""3"" pipe""#),
+        ];
+        for (literal, expected) in cases {
+            assert_eq!(csv_field(Some(&literal.into())), expected);
+        }
+    }
 }

@@ -1,4 +1,4 @@
-//! Logging in and out, and the check before each page.
+//! Logging in and out, and the check before each page. A login is a session token in a cookie.
 
 use askama::Template;
 use axum::extract::{MatchedPath, Request, State};
@@ -8,96 +8,93 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Redirect, Response};
 use serde::Deserialize;
 
-use super::page::{ErrorPage, Page, Viewer};
-use super::parts::encoded;
+use super::page::{ErrorPage, NO_SECTION, Page, Viewer};
+use super::parts::url_encode;
 use crate::auth::Right;
 use crate::http::App;
 use crate::http::extract::{Form, Query};
 use crate::http::guard::{self, RequestContext};
 use crate::http::problem::{Code, Problem};
 
-pub async fn admit(
+/// Middleware that lets in only those who may read. Others go to the login page, if that can help.
+pub async fn require_reader(
     State(app): State<App>,
     route: MatchedPath,
     request: Request,
     next: Next,
 ) -> Response {
     let identified = guard::identify(&app, route.as_str(), request.headers()).await;
-    match identified.and_then(|_| guard::require(Right::Read)) {
-        Ok(()) => next.run(request).await,
-        Err(problem)
-            if matches!(problem.code(), Code::Unauthorized | Code::HostNotAllowed)
-                && app.access.has_users() =>
-        {
-            Redirect::to(&format!(
-                "/console/login?next={}",
-                encoded(&request.uri().to_string())
-            ))
-            .into_response()
-        }
-        Err(problem) => ErrorPage::from(problem).into_response(),
+    let Err(problem) = identified.and_then(|_| guard::require(Right::Read)) else {
+        return next.run(request).await;
+    };
+
+    let lacks_login = matches!(problem.code(), Code::Unauthorized | Code::HostNotAllowed);
+    if lacks_login && app.access.has_users() {
+        let wanted_page = url_encode(&request.uri().to_string());
+        return Redirect::to(&format!("/console/login?next={wanted_page}")).into_response();
     }
+    ErrorPage::from(problem).into_response()
 }
 
+/// The login form: both what the page shows, and what the browser sends back.
 #[derive(Default, Deserialize, Template)]
 #[serde(default)]
 #[template(path = "login.html")]
-pub struct Login {
+pub struct LoginForm {
     name: String,
     password: String,
+    /// The page to go to after the login.
     next: String,
+    /// Why the last attempt has failed.
     #[serde(skip)]
     refusal: String,
 }
 
-pub async fn show(viewer: Viewer, Query(login): Query<Login>) -> Page {
-    viewer.page("", "Log in", login)
+pub async fn show(viewer: Viewer, Query(form): Query<LoginForm>) -> Page {
+    viewer.page(NO_SECTION, "Log in", form)
 }
 
 pub async fn log_in(
     State(app): State<App>,
     viewer: Viewer,
     headers: HeaderMap,
-    Form(login): Form<Login>,
+    Form(mut form): Form<LoginForm>,
 ) -> Page {
     let peer = &RequestContext::current()?.peer;
-    match app
+    let session = app
         .access
-        .open_session(peer.address, login.name.clone(), login.password.clone())
-        .await
-    {
-        Ok(token) => {
-            // Anything else could lead to another site.
-            let is_own = login.next.starts_with("/console/")
-                && login.next.bytes().all(|byte| byte.is_ascii_graphic());
-            let cookie = cookie(&headers, &token) + if peer.is_tls { "; Secure" } else { "" };
-            Ok((
-                [(SET_COOKIE, cookie)],
-                Redirect::to(if is_own { &login.next } else { "/" }),
-            )
-                .into_response())
-        }
+        .open_session(peer.address, form.name.clone(), form.password.clone())
+        .await;
+    let token = match session {
+        Ok(token) => token,
         Err(error) => {
-            let refusal = Problem::from(error).detail().to_owned();
-            Ok((
-                StatusCode::FORBIDDEN,
-                viewer.page("", "Log in", Login { refusal, ..login })?,
-            )
-                .into_response())
+            form.refusal = Problem::from(error).detail().to_owned();
+            let page = viewer.page(NO_SECTION, "Log in", form)?;
+            return Ok((StatusCode::FORBIDDEN, page).into_response());
         }
+    };
+
+    let mut cookie = session_cookie(&headers, &token);
+    if peer.is_tls {
+        cookie.push_str("; Secure");
     }
+    let redirect = Redirect::to(safe_redirect_target(&form.next));
+    Ok(([(SET_COOKIE, cookie)], redirect).into_response())
 }
 
 pub async fn log_out(headers: HeaderMap) -> impl IntoResponse {
-    (
-        [(SET_COOKIE, cookie(&headers, "") + "; Max-Age=0")],
-        Redirect::to("/"),
-    )
+    let expired_cookie = session_cookie(&headers, "") + "; Max-Age=0";
+    ([(SET_COOKIE, expired_cookie)], Redirect::to("/"))
 }
 
-fn cookie(headers: &HeaderMap, token: &str) -> String {
-    format!(
-        "{}={token}; Path=/; HttpOnly; SameSite=Strict",
-        guard::cookie_name(headers)
-    )
+/// Only a page of the console is accepted, because anything else could lead to another site.
+fn safe_redirect_target(next: &str) -> &str {
+    let is_console_page =
+        next.starts_with("/console/") && next.bytes().all(|byte| byte.is_ascii_graphic());
+    if is_console_page { next } else { "/" }
+}
+
+fn session_cookie(headers: &HeaderMap, token: &str) -> String {
+    let name = guard::cookie_name(headers);
+    format!("{name}={token}; Path=/; HttpOnly; SameSite=Strict")
 }
