@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use rusqlite::params;
 use serde::{Deserialize, Serialize};
 
-use crate::journal::{Filter, Found, Journal, JournalError};
+use crate::journal::{Filter, Journal, JournalError, SearchResults};
 
 /// One HTTP request that changes or executes something.
 #[derive(Serialize, Deserialize)]
@@ -31,7 +31,7 @@ pub struct AuditEntry {
 impl Journal {
     /// Adds an entry. It does not wait for the disk, because a Stop must not.
     pub fn audit(&self, entry: AuditEntry) {
-        self.note(move |sql| {
+        self.submit_unawaited(move |sql| {
             let time = entry.time.as_microsecond();
             let content = serde_json::to_string(&entry)?;
             let mut insert = sql.prepare_cached("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?)")?;
@@ -44,7 +44,7 @@ impl Journal {
         &self,
         user: Option<String>,
         filter: Filter,
-    ) -> Result<Found<AuditEntry>, JournalError> {
+    ) -> Result<SearchResults<AuditEntry>, JournalError> {
         let (selection, values) = match user {
             Some(user) => ("audit WHERE user = ?", vec![user.into()]),
             None => ("audit WHERE true", Vec::new()),

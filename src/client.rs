@@ -48,7 +48,7 @@ pub struct Client {
 impl Client {
     /// Builds a request for a path under the registry's URL. Its reply may have any size.
     pub fn request(&self, method: Method, segments: &[&str]) -> Request {
-        let mut request = Request::new(method, outbound::under(&self.url, segments));
+        let mut request = Request::new(method, outbound::with_path_segments(&self.url, segments));
         request.largest_reply = (usize::MAX, "");
         request
     }
@@ -69,7 +69,7 @@ impl Client {
             request.headers.append(AUTHORIZATION, authorization);
         }
         let http = outbound::Client {
-            policy: Arc::new(Policy::open()),
+            policy: Arc::new(Policy::allow_all()),
             reply_timeout: REPLY_TIMEOUT,
         };
 

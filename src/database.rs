@@ -10,18 +10,18 @@ pub enum OpenError {
     #[error("the data has format {found}, but this build reads up to {known}; use a newer build")]
     TooNew { found: u32, known: u32 },
     #[error("{file} cannot be opened: {source}")]
-    Sqlite { file: String, source: Fault },
+    Sqlite { file: String, source: DatabaseError },
 }
 
 /// An error of SQLite, in an operator's words.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{cause}")]
-pub struct Fault {
+pub struct DatabaseError {
     pub is_disk_full: bool,
     cause: String,
 }
 
-impl Fault {
+impl DatabaseError {
     /// A fault that is not known to be a full disk.
     pub fn other(cause: impl ToString) -> Self {
         Self {
@@ -31,7 +31,7 @@ impl Fault {
     }
 }
 
-impl From<rusqlite::Error> for Fault {
+impl From<rusqlite::Error> for DatabaseError {
     fn from(error: rusqlite::Error) -> Self {
         match error.sqlite_error().map(|error| error.extended_code.get()) {
             Some(ffi::SQLITE_FULL | ffi::SQLITE_IOERR_SHMSIZE) => Self {

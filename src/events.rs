@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use tokio::sync::watch;
 
 use crate::rdf::Iri;
-use crate::repository::{Kind, RepositoryId};
+use crate::repository::{RepositoryId, ThingKind};
 use crate::vocabulary::State;
 
 const KEPT_EVENTS: usize = 10_000;
@@ -25,7 +25,7 @@ pub struct Event {
     pub id: u64,
     pub time: Timestamp,
     pub repository: RepositoryId,
-    pub event_kind: EventKind,
+    pub kind: EventKind,
 }
 
 #[derive(Clone)]
@@ -33,12 +33,12 @@ pub enum EventKind {
     /// A module, a capability or a skill has been uploaded. `is_new` is false if it was listed
     /// before.
     Registered {
-        kind: Kind,
+        kind: ThingKind,
         iri: Iri,
         is_new: bool,
     },
     Deleted {
-        kind: Kind,
+        kind: ThingKind,
         iri: Iri,
     },
     /// A skill is in a new state.
@@ -97,7 +97,7 @@ impl Recent {
             id: self.next_id,
             time: Timestamp::now(),
             repository,
-            event_kind,
+            kind: event_kind,
         }));
         self.next_id += 1;
     }

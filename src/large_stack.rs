@@ -21,7 +21,7 @@ const BYTES_PER_QUERY_TERM: usize = 64 << 10;
 const MIN_TERMS: usize = 4_096;
 
 /// The stack size of the async threads.
-pub const USUAL_BYTES: usize = 256 * BYTES_PER_QUERY_TERM;
+pub const ASYNC_STACK_BYTES: usize = 256 * BYTES_PER_QUERY_TERM;
 
 /// How far the priority of the pool's threads is lowered.
 #[cfg(target_os = "linux")]
@@ -55,7 +55,7 @@ pub fn run<T: Send>(work: impl FnOnce() -> T + Send) -> io::Result<thread::Resul
     })
 }
 
-/// Runs work of so few terms that a stack of [`USUAL_BYTES`] is large enough. Within that work,
+/// Runs work of so few terms that a stack of [`ASYNC_STACK_BYTES`] is large enough. Within that work,
 /// [`run`] stays on this thread.
 pub fn run_small<T>(work: impl FnOnce() -> T) -> T {
     let was_large = IS_LARGE.replace(true);

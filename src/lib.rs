@@ -38,10 +38,10 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `registry` | What the front ends call to read and change repositories. It has the one writer. |
+//! | `registry` | Reads and changes repositories for the front ends. It has the one writer. |
 //! | `events` | The latest events, in one list that all readers share. |
 //! | `planning` | Finds the steps that make a part. No I/O. |
-//! | `catalog` | Reads modules, capabilities and skills from the triples, as typed values. No I/O. |
+//! | `catalog` | Reads modules, capabilities and skills from the triples. No I/O. |
 //! | `repository` | Documents and transactions, and their storage in SQLite or an external store. |
 //!
 //! ## The graph

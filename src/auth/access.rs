@@ -84,7 +84,7 @@ impl Access {
     /// Whether there has been a user since the start. Removing the last user does not open a
     /// running registry.
     pub fn has_users(&self) -> bool {
-        self.accounts.roster().has_had_users
+        self.accounts.user_list().has_had_users
     }
 
     /// Whether callers on this host have every right without a login.
@@ -109,7 +109,7 @@ impl Access {
 
     /// Checks the credentials of a caller at the address `from`.
     pub async fn log_in(&self, from: IpAddr, credentials: Credentials) -> Result<Login, AuthError> {
-        let list = self.accounts.roster();
+        let list = self.accounts.user_list();
         match credentials {
             Credentials::Token(token) => {
                 // The parts of a session token are joined by dots, and an API token has none.
@@ -136,7 +136,7 @@ impl Access {
         name: String,
         password: String,
     ) -> Result<String, AuthError> {
-        let list = self.accounts.roster();
+        let list = self.accounts.user_list();
         let key = if list.has_had_users {
             let user = list.users.get(&name);
             let user = self.passwords.check(from, &name, user, password).await?;
@@ -151,7 +151,7 @@ impl Access {
     }
 
     /// The name in a guest token. Such a token is valid only while there are no users.
-    pub fn guest(&self, token: &str) -> Option<String> {
+    pub fn guest_name(&self, token: &str) -> Option<String> {
         let key_of = |_name: &str| {
             if self.has_users() {
                 None
@@ -163,8 +163,8 @@ impl Access {
     }
 
     /// False once the login's user, role, password or token is gone.
-    pub fn still_holds(&self, login: &Login) -> bool {
-        let list = self.accounts.roster();
+    pub fn is_still_valid(&self, login: &Login) -> bool {
+        let list = self.accounts.user_list();
         let Some(user) = list.users.get(&login.user) else {
             return false;
         };

@@ -63,7 +63,7 @@ impl Accounts {
 
     /// The users and tokens as the file has them now. If the file cannot be read, they stay as they
     /// were last read, so that a Stop still gets in.
-    pub fn roster(&self) -> Arc<UserList> {
+    pub fn user_list(&self) -> Arc<UserList> {
         let mut reader = self.reader.lock();
         if reader.list.is_outdated(&reader.connection)
             && let Err(error) = reader.reload()
@@ -74,7 +74,7 @@ impl Accounts {
     }
 
     pub fn user(&self, name: &str) -> Result<User, AuthError> {
-        let user = self.roster().users.get(name).cloned();
+        let user = self.user_list().users.get(name).cloned();
         user.ok_or_else(|| AuthError::NotFound("user", name.to_owned()))
     }
 
@@ -103,7 +103,7 @@ impl Accounts {
 
     /// All tokens, the oldest first.
     pub fn tokens(&self) -> Vec<Token> {
-        let mut tokens: Vec<Token> = self.roster().tokens_by_hash.values().cloned().collect();
+        let mut tokens: Vec<Token> = self.user_list().tokens_by_hash.values().cloned().collect();
         tokens.sort_by_key(|token| (token.created, token.id.clone()));
         tokens
     }

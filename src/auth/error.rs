@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::database::{self, Fault};
+use crate::database::{self, DatabaseError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum AuthError {
@@ -23,7 +23,7 @@ pub enum AuthError {
     #[error(transparent)]
     Open(#[from] database::OpenError),
     #[error("the users cannot be read or written: {0}")]
-    Storage(#[from] Fault),
+    Storage(#[from] DatabaseError),
     #[error("internal error: {0}")]
     Internal(String),
 }

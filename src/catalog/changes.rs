@@ -3,13 +3,13 @@
 use super::dependencies::EntryKind;
 use super::entries::Catalog;
 use crate::rdf::Iri;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::vocabulary::State;
 
 /// A change that clients are told about.
 pub enum Change {
-    Listed(Kind, Iri),
-    Unlisted(Kind, Iri),
+    Listed(ThingKind, Iri),
+    Unlisted(ThingKind, Iri),
     /// The new state of a skill that was listed before.
     State(Iri, State),
 }
@@ -23,9 +23,9 @@ impl Change {
         iri: &str,
     ) -> Option<Self> {
         let kind = match entry {
-            EntryKind::Module => Kind::Module,
-            EntryKind::Capability => Kind::Capability,
-            EntryKind::Skill => Kind::Skill,
+            EntryKind::Module => ThingKind::Module,
+            EntryKind::Capability => ThingKind::Capability,
+            EntryKind::Skill => ThingKind::Skill,
             EntryKind::Property => return None,
             EntryKind::State => return Self::of_state(before, after, iri),
         };
@@ -45,10 +45,10 @@ impl Change {
     }
 }
 
-fn is_listed(catalog: &Catalog, kind: Kind, iri: &str) -> bool {
+fn is_listed(catalog: &Catalog, kind: ThingKind, iri: &str) -> bool {
     match kind {
-        Kind::Module => catalog.modules.contains_key(iri),
-        Kind::Capability => catalog.capabilities.contains_key(iri),
-        Kind::Skill => catalog.skills.contains_key(iri),
+        ThingKind::Module => catalog.modules.contains_key(iri),
+        ThingKind::Capability => catalog.capabilities.contains_key(iri),
+        ThingKind::Skill => catalog.skills.contains_key(iri),
     }
 }

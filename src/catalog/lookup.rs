@@ -25,7 +25,7 @@ impl Catalog {
         if let Some(module) = module {
             let of_module: Vec<&Skill> = self
                 .skills_of(module)
-                .filter(|skill| self.realised_by.links(capability, &skill.iri))
+                .filter(|skill| self.realised_by.contains(capability, &skill.iri))
                 .collect();
             if !of_module.is_empty() {
                 return of_module;

@@ -90,20 +90,20 @@ impl<'a> Reader<'a> {
     /// The resources, never the literals, that the node links to.
     pub fn objects(&self, node: TermId, predicate: TermId) -> Vec<TermId> {
         self.record(Read::outgoing(node, predicate));
-        let objects = self.store.merge.objects(node, predicate);
+        let objects = self.store.merged.objects(node, predicate);
         self.sorted(objects.filter(|object| !object.is_literal()))
     }
 
     /// The resources that link to the node.
     pub fn subjects(&self, predicate: TermId, node: TermId) -> Vec<TermId> {
         self.record(Read::incoming(node, predicate));
-        self.sorted(self.store.merge.subjects(predicate, node))
+        self.sorted(self.store.merged.subjects(predicate, node))
     }
 
     /// The distinct values of a property, whether they are written as literals or as IRIs.
     pub fn texts(&self, node: TermId, predicate: TermId) -> BTreeSet<&'a str> {
         self.record(Read::outgoing(node, predicate));
-        let values = self.store.merge.objects(node, predicate);
+        let values = self.store.merged.objects(node, predicate);
         values
             .filter(|value| !value.is_blank())
             .filter_map(|value| self.store.terms.text(value))
@@ -127,7 +127,7 @@ impl<'a> Reader<'a> {
 
     pub fn is_a(&self, node: TermId, class: TermId) -> bool {
         self.record(Read::outgoing(node, term::TYPE));
-        self.store.merge.contains([node, term::TYPE, class])
+        self.store.merged.contains([node, term::TYPE, class])
     }
 
     /// The value that the table gives for the first of its classes that the node is in.
@@ -146,7 +146,7 @@ impl<'a> Reader<'a> {
     pub fn is_subclass(&self, class: TermId, superclass: TermId) -> bool {
         self.record(Read::outgoing(class, term::SUB_CLASS_OF));
         self.store
-            .merge
+            .merged
             .is_inferred([class, term::SUB_CLASS_OF, superclass])
     }
 
@@ -156,7 +156,7 @@ impl<'a> Reader<'a> {
         let mut classes = self.objects(node, term::TYPE);
         classes.retain(|&class| {
             !Read::is_noise([node, term::TYPE, class])
-                && self.store.merge.is_asserted([node, term::TYPE, class])
+                && self.store.merged.is_asserted([node, term::TYPE, class])
                 && ancestors.iter().any(|&ancestor| is_below(class, ancestor))
         });
 

@@ -22,7 +22,7 @@ impl Relation {
         self.backwards.get(to).into_iter().flatten()
     }
 
-    pub fn links(&self, from: &Iri, to: &Iri) -> bool {
+    pub fn contains(&self, from: &Iri, to: &Iri) -> bool {
         self.forwards
             .get(from)
             .is_some_and(|targets| targets.contains(to))

@@ -24,7 +24,7 @@ pub struct Search {
 
 impl Search {
     /// Whether the capability passes all filters.
-    pub fn admits(&self, store: &Store, catalog: &Catalog, capability: &Capability) -> bool {
+    pub fn matches(&self, store: &Store, catalog: &Catalog, capability: &Capability) -> bool {
         if !self
             .classes
             .iter()
@@ -108,7 +108,7 @@ fn has_class(store: &Store, thing: &Iri, wanted: &str) -> bool {
     let Some(node) = node else {
         return false;
     };
-    let classes = store.merge.objects(node, term::TYPE);
+    let classes = store.merged.objects(node, term::TYPE);
     classes
         .filter_map(|class| store.terms.iri(class))
         .any(|class| has_name(&Iri::from(class), wanted))
@@ -135,7 +135,7 @@ fn searchable_text(store: &Store, catalog: &Catalog, capability: &Capability) ->
         .filter_map(|iri| store.terms.find_iri(iri.as_str()))
     {
         for predicate in [term::LABEL, term::COMMENT] {
-            let notes = store.merge.objects(node, predicate);
+            let notes = store.merged.objects(node, predicate);
             parts.extend(notes.filter_map(|note| store.terms.text(note)));
         }
     }

@@ -116,14 +116,14 @@ impl Skill {
     pub fn can(&self, action: Action) -> bool {
         let Some(opc_ua) = self.driven_opc_ua() else {
             return self
-                .rest_for(action)
+                .rest_interface_for(action)
                 .is_some_and(|rest| rest.method(action).is_ok());
         };
         // Outputs that are variables on the server can be read without a method.
         if action == Action::GetOutputs && self.outputs.iter().any(|output| output.node.is_some()) {
             return true;
         }
-        opc_ua.way(action).is_ok()
+        opc_ua.command_action(action).is_ok()
     }
 
     /// The OPC UA interface, unless the skill has a REST endpoint too and so is driven over REST.
@@ -140,7 +140,7 @@ impl Skill {
     }
 
     /// The first interface that can be called for the action, or else one to explain why not.
-    pub fn rest_for(&self, action: Action) -> Option<&RestInterface> {
+    pub fn rest_interface_for(&self, action: Action) -> Option<&RestInterface> {
         self.rest.iter().min_by_key(|interface| {
             let has_action = interface.actions().any(|described| described == action);
             (interface.bases.is_empty(), !has_action)

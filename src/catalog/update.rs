@@ -15,7 +15,7 @@ use super::reader::{Read, Reader};
 use super::rest::parse_base;
 use super::skill::{Skill, read_state};
 use crate::rdf::Iri;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::store::{Store, TermId, Triple};
 use crate::vocabulary::{InferredStore, term};
 
@@ -31,7 +31,7 @@ const DEFINING_PREDICATES: [TermId; 6] = [
 
 impl Catalog {
     pub fn build(inferred_store: &InferredStore) -> Self {
-        let merge = &inferred_store.store.merge;
+        let merge = &inferred_store.store.merged;
         let triples = DEFINING_PREDICATES
             .into_iter()
             .flat_map(|predicate| merge.matching([None, Some(predicate), None]));
@@ -83,19 +83,19 @@ impl Catalog {
         let reader = Reader::new(store);
         let exists = match entry.kind {
             EntryKind::Module => {
-                let is_module = Kind::Module.includes(store, node);
+                let is_module = ThingKind::Module.includes(store, node);
                 let module = is_module.then(|| Arc::new(Module::read(&reader, node)));
                 set_or_remove(&mut self.modules, iri, module);
                 is_module
             }
             EntryKind::Capability => {
-                let is_capability = Kind::Capability.includes(store, node);
+                let is_capability = ThingKind::Capability.includes(store, node);
                 let capability = is_capability.then(|| Arc::new(Capability::read(&reader, node)));
                 set_or_remove(&mut self.capabilities, iri, capability);
                 is_capability
             }
             EntryKind::Skill => {
-                let is_skill = Kind::Skill.includes(store, node);
+                let is_skill = ThingKind::Skill.includes(store, node);
                 let skill = is_skill.then(|| Arc::new(Skill::read(&reader, node)));
                 let opc_ua_skill = skill
                     .clone()
@@ -112,7 +112,7 @@ impl Catalog {
             }
             EntryKind::State => {
                 // A skill without a state keeps its reads, so that its first state is noticed.
-                let is_skill = Kind::Skill.includes(store, node);
+                let is_skill = ThingKind::Skill.includes(store, node);
                 let state = if is_skill {
                     read_state(&reader, node)
                 } else {
@@ -144,7 +144,7 @@ impl Catalog {
         let (Some(from), Some(to)) = (store.terms.iri(subject), store.terms.iri(object)) else {
             return;
         };
-        if store.merge.contains(triple) {
+        if store.merged.contains(triple) {
             relation.insert(from.into(), to.into());
         } else {
             relation.remove(&from.into(), &to.into());
@@ -161,7 +161,7 @@ impl Catalog {
         };
 
         let mut declarations = self.bases.get(base.as_str()).cloned().unwrap_or_default();
-        if store.merge.contains(triple) {
+        if store.merged.contains(triple) {
             declarations.insert(triple);
         } else {
             declarations.remove(&triple);
@@ -177,10 +177,10 @@ impl Catalog {
 /// The entries that the triple brings into being, or whose end it is if it has been removed.
 fn entries_defined_by(triple: Triple) -> impl Iterator<Item = EntryKey> {
     let [subject, predicate, object] = triple;
-    let (node, kinds): (TermId, &[EntryKind]) = match (predicate, Kind::of_class(object)) {
-        (term::TYPE, Some(Kind::Module)) => (subject, &[EntryKind::Module]),
-        (term::TYPE, Some(Kind::Capability)) => (subject, &[EntryKind::Capability]),
-        (term::TYPE, Some(Kind::Skill)) => (subject, &[EntryKind::Skill, EntryKind::State]),
+    let (node, kinds): (TermId, &[EntryKind]) = match (predicate, ThingKind::of_class(object)) {
+        (term::TYPE, Some(ThingKind::Module)) => (subject, &[EntryKind::Module]),
+        (term::TYPE, Some(ThingKind::Capability)) => (subject, &[EntryKind::Capability]),
+        (term::TYPE, Some(ThingKind::Skill)) => (subject, &[EntryKind::Skill, EntryKind::State]),
         (term::HAS_INSTANCE_DESCRIPTION, _) => (object, &[EntryKind::Property]),
         _ => (subject, &[]),
     };

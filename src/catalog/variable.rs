@@ -122,7 +122,7 @@ impl Variable {
     }
 
     /// The value for a device that must get every parameter, when nobody has given this one.
-    pub fn stand_in(&self) -> Value {
+    pub fn fallback_value(&self) -> Value {
         self.default_value()
             .or_else(|| self.parse(self.node_default.as_deref()?))
             .or_else(|| self.option_values().next())

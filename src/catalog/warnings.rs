@@ -8,7 +8,7 @@ use super::rest::{BadBase, RestInterface};
 use super::skill::Skill;
 use super::variable::Variable;
 use crate::rdf::{DEFAULT_BASE, Iri};
-use crate::repository::{Kind, Upload, UploadSummary};
+use crate::repository::{ThingKind, Upload, UploadSummary};
 use crate::store::{Store, TermId, Triple};
 use crate::vocabulary::{Command, InferredStore, misspelling, namespace, term};
 
@@ -86,7 +86,7 @@ impl Warnings {
             self.add("no-iri", message);
         }
         for iri in &summary.defines.skills {
-            if let Some(node) = Kind::Skill.find(store, iri) {
+            if let Some(node) = ThingKind::Skill.find(store, iri) {
                 self.check_skill(store, node);
             }
         }
@@ -154,7 +154,7 @@ impl Warnings {
             term::PROVIDES_CAPABILITY,
             term::IS_REALIZED_BY,
         ];
-        let is_stored = |link: &TermId| store.merge.contains([subject, *link, object]);
+        let is_stored = |link: &TermId| store.merged.contains([subject, *link, object]);
         if object.is_literal() && links.iter().any(is_stored) {
             let [subject, predicate, text] = texts_of(store, triple);
             let message =
@@ -169,7 +169,9 @@ impl Warnings {
         };
         let iri = store.terms.text(ontology).unwrap_or_default();
         let is_known = namespace::is_built_in_ontology(iri)
-            || store.merge.contains([ontology, term::TYPE, term::ONTOLOGY]);
+            || store
+                .merged
+                .contains([ontology, term::TYPE, term::ONTOLOGY]);
         if !is_known {
             let message = format!("imports are never fetched; upload <{iri}> too");
             self.add("import-not-fetched", message);
@@ -179,7 +181,7 @@ impl Warnings {
     fn check_skill(&mut self, store: &Store, node: TermId) {
         let skill = Skill::read(&Reader::new(store), node);
         let iri = &skill.iri;
-        let mut modules = store.merge.subjects(term::PROVIDES_SKILL, node);
+        let mut modules = store.merged.subjects(term::PROVIDES_SKILL, node);
         if modules.next().is_none() {
             self.add("no-module", format!("no module provides the skill <{iri}>"));
         }
@@ -232,7 +234,9 @@ impl Warnings {
             self.add("bad-endpoint", message);
         }
         let described = interface.actions().collect();
-        self.check_actions(skill, described, |action| interface.way(action).err());
+        self.check_actions(skill, described, |action| {
+            interface.command_action(action).err()
+        });
         for parameter in &skill.parameters {
             if parameter.node.is_none() {
                 let message = format!(
@@ -252,7 +256,7 @@ impl Warnings {
         }
         let described = skill.rest.iter().flat_map(RestInterface::actions).collect();
         self.check_actions(skill, described, |action| {
-            skill.rest_for(action)?.method(action).err()
+            skill.rest_interface_for(action)?.method(action).err()
         });
     }
 

@@ -137,7 +137,7 @@ fn unpack_and_check(archive: File, folder: &Path) -> Result<(), Failure> {
     data_folder::check(folder)?;
     for name in databases_in(folder) {
         let verdict = integrity_check(&folder.join(name))
-            .unwrap_or_else(|error| database::Fault::from(error).to_string());
+            .unwrap_or_else(|error| database::DatabaseError::from(error).to_string());
         if verdict != "ok" {
             return Err(format!("{name} is damaged: {verdict}").into());
         }

@@ -65,7 +65,7 @@ pub fn run() -> ExitCode {
 fn parse_and_dispatch() -> Result<(), Failure> {
     let command = parse()?;
     let runtime = tokio::runtime::Builder::new_multi_thread()
-        .thread_stack_size(large_stack::USUAL_BYTES)
+        .thread_stack_size(large_stack::ASYNC_STACK_BYTES)
         .enable_all()
         .build()?;
     let outcome = runtime.block_on(dispatch(command));

@@ -47,7 +47,7 @@ impl Server {
         settings.limits.apply();
         raise_open_file_limit();
         let tls = match (&settings.tls_cert, &settings.tls_key) {
-            (Some(certificate), Some(key)) => Some(http::tls(certificate, key)?),
+            (Some(certificate), Some(key)) => Some(http::load_tls_acceptor(certificate, key)?),
             (None, None) => None,
             _ => return Err("--tls-cert and --tls-key are given together, or not at all".into()),
         };
@@ -141,7 +141,7 @@ impl Core {
                 trust: opcua::Trust::open(data)?,
                 allowed_targets: settings.allow_target.clone(),
                 pull: settings.pull_options(),
-                earlier_values: registry.sent_values()?,
+                format_1_values: registry.sent_values()?,
                 stopping: stopping.clone(),
             };
             Ok::<_, Failure>((Journal::open(data)?, options))
@@ -161,14 +161,14 @@ impl Core {
     fn spawn_watchers(&self, tasks: &mut JoinSet<()>, metrics: &Arc<Metrics>, settings: &Settings) {
         let events = self.registry.events.subscribe(None);
         tasks.spawn(Arc::clone(metrics).count_runs_forever(events));
-        tasks.spawn(Arc::clone(&self.registry).follow_forever());
+        tasks.spawn(Arc::clone(&self.registry).sync_remotes_forever());
 
         let interval = unless_zero(settings.probe_interval);
         tasks.spawn(probes::watch_forever(Arc::clone(&self.executor), interval));
         tasks.spawn(opcua::watch_forever(Arc::clone(&self.executor)));
 
         if let Some(retention) = unless_zero(settings.retention_days) {
-            tasks.spawn(Arc::clone(&self.executor.journal).sweep_forever(retention));
+            tasks.spawn(Arc::clone(&self.executor.journal).delete_expired_forever(retention));
         }
     }
 

@@ -94,7 +94,7 @@ pub fn run_user_command(arguments: Arguments<UserCommand>) -> Result<(), Failure
             accounts.change_user(&name, UserChange::Remove, keep_an_admin)?;
         }
         UserCommand::List => {
-            for user in accounts.roster().users.values() {
+            for user in accounts.user_list().users.values() {
                 print_line(&format!(
                     "{:<24} {:<9} {}",
                     user.name, user.role, user.created

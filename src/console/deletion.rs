@@ -15,7 +15,7 @@ use crate::http::problem::Code;
 use crate::http::{App, guard};
 use crate::rdf::Iri;
 use crate::registry::{Deletion, RepositorySnapshot};
-use crate::repository::{DocumentId, Kind};
+use crate::repository::{DocumentId, ThingKind};
 
 /// The page's query string. It names a document, or else a kind and an IRI.
 #[derive(Deserialize)]
@@ -51,7 +51,7 @@ pub async fn confirm(
     viewer: Viewer,
     Query(query): Query<DeletionQuery>,
 ) -> Page {
-    guard::check(Right::Edit)?;
+    guard::require_without_audit(Right::Edit)?;
     let snapshot = app.registry.selected()?;
     let target = Target::from_query(&snapshot, query)?;
     let (things, documents) = app
@@ -84,7 +84,7 @@ impl Target {
             });
         }
 
-        let kind = Kind::MOST_SPECIFIC_FIRST
+        let kind = ThingKind::MOST_SPECIFIC_FIRST
             .into_iter()
             .find(|kind| Some(kind.to_string()) == query.kind);
         let (Some(kind), Some(iri)) = (kind, query.iri) else {

@@ -7,7 +7,7 @@ use super::page::Viewer;
 use super::parts::{Link, LinkGroup, url_encode};
 use crate::rdf::Iri;
 use crate::registry::RepositorySnapshot;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::vocabulary::term;
 
 #[derive(Template)]
@@ -15,7 +15,7 @@ use crate::vocabulary::term;
 pub struct Heading {
     pub link: Link,
     /// `None` for a node that is no module, capability or skill.
-    pub kind: Option<Kind>,
+    pub kind: Option<ThingKind>,
     comment: String,
     related: Vec<LinkGroup>,
     may_delete: bool,
@@ -26,10 +26,10 @@ impl HtmlSafe for Heading {}
 impl Heading {
     pub fn new(snapshot: &RepositorySnapshot, iri: &Iri, viewer: &Viewer) -> Self {
         let store = &snapshot.repository.inferred_store.store;
-        let kind = Kind::MOST_SPECIFIC_FIRST
+        let kind = ThingKind::MOST_SPECIFIC_FIRST
             .into_iter()
             .find(|kind| kind.find(store, iri).is_some());
-        let comment = snapshot.note(iri, term::COMMENT).unwrap_or_default();
+        let comment = snapshot.annotation(iri, term::COMMENT).unwrap_or_default();
         Self {
             link: Link::new(snapshot, iri),
             kind,

@@ -144,7 +144,7 @@ fn is_interrupted(step: &Step) -> bool {
 }
 
 async fn step_advice(app: &App, step: &Step) -> Option<&'static str> {
-    if !step.has_gone_wrong() {
+    if !step.has_ended_without_success() {
         return None;
     }
     if let Some(id) = step.run

@@ -74,7 +74,7 @@ impl Link {
 
     /// Like [`Link::new`], for a node of a repository that may have been removed.
     pub fn within(snapshot: Option<&RepositorySnapshot>, iri: &Iri) -> Self {
-        let label = snapshot.and_then(|snapshot| snapshot.note(iri, term::LABEL));
+        let label = snapshot.and_then(|snapshot| snapshot.annotation(iri, term::LABEL));
         Self {
             name: label.unwrap_or(iri.local_name()).to_owned(),
             iri: iri.clone(),

@@ -11,7 +11,7 @@ use super::documents::{DocumentLine, ThingList};
 use super::page::{Page, Viewer, html};
 use crate::auth::Right;
 use crate::catalog::warnings::Warning;
-use crate::http::extract::Selected;
+use crate::http::extract::SelectedRepository;
 use crate::http::{App, guard};
 use crate::rdf::{self, Excerpt};
 use crate::registry::{Body, DocumentRule, RegistryError};
@@ -39,13 +39,17 @@ enum Preview<'a> {
 }
 
 pub async fn show(viewer: Viewer) -> Page {
-    guard::check(Right::Edit)?;
+    guard::require_without_audit(Right::Edit)?;
     viewer.page("Documents", "Register", RegisterPage)
 }
 
 /// Replies with a fragment of HTML, which the script puts into the page.
-pub async fn preview(State(app): State<App>, Selected(snapshot): Selected, body: Body) -> Page {
-    guard::check(Right::Edit)?;
+pub async fn preview(
+    State(app): State<App>,
+    SelectedRepository(snapshot): SelectedRepository,
+    body: Body,
+) -> Page {
+    guard::require_without_audit(Right::Edit)?;
     let bytes = body.bytes.clone();
     let content_type = body.content_type.clone();
     let outcome = app

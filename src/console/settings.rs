@@ -8,7 +8,7 @@ use super::parts::{Time, url_encode};
 use crate::auth::{Role, Token, User};
 use crate::http::App;
 use crate::registry::Config;
-use crate::repository::remote::Listed;
+use crate::repository::remote::ListedRepository;
 
 #[derive(Template)]
 #[template(path = "settings.html")]
@@ -17,7 +17,7 @@ struct SettingsPage<'a> {
     config: Config,
     /// An error is shown instead of the list, because a store that is down must not
     /// hide the form that chooses another.
-    repositories: Result<Vec<Listed>, String>,
+    repositories: Result<Vec<ListedRepository>, String>,
     users: Vec<User>,
     tokens: Vec<Token>,
     /// The role that the form for a new user starts with. The first user must be an admin.
@@ -36,7 +36,7 @@ pub async fn show(State(app): State<App>, viewer: Viewer) -> Page {
     };
     if viewer.may_administer {
         let accounts = &app.access.accounts;
-        page.users = accounts.roster().users.values().cloned().collect();
+        page.users = accounts.user_list().users.values().cloned().collect();
         page.tokens = accounts.tokens();
         if !page.users.is_empty() {
             page.new_user_role = Role::Viewer;

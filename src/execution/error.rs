@@ -4,7 +4,7 @@ use url::Url;
 
 use super::run_id::RunId;
 use crate::catalog::Skill;
-use crate::database::Fault;
+use crate::database::DatabaseError;
 use crate::outbound::{CallError, Delivery};
 use crate::rdf::Iri;
 
@@ -56,7 +56,7 @@ pub enum ExecutionError {
         "the device has the values, but they could not be stored, so give them with Start: {0}"
     )]
     /// The device has taken a SetParameters, but the journal has not taken its values.
-    Unstored(Fault),
+    Unstored(DatabaseError),
     #[error(transparent)]
     Device(#[from] CallError),
     #[error("internal error; the command may have arrived: {0}")]

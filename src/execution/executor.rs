@@ -11,10 +11,10 @@ use super::drivers::pull::{Broker, PullOptions};
 use super::drivers::{Drivers, opcua, rest};
 use super::error::ExecutionError;
 use super::machine::parameters::Argument;
-use super::machine::{Outcome, Payload, SkillKey, Stamp};
+use super::machine::{DeviceTime, Outcome, Payload, SkillKey};
 use super::owner::{Memories, Message, Owners, RawCommand, Reporter, Services};
 use super::reachability::Reachability;
-use super::records::{LoggedCommand, Target};
+use super::records::{CommandTarget, LoggedCommand};
 use crate::catalog::{Action, Skill};
 use crate::events::{Delivery, EventKind, Subscription};
 use crate::journal::{Journal, JournalError};
@@ -22,7 +22,7 @@ use crate::outbound;
 use crate::rdf::Iri;
 use crate::registry::{Registry, RegistryError};
 use crate::repository::record::SentValues;
-use crate::repository::{Kind, RepositoryId};
+use crate::repository::{RepositoryId, ThingKind};
 use crate::vocabulary::State;
 
 /// Holds the parts of execution together. There is one in the process.
@@ -47,7 +47,7 @@ pub struct ExecutorOptions {
     pub allowed_targets: Vec<Url>,
     pub pull: PullOptions,
     /// The parameter values that a data folder of format 1 has in place of the journal's memories.
-    pub earlier_values: Vec<SentValues>,
+    pub format_1_values: Vec<SentValues>,
     /// Once this is cancelled, no run sends Start. Runs that were about to do so go on after a
     /// restart.
     pub stopping: CancellationToken,
@@ -64,7 +64,7 @@ impl Executor {
             trust,
             allowed_targets,
             pull,
-            earlier_values,
+            format_1_values,
             stopping,
         } = options;
         let journal = Arc::new(journal);
@@ -85,7 +85,7 @@ impl Executor {
             registry: Arc::clone(&registry),
             journal: Arc::clone(&journal),
             reachability: Arc::clone(&reachability),
-            memories: Memories::load(Arc::clone(&journal), earlier_values).await?,
+            memories: Memories::load(Arc::clone(&journal), format_1_values).await?,
             drivers,
             device_timeout: client.reply_timeout,
             stopping,
@@ -114,7 +114,7 @@ impl Executor {
         action: Action,
         arguments: Vec<Argument>,
     ) -> Result<Outcome, ExecutionError> {
-        let target = Target::Skill {
+        let target = CommandTarget::Skill {
             iri: skill.iri.clone(),
             action: action.to_string(),
         };
@@ -171,11 +171,16 @@ impl Executor {
             .report(&key, state, None, Reporter::Device(reply));
         answer
             .await
-            .unwrap_or_else(|_| Err(Kind::Skill.missing(skill).into()))
+            .unwrap_or_else(|_| Err(ThingKind::Skill.missing(skill).into()))
     }
 
     /// Takes the value of an OPC UA state variable. The state is listed only if it is a change.
-    pub(super) async fn report_sample(&self, key: &SkillKey, state: State, stamp: Option<Stamp>) {
+    pub(super) async fn report_sample(
+        &self,
+        key: &SkillKey,
+        state: State,
+        stamp: Option<DeviceTime>,
+    ) {
         let (reply, answer) = oneshot::channel();
         self.owners
             .report(key, state, stamp, Reporter::Subscription(reply));
@@ -206,9 +211,9 @@ impl Executor {
             };
             for event in events {
                 if let EventKind::Deleted {
-                    kind: Kind::Skill,
+                    kind: ThingKind::Skill,
                     iri,
-                } = &event.event_kind
+                } = &event.kind
                 {
                     self.owners.note_deletion(&event.repository, iri);
                 }

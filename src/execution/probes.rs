@@ -14,7 +14,7 @@ use crate::catalog::Skill;
 use crate::events::{Delivery, EventKind};
 use crate::outbound;
 use crate::rdf::Iri;
-use crate::repository::{Kind, RepositoryId};
+use crate::repository::{RepositoryId, ThingKind};
 
 const PROBE_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_PROBES_AT_ONCE: usize = 32;
@@ -103,9 +103,9 @@ impl Prober {
         };
         let registry_snapshot = self.executor.registry.snapshot();
         for event in &events {
-            match &event.event_kind {
+            match &event.kind {
                 EventKind::Registered {
-                    kind: Kind::Skill,
+                    kind: ThingKind::Skill,
                     iri,
                     ..
                 } => {
@@ -116,7 +116,7 @@ impl Prober {
                     skills.extend(registry_snapshot.skill(&event.repository, iri).cloned());
                 }
                 EventKind::Deleted {
-                    kind: Kind::Skill,
+                    kind: ThingKind::Skill,
                     iri,
                 } => {
                     self.executor.reachability.forget(&event.repository, iri);
@@ -134,7 +134,10 @@ impl Prober {
         let mut skills_by_address = BTreeMap::<Address, Vec<Iri>>::new();
         let mut untried_counts = BTreeMap::new();
         for skill in skills {
-            let addresses: BTreeSet<_> = skill.rest_bases().filter_map(outbound::address).collect();
+            let addresses: BTreeSet<_> = skill
+                .rest_bases()
+                .filter_map(outbound::host_and_port)
+                .collect();
             untried_counts.insert(skill.iri.clone(), addresses.len());
             for address in addresses {
                 skills_by_address

@@ -25,7 +25,7 @@ pub enum RunError {
     #[error(transparent)]
     Pull(#[from] PullError),
     #[error(transparent)]
-    Unknown(#[from] RepositoryError),
+    Repository(#[from] RepositoryError),
     #[error(transparent)]
     Execution(#[from] ExecutionError),
     #[error(transparent)]

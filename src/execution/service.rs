@@ -13,7 +13,7 @@ use super::error::ExecutionError;
 use super::executor::Executor;
 use super::machine::parameters::Argument;
 use super::machine::{Outcome, Payload};
-use super::records::{LoggedCommand, Target};
+use super::records::{CommandTarget, LoggedCommand};
 use crate::catalog::{Catalog, parse_url};
 use crate::outbound::{Reply, Request, is_under, without_secrets};
 use crate::registry::RepositorySnapshot;
@@ -134,7 +134,7 @@ impl Executor {
 impl ServiceCall {
     /// Headers may hold credentials, and stay out of the entry.
     fn log_entry(&self, repository: &RepositoryId) -> LoggedCommand {
-        let target = Target::Service {
+        let target = CommandTarget::Service {
             full_path: without_secrets(&self.full_path),
             method: self.method.clone(),
         };

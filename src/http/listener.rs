@@ -73,7 +73,7 @@ impl ConnectionCounts {
 }
 
 /// Loads the PEM files of `--tls-cert` and `--tls-key`.
-pub fn tls(certificate: &Path, key: &Path) -> Result<TlsAcceptor, String> {
+pub fn load_tls_acceptor(certificate: &Path, key: &Path) -> Result<TlsAcceptor, String> {
     let unusable = |flag, path: &Path, error| format!("{flag} {}: {error}", path.display());
     let chain = CertificateDer::pem_file_iter(certificate)
         .and_then(Iterator::collect)

@@ -85,7 +85,7 @@ impl Metrics {
                 continue;
             };
             for event in events {
-                if let EventKind::Run { status, .. } = event.event_kind {
+                if let EventKind::Run { status, .. } = event.kind {
                     self.runs.with_label_values(&[status]).inc();
                 }
             }

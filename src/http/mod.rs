@@ -32,6 +32,6 @@ mod wire;
 
 pub use app::{App, Services};
 pub use guard::{AllowedSites, parse_origin};
-pub use listener::{ListenerSettings, tls};
+pub use listener::{ListenerSettings, load_tls_acceptor};
 pub use metrics::Metrics;
 pub use router::router;

@@ -1,16 +1,16 @@
 //! The one error of the journal.
 
-use crate::database::{Fault, OpenError};
+use crate::database::{DatabaseError, OpenError};
 
 /// A read or write of the journal has failed. The fault tells a full disk from other causes.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("the journal of runs and commands cannot be read or written: {0}")]
-pub struct JournalError(pub Fault);
+pub struct JournalError(pub DatabaseError);
 
 impl JournalError {
     /// The journal's thread has ended, so a job gets no answer.
     pub(super) fn stopped() -> Self {
-        Self(Fault::other("it has stopped"))
+        Self(DatabaseError::other("it has stopped"))
     }
 }
 
@@ -22,18 +22,18 @@ impl From<rusqlite::Error> for JournalError {
 
 impl From<serde_json::Error> for JournalError {
     fn from(error: serde_json::Error) -> Self {
-        Self(Fault::other(error))
+        Self(DatabaseError::other(error))
     }
 }
 
 impl From<std::io::Error> for JournalError {
     fn from(error: std::io::Error) -> Self {
-        Self(Fault::other(error))
+        Self(DatabaseError::other(error))
     }
 }
 
 impl From<OpenError> for JournalError {
     fn from(error: OpenError) -> Self {
-        Self(Fault::other(error))
+        Self(DatabaseError::other(error))
     }
 }

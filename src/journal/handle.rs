@@ -54,7 +54,7 @@ impl Journal {
     }
 
     /// Queues a write that nobody waits for. A failure is only logged.
-    pub fn note(
+    pub fn submit_unawaited(
         &self,
         write: impl FnOnce(&Connection) -> Result<usize, JournalError> + Send + 'static,
     ) {

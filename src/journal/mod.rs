@@ -26,4 +26,4 @@ mod worker;
 pub use error::JournalError;
 pub use handle::{FILE_NAME, Journal};
 pub use reserve::EndNote;
-pub use search::{Filter, Found, decode, read};
+pub use search::{Filter, SearchResults, decode, read_records};

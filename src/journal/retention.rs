@@ -26,7 +26,7 @@ const DELETE_AUDIT_ENTRIES: &str =
 
 impl Journal {
     /// Deletes commands, audit entries and ended runs once they are older than `retention`.
-    pub async fn sweep_forever(self: Arc<Self>, retention: Duration) {
+    pub async fn delete_expired_forever(self: Arc<Self>, retention: Duration) {
         while let Ok(cutoff) = Timestamp::now().checked_sub(retention) {
             for statement in [DELETE_RUNS, DELETE_COMMANDS, DELETE_AUDIT_ENTRIES] {
                 self.delete_before(statement, cutoff).await;

@@ -22,7 +22,7 @@ pub struct Filter {
 }
 
 /// One page of records, the newest first.
-pub struct Found<T> {
+pub struct SearchResults<T> {
     pub items: Vec<T>,
     /// How many records match, on all pages.
     pub total: usize,
@@ -35,7 +35,7 @@ impl Journal {
         table: &'static str,
         statuses: impl Iterator<Item = &'static str>,
         filter: Filter,
-    ) -> Result<Found<T>, JournalError> {
+    ) -> Result<SearchResults<T>, JournalError> {
         let values: Vec<SqlValue> = statuses.map(|name| name.to_owned().into()).collect();
         let condition = match values.len() {
             0 => "true".to_owned(),
@@ -51,7 +51,7 @@ impl Journal {
         mut selection: String,
         mut values: Vec<SqlValue>,
         filter: Filter,
-    ) -> Result<Found<T>, JournalError> {
+    ) -> Result<SearchResults<T>, JournalError> {
         if let Some(repository) = filter.repository {
             selection.push_str(" AND repository = ?");
             values.push(repository.into());
@@ -77,8 +77,8 @@ impl Journal {
                 format!("SELECT content FROM {selection} ORDER BY number DESC LIMIT ? OFFSET ?");
             values.push(saturating_integer(filter.limit));
             values.push(saturating_integer(filter.offset));
-            Ok(Found {
-                items: read(sql, &page, params_from_iter(values))?,
+            Ok(SearchResults {
+                items: read_records(sql, &page, params_from_iter(values))?,
                 total: total as usize,
             })
         })
@@ -91,7 +91,7 @@ fn saturating_integer(number: usize) -> SqlValue {
 }
 
 /// Runs a query whose first column is JSON, and decodes each row.
-pub fn read<T: DeserializeOwned>(
+pub fn read_records<T: DeserializeOwned>(
     sql: &Connection,
     query: &str,
     values: impl rusqlite::Params,

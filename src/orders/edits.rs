@@ -80,7 +80,11 @@ pub fn resume(
     snapshot: &RepositorySnapshot,
 ) -> Result<(), OrderError> {
     order.user = user;
-    for step in order.steps.iter_mut().filter(|step| step.has_gone_wrong()) {
+    for step in order
+        .steps
+        .iter_mut()
+        .filter(|step| step.has_ended_without_success())
+    {
         if step.run.is_some_and(|run| doubtful_runs.contains(&run)) {
             step.status = StepStatus::Interrupted;
         }

@@ -253,7 +253,7 @@ impl Step {
     }
 
     /// Whether the step has ended without success.
-    pub fn has_gone_wrong(&self) -> bool {
+    pub fn has_ended_without_success(&self) -> bool {
         matches!(
             self.status,
             StepStatus::Failed | StepStatus::Interrupted | StepStatus::Cancelled

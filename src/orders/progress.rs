@@ -64,7 +64,7 @@ pub fn advance(order: &mut Order, is_cancelled: bool) {
     order.is_cancelling = is_cancelled;
     if is_cancelled {
         end_once_no_step_runs(order, Status::Cancelled);
-    } else if order.steps.iter().any(Step::has_gone_wrong) {
+    } else if order.steps.iter().any(Step::has_ended_without_success) {
         end_once_no_step_runs(order, Status::Failed);
     } else {
         begin_due_steps(order);

@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::order::{Order, Status};
 use crate::execution::runs::{self, Work};
-use crate::journal::{EndNote, Filter, Found, Journal, JournalError, read};
+use crate::journal::{EndNote, Filter, Journal, JournalError, SearchResults, read_records};
 
 impl Journal {
     /// Saves the order and the files together. The write is queued by the call, whether or not the
@@ -50,14 +50,16 @@ impl Journal {
     pub(super) async fn order(&self, id: Uuid) -> Result<Option<Order>, JournalError> {
         let query = "SELECT content FROM orders WHERE id = ?";
         let found = self
-            .query(move |sql| Ok(read(sql, query, [id.to_string()])?.pop()))
+            .query(move |sql| Ok(read_records(sql, query, [id.to_string()])?.pop()))
             .await?;
         Ok(found.map(|order| self.newest(id, order)))
     }
 
     pub(super) async fn running_orders(&self) -> Result<Vec<Order>, JournalError> {
         let query = "SELECT content FROM orders WHERE status = 'running' ORDER BY number";
-        let mut orders = self.query(move |sql| read::<Order>(sql, query, [])).await?;
+        let mut orders = self
+            .query(move |sql| read_records::<Order>(sql, query, []))
+            .await?;
         for order in &mut orders {
             order.is_cancelling |= self.noted_end(order.id).is_some();
         }
@@ -68,16 +70,16 @@ impl Journal {
         &self,
         statuses: &[Status],
         filter: Filter,
-    ) -> Result<Found<Order>, JournalError> {
+    ) -> Result<SearchResults<Order>, JournalError> {
         let names = statuses.iter().map(|status| status.name());
-        let Found { items, total } = self
+        let SearchResults { items, total } = self
             .find_by_status::<Order>("orders", names, filter)
             .await?;
         let items = items
             .into_iter()
             .map(|order| self.newest(order.id, order))
             .collect();
-        Ok(Found { items, total })
+        Ok(SearchResults { items, total })
     }
 
     pub(super) async fn delete_order(&self, id: Uuid) -> Result<(), JournalError> {
@@ -108,7 +110,7 @@ impl Journal {
     pub async fn cancel_unfinished_orders(&self) -> Result<(), JournalError> {
         let query = "SELECT content FROM orders WHERE status IN ('running', 'failed')";
         let unfinished = self
-            .submit(move |sql| read::<Order>(sql, query, []))
+            .submit(move |sql| read_records::<Order>(sql, query, []))
             .await?;
         for mut order in unfinished {
             order.status = Status::Cancelled;

@@ -117,7 +117,7 @@ impl Runner {
         let id = live.record.lock().id;
         let repository = live.record.lock().repository.clone();
         let _hold = self.registry.hold(&repository);
-        let loaded = self.registry.loaded(&repository);
+        let loaded = self.registry.wait_until_loaded(&repository);
         live.cancelled.run_until_cancelled(loaded).await;
 
         self.run_steps(live).await;

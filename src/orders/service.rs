@@ -227,7 +227,7 @@ impl Orders {
     async fn runs_whose_work_may_be_done(&self, order: &Order) -> Result<Vec<RunId>, OrderError> {
         let mut doubtful_runs = Vec::new();
         for step in &order.steps {
-            if step.has_gone_wrong()
+            if step.has_ended_without_success()
                 && let Some(run_id) = step.run
                 && let Some(run) = self.journal.run(run_id).await?
                 && run.work().may_be_done()

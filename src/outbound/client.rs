@@ -33,7 +33,7 @@ pub struct Client {
 /// A call that is connected, and has sent nothing yet.
 pub struct Call {
     /// The index of the chosen request, among those given to [`Client::connect`].
-    pub choice: usize,
+    pub request_index: usize,
     request: Request,
     stream: Box<dyn Stream>,
     reply_timeout: Duration,
@@ -47,7 +47,7 @@ struct Failure<'a> {
 
 impl Client {
     /// A client whose reply timeout is at most `limit`.
-    pub fn no_slower_than(&self, limit: Duration) -> Self {
+    pub fn with_timeout_at_most(&self, limit: Duration) -> Self {
         Self {
             policy: Arc::clone(&self.policy),
             reply_timeout: self.reply_timeout.min(limit),
@@ -85,7 +85,7 @@ impl Client {
             match ended_attempt {
                 Some((index, Ok(stream))) => {
                     return Ok(Call {
-                        choice: index,
+                        request_index: index,
                         request: requests.swap_remove(index),
                         stream,
                         reply_timeout: self.reply_timeout,

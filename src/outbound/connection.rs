@@ -8,7 +8,7 @@ use tokio_rustls::{TlsConnector, rustls};
 use url::Url;
 
 use super::policy::Policy;
-use super::urls::address;
+use super::urls::host_and_port;
 
 /// Made on first use, because that reads the system's root certificates.
 static TLS_CONNECTOR: LazyLock<Result<TlsConnector, rustls::Error>> =
@@ -20,7 +20,7 @@ pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 pub async fn open(policy: &Policy, url: &Url) -> io::Result<Box<dyn Stream>> {
-    let (host, port) = address(url).ok_or(io::ErrorKind::InvalidInput)?;
+    let (host, port) = host_and_port(url).ok_or(io::ErrorKind::InvalidInput)?;
     let stream = policy.connect((host.as_str(), port)).await?;
     if url.scheme() != "https" {
         return Ok(Box::new(stream));

@@ -20,4 +20,4 @@ pub use error::{CallError, Delivery};
 pub use message::{Reply, Request};
 pub use policy::{Policy, is_denial};
 pub use secrets::without_secrets;
-pub use urls::{address, canonical_host, is_under, under};
+pub use urls::{canonical_host, host_and_port, is_under, with_path_segments};

@@ -36,7 +36,7 @@ pub enum Denial {
 
 impl Policy {
     /// A policy that allows every address, for calls to one that the user has typed.
-    pub fn open() -> Self {
+    pub fn allow_all() -> Self {
         let ranges = ["0.0.0.0/0", "::/0", "169.254.0.0/16", "fe80::/10"];
         Self {
             allowed: ranges.iter().flat_map(|range| range.parse()).collect(),

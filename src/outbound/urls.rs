@@ -18,7 +18,7 @@ pub fn is_under(url: &Url, base: &Url) -> bool {
 }
 
 /// Appends the segments to the path of `base`, each percent-encoded.
-pub fn under(base: &Url, segments: &[&str]) -> Url {
+pub fn with_path_segments(base: &Url, segments: &[&str]) -> Url {
     let mut url = base.clone();
     if let Ok(mut path) = url.path_segments_mut() {
         path.pop_if_empty().extend(segments);
@@ -35,7 +35,7 @@ pub fn canonical_host(host: &str) -> String {
 }
 
 /// The host and the port to connect to. An IPv6 address comes without its brackets.
-pub fn address(url: &Url) -> Option<(String, u16)> {
+pub fn host_and_port(url: &Url) -> Option<(String, u16)> {
     let host = url.host_str()?.trim_matches(['[', ']']);
     let port = url.port_or_known_default()?;
     Some((host.to_owned(), port))

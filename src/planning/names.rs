@@ -16,7 +16,10 @@ pub fn process_type(plant: &InferredStore, name: &str) -> Result<Iri, String> {
     let store = &plant.store;
     let mut classes = Vec::new();
     for root in [term::MANUFACTURING_PROCESS, term::HANDLING_PROCESS] {
-        let nodes = store.merge.subjects(term::SUB_CLASS_OF, root).chain([root]);
+        let nodes = store
+            .merged
+            .subjects(term::SUB_CLASS_OF, root)
+            .chain([root]);
         classes.extend(
             nodes
                 .filter_map(|node| store.terms.iri(node))

@@ -44,7 +44,7 @@ impl<'a> Operation<'a> {
         roles: Roles<'a>,
         is_in_time: &dyn Fn() -> bool,
     ) -> Result<Self, String> {
-        if let Some(fault) = roles.model.faults.first() {
+        if let Some(fault) = roles.model.read_errors.first() {
             return Err(fault.clone());
         }
 

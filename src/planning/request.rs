@@ -148,15 +148,15 @@ fn subclass_axioms(
 
     let mut axioms = Vec::new();
     for class in classes {
-        let mut built_in = ontology.store.merge.matching([Some(class), None, None]);
+        let mut built_in = ontology.store.merged.matching([Some(class), None, None]);
         if built_in.next().is_some() {
             continue;
         }
         for axiom in store
-            .merge
+            .merged
             .matching([Some(class), Some(term::SUB_CLASS_OF), None])
         {
-            if store.merge.is_inferred(axiom) {
+            if store.merged.is_inferred(axiom) {
                 axioms.extend(store.resolve_triple(axiom));
             }
         }
@@ -178,7 +178,7 @@ fn product(
     let store = &plant.store;
     let class = names::product_type(catalog, type_name)?;
     if let Some(node) = store.terms.find_iri(class.as_str()) {
-        let superclasses = store.merge.objects(node, term::SUB_CLASS_OF);
+        let superclasses = store.merged.objects(node, term::SUB_CLASS_OF);
         let iris = superclasses.filter_map(|superclass| store.terms.iri(superclass));
         item.all_classes.extend(iris.map(Iri::from));
     }

@@ -50,7 +50,7 @@ impl Registry {
     }
 
     /// Releases a machine. A claim that cannot be removed now is taken for abandoned later.
-    pub async fn unclaim(&self, repository: &RepositoryId, names: Vec<String>) {
+    pub async fn release_machine(&self, repository: &RepositoryId, names: Vec<String>) {
         if let Some(sync) = self.remote_sync(repository) {
             with_claim_permit(sync, move |sync| sync.release_claim(&names)).await;
         }
@@ -75,7 +75,7 @@ impl RemoteSync {
         let verdict = self.peers.claim(&self.remote, node, request);
 
         // What the last holder has heard from the device must be known before anything is sent.
-        let is_new = matches!(verdict, ClaimVerdict::Granted) && !request.must_be_own;
+        let is_new = matches!(verdict, ClaimVerdict::Granted) && !request.is_renewal;
         if is_new
             && !self.peers.is_alone()
             && let Err(error) = self.current_replica()

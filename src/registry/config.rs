@@ -13,7 +13,7 @@ use super::store_location::{Config, ConfigChange, StoreLocation};
 use super::writer::{Draft, Queue};
 use crate::events::EventKind;
 use crate::repository::record::{Entry, Record, RecordError};
-use crate::repository::remote::{Client, Listed, Remote};
+use crate::repository::remote::{Client, ListedRepository, Remote};
 use crate::repository::{Repository, RepositoryId, RepositoryInfo, RepositoryKind};
 
 /// The name under which the record keeps the config.
@@ -154,10 +154,10 @@ impl Registry {
     }
 
     /// The repositories at the config's host. `uri` is empty for one that is served here.
-    pub async fn repositories(&self) -> Result<Vec<Listed>, RegistryError> {
+    pub async fn repositories(&self) -> Result<Vec<ListedRepository>, RegistryError> {
         let snapshot = self.snapshot();
         let Ok(StoreLocation::Rdf4j(host)) = snapshot.config.location() else {
-            return Ok(snapshot.served());
+            return Ok(snapshot.served_repositories());
         };
         let client = self.store_client(&snapshot.config);
         blocking(move || Ok(client.repositories(&host)?)).await

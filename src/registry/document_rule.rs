@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::error::RegistryError;
 use crate::catalog::warnings::Warnings;
 use crate::rdf::Iri;
-use crate::repository::{DocumentId, Kind, UploadSummary};
+use crate::repository::{DocumentId, ThingKind, UploadSummary};
 use crate::vocabulary::InferredStore;
 
 /// What a document must be, given the route that it came by.
@@ -17,7 +17,7 @@ pub enum DocumentRule {
     /// The upload defines a module, a capability or a skill.
     AnyThing,
     /// The upload links a thing of this kind to this module, and none to another module instead.
-    ProvidedBy(Iri, Kind),
+    ProvidedBy(Iri, ThingKind),
 }
 
 impl DocumentRule {
@@ -30,9 +30,11 @@ impl DocumentRule {
             Self::AnyRdf | Self::Replaces(_) => Ok(()),
             Self::AnyThing => check_defines_a_thing(inferred_store, summary),
             Self::ProvidedBy(module, kind) => {
-                let is_registered = Kind::Module.find(&inferred_store.store, module).is_some();
+                let is_registered = ThingKind::Module
+                    .find(&inferred_store.store, module)
+                    .is_some();
                 if !is_registered && !summary.describes.modules.contains(module) {
-                    return Err(Kind::Module.missing(module).into());
+                    return Err(ThingKind::Module.missing(module).into());
                 }
                 check_defines_a_thing(inferred_store, summary)?;
                 check_provider(summary, module, *kind)
@@ -68,7 +70,11 @@ fn why_nothing_is_defined(inferred_store: &InferredStore, summary: &UploadSummar
 }
 
 /// The module must provide some thing of this kind, and each one that any other module provides.
-fn check_provider(summary: &UploadSummary, module: &Iri, kind: Kind) -> Result<(), RegistryError> {
+fn check_provider(
+    summary: &UploadSummary,
+    module: &Iri,
+    kind: ThingKind,
+) -> Result<(), RegistryError> {
     let provided: BTreeSet<_> = summary
         .provisions_of(kind)
         .filter(|provision| provision.module == *module)

@@ -16,7 +16,7 @@ use crate::catalog::warnings::{Warning, Warnings};
 use crate::rdf::{self, Iri, Syntax};
 use crate::repository::record::Archive;
 use crate::repository::{
-    Document, DocumentId, Kind, RepositoryId, Revision, Things, Transaction, Upload,
+    Document, DocumentId, RepositoryId, Revision, ThingKind, Things, Transaction, Upload,
 };
 use crate::sparql::UpdateTarget;
 use crate::vocabulary::{Secrets, namespace};
@@ -127,7 +127,7 @@ impl Registry {
     pub async fn delete_thing(
         &self,
         repository: &RepositoryId,
-        kind: Kind,
+        kind: ThingKind,
         iri: Iri,
     ) -> Result<(), RegistryError> {
         self.write(repository, move |transaction| {
@@ -147,7 +147,7 @@ impl Registry {
     }
 
     /// A revision, with its bytes as they were sent.
-    pub async fn original(
+    pub async fn original_revision(
         &self,
         repository: &RepositoryId,
         document: DocumentId,

@@ -9,13 +9,13 @@ use super::repository_snapshot::RepositorySnapshot;
 use super::service::Registry;
 use crate::rdf::Iri;
 use crate::repository::{
-    Document, DocumentId, Kind, Repository, RepositoryId, RepositoryInfo, RepositoryKind, Things,
-    Transaction, Upload,
+    Document, DocumentId, Repository, RepositoryId, RepositoryInfo, RepositoryKind, ThingKind,
+    Things, Transaction, Upload,
 };
 
 /// What a user wants to delete.
 pub enum Deletion {
-    Thing(Kind, Iri),
+    Thing(ThingKind, Iri),
     Document(DocumentId),
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::rdf::{Iri, RdfError};
 use crate::repository::record::RecordError;
 use crate::repository::remote::RemoteError;
-use crate::repository::{DocumentId, Kind, RepositoryError, RepositoryId};
+use crate::repository::{DocumentId, RepositoryError, RepositoryId, ThingKind};
 use crate::sparql::SparqlError;
 
 #[derive(Debug, thiserror::Error)]
@@ -28,11 +28,11 @@ pub enum RegistryError {
     )]
     NothingDefined(String),
     #[error("the document links no {kind} to the module <{module}>")]
-    NotLinked { module: Iri, kind: Kind },
+    NotLinked { module: Iri, kind: ThingKind },
     #[error("the document links the {kind} <{thing}> to <{found}>, not to the module <{module}>")]
     WrongModule {
         module: Iri,
-        kind: Kind,
+        kind: ThingKind,
         thing: Iri,
         found: Iri,
     },

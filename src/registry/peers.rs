@@ -45,7 +45,7 @@ pub struct ClaimRequest {
     /// The names of the machine. Two claims are on one machine if they share a name.
     pub names: Vec<String>,
     /// Set for a renewal, which must not hide that another node has had the machine meanwhile.
-    pub must_be_own: bool,
+    pub is_renewal: bool,
     /// Whether another node's abandoned claim may be replaced.
     pub may_take_over: bool,
 }
@@ -280,7 +280,7 @@ impl Peers {
             };
             rival_name = rival.node_name;
             remote.change_claims(&[], &[claim])?;
-            if request.must_be_own {
+            if request.is_renewal {
                 return Ok(ClaimVerdict::Lost);
             }
             let backoff = getrandom::u32().unwrap_or_default() % MAX_BACKOFF_MS;
@@ -291,7 +291,7 @@ impl Peers {
 
     /// Why no claim may be written, given those that are in the store already.
     fn refusal(&self, request: &ClaimRequest, existing: &MachineClaims) -> Option<ClaimVerdict> {
-        if request.must_be_own && self.has_lost(existing) {
+        if request.is_renewal && self.has_lost(existing) {
             return Some(ClaimVerdict::Lost);
         }
         let observed = self.observed.lock();
@@ -371,7 +371,7 @@ mod tests {
     fn a_takeover_removes_the_dead_node_and_makes_its_next_renewal_fail() {
         let renewal = ClaimRequest {
             names: vec!["urn:drill".to_owned()],
-            must_be_own: true,
+            is_renewal: true,
             may_take_over: false,
         };
         let hashes = MachineHashes::of(&renewal.names);

@@ -111,9 +111,9 @@ fn asserted_links(repository: &Repository, node: &Term) -> Vec<[Iri; 3]> {
 
     let iri = |id| store.terms.iri(id).map(Iri::from);
     let mut links = Vec::new();
-    for triple @ [subject, predicate, object] in store.merge.around(node) {
+    for triple @ [subject, predicate, object] in store.merged.around(node) {
         if predicate != term::TYPE
-            && store.merge.is_asserted(triple)
+            && store.merged.is_asserted(triple)
             && let Some(subject) = iri(subject)
             && let Some(predicate) = iri(predicate)
             && let Some(object) = iri(object)

@@ -11,7 +11,7 @@ use super::service::Registry;
 use super::writer::Draft;
 use crate::events::EventKind;
 use crate::rdf::Iri;
-use crate::repository::{Kind, RepositoryId};
+use crate::repository::{RepositoryId, ThingKind};
 use crate::vocabulary::State;
 
 impl Registry {
@@ -78,7 +78,7 @@ fn apply_reports(
 ) -> Result<(), RegistryError> {
     let skills = &draft.snapshot.get(repository)?.catalog.skills;
     for unknown in reports.extract_if(.., |report| !skills.contains_key(&report.skill)) {
-        let error = Kind::Skill.missing(&unknown.skill);
+        let error = ThingKind::Skill.missing(&unknown.skill);
         let _ = unknown.reply.send(Err(error.into()));
     }
 

@@ -8,7 +8,7 @@ use super::commit_events;
 use crate::catalog::{Capability, Catalog, Module, Skill};
 use crate::events::EventKind;
 use crate::rdf::Iri;
-use crate::repository::{Commit, Kind, Repository, RepositoryError, RepositoryId};
+use crate::repository::{Commit, Repository, RepositoryError, RepositoryId, ThingKind};
 use crate::store::TermId;
 
 /// A repository at one moment, with the catalog of that same moment. It never changes.
@@ -69,7 +69,7 @@ impl RepositorySnapshot {
 
     /// A label or a comment of a node. One without a language is preferred, then one in English.
     /// Among equals, the text that sorts first is taken.
-    pub fn note(&self, iri: &Iri, predicate: TermId) -> Option<&str> {
+    pub fn annotation(&self, iri: &Iri, predicate: TermId) -> Option<&str> {
         let store = self.repository.store();
         let node = store.terms.find_iri(iri.as_str())?;
         let as_literal = |object| match store.terms.get(object)? {
@@ -77,7 +77,7 @@ impl RepositorySnapshot {
             _ => None,
         };
         store
-            .merge
+            .merged
             .objects(node, predicate)
             .filter_map(as_literal)
             .filter(|literal| !literal.value().trim().is_empty())
@@ -87,16 +87,16 @@ impl RepositorySnapshot {
 
     pub fn module(&self, iri: &Iri) -> Result<&Arc<Module>, RepositoryError> {
         let module = self.catalog.modules.get(iri);
-        module.ok_or_else(|| Kind::Module.missing(iri))
+        module.ok_or_else(|| ThingKind::Module.missing(iri))
     }
 
     pub fn capability(&self, iri: &Iri) -> Result<&Arc<Capability>, RepositoryError> {
         let capability = self.catalog.capabilities.get(iri);
-        capability.ok_or_else(|| Kind::Capability.missing(iri))
+        capability.ok_or_else(|| ThingKind::Capability.missing(iri))
     }
 
     pub fn skill(&self, iri: &Iri) -> Result<&Arc<Skill>, RepositoryError> {
         let skill = self.catalog.skills.get(iri);
-        skill.ok_or_else(|| Kind::Skill.missing(iri))
+        skill.ok_or_else(|| ThingKind::Skill.missing(iri))
     }
 }

@@ -11,7 +11,7 @@ use super::store_location::{Config, StoreLocation};
 use crate::catalog::Skill;
 use crate::rdf::Iri;
 use crate::repository::RepositoryId;
-use crate::repository::remote::{Listed, RemoteError};
+use crate::repository::remote::{ListedRepository, RemoteError};
 use crate::vocabulary::State;
 
 /// Everything at one moment. A published snapshot never changes; a write publishes a new one.
@@ -75,10 +75,13 @@ impl RegistrySnapshot {
 
     /// The repositories that this node serves: the embedded ones, or the selected one of a store.
     /// Their `uri` is empty.
-    pub fn served(&self) -> Vec<Listed> {
+    pub fn served_repositories(&self) -> Vec<ListedRepository> {
         if !self.is_embedded() {
             return match self.remotes.get(&self.selected) {
-                Some(sync) => vec![Listed::served(&self.config.selected, sync.id().as_str())],
+                Some(sync) => vec![ListedRepository::served(
+                    &self.config.selected,
+                    sync.id().as_str(),
+                )],
                 None => Vec::new(),
             };
         }
@@ -86,7 +89,7 @@ impl RegistrySnapshot {
             .values()
             .map(|snapshot| &snapshot.repository.info)
             .filter(|info| !self.is_remote(&info.id))
-            .map(|info| Listed::served(info.id.as_str(), &info.title))
+            .map(|info| ListedRepository::served(info.id.as_str(), &info.title))
             .collect()
     }
 

@@ -50,12 +50,12 @@ impl Selection {
         let store = repository.store();
         let secrets = Secrets::of(store);
         let pattern = self.term_ids(store);
-        let is_shown = |quad: &Quad| secrets.show(quad.triple, pattern).is_some();
+        let is_shown = |quad: &Quad| secrets.mask_if_matching(quad.triple, pattern).is_some();
 
         if self.graphs.is_empty() {
             return store
-                .merge
-                .matching(Secrets::widen(pattern))
+                .merged
+                .matching(Secrets::lookup_pattern(pattern))
                 .flat_map(|triple| store.assertions(triple))
                 .filter(|quad| !repository.is_ontology_graph(quad.graph) && is_shown(quad))
                 .collect();
@@ -67,7 +67,7 @@ impl Selection {
             .collect();
         let mut quads = Vec::new();
         for graph in graphs {
-            let triples = store.matching_in(graph, Secrets::widen(pattern));
+            let triples = store.matching_in(graph, Secrets::lookup_pattern(pattern));
             quads.extend(
                 triples
                     .map(|triple| Quad { graph, triple })
@@ -103,18 +103,18 @@ impl Selection {
         let pattern = self.term_ids(store);
         let ontology = InferredStore::with_ontology().store;
         let is_wanted = |&triple: &Triple| {
-            let assertions_by_ontology = u32::from(ontology.merge.is_asserted(triple));
+            let assertions_by_ontology = u32::from(ontology.merged.is_asserted(triple));
             let is_asserted_by_data =
-                store.merge.support(triple).assertions > assertions_by_ontology;
-            let is_unasked_vocabulary = pattern == [None; 3] && ontology.merge.contains(triple);
+                store.merged.support(triple).assertions > assertions_by_ontology;
+            let is_unasked_vocabulary = pattern == [None; 3] && ontology.merged.contains(triple);
             !is_asserted_by_data
                 && !is_unasked_vocabulary
-                && secrets.show(triple, pattern).is_some()
+                && secrets.mask_if_matching(triple, pattern).is_some()
         };
         let graph = TermId::UNNAMED_GRAPH;
         store
-            .merge
-            .matching(Secrets::widen(pattern))
+            .merged
+            .matching(Secrets::lookup_pattern(pattern))
             .filter(is_wanted)
             .map(|triple| Quad { graph, triple })
             .collect()

@@ -45,14 +45,14 @@ impl SyncTask {
 
 impl Registry {
     /// Waits while the repository's store has not been reached since the start.
-    pub async fn loaded(&self, repository: &RepositoryId) {
+    pub async fn wait_until_loaded(&self, repository: &RepositoryId) {
         while self.snapshot().is_loading(repository) {
             tokio::time::sleep(POLL_PAUSE).await;
         }
     }
 
     /// Keeps one task running for each remote repository, and lets go of those that nobody uses.
-    pub async fn follow_forever(self: Arc<Self>) {
+    pub async fn sync_remotes_forever(self: Arc<Self>) {
         let mut tasks = Vec::<SyncTask>::new();
         loop {
             let remotes = self.snapshot().remotes.clone();

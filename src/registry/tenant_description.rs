@@ -8,7 +8,7 @@ use serde_json::Value as Json;
 
 use crate::catalog::pull::{Method, Tenant};
 use crate::rdf::Iri;
-use crate::vocabulary::namespace::{CSS, OWN};
+use crate::vocabulary::namespace::{CSS, SKILLGRAPH};
 
 /// The triples of one document.
 #[derive(Default)]
@@ -66,13 +66,13 @@ impl Description {
 
     /// `class` is a name in the registry's own namespace.
     fn add_type_and_label(&mut self, subject: &str, class: &str, label: String) {
-        self.add(subject, rdf::TYPE.into(), in_namespace(OWN, class));
+        self.add(subject, rdf::TYPE.into(), in_namespace(SKILLGRAPH, class));
         self.add(subject, rdfs::LABEL.into(), Literal::from(label));
     }
 
     /// `property` is a name in the registry's own namespace.
     fn add_value(&mut self, subject: &str, property: &str, value: impl Into<Literal>) {
-        self.add(subject, in_namespace(OWN, property), value.into());
+        self.add(subject, in_namespace(SKILLGRAPH, property), value.into());
     }
 
     /// `property` is a name in the CSS namespace.

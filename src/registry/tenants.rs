@@ -234,9 +234,9 @@ fn check_method(method: &Method) -> Result<(), TenantError> {
         ("parameters", &method.parameters),
         ("results", &method.result),
     ] {
-        if let Some(flaw) = tokio::task::block_in_place(|| schema.flaw()) {
+        if let Some(error) = tokio::task::block_in_place(|| schema.compile_error()) {
             return Err(TenantError::Invalid(format!(
-                "the schema of the {what} is unusable: {flaw}"
+                "the schema of the {what} is unusable: {error}"
             )));
         }
     }

@@ -15,7 +15,7 @@ use super::{Body, ConfigChange, DocumentRule, Options, Registry, RegistryError};
 use crate::catalog::Catalog;
 use crate::outbound;
 use crate::rdf::Iri;
-use crate::repository::{Document, DocumentId, Kind, RepositoryError, RepositoryId, record};
+use crate::repository::{Document, DocumentId, RepositoryError, RepositoryId, ThingKind, record};
 use crate::sparql::Operation;
 use crate::store::{Quad, TermId};
 use crate::vocabulary::{InferredStore, State, namespace, term};
@@ -26,7 +26,7 @@ enum Step {
     Upload(String),
     Replace(usize, String),
     DeleteDocument(usize),
-    DeleteThing(Kind, &'static str),
+    DeleteThing(ThingKind, &'static str),
     Update(String),
     Report(&'static str, State),
 }
@@ -109,7 +109,7 @@ fn statement() -> impl Strategy<Value = String> {
 
 fn step() -> impl Strategy<Value = Step> {
     let text = || proptest::collection::vec(statement(), 1..12).prop_map(|all| all.concat());
-    let kinds = &Kind::MOST_SPECIFIC_FIRST[..];
+    let kinds = &ThingKind::MOST_SPECIFIC_FIRST[..];
     let axioms = &[
         "rdfs:subClassOf",
         "owl:equivalentClass",
@@ -224,8 +224,8 @@ impl Contents {
         let show = |triple| store.resolve_triple(triple).unwrap().to_string();
         let quads = data_quads(inferred_store)
             .map(|quad| format!("{} {:?}", show(quad.triple), store.terms.get(quad.graph)));
-        let triples = || store.merge.matching([None; 3]);
-        let new_triples = triples().filter(|triple| !empty.merge.contains(*triple));
+        let triples = || store.merged.matching([None; 3]);
+        let new_triples = triples().filter(|triple| !empty.merged.contains(*triple));
         Self {
             quads: quads.collect(),
             new_triples: new_triples.map(show).collect(),

@@ -9,7 +9,7 @@ use super::error::RepositoryError;
 use super::ids::DocumentId;
 use super::model::Repository;
 use super::parts;
-use super::things::Kind;
+use super::things::ThingKind;
 use super::transaction::Transaction;
 use super::upload_summary::UploadSummary;
 use crate::rdf::Iri;
@@ -18,7 +18,7 @@ use crate::vocabulary::{InferredStore, namespace, term};
 
 impl Transaction {
     /// Deletes the thing and its parts, and each document of which only a header is left then.
-    pub fn delete_thing(&mut self, kind: Kind, iri: &Iri) -> Result<(), RepositoryError> {
+    pub fn delete_thing(&mut self, kind: ThingKind, iri: &Iri) -> Result<(), RepositoryError> {
         let repository = &self.repository;
         let store = repository.store();
         if !repository.inferred_store.infers() {
@@ -53,7 +53,7 @@ impl Transaction {
         summary: &UploadSummary,
     ) -> Result<(), RepositoryError> {
         let kind = match summary.describes.most_specific_kind() {
-            None | Some(Kind::Module) => return Ok(()),
+            None | Some(ThingKind::Module) => return Ok(()),
             Some(kind) => kind,
         };
         let repository = &self.repository;
@@ -84,9 +84,9 @@ impl Transaction {
 }
 
 /// Whether a graph that belongs to no document says that the node is of this kind.
-fn is_typed_in_loose_graph(repository: &Repository, kind: Kind, node: TermId) -> bool {
+fn is_typed_in_loose_graph(repository: &Repository, kind: ThingKind, node: TermId) -> bool {
     let store = repository.store();
-    let merge = &store.merge;
+    let merge = &store.merged;
     let is_of_kind =
         |class| class == kind.class() || merge.contains([class, term::SUB_CLASS_OF, kind.class()]);
     merge
@@ -97,10 +97,10 @@ fn is_typed_in_loose_graph(repository: &Repository, kind: Kind, node: TermId) ->
 }
 
 /// The thing itself. A module takes along its skills, and the capabilities that only it provides.
-fn roots(store: &Store, kind: Kind, node: TermId) -> BTreeSet<TermId> {
-    let merge = &store.merge;
+fn roots(store: &Store, kind: ThingKind, node: TermId) -> BTreeSet<TermId> {
+    let merge = &store.merged;
     let mut roots = BTreeSet::from([node]);
-    if kind == Kind::Module {
+    if kind == ThingKind::Module {
         roots.extend(merge.objects(node, term::PROVIDES_SKILL));
         for capability in merge.objects(node, term::PROVIDES_CAPABILITY) {
             let mut providers = merge.subjects(term::PROVIDES_CAPABILITY, capability);
@@ -119,7 +119,7 @@ fn holds_only_a_header(inferred_store: &InferredStore, id: DocumentId) -> bool {
     let is_header = |quad: Quad| {
         let [subject, ..] = quad.triple;
         store.terms.iri(subject).is_some_and(namespace::is_built_in)
-            || store.merge.contains([subject, term::TYPE, term::ONTOLOGY])
+            || store.merged.contains([subject, term::TYPE, term::ONTOLOGY])
     };
     id.quads(inferred_store).all(is_header)
 }

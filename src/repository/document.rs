@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::RepositoryError;
 use super::ids::DocumentId;
-use super::things::{Kind, Things};
+use super::things::{ThingKind, Things};
 use crate::rdf::{Iri, Syntax};
 use crate::store::{Quad, Store, TermId};
 use crate::vocabulary::{InferredStore, Need};
@@ -98,7 +98,7 @@ impl Document {
     pub(super) fn remaining<'a>(
         &self,
         store: &Store,
-        kind: Kind,
+        kind: ThingKind,
         things: &'a Things,
     ) -> impl Iterator<Item = &'a Iri> {
         things
@@ -108,7 +108,7 @@ impl Document {
     }
 
     /// Whether a thing that the upload defined has outlasted the changes since.
-    pub(super) fn still_defines(&self, store: &Store, kind: Kind, iri: &Iri) -> bool {
+    pub(super) fn still_defines(&self, store: &Store, kind: ThingKind, iri: &Iri) -> bool {
         if !self.modified {
             return true;
         }

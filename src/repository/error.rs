@@ -1,7 +1,7 @@
 //! Why a repository refuses a change.
 
 use super::ids::{DocumentId, RepositoryId};
-use super::things::Kind;
+use super::things::ThingKind;
 use crate::rdf::Iri;
 use crate::sparql::SparqlError;
 use crate::vocabulary::InferenceLimit;
@@ -16,7 +16,7 @@ pub enum RepositoryError {
     #[error("there is no document {0}")]
     NoDocument(String),
     #[error("there is no {0} <{1}>")]
-    NoThing(Kind, Iri),
+    NoThing(ThingKind, Iri),
     #[error(
         "document {other} also defines the {kind} <{shared}>{}; replace or delete that document \
          first",
@@ -24,7 +24,7 @@ pub enum RepositoryError {
     )]
     Overlap {
         other: DocumentId,
-        kind: Kind,
+        kind: ThingKind,
         shared: Iri,
         unshared: Option<Iri>,
     },
@@ -60,7 +60,7 @@ fn unshared_clause(unshared: Option<&Iri>) -> String {
     }
 }
 
-impl Kind {
+impl ThingKind {
     /// The error that says that there is no thing of this kind under that IRI.
     pub fn missing(self, iri: &Iri) -> RepositoryError {
         RepositoryError::NoThing(self, iri.clone())

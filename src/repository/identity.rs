@@ -9,7 +9,7 @@ use super::document::{Document, Revision};
 use super::error::RepositoryError;
 use super::ids::DocumentId;
 use super::model::Repository;
-use super::things::Kind;
+use super::things::ThingKind;
 use super::upload_summary::UploadSummary;
 use crate::rdf::Iri;
 use crate::store::{TermId, Triple};
@@ -17,7 +17,7 @@ use crate::store::{TermId, Triple};
 /// An earlier document that has a thing of its identity in common with the upload.
 struct Overlap {
     other: DocumentId,
-    kind: Kind,
+    kind: ThingKind,
     shared: Iri,
     /// A thing that would be lost if the upload replaced the earlier document.
     unshared: Option<Iri>,
@@ -95,7 +95,7 @@ pub fn check_interfaces(
         return Ok(());
     }
     let store = repository.store();
-    let merge = &store.merge;
+    let merge = &store.merged;
     let addressed: BTreeSet<_> = summary
         .addresses
         .iter()
@@ -165,13 +165,13 @@ fn overlap(
     let mut unshared = earlier_things().find(|iri| !new_things.contains(*iri));
 
     let earlier_modules: Vec<&Iri> = earlier
-        .remaining(store, Kind::Module, &earlier.defines)
+        .remaining(store, ThingKind::Module, &earlier.defines)
         .collect();
     let new_modules = &summary.defines.modules;
     let shares_a_module = earlier_modules.iter().any(|iri| new_modules.contains(*iri));
     if !earlier_modules.is_empty() && !shares_a_module {
         // Modules may share a capability.
-        if kind == Kind::Capability {
+        if kind == ThingKind::Capability {
             return None;
         }
         // A skill may move to another module, but the upload must not take the description of the

@@ -28,7 +28,7 @@ pub use document::{Document, Revision};
 pub use error::RepositoryError;
 pub use ids::{DocumentId, RepositoryId};
 pub use model::{Repository, RepositoryInfo, RepositoryKind};
-pub use things::{Kind, Things};
+pub use things::{ThingKind, Things};
 pub use transaction::{Commit, Transaction};
 pub use transfer::{Export, Import, ImportMode};
 pub use upload::Upload;

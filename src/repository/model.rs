@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::document::{Document, Documents};
 use super::error::RepositoryError;
 use super::ids::RepositoryId;
-use super::things::Kind;
+use super::things::ThingKind;
 use crate::rdf::Iri;
 use crate::store::{Store, TermId};
 use crate::vocabulary::{InferredStore, term};
@@ -78,7 +78,7 @@ impl Repository {
         self.documents
             .with_key(skill)
             .filter_map(|id| self.documents.get(id).ok())
-            .filter(|document| document.still_defines(self.store(), Kind::Skill, skill))
+            .filter(|document| document.still_defines(self.store(), ThingKind::Skill, skill))
             .last()
             .map(AsRef::as_ref)
     }
@@ -105,7 +105,7 @@ impl Repository {
         store
             .matching_in(graph, [None, Some(term::TYPE), None])
             .map(|[node, ..]| node)
-            .filter(|node| Kind::Skill.includes(store, *node))
+            .filter(|node| ThingKind::Skill.includes(store, *node))
     }
 }
 

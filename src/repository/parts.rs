@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::model::Repository;
-use super::things::Kind;
+use super::things::ThingKind;
 use crate::rdf::Iri;
 use crate::store::{Quad, Store, TermId, Triple};
 use crate::vocabulary::{InferredStore, namespace, term};
@@ -40,7 +40,7 @@ pub fn find(repository: &Repository, roots: &BTreeSet<TermId>) -> Extent {
 pub fn mentions<'a>(store: &'a Store, nodes: &'a BTreeSet<TermId>) -> impl Iterator<Item = Quad> {
     nodes
         .iter()
-        .flat_map(|node| store.merge.around(*node))
+        .flat_map(|node| store.merged.around(*node))
         .flat_map(|triple| store.assertions(triple))
         .filter(|quad| quad.graph != term::ONTOLOGY_GRAPH)
 }
@@ -53,7 +53,7 @@ fn has_other_skills(repository: &Repository, graph: TermId, roots: &BTreeSet<Ter
             let node = store.terms.find_iri(iri.as_str());
             node.is_some_and(|node| roots.contains(&node))
         };
-        let mut skills = document.remaining(store, Kind::Skill, &document.defines);
+        let mut skills = document.remaining(store, ThingKind::Skill, &document.defines);
         return !skills.all(is_root);
     }
     repository.is_loose(graph)
@@ -225,18 +225,18 @@ impl PartSearch<'_> {
     /// The asserted links from and to the node by which a description is put together.
     fn links(&self, node: TermId) -> impl Iterator<Item = Triple> {
         let store = self.store;
-        store.merge.around(node).filter(move |&link @ [_, _, to]| {
-            !to.is_literal() && store.merge.is_asserted(link) && is_structural(store, link)
+        store.merged.around(node).filter(move |&link @ [_, _, to]| {
+            !to.is_literal() && store.merged.is_asserted(link) && is_structural(store, link)
         })
     }
 
     /// Whether the link only lists a node in an OPC UA node set that remaining skills may use.
     fn is_shared_listing(&self, [from, _, to]: Triple) -> bool {
-        self.skills_remain && self.store.merge.contains([from, term::CONTAINS_NODE, to])
+        self.skills_remain && self.store.merged.contains([from, term::CONTAINS_NODE, to])
     }
 
     fn is_server_of(&self, server: TermId, node_set: TermId) -> bool {
-        let merge = &self.store.merge;
+        let merge = &self.store.merged;
         merge.contains([server, term::HAS_NODE_SET, node_set])
     }
 
@@ -246,10 +246,12 @@ impl PartSearch<'_> {
             return Role::Term;
         }
         let mut quads = store
-            .merge
+            .merged
             .around(node)
             .flat_map(|triple| store.assertions(triple));
-        if Kind::any_includes(store, node) || quads.any(|quad| !self.graphs.contains(&quad.graph)) {
+        if ThingKind::any_includes(store, node)
+            || quads.any(|quad| !self.graphs.contains(&quad.graph))
+        {
             Role::Survivor
         } else {
             Role::Part
@@ -264,16 +266,16 @@ fn is_structural(store: &Store, [_, predicate, object]: Triple) -> bool {
         || [term::FIRST, term::REST].contains(&predicate)
         || is_plant_term(predicate)
         || store
-            .merge
+            .merged
             .objects(predicate, term::SUB_PROPERTY_OF)
             .any(is_plant_term)
 }
 
 /// Whether the node is a type description, a class or a built-in term.
 fn is_vocabulary(store: &Store, node: TermId) -> bool {
-    let is_object_of = |predicate| store.merge.subjects(predicate, node).next().is_some();
+    let is_object_of = |predicate| store.merged.subjects(predicate, node).next().is_some();
     let is_type_description = store
-        .merge
+        .merged
         .contains([node, term::TYPE, term::TYPE_DESCRIPTION])
         || is_object_of(term::HAS_TYPE_DESCRIPTION)
         || is_object_of(term::INSTANCE_HAS_TYPE);

@@ -56,7 +56,7 @@ impl Transaction {
             let new @ [subject, _, object] = quad.triple;
             let has_same_property = |old: &&Quad| {
                 let [_, old_predicate, _] = old.triple;
-                inferred_store.says_the_same([subject, old_predicate, object], new)
+                inferred_store.are_equivalent([subject, old_predicate, object], new)
             };
             let mut removed = removed_by_subject.get(&subject).into_iter().flatten();
             if let Some(old) = removed.find(has_same_property) {

@@ -6,7 +6,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::error::RepositoryError;
 use super::model::Repository;
-use super::things::Kind;
+use super::things::ThingKind;
 use super::transaction::Transaction;
 use crate::rdf::Iri;
 use crate::store::{Quad, Store, TermId, Triple};
@@ -18,9 +18,9 @@ impl Transaction {
     /// That does not count as modifying the document, since a state is no part of a description.
     pub fn report_state(&mut self, skill: &Iri, state: State) -> Result<(), RepositoryError> {
         let inferred_store = &mut self.repository.inferred_store;
-        let node = Kind::Skill
+        let node = ThingKind::Skill
             .find(&inferred_store.store, skill)
-            .ok_or_else(|| Kind::Skill.missing(skill))?;
+            .ok_or_else(|| ThingKind::Skill.missing(skill))?;
 
         let mut remove = report_quads(&inferred_store.store, node);
         remove.extend(current_state_quads(inferred_store, node));
@@ -67,7 +67,7 @@ impl Repository {
     /// Whether the skill's state is one that its device has given.
     pub fn has_report(&self, skill: &Iri) -> bool {
         let store = self.store();
-        Kind::Skill
+        ThingKind::Skill
             .find(store, skill)
             .is_some_and(|node| !report_quads(store, node).is_empty())
     }
@@ -76,8 +76,8 @@ impl Repository {
 /// Whether the change to this triple has ended a skill, or has given it a second state.
 fn outdates_report(store: &Store, [subject, predicate, object]: Triple) -> bool {
     match predicate {
-        term::TYPE => object == term::SKILL && !Kind::Skill.includes(store, subject),
-        term::HAS_CURRENT_STATE => store.merge.objects(subject, predicate).nth(1).is_some(),
+        term::TYPE => object == term::SKILL && !ThingKind::Skill.includes(store, subject),
+        term::HAS_CURRENT_STATE => store.merged.objects(subject, predicate).nth(1).is_some(),
         _ => false,
     }
 }
@@ -120,7 +120,7 @@ fn current_state_quads(
     inferred_store: &InferredStore,
     skill: TermId,
 ) -> impl Iterator<Item = Quad> {
-    let merge = &inferred_store.store.merge;
+    let merge = &inferred_store.store.merged;
     merge
         .objects(skill, term::HAS_CURRENT_STATE)
         .flat_map(move |state| state_link_quads(inferred_store, skill, state))
@@ -129,12 +129,12 @@ fn current_state_quads(
 /// The quads that give the skill this state. A node that serves for nothing else goes with them.
 fn state_link_quads(inferred_store: &InferredStore, skill: TermId, state: TermId) -> Vec<Quad> {
     let store = &inferred_store.store;
-    let merge = &store.merge;
+    let merge = &store.merged;
     let link = [skill, term::HAS_CURRENT_STATE, state];
     let implies_link = |triple: &Triple| inferred_store.with_consequences(*triple).contains(&link);
     let is_typing = |triple: &Triple| triple[..2] == [state, term::TYPE];
 
-    let has_no_other_use = !Kind::any_includes(store, state)
+    let has_no_other_use = !ThingKind::any_includes(store, state)
         && merge
             .around(state)
             .filter(|triple| merge.is_asserted(*triple))
@@ -163,7 +163,7 @@ fn is_generated(store: &Store, node: TermId) -> bool {
 
 /// The member of the state class in the skill's own state machine.
 fn described_state(store: &Store, skill: TermId, class: TermId) -> Option<TermId> {
-    let merge = &store.merge;
+    let merge = &store.merged;
     merge
         .objects(skill, term::HAS_STATE_MACHINE)
         .flat_map(|machine| merge.objects(machine, term::CONSISTS_OF_STATE))
@@ -173,7 +173,7 @@ fn described_state(store: &Store, skill: TermId, class: TermId) -> Option<TermId
 
 /// A node that is two states at once would leave the skill's state unknown.
 fn is_only_in_state_class(store: &Store, node: TermId, class: TermId) -> bool {
-    let merge = &store.merge;
+    let merge = &store.merged;
     let is_state_class =
         |other: &TermId| store.terms.iri(*other).and_then(State::from_iri).is_some();
     merge.contains([node, term::TYPE, class])

@@ -10,13 +10,13 @@ use crate::store::{Store, TermId};
 use crate::vocabulary::term;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum ThingKind {
     Module,
     Capability,
     Skill,
 }
 
-impl Kind {
+impl ThingKind {
     pub const MOST_SPECIFIC_FIRST: [Self; 3] = [Self::Skill, Self::Capability, Self::Module];
 
     /// The RDF class of all things of this kind.
@@ -44,7 +44,7 @@ impl Kind {
 
     /// Whether the node is a thing of this kind, by assertion or by inference.
     pub fn includes(self, store: &Store, node: TermId) -> bool {
-        store.merge.contains([node, term::TYPE, self.class()])
+        store.merged.contains([node, term::TYPE, self.class()])
     }
 
     /// Whether the node is a thing of any kind.
@@ -63,7 +63,7 @@ impl Kind {
     }
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for ThingKind {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
             Self::Module => "module",
@@ -82,34 +82,34 @@ pub struct Things {
 }
 
 impl Things {
-    pub fn of(&self, kind: Kind) -> &BTreeSet<Iri> {
+    pub fn of(&self, kind: ThingKind) -> &BTreeSet<Iri> {
         match kind {
-            Kind::Module => &self.modules,
-            Kind::Capability => &self.capabilities,
-            Kind::Skill => &self.skills,
+            ThingKind::Module => &self.modules,
+            ThingKind::Capability => &self.capabilities,
+            ThingKind::Skill => &self.skills,
         }
     }
 
-    pub fn insert(&mut self, kind: Kind, iri: Iri) {
+    pub fn insert(&mut self, kind: ThingKind, iri: Iri) {
         match kind {
-            Kind::Module => self.modules.insert(iri),
-            Kind::Capability => self.capabilities.insert(iri),
-            Kind::Skill => self.skills.insert(iri),
+            ThingKind::Module => self.modules.insert(iri),
+            ThingKind::Capability => self.capabilities.insert(iri),
+            ThingKind::Skill => self.skills.insert(iri),
         };
     }
 
     /// Yields the skills, then the capabilities, then the modules.
-    pub fn iter(&self) -> impl Iterator<Item = (Kind, &Iri)> {
-        let kinds = Kind::MOST_SPECIFIC_FIRST.into_iter();
+    pub fn iter(&self) -> impl Iterator<Item = (ThingKind, &Iri)> {
+        let kinds = ThingKind::MOST_SPECIFIC_FIRST.into_iter();
         kinds.flat_map(|kind| self.of(kind).iter().map(move |iri| (kind, iri)))
     }
 
     /// The most specific kind that has a member, or `None` if there are no things.
-    pub fn most_specific_kind(&self) -> Option<Kind> {
+    pub fn most_specific_kind(&self) -> Option<ThingKind> {
         self.iter().next().map(|(kind, _)| kind)
     }
 
-    pub fn filter(&self, keep: impl Fn(Kind, &Iri) -> bool) -> Self {
+    pub fn filter(&self, keep: impl Fn(ThingKind, &Iri) -> bool) -> Self {
         let mut kept = Self::default();
         for (kind, iri) in self.iter() {
             if keep(kind, iri) {

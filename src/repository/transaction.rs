@@ -162,7 +162,7 @@ impl Commit {
 
     /// The repository to go on with: without the terms that are no longer used.
     pub fn tidy_repository(&self) -> Repository {
-        let merge = &self.repository.store().merge;
+        let merge = &self.repository.store().merged;
         let touched = self.changes.touched.iter();
         let maybe_unused = touched
             .filter(|triple| !merge.contains(**triple))

@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 
 use super::error::RepositoryError;
-use super::things::{Kind, Things};
+use super::things::{ThingKind, Things};
 use super::transaction::Transaction;
 use crate::rdf::Iri;
 use crate::store::{Quad, Store, TermId, Triple};
@@ -20,7 +20,7 @@ pub struct UploadSummary {
     /// Those of the defined things that it says more about than their links and labels.
     pub describes: Things,
     /// The kinds of which the upload has members without an IRI.
-    pub unnamed: Vec<Kind>,
+    pub unnamed: Vec<ThingKind>,
     provisions: Vec<Provision>,
     /// The triples, stated or implied, that give an interface or a server its address.
     pub(super) addresses: BTreeSet<Triple>,
@@ -30,7 +30,7 @@ pub struct UploadSummary {
 /// Says that a module provides a capability or a skill.
 pub struct Provision {
     pub module: Iri,
-    pub kind: Kind,
+    pub kind: ThingKind,
     pub thing: Iri,
 }
 
@@ -87,15 +87,15 @@ impl UploadSummary {
     }
 
     /// The upload's links from modules to things of this kind.
-    pub fn provisions_of(&self, kind: Kind) -> impl Iterator<Item = &Provision> {
+    pub fn provisions_of(&self, kind: ThingKind) -> impl Iterator<Item = &Provision> {
         let provisions = self.provisions.iter();
         provisions.filter(move |provision| provision.kind == kind)
     }
 
     fn add_triple(&mut self, store: &Store, triple @ [subject, predicate, object]: Triple) {
         match predicate {
-            term::PROVIDES_SKILL => self.add_provision(store, Kind::Skill, triple),
-            term::PROVIDES_CAPABILITY => self.add_provision(store, Kind::Capability, triple),
+            term::PROVIDES_SKILL => self.add_provision(store, ThingKind::Skill, triple),
+            term::PROVIDES_CAPABILITY => self.add_provision(store, ThingKind::Capability, triple),
             term::HAS_CURRENT_STATE => self.skills_with_state.push(subject),
             term::HAS_BASE | term::HAS_ENDPOINT_URL => {
                 self.addresses.insert(triple);
@@ -105,7 +105,7 @@ impl UploadSummary {
         }
     }
 
-    fn add_provision(&mut self, store: &Store, kind: Kind, [module, _, thing]: Triple) {
+    fn add_provision(&mut self, store: &Store, kind: ThingKind, [module, _, thing]: Triple) {
         if let Some(module) = store.terms.iri(module)
             && let Some(thing) = store.terms.iri(thing)
         {
@@ -118,7 +118,7 @@ impl UploadSummary {
     }
 
     fn add_typing(&mut self, store: &Store, node: TermId, class: TermId) {
-        let Some(kind) = Kind::of_class(class) else {
+        let Some(kind) = ThingKind::of_class(class) else {
             return;
         };
         if let Some(iri) = store.terms.iri(node) {

@@ -88,7 +88,7 @@ impl Plant {
     /// Every base URL that is declared, as it is written.
     pub fn base_urls(&self) -> Vec<&str> {
         let store = &self.inferred_store.store;
-        let declarations = store.merge.matching([None, Some(term::HAS_BASE), None]);
+        let declarations = store.merged.matching([None, Some(term::HAS_BASE), None]);
         declarations
             .filter_map(|[_, _, base]| store.terms.text(base))
             .collect()
@@ -133,7 +133,7 @@ impl Plant {
             None => store.terms.find_iri(output.as_str())?,
         };
         let property = store.terms.find_iri(FORMULA)?;
-        let formula = store.merge.objects(node, property).next()?;
+        let formula = store.merged.objects(node, property).next()?;
         store.terms.text(formula)
     }
 }

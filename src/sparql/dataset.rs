@@ -69,7 +69,7 @@ impl<'a> Dataset<'a> {
             }
             GraphScope::AnyNamed => {
                 let quads = store
-                    .merge
+                    .merged
                     .matching(pattern)
                     .flat_map(move |triple| store.assertions(triple))
                     .filter(|quad| quad.graph != TermId::UNNAMED_GRAPH);
@@ -82,7 +82,7 @@ impl<'a> Dataset<'a> {
     }
 
     fn matching_in_merged(&self, pattern: TriplePattern) -> Matches<'a> {
-        let merged = &self.store.merge;
+        let merged = &self.store.merged;
         if let Some(triples) = direct_links::matching(merged, pattern) {
             return with_graph(triples, None);
         }
@@ -135,9 +135,9 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
             None => GraphScope::AnyNamed,
         };
         let secrets = Rc::clone(&self.secrets);
-        let matches = self.matching(Secrets::widen(pattern), scope);
+        let matches = self.matching(Secrets::lookup_pattern(pattern), scope);
         matches.filter_map(move |Match { triple, graph }| {
-            let [subject, predicate, object] = secrets.show(triple, pattern)?;
+            let [subject, predicate, object] = secrets.mask_if_matching(triple, pattern)?;
             budget::next_row();
             Some(Ok(InternalQuad {
                 subject: Value::stored(subject),

@@ -27,9 +27,9 @@ const PARSE_TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_DEPTH: usize = 200;
 
 /// A query that is ready for an external store, with what the sender must know about it.
-pub struct Forwarded {
+pub struct ForwardedQuery {
     pub text: String,
-    pub form: Form,
+    pub form: QueryForm,
     /// The dataset that the request names, or else the one that the text names.
     pub dataset: Option<QueryDataset>,
     /// Every graph that the text or the request names.
@@ -39,7 +39,7 @@ pub struct Forwarded {
 }
 
 /// What kind of result a query has.
-pub enum Form {
+pub enum QueryForm {
     Select,
     Ask,
     /// `CONSTRUCT` or `DESCRIBE`.
@@ -49,7 +49,7 @@ pub enum Form {
     },
 }
 
-impl Form {
+impl QueryForm {
     fn of(query: &Query) -> Self {
         match query {
             Query::Select { .. } => Self::Select,
@@ -69,14 +69,14 @@ impl Form {
 }
 
 /// Prepares a query for an external store. Sending it is left to the caller.
-pub fn forward(operation: &Operation) -> Result<Forwarded, SparqlError> {
+pub fn forward(operation: &Operation) -> Result<ForwardedQuery, SparqlError> {
     text_limits::check_query(operation)?;
     budget::run(PARSE_TIMEOUT, &operation.abandoned, || {
         parse_and_rewrite(operation)
     })
 }
 
-fn parse_and_rewrite(operation: &Operation) -> Result<Forwarded, SparqlError> {
+fn parse_and_rewrite(operation: &Operation) -> Result<ForwardedQuery, SparqlError> {
     let mut query = operation.parse_query()?;
     let as_written = query.clone();
     let QueryParts { pattern, dataset } = QueryParts::of(&mut query);
@@ -107,9 +107,9 @@ fn parse_and_rewrite(operation: &Operation) -> Result<Forwarded, SparqlError> {
     } else {
         query.to_string()
     };
-    Ok(Forwarded {
+    Ok(ForwardedQuery {
         text,
-        form: Form::of(&query),
+        form: QueryForm::of(&query),
         dataset,
         mentioned_graphs,
         ranges_over_graphs: rewriter.ranges_over_graphs,

@@ -36,11 +36,11 @@ mod walk;
 
 pub use error::SparqlError;
 pub use expression::Expression;
-pub use forward::{Form, Forwarded, forward};
+pub use forward::{ForwardedQuery, QueryForm, forward};
 pub use named::{NAMED_QUERIES, NamedQuery};
 pub use operation::Operation;
 pub use query::{query, quick_query};
-pub use results::{Answer, ResultFormats, write_apart};
+pub use results::{Answer, ResultFormats, write_external_results};
 pub use template::fill;
 pub(crate) use template::template;
 pub use update::{UpdateTarget, update};

@@ -38,7 +38,7 @@ pub struct Answer {
 }
 
 /// Writes results that an external store has given, within a budget that has no time limit.
-pub fn write_apart(
+pub fn write_external_results(
     results: impl FnOnce() -> QueryResults<'static> + Send,
     formats: ResultFormats,
 ) -> Result<Answer, SparqlError> {

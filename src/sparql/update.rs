@@ -222,10 +222,10 @@ fn masked_quads(
         let [_, _, stored_object] = candidate;
         let [_, _, shown_object] = secrets.mask(candidate);
         shown_object == term::HIDDEN
-            && inferred_store.says_the_same(candidate, [subject, predicate, stored_object])
+            && inferred_store.are_equivalent(candidate, [subject, predicate, stored_object])
     };
     store
-        .merge
+        .merged
         .matching([Some(subject), None, None])
         .filter(is_meant)
         .flat_map(|triple| store.assertions(triple))
@@ -242,10 +242,10 @@ fn equivalent_quads(inferred_store: &InferredStore, triple: Triple) -> impl Iter
         [Some(subject), None, Some(object)]
     };
     store
-        .merge
+        .merged
         .matching(candidates)
-        .filter(|candidate| store.merge.is_asserted(*candidate))
-        .filter(move |candidate| inferred_store.says_the_same(triple, *candidate))
+        .filter(|candidate| store.merged.is_asserted(*candidate))
+        .filter(move |candidate| inferred_store.are_equivalent(triple, *candidate))
         .flat_map(|candidate| store.assertions(candidate))
 }
 

@@ -14,7 +14,7 @@ const MAX_SCANNED_TRIPLES: usize = 1_000;
 #[derive(Clone, Default)]
 pub struct Store {
     pub terms: Dictionary,
-    pub merge: MergedGraph,
+    pub merged: MergedGraph,
     /// The number of triples in each graph.
     graph_sizes: Tree<[TermId; 1], usize>,
     /// The keys are graph, subject, predicate, object.
@@ -30,7 +30,7 @@ impl Store {
         if is_new {
             self.graph_sizes.upsert([quad.graph], |size| *size += 1);
             self.by_triple.insert(graph_last(quad));
-            self.merge.add_assertion(quad.triple);
+            self.merged.add_assertion(quad.triple);
         }
         is_new
     }
@@ -44,7 +44,7 @@ impl Store {
                 *size == 0
             });
             self.by_triple.remove(graph_last(quad));
-            self.merge.remove_assertion(quad.triple);
+            self.merged.remove_assertion(quad.triple);
         }
         was_there
     }
@@ -94,7 +94,7 @@ impl Store {
         // are quicker than a scan.
         let would_scan = subject.is_none() && (predicate.is_some() || object.is_some());
         if would_scan && self.graph_size(graph) > MAX_SCANNED_TRIPLES {
-            let triples = self.merge.matching(pattern);
+            let triples = self.merged.matching(pattern);
             return Box::new(triples.filter(move |&triple| self.contains(Quad { graph, triple })));
         }
 
@@ -109,7 +109,7 @@ impl Store {
     /// the memory.
     pub fn release(&mut self, terms: impl IntoIterator<Item = TermId>) {
         for term in terms {
-            if !self.merge.mentions(term) && !self.graph_sizes.contains([term]) {
+            if !self.merged.mentions(term) && !self.graph_sizes.contains([term]) {
                 self.terms.remove(term);
             }
         }

@@ -31,8 +31,8 @@ impl BuiltIn {
     /// Reads the rules from a store that holds the ontology and nothing else.
     pub fn new(ontology: &Store) -> Self {
         Self {
-            narrowings: read_narrowings(&ontology.merge),
-            synonyms: read_synonyms(&ontology.merge),
+            narrowings: read_narrowings(&ontology.merged),
+            synonyms: read_synonyms(&ontology.merged),
             namespaces: read_namespaces(ontology),
         }
     }
@@ -86,7 +86,7 @@ fn read_synonyms(ontology: &MergedGraph) -> FxHashMap<TermId, Vec<TermId>> {
 
 fn read_namespaces(ontology: &Store) -> FxHashMap<TermId, &'static str> {
     let mut namespaces = FxHashMap::default();
-    for [term, _, _] in ontology.merge.matching([None, Some(term::TYPE), None]) {
+    for [term, _, _] in ontology.merged.matching([None, Some(term::TYPE), None]) {
         let iri = ontology.terms.iri(term).unwrap_or_default();
         if let Some(namespace) = namespace::of_plants().find(|known| iri.starts_with(known)) {
             namespaces.insert(term, namespace);

@@ -39,12 +39,12 @@ impl InferredStore {
     pub fn things(&self) -> impl Iterator<Item = TermId> {
         THING_CLASSES
             .into_iter()
-            .flat_map(|class| self.store.merge.subjects(term::TYPE, class))
+            .flat_map(|class| self.store.merged.subjects(term::TYPE, class))
     }
 
     /// The properties, and then the classes, whose every use is essential.
     pub fn essential_terms(&self) -> [Vec<Term>; 2] {
-        let typings = self.store.merge.matching([None, Some(term::TYPE), None]);
+        let typings = self.store.merged.matching([None, Some(term::TYPE), None]);
         let candidates: BTreeSet<_> = typings
             .map(|[subject, _, _]| subject)
             .chain(term::constants())
@@ -60,12 +60,12 @@ impl InferredStore {
     }
 
     /// The quads that may have become essential through the changes, or have ceased to be.
-    pub fn on_the_edge(&self, changes: &Changes) -> BTreeSet<Quad> {
+    pub fn quads_with_changed_essentiality(&self, changes: &Changes) -> BTreeSet<Quad> {
         let using_revised_terms = changes.revised_rules.iter().map(|key| key.pattern());
         let about_retyped_things = retyped_things(changes).map(|thing| [Some(thing), None, None]);
         using_revised_terms
             .chain(about_retyped_things)
-            .flat_map(|pattern| self.store.merge.matching(pattern))
+            .flat_map(|pattern| self.store.merged.matching(pattern))
             .flat_map(|triple| self.store.assertions(triple))
             .filter(|quad| quad.graph != term::ONTOLOGY_GRAPH)
             .collect()
@@ -74,7 +74,7 @@ impl InferredStore {
     fn is_thing(&self, node: TermId) -> bool {
         THING_CLASSES
             .iter()
-            .any(|class| self.store.merge.contains([node, term::TYPE, *class]))
+            .any(|class| self.store.merged.contains([node, term::TYPE, *class]))
     }
 
     /// Whether every use of the class or property is essential.

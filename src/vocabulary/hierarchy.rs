@@ -146,7 +146,7 @@ impl Hierarchy {
             if direction == Direction::Up || leads_both_ways {
                 neighbours.extend(
                     store
-                        .merge
+                        .merged
                         .objects(term, predicate)
                         .map(|object| Neighbour {
                             term: object,
@@ -155,19 +155,16 @@ impl Hierarchy {
                 );
             }
             if direction == Direction::Down || leads_both_ways {
-                neighbours.extend(
-                    store
-                        .merge
-                        .subjects(predicate, term)
-                        .map(|subject| Neighbour {
-                            term: subject,
-                            axiom: [subject, predicate, term],
-                        }),
-                );
+                neighbours.extend(store.merged.subjects(predicate, term).map(|subject| {
+                    Neighbour {
+                        term: subject,
+                        axiom: [subject, predicate, term],
+                    }
+                }));
             }
         }
         neighbours.retain(|neighbour| {
-            can_be_in_hierarchy(neighbour.term) && store.merge.is_asserted(neighbour.axiom)
+            can_be_in_hierarchy(neighbour.term) && store.merged.is_asserted(neighbour.axiom)
         });
         neighbours
     }

@@ -104,7 +104,7 @@ impl<'a> InferenceUpdate<'a> {
             }
         }
 
-        let support = self.store.merge.support(quad.triple);
+        let support = self.store.merged.support(quad.triple);
         let is_asserted_elsewhere = match direction {
             Direction::Add => support.assertions != 1,
             Direction::Remove => support.assertions != 0,
@@ -142,8 +142,8 @@ impl<'a> InferenceUpdate<'a> {
     /// Gives the triple one more reason, or one fewer.
     fn count_inference(&mut self, triple: Triple, direction: Direction) {
         let has_entered_or_left = match direction {
-            Direction::Add => self.store.merge.add_inference(triple),
-            Direction::Remove => self.store.merge.remove_inference(triple),
+            Direction::Add => self.store.merged.add_inference(triple),
+            Direction::Remove => self.store.merged.remove_inference(triple),
         };
         if !has_entered_or_left {
             return;
@@ -158,7 +158,7 @@ impl<'a> InferenceUpdate<'a> {
     /// Applies the only rules with two premises, as either premise enters or leaves the merged
     /// graph. None of those rules leads back to its own premises, so counting holds for them too.
     fn count_narrowings(&mut self, [subject, predicate, object]: Triple, direction: Direction) {
-        let merged = &self.store.merge;
+        let merged = &self.store.merged;
         let mut implied = Vec::new();
         for narrowing in &self.built_in.narrowings {
             let mut imply = |from: TermId, to: TermId| {
@@ -195,8 +195,8 @@ impl<'a> InferenceUpdate<'a> {
         // A property's rule holds the ancestors of its domain and its range.
         let mut properties = terms_with_changed_parents(Hierarchy::Properties, axioms);
         for &class in &classes {
-            properties.extend(self.store.merge.subjects(term::DOMAIN, class));
-            properties.extend(self.store.merge.subjects(term::RANGE, class));
+            properties.extend(self.store.merged.subjects(term::DOMAIN, class));
+            properties.extend(self.store.merged.subjects(term::RANGE, class));
         }
         let properties = Hierarchy::Properties.with_descendants(self.store, properties);
 
@@ -227,7 +227,7 @@ impl<'a> InferenceUpdate<'a> {
             changes.revised_rules.push(key);
         }
 
-        let merged = &self.store.merge;
+        let merged = &self.store.merged;
         let uses: Vec<_> = merged
             .matching(key.pattern())
             .filter(|triple| merged.is_asserted(*triple))

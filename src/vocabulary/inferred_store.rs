@@ -116,7 +116,7 @@ impl InferredStore {
     }
 
     /// The predicates of the triples that relate two classes or two properties.
-    pub fn axiom_properties() -> impl Iterator<Item = TermId> {
+    pub fn axiom_predicates() -> impl Iterator<Item = TermId> {
         Hierarchy::ALL
             .into_iter()
             .flat_map(Hierarchy::axiom_predicates)
@@ -138,7 +138,7 @@ impl InferredStore {
     }
 
     /// Whether each triple implies the other, as one fact in the terms of two generations does.
-    pub fn says_the_same(&self, first: Triple, second: Triple) -> bool {
+    pub fn are_equivalent(&self, first: Triple, second: Triple) -> bool {
         let implies = |premise, other| self.with_consequences(premise).contains(&other);
         first == second || (implies(first, second) && implies(second, first))
     }

@@ -14,7 +14,7 @@ pub const RECORD: &str = "urn:skillgraph:record";
 /// In an external store, IRIs that start like this stand in for blank nodes.
 pub const NODES: &str = "urn:skillgraph:node:";
 /// The registry's own classes and properties, with the prefix `sg:`.
-pub const OWN: &str = "urn:skillgraph:term:";
+pub const SKILLGRAPH: &str = "urn:skillgraph:term:";
 
 pub const CAP: &str = "http://www.hsu-ifa.de/ontologies/capability-model#";
 pub const CSS: &str = "http://www.w3id.org/hsu-aut/css#";
@@ -62,7 +62,7 @@ pub const PREFIXES: &[(&str, &str)] = &[
     ("owl", OWL),
     ("xsd", XSD),
     ("prov", PROV),
-    ("sg", OWN),
+    ("sg", SKILLGRAPH),
     ("Cap", CAP),
     ("CSS", CSS),
     ("CaSk", CASK),
@@ -99,7 +99,7 @@ pub fn twins(iri: &str) -> Option<&'static [&'static str]> {
 /// newer edition of an ontology redefines nothing.
 pub fn is_built_in(iri: &str) -> bool {
     twins(iri).is_some()
-        || [RDF, RDFS, OWL, XSD, OWN]
+        || [RDF, RDFS, OWL, XSD, SKILLGRAPH]
             .iter()
             .any(|known| iri.starts_with(known))
 }

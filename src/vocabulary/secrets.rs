@@ -18,7 +18,7 @@ pub struct Secrets<'a> {
 
 impl<'a> Secrets<'a> {
     pub fn of(store: &'a Store) -> Self {
-        let merged = &store.merge;
+        let merged = &store.merged;
         let mut password_properties = find_variants(store, namespace::OPC_UA, "requiresPassword");
         password_properties.extend(merged.subjects(term::SUB_PROPERTY_OF, term::REQUIRES_PASSWORD));
 
@@ -46,7 +46,7 @@ impl<'a> Secrets<'a> {
     }
 
     /// Whether the predicate, in whatever namespace, is named like one that may hold a password.
-    pub fn is_named_like_one(predicate: &str) -> bool {
+    pub fn is_named_like_a_secret(predicate: &str) -> bool {
         is_named_like_a_password(predicate) || is_named_like_a_url(predicate)
     }
 
@@ -73,13 +73,13 @@ impl<'a> Secrets<'a> {
         self.broader_properties.contains(&predicate)
             && self
                 .store
-                .merge
+                .merged
                 .contains([subject, term::REQUIRES_PASSWORD, object])
     }
 
     /// The pattern to look up in place of a reader's, so that asking for `sg:hidden` finds the
     /// passwords. Each match must then go through [`Self::show`].
-    pub fn widen([subject, predicate, object]: TriplePattern) -> TriplePattern {
+    pub fn lookup_pattern([subject, predicate, object]: TriplePattern) -> TriplePattern {
         if object == Some(term::HIDDEN) {
             [subject, predicate, None]
         } else {
@@ -89,7 +89,11 @@ impl<'a> Secrets<'a> {
 
     /// The masked triple, if it still matches the reader's pattern. A pattern that guesses a
     /// password thus matches nothing.
-    pub fn show(&self, triple: Triple, [_, _, wanted_object]: TriplePattern) -> Option<Triple> {
+    pub fn mask_if_matching(
+        &self,
+        triple: Triple,
+        [_, _, wanted_object]: TriplePattern,
+    ) -> Option<Triple> {
         let masked @ [_, _, shown_object] = self.mask(triple);
         match wanted_object {
             Some(wanted_object) if wanted_object != shown_object => None,

@@ -14,7 +14,7 @@ fn quads(inferred_store: &mut InferredStore, turtle: &str) -> Vec<Quad> {
 }
 
 fn all_triples(inferred_store: &InferredStore) -> Vec<Triple> {
-    inferred_store.store.merge.matching([None; 3]).collect()
+    inferred_store.store.merged.matching([None; 3]).collect()
 }
 
 /// Checks what `data` implies, and that taking it away takes every inference with it.
@@ -30,7 +30,7 @@ fn check(data: &str, implied: &str, not_implied: &str) {
         for Quad { triple, .. } in quads(&mut inferred_store, turtle) {
             let store = &inferred_store.store;
             let shown = store.resolve_triple(triple).unwrap();
-            assert_eq!(store.merge.contains(triple), expected, "{shown}");
+            assert_eq!(store.merged.contains(triple), expected, "{shown}");
         }
     }
 

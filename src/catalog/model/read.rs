@@ -280,7 +280,7 @@ impl ModelBuilder<'_, '_> {
         if operators.len() > 1 && !values.is_empty() {
             quantity.has_ambiguous_statement = true;
             let name = &quantity.name;
-            self.model.faults.push(format!(
+            self.model.read_errors.push(format!(
                 "a statement on {name} has several logic interpretations"
             ));
         }
@@ -300,7 +300,7 @@ impl ModelBuilder<'_, '_> {
             Err(_) if self.is_empty_constraint(node) => {
                 self.model.empty_constraints.push(self.display_name(node));
             }
-            Err(fault) => self.model.faults.push(fault),
+            Err(fault) => self.model.read_errors.push(fault),
         }
     }
 

@@ -13,7 +13,7 @@ pub struct Model {
     /// The capability's classes of DIN 8580 and VDI 2860, and users' classes below those.
     pub process_types: BTreeSet<Iri>,
     /// What could not be read.
-    pub faults: Vec<String>,
+    pub read_errors: Vec<String>,
     /// The names of constraints of which nothing is said. Real files have them.
     pub empty_constraints: Vec<String>,
 }

@@ -250,7 +250,7 @@ fn read_login(
 fn read_password(reader: &Reader<'_>, holder: TermId) -> Result<String, String> {
     let texts = reader.texts(holder, term::REQUIRES_PASSWORD).into_iter();
     let (masks, passwords): (Vec<_>, Vec<_>) =
-        texts.partition(|text| text.starts_with(namespace::OWN));
+        texts.partition(|text| text.starts_with(namespace::SKILLGRAPH));
     match passwords[..] {
         [] if masks.is_empty() => Ok(String::new()),
         [] => Err("has the mask of an export in place of its password".to_owned()),

@@ -96,7 +96,7 @@ impl OpcUaInterface {
     }
 
     /// The one way to do an action, or why there is no such thing. Guessing could move a machine.
-    pub fn way(&self, action: Action) -> Result<&CommandAction, String> {
+    pub fn command_action(&self, action: Action) -> Result<&CommandAction, String> {
         let described: Vec<_> = self.commands.get(&action).into_iter().flatten().collect();
         let command = match described[..] {
             [] => {
@@ -119,7 +119,7 @@ impl OpcUaInterface {
 
     /// The variable that takes Start.
     pub fn command_node(&self) -> Option<&Node> {
-        match self.way(Action::Command(Command::Start)).ok()? {
+        match self.command_action(Action::Command(Command::Start)).ok()? {
             CommandAction::Write { variable, .. } => Some(variable),
             CommandAction::Call { .. } => None,
         }

@@ -38,7 +38,7 @@ impl Schema {
     }
 
     /// Why nothing can be checked against the schema, if that is so.
-    pub fn flaw(&self) -> Option<&str> {
+    pub fn compile_error(&self) -> Option<&str> {
         self.validator().err()
     }
 

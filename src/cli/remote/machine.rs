@@ -10,7 +10,7 @@ use super::values::{self, Assignment, parse_assignment};
 use crate::catalog::Action;
 use crate::cli::failure::{self, Failure};
 use crate::cli::terminal::{print_error, sanitize};
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::vocabulary::Command;
 
 #[derive(clap::Args)]
@@ -92,7 +92,7 @@ async fn find_skill(remote: &Remote, arguments: &Arguments) -> Result<Value, Fai
     let name = &arguments.skill;
     let is_iri = name.contains("://") || name.starts_with("urn:");
     if !is_iri {
-        return Ok(names::find(remote, &[Kind::Skill], name).await?.json);
+        return Ok(names::find(remote, &[ThingKind::Skill], name).await?.json);
     }
     // The description only gives the types of parameters, so the command goes without it too.
     if !arguments.parameters.is_empty()

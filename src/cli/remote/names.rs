@@ -10,7 +10,7 @@ use super::json::{entries, iri_of, items};
 use crate::cli::failure::Failure;
 use crate::cli::table::plain_text;
 use crate::rdf::Iri;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 
 /// How many IRIs the error about an ambiguous name lists.
 const MAX_LISTED_MATCHES: usize = 10;
@@ -67,7 +67,7 @@ impl<'a> ShortNames<'a> {
 /// A module, a capability or a skill.
 #[derive(Clone)]
 pub struct Thing {
-    pub kind: Kind,
+    pub kind: ThingKind,
     /// The thing as the API lists it.
     pub json: Value,
 }
@@ -79,7 +79,7 @@ impl Thing {
 }
 
 /// Finds the one thing of these kinds that has this IRI or short name.
-pub async fn find(remote: &Remote, kinds: &[Kind], name: &str) -> Result<Thing, Failure> {
+pub async fn find(remote: &Remote, kinds: &[ThingKind], name: &str) -> Result<Thing, Failure> {
     let mut things = Vec::new();
     for &kind in kinds {
         if let Value::Array(listed) = remote.get(&[kind.plural()]).await? {
@@ -106,13 +106,13 @@ fn is_only_skill_of(skill: &Thing, capability: &Thing) -> bool {
     let [only_skill] = items(&capability.json["skillDtos"]) else {
         return false;
     };
-    matches!(skill.kind, Kind::Skill)
-        && matches!(capability.kind, Kind::Capability)
+    matches!(skill.kind, ThingKind::Skill)
+        && matches!(capability.kind, ThingKind::Capability)
         && iri_of(only_skill) == skill.iri()
 }
 
 /// The nearest name is only suggested and never used, since a machine may move.
-fn not_found(things: &[Thing], kinds: &[Kind], name: &str) -> Failure {
+fn not_found(things: &[Thing], kinds: &[ThingKind], name: &str) -> Failure {
     let wanted = local_name(name).to_lowercase();
     let nearest = things
         .iter()
@@ -122,7 +122,7 @@ fn not_found(things: &[Thing], kinds: &[Kind], name: &str) -> Failure {
         Some(nearest) => format!("; the nearest is {nearest}"),
         None => String::new(),
     };
-    let kinds: Vec<String> = kinds.iter().map(Kind::to_string).collect();
+    let kinds: Vec<String> = kinds.iter().map(ThingKind::to_string).collect();
     format!("there is no {} {name:?}{hint}", kinds.join(" or ")).into()
 }
 

@@ -13,7 +13,7 @@ use crate::cli::failure::{self, ExitStatus, Failure, fail_unless};
 use crate::cli::files::read_text;
 use crate::cli::table::{self, plain_text};
 use crate::cli::terminal::sanitize;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 
 #[derive(clap::Args)]
 #[group(id = "requirement")]
@@ -66,7 +66,7 @@ impl Arguments {
             "outputType": self.output_type,
         });
         if let Some(name) = &self.capability {
-            let capability = names::find(remote, &[Kind::Capability], name).await?;
+            let capability = names::find(remote, &[ThingKind::Capability], name).await?;
             requirement["requiredCapabilityIri"] = capability.iri().into();
         }
         Ok(requirement)

@@ -17,7 +17,7 @@ use crate::cli::table;
 use crate::cli::terminal::print_line;
 use crate::outbound::Request;
 use crate::planning;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::vocabulary::InferredStore;
 
 #[derive(clap::Args)]
@@ -111,7 +111,7 @@ async fn resolve_iri(remote: &Remote, parameter: &Assignment) -> Result<String, 
     if is_iri {
         return Ok(text.clone());
     }
-    for kind in Kind::MOST_SPECIFIC_FIRST {
+    for kind in ThingKind::MOST_SPECIFIC_FIRST {
         if kind.to_string() == *name {
             let thing = names::find(remote, &[kind], text).await?;
             return Ok(thing.iri().to_owned());

@@ -13,7 +13,7 @@ use crate::cli::failure::Failure;
 use crate::cli::table::plain_text;
 use crate::cli::terminal::stop_signal;
 use crate::outbound::Request;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -60,7 +60,12 @@ pub async fn run(remote: &Remote, arguments: Arguments) -> Result<(), Failure> {
 }
 
 async fn build_request(remote: &Remote, arguments: &Arguments) -> Result<Request, Failure> {
-    let thing = names::find(remote, &[Kind::Skill, Kind::Capability], &arguments.name).await?;
+    let thing = names::find(
+        remote,
+        &[ThingKind::Skill, ThingKind::Capability],
+        &arguments.name,
+    )
+    .await?;
     let mut parameters = Map::new();
     for assignment in &arguments.parameters {
         values::add_parameter(&mut parameters, &thing.json, assignment)?;

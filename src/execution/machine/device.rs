@@ -12,7 +12,7 @@ use crate::repository::RepositoryId;
 use crate::vocabulary::{Command, State};
 
 /// A time on the device's own clock. It is only ever compared with another of the same device.
-pub type Stamp = i64;
+pub type DeviceTime = i64;
 
 /// Identifies a skill across repositories.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -71,7 +71,7 @@ pub enum Outcome {
     Outputs {
         values: Vec<(String, Json)>,
         /// When an output last changed, if the device gives that time for each output.
-        changed_at: Option<Stamp>,
+        changed_at: Option<DeviceTime>,
     },
     /// The answer to a [`Payload::Request`].
     Reply(Box<Reply>),
@@ -82,7 +82,7 @@ pub enum Outcome {
 pub struct Reading {
     pub state: StateAnswer,
     /// When the device entered that state, or later.
-    pub stamp: Option<Stamp>,
+    pub stamp: Option<DeviceTime>,
     pub command_variable: CommandVariable,
 }
 
@@ -112,7 +112,7 @@ pub enum CommandVariable {
 
 impl Description {
     /// Whether the description suggests that the device has states, and so may report them.
-    pub fn speaks_of_states(&self) -> bool {
+    pub fn describes_states(&self) -> bool {
         self.skill.state_machine.is_some() || self.listed_state.is_some()
     }
 

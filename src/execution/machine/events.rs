@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::device::{Call, Description, Outcome, Payload, Reading, SkillKey, Stamp};
+use super::device::{Call, Description, DeviceTime, Outcome, Payload, Reading, SkillKey};
 use super::memory::Memory;
 use super::parameters::Argument;
 use super::work::Ending;
@@ -27,7 +27,7 @@ pub type PollId = u64;
 /// Something that has happened to a machine.
 pub enum Event {
     CommandRequested(CommandRequest),
-    RunQueued(RunOrder),
+    RunQueued(RunSpec),
     RunCancelled(RunId),
     /// The skill of the active run. This event comes when the run becomes active, and again with
     /// each change of the description.
@@ -54,7 +54,7 @@ pub enum Event {
     },
     /// The answer to [`Effect::Ask`].
     StateRead {
-        question: PollId,
+        poll_id: PollId,
         reading: Reading,
     },
     /// The answer to an [`Effect::Record`] whose change is a [`Milestone`].
@@ -80,8 +80,8 @@ pub enum Effect {
     /// Has the driver drop a prepared command. The driver still answers with `Answered`.
     Withhold(CommandId),
     /// Polls the device for its state. The answer is `StateRead`.
-    Ask {
-        question: PollId,
+    PollState {
+        poll_id: PollId,
         target: Arc<Description>,
         /// A person waits for the result, so even a refused login is tried again.
         is_for_command: bool,
@@ -126,7 +126,7 @@ pub struct CommandRequest {
 }
 
 /// What a run is to do.
-pub struct RunOrder {
+pub struct RunSpec {
     pub id: RunId,
     pub skill: SkillKey,
     pub arguments: Vec<Argument>,
@@ -159,7 +159,7 @@ pub struct Report {
     pub request: Option<RequestId>,
     pub target: Arc<Description>,
     pub state: State,
-    pub stamp: Option<Stamp>,
+    pub stamp: Option<DeviceTime>,
 }
 
 /// How a state was learnt. The names of the variants are part of the stored record.
@@ -179,7 +179,7 @@ pub enum RunChange {
     /// Start is about to be sent with these values.
     Intended(Values),
     /// Start has been sent with these values.
-    StartLeft(Values),
+    StartSent(Values),
     CommandSent {
         command: CommandId,
         action: Action,

@@ -47,12 +47,13 @@ use std::time::Duration;
 
 use commands::{CommandSpec, Sender};
 pub use device::{
-    Call, CommandVariable, Description, Outcome, Payload, Reading, SkillKey, Stamp, StateAnswer,
+    Call, CommandVariable, Description, DeviceTime, Outcome, Payload, Reading, SkillKey,
+    StateAnswer,
 };
 use dispatcher::{CommandUpdate, Dispatcher};
 pub use events::{
     ClaimAnswer, ClaimMode, CommandId, CommandRequest, Effect, Event, Lookup, Milestone, Recovery,
-    Report, RequestId, RunChange, RunOrder, Source,
+    Report, RequestId, RunChange, RunSpec, Source,
 };
 pub use memory::Memory;
 use run::ActiveRun;
@@ -70,7 +71,7 @@ pub struct Machine {
     /// The run whose turn it is.
     active: Option<ActiveRun>,
     /// The runs behind the active one, oldest first.
-    queue: VecDeque<RunOrder>,
+    queue: VecDeque<RunSpec>,
 }
 
 impl Machine {
@@ -155,7 +156,10 @@ impl Machine {
             Event::Reported(report) => self.handle_report(report),
             Event::Prepared { command, values } => dispatcher.handle_prepared(command, values),
             Event::Answered { command, result } => dispatcher.handle_answer(command, result),
-            Event::StateRead { question, reading } => {
+            Event::StateRead {
+                poll_id,
+                reading,
+            } => {
                 let result = dispatcher.handle_reading(question, reading);
                 if let Some(result) = result
                     && let Some(active) = &mut self.active

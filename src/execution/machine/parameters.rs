@@ -53,10 +53,10 @@ pub enum Origin {
 
 /// A driver's own check of a value that fits its parameter. It returns why the driver cannot send
 /// the value, or `None` if it can.
-pub type Objection<'a> = &'a (dyn Fn(&Variable, &Value) -> Option<&'static str> + Sync);
+pub type DriverCheck<'a> = &'a (dyn Fn(&Variable, &Value) -> Option<&'static str> + Sync);
 
 /// The check of a driver that can send every value.
-pub const NO_OBJECTION: Objection<'static> = &|_, _| None;
+pub const NO_DRIVER_CHECK: DriverCheck<'static> = &|_, _| None;
 
 /// Returns the values that `action` is to carry, in the order of the skill's parameters.
 ///
@@ -66,7 +66,7 @@ pub fn bind<'a>(
     action: Action,
     arguments: &[Argument],
     remembered: &Remembered,
-    objection: Objection<'_>,
+    objection: DriverCheck<'_>,
 ) -> Result<Vec<Binding<'a>>, ExecutionError> {
     let arguments = if action == Action::GetOutputs {
         &[]
@@ -123,7 +123,8 @@ pub fn given_values(skill: &Skill, arguments: &[Argument]) -> Values {
     let no_earlier_values = BTreeMap::new();
     let mut values = Values::new();
     for argument in arguments {
-        if let Ok(Some(checked)) = check_argument(skill, argument, &no_earlier_values, NO_OBJECTION)
+        if let Ok(Some(checked)) =
+            check_argument(skill, argument, &no_earlier_values, NO_DRIVER_CHECK)
         {
             values.insert(checked.name.to_owned(), checked.value.to_json());
         }
@@ -178,7 +179,7 @@ fn check_argument<'a>(
     skill: &'a Skill,
     argument: &Argument,
     earlier: &BTreeMap<&str, Value>,
-    objection: Objection<'_>,
+    objection: DriverCheck<'_>,
 ) -> Result<Option<CheckedArgument<'a>>, ExecutionError> {
     for variable in &skill.parameters {
         let Some(name) = binding_name(skill, variable) else {
@@ -210,7 +211,7 @@ fn check_value(
     variable: &Variable,
     json: &Json,
     earlier: Option<&Value>,
-    objection: Objection<'_>,
+    objection: DriverCheck<'_>,
 ) -> Result<Value, String> {
     let Some(value) = variable.value_type.read_json(json) else {
         return Err(format!("must be {}, not {json}", variable.value_type));
@@ -319,7 +320,7 @@ impl<'a> MissingValues<'a> {
         if !self.needs_every_parameter() || variable.is_mtp_setting() {
             return Ok(None);
         }
-        Ok(binding(variable.stand_in(), Origin::Filler))
+        Ok(binding(variable.fallback_value(), Origin::Filler))
     }
 
     /// Whether the machine would go on to work with the values of this action.

@@ -14,7 +14,7 @@ use crate::execution::executor::Executor;
 use crate::execution::machine::SkillKey;
 use crate::rdf::Iri;
 use crate::registry::RepositorySnapshot;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 
 /// The catalog is also looked at this often without an event, because a SPARQL update can change a
 /// skill's endpoint without one.
@@ -104,9 +104,9 @@ impl Watcher {
             };
             let mut has_news = false;
             for event in batch {
-                match &event.event_kind {
+                match &event.kind {
                     EventKind::Registered {
-                        kind: Kind::Skill,
+                        kind: ThingKind::Skill,
                         iri,
                         ..
                     } => {
@@ -114,7 +114,8 @@ impl Watcher {
                         has_news = true;
                     }
                     EventKind::Deleted {
-                        kind: Kind::Skill, ..
+                        kind: ThingKind::Skill,
+                        ..
                     }
                     | EventKind::Selected => has_news = true,
                     _ => {}

@@ -14,7 +14,7 @@ use super::messages::{Mailbox, Message, Reporter, StateReport, Ticket};
 use super::services::Services;
 use super::task::Owner;
 use crate::catalog::Skill;
-use crate::execution::machine::{SkillKey, Stamp};
+use crate::execution::machine::{DeviceTime, SkillKey};
 use crate::polling::poll_in_place;
 use crate::rdf::Iri;
 use crate::registry::RegistrySnapshot;
@@ -71,7 +71,7 @@ impl Owners {
         self: &Arc<Self>,
         key: &SkillKey,
         state: State,
-        stamp: Option<Stamp>,
+        stamp: Option<DeviceTime>,
         reporter: Reporter,
     ) {
         let registry_snapshot = self.services.registry.snapshot();

@@ -148,8 +148,8 @@ impl Performer {
             Effect::Withhold(command) => {
                 self.releases.remove(&command);
             }
-            Effect::Ask {
-                question,
+            Effect::PollState {
+                poll_id,
                 target,
                 is_for_command,
             } => {
@@ -161,7 +161,10 @@ impl Performer {
                 let services = Arc::clone(&self.services);
                 self.under_way.push(Box::pin(async move {
                     let reading = services.read_state(&target, purpose).await;
-                    Some(Event::StateRead { question, reading })
+                    Some(Event::StateRead {
+                        poll_id,
+                        reading,
+                    })
                 }));
             }
             Effect::Answer { request, result } => self.answer(request, result),

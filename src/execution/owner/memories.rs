@@ -28,13 +28,13 @@ struct Cache {
 }
 
 impl Memories {
-    /// `earlier_values` stand in where the journal has nothing about a skill.
+    /// `format_1_values` stand in where the journal has nothing about a skill.
     pub async fn load(
         journal: Arc<Journal>,
-        earlier_values: Vec<SentValues>,
+        format_1_values: Vec<SentValues>,
     ) -> Result<Self, JournalError> {
         let mut memories = HashMap::new();
-        for earlier in earlier_values {
+        for earlier in format_1_values {
             let key = SkillKey {
                 repository: earlier.repository,
                 iri: earlier.skill,

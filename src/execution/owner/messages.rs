@@ -7,7 +7,7 @@ use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
-use crate::execution::machine::{Description, Outcome, Payload, SkillKey, Stamp};
+use crate::execution::machine::{Description, DeviceTime, Outcome, Payload, SkillKey};
 use crate::execution::records::LiveRun;
 use crate::execution::records::LoggedCommand;
 use crate::execution::run_id::RunId;
@@ -46,7 +46,7 @@ pub struct StateReport {
     /// The repository may lack the skill, if a run in another one waits for the report.
     pub key: SkillKey,
     pub state: State,
-    pub stamp: Option<Stamp>,
+    pub stamp: Option<DeviceTime>,
     pub reporter: Reporter,
 }
 

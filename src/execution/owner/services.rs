@@ -85,7 +85,7 @@ impl Services {
     pub(super) async fn claim(&self, target: &Description, mode: ClaimMode) -> ClaimAnswer {
         let request = ClaimRequest {
             names: machine_names(&target.skill),
-            must_be_own: mode == ClaimMode::Renew,
+            is_renewal: mode == ClaimMode::Renew,
             may_take_over: mode == ClaimMode::TakeOver,
         };
         match self.registry.claim(&target.key.repository, request).await {
@@ -99,7 +99,7 @@ impl Services {
 
     pub(super) async fn unclaim(&self, target: &Description) {
         self.registry
-            .unclaim(&target.key.repository, machine_names(&target.skill))
+            .release_machine(&target.key.repository, machine_names(&target.skill))
             .await;
     }
 

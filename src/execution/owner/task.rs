@@ -116,7 +116,7 @@ impl Owner {
     }
 
     fn handle_run(&mut self, live: Arc<LiveRun>) {
-        if let Some(order) = live.order() {
+        if let Some(order) = live.spec() {
             self.performer.runs.insert(order.id, live);
             self.step(Event::RunQueued(order));
         }

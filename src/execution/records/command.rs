@@ -17,7 +17,7 @@ pub struct LoggedCommand {
     pub id: Uuid,
     pub repository: RepositoryId,
     pub created: Timestamp,
-    pub target: Target,
+    pub target: CommandTarget,
     /// The parameters as the caller gave them.
     pub parameters: Values,
     pub outcome: CommandOutcome,
@@ -27,7 +27,7 @@ pub struct LoggedCommand {
 /// What a command was addressed to.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Target {
+pub enum CommandTarget {
     Skill { iri: Iri, action: String },
     Service { full_path: String, method: String },
 }
@@ -44,7 +44,7 @@ pub enum CommandOutcome {
 }
 
 impl LoggedCommand {
-    pub fn new(repository: RepositoryId, target: Target, parameters: Values) -> Self {
+    pub fn new(repository: RepositoryId, target: CommandTarget, parameters: Values) -> Self {
         Self {
             id: Uuid::now_v7(),
             repository,

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::run::{DescriptionUsed, Run, SeenState, SentCommand};
 use crate::events::Events;
-use crate::execution::machine::{CommandId, Ending, Recovery, RunChange, RunOrder, SkillKey};
+use crate::execution::machine::{CommandId, Ending, Recovery, RunChange, RunSpec, SkillKey};
 use crate::journal::{Journal, JournalError};
 use crate::registry::RegistrySnapshot;
 
@@ -51,7 +51,7 @@ impl LiveRun {
     }
 
     /// What the run's machine needs to know of it. `None` while no skill has been chosen.
-    pub fn order(&self) -> Option<RunOrder> {
+    pub fn spec(&self) -> Option<RunSpec> {
         let run = &self.record.lock().run;
         let mut time_used = Duration::ZERO;
         let mut recovery = None;
@@ -66,7 +66,7 @@ impl LiveRun {
                 is_cancelling: run.is_cancelling,
             });
         }
-        Some(RunOrder {
+        Some(RunSpec {
             id: run.id,
             skill: SkillKey {
                 repository: run.repository.clone(),
@@ -174,7 +174,7 @@ impl Record {
                 run.may_have_started = true;
                 run.intended = Some(values);
             }
-            RunChange::StartLeft(values) => run.sent = Some(values),
+            RunChange::StartSent(values) => run.sent = Some(values),
             RunChange::CommandSent { command, action } => {
                 self.command_indexes.insert(command, run.commands.len());
                 let error = Some("no answer has come".to_owned());

@@ -11,7 +11,7 @@ mod result;
 mod run;
 mod tables;
 
-pub use command::{CommandOutcome, LoggedCommand, Target};
+pub use command::{CommandOutcome, CommandTarget, LoggedCommand};
 pub use live_run::LiveRun;
 pub use request::{Author, Request};
 pub use result::{NewResult, PostedResult, ResultStatus};

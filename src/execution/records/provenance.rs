@@ -7,7 +7,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value as Json;
 
 use super::run::{DescriptionUsed, Run, SeenState, Subject};
-use crate::vocabulary::namespace::{OWN, PROV, RDF};
+use crate::vocabulary::namespace::{PROV, RDF, SKILLGRAPH};
 
 impl Run {
     /// The run is an activity of its skill, which used the parameters and generated the outputs.
@@ -140,7 +140,7 @@ fn prov(name: &str) -> NamedNode {
 }
 
 fn skillgraph(name: &str) -> NamedNode {
-    NamedNode::new_unchecked(format!("{OWN}{name}"))
+    NamedNode::new_unchecked(format!("{SKILLGRAPH}{name}"))
 }
 
 fn date_time(time: Timestamp) -> Term {

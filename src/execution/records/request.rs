@@ -98,7 +98,7 @@ impl Request {
     }
 
     /// The name that FINALES has for the status. It has none for a parked request.
-    pub fn word(&self, status: Status) -> &'static str {
+    pub fn finales_status(&self, status: Status) -> &'static str {
         match status {
             Status::Succeeded if self.is_unsolicited => "unsolicited",
             Status::Succeeded => "resolved",

@@ -30,7 +30,10 @@ impl Runs {
 
     async fn await_time_and_enqueue(&self, open: &OpenRun) -> Result<(), RunError> {
         let run = open.live.read(Run::clone);
-        self.executor.registry.loaded(&run.repository).await;
+        self.executor
+            .registry
+            .wait_until_loaded(&run.repository)
+            .await;
         while let Some(left) = run.request.start_at.and_then(time_until) {
             tokio::time::sleep(left.min(LONGEST_SLEEP)).await;
         }

@@ -32,7 +32,7 @@ pub async fn find_protocol_version() -> &'static str {
 )]
 pub async fn list_repositories(State(app): State<App>, headers: HeaderMap) -> Reply {
     let mut rows = Vec::new();
-    for listed in app.registry.snapshot().served() {
+    for listed in app.registry.snapshot().served_repositories() {
         let url = protocol::repository_url(&listed, &headers);
         rows.push([
             protocol::parse_iri("Host", &url)?.into(),

@@ -22,7 +22,7 @@ use crate::http::extract::Plant;
 use crate::http::guard::{self, RequestContext};
 use crate::http::reply::Reply;
 use crate::rdf::Iri;
-use crate::repository::{Kind, RepositoryId};
+use crate::repository::{RepositoryId, ThingKind};
 use crate::vocabulary;
 
 /// Clients have nothing to say on these sockets.
@@ -34,15 +34,15 @@ pub fn router(app: App) -> Router {
         get(move |State(app): State<App>, upgrade: WebSocketUpgrade| accept(app, kind, upgrade))
     };
     let router = Router::new()
-        .route("/modules", socket_for(Kind::Module))
-        .route("/capabilities", socket_for(Kind::Capability))
-        .route("/skills", socket_for(Kind::Skill));
+        .route("/modules", socket_for(ThingKind::Module))
+        .route("/capabilities", socket_for(ThingKind::Capability))
+        .route("/skills", socket_for(ThingKind::Skill));
 
     let router = guard::protect_routes(router, &app).with_state(app.clone());
     guard::protect_listener(router, &app)
 }
 
-async fn accept(app: App, kind: Kind, upgrade: WebSocketUpgrade) -> Reply {
+async fn accept(app: App, kind: ThingKind, upgrade: WebSocketUpgrade) -> Reply {
     // The Camunda plug-in sends Start as soon as the handshake ends, and must miss nothing. So the
     // subscription begins before the handshake is answered.
     let subscription = app.registry.events.subscribe(None);
@@ -59,7 +59,7 @@ async fn accept(app: App, kind: Kind, upgrade: WebSocketUpgrade) -> Reply {
 async fn forward_events(
     app: App,
     context: Arc<RequestContext>,
-    kind: Kind,
+    kind: ThingKind,
     mut subscription: Subscription,
     mut socket: WebSocket,
 ) {
@@ -99,7 +99,7 @@ fn close_frame(code: u16, reason: &str) -> Message {
     }))
 }
 
-fn messages(app: &App, kind: Kind, events: &[Arc<Event>]) -> Vec<Value> {
+fn messages(app: &App, kind: ThingKind, events: &[Arc<Event>]) -> Vec<Value> {
     let Ok(plant) = Plant::selected(app) else {
         return Vec::new();
     };
@@ -125,20 +125,20 @@ enum Notification<'a> {
 /// The things of one registration come in one message, and so do those of one deletion.
 fn notifications<'a>(
     selected: &RepositoryId,
-    socket_kind: Kind,
+    socket_kind: ThingKind,
     events: &'a [Arc<Event>],
 ) -> Vec<Notification<'a>> {
     let mut notifications = Vec::new();
     for event in events {
-        let is_wanted = |kind: Kind| kind == socket_kind && event.repository == *selected;
-        match &event.event_kind {
+        let is_wanted = |kind: ThingKind| kind == socket_kind && event.repository == *selected;
+        match &event.kind {
             EventKind::Registered { kind, iri, is_new } if *is_new && is_wanted(*kind) => {
                 push_added(&mut notifications, iri);
             }
             EventKind::Deleted { kind, .. } if is_wanted(*kind) => push_deleted(&mut notifications),
             // After a switch of the repository, the client must replace its list too.
             EventKind::Selected => push_deleted(&mut notifications),
-            EventKind::State { skill, state } if is_wanted(Kind::Skill) => {
+            EventKind::State { skill, state } if is_wanted(ThingKind::Skill) => {
                 notifications.push(Notification::StateChanged {
                     skill,
                     state: *state,
@@ -165,7 +165,7 @@ fn push_deleted(notifications: &mut Vec<Notification<'_>>) {
 }
 
 impl Notification<'_> {
-    fn encode(self, plant: &Plant, kind: Kind) -> Value {
+    fn encode(self, plant: &Plant, kind: ThingKind) -> Value {
         match self {
             Self::Added(iris) => {
                 let added = encode_things(plant, kind, Some(iris));
@@ -184,15 +184,15 @@ impl Notification<'_> {
 }
 
 /// A JSON array of those of `iris` that are still listed. Without `iris`, it has all of the kind.
-fn encode_things(plant: &Plant, kind: Kind, iris: Option<BTreeSet<&Iri>>) -> Value {
+fn encode_things(plant: &Plant, kind: ThingKind, iris: Option<BTreeSet<&Iri>>) -> Value {
     let catalog = &plant.snapshot.catalog;
     let view = plant.view();
     match kind {
-        Kind::Module => encode_entries(&catalog.modules, iris, |module| view.module(module)),
-        Kind::Capability => encode_entries(&catalog.capabilities, iris, |capability| {
+        ThingKind::Module => encode_entries(&catalog.modules, iris, |module| view.module(module)),
+        ThingKind::Capability => encode_entries(&catalog.capabilities, iris, |capability| {
             view.capability(capability)
         }),
-        Kind::Skill => encode_entries(&catalog.skills, iris, |skill| view.skill(skill)),
+        ThingKind::Skill => encode_entries(&catalog.skills, iris, |skill| view.skill(skill)),
     }
 }
 

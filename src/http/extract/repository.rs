@@ -21,9 +21,9 @@ use crate::repository::RepositoryId;
 ///
 /// A client may name the repository that it has been looking at in the header `X-Repository`.
 /// Then a switch of the selection cannot send its Stop to another machine.
-pub struct Selected(pub Arc<RepositorySnapshot>);
+pub struct SelectedRepository(pub Arc<RepositorySnapshot>);
 
-impl FromRequestParts<App> for Selected {
+impl FromRequestParts<App> for SelectedRepository {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
@@ -35,13 +35,13 @@ impl FromRequestParts<App> for Selected {
     }
 }
 
-impl Selected {
+impl SelectedRepository {
     /// The repository that `X-Repository` names, or else the selected one.
     pub fn by_header(headers: &HeaderMap, app: &App) -> Result<Self, Problem> {
         let Some(header) = headers.get("x-repository") else {
             return Ok(Self(app.registry.selected()?));
         };
-        guard::check(Right::Read)?;
+        guard::require_without_audit(Right::Read)?;
 
         let id = RepositoryId::unchecked(&String::from_utf8_lossy(header.as_bytes()));
         let snapshot = app.registry.by_id(&id)?;
@@ -96,7 +96,8 @@ impl FromRequestParts<App> for Plant {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Problem> {
-        let Selected(snapshot) = Selected::from_request_parts(parts, app).await?;
+        let SelectedRepository(snapshot) =
+            SelectedRepository::from_request_parts(parts, app).await?;
         Ok(Self::new(app, snapshot))
     }
 }

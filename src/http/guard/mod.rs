@@ -18,5 +18,7 @@ mod telemetry;
 pub use allowed_sites::{AllowedSites, parse_origin};
 pub use authenticate::{cookie_name, identify};
 pub use layers::{protect_listener, protect_routes};
-pub use request_context::{RequestContext, check, note_repository, note_subject, require};
+pub use request_context::{
+    RequestContext, note_repository, note_subject, require, require_without_audit,
+};
 pub use rights::required_right;

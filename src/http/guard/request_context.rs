@@ -101,7 +101,7 @@ impl RequestContext {
 
     fn has_login_ended(&self) -> bool {
         self.login()
-            .is_some_and(|login| !self.access.still_holds(&login))
+            .is_some_and(|login| !self.access.is_still_valid(&login))
     }
 
     /// Tells a caller that lacks the right how to get it.
@@ -148,7 +148,7 @@ pub fn require(right: Right) -> Result<(), Problem> {
 }
 
 /// Like [`require`], but records nothing. A page that only prepares a change is not audited.
-pub fn check(right: Right) -> Result<(), Problem> {
+pub fn require_without_audit(right: Right) -> Result<(), Problem> {
     let context = RequestContext::current()?;
     if !context.may(right) {
         return Err(context.refusal(right));

@@ -3,7 +3,7 @@
 use super::code::Code;
 use super::response::{Particulars, Problem};
 use crate::auth::AuthError;
-use crate::database::Fault;
+use crate::database::DatabaseError;
 use crate::execution::ExecutionError;
 use crate::execution::opcua::TrustError;
 use crate::execution::pull::PullError;
@@ -18,7 +18,7 @@ use crate::repository::record::RecordError;
 use crate::repository::remote::RemoteError;
 use crate::sparql::SparqlError;
 
-fn storage_code(fault: &Fault) -> Code {
+fn storage_code(fault: &DatabaseError) -> Code {
     if fault.is_disk_full {
         Code::StorageFull
     } else {
@@ -182,7 +182,7 @@ impl From<JournalError> for Problem {
 impl From<RunError> for Problem {
     fn from(error: RunError) -> Self {
         match error {
-            RunError::Unknown(error) => error.into(),
+            RunError::Repository(error) => error.into(),
             RunError::Execution(error) => error.into(),
             RunError::Journal(error) => error.into(),
             RunError::NotFound(_) | RunError::NoRepository(_) => Code::NotFound.because(error),

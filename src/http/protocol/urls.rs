@@ -4,10 +4,10 @@ use axum::http::HeaderMap;
 use axum::http::uri::Authority;
 
 use crate::http::guard::RequestContext;
-use crate::repository::remote::Listed;
+use crate::repository::remote::ListedRepository;
 
 /// The URL that an external store gave for the repository, or else the registry's own.
-pub fn repository_url(listed: &Listed, headers: &HeaderMap) -> String {
+pub fn repository_url(listed: &ListedRepository, headers: &HeaderMap) -> String {
     if listed.uri.is_empty() {
         format!("{}/repositories/{}", origin(headers), listed.id)
     } else {

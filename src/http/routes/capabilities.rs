@@ -7,7 +7,7 @@ use utoipa::IntoParams;
 use super::registration::{Rdf, delete, register};
 use crate::catalog::Search;
 use crate::http::app::App;
-use crate::http::extract::{BaseOption, Path, Plant, Query, Selected};
+use crate::http::extract::{BaseOption, Path, Plant, Query, SelectedRepository};
 use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Reply};
@@ -15,7 +15,7 @@ use crate::http::wire::{Capability, Skill};
 use crate::planning;
 use crate::rdf::Iri;
 use crate::registry::{Body, DocumentRule};
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::vocabulary::InferredStore;
 
 /// The reply to a registration, as the published API words it.
@@ -90,7 +90,7 @@ pub async fn list_capabilities(
     let matching = catalog
         .capabilities
         .values()
-        .filter(|capability| search.admits(&inferred_store.store, catalog, capability));
+        .filter(|capability| search.matches(&inferred_store.store, catalog, capability));
     page.reply(matching, |capability| plant.view().capability(capability))
 }
 
@@ -103,7 +103,11 @@ pub async fn list_capabilities(
     request_body(content = Rdf, content_type = "text/turtle"),
     responses((status = CREATED, body = String, content_type = "application/json"))
 )]
-pub async fn register_capability(State(app): State<App>, selected: Selected, body: Body) -> Reply {
+pub async fn register_capability(
+    State(app): State<App>,
+    selected: SelectedRepository,
+    body: Body,
+) -> Reply {
     register(&app, selected, body, DocumentRule::AnyThing, REGISTERED).await
 }
 
@@ -134,10 +138,10 @@ pub async fn find_capability(
 )]
 pub async fn delete_capability(
     State(app): State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Path(iri): Path<Iri>,
 ) -> Reply {
-    delete(&app, selected, Kind::Capability, iri).await
+    delete(&app, selected, ThingKind::Capability, iri).await
 }
 
 /// List the skills that realise a capability

@@ -12,7 +12,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::registration::{Rdf, document_path, note_things};
 use crate::auth::Right;
 use crate::http::app::App;
-use crate::http::extract::{BaseOption, Path, Query, Selected};
+use crate::http::extract::{BaseOption, Path, Query, SelectedRepository};
 use crate::http::guard::RequestContext;
 use crate::http::negotiate;
 use crate::http::paging::{Page, Paging};
@@ -90,7 +90,7 @@ pub struct UploadOptions {
     params(Paging),
     responses((status = OK, body = Vec<Document>))
 )]
-pub async fn list_documents(Selected(snapshot): Selected, page: Page) -> Reply {
+pub async fn list_documents(SelectedRepository(snapshot): SelectedRepository, page: Page) -> Reply {
     let store = &snapshot.repository.inferred_store.store;
     page.reply(snapshot.repository.documents.iter(), |document| {
         Document::new(document, &document.things(store))
@@ -111,7 +111,7 @@ pub async fn list_documents(Selected(snapshot): Selected, page: Page) -> Reply {
 )]
 pub async fn create_document(
     State(app): State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Query(options): Query<UploadOptions>,
     body: Body,
 ) -> Reply {
@@ -135,7 +135,7 @@ pub async fn create_document(
 )]
 pub async fn replace_document(
     State(app): State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Path(id): Path<String>,
     Query(options): Query<UploadOptions>,
     body: Body,
@@ -147,7 +147,7 @@ pub async fn replace_document(
 /// Stores the body and answers with `status`. A dry run only checks the body, and answers 200.
 async fn upload(
     app: &App,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     options: &UploadOptions,
     body: Body,
     rule: DocumentRule,
@@ -174,7 +174,7 @@ async fn upload(
 )]
 pub async fn find_document(
     app: State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(id): Path<String>,
     conditional: Conditional,
     headers: HeaderMap,
@@ -182,7 +182,14 @@ pub async fn find_document(
     let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
     // Revisions count from 1, so their count is the number of the latest.
     let path = Path((id, document.revisions));
-    find_revision(app, Selected(snapshot), path, conditional, headers).await
+    find_revision(
+        app,
+        SelectedRepository(snapshot),
+        path,
+        conditional,
+        headers,
+    )
+    .await
 }
 
 /// Delete a document with its triples and its revisions
@@ -195,7 +202,7 @@ pub async fn find_document(
 )]
 pub async fn delete_document(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(id): Path<String>,
 ) -> Reply {
     let id = DocumentId::parse(&id)?;
@@ -213,7 +220,7 @@ pub async fn delete_document(
 )]
 pub async fn list_revisions(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(id): Path<String>,
     page: Page,
 ) -> Reply {
@@ -234,7 +241,7 @@ pub async fn list_revisions(
 )]
 pub async fn find_revision(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path((id, number)): Path<(String, u32)>,
     conditional: Conditional,
     headers: HeaderMap,
@@ -242,7 +249,7 @@ pub async fn find_revision(
     let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
     let (revision, bytes) = app
         .registry
-        .original(snapshot.id(), document.id, number)
+        .original_revision(snapshot.id(), document.id, number)
         .await?;
 
     let syntax = choose_syntax(&headers, revision.syntax)?;

@@ -16,7 +16,7 @@ use utoipa::ToSchema;
 use crate::catalog::Action;
 use crate::execution::{Argument, Outcome, ServiceCall, ServiceParameter};
 use crate::http::app::App;
-use crate::http::extract::{Json, Path, Selected};
+use crate::http::extract::{Json, Path, SelectedRepository};
 use crate::http::guard;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::Reply;
@@ -83,7 +83,7 @@ enum ExecutionReply<'a> {
 )]
 pub async fn execute_skill(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Json(execution): Json<SkillExecution>,
 ) -> Reply {
     let action = parse_action(&execution.command_type_iri)?;
@@ -128,7 +128,7 @@ fn parse_parameters(json: Value, action: Action) -> Result<Vec<ParameterValue>, 
 )]
 pub async fn set_parameters(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(iri): Path<Iri>,
     Json(parameters): Json<Vec<ParameterValue>>,
 ) -> Reply {
@@ -225,7 +225,7 @@ struct ServiceReply {
 )]
 pub async fn execute_service(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Json(execution): Json<ServiceExecution>,
 ) -> Reply {
     let call = execution.decode();

@@ -13,7 +13,7 @@ use crate::auth::AuthError;
 use crate::catalog::pull::{Method, Schema, Tenant};
 use crate::http::app::App;
 use crate::http::compat::finales::{Capability, Limitations, TenantInfo};
-use crate::http::extract::{Json, Path, Selected};
+use crate::http::extract::{Json, Path, SelectedRepository};
 use crate::http::guard;
 use crate::http::paging::{Page, Paging};
 use crate::http::reply::Reply;
@@ -35,7 +35,7 @@ pub struct Enrolled {
     params(Paging),
     responses((status = OK, body = Vec<Capability>))
 )]
-pub async fn list_methods(Selected(snapshot): Selected, page: Page) -> Reply {
+pub async fn list_methods(SelectedRepository(snapshot): SelectedRepository, page: Page) -> Reply {
     page.reply(snapshot.catalog.methods(), |(_, method)| Capability {
         is_active: Some(method.is_active),
         ..Capability::new(method)
@@ -52,7 +52,7 @@ pub async fn list_methods(Selected(snapshot): Selected, page: Page) -> Reply {
 )]
 pub async fn add_method(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Json(new): Json<Capability>,
 ) -> Reply {
     guard::note_subject(format!("{} by {}", new.quantity, new.method));
@@ -89,7 +89,7 @@ pub struct Activation {
 )]
 pub async fn change_method(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path((quantity, method)): Path<(String, String)>,
     Json(change): Json<Activation>,
 ) -> Reply {
@@ -107,7 +107,7 @@ pub async fn change_method(
     params(Paging),
     responses((status = OK, body = Vec<TenantInfo>))
 )]
-pub async fn list_tenants(Selected(snapshot): Selected, page: Page) -> Reply {
+pub async fn list_tenants(SelectedRepository(snapshot): SelectedRepository, page: Page) -> Reply {
     page.reply(snapshot.catalog.tenants(), |(iri, tenant)| {
         TenantInfo::new(&snapshot.catalog, iri, tenant)
     })
@@ -138,7 +138,7 @@ pub struct NewTenant {
 )]
 pub async fn add_tenant(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Json(new): Json<NewTenant>,
 ) -> Reply {
     guard::note_subject(&new.name);
@@ -206,7 +206,7 @@ impl TenantChange {
 )]
 pub async fn change_tenant(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(id): Path<Uuid>,
     Json(change): Json<TenantChange>,
 ) -> Reply {

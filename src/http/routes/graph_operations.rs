@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::http::app::App;
-use crate::http::extract::{BaseOption, Path, Query, Selected, Text};
+use crate::http::extract::{BaseOption, Path, Query, SelectedRepository, Text};
 use crate::http::paging::{Page, Paging};
 use crate::http::protocol;
 use crate::http::reply::Reply;
@@ -28,7 +28,7 @@ use crate::sparql::Operation;
 )]
 pub async fn query(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     headers: HeaderMap,
     Text(text): Text,
 ) -> Reply {
@@ -62,7 +62,7 @@ enum StatementType {
 )]
 pub async fn change_statements(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Query(options): Query<StatementOptions>,
     request: Request,
 ) -> Reply {
@@ -110,7 +110,7 @@ struct Link {
 )]
 pub async fn list_neighbors(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(iri): Path<Iri>,
     page: Page,
 ) -> Reply {

@@ -12,7 +12,7 @@ use oxrdf::GraphName;
 
 use crate::http::app::App;
 use crate::http::body;
-use crate::http::extract::{PathRepository, Selected};
+use crate::http::extract::{PathRepository, SelectedRepository};
 use crate::http::problem::{Code, Problem};
 use crate::http::protocol::{self, Parameters};
 use crate::http::reply::Reply;
@@ -34,7 +34,7 @@ use crate::registry::{Body, RepositorySnapshot, Selection};
 )]
 pub async fn graph_store(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     request: Request,
 ) -> Reply {
     let graph = graph_from_parameters(&request)?;
@@ -55,7 +55,7 @@ pub async fn graph_store(
 )]
 pub async fn direct_graph(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     request: Request,
 ) -> Reply {
     let graph = graph_from_url(&request)?;

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::filters::HistoryFilter;
 use crate::catalog::Action;
-use crate::execution::records::{CommandOutcome, LoggedCommand, Target};
+use crate::execution::records::{CommandOutcome, CommandTarget, LoggedCommand};
 use crate::http::app::App;
 use crate::http::paging::{Page, Paging};
 use crate::http::reply::Reply;
@@ -48,12 +48,12 @@ enum ExecutionTarget {
 impl Execution {
     fn new(command: LoggedCommand) -> Self {
         let target = match command.target {
-            Target::Skill { iri, action } => ExecutionTarget::Skill {
+            CommandTarget::Skill { iri, action } => ExecutionTarget::Skill {
                 skill_iri: iri.to_string(),
                 command_type_iri: Action::from_name(&action).map(Action::iri),
                 command: action,
             },
-            Target::Service { full_path, method } => ExecutionTarget::Service {
+            CommandTarget::Service { full_path, method } => ExecutionTarget::Service {
                 full_path,
                 method_type: method,
             },

@@ -6,14 +6,14 @@ use super::capabilities;
 use super::registration::{Message, Rdf, delete, register};
 use super::skills::{self, StateReport};
 use crate::http::app::App;
-use crate::http::extract::{BaseOption, Json, Path, Plant, Selected};
+use crate::http::extract::{BaseOption, Json, Path, Plant, SelectedRepository};
 use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Reply};
 use crate::http::wire::{Capability, Module, Skill};
 use crate::rdf::Iri;
 use crate::registry::{Body, DocumentRule, RepositorySnapshot};
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 
 /// List the modules
 #[utoipa::path(
@@ -47,7 +47,11 @@ pub async fn list_modules(State(app): State<App>, plant: Plant, page: Page) -> R
     request_body(content = Rdf, content_type = "text/turtle"),
     responses((status = CREATED, body = Message))
 )]
-pub async fn register_module(State(app): State<App>, selected: Selected, body: Body) -> Reply {
+pub async fn register_module(
+    State(app): State<App>,
+    selected: SelectedRepository,
+    body: Body,
+) -> Reply {
     let reply = Message {
         msg: "Module successfully registered".to_owned(),
     };
@@ -77,10 +81,10 @@ pub async fn find_module(plant: Plant, Path(iri): Path<Iri>, conditional: Condit
 )]
 pub async fn delete_module(
     State(app): State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Path(iri): Path<Iri>,
 ) -> Reply {
-    delete(&app, selected, Kind::Module, iri).await
+    delete(&app, selected, ThingKind::Module, iri).await
 }
 
 /// List the capabilities of a module
@@ -110,11 +114,11 @@ pub async fn list_module_capabilities(plant: Plant, Path(iri): Path<Iri>, page: 
 )]
 pub async fn register_module_capability(
     State(app): State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Path(iri): Path<Iri>,
     body: Body,
 ) -> Reply {
-    let rule = DocumentRule::ProvidedBy(iri, Kind::Capability);
+    let rule = DocumentRule::ProvidedBy(iri, ThingKind::Capability);
     register(&app, selected, body, rule, capabilities::REGISTERED).await
 }
 
@@ -145,11 +149,11 @@ pub async fn list_module_skills(plant: Plant, Path(iri): Path<Iri>, page: Page) 
 )]
 pub async fn register_module_skill(
     State(app): State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Path(iri): Path<Iri>,
     body: Body,
 ) -> Reply {
-    let rule = DocumentRule::ProvidedBy(iri, Kind::Skill);
+    let rule = DocumentRule::ProvidedBy(iri, ThingKind::Skill);
     register(&app, selected, body, rule, skills::REGISTERED).await
 }
 
@@ -163,11 +167,11 @@ pub async fn register_module_skill(
 )]
 pub async fn delete_module_skill(
     State(app): State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Path((module, skill)): Path<(Iri, Iri)>,
 ) -> Reply {
     check_provides(&selected.0, &module, &skill)?;
-    delete(&app, selected, Kind::Skill, skill).await
+    delete(&app, selected, ThingKind::Skill, skill).await
 }
 
 /// Report the state of a skill of this module
@@ -181,7 +185,7 @@ pub async fn delete_module_skill(
 )]
 pub async fn report_module_skill_state(
     app: State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Path((module, skill)): Path<(Iri, Iri)>,
     report: Json<StateReport>,
 ) -> Reply {
@@ -195,7 +199,7 @@ pub async fn report_module_skill_state(
 /// Fails with 404 unless the module exists and has the skill.
 fn check_provides(snapshot: &RepositorySnapshot, module: &Iri, skill: &Iri) -> Result<(), Problem> {
     snapshot.module(module)?;
-    if !snapshot.catalog.provides_skill.links(module, skill) {
+    if !snapshot.catalog.provides_skill.contains(module, skill) {
         return Err(Code::NotFound.because(format!("the module <{module}> has no skill <{skill}>")));
     }
     Ok(())

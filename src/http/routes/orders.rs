@@ -16,7 +16,7 @@ use super::plans::{self, PlanOptions};
 use super::runs::RunOptions;
 use crate::http::app::App;
 use crate::http::body;
-use crate::http::extract::{self, Json, OptionalJson, Path, Query, Selected};
+use crate::http::extract::{self, Json, OptionalJson, Path, Query, SelectedRepository};
 use crate::http::guard::RequestContext;
 use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
@@ -43,7 +43,7 @@ const ESCAPED_IN_FILE_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.');
 )]
 pub async fn create_order(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Query(options): Query<PlanOptions>,
     request: Request,
 ) -> Reply {

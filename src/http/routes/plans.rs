@@ -7,7 +7,7 @@ use utoipa::IntoParams;
 
 use super::registration::Rdf;
 use crate::http::app::App;
-use crate::http::extract::{self, BaseOption, Query, Selected};
+use crate::http::extract::{self, BaseOption, Query, SelectedRepository};
 use crate::http::problem::Problem;
 use crate::http::reply::Reply;
 use crate::http::wire::plan::{self, Plan, Requirement};
@@ -33,7 +33,7 @@ pub struct PlanOptions {
 )]
 pub async fn create_plan(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Query(options): Query<PlanOptions>,
     body: Body,
 ) -> Reply {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use crate::http::extract::{Path, Query, Selected};
+use crate::http::extract::{Path, Query, SelectedRepository};
 use crate::http::paging::{Page, Paging};
 use crate::http::problem::Code;
 use crate::http::reply::{Conditional, Reply};
@@ -30,7 +30,7 @@ pub struct PropertyFilter {
     responses((status = OK, body = Vec<Property>))
 )]
 pub async fn list_properties(
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Query(filter): Query<PropertyFilter>,
     page: Page,
 ) -> Reply {
@@ -60,7 +60,7 @@ pub async fn list_properties(
     responses((status = OK, body = Property))
 )]
 pub async fn find_property(
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(iri): Path<Iri>,
     conditional: Conditional,
 ) -> Reply {

@@ -8,12 +8,12 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::http::app::App;
-use crate::http::extract::Selected;
+use crate::http::extract::SelectedRepository;
 use crate::http::guard;
 use crate::http::reply::Reply;
 use crate::rdf::Iri;
 use crate::registry::{Body, DocumentRule};
-use crate::repository::{DocumentId, Kind, Things};
+use crate::repository::{DocumentId, ThingKind, Things};
 
 const MAX_AUDITED_IRIS: usize = 20;
 
@@ -32,7 +32,7 @@ pub struct Message {
 /// The published API fixes the body of these replies, so only `Location` names the document.
 pub async fn register(
     app: &App,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     body: Body,
     rule: DocumentRule,
     reply: impl Serialize,
@@ -48,7 +48,12 @@ pub async fn register(
     Ok((StatusCode::CREATED, location, axum::Json(reply)).into_response())
 }
 
-pub async fn delete(app: &App, Selected(snapshot): Selected, kind: Kind, iri: Iri) -> Reply {
+pub async fn delete(
+    app: &App,
+    SelectedRepository(snapshot): SelectedRepository,
+    kind: ThingKind,
+    iri: Iri,
+) -> Reply {
     app.registry.delete_thing(snapshot.id(), kind, iri).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }

@@ -13,7 +13,7 @@ use crate::http::paging::{Page, Paging};
 use crate::http::reply::Reply;
 use crate::http::{guard, protocol};
 use crate::registry::{self, RegistryError};
-use crate::repository::remote::Listed;
+use crate::repository::remote::ListedRepository;
 use crate::repository::{RepositoryId, RepositoryInfo, RepositoryKind};
 
 const MAX_CAUSE_CHARS: usize = 200;
@@ -29,7 +29,7 @@ struct Repository {
 }
 
 impl Repository {
-    fn new(listed: Listed, headers: &HeaderMap) -> Self {
+    fn new(listed: ListedRepository, headers: &HeaderMap) -> Self {
         Self {
             uri: protocol::repository_url(&listed, headers),
             readable: listed.readable.to_string(),
@@ -83,7 +83,7 @@ pub async fn create_repository(
         kind: kind.unwrap_or_default(),
     };
 
-    let reply = Repository::new(Listed::served(&id, &info.title), &headers);
+    let reply = Repository::new(ListedRepository::served(&id, &info.title), &headers);
     app.registry.create_repository(info).await?;
     Ok((StatusCode::CREATED, axum::Json(reply)).into_response())
 }

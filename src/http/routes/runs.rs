@@ -11,7 +11,7 @@ use super::filters::{HistoryFilter, StatusFilter, parse_time};
 use crate::execution::pull::{Author, Change};
 use crate::execution::runs::{self, Origin, RunError, RunId, RunRequest, Status, Subject};
 use crate::http::app::App;
-use crate::http::extract::{Json, Path, Query, Selected};
+use crate::http::extract::{Json, Path, Query, SelectedRepository};
 use crate::http::guard::RequestContext;
 use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
@@ -93,7 +93,7 @@ pub struct RunOptions {
 )]
 pub async fn create_run(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Query(options): Query<RunOptions>,
     headers: HeaderMap,
     Json(new): Json<NewRun>,

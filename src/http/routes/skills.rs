@@ -7,14 +7,14 @@ use utoipa::ToSchema;
 
 use super::registration::{Message, Rdf, delete, register};
 use crate::http::app::App;
-use crate::http::extract::{BaseOption, Json, Path, Plant, Selected};
+use crate::http::extract::{BaseOption, Json, Path, Plant, SelectedRepository};
 use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Reply};
 use crate::http::wire::Skill;
 use crate::rdf::Iri;
 use crate::registry::{Body, DocumentRule};
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::vocabulary;
 
 /// The reply to a registration, as the published API words it.
@@ -43,7 +43,11 @@ pub async fn list_skills(plant: Plant, page: Page) -> Reply {
     request_body(content = Rdf, content_type = "text/turtle"),
     responses((status = CREATED, body = String, content_type = "application/json"))
 )]
-pub async fn register_skill(State(app): State<App>, selected: Selected, body: Body) -> Reply {
+pub async fn register_skill(
+    State(app): State<App>,
+    selected: SelectedRepository,
+    body: Body,
+) -> Reply {
     register(&app, selected, body, DocumentRule::AnyThing, REGISTERED).await
 }
 
@@ -70,10 +74,10 @@ pub async fn find_skill(plant: Plant, Path(iri): Path<Iri>, conditional: Conditi
 )]
 pub async fn delete_skill(
     State(app): State<App>,
-    selected: Selected,
+    selected: SelectedRepository,
     Path(iri): Path<Iri>,
 ) -> Reply {
-    delete(&app, selected, Kind::Skill, iri).await
+    delete(&app, selected, ThingKind::Skill, iri).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -95,7 +99,7 @@ pub struct StateReport {
 )]
 pub async fn report_skill_state(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(iri): Path<Iri>,
     Json(report): Json<StateReport>,
 ) -> Reply {

@@ -9,7 +9,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::http::app::App;
-use crate::http::extract::{Path, Selected};
+use crate::http::extract::{Path, SelectedRepository};
 use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
 use crate::http::protocol::{self, Parameters, SparqlRequest};
@@ -49,7 +49,7 @@ const RESULT_FORMATS: [&str; 10] = [
 )]
 pub async fn get_sparql(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     headers: HeaderMap,
     request: Request,
 ) -> Reply {
@@ -78,7 +78,7 @@ pub async fn get_sparql(
 )]
 pub async fn post_sparql(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     headers: HeaderMap,
     request: Request,
 ) -> Reply {
@@ -166,7 +166,7 @@ pub async fn list_questions(page: Page) -> Reply {
 )]
 pub async fn ask_question(
     State(app): State<App>,
-    Selected(snapshot): Selected,
+    SelectedRepository(snapshot): SelectedRepository,
     Path(name): Path<String>,
     headers: HeaderMap,
     uri: Uri,

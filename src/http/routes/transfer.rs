@@ -10,7 +10,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use crate::http::app::App;
-use crate::http::extract::{Query, Selected};
+use crate::http::extract::{Query, SelectedRepository};
 use crate::http::guard;
 use crate::http::problem::Problem;
 use crate::http::reply::Reply;
@@ -28,7 +28,7 @@ impl RepositoryChoice {
     fn find(self, headers: &HeaderMap, app: &App) -> Result<Arc<RepositorySnapshot>, Problem> {
         match self.repository {
             Some(name) => Ok(app.registry.named(&name)?),
-            None => Ok(Selected::by_header(headers, app)?.0),
+            None => Ok(SelectedRepository::by_header(headers, app)?.0),
         }
     }
 }

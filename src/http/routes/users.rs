@@ -76,8 +76,8 @@ pub async fn find_caller() -> Reply {
     responses((status = OK, body = Vec<User>))
 )]
 pub async fn list_users(State(app): State<App>, page: Page) -> Reply {
-    let roster = app.access.accounts.roster();
-    page.reply(roster.users.values().cloned(), User::from)
+    let user_list = app.access.accounts.user_list();
+    page.reply(user_list.users.values().cloned(), User::from)
 }
 
 /// Add a user; the first must be an admin, and ends the open access

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use crate::events::{self, EventKind};
 use crate::rdf::Iri;
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 
 /// The event types that a filter can choose.
 pub const TYPES: [&str; 7] = [
@@ -54,7 +54,7 @@ pub struct Event {
 
 impl Event {
     pub fn new(event: &events::Event) -> Self {
-        match &event.event_kind {
+        match &event.kind {
             EventKind::Registered { kind, iri, is_new } => Self {
                 is_new: Some(*is_new),
                 ..Self::about_thing(event, "registration", *kind, iri)
@@ -96,8 +96,17 @@ impl Event {
     }
 
     /// An event about a module, a capability or a skill.
-    fn about_thing(event: &events::Event, r#type: &'static str, kind: Kind, iri: &Iri) -> Self {
-        let skill = if kind == Kind::Skill { Some(iri) } else { None };
+    fn about_thing(
+        event: &events::Event,
+        r#type: &'static str,
+        kind: ThingKind,
+        iri: &Iri,
+    ) -> Self {
+        let skill = if kind == ThingKind::Skill {
+            Some(iri)
+        } else {
+            None
+        };
         Self {
             kind: Some(kind.to_string()),
             iri: Some(iri.to_string()),

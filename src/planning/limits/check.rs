@@ -18,7 +18,7 @@ pub fn exceeded_limits(
     skill: &Skill,
     values: &Values,
 ) -> Vec<ExceededLimit> {
-    if !catalog.realised_by.links(&capability.iri, &skill.iri) {
+    if !catalog.realised_by.contains(&capability.iri, &skill.iri) {
         return Vec::new();
     }
 

@@ -44,7 +44,7 @@ impl<'a> Rules<'a> {
             }
         }
         // A constraint that could not be read may say that the output is set otherwise.
-        if roles.model.faults.is_empty() {
+        if roles.model.read_errors.is_empty() {
             for link in &roles.implicit_links {
                 rules.merge_quantities(link.output, link.parameter);
             }

@@ -12,7 +12,7 @@ pub enum RecordError {
     #[error("the record is damaged: {0}")]
     Damaged(String),
     #[error("the record cannot be read or written: {0}")]
-    Sqlite(database::Fault),
+    Sqlite(database::DatabaseError),
 }
 
 impl From<rusqlite::Error> for RecordError {

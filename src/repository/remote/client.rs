@@ -16,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 use url::{Position, Url};
 
 use super::error::RemoteError;
-use crate::outbound::{self, Reply, Request, under};
+use crate::outbound::{self, Reply, Request, with_path_segments};
 use crate::sparql::template;
 
 pub const JSON_RESULTS: &str = "application/sparql-results+json";
@@ -40,9 +40,9 @@ pub struct Address {
 
 impl Address {
     pub fn rdf4j(host: &Url, repository: &str) -> Self {
-        let query = under(host, &["repositories", repository]);
+        let query = with_path_segments(host, &["repositories", repository]);
         Self {
-            update: under(&query, &["statements"]),
+            update: with_path_segments(&query, &["statements"]),
             query,
             is_rdf4j: true,
         }

@@ -77,9 +77,9 @@ pub enum QueryGraph {
 impl QueryGraph {
     /// The graph in which queries must find the triple, or `None` if the triple does not hold.
     pub fn of(store: &Store, triple: Triple) -> Option<Self> {
-        if store.merge.is_asserted(triple) {
+        if store.merged.is_asserted(triple) {
             Some(Self::Explicit)
-        } else if store.merge.contains(triple) {
+        } else if store.merged.contains(triple) {
             Some(Self::Implicit)
         } else {
             None

@@ -6,10 +6,10 @@ use super::client::Client;
 use super::error::RemoteError;
 use super::results::{Row, Table};
 use super::terms;
-use crate::outbound::under;
+use crate::outbound::with_path_segments;
 
 /// What an RDF4J server says of one of its repositories.
-pub struct Listed {
+pub struct ListedRepository {
     pub uri: String,
     pub id: String,
     pub title: String,
@@ -17,7 +17,7 @@ pub struct Listed {
     pub writable: bool,
 }
 
-impl Listed {
+impl ListedRepository {
     /// A repository that this node serves. Its `uri` is empty, since that depends on the name by
     /// which a client calls the node.
     pub fn served(id: &str, title: &str) -> Self {
@@ -44,9 +44,12 @@ impl Listed {
 
 impl Client {
     /// The repositories at the host, sorted by id.
-    pub fn repositories(&self, host: &Url) -> Result<Vec<Listed>, RemoteError> {
-        let reply = self.get(under(host, &["repositories"]))?;
-        let mut repositories: Vec<_> = Table::read(&reply)?.rows().map(Listed::from_row).collect();
+    pub fn repositories(&self, host: &Url) -> Result<Vec<ListedRepository>, RemoteError> {
+        let reply = self.get(with_path_segments(host, &["repositories"]))?;
+        let mut repositories: Vec<_> = Table::read(&reply)?
+            .rows()
+            .map(ListedRepository::from_row)
+            .collect();
         repositories.sort_by(|first, second| first.id.cmp(&second.id));
         Ok(repositories)
     }

@@ -41,7 +41,7 @@ pub use client::{Address, Client, Login};
 pub use connection::Remote;
 pub use error::RemoteError;
 pub use layout::is_internal_graph;
-pub use listing::Listed;
+pub use listing::ListedRepository;
 pub use position::Position;
 pub use replica::Replica;
 pub use update_builder::PreparedWrite;

@@ -17,7 +17,7 @@ use super::results::{self, Table};
 use super::terms;
 use crate::outbound::Reply;
 use crate::sparql::{
-    self, Answer, Form, Forwarded, Operation, ResultFormats, SparqlError, template,
+    self, Answer, ForwardedQuery, Operation, QueryForm, ResultFormats, SparqlError, template,
 };
 use crate::store::Store;
 use crate::vocabulary::Secrets;
@@ -75,22 +75,22 @@ impl Remote {
         let send =
             |text: &str, accept| self.send_query::<E>(text, &dataset, accept, operation, timeout);
         let answer = match &query.form {
-            Form::Select => {
+            QueryForm::Select => {
                 let table = Table::read(&send(&query.text, JSON_RESULTS)?)?;
-                sparql::write_apart(move || solutions(table), formats)
+                sparql::write_external_results(move || solutions(table), formats)
             }
-            Form::Ask => {
+            QueryForm::Ask => {
                 let holds = Table::read(&send(&query.text, JSON_RESULTS)?)?.as_boolean();
-                sparql::write_apart(move || QueryResults::Boolean(holds), formats)
+                sparql::write_external_results(move || QueryResults::Boolean(holds), formats)
             }
-            Form::Graph { rows } => {
+            QueryForm::Graph { rows } => {
                 // Virtuoso cuts a graph short silently, but says so when asked for the same rows.
                 if self.dialect() == Dialect::Virtuoso {
                     send(rows, JSON_RESULTS)?;
                 }
                 let triples = read_triples(&send(&query.text, N_TRIPLES)?)?;
                 let results = move || QueryTripleIter::new(triples.into_iter().map(Ok)).into();
-                sparql::write_apart(results, formats)
+                sparql::write_external_results(results, formats)
             }
         };
         Ok(answer?)
@@ -142,7 +142,7 @@ impl Remote {
 
     fn dataset(
         &self,
-        query: &Forwarded,
+        query: &ForwardedQuery,
         operation: &Operation,
         with_passwords: Vec<Term>,
     ) -> Result<Dataset, RemoteError> {
@@ -176,7 +176,7 @@ impl Remote {
 
     fn named_graphs(
         &self,
-        query: &Forwarded,
+        query: &ForwardedQuery,
         with_passwords: &[Term],
     ) -> Result<Vec<NamedNode>, RemoteError> {
         let mut named = match &query.dataset {
@@ -198,7 +198,7 @@ impl Remote {
     }
 }
 
-fn default_graphs(query: &Forwarded, operation: &Operation) -> Vec<NamedNode> {
+fn default_graphs(query: &ForwardedQuery, operation: &Operation) -> Vec<NamedNode> {
     match &query.dataset {
         Some(given) if given.default.is_empty() => vec![NOTHING.into()],
         Some(given) => given.default.clone(),
@@ -216,7 +216,10 @@ fn exclusion_pragmas(with_passwords: Vec<Term>) -> String {
         .collect()
 }
 
-fn check_mentioned_graphs(query: &Forwarded, with_passwords: &[Term]) -> Result<(), SparqlError> {
+fn check_mentioned_graphs(
+    query: &ForwardedQuery,
+    with_passwords: &[Term],
+) -> Result<(), SparqlError> {
     for graph in &query.mentioned_graphs {
         if is_forbidden(graph.as_str(), with_passwords) {
             return Err(SparqlError::Refused(format!(

@@ -32,7 +32,7 @@ const VOCABULARY_HASH_BYTES: usize = 8;
 static VOCABULARY_HASH: LazyLock<String> = LazyLock::new(|| {
     let store = InferredStore::with_ontology().store;
     let triples: BTreeSet<_> = store
-        .merge
+        .merged
         .matching([None; 3])
         .map(|triple| terms::triple_to_sparql(&store, triple))
         .collect();
@@ -143,7 +143,7 @@ impl Remote {
         let mut to_copy = Vec::new();
         for predicate in self.predicates()? {
             let is_in_vocabulary = wanted.store.terms.find(&predicate).is_some();
-            if is_in_vocabulary || Secrets::is_named_like_one(terms::text(Some(&predicate))) {
+            if is_in_vocabulary || Secrets::is_named_like_a_secret(terms::text(Some(&predicate))) {
                 to_compare.push(terms::to_sparql(&predicate));
             } else {
                 to_copy.push(terms::to_sparql(&predicate));
@@ -269,8 +269,8 @@ fn find_faults(wanted: &Store, found: &[Quad]) -> Vec<Fault> {
     }
     let secrets = Secrets::of(wanted);
     let mut expected = BTreeSet::new();
-    for triple in wanted.merge.matching([None; 3]) {
-        let is_explicit = wanted.merge.is_asserted(triple);
+    for triple in wanted.merged.matching([None; 3]) {
+        let is_explicit = wanted.merged.is_asserted(triple);
         expected.insert((secrets.mask(triple), graph_for(is_explicit)));
     }
 
@@ -303,7 +303,7 @@ impl Addresses {
         let quads = properties
             .iter()
             .filter_map(|property| store.terms.find(property))
-            .flat_map(|property| store.merge.matching([None, Some(property), None]))
+            .flat_map(|property| store.merged.matching([None, Some(property), None]))
             .flat_map(|triple| store.assertions(triple))
             .filter_map(|quad| store.resolve_quad(quad))
             .collect();

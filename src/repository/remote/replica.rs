@@ -88,7 +88,7 @@ impl Remote {
         &self,
         inferred_store: &mut InferredStore,
     ) -> Result<(), RemoteError> {
-        let properties: Vec<_> = InferredStore::axiom_properties()
+        let properties: Vec<_> = InferredStore::axiom_predicates()
             .filter_map(|property| inferred_store.store.terms.get(property))
             .map(terms::to_sparql)
             .collect();
@@ -262,7 +262,7 @@ fn replay(
     inferred_store.replay(&removed, &added, &mut changes);
 
     let inessential: Vec<_> = inferred_store
-        .on_the_edge(&changes)
+        .quads_with_changed_essentiality(&changes)
         .into_iter()
         .filter(|quad| !inferred_store.is_essential(quad.triple))
         .collect();

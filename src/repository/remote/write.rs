@@ -147,7 +147,10 @@ impl<'a> QuadWriter<'a> {
     fn rewrite_other_values(&mut self, [subject, predicate, _]: Triple) {
         let after = self.after;
         let inferred_store = &self.commit.repository.inferred_store;
-        for triple in after.merge.matching([Some(subject), Some(predicate), None]) {
+        for triple in after
+            .merged
+            .matching([Some(subject), Some(predicate), None])
+        {
             let quads = after.assertions(triple);
             self.quads_to_add
                 .extend(quads.filter(|quad| quad.graph != term::ONTOLOGY_GRAPH));
@@ -242,7 +245,7 @@ fn has_foreign_blank(store: &Store, triple: Triple) -> bool {
 fn replica_change(replica: &Store, commit: &Commit) -> ReplicaChange {
     let changes = &commit.changes;
     let after = &commit.repository.inferred_store;
-    let mut added = after.on_the_edge(changes);
+    let mut added = after.quads_with_changed_essentiality(changes);
     added.extend(&changes.added);
     added.retain(|quad| after.is_essential(quad.triple) && !replica.contains(*quad));
     let removed = changes.removed.iter().copied();

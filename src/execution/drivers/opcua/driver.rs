@@ -16,7 +16,7 @@ use crate::catalog::opcua::{Access, CommandAction, Node, OpcUaInterface};
 use crate::catalog::{Action, Skill, Value};
 use crate::execution::drivers::interface::{ContactPurpose, Device, Gate};
 use crate::execution::error::ExecutionError;
-use crate::execution::machine::parameters::{Binding, NO_OBJECTION, Origin, bind, values};
+use crate::execution::machine::parameters::{Binding, NO_DRIVER_CHECK, Origin, bind, values};
 use crate::execution::machine::{Call, Outcome, Payload, Reading, StateAnswer};
 use crate::outbound::CallError;
 use crate::repository::record::Values;
@@ -117,7 +117,8 @@ impl Driver {
 
     /// Calls the method for GetOutputs if there is one, and otherwise reads the output variables.
     async fn read_outputs(&self, skill: &Skill, gate: Gate) -> Result<Outcome, ExecutionError> {
-        let Ok(CommandAction::Call { object, method }) = interface(skill)?.way(Action::GetOutputs)
+        let Ok(CommandAction::Call { object, method }) =
+            interface(skill)?.command_action(Action::GetOutputs)
         else {
             return self.read_output_variables(skill, gate).await;
         };
@@ -218,7 +219,7 @@ fn find_trigger(
     call: &Call,
     interface: &OpcUaInterface,
 ) -> Result<Option<CommandAction>, ExecutionError> {
-    let reason = match interface.way(call.action) {
+    let reason = match interface.command_action(call.action) {
         Ok(trigger) => return Ok(Some(trigger.clone())),
         Err(reason) => reason,
     };
@@ -242,7 +243,7 @@ fn parameters_to_write<'a>(
     let skill = &*call.target.skill;
     let action = call.action;
     let arguments = call.payload.arguments();
-    let mut bindings = bind(skill, action, arguments, &call.remembered, NO_OBJECTION)?;
+    let mut bindings = bind(skill, action, arguments, &call.remembered, NO_DRIVER_CHECK)?;
     bindings.retain(|binding| match binding.origin {
         Origin::Given => !action.is_halt(),
         Origin::Known => action.sets_up_work(),

@@ -28,7 +28,7 @@ struct Findings {
 impl Broker {
     /// Posts the result of a request, and returns its id. No reservation is needed.
     /// A retry gets the id of the first attempt.
-    pub async fn resolve(
+    pub async fn post_result(
         self: &Arc<Self>,
         id: RunId,
         content: NewResult,
@@ -51,7 +51,7 @@ impl Broker {
     }
 
     /// Posts a result that nobody has asked for. It gets a request of its own.
-    pub async fn volunteer(
+    pub async fn post_unsolicited_result(
         self: &Arc<Self>,
         snapshot: &RepositorySnapshot,
         content: NewResult,
@@ -122,7 +122,7 @@ impl Broker {
         let takes_result =
             awaits_result(run) || run.status == Status::Succeeded || request.has_been_held_by(user);
         if !takes_result {
-            let status = request.word(run.status);
+            let status = request.finales_status(run.status);
             let reason = format!("the request is {status}, and takes no result");
             return Err(PullError::WrongStatus(reason));
         }

@@ -150,7 +150,7 @@ impl Draft {
 
     fn require_open(&self) -> Result<(), PullError> {
         if self.run.finished.is_some() {
-            let status = self.request.word(self.run.status);
+            let status = self.request.finales_status(self.run.status);
             let reason = format!("the request is {status}, and that is final");
             return Err(PullError::WrongStatus(reason));
         }

@@ -148,7 +148,7 @@ impl Driver {
     }
 
     async fn ask_for_state(&self, skill: &Skill) -> StateAnswer {
-        let Some(interface) = skill.rest_for(Action::Command(Command::Start)) else {
+        let Some(interface) = skill.rest_interface_for(Action::Command(Command::Start)) else {
             return StateAnswer::NotOffered;
         };
         let mut alternatives = Alternatives::default();
@@ -156,7 +156,7 @@ impl Driver {
             alternatives.push(base.clone(), Request::new(Method::GET, base));
         }
 
-        let client = self.client.no_slower_than(QUESTION_TIMEOUT);
+        let client = self.client.with_timeout_at_most(QUESTION_TIMEOUT);
         let reply = match self.connect(skill, &client, alternatives).await {
             Ok(connected) => connected.call.send().await,
             Err(failure) => Err(failure),
@@ -173,7 +173,7 @@ impl Driver {
     /// Checks the parameters and builds the requests. It sends nothing.
     fn prepare<'a>(&self, call: &'a Call) -> Result<Prepared<'a>, ExecutionError> {
         let skill = &*call.target.skill;
-        let Some(interface) = skill.rest_for(call.action) else {
+        let Some(interface) = skill.rest_interface_for(call.action) else {
             let reason = "it has no REST interface";
             return Err(ExecutionError::not_executable(skill, reason));
         };
@@ -213,7 +213,7 @@ impl Driver {
             requests,
         } = alternatives;
         let call = client.connect(requests).await?;
-        let base = bases.remove(call.choice);
+        let base = bases.remove(call.request_index);
         if !bases.is_empty() {
             self.try_base_first(skill, &base, bases);
         }

@@ -101,7 +101,7 @@ impl Dispatcher {
         let Some(work) = &self.raw_work else { return };
         let target = Arc::clone(&work.target);
         let give_up_at = work.last_contact + self.device_timeout;
-        let has_states = target.speaks_of_states()
+        let has_states = target.describes_states()
             || self.known_state.has_given_states(&target.skill)
             || self.known_state.can_be_polled;
         let is_over = match self.activity() {

@@ -1,7 +1,7 @@
 //! Handles reports and readings: decides which of them count as the state, and which are listed.
 
 use super::state::{DeferredReport, Dispatcher};
-use crate::execution::machine::device::{Reading, Stamp, StateAnswer};
+use crate::execution::machine::device::{DeviceTime, Reading, StateAnswer};
 use crate::execution::machine::events::{Effect, PollId, Report, RequestId};
 use crate::execution::machine::known_state::{Basis, Observation};
 use crate::execution::machine::timing::CYCLE_LINGER_TIME;
@@ -11,14 +11,14 @@ use crate::vocabulary::State;
 #[derive(Clone, Copy)]
 pub struct RunCycle {
     /// The device's time when it was found Idle. A report from before that is of earlier work.
-    pub idle_stamp: Option<Stamp>,
+    pub idle_stamp: Option<DeviceTime>,
 }
 
 /// A report, with what the dispatcher has found out about its age.
 #[derive(Clone, Copy)]
 pub struct ClassifiedReport {
     pub state: State,
-    pub stamp: Option<Stamp>,
+    pub stamp: Option<DeviceTime>,
     /// A state that follows the reported one is known already.
     pub is_late: bool,
     /// The report probably belongs to earlier work.
@@ -143,7 +143,7 @@ impl Dispatcher {
         let now = self.now();
         // A server that hangs up, and has never had states, just does not know the path.
         let has_states =
-            target.speaks_of_states() || self.known_state.has_given_states(&target.skill);
+            target.describes_states() || self.known_state.has_given_states(&target.skill);
         if matches!(reading.state, StateAnswer::HungUp(_)) && !has_states {
             reading.state = StateAnswer::NotOffered;
         }
@@ -223,7 +223,7 @@ impl Dispatcher {
 }
 
 /// Whether both device times are known, and the first is the earlier one.
-fn is_before(stamp: Option<Stamp>, other: Option<Stamp>) -> bool {
+fn is_before(stamp: Option<DeviceTime>, other: Option<DeviceTime>) -> bool {
     match (stamp, other) {
         (Some(stamp), Some(other)) => stamp < other,
         _ => false,

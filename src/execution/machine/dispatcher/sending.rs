@@ -10,7 +10,7 @@ use crate::execution::error::ExecutionError;
 use crate::execution::machine::commands::{CommandSpec, Sender, SentCommand, Stage};
 use crate::execution::machine::device::{Call, CommandVariable, Payload};
 use crate::execution::machine::events::{CommandId, Effect, RunChange};
-use crate::execution::machine::parameters::{NO_OBJECTION, bind};
+use crate::execution::machine::parameters::{NO_DRIVER_CHECK, bind};
 use crate::execution::machine::timing::SETTLE_TIME;
 use crate::outbound::{CallError, Delivery};
 use crate::repository::record::Values;
@@ -142,7 +142,13 @@ impl Dispatcher {
             return Ok(());
         };
         let remembered = self.remembered_values(command);
-        bind(&target.skill, *action, arguments, &remembered, NO_OBJECTION)?;
+        bind(
+            &target.skill,
+            *action,
+            arguments,
+            &remembered,
+            NO_DRIVER_CHECK,
+        )?;
         Ok(())
     }
 

@@ -107,8 +107,8 @@ impl Dispatcher {
     /// Polls the device if a poll is due. Call this in every step for as long as the state matters.
     pub fn watch(&mut self, target: &Arc<Description>) {
         if let Some(poll_id) = self.poller.poll_if_due(target, &mut self.clock) {
-            self.effects.push(Effect::Ask {
-                question: poll_id,
+            self.effects.push(Effect::PollState {
+                poll_id: poll_id,
                 target: Arc::clone(target),
                 is_for_command: false,
             });
@@ -118,8 +118,8 @@ impl Dispatcher {
     /// Like [`Self::watch`], for a raw command whose caller waits for the reading.
     pub(super) fn watch_for_command(&mut self, target: &Arc<Description>) {
         if let Some(poll_id) = self.poller.poll_if_due(target, &mut self.clock) {
-            self.effects.push(Effect::Ask {
-                question: poll_id,
+            self.effects.push(Effect::PollState {
+                poll_id: poll_id,
                 target: Arc::clone(target),
                 is_for_command: true,
             });

@@ -14,9 +14,7 @@ use crate::execution::machine::device::{Description, Reading, SkillKey};
 use crate::execution::machine::dispatcher::{
     ClassifiedReport, CommandUpdate, Dispatcher, PollResult, RunCycle,
 };
-use crate::execution::machine::events::{
-    CommandId, Lookup, Milestone, RunChange, RunOrder, Source,
-};
+use crate::execution::machine::events::{CommandId, Lookup, Milestone, RunChange, RunSpec, Source};
 use crate::execution::machine::timing::Time;
 use crate::execution::machine::work::{Ending, Work};
 use crate::execution::run_id::RunId;
@@ -25,7 +23,7 @@ use crate::vocabulary::State;
 
 /// A run from the moment when it leaves the queue until its end is on disk.
 pub struct ActiveRun {
-    pub(super) spec: RunOrder,
+    pub(super) spec: RunSpec,
     /// The skill as it is described now. `None` until the owner has looked it up.
     pub(super) lookup: Option<Lookup>,
     /// When the run is out of time. Time in the queue does not count.
@@ -64,7 +62,7 @@ pub(super) struct PendingStart {
 }
 
 impl ActiveRun {
-    pub fn new(spec: RunOrder) -> Self {
+    pub fn new(spec: RunSpec) -> Self {
         let phase = Phase::Waiting;
         Self {
             spec,

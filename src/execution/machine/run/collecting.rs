@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::catalog::Action;
 use crate::execution::machine::commands::{CommandSpec, Sender};
-use crate::execution::machine::device::{Description, Outcome, Reading, Stamp};
+use crate::execution::machine::device::{Description, DeviceTime, Outcome, Reading};
 use crate::execution::machine::dispatcher::{
     ClassifiedReport, CommandUpdate, Dispatcher, RunCycle,
 };
@@ -23,7 +23,7 @@ pub struct Completion {
     pub cycle: RunCycle,
     pub can_be_polled: bool,
     /// The device's time of Complete.
-    pub stamp: Option<Stamp>,
+    pub stamp: Option<DeviceTime>,
     /// For a device without states: the outputs that came with its answer to Start.
     pub answered_outputs: Option<Values>,
     pub has_been_halted: bool,
@@ -37,7 +37,7 @@ pub struct Collecting {
     pub cycle: RunCycle,
     can_be_polled: bool,
     has_states: bool,
-    completed_at: Option<Stamp>,
+    completed_at: Option<DeviceTime>,
     /// A Stop or Abort has been sent since Start, and a Reset would undo it.
     has_been_halted: bool,
     /// The skill has reported a state that follows Complete, or somebody has sent Reset. This
@@ -53,7 +53,7 @@ enum Stage {
     /// The outputs are read, and may yet turn out to have been wiped.
     Confirming {
         outputs: Values,
-        changed_at: Option<Stamp>,
+        changed_at: Option<DeviceTime>,
         since: Time,
     },
     /// The outputs are on their way to the disk.
@@ -222,7 +222,7 @@ impl Collecting {
     }
 
     /// Whether a reading that came after the outputs shows that they had not been wiped.
-    fn confirms_outputs(&self, reading: &Reading, changed_at: Option<Stamp>) -> bool {
+    fn confirms_outputs(&self, reading: &Reading, changed_at: Option<DeviceTime>) -> bool {
         if reading.known_state() == Some(State::Complete) {
             return true;
         }

@@ -10,7 +10,7 @@ use super::endings::{ADVICE, DELETED, TAKEN_OVER, lost_track, unknown_work};
 use super::evidence::Proof;
 use super::following::{Following, StartAnswer, StartProgress};
 use super::stopping::{StopCause, StopContext, Stopping};
-use crate::execution::machine::device::Stamp;
+use crate::execution::machine::device::DeviceTime;
 use crate::execution::machine::dispatcher::Dispatcher;
 use crate::execution::machine::events::{ClaimAnswer, Lookup};
 use crate::execution::machine::timing::{REPORT_DELAY, SETTLE_TIME};
@@ -123,7 +123,7 @@ impl Following {
         if self.has_given_states(dispatcher) {
             return None;
         }
-        if self.target.speaks_of_states() && !dispatcher.clock.has_reached(*time + SETTLE_TIME) {
+        if self.target.describes_states() && !dispatcher.clock.has_reached(*time + SETTLE_TIME) {
             return None;
         }
 
@@ -256,7 +256,7 @@ impl Following {
             target: &self.target,
             newest,
             can_be_polled: self.evidence.can_be_polled,
-            may_give_a_state: self.has_given_states(dispatcher) || self.target.speaks_of_states(),
+            may_give_a_state: self.has_given_states(dispatcher) || self.target.describes_states(),
             may_hold_start: self.evidence.may_hold_start,
         };
         let stopping = self.stopping.as_mut()?;
@@ -303,7 +303,7 @@ impl Following {
     }
 
     /// `answered_outputs` are those that came with the answer to Start, from a stateless device.
-    fn done(&self, stamp: Option<Stamp>, answered_outputs: Option<Values>) -> WorkEnd {
+    fn done(&self, stamp: Option<DeviceTime>, answered_outputs: Option<Values>) -> WorkEnd {
         WorkEnd::Done(Completion {
             target: Arc::clone(&self.target),
             cycle: self.cycle(),

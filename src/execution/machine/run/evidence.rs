@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::stopping::FINAL_POLL_TIME;
-use crate::execution::machine::device::{CommandVariable, Stamp, StateAnswer};
+use crate::execution::machine::device::{CommandVariable, DeviceTime, StateAnswer};
 use crate::execution::machine::dispatcher::{ClassifiedReport, PollResult};
 use crate::execution::machine::events::PollId;
 use crate::execution::machine::timing::Time;
@@ -25,7 +25,7 @@ pub struct Evidence {
     /// Polls with a lower id began before Start.
     pub first_poll: PollId,
     /// The device's time when it was found Idle, before Start.
-    pub idle_stamp: Option<Stamp>,
+    pub idle_stamp: Option<DeviceTime>,
     /// A report without a time that comes before this may be of earlier work.
     pub old_reports_until: Time,
     /// The Start may still be in a command variable.
@@ -56,7 +56,7 @@ pub struct Evidence {
 /// A final state that is known to be of this run's work.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Proof {
-    Completed { stamp: Option<Stamp> },
+    Completed { stamp: Option<DeviceTime> },
     Halted(State),
 }
 
@@ -180,7 +180,7 @@ impl Evidence {
     }
 
     /// Updates the evidence for a state that is believed.
-    fn apply_state(&mut self, state: State, stamp: Option<Stamp>, now: Time) {
+    fn apply_state(&mut self, state: State, stamp: Option<DeviceTime>, now: Time) {
         if is_halted(state) {
             self.halted_since.get_or_insert(now);
         }

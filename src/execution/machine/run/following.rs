@@ -12,7 +12,7 @@ use crate::execution::machine::device::{Description, Outcome, Reading};
 use crate::execution::machine::dispatcher::{
     ClassifiedReport, CommandUpdate, Dispatcher, PollResult, RunCycle,
 };
-use crate::execution::machine::events::{CommandId, PollId, RunChange, RunOrder};
+use crate::execution::machine::events::{CommandId, PollId, RunChange, RunSpec};
 use crate::execution::machine::timing::Time;
 use crate::execution::run_id::RunId;
 use crate::repository::record::Values;
@@ -63,7 +63,7 @@ pub enum StartAnswer {
 
 impl Following {
     /// Begins to follow work. Call [`Self::note_start`] or [`Self::note_restart`] next.
-    pub fn new(spec: &RunOrder, target: Arc<Description>, dispatcher: &mut Dispatcher) -> Self {
+    pub fn new(spec: &RunSpec, target: Arc<Description>, dispatcher: &mut Dispatcher) -> Self {
         dispatcher.poller.invalidate();
         let evidence = Evidence {
             first_poll: dispatcher.poller.next_id(),
@@ -205,7 +205,7 @@ impl Following {
     /// Records the values that Start was sent with, once.
     fn record_values(&mut self, dispatcher: &mut Dispatcher) {
         if let Some(values) = self.unrecorded_values.take() {
-            dispatcher.record(self.run, RunChange::StartLeft(values));
+            dispatcher.record(self.run, RunChange::StartSent(values));
         }
     }
 

@@ -5,7 +5,7 @@ use super::journal::RunRecord;
 use super::scenario::TimedAct;
 use crate::execution::machine::events::PollId;
 use crate::execution::machine::{
-    CommandId, CommandVariable, Event, Memory, Milestone, Outcome, Reading, Stamp, StateAnswer,
+    CommandId, CommandVariable, DeviceTime, Event, Memory, Milestone, Outcome, Reading, StateAnswer,
 };
 use crate::execution::run_id::RunId;
 use crate::outbound::{CallError, Delivery};
@@ -20,7 +20,7 @@ pub enum Step {
     /// A report reaches the registry.
     Report {
         state: State,
-        stamp: Option<Stamp>,
+        stamp: Option<DeviceTime>,
     },
     /// The request with this number reaches the device. Without a message, it is a poll.
     Arrival {
@@ -89,7 +89,10 @@ impl Request {
         let Self::Poll(question) = self else {
             return self.failed(Delivery::Unknown);
         };
-        Event::StateRead { question, reading }
+        Event::StateRead {
+            poll_id,
+            reading,
+        }
     }
 
     /// The event for a proxy's 504: the request has arrived, and its answer is lost.
@@ -108,7 +111,7 @@ impl Request {
                 let state = StateAnswer::Unusable(failure);
                 let command_variable = CommandVariable::Unanswered;
                 Event::StateRead {
-                    question,
+                    poll_id,
                     reading: Reading {
                         state,
                         stamp: None,

@@ -2,7 +2,7 @@
 
 use super::scenario::{Design, Kind, Millis, Number};
 use crate::catalog::Action;
-use crate::execution::machine::{CommandVariable, Reading, Stamp, StateAnswer};
+use crate::execution::machine::{CommandVariable, DeviceTime, Reading, StateAnswer};
 use crate::execution::state_machine::{after_command, after_completion, is_at_work};
 use crate::vocabulary::{Command, State};
 
@@ -32,7 +32,7 @@ pub enum Response {
     /// The output is the number of the act whose work has completed, or 0 once it is wiped.
     Output {
         job: Number,
-        changed_at: Option<Stamp>,
+        changed_at: Option<DeviceTime>,
     },
     /// No answer yet: this Start is answered when the work is over.
     Later,
@@ -110,13 +110,13 @@ impl Device {
         }
     }
 
-    pub fn stamp(&self) -> Option<Stamp> {
+    pub fn stamp(&self) -> Option<DeviceTime> {
         self.stamp_of(self.entered_at)
     }
 
-    fn stamp_of(&self, time: Millis) -> Option<Stamp> {
+    fn stamp_of(&self, time: Millis) -> Option<DeviceTime> {
         if self.design.kind.has_clock() {
-            Some(time as Stamp)
+            Some(time as DeviceTime)
         } else {
             None
         }

@@ -12,7 +12,7 @@ use super::owner::{DEVICE_TIMEOUT, PreparedCall};
 use super::scenario::{Fault, Millis, Number};
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
-use crate::execution::machine::parameters::{NO_OBJECTION, bind, values};
+use crate::execution::machine::parameters::{NO_DRIVER_CHECK, bind, values};
 use crate::execution::machine::{
     ClaimAnswer, CommandId, Effect, Event, Milestone, Outcome, RunChange,
 };
@@ -38,7 +38,9 @@ impl History {
                 let result = Err(ExecutionError::Withdrawn);
                 self.plan_event(self.now, Event::Answered { command, result });
             }
-            Effect::Ask { question, .. } => {
+            Effect::PollState {
+                poll_id, ..
+            } => {
                 let request = Request::Poll(question);
                 if self.network.injects(Fault::RefusedConnections) {
                     self.plan_event(self.now + 1, request.failed(Delivery::NotSent));
@@ -80,7 +82,7 @@ impl History {
             call.action,
             arguments,
             &call.remembered,
-            NO_OBJECTION,
+            NO_DRIVER_CHECK,
         ) {
             Ok(bindings) => values(&bindings),
             Err(error) => {

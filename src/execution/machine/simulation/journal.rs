@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use super::scenario::{Millis, Number};
 use crate::execution::machine::parameters::Argument;
-use crate::execution::machine::{Ending, Memory, Recovery, RunChange, RunOrder, SkillKey};
+use crate::execution::machine::{Ending, Memory, Recovery, RunChange, RunSpec, SkillKey};
 use crate::execution::run_id::RunId;
 use crate::repository::record::Values;
 
@@ -57,7 +57,7 @@ impl RunRecord {
     }
 
     /// What the owner queues for this record, both for a new run and after a restart.
-    pub fn spec(&self, number: Number, skill: SkillKey, now: Millis) -> RunOrder {
+    pub fn spec(&self, number: Number, skill: SkillKey, now: Millis) -> RunSpec {
         let recovery = self.intended.clone().map(|values| Recovery {
             start_values: Some(values),
             has_outputs: self.outputs.is_some(),
@@ -68,7 +68,7 @@ impl RunRecord {
         } else {
             None
         };
-        RunOrder {
+        RunSpec {
             id: run_id(number),
             skill,
             arguments: arguments(self.depth),

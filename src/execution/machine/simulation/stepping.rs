@@ -12,8 +12,8 @@ use super::owner::Owner;
 use super::scenario::{Millis, Number};
 use crate::catalog::Action;
 use crate::execution::machine::{
-    CommandRequest, Description, Event, Lookup, Payload, Reading, Report, RequestId, SkillKey,
-    Stamp,
+    CommandRequest, Description, DeviceTime, Event, Lookup, Payload, Reading, Report, RequestId,
+    SkillKey,
 };
 use crate::outbound::Delivery;
 use crate::repository::RepositoryId;
@@ -94,7 +94,7 @@ impl History {
         }
     }
 
-    pub fn take_report(&mut self, state: State, stamp: Option<Stamp>) {
+    pub fn take_report(&mut self, state: State, stamp: Option<DeviceTime>) {
         self.log(|| format!("report: {state}"));
         self.checker
             .note_received_report(state == self.device.state);

@@ -14,10 +14,10 @@ use super::mixer::{MIXER, parse_skill};
 use super::script::{Answer, CAUSE, GET_OUTPUTS, Polls, START, Step};
 use crate::catalog::{Action, Skill};
 use crate::execution::error::ExecutionError;
-use crate::execution::machine::parameters::{Argument, NO_OBJECTION, bind, values};
+use crate::execution::machine::parameters::{Argument, NO_DRIVER_CHECK, bind, values};
 use crate::execution::machine::{
     Call, CommandId, CommandRequest, Description, Effect, Ending, Event, Lookup, Machine, Memory,
-    Outcome, Payload, Reading, Report, RunChange, RunOrder, SkillKey, StateAnswer, Status,
+    Outcome, Payload, Reading, Report, RunChange, RunSpec, SkillKey, StateAnswer, Status,
 };
 use crate::execution::run_id::RunId;
 use crate::outbound::{CallError, Delivery};
@@ -218,7 +218,7 @@ impl Player {
 
     fn queue_run(&mut self, litres: u32, time_limit: Option<Duration>) {
         self.run_count += 1;
-        self.handle(Event::RunQueued(RunOrder {
+        self.handle(Event::RunQueued(RunSpec {
             id: Uuid::from_u128(self.run_count).into(),
             skill: self.description().key.clone(),
             arguments: arguments(&json!({ "litres": litres })),
@@ -283,14 +283,18 @@ impl Player {
                 let result = Err(ExecutionError::Withdrawn);
                 self.events.push_back(Event::Answered { command, result });
             }
-            Effect::Ask { question, .. } => {
+            Effect::PollState {
+                poll_id, ..
+            } => {
                 let reading = Reading::of(match self.polls {
                     Polls::Answered => StateAnswer::Known(self.device_state),
                     Polls::NotOffered => StateAnswer::NotOffered,
                     Polls::Fail(delivery) => StateAnswer::Unusable(failure(delivery)),
                 });
-                self.events
-                    .push_back(Event::StateRead { question, reading });
+                self.events.push_back(Event::StateRead {
+                    poll_id,
+                    reading,
+                });
             }
             Effect::Answer { result, .. } => self.raw_result = Some(result),
             Effect::List { state, request, .. } => {
@@ -312,7 +316,7 @@ impl Player {
             call.action,
             arguments,
             &call.remembered,
-            NO_OBJECTION,
+            NO_DRIVER_CHECK,
         )
         .map(|bindings| values(&bindings));
         match bound {

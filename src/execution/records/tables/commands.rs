@@ -3,8 +3,8 @@
 use rusqlite::params;
 
 use crate::execution::error::ExecutionError;
-use crate::execution::records::command::{CommandOutcome, LoggedCommand, Target};
-use crate::journal::{Filter, Found, Journal, JournalError};
+use crate::execution::records::command::{CommandOutcome, CommandTarget, LoggedCommand};
+use crate::journal::{Filter, Journal, JournalError, SearchResults};
 use crate::outbound::{Delivery, without_secrets};
 
 impl Journal {
@@ -17,7 +17,7 @@ impl Journal {
             Some(Delivery::Refused | Delivery::Arrived) => CommandOutcome::Failed,
         };
         let mut error = failure.map(ToString::to_string);
-        if matches!(command.target, Target::Service { .. }) {
+        if matches!(command.target, CommandTarget::Service { .. }) {
             error = error.as_deref().map(without_secrets);
         }
         self.log_command(LoggedCommand {
@@ -30,7 +30,7 @@ impl Journal {
     pub async fn skill_commands(
         &self,
         filter: Filter,
-    ) -> Result<Found<LoggedCommand>, JournalError> {
+    ) -> Result<SearchResults<LoggedCommand>, JournalError> {
         let selection = "commands WHERE skill IS NOT NULL".to_owned();
         self.find(selection, Vec::new(), filter).await
     }
@@ -38,17 +38,17 @@ impl Journal {
     pub async fn service_calls(
         &self,
         filter: Filter,
-    ) -> Result<Found<LoggedCommand>, JournalError> {
+    ) -> Result<SearchResults<LoggedCommand>, JournalError> {
         let selection = "commands WHERE skill IS NULL".to_owned();
         self.find(selection, Vec::new(), filter).await
     }
 
     /// Adds or replaces the entry. It does not wait for the disk, because a Stop must not.
     pub fn log_command(&self, command: LoggedCommand) {
-        self.note(move |sql| {
+        self.submit_unawaited(move |sql| {
             let skill = match &command.target {
-                Target::Skill { iri, .. } => Some(iri.as_str()),
-                Target::Service { .. } => None,
+                CommandTarget::Skill { iri, .. } => Some(iri.as_str()),
+                CommandTarget::Service { .. } => None,
             };
             let statement = "INSERT INTO commands VALUES (NULL, ?1, ?2, ?3, ?4, ?5) \
                 ON CONFLICT (id) DO UPDATE SET content = ?5";

@@ -11,7 +11,7 @@ use super::runs::write_run;
 use crate::execution::records::result::{PostedResult, ResultStatus};
 use crate::execution::records::run::Run;
 use crate::execution::run_id::RunId;
-use crate::journal::{Journal, JournalError, decode, read};
+use crate::journal::{Journal, JournalError, decode, read_records};
 
 /// Reading in batches keeps the journal's thread free for runs.
 const ROWS_PER_READ: u32 = 200;
@@ -49,7 +49,7 @@ impl Journal {
     /// The results of one request, the oldest first.
     pub async fn results_of(&self, run: RunId) -> Result<Vec<PostedResult>, JournalError> {
         let query = "SELECT content FROM results WHERE run = ? ORDER BY number";
-        self.query(move |sql| read(sql, query, [run.to_string()]))
+        self.query(move |sql| read_records(sql, query, [run.to_string()]))
             .await
     }
 
@@ -135,7 +135,7 @@ fn read_rows(
 
 fn find_result(sql: &Connection, id: Uuid) -> Result<Option<PostedResult>, JournalError> {
     let query = "SELECT content FROM results WHERE id = ?";
-    Ok(read(sql, query, [id.to_string()])?.pop())
+    Ok(read_records(sql, query, [id.to_string()])?.pop())
 }
 
 fn write_result(sql: &Connection, result: &PostedResult) -> Result<(), JournalError> {

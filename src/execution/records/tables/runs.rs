@@ -6,7 +6,7 @@ use rusqlite::{Connection, params};
 use crate::execution::machine::{Ending, Status, Work};
 use crate::execution::records::run::Run;
 use crate::execution::run_id::RunId;
-use crate::journal::{EndNote, Filter, Found, Journal, JournalError, read};
+use crate::journal::{EndNote, Filter, Journal, JournalError, SearchResults, read_records};
 
 impl Journal {
     /// Queues the write at once. The future says when it is on disk.
@@ -54,7 +54,7 @@ impl Journal {
         value: String,
     ) -> Result<Option<Run>, JournalError> {
         let found = self
-            .query(move |sql| Ok(read::<Run>(sql, query, [value])?.pop()))
+            .query(move |sql| Ok(read_records::<Run>(sql, query, [value])?.pop()))
             .await?;
         Ok(found.map(|run| self.newest(run.id.uuid(), run)))
     }
@@ -64,7 +64,10 @@ impl Journal {
     pub async fn open_runs(&self) -> Result<Vec<Run>, JournalError> {
         let query = "SELECT content FROM runs WHERE finished IS NULL ORDER BY number";
         let mut open = Vec::new();
-        for mut run in self.query(move |sql| read::<Run>(sql, query, [])).await? {
+        for mut run in self
+            .query(move |sql| read_records::<Run>(sql, query, []))
+            .await?
+        {
             let note = self.noted_end(run.id.uuid());
             let Some(note) = note.and_then(|note| note.decode()) else {
                 open.push(run);
@@ -92,14 +95,15 @@ impl Journal {
         &self,
         statuses: &[Status],
         filter: Filter,
-    ) -> Result<Found<Run>, JournalError> {
+    ) -> Result<SearchResults<Run>, JournalError> {
         let names = statuses.iter().map(|status| status.name());
-        let Found { items, total } = self.find_by_status::<Run>("runs", names, filter).await?;
+        let SearchResults { items, total } =
+            self.find_by_status::<Run>("runs", names, filter).await?;
         let items = items
             .into_iter()
             .map(|run| self.newest(run.id.uuid(), run))
             .collect();
-        Ok(Found { items, total })
+        Ok(SearchResults { items, total })
     }
 }
 

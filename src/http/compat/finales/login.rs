@@ -89,7 +89,7 @@ async fn check_caller(
 fn guest_name(app: &App, headers: &HeaderMap) -> Option<String> {
     let header = headers.get(AUTHORIZATION)?.to_str().ok()?;
     let (_scheme, token) = header.split_once(' ')?;
-    app.access.guest(token.trim())
+    app.access.guest_name(token.trim())
 }
 
 pub async fn describe_caller(Extension(Caller(name)): Extension<Caller>) -> Answer<Value> {

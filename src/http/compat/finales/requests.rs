@@ -47,7 +47,7 @@ impl<'a> RequestInfo<'a> {
         Some(Self {
             uuid: run.id,
             ctime: format!("{:.6}", run.created).replace('Z', ""),
-            status: request.word(run.status),
+            status: request.finales_status(run.status),
             request: Request {
                 quantity: &request.quantity,
                 methods: &request.methods,

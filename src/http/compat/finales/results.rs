@@ -94,7 +94,7 @@ pub async fn post_result(
     let request_id =
         parse_request_id("request_uuid", &request_uuid).inspect_err(note_unreadable)?;
 
-    match broker.resolve(request_id, result, user.clone()).await {
+    match broker.post_result(request_id, result, user.clone()).await {
         Ok(result_id) => Ok(Json(result_id)),
         Err(error) => {
             broker.note_refused_result(&user, Some(request_id));
@@ -111,7 +111,11 @@ pub async fn post_unsolicited(
 ) -> Answer<Uuid> {
     let result = decode(body)?.result;
     let snapshot = app.registry.selected()?;
-    let stored = app.runs.broker.volunteer(&snapshot, result, user).await;
+    let stored = app
+        .runs
+        .broker
+        .post_unsolicited_result(&snapshot, result, user)
+        .await;
     stored.map(Json).map_err(Refusal::from_run_error)
 }
 
