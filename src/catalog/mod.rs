@@ -30,6 +30,8 @@ mod rest;
 mod routes;
 mod search;
 mod skill;
+#[cfg(test)]
+mod tests;
 mod update;
 mod value;
 mod variable;

@@ -18,6 +18,10 @@ pub mod record;
 pub mod remote;
 mod sparql_update;
 mod states;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
 mod things;
 mod transaction;
 mod transfer;

@@ -29,6 +29,10 @@ mod results;
 mod rewrite;
 mod string_growth;
 mod template;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
 mod text_limits;
 mod update;
 mod value;

@@ -42,35 +42,32 @@ fn deleting_a_module_leaves_nothing_but_shared_terms() {
 }
 
 #[test]
-fn what_is_shared_or_merely_beside_it_stays() {
+fn a_shared_part_stays_in_a_document_that_is_marked_as_modified() {
     let mut app = TestApp::start();
     app.add(
-        ":A a VDI2206:Module ; CSS:providesCapability :Own, :Shared ; CSS:providesSkill :S .
+        ":A a VDI2206:Module ; CSS:providesCapability :Own, :Shared .
          :B a VDI2206:Module ; CSS:providesCapability :Shared .
          :Own VDI3682:hasInput :Blank, :Part .
          :Shared VDI3682:hasInput :Part .
          :Part a VDI3682:Product .
          :Blank DIN:has_Data_Element :Length .
          :Length DIN:has_Type_Description :LengthType .
-         :LengthType DIN:Code 'L' .
-         :A :maintainedBy :Crew .
-         :Crew rdfs:label 'night shift' .",
+         :LengthType DIN:Code 'L' .",
     );
 
     app.delete(&path("modules", "A")).expect(204);
     app.crash_and_restart();
 
-    assert_eq!(app.names("modules"), ["B"]);
     assert_eq!(app.names("capabilities"), ["Shared"]);
-    assert!(app.names("skills").is_empty());
     assert!(app.holds(":Part a VDI3682:Product"));
     assert!(app.holds(":LengthType DIN:Code 'L'"));
-    assert!(app.holds(":Crew rdfs:label ?label"));
-    assert!(!app.holds(":Blank ?p ?o"));
     assert!(!app.holds(":Length ?p ?o"));
     let document = &app.documents()[0];
     assert_eq!(document["modified"], true);
     assert_eq!(array(&document["modules"]).len(), 1);
+
+    app.delete(&path("capabilities", "Shared")).expect(204);
+    assert!(app.names("capabilities").is_empty());
 }
 
 #[test]
@@ -99,45 +96,4 @@ fn a_deleted_skill_leaves_its_capability_and_can_register_again() {
     assert_eq!(receipt["modified"], false);
     assert_eq!(app.names("skills"), ["Mix"]);
     assert_eq!(app.documents().len(), 2);
-}
-
-#[test]
-fn a_deleted_capability_leaves_its_skill_whole() {
-    let app = TestApp::start();
-    app.upload(DRILL);
-    let parameters = || app.fetch(&path("skills", "DrillHoles"))["skillParameterDtos"].take();
-    let before = parameters();
-    assert_eq!(array(&before).len(), 3);
-
-    app.delete(&path("capabilities", "Drilling")).expect(204);
-
-    assert!(app.names("capabilities").is_empty());
-    assert_eq!(parameters(), before);
-}
-
-#[test]
-fn a_server_stays_until_its_last_skill_is_deleted() {
-    let app = TestApp::start();
-    app.add(
-        ":Server OpcUa:hasNodeSet :Nodes ; OpcUa:hasEndpointDescription :Endpoint .
-         :Endpoint OpcUa:hasEndpointUrl 'opc.tcp://127.0.0.1:4840' .
-         :Nodes OpcUa:containsNode :I1, :I2, :V1, :V2, :Stray . :Stray OpcUa:nodeId 'x' .
-         :S1 CSS:accessibleThrough :I1 ; CaSk:hasSkillCommand :C1 . :C1 DIN:has_Data_Element :D1 .
-         :V1 DIN:is_Instance_Description_of_Data_Element :D1 .
-         :S2 CSS:accessibleThrough :I2 ; CaSk:hasSkillCommand :C2 . :C2 DIN:has_Data_Element :D2 .
-         :V2 DIN:is_Instance_Description_of_Data_Element :D2 .",
-    );
-
-    app.delete(&path("skills", "S1")).expect(204);
-
-    assert_eq!(app.count(":Nodes OpcUa:containsNode ?node"), 3);
-    assert!(app.holds(
-        ":S2 CSS:accessibleThrough/^OpcUa:containsNode/^OpcUa:hasNodeSet ?server .
-         ?server OpcUa:hasEndpointDescription [ OpcUa:hasEndpointUrl ?url ]"
-    ));
-    assert!(app.holds(":D2 DIN:has_Instance_Description :V2"));
-
-    app.delete(&path("skills", "S2")).expect(204);
-
-    assert_eq!(app.count(UPLOADED), 0);
 }

@@ -175,23 +175,6 @@ fn an_upload_that_covers_several_documents_takes_over_their_revisions() {
 }
 
 #[test]
-fn documents_about_one_module_stay_side_by_side() {
-    let app = TestApp::start();
-    app.add(":M a VDI2206:Module ; VDI2206:consistsOf :Motor .");
-    app.add(":M a VDI2206:Module ; CSS:providesCapability :A . :A VDI3682:hasInput :Part .");
-    app.add(":M a VDI2206:Module ; CSS:providesCapability :B . :B a CSS:Capability .");
-    app.add(":A a CaSk:ProvidedCapability ; CSS:isRealizedBy :S . :S a CSS:Skill .");
-
-    // This replaces only the first document, which is about nothing but the module too.
-    app.add(":M a VDI2206:Module ; VDI2206:consistsOf :Pump .");
-
-    assert_eq!(app.documents().len(), 4);
-    assert!(app.holds(":A VDI3682:hasInput :Part"));
-    assert!(app.holds(":M VDI2206:consistsOf :Pump"));
-    assert!(!app.holds(":M VDI2206:consistsOf :Motor"));
-}
-
-#[test]
 fn a_document_is_replaced_and_deleted_by_its_id() {
     let app = TestApp::start();
     let document = app.add(":A a CSS:Skill . :B a CSS:Skill .");
@@ -242,102 +225,15 @@ fn the_reply_says_what_relative_iris_were_resolved_against() {
     let chosen_base = string(&without_base["baseIri"]);
     assert_eq!(without_base["modules"][0], format!("{chosen_base}#M"));
     assert_eq!(column(&without_base["warnings"], "code"), ["relative-iris"]);
+    assert_contains(
+        string(&without_base["warnings"][0]["message"]),
+        "declare a base",
+    );
 
     let with_base = app
         .post("/api/documents?base=http://example.org/plant", &text)
         .expect(201);
     assert_eq!(with_base.json()["modules"], json!([iri("M")]));
-}
-
-#[test]
-fn warnings_tell_what_will_not_work() {
-    struct Case {
-        text: String,
-        code: &'static str,
-        mention: &'static str,
-    }
-    let sound = mix_skill(&["http://127.0.0.1:1/".into()]);
-    let second_start = "[ WADL:hasMethod [ a WADL:POST, CaSk:Start ] ]";
-    let cases = [
-        Case {
-            text: mix_skill(&[]),
-            code: "no-endpoint",
-            mention: "#Mix>",
-        },
-        Case {
-            text: sound.replace("\"rpm\"", "\"litres\""),
-            code: "duplicate-name",
-            mention: "litres",
-        },
-        Case {
-            text: sound.replace("CaSk:isRequired", "CaSk:isRequierd"),
-            code: "unknown-term",
-            mention: "isRequired",
-        },
-        Case {
-            text: sound.replace("Value 60", "Value 0.5"),
-            code: "bad-value",
-            mention: "0.5",
-        },
-        Case {
-            text: sound.replace("CaSk:hasVariableName \"heat\" ;", ""),
-            code: "no-name",
-            mention: "#P4>",
-        },
-        Case {
-            text: sound.replace("ISA88:StartCommand", "ISA88:Command"),
-            code: "no-start",
-            mention: "Start",
-        },
-        Case {
-            text: sound.replace("CSS:providesSkill :Mix ;", ""),
-            code: "no-module",
-            mention: "#Mix>",
-        },
-        Case {
-            text: format!("{sound} :Rest WADL:hasBase 'ftp://127.0.0.1/' ."),
-            code: "bad-endpoint",
-            mention: "ftp",
-        },
-        Case {
-            text: format!("{sound} :Rest WADL:hasResource {second_start} ."),
-            code: "ambiguous-command",
-            mention: "Start",
-        },
-        Case {
-            text: format!("{sound} [] a VDI2206:Module ."),
-            code: "no-iri",
-            mention: "module",
-        },
-        Case {
-            text: format!("{sound} :Mixer CSS:providesSkill 'Stir' ."),
-            code: "literal-link",
-            mention: "Stir",
-        },
-        Case {
-            text: format!("{sound} CSS:Skill rdfs:subClassOf CSS:Resource ."),
-            code: "axiom-ignored",
-            mention: "#Skill>",
-        },
-        Case {
-            text: format!("{sound} :Plant owl:imports <urn:types> ."),
-            code: "import-not-fetched",
-            mention: "urn:types",
-        },
-        Case {
-            text: format!("{sound} :G {{ :A :b :C }}"),
-            code: "graphs-merged",
-            mention: "graphs",
-        },
-    ];
-    let app = TestApp::start();
-
-    for case in cases {
-        let warnings = &app.upload(case.text)["warnings"];
-
-        assert_eq!(column(warnings, "code"), [case.code]);
-        assert_contains(string(&warnings[0]["message"]), case.mention);
-    }
 }
 
 #[test]
@@ -375,84 +271,15 @@ fn simultaneous_uploads_all_survive_a_crash() {
 }
 
 #[test]
-fn modules_that_share_a_capability_do_not_replace_each_other() {
-    let app = TestApp::start();
-
-    for module in ["A", "B", "A"] {
-        app.add(&format!(
-            ":{module} a VDI2206:Module ; CSS:providesCapability :C . :C a CSS:Capability ."
-        ));
-    }
-
-    assert_eq!(app.names("modules"), ["A", "B"]);
-    assert_eq!(app.documents().len(), 2);
-}
-
-#[test]
-fn a_skill_moves_to_another_module_only_if_no_module_is_lost_with_it() {
-    let app = TestApp::start();
-    let skill = mix_skill(&[]);
-    app.upload(&skill);
-
-    app.post("/api/documents", prefixed(":Mix a CSS:Skill ."))
-        .expect_problem(409, "document-overlap", &["#Mixer>"]);
-
-    app.upload(skill.replace(":Mixer", ":Other") + ":Other a VDI2206:Module .");
-    assert_eq!(app.names("modules"), ["Other"]);
-
-    app.post("/api/documents", &skill)
-        .expect_problem(409, "document-overlap", &["#Other>"]);
-    assert_eq!(app.names("modules"), ["Other"]);
-}
-
-#[test]
-fn two_devices_cannot_share_the_iri_of_an_interface() {
-    let app = TestApp::start();
-    app.add(&skill_on_port("Saw", 1));
-
-    app.post("/api/documents", prefixed(&skill_on_port("Drill", 2)))
-        .expect_problem(409, "document-overlap", &["#Rest>"]);
-    assert_eq!(app.names("skills"), ["Saw"]);
-
-    // Two skills on one device can.
-    app.add(&skill_on_port("Saw", 2));
-    app.add(&skill_on_port("Drill", 2));
-    assert_eq!(app.names("skills"), ["Drill", "Saw"]);
-}
-
-#[test]
-fn an_overruled_axiom_changes_no_process_type() {
-    let app = TestApp::start();
-
-    app.add(
-        ":C a CSS:Capability .
-         CSS:Capability rdfs:subClassOf <http://www.w3id.org/hsu-aut/VDI2860#Handhaben> .",
-    );
-
-    let capability = &app.fetch("/api/capabilities")[0];
-    assert_eq!(capability["iri"], iri("C"));
-    assert_eq!(capability["processType"], Value::Null);
-}
-
-#[test]
-fn an_upload_replaces_a_description_that_is_in_no_document() {
+fn an_address_that_is_in_no_document_gives_way_only_to_its_own_skill() {
     let app = TestApp::start();
     let describe = |skill, port| format!(":{skill} a CSS:Skill . {}", skill_on_port(skill, port));
-    let insert = format!(
-        "INSERT DATA {{ GRAPH :left {{
-             {}
-             :M CSS:providesSkill :S . :S CSS:hasParameter :Old . :Old CaSk:hasVariableName 'x'
-         }} }}",
-        describe("S", 1)
-    );
+    let insert = format!("INSERT DATA {{ GRAPH :left {{ {} }} }}", describe("S", 1));
     app.update(&prefixed(&insert)).expect(204);
 
     app.post("/api/documents", prefixed(&describe("T", 2)))
         .expect_problem(409, "document-overlap", &["#S>"]);
     app.add(&describe("S", 2));
 
-    // Only the module's link to the skill is left of the old description.
-    assert_eq!(app.count("GRAPH :left { ?s ?p ?o }"), 1);
-    assert!(app.holds(":M CSS:providesSkill :S"));
     assert_eq!(app.count(":Rest WADL:hasBase ?url"), 1);
 }

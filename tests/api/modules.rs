@@ -111,28 +111,15 @@ fn an_iri_in_a_path_is_decoded_exactly_once() {
 }
 
 #[test]
-fn capabilities_are_filtered_by_a_class_of_any_generation() {
+fn the_type_parameter_filters_the_capabilities() {
     let app = TestApp::start();
     app.upload(DRILL);
     app.add(":Wanted a CaSk:RequiredCapability .");
-    let check_finds = |class: &str, name: &str| {
-        let found = app.fetch(&format!("/api/capabilities?type={}", segment(class)));
-        assert_eq!(column(&found, "iri"), [iri(name)], "{class}");
-    };
+    let class = segment("http://www.hsu-ifa.de/ontologies/DIN8580#Trennen");
 
-    check_finds(
-        "http://www.w3id.org/hsu-aut/cask#RequiredCapability",
-        "Wanted",
-    );
-    check_finds("RequiredCapability", "Wanted");
-    check_finds(
-        "http://www.hsu-ifa.de/ontologies/capability-model#ProvidedCapability",
-        "Drilling",
-    );
-    check_finds(
-        "http://www.hsu-ifa.de/ontologies/DIN8580#Trennen",
-        "Drilling",
-    );
+    let found = app.fetch(&format!("/api/capabilities?type={class}"));
+
+    assert_eq!(column(&found, "iri"), [iri("Drilling")]);
 }
 
 #[test]

@@ -84,26 +84,6 @@ fn a_named_repository_is_asked_whichever_is_selected_with_or_without_inferences(
 }
 
 #[test]
-fn direct_types_and_subclasses_skip_what_lies_further_up() {
-    let app = TestApp::start();
-    app.add(
-        ":Pillar rdfs:subClassOf :Drill .
-         :Drill rdfs:subClassOf VDI2206:Module .
-         :D a :Pillar, CSS:Resource .",
-    );
-    let select = |pattern: &str| {
-        let answer = app.query(&prefixed(&format!("SELECT ?x {{ {pattern} }}")));
-        values_of(&answer.json(), "x")
-    };
-
-    assert_eq!(select(":D sesame:directType ?x"), ["Pillar"]);
-    assert_eq!(select(":Pillar sesame:directSubClassOf ?x"), ["Drill"]);
-    let below_module = "?x sesame:directSubClassOf VDI2206:Module FILTER(?x IN (:Drill, :Pillar))";
-    assert_eq!(select(below_module), ["Drill"]);
-    assert!(app.holds("Cap:providesRestSkill sesame:directSubPropertyOf CSS:providesSkill"));
-}
-
-#[test]
 fn every_named_query_answers() {
     struct Case<'a> {
         name: &'static str,
