@@ -4,7 +4,7 @@ use super::document::Document;
 use super::error::RepositoryError;
 use super::ids::{DocumentId, RepositoryId};
 use super::model::{Repository, RepositoryInfo, RepositoryKind};
-use super::things::Kind;
+use super::things::ThingKind;
 use super::transaction::Transaction;
 use super::upload::Upload;
 use crate::rdf::{DEFAULT_BASE, Iri};
@@ -72,7 +72,7 @@ impl TestRepository {
     }
 
     #[track_caller]
-    pub fn delete(&mut self, kind: Kind, name: &str) {
+    pub fn delete(&mut self, kind: ThingKind, name: &str) {
         let mut transaction = self.begin();
         transaction.delete_thing(kind, &iri(name)).unwrap();
         self.commit(transaction);
@@ -101,10 +101,10 @@ impl TestRepository {
     }
 
     /// The sorted local names of all things of this kind.
-    pub fn names(&self, kind: Kind) -> Vec<String> {
+    pub fn names(&self, kind: ThingKind) -> Vec<String> {
         let store = self.repository.store();
         let mut names: Vec<_> = store
-            .merge
+            .merged
             .subjects(term::TYPE, kind.class())
             .filter_map(|node| store.terms.iri(node))
             .map(|text| Iri::from(text).local_name().to_owned())

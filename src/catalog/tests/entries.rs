@@ -1,7 +1,7 @@
 //! What the entries of a catalog hold, and how a search finds them.
 
 use crate::catalog::{Catalog, Search};
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::repository::testing::{DRILL, TestRepository, iri};
 
 fn catalog_of(plant: &TestRepository) -> Catalog {
@@ -18,7 +18,7 @@ fn capabilities_of_class(plant: &TestRepository, class: &str) -> Vec<String> {
     catalog
         .capabilities
         .values()
-        .filter(|capability| search.admits(plant.repository.store(), &catalog, capability))
+        .filter(|capability| search.matches(plant.repository.store(), &catalog, capability))
         .map(|capability| capability.iri.local_name().to_owned())
         .collect()
 }
@@ -67,7 +67,7 @@ fn a_deleted_capability_leaves_its_skill_whole() {
     plant.add(DRILL);
     let before = catalog_of(&plant);
 
-    plant.delete(Kind::Capability, "Drilling");
+    plant.delete(ThingKind::Capability, "Drilling");
 
     let after = catalog_of(&plant);
     let parameters_before = &before.skills[&iri("DrillHoles")].parameters;

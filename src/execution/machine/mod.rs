@@ -156,11 +156,8 @@ impl Machine {
             Event::Reported(report) => self.handle_report(report),
             Event::Prepared { command, values } => dispatcher.handle_prepared(command, values),
             Event::Answered { command, result } => dispatcher.handle_answer(command, result),
-            Event::StateRead {
-                poll_id,
-                reading,
-            } => {
-                let result = dispatcher.handle_reading(question, reading);
+            Event::StateRead { poll_id, reading } => {
+                let result = dispatcher.handle_reading(poll_id, reading);
                 if let Some(result) = result
                     && let Some(active) = &mut self.active
                 {

@@ -161,10 +161,7 @@ impl Performer {
                 let services = Arc::clone(&self.services);
                 self.under_way.push(Box::pin(async move {
                     let reading = services.read_state(&target, purpose).await;
-                    Some(Event::StateRead {
-                        poll_id,
-                        reading,
-                    })
+                    Some(Event::StateRead { poll_id, reading })
                 }));
             }
             Effect::Answer { request, result } => self.answer(request, result),

@@ -1,6 +1,6 @@
 //! A deletion takes what only the deleted thing uses, and leaves what is shared.
 
-use crate::repository::Kind;
+use crate::repository::ThingKind;
 use crate::repository::testing::TestRepository;
 
 /// Matches every triple but those of the built-in ontology.
@@ -22,11 +22,11 @@ fn what_is_shared_or_merely_beside_it_stays() {
          :Crew rdfs:label 'night shift' .",
     );
 
-    plant.delete(Kind::Module, "A");
+    plant.delete(ThingKind::Module, "A");
 
-    assert_eq!(plant.names(Kind::Module), ["B"]);
-    assert_eq!(plant.names(Kind::Capability), ["Shared"]);
-    assert!(plant.names(Kind::Skill).is_empty());
+    assert_eq!(plant.names(ThingKind::Module), ["B"]);
+    assert_eq!(plant.names(ThingKind::Capability), ["Shared"]);
+    assert!(plant.names(ThingKind::Skill).is_empty());
     assert!(plant.holds(":Part a VDI3682:Product"));
     assert!(plant.holds(":LengthType DIN:Code 'L'"));
     assert!(plant.holds(":Crew rdfs:label ?label"));
@@ -50,7 +50,7 @@ fn a_server_stays_until_its_last_skill_is_deleted() {
          :V2 DIN:is_Instance_Description_of_Data_Element :D2 .",
     );
 
-    plant.delete(Kind::Skill, "S1");
+    plant.delete(ThingKind::Skill, "S1");
 
     assert_eq!(plant.count(":Nodes OpcUa:containsNode ?node"), 3);
     assert!(plant.holds(
@@ -59,7 +59,7 @@ fn a_server_stays_until_its_last_skill_is_deleted() {
     ));
     assert!(plant.holds(":D2 DIN:has_Instance_Description :V2"));
 
-    plant.delete(Kind::Skill, "S2");
+    plant.delete(ThingKind::Skill, "S2");
 
     assert_eq!(plant.count(UPLOADED), 0);
 }

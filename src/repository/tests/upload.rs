@@ -1,7 +1,7 @@
 //! Which documents an upload replaces, and when it is refused for overlapping with one.
 
 use crate::repository::testing::{TestRepository, iri};
-use crate::repository::{Kind, RepositoryError};
+use crate::repository::{RepositoryError, ThingKind};
 
 /// A skill whose interface has the IRI `:Rest`, whichever the skill is. Nothing calls the port.
 fn skill_on_port(skill: &str, port: u16) -> String {
@@ -80,7 +80,7 @@ fn modules_that_share_a_capability_do_not_replace_each_other() {
         ));
     }
 
-    assert_eq!(plant.names(Kind::Module), ["A", "B"]);
+    assert_eq!(plant.names(ThingKind::Module), ["A", "B"]);
     assert_eq!(plant.documents().len(), 2);
 }
 
@@ -96,7 +96,7 @@ fn a_skill_moves_to_another_module_only_if_no_module_is_lost_with_it() {
 
     let moved = skill.replace(":Mixer", ":Other");
     plant.add(&format!("{moved} :Other a VDI2206:Module ."));
-    assert_eq!(plant.names(Kind::Module), ["Other"]);
+    assert_eq!(plant.names(ThingKind::Module), ["Other"]);
 
     check_overlap(&mut plant, skill, &["#Other>"]);
 }
@@ -111,7 +111,7 @@ fn two_devices_cannot_share_the_iri_of_an_interface() {
     // Two skills on one device can.
     plant.add(&skill_on_port("Saw", 2));
     plant.add(&skill_on_port("Drill", 2));
-    assert_eq!(plant.names(Kind::Skill), ["Drill", "Saw"]);
+    assert_eq!(plant.names(ThingKind::Skill), ["Drill", "Saw"]);
 }
 
 #[test]

@@ -86,13 +86,10 @@ impl Request {
     }
 
     pub fn answered_by_reading(self, reading: Reading) -> Event {
-        let Self::Poll(question) = self else {
+        let Self::Poll(poll_id) = self else {
             return self.failed(Delivery::Unknown);
         };
-        Event::StateRead {
-            poll_id,
-            reading,
-        }
+        Event::StateRead { poll_id, reading }
     }
 
     /// The event for a proxy's 504: the request has arrived, and its answer is lost.
@@ -107,7 +104,7 @@ impl Request {
                 command,
                 result: Err(failure.into()),
             },
-            Self::Poll(question) => {
+            Self::Poll(poll_id) => {
                 let state = StateAnswer::Unusable(failure);
                 let command_variable = CommandVariable::Unanswered;
                 Event::StateRead {

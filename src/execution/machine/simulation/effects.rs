@@ -38,10 +38,8 @@ impl History {
                 let result = Err(ExecutionError::Withdrawn);
                 self.plan_event(self.now, Event::Answered { command, result });
             }
-            Effect::PollState {
-                poll_id, ..
-            } => {
-                let request = Request::Poll(question);
+            Effect::PollState { poll_id, .. } => {
+                let request = Request::Poll(poll_id);
                 if self.network.injects(Fault::RefusedConnections) {
                     self.plan_event(self.now + 1, request.failed(Delivery::NotSent));
                 } else {

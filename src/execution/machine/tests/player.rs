@@ -283,18 +283,13 @@ impl Player {
                 let result = Err(ExecutionError::Withdrawn);
                 self.events.push_back(Event::Answered { command, result });
             }
-            Effect::PollState {
-                poll_id, ..
-            } => {
+            Effect::PollState { poll_id, .. } => {
                 let reading = Reading::of(match self.polls {
                     Polls::Answered => StateAnswer::Known(self.device_state),
                     Polls::NotOffered => StateAnswer::NotOffered,
                     Polls::Fail(delivery) => StateAnswer::Unusable(failure(delivery)),
                 });
-                self.events.push_back(Event::StateRead {
-                    poll_id,
-                    reading,
-                });
+                self.events.push_back(Event::StateRead { poll_id, reading });
             }
             Effect::Answer { result, .. } => self.raw_result = Some(result),
             Effect::List { state, request, .. } => {
