@@ -8,3 +8,6 @@ mod node;
 pub use endpoint::{Access, Mode, Policy};
 pub use interface::OpcUaInterface;
 pub use node::{CommandAction, Node, StateVariable};
+
+#[cfg(test)]
+mod tests;
