@@ -219,3 +219,6 @@ fn is_assignable(output: ValueType, parameter: ValueType) -> bool {
         _ => output == parameter,
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -125,6 +125,7 @@ fn an_order_does_not_start_without_its_plan_or_with_another() {
     assert_eq!(app.fetch("/api/runs"), json!([]));
 }
 
+/// The rules for the names and the sequence of steps are tested in `src/orders/check`.
 #[test]
 fn listed_steps_are_checked_before_anything_moves() {
     struct Case {
@@ -151,12 +152,8 @@ fn listed_steps_are_checked_before_anything_moves() {
             mention: "two steps",
         },
         Case {
-            steps: json!([{ "after": ["z"] }]),
-            mention: "refers to \"z\"",
-        },
-        Case {
-            steps: json!([step_fed_by("a", 0, "b"), step_fed_by("b", 0, "a"), { "after": ["a"] }]),
-            mention: "{\"a\", \"b\"} wait for one another in a cycle",
+            steps: json!([{ "name": "a", "after": ["b"] }, { "name": "b", "after": ["a"] }]),
+            mention: "cycle",
         },
         Case {
             steps: json!([weigh, fed_by_scale("mass")]),
