@@ -37,7 +37,9 @@ fn a_value_that_stands_for_two_commands_gives_neither() {
     let skill = read_skill(&format!("{FILL}{abort_is_one_too}"));
     let interface = skill.driven_opc_ua().unwrap();
 
-    let refusal = interface.way(Action::Command(Command::Abort)).unwrap_err();
+    let refusal = interface
+        .command_action(Action::Command(Command::Abort))
+        .unwrap_err();
 
     assert!(refusal.contains("writing 1"), "{refusal}");
     assert!(refusal.contains("Start"), "{refusal}");
