@@ -9,7 +9,7 @@ use serde_json::Value;
 use url::Url;
 
 use crate::catalog::parse_base;
-use crate::outbound::{self, Delivery, Policy, Reply, Request};
+use crate::outbound::{self, Delivery, Policy, Reply, ReplyLimit, Request};
 
 const REPLY_TIMEOUT: Duration = Duration::from_secs(3_600);
 
@@ -49,7 +49,7 @@ impl Client {
     /// Builds a request for a path under the registry's URL. Its reply may have any size.
     pub fn request(&self, method: Method, segments: &[&str]) -> Request {
         let mut request = Request::new(method, outbound::with_path_segments(&self.url, segments));
-        request.largest_reply = (usize::MAX, "");
+        request.largest_reply = ReplyLimit::UNLIMITED;
         request
     }
 

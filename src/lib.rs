@@ -64,6 +64,7 @@
 //! | `large_stack` | Threads for parsers that recurse. |
 //! | `limits` | The bounds on what a request may cost. |
 //! | `polling` | Keeps an async task on its thread. |
+//! | `values` | The values of parameters or outputs, by name. |
 //! | `hex` | Writes bytes as text. |
 //!
 //! The folders `ontologies/`, `queries/`, `templates/` and `fixtures/demo/` are embedded in the
@@ -95,6 +96,7 @@ mod repository;
 mod simulator;
 mod sparql;
 mod store;
+mod values;
 mod vocabulary;
 
 #[cfg(test)]

@@ -20,10 +20,16 @@ const MAX_GUEST_NAME_BYTES: usize = 200;
 pub struct Grants {
     /// The role of every caller.
     pub anonymous: Option<Role>,
-    /// The role of the callers in each range of addresses.
-    pub trusted: Vec<(IpNet, Role)>,
+    pub trusted: Vec<TrustedRange>,
     /// Whether all listeners are on loopback. Only then is a registry without users open.
     pub is_loopback_only: bool,
+}
+
+/// A range of addresses whose callers have a role without logging in.
+#[derive(Clone, Copy, Debug)]
+pub struct TrustedRange {
+    pub range: IpNet,
+    pub role: Role,
 }
 
 /// What a caller presents to log in.
@@ -95,7 +101,7 @@ impl Access {
     /// The roles that a caller has by its address alone.
     pub fn roles_at(&self, address: IpAddr) -> Vec<Role> {
         let mut roles = Vec::new();
-        for (range, role) in &self.grants.trusted {
+        for TrustedRange { range, role } in &self.grants.trusted {
             if range.contains(&address) {
                 roles.push(*role);
             }

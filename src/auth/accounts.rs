@@ -49,6 +49,21 @@ pub enum UserChange {
     Remove,
 }
 
+/// Whether a change of users may leave no admin.
+#[derive(Clone, Copy, PartialEq)]
+pub enum AdminRule {
+    /// A change that would leave no admin is refused, so that nobody can lock everybody out.
+    KeepOne,
+    AllowNone,
+}
+
+/// A token that has just been made.
+pub struct IssuedToken {
+    pub token: Token,
+    /// The secret cannot be shown again, because only its hash is kept.
+    pub secret: String,
+}
+
 impl Accounts {
     pub fn open(folder: &Path) -> Result<Self, AuthError> {
         let path = folder.join(FILE_NAME);
@@ -75,16 +90,18 @@ impl Accounts {
 
     pub fn user(&self, name: &str) -> Result<User, AuthError> {
         let user = self.user_list().users.get(name).cloned();
-        user.ok_or_else(|| AuthError::NotFound("user", name.to_owned()))
+        user.ok_or_else(|| AuthError::NotFound {
+            kind: "user",
+            name: name.to_owned(),
+        })
     }
 
-    /// Adds, changes or removes a user. With `keep_an_admin`, a change that would leave no admin is
-    /// refused, so that nobody can lock everybody out.
+    /// Adds, changes or removes a user.
     pub fn change_user(
         &self,
         name: &str,
         change: UserChange,
-        keep_an_admin: bool,
+        admin_rule: AdminRule,
     ) -> Result<(), AuthError> {
         let mut writer = self.writer.lock();
         let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
@@ -95,7 +112,7 @@ impl Accounts {
             }
             UserChange::Remove => delete_user(&transaction, name)?,
         }
-        if keep_an_admin && !has_admin(&transaction)? {
+        if admin_rule == AdminRule::KeepOne && !has_admin(&transaction)? {
             return Err(AuthError::NoAdmin);
         }
         Ok(transaction.commit()?)
@@ -108,8 +125,8 @@ impl Accounts {
         tokens
     }
 
-    /// Returns the new token and its secret. Only a hash of the secret is kept.
-    pub fn add_token(&self, user: &str, label: String) -> Result<(Token, String), AuthError> {
+    /// Makes a token for the user.
+    pub fn add_token(&self, user: &str, label: String) -> Result<IssuedToken, AuthError> {
         if label.len() > MAX_LABEL_BYTES || label.contains(char::is_control) {
             return Err(AuthError::Invalid(
                 "a label is one line of at most 200 bytes",
@@ -131,14 +148,17 @@ impl Accounts {
             label,
             created: timestamp(now),
         };
-        Ok((token, secret))
+        Ok(IssuedToken { token, secret })
     }
 
     pub fn revoke_token(&self, id: &str) -> Result<(), AuthError> {
         let writer = self.writer.lock();
         let deleted = writer.execute("DELETE FROM tokens WHERE id = ?", [id])?;
         if deleted == 0 {
-            return Err(AuthError::NotFound("token", id.to_owned()));
+            return Err(AuthError::NotFound {
+                kind: "token",
+                name: id.to_owned(),
+            });
         }
         Ok(())
     }
@@ -198,7 +218,10 @@ fn update_user(
         params![role, hash, name],
     )?;
     if updated == 0 {
-        return Err(AuthError::NotFound("user", name.to_owned()));
+        return Err(AuthError::NotFound {
+            kind: "user",
+            name: name.to_owned(),
+        });
     }
     Ok(())
 }
@@ -206,7 +229,10 @@ fn update_user(
 fn delete_user(connection: &Connection, name: &str) -> Result<(), AuthError> {
     let deleted = connection.execute("DELETE FROM users WHERE name = ?", [name])?;
     if deleted == 0 {
-        return Err(AuthError::NotFound("user", name.to_owned()));
+        return Err(AuthError::NotFound {
+            kind: "user",
+            name: name.to_owned(),
+        });
     }
     Ok(())
 }

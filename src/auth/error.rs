@@ -15,9 +15,12 @@ pub enum AuthError {
     Invalid(&'static str),
     #[error("the user {0:?} exists already")]
     UserExists(String),
-    /// Holds the kind of thing, such as `user`, and its name.
-    #[error("there is no {0} {1:?}")]
-    NotFound(&'static str, String),
+    #[error("there is no {kind} {name:?}")]
+    NotFound {
+        /// `user` or `token`.
+        kind: &'static str,
+        name: String,
+    },
     #[error("this would leave no admin; add one first")]
     NoAdmin,
     #[error(transparent)]

@@ -13,8 +13,8 @@ mod session;
 mod throttle;
 mod user_list;
 
-pub use access::{Access, Credentials, Grants, Login};
-pub use accounts::{Accounts, FILE_NAME, UserChange};
+pub use access::{Access, Credentials, Grants, Login, TrustedRange};
+pub use accounts::{Accounts, AdminRule, FILE_NAME, IssuedToken, UserChange};
 pub use error::AuthError;
 pub use role::{Right, Role};
 pub use user_list::{Token, User};

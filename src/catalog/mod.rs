@@ -45,6 +45,7 @@ pub use entries::Catalog;
 pub use module::Module;
 pub use property::Property;
 pub use rest::{Placement, RestInterface, RestMethod, parse_base, parse_url};
+pub use routes::SkillAction;
 pub use search::Search;
 pub use skill::{Interface, InterfaceKind, Skill};
 pub use value::{Value, ValueType, unquote};

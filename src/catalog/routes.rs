@@ -13,6 +13,12 @@ use super::skill::Skill;
 use crate::outbound::canonical_host;
 use crate::vocabulary::Command;
 
+/// An action of a particular skill.
+pub struct SkillAction<'a> {
+    pub skill: &'a Arc<Skill>,
+    pub action: Action,
+}
+
 /// The request that a service execution would send.
 struct Call<'a> {
     verb: &'a Method,
@@ -31,7 +37,7 @@ struct Match<'a> {
 impl Catalog {
     /// The skill and the action that a request would trigger. Where the URL fits several methods,
     /// the first one with its verb and the fewest placeholders counts.
-    pub fn action_at(&self, verb: &Method, url: &Url) -> Option<(&Arc<Skill>, Action)> {
+    pub fn action_at(&self, verb: &Method, url: &Url) -> Option<SkillAction<'_>> {
         let call = Call {
             verb,
             url,
@@ -43,7 +49,10 @@ impl Catalog {
             .flat_map(|skill| skill.rest.iter().map(move |interface| (skill, interface)))
             .filter_map(|(skill, interface)| call.best_match(skill, interface))
             .min_by_key(Match::rank)?;
-        Some((best.skill, best.action))
+        Some(SkillAction {
+            skill: best.skill,
+            action: best.action,
+        })
     }
 }
 

@@ -10,7 +10,7 @@ use super::log;
 use super::server::Server;
 use super::settings::Settings;
 use super::terminal::{print_line, stop_signal};
-use crate::auth::Role;
+use crate::auth::{Role, TrustedRange};
 use crate::client::Client;
 use crate::simulator::{Behaviour, Description, Options, Simulator};
 use crate::sparql::NamedQuery;
@@ -47,7 +47,10 @@ pub async fn run(mut settings: Settings) -> Result<(), Failure> {
     }
     // The simulated devices have no login, and must go on working when a visitor adds a user.
     let device_ip = connectable(settings.listen).ip();
-    settings.trust.push((device_ip.into(), Role::Device));
+    settings.trust.push(TrustedRange {
+        range: device_ip.into(),
+        role: Role::Device,
+    });
 
     let server = Server::start(folder.path().to_owned(), settings).await?;
     let origin = format!("http://{}", connectable(server.address));

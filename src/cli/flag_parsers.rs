@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 
-use crate::auth::Role;
+use crate::auth::{Role, TrustedRange};
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 const HOURS_PER_DAY: u32 = 24;
@@ -30,7 +30,7 @@ pub fn parse_range(text: &str) -> Result<IpNet, String> {
 }
 
 /// `CIDR=ROLE`, the value of `--trust`.
-pub fn parse_trust(text: &str) -> Result<(IpNet, Role), String> {
+pub fn parse_trust(text: &str) -> Result<TrustedRange, String> {
     let (range, role_name) = text
         .split_once('=')
         .ok_or("write it like 127.0.0.0/8=device")?;
@@ -38,7 +38,8 @@ pub fn parse_trust(text: &str) -> Result<(IpNet, Role), String> {
         let known = Role::ALL.map(|role| role.to_string()).join(", ");
         return Err(format!("{role_name:?} is no role; there are {known}"));
     };
-    Ok((parse_range(range)?, role))
+    let range = parse_range(range)?;
+    Ok(TrustedRange { range, role })
 }
 
 pub fn parse_seconds(text: &str) -> Result<Duration, &'static str> {

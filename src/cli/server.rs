@@ -14,7 +14,7 @@ use super::node;
 use super::settings::{Settings, unless_zero};
 use crate::auth::{Access, Accounts, Grants};
 use crate::execution::runs::Runs;
-use crate::execution::{Executor, ExecutorOptions, opcua, probes};
+use crate::execution::{Executor, ExecutorOptions, Trust, opcua_watch, probes};
 use crate::http::{self, AllowedSites, App, ListenerSettings, Metrics, Services, compat};
 use crate::journal::Journal;
 use crate::orders::Orders;
@@ -138,7 +138,7 @@ impl Core {
         let (journal, executor_options) = tokio::task::block_in_place(|| {
             let options = ExecutorOptions {
                 client: device_client,
-                trust: opcua::Trust::open(data)?,
+                trust: Trust::open(data)?,
                 allowed_targets: settings.allow_target.clone(),
                 pull: settings.pull_options(),
                 format_1_values: registry.sent_values()?,
@@ -165,7 +165,7 @@ impl Core {
 
         let interval = unless_zero(settings.probe_interval);
         tasks.spawn(probes::watch_forever(Arc::clone(&self.executor), interval));
-        tasks.spawn(opcua::watch_forever(Arc::clone(&self.executor)));
+        tasks.spawn(opcua_watch::watch_forever(Arc::clone(&self.executor)));
 
         if let Some(retention) = unless_zero(settings.retention_days) {
             tasks.spawn(Arc::clone(&self.executor.journal).delete_expired_forever(retention));

@@ -19,7 +19,7 @@ use super::flag_parsers::{
     parse_trust,
 };
 use super::log;
-use crate::auth::Role;
+use crate::auth::{Role, TrustedRange};
 use crate::catalog::parse_base;
 use crate::execution::pull::PullOptions;
 use crate::limits::Limits;
@@ -117,7 +117,7 @@ pub struct Settings {
         value_delimiter = ',',
         help_heading = "Access"
     )]
-    pub trust: Vec<(IpNet, Role)>,
+    pub trust: Vec<TrustedRange>,
 
     /// Let web pages of this origin call the registry; may be repeated
     #[arg(

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::failure::Failure;
 use super::settings::Folder;
 use super::terminal::{print_error, print_line};
-use crate::auth::{Accounts, Role, UserChange};
+use crate::auth::{Accounts, AdminRule, Role, UserChange};
 use crate::data_folder;
 
 /// Some shells on Windows put this before the text that they pipe.
@@ -70,11 +70,11 @@ pub fn run_user_command(arguments: Arguments<UserCommand>) -> Result<(), Failure
     let accounts = open_accounts(data)?;
 
     // Whoever can write to the data folder can always add an admin again.
-    let keep_an_admin = false;
+    let admin_rule = AdminRule::AllowNone;
     match arguments.command {
         UserCommand::Add { name, role } => {
             let password = read_password()?;
-            accounts.change_user(&name, UserChange::Add { role, password }, keep_an_admin)?;
+            accounts.change_user(&name, UserChange::Add { role, password }, admin_rule)?;
         }
         UserCommand::Change {
             name,
@@ -88,10 +88,10 @@ pub fn run_user_command(arguments: Arguments<UserCommand>) -> Result<(), Failure
             } else {
                 None
             };
-            accounts.change_user(&name, UserChange::Change { role, password }, keep_an_admin)?;
+            accounts.change_user(&name, UserChange::Change { role, password }, admin_rule)?;
         }
         UserCommand::Remove { name } => {
-            accounts.change_user(&name, UserChange::Remove, keep_an_admin)?;
+            accounts.change_user(&name, UserChange::Remove, admin_rule)?;
         }
         UserCommand::List => {
             for user in accounts.user_list().users.values() {
@@ -109,8 +109,8 @@ pub fn run_token_command(arguments: Arguments<TokenCommand>) -> Result<(), Failu
     let accounts = open_accounts(&arguments.folder.data)?;
     match arguments.command {
         TokenCommand::Add { user, label } => {
-            let (_, secret) = accounts.add_token(&user, label)?;
-            print_line(&secret);
+            let issued = accounts.add_token(&user, label)?;
+            print_line(&issued.secret);
         }
         TokenCommand::Revoke { id } => accounts.revoke_token(&id)?,
         TokenCommand::List => {

@@ -54,19 +54,20 @@ pub async fn confirm(
     guard::require_without_audit(Right::Edit)?;
     let snapshot = app.registry.selected()?;
     let target = Target::from_query(&snapshot, query)?;
-    let (things, documents) = app
+    let preview = app
         .registry
         .preview_deletion(Arc::clone(&snapshot), target.deletion)
         .await?;
 
-    let lines = documents
+    let lines = preview
+        .documents
         .iter()
         .map(|document| DocumentLine::new(&snapshot, document));
     let page = DeletionPage {
         description: target.description,
         api_route: target.api_route,
         page_url: target.page_url,
-        things: ThingList::new(&snapshot, &things),
+        things: ThingList::new(&snapshot, &preview.things),
         documents: lines.collect(),
     };
     viewer.page(NO_SECTION, "Delete", page)

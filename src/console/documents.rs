@@ -12,7 +12,7 @@ use super::parts::{Link, LinkGroup, Time};
 use crate::http::App;
 use crate::http::extract::Query;
 use crate::registry::RepositorySnapshot;
-use crate::repository::{Document, DocumentId, Revision, Things};
+use crate::repository::{Document, DocumentId, NumberedRevision, Things};
 
 /// Links to modules, capabilities and skills, grouped by their kind.
 #[derive(Template)]
@@ -87,7 +87,7 @@ struct DocumentPage<'a> {
     viewer: &'a Viewer,
     line: &'a DocumentLine<'a>,
     /// Each revision with its number.
-    revisions: Vec<(u32, Revision)>,
+    revisions: Vec<NumberedRevision>,
 }
 
 pub async fn show(State(app): State<App>, viewer: Viewer, Path(id): Path<String>) -> Page {

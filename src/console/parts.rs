@@ -14,7 +14,7 @@ use crate::catalog::{ValueType, Variable};
 use crate::execution::state_machine::after_completion;
 use crate::rdf::Iri;
 use crate::registry::RepositorySnapshot;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::{State, term};
 
 /// How many of the last digits of its id an order goes by.

@@ -14,7 +14,7 @@ use crate::execution::runs::{Run, Status, Subject};
 use crate::http::App;
 use crate::http::extract::Plant;
 use crate::journal::Filter;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// How many runs the page about a thing shows.
 const RECENT_RUNS: usize = 8;

@@ -12,7 +12,7 @@ use crate::catalog::{Action, Skill, ValueType, Variable};
 use crate::execution::state_machine::after_command;
 use crate::http::App;
 use crate::http::extract::Plant;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::{Command, State};
 
 /// The states in the usual picture of PackML. The arrows in `skill.html` rely on this layout.

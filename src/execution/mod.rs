@@ -22,7 +22,7 @@ mod error;
 mod executor;
 mod key_locks;
 pub mod machine;
-mod opcua_watch;
+pub mod opcua_watch;
 mod owner;
 pub mod probes;
 mod reachability;
@@ -33,6 +33,7 @@ pub mod runs;
 mod service;
 pub mod state_machine;
 
+pub use drivers::opcua::{Trust, TrustError};
 pub use drivers::pull;
 pub use error::ExecutionError;
 pub use executor::{Executor, ExecutorOptions};
@@ -40,9 +41,3 @@ pub use machine::Outcome;
 pub use machine::parameters::Argument;
 pub use reachability::Contacts;
 pub use service::{ServiceCall, ServiceParameter};
-
-/// What the front ends need of OPC UA.
-pub mod opcua {
-    pub use crate::execution::drivers::opcua::{Trust, TrustError};
-    pub use crate::execution::opcua_watch::watch_forever;
-}

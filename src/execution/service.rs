@@ -14,7 +14,7 @@ use super::executor::Executor;
 use super::machine::parameters::Argument;
 use super::machine::{Outcome, Payload};
 use super::records::{CommandTarget, LoggedCommand};
-use crate::catalog::{Catalog, parse_url};
+use crate::catalog::{Catalog, SkillAction, parse_url};
 use crate::outbound::{Reply, Request, is_under, without_secrets};
 use crate::registry::RepositorySnapshot;
 use crate::repository::RepositoryId;
@@ -64,7 +64,8 @@ impl Executor {
         };
 
         // A call to a skill's own method is a command like any other.
-        let Some((skill, action)) = snapshot.catalog.action_at(&request.method, &request.url)
+        let Some(SkillAction { skill, action }) =
+            snapshot.catalog.action_at(&request.method, &request.url)
         else {
             return self.call_other_service(request, entry).await;
         };

@@ -12,7 +12,7 @@ use super::step_skills::{find_parameter, find_variable, run_request, skills_of};
 use crate::catalog::{Skill, ValueType, Variable};
 use crate::execution::runs::Runs;
 use crate::registry::RepositorySnapshot;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// Checks all steps and the defaults, and marks the steps that have no skill as manual.
 pub fn check_steps(

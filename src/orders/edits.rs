@@ -8,7 +8,7 @@ use crate::execution::runs::{RunId, Runs};
 use crate::limits;
 use crate::planning::Plan;
 use crate::registry::RepositorySnapshot;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 const MAX_FILES: usize = 20;
 const MAX_FILE_NAME_BYTES: usize = 200;

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::order::Step;
 use crate::registry::Requirement;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// A request for a new order.
 pub struct Inquiry {
@@ -15,14 +15,22 @@ pub struct Inquiry {
     pub work: Work,
     /// Values by name, for the parameters that a step leaves open.
     pub defaults: Values,
-    /// The name and the content of each attached file.
-    pub files: Vec<(String, Bytes)>,
+    pub files: Vec<AttachedFile>,
+}
+
+/// A file that is kept with an order.
+pub struct AttachedFile {
+    pub name: String,
+    pub bytes: Bytes,
 }
 
 /// What is to be done to each piece.
 pub enum Work {
     /// A requirement for the planner, and the most steps that its plan may have.
-    Required(Requirement, usize),
+    Required {
+        requirement: Requirement,
+        max_steps: usize,
+    },
     /// The steps themselves.
     Listed(Vec<Step>),
 }

@@ -25,6 +25,6 @@ mod service;
 mod step_skills;
 
 pub use error::OrderError;
-pub use inquiry::{Finding, Inquiry, Work};
+pub use inquiry::{AttachedFile, Finding, Inquiry, Work};
 pub use order::{Order, Status, Step, StepStatus};
 pub use service::Orders;

@@ -13,7 +13,7 @@ use crate::planning::{self, Plan};
 use crate::rdf::Iri;
 use crate::registry::Requirement;
 use crate::repository::RepositoryId;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// A number of equal pieces to make, each by the same steps. One piece is made at a time.
 #[derive(Clone, Serialize, Deserialize)]

@@ -159,6 +159,11 @@ mod tests {
         order
     }
 
+    fn advance_uncancelled(order: &mut Order) {
+        let is_cancelled = false;
+        advance(order, is_cancelled);
+    }
+
     #[track_caller]
     fn assert_statuses(order: &Order, status: Status, steps: [StepStatus; 3]) {
         let found: Vec<_> = order.steps.iter().map(|step| step.status.name()).collect();
@@ -187,7 +192,7 @@ mod tests {
             ),
         ] {
             let mut order = order_with(before);
-            advance(&mut order, false);
+            advance_uncancelled(&mut order);
             assert_statuses(&order, status, after);
         }
     }
@@ -195,19 +200,20 @@ mod tests {
     #[test]
     fn the_steps_begin_again_until_the_last_piece_is_done() {
         let mut order = order_with([Succeeded; 3]);
-        advance(&mut order, false);
+        advance_uncancelled(&mut order);
         assert_statuses(&order, Status::Running, [Running, Running, Pending]);
 
         let mut order = order_with([Succeeded; 3]);
         order.pieces_done = 1;
-        advance(&mut order, false);
+        advance_uncancelled(&mut order);
         assert_statuses(&order, Status::Succeeded, [Succeeded; 3]);
     }
 
     #[test]
     fn a_cancelled_order_begins_no_step() {
         let mut order = order_with([Pending; 3]);
-        advance(&mut order, true);
+        let is_cancelled = true;
+        advance(&mut order, is_cancelled);
         assert_statuses(&order, Status::Cancelled, [Pending; 3]);
     }
 }

@@ -1,9 +1,9 @@
 //! Stores orders and their files in the journal, and reads them back.
 
-use bytes::Bytes;
 use rusqlite::{Connection, OptionalExtension, params};
 use uuid::Uuid;
 
+use super::inquiry::AttachedFile;
 use super::order::{Order, Status};
 use crate::execution::runs::{self, Work};
 use crate::journal::{EndNote, Filter, Journal, JournalError, SearchResults, read_records};
@@ -14,12 +14,12 @@ impl Journal {
     pub(super) fn save_order(
         &self,
         order: Order,
-        files: Vec<(String, Bytes)>,
+        files: Vec<AttachedFile>,
     ) -> impl Future<Output = Result<(), JournalError>> + use<> {
         self.submit(move |sql| {
             write_order(sql, &order)?;
             let id = order.id.to_string();
-            for (name, bytes) in files {
+            for AttachedFile { name, bytes } in files {
                 sql.execute(
                     "REPLACE INTO order_files VALUES (?, ?, ?)",
                     params![id, name, bytes.as_ref()],

@@ -23,7 +23,7 @@ use crate::events::EventKind;
 use crate::execution::runs::{Origin, Run, RunId, Runs};
 use crate::journal::Journal;
 use crate::registry::Registry;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// The pause before a failed save is tried again.
 const RETRY_PAUSE: Duration = Duration::from_secs(1);

@@ -12,7 +12,7 @@ use uuid::Uuid;
 use super::check::check_steps;
 use super::edits::{self, Replanning};
 use super::error::OrderError;
-use super::inquiry::{Finding, Inquiry, Work};
+use super::inquiry::{AttachedFile, Finding, Inquiry, Work};
 use super::order::{Order, Planned, Status};
 use super::runner::Runner;
 use crate::events::EventKind;
@@ -20,7 +20,7 @@ use crate::execution::runs::{RunId, Runs};
 use crate::journal::{Journal, JournalError};
 use crate::planning::Plan;
 use crate::registry::{Registry, RegistryError, RepositorySnapshot};
-use crate::repository::record::Values;
+use crate::values::Values;
 
 const MAX_QUANTITY: u32 = 10_000;
 const MAX_STEPS: usize = 200;
@@ -93,7 +93,7 @@ impl Orders {
             inquiry.quantity,
             inquiry.defaults,
         );
-        for (name, bytes) in &inquiry.files {
+        for AttachedFile { name, bytes } in &inquiry.files {
             if order.files.contains_key(name) {
                 return Err(OrderError::Invalid(format!("two files are named {name:?}")));
             }
@@ -116,7 +116,10 @@ impl Orders {
         snapshot: &Arc<RepositorySnapshot>,
     ) -> Result<(), OrderError> {
         match work {
-            Work::Required(requirement, max_steps) => {
+            Work::Required {
+                requirement,
+                max_steps,
+            } => {
                 let plan = self
                     .registry
                     .plan(Arc::clone(snapshot), requirement.clone(), max_steps)
@@ -300,7 +303,10 @@ impl Orders {
         name: String,
         bytes: Bytes,
     ) -> Result<Order, OrderError> {
-        let files = vec![(name.clone(), bytes.clone())];
+        let files = vec![AttachedFile {
+            name: name.clone(),
+            bytes: bytes.clone(),
+        }];
         self.edit(id, UNSTARTED, files, move |order, _| {
             edits::add_file(order, &name, &bytes)
         })
@@ -337,7 +343,7 @@ impl Orders {
         self: &Arc<Self>,
         id: Uuid,
         allowed: &'static [Status],
-        files: Vec<(String, Bytes)>,
+        files: Vec<AttachedFile>,
         change: impl FnOnce(&mut Order, &Runs) -> Result<(), OrderError> + Send + 'static,
     ) -> Result<Order, OrderError> {
         let orders = Arc::clone(self);

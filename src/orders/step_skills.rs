@@ -4,7 +4,7 @@ use super::order::{Order, Step};
 use crate::catalog::{Skill, Variable};
 use crate::execution::runs::{RunRequest, Subject};
 use crate::registry::RepositorySnapshot;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// The skills that can do the step. A manual step has none.
 ///

@@ -10,14 +10,14 @@ use hyper_util::rt::TokioIo;
 use url::{Position, Url};
 
 use super::connection::Stream;
-use super::message::{Reply, Request};
+use super::message::{Reply, ReplyLimit, Request};
 use crate::limits;
 
 type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Sends the request, and reads the whole reply. The caller sets the time limit.
 pub async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply, AnyError> {
-    let (max_reply_mib, limit_hint) = request.largest_reply;
+    let limit = request.largest_reply;
     let message = http_request(request.method, &request.url, request.headers, request.body)?;
     // Small embedded servers match header names by their usual capitals.
     let (mut sender, connection) = http1::Builder::new()
@@ -27,7 +27,7 @@ pub async fn exchange(stream: Box<dyn Stream>, request: Request) -> Result<Reply
 
     let read_reply = async {
         let (head, body) = sender.send_request(message).await?.into_parts();
-        let body = read_body(body, max_reply_mib, limit_hint).await?;
+        let body = read_body(body, limit).await?;
         Ok(Reply {
             endpoint: request.url,
             status: head.status,
@@ -78,11 +78,12 @@ fn http_request(
     Ok(message)
 }
 
-async fn read_body(body: Incoming, max_mib: usize, limit_hint: &str) -> Result<Bytes, AnyError> {
+async fn read_body(body: Incoming, limit: ReplyLimit) -> Result<Bytes, AnyError> {
+    let ReplyLimit { max_mib, hint } = limit;
     match Limited::new(body, limits::mib(max_mib)).collect().await {
         Ok(collected) => Ok(collected.to_bytes()),
         Err(error) if error.is::<LengthLimitError>() => {
-            Err(format!("it is larger than {max_mib} MiB; {limit_hint}").into())
+            Err(format!("it is larger than {max_mib} MiB; {hint}").into())
         }
         Err(error) => Err(error),
     }

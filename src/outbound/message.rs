@@ -17,8 +17,22 @@ pub struct Request {
     pub url: Url,
     pub headers: HeaderMap,
     pub body: Bytes,
-    /// The limit on the reply in MiB, and the hint that the error gives about that limit.
-    pub largest_reply: (usize, &'static str),
+    pub largest_reply: ReplyLimit,
+}
+
+/// How large the body of a reply may be.
+#[derive(Clone, Copy)]
+pub struct ReplyLimit {
+    pub max_mib: usize,
+    /// What the error says about the limit, such as the flag that raises it.
+    pub hint: &'static str,
+}
+
+impl ReplyLimit {
+    pub const UNLIMITED: Self = Self {
+        max_mib: usize::MAX,
+        hint: "",
+    };
 }
 
 impl Request {
@@ -30,7 +44,10 @@ impl Request {
             url,
             headers: HeaderMap::new(),
             body: Bytes::new(),
-            largest_reply: (max_reply_mib, "see --max-device-reply-mib"),
+            largest_reply: ReplyLimit {
+                max_mib: max_reply_mib,
+                hint: "see --max-device-reply-mib",
+            },
         }
     }
 

@@ -17,7 +17,7 @@ mod urls;
 pub use client::{Call, Client};
 pub use connection::tls_provider;
 pub use error::{CallError, Delivery};
-pub use message::{Reply, Request};
+pub use message::{Reply, ReplyLimit, Request};
 pub use policy::{Policy, is_denial};
 pub use secrets::without_secrets;
 pub use urls::{canonical_host, host_and_port, is_under, with_path_segments};

@@ -75,7 +75,8 @@ impl<'a> Translator<'a> {
     /// Requires a constraint. One that cannot be translated leaves no condition behind.
     pub fn require_formula(&mut self, formula: &Formula) -> Result<(), String> {
         let count_before = self.conditions.len();
-        match self.condition(formula, true) {
+        let required_truth = true;
+        match self.condition(formula, required_truth) {
             Ok(condition) => {
                 self.conditions.push(condition);
                 Ok(())

@@ -16,7 +16,8 @@ use crate::catalog::warnings::{Warning, Warnings};
 use crate::rdf::{self, Iri, Syntax};
 use crate::repository::record::Archive;
 use crate::repository::{
-    Document, DocumentId, RepositoryId, Revision, ThingKind, Things, Transaction, Upload,
+    Document, DocumentId, NumberedRevision, RepositoryId, Revision, RevisionContent, ThingKind,
+    Things, Transaction, Upload,
 };
 use crate::sparql::UpdateTarget;
 use crate::vocabulary::{Secrets, namespace};
@@ -60,7 +61,7 @@ pub(super) enum RevisionSource {
 }
 
 impl RevisionSource {
-    fn revisions(&self, document: DocumentId) -> Result<Vec<(u32, Revision)>, RegistryError> {
+    fn revisions(&self, document: DocumentId) -> Result<Vec<NumberedRevision>, RegistryError> {
         match self {
             Self::Embedded(archive, id) => Ok(archive.lock().revisions(id, document)?),
             Self::Remote(sync) => Ok(sync.remote.revisions(document)?),
@@ -71,7 +72,7 @@ impl RevisionSource {
         &self,
         document: DocumentId,
         number: u32,
-    ) -> Result<(Revision, Bytes), RegistryError> {
+    ) -> Result<RevisionContent, RegistryError> {
         let found = match self {
             Self::Embedded(archive, id) => archive.lock().revision(id, document, number)?,
             Self::Remote(sync) => sync.remote.revision(document, number)?,
@@ -141,7 +142,7 @@ impl Registry {
         &self,
         repository: &RepositoryId,
         document: DocumentId,
-    ) -> Result<Vec<(u32, Revision)>, RegistryError> {
+    ) -> Result<Vec<NumberedRevision>, RegistryError> {
         let source = self.revision_source(repository);
         blocking(move || source.revisions(document)).await
     }
@@ -152,7 +153,7 @@ impl Registry {
         repository: &RepositoryId,
         document: DocumentId,
         number: u32,
-    ) -> Result<(Revision, Bytes), RegistryError> {
+    ) -> Result<RevisionContent, RegistryError> {
         let source = self.revision_source(repository);
         blocking(move || source.revision(document, number)).await
     }

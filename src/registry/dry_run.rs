@@ -19,13 +19,21 @@ pub enum Deletion {
     Document(DocumentId),
 }
 
+/// What a deletion would remove.
+pub struct DeletionPreview {
+    /// The things that would no longer be listed.
+    pub things: Things,
+    /// The documents that would go whole.
+    pub documents: Vec<Arc<Document>>,
+}
+
 impl Registry {
-    /// The things that would no longer be listed, and the documents that would go whole.
+    /// Finds out what a deletion would remove, and changes nothing.
     pub async fn preview_deletion(
         &self,
         snapshot: Arc<RepositorySnapshot>,
         deletion: Deletion,
-    ) -> Result<(Things, Vec<Arc<Document>>), RegistryError> {
+    ) -> Result<DeletionPreview, RegistryError> {
         let catalog = &snapshot.catalog;
         let listed = Things {
             modules: catalog.modules.keys().cloned().collect(),
@@ -42,7 +50,10 @@ impl Registry {
             let things = listed.filter(|kind, iri| kind.find(after.store(), iri).is_none());
             let documents = before.documents.iter();
             let deleted = documents.filter(|document| !after.documents.contains(document.id));
-            Ok((things, deleted.cloned().collect()))
+            Ok(DeletionPreview {
+                things,
+                documents: deleted.cloned().collect(),
+            })
         };
         self.read(snapshot, preview).await
     }

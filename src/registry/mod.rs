@@ -53,6 +53,6 @@ pub use plans::Requirement;
 pub use repository_snapshot::RepositorySnapshot;
 pub use service::{Options, Registry};
 pub use snapshot::RegistrySnapshot;
-pub use statements::Selection;
+pub use statements::{ExportOptions, Selection};
 pub use store_location::{Config, ConfigChange};
 pub use tenants::{NewOffer, TenantError};

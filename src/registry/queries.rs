@@ -11,7 +11,7 @@ use super::service::Registry;
 use crate::rdf::Iri;
 use crate::repository::{Repository, RepositoryError, RepositoryId, Transaction};
 use crate::sparql::{self, Answer, Operation, ResultFormats, SparqlError};
-use crate::vocabulary::term;
+use crate::vocabulary::{GraphFilter, term};
 
 /// How long an update may hold up other writes before it has shown that it ends.
 const QUICK_UPDATE_TIME: Duration = Duration::from_millis(250);
@@ -103,7 +103,7 @@ impl Registry {
 
 fn asserted_links(repository: &Repository, node: &Term) -> Vec<[Iri; 3]> {
     let inferred_store = &repository.inferred_store;
-    inferred_store.need_matching([Some(node), None, None], None);
+    inferred_store.need_matching([Some(node), None, None], GraphFilter::All);
     let store = &inferred_store.store;
     let Some(node) = store.terms.find(node) else {
         return Vec::new();

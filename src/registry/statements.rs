@@ -15,7 +15,15 @@ use crate::rdf::{self, Syntax};
 use crate::repository::{Repository, RepositoryId};
 use crate::sparql::UpdateTarget;
 use crate::store::{Quad, Store, TermId, Triple, graph_term};
-use crate::vocabulary::{InferredStore, Secrets, namespace};
+use crate::vocabulary::{GraphFilter, InferredStore, Secrets, namespace};
+
+/// How [`Registry::export_statements`] presents the selected quads.
+#[derive(Clone, Copy)]
+pub struct ExportOptions {
+    pub includes_inferred: bool,
+    /// Whether each triple stays in its own graph, in a syntax that has graphs.
+    pub keeps_graphs: bool,
+}
 
 /// Selects quads. A term that is `None` matches any term, and no graphs match all graphs.
 #[derive(Clone, Default)]
@@ -80,11 +88,11 @@ impl Selection {
     /// Tells the replica of a remote repository which quads must be fetched.
     fn note_needs(&self, inferred_store: &InferredStore) {
         if self.graphs.is_empty() {
-            inferred_store.need_matching(self.terms(), None);
+            inferred_store.need_matching(self.terms(), GraphFilter::All);
         }
         for graph in &self.graphs {
             let name = graph_term(graph.clone());
-            inferred_store.need_matching(self.terms(), Some(name.as_ref()));
+            inferred_store.need_matching(self.terms(), GraphFilter::only(name.as_ref()));
         }
     }
 
@@ -96,7 +104,7 @@ impl Selection {
         if !inferred_store.infers() || !includes_unnamed_graph {
             return Vec::new();
         }
-        inferred_store.need_matching(self.terms(), None);
+        inferred_store.need_matching(self.terms(), GraphFilter::All);
 
         let store = &inferred_store.store;
         let secrets = Secrets::of(store);
@@ -182,20 +190,17 @@ impl Registry {
     }
 
     /// Serialises the selected quads, with passwords masked.
-    ///
-    /// With `infer`, inferred triples are included. With `keep_graphs`, and in a syntax that has
-    /// graphs, each triple is in its own graph.
     pub async fn export_statements(
         &self,
         snapshot: Arc<RepositorySnapshot>,
         selection: Selection,
-        (infer, keep_graphs): (bool, bool),
+        options: ExportOptions,
         syntax: Syntax,
     ) -> Result<Vec<u8>, RegistryError> {
-        let merges_graphs = !keep_graphs || !syntax.has_graphs();
+        let merges_graphs = !options.keeps_graphs || !syntax.has_graphs();
         let export = move |repository: &Repository| {
             let mut quads = selection.asserted(repository);
-            if infer {
+            if options.includes_inferred {
                 quads.extend(selection.inferred(&repository.inferred_store));
             }
 

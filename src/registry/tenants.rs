@@ -80,7 +80,8 @@ impl Registry {
     pub async fn set_method_active(
         &self,
         repository: &RepositoryId,
-        [quantity, name]: [&str; 2],
+        quantity: &str,
+        name: &str,
         is_active: bool,
     ) -> Result<(), TenantError> {
         let _lock = self.tenants_lock.lock().await;

@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use imbl::{OrdMap, OrdSet};
 use jiff::Timestamp;
 use oxrdf::NamedNode;
@@ -85,6 +86,19 @@ impl Revision {
     pub(super) fn content_key(&self) -> Iri {
         Iri::from(format!("urn:sha256:{}#{}", self.sha256, self.base).as_str())
     }
+}
+
+/// A revision in the history of a document.
+pub struct NumberedRevision {
+    /// Revisions count from 1.
+    pub number: u32,
+    pub revision: Revision,
+}
+
+/// A revision with the bytes that were uploaded.
+pub struct RevisionContent {
+    pub revision: Revision,
+    pub bytes: Bytes,
 }
 
 impl Document {

@@ -28,7 +28,7 @@ mod transfer;
 mod upload;
 mod upload_summary;
 
-pub use document::{Document, Revision};
+pub use document::{Document, NumberedRevision, Revision, RevisionContent};
 pub use error::RepositoryError;
 pub use ids::{DocumentId, RepositoryId};
 pub use model::{Repository, RepositoryInfo, RepositoryKind};

@@ -5,11 +5,10 @@ use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
-use bytes::Bytes;
 use oxrdf::{GraphName, NamedNodeRef};
 use serde::{Deserialize, Serialize};
 
-use super::document::{Document, Revision};
+use super::document::{Document, Revision, RevisionContent};
 use super::error::RepositoryError;
 use super::ids::DocumentId;
 use super::model::Repository;
@@ -53,13 +52,13 @@ impl Export {
     pub fn new<E>(
         repository: &Repository,
         quads: String,
-        read_revision: impl Fn(&Document, u32) -> Result<(Revision, Bytes), E>,
+        read_revision: impl Fn(&Document, u32) -> Result<RevisionContent, E>,
     ) -> Result<Self, E> {
         let mut documents = Vec::new();
         for document in repository.documents.iter() {
             let mut revisions = Vec::new();
             for number in 1..=document.revisions {
-                let (revision, bytes) = read_revision(document, number)?;
+                let RevisionContent { revision, bytes } = read_revision(document, number)?;
                 revisions.push(Content {
                     number,
                     revision,

@@ -11,7 +11,7 @@ use spareval::{InternalQuad, QueryableDataset};
 use super::value::{Value, size_of_term};
 use super::{budget, direct_links};
 use crate::store::{Store, TermId, Triple, TriplePattern};
-use crate::vocabulary::{InferredStore, Need, Secrets, term};
+use crate::vocabulary::{GraphFilter, InferredStore, Need, Secrets, term};
 
 /// One snapshot of a repository, for one evaluation.
 pub struct Dataset<'a> {
@@ -114,6 +114,8 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
     type InternalTerm = Value;
     type Error = Infallible;
 
+    /// The trait dictates the type of `graph`: `None` is any named graph, and `Some(None)` is the
+    /// default graph.
     fn internal_quads_for_pattern(
         &self,
         subject: Option<&Value>,
@@ -124,8 +126,11 @@ impl<'a> QueryableDataset<'a> for Dataset<'a> {
         let values = [subject, predicate, object];
         if self.inferred_store.needs.is_some() {
             let terms = values.map(|value| self.term(value?));
-            let graph_term = graph.flatten().map(|name| self.term(name));
-            self.inferred_store.need_matching(terms, graph_term);
+            let graphs = match graph.flatten() {
+                Some(name) => GraphFilter::only(self.term(name)),
+                None => GraphFilter::All,
+            };
+            self.inferred_store.need_matching(terms, graphs);
         }
 
         let pattern = values.map(|value| value.map(Value::id));

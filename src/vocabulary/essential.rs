@@ -28,6 +28,12 @@ const UNREAD_PROPERTIES: [TermId; 7] = [
 /// The classes whose members are listed. Such a member is called a *thing* here.
 const THING_CLASSES: [TermId; 3] = [term::MODULE, term::CAPABILITY, term::SKILL];
 
+/// The terms whose every use is essential.
+pub struct EssentialTerms {
+    pub properties: Vec<Term>,
+    pub classes: Vec<Term>,
+}
+
 impl InferredStore {
     /// Whether a listing can depend on the triple.
     pub fn is_essential(&self, triple: Triple) -> bool {
@@ -42,21 +48,24 @@ impl InferredStore {
             .flat_map(|class| self.store.merged.subjects(term::TYPE, class))
     }
 
-    /// The properties, and then the classes, whose every use is essential.
-    pub fn essential_terms(&self) -> [Vec<Term>; 2] {
+    pub fn essential_terms(&self) -> EssentialTerms {
         let typings = self.store.merged.matching([None, Some(term::TYPE), None]);
         let candidates: BTreeSet<_> = typings
             .map(|[subject, _, _]| subject)
             .chain(term::constants())
             .chain(self.rules.iter().flat_map(Rules::terms))
             .collect();
-        [Hierarchy::Properties, Hierarchy::Classes].map(|hierarchy| {
+        let essential_in = |hierarchy| {
             candidates
                 .iter()
                 .filter(|&&term| self.is_essential_term(RuleKey { hierarchy, term }))
                 .filter_map(|&term| self.store.terms.get(term).cloned())
                 .collect()
-        })
+        };
+        EssentialTerms {
+            properties: essential_in(Hierarchy::Properties),
+            classes: essential_in(Hierarchy::Classes),
+        }
     }
 
     /// The quads that may have become essential through the changes, or have ceased to be.

@@ -34,10 +34,12 @@ pub mod testing;
 
 pub use changes::Changes;
 pub use error::InferenceLimit;
+pub use essential::EssentialTerms;
 pub use inferred_store::InferredStore;
 pub use misspelling::misspelling;
 pub use need::{Need, Needs};
 pub use packml::{Command, State};
+pub use partial::GraphFilter;
 pub use secrets::{Secrets, is_named_like_a_url};
 
 #[cfg(test)]

@@ -14,6 +14,24 @@ use super::rules::RuleKey;
 use super::term;
 use crate::store::TermId;
 
+/// The graphs in which a pattern is matched.
+#[derive(Clone, Copy)]
+pub enum GraphFilter<'a> {
+    All,
+    Unnamed,
+    Named(&'a Term),
+}
+
+impl<'a> GraphFilter<'a> {
+    /// The one graph that has this name, or that has none.
+    pub fn only(name: Option<&'a Term>) -> Self {
+        match name {
+            Some(name) => Self::Named(name),
+            None => Self::Unnamed,
+        }
+    }
+}
+
 impl InferredStore {
     /// Notes a need. `make_need` is not called on a complete store, which thus pays nothing for it.
     pub fn need(&self, make_need: impl FnOnce() -> Option<Need>) {
@@ -34,12 +52,10 @@ impl InferredStore {
 
     /// Notes a need for all that a pattern matches, asserted or inferred. The pattern has terms and
     /// not ids, because this part of the repository need not know them.
-    ///
-    /// `graph` is `None` for all graphs, and `Some(None)` for the unnamed one.
     pub fn need_matching(
         &self,
         [subject, predicate, object]: [Option<&Term>; 3],
-        graph: Option<Option<&Term>>,
+        graphs: GraphFilter<'_>,
     ) {
         if self.needs.is_none() {
             return;
@@ -65,10 +81,12 @@ impl InferredStore {
             self.need(|| Some(Need::Object(node.clone())));
         } else if let Some(class_or_property) = class_or_property {
             self.need_uses_with_descendants(hierarchy, class_or_property);
-        } else if let Some(graph) = graph {
-            self.need(|| Some(Need::Graph(graph.cloned())));
         } else {
-            self.need(|| Some(Need::Everything));
+            self.need(|| match graphs {
+                GraphFilter::All => Some(Need::Everything),
+                GraphFilter::Unnamed => Some(Need::Graph(None)),
+                GraphFilter::Named(name) => Some(Need::Graph(Some(name.clone()))),
+            });
         }
     }
 

@@ -6,7 +6,7 @@ use url::Url;
 
 use super::constants::{read_command_writes, read_state_variable};
 use super::endpoint::{Access, read_access};
-use super::node::{CommandAction, Node, StateVariable};
+use super::node::{CommandAction, Node, QualifiedId, StateVariable};
 use crate::catalog::action::{Action, ambiguity_message, read_actions};
 use crate::catalog::reader::Reader;
 use crate::outbound::canonical_host;
@@ -131,7 +131,7 @@ impl OpcUaInterface {
         let url = Url::parse(self.access.as_ref()?.urls.first()?).ok()?;
         let host = canonical_host(url.host_str()?);
         let port = url.port().unwrap_or(DEFAULT_PORT);
-        let (namespace, id) = node.namespace_and_id();
+        let QualifiedId { namespace, id } = node.qualified_id();
         let bare_id = id
             .strip_prefix("s=")
             .or(id.strip_prefix("i="))

@@ -7,7 +7,7 @@ mod node;
 
 pub use endpoint::{Access, Mode, Policy};
 pub use interface::OpcUaInterface;
-pub use node::{CommandAction, Node, StateVariable};
+pub use node::{CommandAction, Node, QualifiedId, StateVariable};
 
 #[cfg(test)]
 mod tests;

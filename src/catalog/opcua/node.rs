@@ -14,6 +14,14 @@ pub struct Node {
     pub namespace: Option<String>,
 }
 
+/// The id of a node, and apart from it the namespace that it belongs to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct QualifiedId<'a> {
+    /// An index or a URI.
+    pub namespace: &'a str,
+    pub id: &'a str,
+}
+
 /// What the driver does on the server to give a command.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum CommandAction {
@@ -39,16 +47,19 @@ impl Node {
         })
     }
 
-    /// The namespace is an index or a URI. An id such as `ns=4;s=x` or `nsu=<URI>;s=x` includes it.
-    pub fn namespace_and_id(&self) -> (&str, &str) {
+    /// An id such as `ns=4;s=x` or `nsu=<URI>;s=x` includes its namespace.
+    pub fn qualified_id(&self) -> QualifiedId<'_> {
         for prefix in ["ns=", "nsu="] {
             if let Some(rest) = self.id.strip_prefix(prefix)
-                && let Some(parts) = rest.split_once(';')
+                && let Some((namespace, id)) = rest.split_once(';')
             {
-                return parts;
+                return QualifiedId { namespace, id };
             }
         }
-        (self.namespace.as_deref().unwrap_or("0"), &self.id)
+        QualifiedId {
+            namespace: self.namespace.as_deref().unwrap_or("0"),
+            id: &self.id,
+        }
     }
 }
 

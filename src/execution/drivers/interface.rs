@@ -9,7 +9,7 @@ use crate::execution::machine::{Call, Outcome, Reading};
 use crate::execution::records::{Run, RunRequest};
 use crate::execution::run_error::RunError;
 use crate::execution::run_id::RunId;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// Drives skills that have a state machine. Only the owner of a machine sends through it.
 pub trait Device: Send + Sync {

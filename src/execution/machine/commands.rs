@@ -11,7 +11,7 @@ use super::timing::Time;
 use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
 use crate::execution::run_id::RunId;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::Command;
 
 /// The open commands, oldest first.

@@ -14,7 +14,7 @@ use crate::catalog::Action;
 use crate::execution::error::ExecutionError;
 use crate::execution::run_id::RunId;
 use crate::rdf::Iri;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::State;
 
 /// Identifies a raw command or a report whose caller waits. The owner assigns it.

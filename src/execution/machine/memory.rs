@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::parameters::Remembered;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::State;
 
 /// A skill's memory is kept in the journal. The field names are part of the stored record.

@@ -11,7 +11,7 @@ use serde_json::Value as Json;
 
 use crate::catalog::{Action, Skill, Value, Variable, unquote};
 use crate::execution::error::ExecutionError;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::Command;
 
 const START: Action = Action::Command(Command::Start);

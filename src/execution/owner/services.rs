@@ -60,7 +60,7 @@ impl Services {
         let device = self.drivers.device(&call.target.skill)?;
         let result = device.send(call, gate).await;
         match &result {
-            Ok(_) => self.note_reachable(&call.target.key, true),
+            Ok(_) => self.note_reachable(&call.target.key),
             Err(ExecutionError::Device(failure)) => self.note_failure(&call.target.key, failure),
             Err(_) => {}
         }
@@ -76,7 +76,7 @@ impl Services {
         let reading = device.read_state(&target.skill, purpose).await;
         match reading.failure() {
             Some(failure) => self.note_failure(&target.key, failure),
-            None => self.note_reachable(&target.key, true),
+            None => self.note_reachable(&target.key),
         }
         reading
     }
@@ -103,7 +103,14 @@ impl Services {
             .await;
     }
 
-    fn note_reachable(&self, key: &SkillKey, is_reachable: bool) {
+    fn note_reachable(&self, key: &SkillKey) {
+        let is_reachable = true;
+        self.reachability
+            .note(&key.repository, &key.iri, is_reachable);
+    }
+
+    fn note_unreachable(&self, key: &SkillKey) {
+        let is_reachable = false;
         self.reachability
             .note(&key.repository, &key.iri, is_reachable);
     }
@@ -112,8 +119,8 @@ impl Services {
         match failure.delivery {
             // A connection that broke off does not show whether the device is reachable.
             Delivery::Unknown if !failure.is_timeout => {}
-            Delivery::Unknown | Delivery::NotSent => self.note_reachable(key, false),
-            Delivery::Refused | Delivery::Arrived => self.note_reachable(key, true),
+            Delivery::Unknown | Delivery::NotSent => self.note_unreachable(key),
+            Delivery::Refused | Delivery::Arrived => self.note_reachable(key),
         }
     }
 }

@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use crate::rdf::Iri;
 use crate::repository::RepositoryId;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// A command that was asked for outside any run. It is logged before it is sent, and again with
 /// its outcome.

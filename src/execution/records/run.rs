@@ -14,8 +14,8 @@ use crate::execution::machine::parameters::Argument;
 use crate::execution::machine::{Ending, Source, Status, Work};
 use crate::execution::run_id::RunId;
 use crate::rdf::Iri;
-use crate::repository::record::Values;
 use crate::repository::{DocumentId, RepositoryId};
+use crate::values::Values;
 use crate::vocabulary::State;
 
 /// Starts the idempotency key of an order's step. The order's id and a colon follow.

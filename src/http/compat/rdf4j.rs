@@ -14,7 +14,7 @@ use crate::http::extract::{Path, PathRepository, Text};
 use crate::http::problem::{Code, Problem};
 use crate::http::protocol::{self, Parameters, SparqlRequest};
 use crate::http::reply::Reply;
-use crate::registry::{Body, RepositorySnapshot, Selection};
+use crate::registry::{Body, ExportOptions, RepositorySnapshot, Selection};
 
 /// The version of the protocol
 #[utoipa::path(get, path = "/protocol", tag = "rdf4j", responses((status = OK, body = String)))]
@@ -134,12 +134,14 @@ async fn read_statements(
     parameters: &Parameters,
     headers: &HeaderMap,
 ) -> Reply {
-    let infer = parameters.includes_inferred();
-    let keep_graphs = true;
+    let options = ExportOptions {
+        includes_inferred: parameters.includes_inferred(),
+        keeps_graphs: true,
+    };
     let syntax = protocol::result_formats(headers).graph;
     let text = app
         .registry
-        .export_statements(snapshot, selection, (infer, keep_graphs), syntax)
+        .export_statements(snapshot, selection, options, syntax)
         .await?;
     protocol::negotiated_reply(syntax.media_type(), text)
 }

@@ -4,10 +4,9 @@ use super::code::Code;
 use super::response::{Particulars, Problem};
 use crate::auth::AuthError;
 use crate::database::DatabaseError;
-use crate::execution::ExecutionError;
-use crate::execution::opcua::TrustError;
 use crate::execution::pull::PullError;
 use crate::execution::runs::RunError;
+use crate::execution::{ExecutionError, TrustError};
 use crate::journal::JournalError;
 use crate::orders::OrderError;
 use crate::outbound::Delivery;
@@ -37,7 +36,7 @@ impl From<AuthError> for Problem {
             }
             AuthError::Invalid(_) => Code::InvalidRequest,
             AuthError::UserExists(_) => Code::UserExists,
-            AuthError::NotFound(..) => Code::NotFound,
+            AuthError::NotFound { .. } => Code::NotFound,
             AuthError::NoAdmin => Code::LastAdmin,
             AuthError::Storage(fault) => storage_code(fault),
             AuthError::Open(_) | AuthError::Internal(_) => Code::Internal,

@@ -20,7 +20,7 @@ use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Reply};
 use crate::rdf::{Iri, Syntax};
 use crate::registry::{self, Body, DocumentRule, Registry};
-use crate::repository::{self, DocumentId, Things};
+use crate::repository::{self, DocumentId, RevisionContent, Things};
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -226,8 +226,8 @@ pub async fn list_revisions(
 ) -> Reply {
     let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
     let revisions = app.registry.revisions(snapshot.id(), document.id).await?;
-    page.reply(revisions, |(number, revision)| {
-        Revision::new(number, &revision)
+    page.reply(revisions, |numbered| {
+        Revision::new(numbered.number, &numbered.revision)
     })
 }
 
@@ -247,7 +247,7 @@ pub async fn find_revision(
     headers: HeaderMap,
 ) -> Reply {
     let document = snapshot.repository.documents.get(DocumentId::parse(&id)?)?;
-    let (revision, bytes) = app
+    let RevisionContent { revision, bytes } = app
         .registry
         .original_revision(snapshot.id(), document.id, number)
         .await?;

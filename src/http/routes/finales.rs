@@ -94,7 +94,7 @@ pub async fn change_method(
     Json(change): Json<Activation>,
 ) -> Reply {
     app.registry
-        .set_method_active(snapshot.id(), [&quantity, &method], change.is_active)
+        .set_method_active(snapshot.id(), &quantity, &method, change.is_active)
         .await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }

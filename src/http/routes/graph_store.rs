@@ -16,7 +16,7 @@ use crate::http::extract::{PathRepository, SelectedRepository};
 use crate::http::problem::{Code, Problem};
 use crate::http::protocol::{self, Parameters};
 use crate::http::reply::Reply;
-use crate::registry::{Body, RepositorySnapshot, Selection};
+use crate::registry::{Body, ExportOptions, RepositorySnapshot, Selection};
 
 /// Read, replace, add to or delete the graph in `?graph=` or `?default`
 ///
@@ -193,7 +193,10 @@ async fn read(
     // all graphs and the inferences.
     let is_merge =
         graph == Some(GraphName::DefaultGraph) && snapshot.repository.inferred_store.infers();
-    let keep_graphs = graph.is_none();
+    let options = ExportOptions {
+        includes_inferred: is_merge,
+        keeps_graphs: graph.is_none(),
+    };
     let selection = match graph {
         Some(graph) if !is_merge => Selection::of_graph(graph),
         _ => Selection::default(),
@@ -202,7 +205,7 @@ async fn read(
     let syntax = protocol::result_formats(headers).graph;
     let text = app
         .registry
-        .export_statements(snapshot, selection, (is_merge, keep_graphs), syntax)
+        .export_statements(snapshot, selection, options, syntax)
         .await?;
     protocol::negotiated_reply(syntax.media_type(), text)
 }

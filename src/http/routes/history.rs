@@ -10,7 +10,7 @@ use crate::execution::records::{CommandOutcome, CommandTarget, LoggedCommand};
 use crate::http::app::App;
 use crate::http::paging::{Page, Paging};
 use crate::http::reply::Reply;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]

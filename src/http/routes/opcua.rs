@@ -42,9 +42,9 @@ pub async fn list_servers(State(app): State<App>, page: Page) -> Reply {
         let mut pinned_sha256 = None;
         let mut refused_sha256 = None;
         for url in &report.access.urls {
-            let (pinned, refused) = servers.trust.fingerprints(url);
-            pinned_sha256 = pinned_sha256.or(pinned);
-            refused_sha256 = refused_sha256.or(refused);
+            let fingerprints = servers.trust.fingerprints(url);
+            pinned_sha256 = pinned_sha256.or(fingerprints.pinned);
+            refused_sha256 = refused_sha256.or(fingerprints.refused);
         }
 
         OpcUaServer {

@@ -22,10 +22,10 @@ use crate::http::paging::{Page, Paging};
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{Conditional, Reply};
 use crate::http::wire::order::{Attachments, NewOrder, Order};
-use crate::orders::{self, Finding, OrderError, Status};
+use crate::orders::{self, AttachedFile, Finding, OrderError, Status};
 use crate::rdf;
 use crate::registry::Body;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 const ESCAPED_IN_FILE_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.');
 
@@ -101,7 +101,10 @@ impl OrderForm {
         } else if name == "requirement" {
             self.attachments.requirement = Some(plans::parse_requirement(content)?);
         } else if let Some(file_name) = file_name {
-            self.attachments.files.push((file_name, content.bytes));
+            self.attachments.files.push(AttachedFile {
+                name: file_name,
+                bytes: content.bytes,
+            });
         } else {
             return Err(Code::InvalidRequest.because(format!(
                 "the part {name:?} is no file, and neither order nor requirement"

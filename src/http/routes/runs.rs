@@ -19,7 +19,7 @@ use crate::http::reply::{Conditional, Reply};
 use crate::http::wire::run::Run;
 use crate::http::{guard, negotiate};
 use crate::rdf::{self, Iri, Syntax};
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::namespace;
 
 const MAX_IDEMPOTENCY_KEY_LENGTH: usize = 255;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tokio::task::block_in_place;
 use utoipa::ToSchema;
 
-use crate::auth::{self, AuthError, Role, UserChange};
+use crate::auth::{self, AdminRule, AuthError, IssuedToken, Role, UserChange};
 use crate::http::app::App;
 use crate::http::extract::{Json, Path};
 use crate::http::guard::{self, RequestContext};
@@ -155,8 +155,11 @@ pub async fn delete_user(State(app): State<App>, Path(name): Path<String>) -> Re
 
 /// A change through the API must leave an admin, or nobody could undo it there.
 fn apply_change(app: &App, name: &str, change: UserChange) -> Result<(), AuthError> {
-    let keep_an_admin = true;
-    block_in_place(|| app.access.accounts.change_user(name, change, keep_an_admin))
+    block_in_place(|| {
+        app.access
+            .accounts
+            .change_user(name, change, AdminRule::KeepOne)
+    })
 }
 
 fn user_reply(app: &App, name: &str) -> Reply {
@@ -217,7 +220,8 @@ pub async fn list_tokens(State(app): State<App>, page: Page) -> Reply {
 )]
 pub async fn create_token(State(app): State<App>, Json(new): Json<NewToken>) -> Reply {
     let label = new.label.unwrap_or_default();
-    let (token, secret) = block_in_place(|| app.access.accounts.add_token(&new.user, label))?;
+    let IssuedToken { token, secret } =
+        block_in_place(|| app.access.accounts.add_token(&new.user, label))?;
     guard::note_subject(format!("{} for {}", token.id, token.user));
     let reply = axum::Json(Token {
         token: Some(secret),

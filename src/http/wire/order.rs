@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -10,9 +9,9 @@ use utoipa::ToSchema;
 use super::plan::{self, Plan, Requirement};
 use crate::execution::runs::Subject;
 use crate::http::problem::{Code, Problem};
-use crate::orders::{self, Inquiry, Status, StepStatus, Work};
+use crate::orders::{self, AttachedFile, Inquiry, Status, StepStatus, Work};
 use crate::rdf::Iri;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::{planning, registry};
 
 /// Has either a `requirement` or its own `steps`.
@@ -69,8 +68,7 @@ struct Source {
 #[derive(Default)]
 pub struct Attachments {
     pub requirement: Option<registry::Requirement>,
-    /// The name and the content of each file.
-    pub files: Vec<(String, Bytes)>,
+    pub files: Vec<AttachedFile>,
 }
 
 impl NewOrder {
@@ -78,9 +76,10 @@ impl NewOrder {
     pub fn decode(self, attachments: Attachments) -> Result<Inquiry, Problem> {
         let inline_requirement = self.requirement.map(Requirement::decode).transpose()?;
         let work = match (inline_requirement, attachments.requirement, self.steps) {
-            (Some(requirement), None, None) | (None, Some(requirement), None) => {
-                Work::Required(requirement, plan::check_max_steps(self.max_steps)?)
-            }
+            (Some(requirement), None, None) | (None, Some(requirement), None) => Work::Required {
+                requirement,
+                max_steps: plan::check_max_steps(self.max_steps)?,
+            },
             (None, None, Some(steps)) => Work::Listed(decode_steps(steps)?),
             _ => {
                 return Err(Code::InvalidRequest.because("give either one requirement, or steps"));

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use crate::http::problem::{Code, Problem};
 use crate::rdf::Iri;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::{planning, registry};
 
 const DEFAULT_MAX_STEPS: usize = 12;

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use crate::execution::pull;
 use crate::execution::runs::{self, Source, Subject, Work};
-use crate::repository::record::Values;
+use crate::values::Values;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]

@@ -8,7 +8,7 @@ use super::setting::Setting;
 use crate::catalog::model::{Item, Model};
 use crate::catalog::{Capability, Catalog, Skill};
 use crate::planning::roles::{PlantContext, Roles};
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// `values` are by name or IRI, and the skill's defaults stand in for those that are left out.
 /// A skill that does not realise the capability is not bound by it.

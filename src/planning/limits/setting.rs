@@ -6,7 +6,7 @@ use crate::planning::binding;
 use crate::planning::roles::Roles;
 use crate::planning::solver::{Bound, Number, Range};
 use crate::planning::value::{self, is_text};
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// A fraction with more digits than this is taken to have been rounded.
 const MAX_EXACT_DIGITS: usize = 9;

@@ -1,18 +1,14 @@
 //! Reads the parts of the record that are not kept in memory, such as the uploaded bytes.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
-use bytes::Bytes;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
 
 use super::error::RecordError;
 use crate::rdf::Iri;
-use crate::repository::document::Revision;
+use crate::repository::document::{NumberedRevision, RevisionContent};
 use crate::repository::ids::{DocumentId, RepositoryId};
-
-/// Parameter values by name.
-pub type Values = BTreeMap<String, serde_json::Value>;
+use crate::values::Values;
 
 /// The values that were last sent to a skill, as a data folder of format 1 keeps them.
 pub struct SentValues {
@@ -52,7 +48,7 @@ impl Archive {
         &self,
         repository: &RepositoryId,
         document: DocumentId,
-    ) -> Result<Vec<(u32, Revision)>, RecordError> {
+    ) -> Result<Vec<NumberedRevision>, RecordError> {
         let sql = "SELECT number, description FROM revisions \
                    WHERE repository = ? AND document = ? ORDER BY number";
         let key = params![repository.as_str(), document.to_string()];
@@ -60,7 +56,8 @@ impl Archive {
         let mut revisions = Vec::new();
         for row in statement.query_map(key, |row| row.try_into())? {
             let (number, description): (u32, String) = row?;
-            revisions.push((number, serde_json::from_str(&description)?));
+            let revision = serde_json::from_str(&description)?;
+            revisions.push(NumberedRevision { number, revision });
         }
         Ok(revisions)
     }
@@ -71,7 +68,7 @@ impl Archive {
         repository: &RepositoryId,
         document: DocumentId,
         number: u32,
-    ) -> Result<Option<(Revision, Bytes)>, RecordError> {
+    ) -> Result<Option<RevisionContent>, RecordError> {
         let sql = "SELECT description, bytes FROM revisions \
                    WHERE repository = ? AND document = ? AND number = ?";
         let key = params![repository.as_str(), document.to_string(), number];
@@ -82,6 +79,9 @@ impl Archive {
         let Some((description, bytes)) = row else {
             return Ok(None);
         };
-        Ok(Some((serde_json::from_str(&description)?, bytes.into())))
+        Ok(Some(RevisionContent {
+            revision: serde_json::from_str(&description)?,
+            bytes: bytes.into(),
+        }))
     }
 }

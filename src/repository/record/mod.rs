@@ -10,6 +10,6 @@ mod graphs;
 mod sql;
 mod writer;
 
-pub use archive::{Archive, SentValues, Values};
+pub use archive::{Archive, SentValues};
 pub use error::RecordError;
 pub use writer::{Entry, FILE_NAME, Record};

@@ -16,15 +16,17 @@ use tokio_util::sync::CancellationToken;
 use url::{Position, Url};
 
 use super::error::RemoteError;
-use crate::outbound::{self, Reply, Request, with_path_segments};
+use crate::outbound::{self, Reply, ReplyLimit, Request, with_path_segments};
 use crate::sparql::template;
 
 pub const JSON_RESULTS: &str = "application/sparql-results+json";
 const FORM: &str = "application/x-www-form-urlencoded";
 /// How long one of the registry's own requests may take, while the store answers its pings.
 const LONGEST_WAIT: Duration = Duration::from_secs(900);
-/// The limit in MiB, and the explanation that an error gives.
-const LARGEST_REPLY: (usize, &str) = (1_024, "a node reads no more at once");
+const LARGEST_REPLY: ReplyLimit = ReplyLimit {
+    max_mib: 1_024,
+    hint: "a node reads no more at once",
+};
 /// The pause between pings is the ping timeout, divided by this.
 const PINGS_PER_TIMEOUT: u32 = 4;
 /// How much of a failed reply's body an error may quote.

@@ -15,7 +15,7 @@ use super::error::RemoteError;
 use super::layout::{self, EXPLICIT, IMPLICIT, NOTHING};
 use super::results::{self, Table};
 use super::terms;
-use crate::outbound::Reply;
+use crate::outbound::{Reply, ReplyLimit};
 use crate::sparql::{
     self, Answer, ForwardedQuery, Operation, QueryForm, ResultFormats, SparqlError, template,
 };
@@ -107,7 +107,10 @@ impl Remote {
     ) -> Result<Reply, E> {
         let text = format!("{}{text}", dataset.pragmas);
         let mut request = self.query_request(&text, &dataset.parameters(), accept);
-        request.largest_reply = (crate::limits::get().max_result_mib, "see --max-result-mib");
+        request.largest_reply = ReplyLimit {
+            max_mib: crate::limits::get().max_result_mib,
+            hint: "see --max-result-mib",
+        };
 
         let abandoned = operation.abandoned.clone();
         let outcome = self

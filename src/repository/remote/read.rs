@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use bytes::Bytes;
 use oxrdf::vocab::xsd;
 use oxrdf::{GraphName, Literal, NamedNode, NamedNodeRef, NamedOrBlankNode, Quad, Term};
 
@@ -11,7 +10,7 @@ use super::dialect::Dialect;
 use super::error::{RemoteError, damaged};
 use super::layout::{self, NOT_DATA, UNNAMED};
 use super::{blob, terms};
-use crate::repository::document::{Document, Revision};
+use crate::repository::document::{Document, NumberedRevision, RevisionContent};
 use crate::repository::ids::DocumentId;
 use crate::sparql::template;
 use crate::vocabulary::Need;
@@ -174,7 +173,7 @@ impl Remote {
     }
 
     /// The revisions of a document with their numbers, oldest first.
-    pub fn revisions(&self, document: DocumentId) -> Result<Vec<(u32, Revision)>, RemoteError> {
+    pub fn revisions(&self, document: DocumentId) -> Result<Vec<NumberedRevision>, RemoteError> {
         let nodes = self.revision_nodes(document)?;
         let subjects: Vec<_> = nodes.values().map(ToString::to_string).collect();
         let descriptions = self.blobs(layout::REVISION, Some(&subjects))?;
@@ -182,7 +181,8 @@ impl Remote {
         let mut revisions = Vec::new();
         for (number, node) in nodes {
             if let Some(json) = descriptions.get(node.as_str()) {
-                revisions.push((number, blob::parse_json(json)?));
+                let revision = blob::parse_json(json)?;
+                revisions.push(NumberedRevision { number, revision });
             }
         }
         Ok(revisions)
@@ -193,7 +193,7 @@ impl Remote {
         &self,
         document: DocumentId,
         number: u32,
-    ) -> Result<Option<(Revision, Bytes)>, RemoteError> {
+    ) -> Result<Option<RevisionContent>, RemoteError> {
         let Some(node) = self.revision_nodes(document)?.remove(&number) else {
             return Ok(None);
         };
@@ -203,7 +203,10 @@ impl Remote {
         let (Some((_, json)), Some((_, bytes))) = (description, content) else {
             return Ok(None);
         };
-        Ok(Some((blob::parse_json(&json)?, bytes.into())))
+        Ok(Some(RevisionContent {
+            revision: blob::parse_json(&json)?,
+            bytes: bytes.into(),
+        }))
     }
 
     /// The nodes of a document's revisions in the record graph, by number.

@@ -298,7 +298,7 @@ impl Addresses {
     fn of(replica: Replica) -> Self {
         let inferred_store = replica.repository.inferred_store;
         let store = &inferred_store.store;
-        let [mut properties, _] = inferred_store.essential_terms();
+        let mut properties = inferred_store.essential_terms().properties;
         properties.retain(|property| is_named_like_a_url(terms::text(Some(property))));
         let quads = properties
             .iter()

@@ -18,7 +18,7 @@ use super::update_builder::PreparedWrite;
 use crate::repository::model::{Repository, RepositoryInfo};
 use crate::repository::transaction::{Commit, Notes};
 use crate::store::Quad;
-use crate::vocabulary::{Changes, InferredStore, Need, Needs, term};
+use crate::vocabulary::{Changes, EssentialTerms, InferredStore, Need, Needs, term};
 
 /// How often work is run again with more quads. Each round follows the links one step further.
 const MAX_ROUNDS: usize = 100;
@@ -99,7 +99,10 @@ impl Remote {
 
     /// Loads every use of the properties and the classes that are essential.
     fn load_essential_terms(&self, inferred_store: &mut InferredStore) -> Result<(), RemoteError> {
-        let [properties, classes] = inferred_store.essential_terms();
+        let EssentialTerms {
+            properties,
+            classes,
+        } = inferred_store.essential_terms();
         let properties: Vec<_> = properties.iter().map(terms::to_sparql).collect();
         let typings: Vec<_> = classes
             .iter()

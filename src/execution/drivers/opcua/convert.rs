@@ -5,7 +5,7 @@ use std::str::FromStr;
 use opcua::types::{Identifier, LocalizedText, NodeId, Variant, VariantScalarTypeId as Kind};
 
 use super::json::integer;
-use crate::catalog::opcua::{Node, StateVariable};
+use crate::catalog::opcua::{Node, QualifiedId, StateVariable};
 use crate::catalog::{Value, ValueType};
 use crate::vocabulary::State;
 
@@ -13,7 +13,7 @@ use crate::vocabulary::State;
 /// namespace, which is an index or a URI. The error names a URI that `namespaces` lacks, or an id
 /// that is malformed.
 pub fn node_id(node: &Node, namespaces: &[String]) -> Result<NodeId, String> {
-    let (namespace, id) = node.namespace_and_id();
+    let QualifiedId { namespace, id } = node.qualified_id();
     let Some(index) = namespace_index(namespace, namespaces) else {
         return Err(format!("the server has no namespace {namespace}"));
     };

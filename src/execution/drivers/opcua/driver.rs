@@ -19,7 +19,7 @@ use crate::execution::error::ExecutionError;
 use crate::execution::machine::parameters::{Binding, NO_DRIVER_CHECK, Origin, bind, values};
 use crate::execution::machine::{Call, Outcome, Payload, Reading, StateAnswer};
 use crate::outbound::CallError;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// The driver for skills with an OPC UA interface.
 pub struct Driver {
@@ -269,7 +269,7 @@ fn parameters_to_write<'a>(
 
 fn is_command_variable(binding: &Binding<'_>, interface: &OpcUaInterface) -> bool {
     match (&binding.variable.node, interface.command_node()) {
-        (Some(node), Some(command)) => node.namespace_and_id() == command.namespace_and_id(),
+        (Some(node), Some(command)) => node.qualified_id() == command.qualified_id(),
         _ => false,
     }
 }

@@ -15,7 +15,7 @@ use crate::catalog::opcua::Node;
 use crate::execution::error::ExecutionError;
 use crate::execution::machine::parameters::{Binding, Origin};
 use crate::outbound::Delivery;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// A variable that nobody can write holds nothing of an earlier Start, so it needs no stand-in.
 const UNWRITABLE: [StatusCode; 2] = [StatusCode::BadNotWritable, StatusCode::BadUserAccessDenied];

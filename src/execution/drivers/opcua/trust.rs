@@ -47,6 +47,13 @@ pub enum TrustError {
     File { path: PathBuf, cause: String },
 }
 
+/// The fingerprints of the certificates that are known for one server.
+pub struct Fingerprints {
+    pub pinned: Option<String>,
+    /// The certificate that was last refused.
+    pub refused: Option<String>,
+}
+
 /// Decides which servers are trusted, and holds the certificate that we show them.
 pub struct Trust {
     folder: PathBuf,
@@ -97,10 +104,12 @@ impl Trust {
             .map(Vec::as_slice)
     }
 
-    /// The pinned fingerprint, and the refused one if there is one.
-    pub fn fingerprints(&self, url: &str) -> (Option<String>, Option<String>) {
+    pub fn fingerprints(&self, url: &str) -> Fingerprints {
         let refused = self.refused_at(url).map(|refused| refused.fingerprint);
-        (self.pin_of(url), refused)
+        Fingerprints {
+            pinned: self.pin_of(url),
+            refused,
+        }
     }
 
     fn pin_of(&self, url: &str) -> Option<String> {

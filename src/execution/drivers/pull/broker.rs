@@ -17,7 +17,7 @@ use crate::execution::run_error::{PullError, RunError, run_detached};
 use crate::execution::run_id::RunId;
 use crate::journal::Journal;
 use crate::registry::{Registry, RepositorySnapshot};
-use crate::repository::record::Values;
+use crate::values::Values;
 
 /// How often start times, leases and time-outs are checked.
 const TICK: Duration = Duration::from_millis(200);

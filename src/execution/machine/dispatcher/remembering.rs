@@ -11,7 +11,7 @@ use crate::execution::machine::memory::Memory;
 use crate::execution::machine::parameters::Remembered;
 use crate::execution::state_machine::needs_an_operator;
 use crate::rdf::Iri;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::Command;
 
 impl Dispatcher {

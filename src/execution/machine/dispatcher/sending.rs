@@ -13,7 +13,7 @@ use crate::execution::machine::events::{CommandId, Effect, RunChange};
 use crate::execution::machine::parameters::{NO_DRIVER_CHECK, bind};
 use crate::execution::machine::timing::SETTLE_TIME;
 use crate::outbound::{CallError, Delivery};
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::Command;
 
 impl Dispatcher {

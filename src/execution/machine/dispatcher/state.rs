@@ -17,7 +17,7 @@ use crate::execution::machine::poller::Poller;
 use crate::execution::machine::report_sequence::ReportSequence;
 use crate::execution::machine::timing::{Clock, Time};
 use crate::execution::run_id::RunId;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::Command;
 
 /// Decides which command goes to the device and when, and tracks what the device says.
@@ -108,7 +108,7 @@ impl Dispatcher {
     pub fn watch(&mut self, target: &Arc<Description>) {
         if let Some(poll_id) = self.poller.poll_if_due(target, &mut self.clock) {
             self.effects.push(Effect::PollState {
-                poll_id: poll_id,
+                poll_id,
                 target: Arc::clone(target),
                 is_for_command: false,
             });
@@ -119,7 +119,7 @@ impl Dispatcher {
     pub(super) fn watch_for_command(&mut self, target: &Arc<Description>) {
         if let Some(poll_id) = self.poller.poll_if_due(target, &mut self.clock) {
             self.effects.push(Effect::PollState {
-                poll_id: poll_id,
+                poll_id,
                 target: Arc::clone(target),
                 is_for_command: true,
             });

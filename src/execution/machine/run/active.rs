@@ -18,7 +18,7 @@ use crate::execution::machine::events::{CommandId, Lookup, Milestone, RunChange,
 use crate::execution::machine::timing::Time;
 use crate::execution::machine::work::{Ending, Work};
 use crate::execution::run_id::RunId;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::State;
 
 /// A run from the moment when it leaves the queue until its end is on disk.

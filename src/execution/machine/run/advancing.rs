@@ -16,7 +16,7 @@ use crate::execution::machine::device::{Description, Payload, Reading};
 use crate::execution::machine::dispatcher::Dispatcher;
 use crate::execution::machine::events::{ClaimAnswer, Lookup, RunChange};
 use crate::execution::machine::work::{Ending, Work};
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::Command;
 
 /// How often an active run has the machine stepped. The owner looks for a new description then.

@@ -14,7 +14,7 @@ use crate::execution::machine::timing::{SETTLE_TIME, Time};
 use crate::execution::machine::work::{Ending, Work};
 use crate::execution::run_id::RunId;
 use crate::execution::state_machine::is_halted;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::{Command, State};
 
 /// How the work was seen to complete.

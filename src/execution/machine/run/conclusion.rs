@@ -15,7 +15,7 @@ use crate::execution::machine::dispatcher::Dispatcher;
 use crate::execution::machine::events::{ClaimAnswer, Lookup};
 use crate::execution::machine::timing::{REPORT_DELAY, SETTLE_TIME};
 use crate::execution::machine::work::{Ending, Work};
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::State;
 
 /// How the phase of following ends.

@@ -15,7 +15,7 @@ use crate::execution::machine::dispatcher::{
 use crate::execution::machine::events::{CommandId, PollId, RunChange, RunSpec};
 use crate::execution::machine::timing::Time;
 use crate::execution::run_id::RunId;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::Command;
 
 /// What a run knows about work that it has started, or may have.

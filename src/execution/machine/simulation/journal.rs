@@ -10,7 +10,7 @@ use super::scenario::{Millis, Number};
 use crate::execution::machine::parameters::Argument;
 use crate::execution::machine::{Ending, Memory, Recovery, RunChange, RunSpec, SkillKey};
 use crate::execution::run_id::RunId;
-use crate::repository::record::Values;
+use crate::values::Values;
 
 #[derive(Clone, Default)]
 pub struct Journal {

@@ -22,7 +22,7 @@ use crate::execution::machine::{
 use crate::execution::run_id::RunId;
 use crate::outbound::{CallError, Delivery};
 use crate::repository::RepositoryId;
-use crate::repository::record::Values;
+use crate::values::Values;
 use crate::vocabulary::State;
 
 const DEVICE_TIMEOUT: Duration = Duration::from_secs(3);
