@@ -69,6 +69,19 @@
 //!
 //! The folders `ontologies/`, `queries/`, `templates/` and `fixtures/demo/` are embedded in the
 //! binary.
+//!
+//! # Words in the code
+//!
+//! | Word | Meaning |
+//! |---|---|
+//! | the record | The durable copy of the repositories: `registry.sqlite`, or an external store. |
+//! | a run's record | The data about one run, which the journal keeps. An order has one too. |
+//! | snapshot | A value that never changes. A write publishes a new one. |
+//! | commit | The finished changes of one transaction, ready to be stored. |
+//! | thing | A module, a capability or a skill. |
+//! | halt | A Stop or an Abort. |
+//! | `note_…` | A method that only remembers a fact for later. |
+//! | `…_forever` | A background task that runs until the process ends. |
 
 mod advice;
 mod audit;

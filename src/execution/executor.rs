@@ -179,11 +179,11 @@ impl Executor {
         &self,
         key: &SkillKey,
         state: State,
-        stamp: Option<DeviceTime>,
+        device_time: Option<DeviceTime>,
     ) {
         let (reply, answer) = oneshot::channel();
         self.owners
-            .report(key, state, stamp, Reporter::Subscription(reply));
+            .report(key, state, device_time, Reporter::Subscription(reply));
         // The skill may just have been deleted.
         let _ = answer.await;
     }

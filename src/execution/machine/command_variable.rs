@@ -99,11 +99,11 @@ impl CommandVariableWatch {
 
     /// Whether `command`, which a reading has found in the variable, has yet to be taken.
     fn is_still_waiting(&mut self, command: Command, state: Option<State>, now: Time) -> bool {
-        let would_act = would_act(command, state);
+        let is_allowed = would_act(command, state);
         let Some(latest_write) = self.latest_write else {
             // Somebody else has written it, or we did before a restart.
             return match self.behaviour {
-                ClearingBehaviour::Unknown => would_act,
+                ClearingBehaviour::Unknown => is_allowed,
                 ClearingBehaviour::ClearsCommands => true,
                 ClearingBehaviour::KeepsCommands => false,
             };
@@ -115,9 +115,9 @@ impl CommandVariableWatch {
 
         match self.behaviour {
             ClearingBehaviour::ClearsCommands => true,
-            ClearingBehaviour::Unknown => would_act || now < latest_write.time + LONGEST_SCAN,
-            ClearingBehaviour::KeepsCommands if Action::Command(command).is_halt() => would_act,
-            ClearingBehaviour::KeepsCommands => would_act && now < latest_write.time + SETTLE_TIME,
+            ClearingBehaviour::Unknown => is_allowed || now < latest_write.time + LONGEST_SCAN,
+            ClearingBehaviour::KeepsCommands if Action::Command(command).is_halt() => is_allowed,
+            ClearingBehaviour::KeepsCommands => is_allowed && now < latest_write.time + SETTLE_TIME,
         }
     }
 }

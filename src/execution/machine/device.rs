@@ -82,7 +82,7 @@ pub enum Outcome {
 pub struct Reading {
     pub state: StateAnswer,
     /// When the device entered that state, or later.
-    pub stamp: Option<DeviceTime>,
+    pub device_time: Option<DeviceTime>,
     pub command_variable: CommandVariable,
 }
 
@@ -153,7 +153,7 @@ impl Reading {
     pub fn of(state: StateAnswer) -> Self {
         Self {
             state,
-            stamp: None,
+            device_time: None,
             command_variable: CommandVariable::Unavailable,
         }
     }

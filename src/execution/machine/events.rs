@@ -159,7 +159,7 @@ pub struct Report {
     pub request: Option<RequestId>,
     pub target: Arc<Description>,
     pub state: State,
-    pub stamp: Option<DeviceTime>,
+    pub device_time: Option<DeviceTime>,
 }
 
 /// How a state was learnt. The names of the variants are part of the stored record.

@@ -315,8 +315,14 @@ impl Subscription {
 impl Item {
     async fn report(&self, executor: &Executor, sample: &Sample) {
         if let Some(state) = self.state(sample) {
-            tracing::debug!(stamp = sample.stamp, "<{}> is {state}", self.key.iri);
-            executor.report_sample(&self.key, state, sample.stamp).await;
+            tracing::debug!(
+                device_time = sample.device_time,
+                "<{}> is {state}",
+                self.key.iri
+            );
+            executor
+                .report_sample(&self.key, state, sample.device_time)
+                .await;
         }
     }
 

@@ -71,7 +71,7 @@ impl Owners {
         self: &Arc<Self>,
         key: &SkillKey,
         state: State,
-        stamp: Option<DeviceTime>,
+        device_time: Option<DeviceTime>,
         reporter: Reporter,
     ) {
         let registry_snapshot = self.services.registry.snapshot();
@@ -80,7 +80,7 @@ impl Owners {
         let message = Message::Report(StateReport {
             key: key.clone(),
             state,
-            stamp,
+            device_time,
             reporter,
         });
         let mut directory = self.directory.lock();

@@ -46,7 +46,7 @@ pub struct StateReport {
     /// The repository may lack the skill, if a run in another one waits for the report.
     pub key: SkillKey,
     pub state: State,
-    pub stamp: Option<DeviceTime>,
+    pub device_time: Option<DeviceTime>,
     pub reporter: Reporter,
 }
 

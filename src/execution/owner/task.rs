@@ -126,7 +126,7 @@ impl Owner {
         let StateReport {
             key,
             state,
-            stamp,
+            device_time,
             reporter,
         } = report;
         let descriptions = self.descriptions_for_report(key);
@@ -148,7 +148,7 @@ impl Owner {
             request,
             target,
             state,
-            stamp,
+            device_time,
         }));
     }
 

@@ -168,7 +168,7 @@ impl Driver {
             .map_err(Failure::into_command_error)?;
         let found = samples.iter().map(|sample| to_json(&sample.value));
         // The time of the last change is known only if every sample has a timestamp.
-        let stamps: Option<Vec<_>> = samples.iter().map(|sample| sample.stamp).collect();
+        let stamps: Option<Vec<_>> = samples.iter().map(|sample| sample.device_time).collect();
         Ok(Outcome::Outputs {
             values: names.into_iter().zip(found).collect(),
             changed_at: stamps.into_iter().flatten().max(),

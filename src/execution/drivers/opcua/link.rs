@@ -55,7 +55,7 @@ pub struct Sample {
     pub value: Variant,
     /// The source timestamp, or else the server timestamp. It counts ticks of 100 ns on the
     /// server's clock.
-    pub stamp: Option<i64>,
+    pub device_time: Option<i64>,
 }
 
 impl Sample {
@@ -65,14 +65,14 @@ impl Sample {
             return Err(found.status());
         }
         // A time of zero ticks is OPC UA's null time.
-        let stamp = [found.source_timestamp, found.server_timestamp]
+        let device_time = [found.source_timestamp, found.server_timestamp]
             .into_iter()
             .flatten()
             .map(|time| time.checked_ticks())
             .find(|ticks| *ticks != 0);
         Ok(Self {
             value: found.value.unwrap_or_default(),
-            stamp,
+            device_time,
         })
     }
 }
@@ -285,17 +285,17 @@ mod tests {
 
     #[test]
     fn a_sample_has_its_source_timestamp_or_else_its_server_timestamp() {
-        let stamp = |source: Option<i64>, server: Option<i64>| {
+        let device_time = |source: Option<i64>, server: Option<i64>| {
             let found = DataValue {
                 source_timestamp: source.map(DateTime::from),
                 server_timestamp: server.map(DateTime::from),
                 ..DataValue::value_only(1)
             };
-            Sample::of(found).unwrap().stamp
+            Sample::of(found).unwrap().device_time
         };
-        assert_eq!(stamp(Some(5), Some(7)), Some(5));
-        assert_eq!(stamp(None, Some(7)), Some(7));
-        assert_eq!(stamp(Some(0), Some(7)), Some(7));
-        assert_eq!(stamp(None, None), None);
+        assert_eq!(device_time(Some(5), Some(7)), Some(5));
+        assert_eq!(device_time(None, Some(7)), Some(7));
+        assert_eq!(device_time(Some(0), Some(7)), Some(7));
+        assert_eq!(device_time(None, None), None);
     }
 }

@@ -37,7 +37,7 @@ pub fn unanswered(failure: CallError) -> Reading {
     let state = StateAnswer::Unusable(failure);
     Reading {
         state,
-        stamp: None,
+        device_time: None,
         command_variable: CommandVariable::Unanswered,
     }
 }
@@ -96,14 +96,14 @@ async fn read_one(link: &Link, node: &Node) -> Result<Sample, Failure> {
     let sample = link.read(&[node]).await?.pop();
     Ok(sample.unwrap_or(Sample {
         value: Default::default(),
-        stamp: None,
+        device_time: None,
     }))
 }
 
 fn reading_from_sample(link: &Link, variable: &StateVariable, sample: &Sample) -> Reading {
     if let Some(state) = convert::state(variable, &sample.value) {
         return Reading {
-            stamp: sample.stamp,
+            device_time: sample.device_time,
             ..Reading::of(StateAnswer::Known(state))
         };
     }

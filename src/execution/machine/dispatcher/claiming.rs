@@ -37,7 +37,7 @@ impl Dispatcher {
         if let Some(need) = &need
             && matches!(self.claim.refusal(), Some(ClaimAnswer::AbandonedBy(_)))
         {
-            self.watch(&need.target);
+            self.poll_if_due(&need.target);
             may_take_over = self.activity() == Activity::AtRest;
         }
 
@@ -112,7 +112,7 @@ impl Dispatcher {
         if is_over {
             self.raw_work = None;
         } else {
-            self.watch(&target);
+            self.poll_if_due(&target);
         }
     }
 

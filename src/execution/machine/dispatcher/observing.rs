@@ -11,14 +11,14 @@ use crate::vocabulary::State;
 #[derive(Clone, Copy)]
 pub struct RunCycle {
     /// The device's time when it was found Idle. A report from before that is of earlier work.
-    pub idle_stamp: Option<DeviceTime>,
+    pub idle_device_time: Option<DeviceTime>,
 }
 
 /// A report, with what the dispatcher has found out about its age.
 #[derive(Clone, Copy)]
 pub struct ClassifiedReport {
     pub state: State,
-    pub stamp: Option<DeviceTime>,
+    pub device_time: Option<DeviceTime>,
     /// A state that follows the reported one is known already.
     pub is_late: bool,
     /// The report probably belongs to earlier work.
@@ -44,7 +44,7 @@ impl Dispatcher {
         let Report {
             request,
             state,
-            stamp,
+            device_time,
             ..
         } = report;
         let now = self.now();
@@ -53,12 +53,12 @@ impl Dispatcher {
         }
         self.report_sequence.note_activity(now);
 
-        if is_before(stamp, cycle.and_then(|cycle| cycle.idle_stamp)) {
+        if is_before(device_time, cycle.and_then(|cycle| cycle.idle_device_time)) {
             self.acknowledge(request);
             return None;
         }
 
-        let is_probably_stale = stamp.is_none()
+        let is_probably_stale = device_time.is_none()
             && self
                 .report_sequence
                 .is_probably_stale(state, self.known_state.state())
@@ -71,7 +71,7 @@ impl Dispatcher {
         }
         Some(ClassifiedReport {
             state,
-            stamp,
+            device_time,
             is_late,
             is_probably_stale,
         })
@@ -79,13 +79,16 @@ impl Dispatcher {
 
     /// Whether a state that follows the reported one is known already.
     fn is_late(&mut self, report: &Report) -> bool {
-        if report.stamp.is_none() {
+        if report.device_time.is_none() {
             return self.report_sequence.is_late(report.state);
         }
 
         // The limit on the age keeps a clock that is set back from hiding every report.
         let reading = self.poller.recent_reading(self.now(), CYCLE_LINGER_TIME);
-        is_before(report.stamp, reading.and_then(|reading| reading.stamp))
+        is_before(
+            report.device_time,
+            reading.and_then(|reading| reading.device_time),
+        )
     }
 
     /// Has the device polled in place of believing the report.
@@ -102,7 +105,7 @@ impl Dispatcher {
         let Report {
             request,
             state,
-            stamp,
+            device_time,
             ..
         } = *report;
         if !is_late {
@@ -116,7 +119,8 @@ impl Dispatcher {
         }
 
         // Outside a run, the listing shows the last report whatever it is.
-        let is_hidden = is_late && (stamp.is_some() || self.report_sequence.is_cycle_of_a_run());
+        let is_hidden =
+            is_late && (device_time.is_some() || self.report_sequence.is_cycle_of_a_run());
         if is_hidden {
             self.acknowledge(request);
         } else if request.is_some() {
@@ -152,7 +156,7 @@ impl Dispatcher {
         self.learn_about_device(&reading);
 
         let is_fresh = self.poller.fresh_reading().is_some();
-        let is_newest = !poll.is_overtaken_by_report || reading.stamp.is_some();
+        let is_newest = !poll.is_overtaken_by_report || reading.device_time.is_some();
         if let Some(state) = reading.known_state() {
             if is_fresh {
                 let observation = Observation {
@@ -191,7 +195,7 @@ impl Dispatcher {
 
         if is_answered {
             self.known_state.can_be_polled = reading.known_state().is_some();
-            self.known_state.has_clock = reading.stamp.is_some();
+            self.known_state.has_clock = reading.device_time.is_some();
             if let Some(work) = &mut self.raw_work {
                 work.last_contact = now;
             }
@@ -205,7 +209,7 @@ impl Dispatcher {
         };
         if self.poller.fresh_reading().is_none() {
             let target = deferred.target.clone();
-            self.watch(&target);
+            self.poll_if_due(&target);
             return;
         }
 
@@ -223,9 +227,9 @@ impl Dispatcher {
 }
 
 /// Whether both device times are known, and the first is the earlier one.
-fn is_before(stamp: Option<DeviceTime>, other: Option<DeviceTime>) -> bool {
-    match (stamp, other) {
-        (Some(stamp), Some(other)) => stamp < other,
+fn is_before(device_time: Option<DeviceTime>, other: Option<DeviceTime>) -> bool {
+    match (device_time, other) {
+        (Some(device_time), Some(other)) => device_time < other,
         _ => false,
     }
 }

@@ -160,7 +160,7 @@ impl Dispatcher {
         let target = Arc::clone(&command.spec.target);
         let deadline = command.asked_at + SETTLE_TIME;
         let Some(reading) = self.poller.fresh_reading() else {
-            self.watch_for_command(&target);
+            self.poll_for_command_if_due(&target);
             return Decision::Wait;
         };
         if let Some(failure) = reading.failure()
@@ -179,7 +179,7 @@ impl Dispatcher {
         if self.clock.has_reached(deadline) {
             return Decision::Refuse(ExecutionError::Pending(not_taken_message(waiting)));
         }
-        self.watch_for_command(&target);
+        self.poll_for_command_if_due(&target);
         Decision::Wait
     }
 

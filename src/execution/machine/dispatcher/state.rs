@@ -105,7 +105,7 @@ impl Dispatcher {
     }
 
     /// Polls the device if a poll is due. Call this in every step for as long as the state matters.
-    pub fn watch(&mut self, target: &Arc<Description>) {
+    pub fn poll_if_due(&mut self, target: &Arc<Description>) {
         if let Some(poll_id) = self.poller.poll_if_due(target, &mut self.clock) {
             self.effects.push(Effect::PollState {
                 poll_id,
@@ -115,8 +115,8 @@ impl Dispatcher {
         }
     }
 
-    /// Like [`Self::watch`], for a raw command whose caller waits for the reading.
-    pub(super) fn watch_for_command(&mut self, target: &Arc<Description>) {
+    /// Like [`Self::poll_if_due`], for a raw command whose caller waits for the reading.
+    pub(super) fn poll_for_command_if_due(&mut self, target: &Arc<Description>) {
         if let Some(poll_id) = self.poller.poll_if_due(target, &mut self.clock) {
             self.effects.push(Effect::PollState {
                 poll_id,

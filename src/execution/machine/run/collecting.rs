@@ -23,7 +23,7 @@ pub struct Completion {
     pub cycle: RunCycle,
     pub can_be_polled: bool,
     /// The device's time of Complete.
-    pub stamp: Option<DeviceTime>,
+    pub device_time: Option<DeviceTime>,
     /// For a device without states: the outputs that came with its answer to Start.
     pub answered_outputs: Option<Values>,
     pub has_been_halted: bool,
@@ -74,7 +74,7 @@ impl Collecting {
             target,
             cycle,
             can_be_polled,
-            stamp,
+            device_time,
             answered_outputs,
             has_been_halted,
             has_been_reset,
@@ -90,7 +90,7 @@ impl Collecting {
             cycle,
             can_be_polled,
             has_states: answered_outputs.is_none(),
-            completed_at: stamp,
+            completed_at: device_time,
             has_been_halted,
             has_left_complete: has_been_reset || reported_state.is_some_and(follows_complete),
             stage: Stage::Storing,
@@ -208,7 +208,7 @@ impl Collecting {
             self.stage = without_result("the device no longer tells whether its outputs are valid");
             return;
         } else {
-            dispatcher.watch(&self.target);
+            dispatcher.poll_if_due(&self.target);
             return;
         };
         if are_valid {
@@ -228,7 +228,7 @@ impl Collecting {
         }
 
         // The device's clock has moved on with its state, and no output has changed since Complete.
-        match (changed_at, self.completed_at, reading.stamp) {
+        match (changed_at, self.completed_at, reading.device_time) {
             (Some(changed), Some(completed), Some(left)) => {
                 changed <= completed && completed < left
             }
@@ -256,7 +256,7 @@ impl Collecting {
             reading.known_state() == Some(State::Complete)
                 && dispatcher.command_variable.waiting().is_none()
         } else {
-            dispatcher.watch(&self.target);
+            dispatcher.poll_if_due(&self.target);
             return;
         };
         self.stage = if is_complete {
@@ -280,7 +280,7 @@ impl Collecting {
         if is_settled || dispatcher.clock.has_reached(since + SETTLE_TIME) {
             self.stage = Stage::Finished(Ending::success());
         } else if self.can_be_polled {
-            dispatcher.watch(&self.target);
+            dispatcher.poll_if_due(&self.target);
         }
     }
 

@@ -36,7 +36,7 @@ impl Following {
         // While Start is under way, a device that serves one request at a time could not answer.
         let is_worth_polling = self.stopping.is_some() || !self.is_start_under_way();
         if end.is_none() && is_worth_polling {
-            dispatcher.watch(&self.target);
+            dispatcher.poll_if_due(&self.target);
         }
         end
     }
@@ -83,7 +83,7 @@ impl Following {
         // A device that refuses Start is doing somebody else's work, so the answer comes first.
         match self.evidence.proof? {
             Proof::Completed { .. } if self.is_start_under_way() => None,
-            Proof::Completed { stamp } => Some(self.done(stamp, None)),
+            Proof::Completed { device_time } => Some(self.done(device_time, None)),
             Proof::Halted(_) if self.is_start_under_way() && self.stopping.is_none() => None,
             Proof::Halted(state) => self.conclude_from_halt(state, dispatcher),
         }
@@ -303,12 +303,12 @@ impl Following {
     }
 
     /// `answered_outputs` are those that came with the answer to Start, from a stateless device.
-    fn done(&self, stamp: Option<DeviceTime>, answered_outputs: Option<Values>) -> WorkEnd {
+    fn done(&self, device_time: Option<DeviceTime>, answered_outputs: Option<Values>) -> WorkEnd {
         WorkEnd::Done(Completion {
             target: Arc::clone(&self.target),
             cycle: self.cycle(),
             can_be_polled: self.evidence.can_be_polled,
-            stamp,
+            device_time,
             answered_outputs,
             has_been_halted: self.has_been_halted || self.has_sent_stop(),
             has_been_reset: self.has_been_reset,

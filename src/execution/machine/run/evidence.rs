@@ -25,7 +25,7 @@ pub struct Evidence {
     /// Polls with a lower id began before Start.
     pub first_poll: PollId,
     /// The device's time when it was found Idle, before Start.
-    pub idle_stamp: Option<DeviceTime>,
+    pub idle_device_time: Option<DeviceTime>,
     /// A report without a time that comes before this may be of earlier work.
     pub old_reports_until: Time,
     /// The Start may still be in a command variable.
@@ -56,7 +56,7 @@ pub struct Evidence {
 /// A final state that is known to be of this run's work.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Proof {
-    Completed { stamp: Option<DeviceTime> },
+    Completed { device_time: Option<DeviceTime> },
     Halted(State),
 }
 
@@ -86,10 +86,10 @@ impl Evidence {
     ) -> bool {
         self.last_contact = now;
         // Reports with a time come in order.
-        self.may_owe_a_report = report.stamp.is_none() || !is_halted(report.state);
+        self.may_owe_a_report = report.device_time.is_none() || !is_halted(report.state);
         if !self.can_be_polled {
             if !report.is_late || report.state == State::Complete {
-                self.apply_state(report.state, report.stamp, now);
+                self.apply_state(report.state, report.device_time, now);
             }
             return false;
         }
@@ -98,9 +98,11 @@ impl Evidence {
         }
 
         // A device time after that of Idle proves that this Complete is new.
-        let is_of_this_work = match (report.stamp, self.idle_stamp) {
-            (Some(stamp), Some(idle_stamp)) if stamp > idle_stamp => {
-                self.prove(Proof::Completed { stamp: Some(stamp) });
+        let is_of_this_work = match (report.device_time, self.idle_device_time) {
+            (Some(device_time), Some(idle_device_time)) if device_time > idle_device_time => {
+                self.prove(Proof::Completed {
+                    device_time: Some(device_time),
+                });
                 return false;
             }
             (_, Some(_)) => false,
@@ -139,7 +141,7 @@ impl Evidence {
                 self.last_contact = now;
                 self.last_answer = now;
                 self.compare_with_report(*state, result.poll_id, holds_start);
-                self.apply_state(*state, result.reading.stamp, now);
+                self.apply_state(*state, result.reading.device_time, now);
                 // A controller that still holds the Start has not begun the work.
                 if *state == State::Idle && holds_start && !self.has_seen_work {
                     self.may_have_completed = false;
@@ -175,18 +177,18 @@ impl Evidence {
                 self.reported_completion = None;
             }
         } else if reported.is_of_this_work && state != State::Complete {
-            self.prove(Proof::Completed { stamp: None });
+            self.prove(Proof::Completed { device_time: None });
         }
     }
 
     /// Updates the evidence for a state that is believed.
-    fn apply_state(&mut self, state: State, stamp: Option<DeviceTime>, now: Time) {
+    fn apply_state(&mut self, state: State, device_time: Option<DeviceTime>, now: Time) {
         if is_halted(state) {
             self.halted_since.get_or_insert(now);
         }
 
         match state {
-            State::Complete => self.prove(Proof::Completed { stamp }),
+            State::Complete => self.prove(Proof::Completed { device_time }),
             State::Stopped | State::Aborted => self.prove(Proof::Halted(state)),
             State::Idle | State::Resetting => {
                 self.idle_since.get_or_insert(now);

@@ -91,7 +91,7 @@ impl Following {
         self.start = StartProgress::UnderWay(command);
         self.unrecorded_values = Some(values);
         self.evidence.can_be_polled = reading.known_state().is_some();
-        self.evidence.idle_stamp = reading.stamp;
+        self.evidence.idle_device_time = reading.device_time;
     }
 
     /// Notes that the process has restarted. Nothing shows how old a report is then, so only
@@ -105,7 +105,7 @@ impl Following {
 
     pub fn cycle(&self) -> RunCycle {
         RunCycle {
-            idle_stamp: self.evidence.idle_stamp,
+            idle_device_time: self.evidence.idle_device_time,
         }
     }
 

@@ -100,7 +100,7 @@ impl ReadinessCheck {
         };
         if matches!(readiness, Readiness::Pending) && !dispatcher.commands.is_changing_the_machine()
         {
-            dispatcher.watch(target);
+            dispatcher.poll_if_due(target);
         }
         readiness
     }

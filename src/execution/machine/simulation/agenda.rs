@@ -20,7 +20,7 @@ pub enum Step {
     /// A report reaches the registry.
     Report {
         state: State,
-        stamp: Option<DeviceTime>,
+        device_time: Option<DeviceTime>,
     },
     /// The request with this number reaches the device. Without a message, it is a poll.
     Arrival {
@@ -111,7 +111,7 @@ impl Request {
                     poll_id,
                     reading: Reading {
                         state,
-                        stamp: None,
+                        device_time: None,
                         command_variable,
                     },
                 }

@@ -110,7 +110,7 @@ impl Device {
         }
     }
 
-    pub fn stamp(&self) -> Option<DeviceTime> {
+    pub fn device_time(&self) -> Option<DeviceTime> {
         self.stamp_of(self.entered_at)
     }
 
@@ -138,7 +138,7 @@ impl Device {
                 };
                 Reading {
                     state: known,
-                    stamp: self.stamp(),
+                    device_time: self.device_time(),
                     command_variable,
                 }
             }

@@ -54,9 +54,9 @@ impl History {
     fn run_until(&mut self, end: Millis) {
         for _ in 0..MAX_STEPS {
             let agenda_time = self.agenda.first_key_value().map(|((time, _), _)| *time);
-            let device_time = self.device.next_time();
+            let device_due = self.device.next_time();
             let owner_time = self.owner.as_ref().and_then(Owner::wake_time);
-            let Some(time) = [agenda_time, device_time, owner_time]
+            let Some(time) = [agenda_time, device_due, owner_time]
                 .into_iter()
                 .flatten()
                 .min()
@@ -68,7 +68,7 @@ impl History {
             }
             self.now = self.now.max(time);
             self.checker.now = self.now;
-            if device_time == Some(time) {
+            if device_due == Some(time) {
                 self.device.advance(self.now);
             } else if agenda_time != Some(time) {
                 self.step(Event::TimePassed);
@@ -98,7 +98,7 @@ impl History {
                     self.step(Event::RunCancelled(run_id(number)));
                 }
             }
-            Step::Report { state, stamp } => self.take_report(state, stamp),
+            Step::Report { state, device_time } => self.take_report(state, device_time),
             Step::Arrival { request, message } => self.arrive(request, message),
             Step::Answer { request, event } => self.take_answer(request, *event),
             Step::TimeOut { request } => self.time_out(request),
@@ -259,7 +259,7 @@ impl History {
                     time,
                     Step::Report {
                         state,
-                        stamp: self.device.stamp(),
+                        device_time: self.device.device_time(),
                     },
                 );
             }

@@ -94,7 +94,7 @@ impl History {
         }
     }
 
-    pub fn take_report(&mut self, state: State, stamp: Option<DeviceTime>) {
+    pub fn take_report(&mut self, state: State, device_time: Option<DeviceTime>) {
         self.log(|| format!("report: {state}"));
         self.checker
             .note_received_report(state == self.device.state);
@@ -103,7 +103,7 @@ impl History {
             request: Some(0),
             target,
             state,
-            stamp,
+            device_time,
         }));
     }
 

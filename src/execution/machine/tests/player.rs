@@ -251,7 +251,7 @@ impl Player {
             request: Some(0),
             target: self.description(),
             state,
-            stamp: None,
+            device_time: None,
         }));
         assert!(self.is_report_answered);
     }
