@@ -78,7 +78,7 @@ impl<'a> Secrets<'a> {
     }
 
     /// The pattern to look up in place of a reader's, so that asking for `sg:hidden` finds the
-    /// passwords. Each match must then go through [`Self::show`].
+    /// passwords. Each match must then go through [`Self::mask_if_matching`].
     pub fn lookup_pattern([subject, predicate, object]: TriplePattern) -> TriplePattern {
         if object == Some(term::HIDDEN) {
             [subject, predicate, None]

@@ -52,7 +52,7 @@ pub enum Event {
         command: CommandId,
         result: Result<Outcome, ExecutionError>,
     },
-    /// The answer to [`Effect::Ask`].
+    /// The answer to [`Effect::PollState`].
     StateRead {
         poll_id: PollId,
         reading: Reading,
