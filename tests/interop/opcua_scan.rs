@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
+use crate::support::TestApp;
 use crate::support::plant::{check_end, prefixed};
 use crate::support::scanning_plc::{Description, ScanningPlc, drilling};
-use crate::support::{TestApp, wait_for};
 
 fn connected(options: Value) -> (TestApp, ScanningPlc) {
     let app = TestApp::with_flags(&["--probe-interval", "0", "--device-timeout", "10"]);
@@ -110,21 +110,24 @@ fn a_start_that_is_answered_with_a_time_out_is_never_called_not_started() {
 #[test]
 fn after_a_restart_past_its_time_out_a_run_whose_work_is_complete_succeeds() {
     let (mut app, plc) = connected(json!({ "workMs": null }));
-    let run = app.submit(with_time_limit(drilling("S0", 5.0), 8));
+    let run = app.submit(with_time_limit(drilling("S0", 5.0), 3_600));
     app.await_state("S0", "Execute");
-    let started: jiff::Timestamp = app.reread(&run)["startedAt"]
-        .as_str()
-        .unwrap()
-        .parse()
-        .unwrap();
     app.process.kill();
     plc.finish("S0");
-    wait_for("the time-out", || {
-        jiff::Timestamp::now().duration_since(started).as_secs() >= 8
-    });
+    backdate_the_only_run(&app);
+
     app.crash_and_restart();
+
     assert_eq!(app.await_end(&run)["outputs"]["done"], 5.0);
     check_lines(&plc, "write S0 command Stop", &[]);
+}
+
+/// Makes the journal say that the run started long ago, so that no test waits for its time-out.
+fn backdate_the_only_run(app: &TestApp) {
+    let journal = rusqlite::Connection::open(app.folder().join("journal.sqlite")).unwrap();
+    let update = "UPDATE runs SET content = json_set(content, '$.started', '2000-01-01T00:00:00Z')
+        WHERE content ->> '$.started' IS NOT NULL";
+    assert_eq!(journal.execute(update, []).unwrap(), 1);
 }
 
 #[test]
